@@ -1,0 +1,19 @@
+import { createRequire } from "node:module";
+import { defineConfig } from "vitest/config";
+
+const shared = { testTimeout: 60_000, hookTimeout: 60_000 };
+
+export default defineConfig({
+  // Dependencies load the CommonJS build of graphql, and two copies do not know each other's types.
+  resolve: { alias: [{ find: /^graphql$/, replacement: createRequire(import.meta.url).resolve("graphql") }] },
+  test: {
+    projects: [
+      {
+        extends: true,
+        test: { ...shared, name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{system,ecosystem}/**"] },
+      },
+      // These need Chromium, strace and etcd.
+      { extends: true, test: { ...shared, name: "system", include: ["test/system/**/*.test.ts"] } },
+    ],
+  },
+});
