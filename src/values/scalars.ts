@@ -1,0 +1,119 @@
+import { quote, refuse, suggest } from "./errors.js";
+import { isDate, parseDateTime, printDateTime } from "./time.js";
+
+/**
+ * A value in memory. `Long` and `DateTime` (microseconds) are bigints; `Date`, `ID` and enum values are text;
+ * a list is an array, and so is an embedded object, by field number. Absence is null.
+ */
+export type Value = null | boolean | number | bigint | string | readonly Value[] | { readonly [key: string]: Value };
+
+export const SCALAR_NAMES = ["String", "Int", "Float", "Boolean", "ID", "Long", "Date", "DateTime", "JSON"] as const;
+export type ScalarName = (typeof SCALAR_NAMES)[number];
+
+export interface BuiltInType {
+  readonly kind: ScalarName;
+  readonly name: string;
+  /** What goes before a global id in the API: `Product:`. */
+  readonly prefix?: string;
+}
+
+export interface EnumType {
+  readonly kind: "Enum";
+  readonly name: string;
+  /** In declared order, which is their sort order. */
+  readonly values: readonly string[];
+}
+
+export type ScalarType = BuiltInType | EnumType;
+
+export const scalar = (kind: ScalarName): BuiltInType => ({ kind, name: kind });
+export const isScalarName = (name: string): name is ScalarName => SCALAR_NAMES.some((known) => known === name);
+export const isNumeric = ({ kind }: { kind: string }): boolean => kind === "Int" || kind === "Long" || kind === "Float";
+
+export const MAX_ID_BYTES = 256;
+const MAX_JSON_DEPTH = 200;
+
+const EXPECTED: Readonly<Record<ScalarName, string>> = {
+  String: "a String",
+  Int: "an Int: a whole number from -2147483648 to 2147483647",
+  Float: "a Float: a finite number",
+  Boolean: "a Boolean: true or false",
+  ID: "an ID: text or a whole number",
+  Long: "a Long: a whole number of 64 bits, written as a string beyond 2^53",
+  Date: "a Date such as 2024-03-01",
+  DateTime: "a DateTime such as 2024-03-01T12:00:00Z, with Z or an offset",
+  JSON: "a JSON value",
+};
+
+/** The value of `input`, which is in the API's form and not null. */
+export function parseScalar(type: ScalarType, input: unknown): Value {
+  if (type.kind === "Enum") {
+    if (typeof input === "string" && type.values.includes(input)) return input;
+    return refuse(`${quote(input)} is not a value of ${type.name}. ${suggest(String(input), type.values)}`);
+  }
+  return parseBuiltIn(type, input) ?? refuse(`${quote(input)} is not ${EXPECTED[type.kind]}.`);
+}
+
+/** The API's form of `value`, which JSON can carry. */
+export function printScalar(type: ScalarType, value: Value): Value {
+  if (value === null) return null;
+  if (type.kind === "Long") return String(value);
+  if (type.kind === "DateTime" && typeof value === "bigint") return printDateTime(value);
+  return type.kind === "ID" && type.prefix ? `${type.prefix}${value}` : value;
+}
+
+function parseBuiltIn({ kind, prefix }: BuiltInType, input: unknown): Value | undefined {
+  switch (kind) {
+    case "String":
+      return typeof input === "string" ? wellFormed(input) : undefined;
+    case "Int":
+      return typeof input === "number" && (input | 0) === input ? input | 0 : undefined;
+    case "Float":
+      // Adding zero turns -0 into 0.
+      return typeof input === "number" && Number.isFinite(input) ? input + 0 : undefined;
+    case "Boolean":
+      return typeof input === "boolean" ? input : undefined;
+    case "ID":
+      if (typeof input !== "string") return isWhole(input) ? String(input) : undefined;
+      return wellFormed(prefix && input.startsWith(prefix) ? input.slice(prefix.length) : input);
+    case "Long": {
+      if (!isWhole(input) && !(typeof input === "string" && /^-?\d{1,30}$/.test(input))) return undefined;
+      const long = BigInt(input);
+      return BigInt.asIntN(64, long) === long ? long : undefined;
+    }
+    case "Date":
+      return typeof input === "string" && isDate(input) ? input : undefined;
+    case "DateTime":
+      if (input instanceof Date) return parseDateTime(input.toJSON() ?? "");
+      return typeof input === "string" ? parseDateTime(input) : undefined;
+    case "JSON":
+      return isJson(input, 0) ? input : undefined;
+  }
+}
+
+function isWhole(input: unknown): input is number | bigint {
+  return typeof input === "bigint" || Number.isSafeInteger(input);
+}
+
+function wellFormed(text: string): string {
+  return text.isWellFormed() ? text : refuse(`${quote(text)} holds half of a surrogate pair. Send whole characters.`);
+}
+
+function isJson(input: unknown, depth: number): input is Value {
+  if (depth > MAX_JSON_DEPTH) refuse(`A JSON value may be nested ${MAX_JSON_DEPTH} deep at most. Flatten it.`);
+  if (typeof input === "string") return wellFormed(input) === input;
+  if (input === null || typeof input === "boolean" || Number.isFinite(input)) return true;
+  if (Array.isArray(input)) return Array.from(input).every((element) => isJson(element, depth + 1));
+  if (!isRecord(input)) return false;
+  return Object.entries(input).every(([key, value]) => isJson(key, depth) && isJson(value, depth + 1));
+}
+
+/** Whether `input` is a plain object, as JSON and GraphQL make them. */
+export function isRecord(input: unknown): input is Readonly<Record<string, unknown>> {
+  if (typeof input !== "object" || input === null) return false;
+  const prototype = Object.getPrototypeOf(input);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+/** `Array.isArray`, for arrays that are read-only. */
+export const isList = (value: Value | undefined): value is readonly Value[] => Array.isArray(value);

@@ -1,0 +1,43 @@
+const DATE = /^(\d{4})-(\d\d)-(\d\d)$/;
+const DATE_TIME = /^(\d{4}-\d\d-\d\d)T(\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?:Z|([+-])(\d\d)(?::?(\d\d))?)$/i;
+const EARLIEST = Date.parse("0000-01-01T00:00:00Z");
+const LATEST = Date.parse("9999-12-31T23:59:59Z");
+
+/** Whether `text` is a day of the calendar, written `2024-03-01`. */
+export function isDate(text: string): boolean {
+  const match = DATE.exec(text);
+  if (!match) return false;
+  const [year, month, day] = [Number(match[1]), Number(match[2]), Number(match[3])];
+  const leap = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
+  const days = [31, leap ? 29 : 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31][month - 1] ?? 0;
+  return day >= 1 && day <= days;
+}
+
+/** Microseconds since 1970 of an ISO 8601 time with an offset, in the years 0 to 9999. Finer digits are dropped. */
+export function parseDateTime(text: string): bigint | undefined {
+  const [, date, hours, minutes, seconds = "0", fraction = "", sign, offsetHours = "0", offsetMinutes = "0"] =
+    DATE_TIME.exec(text) ?? [];
+  if (date === undefined || !isDate(date)) return undefined;
+  if (Math.max(Number(hours), Number(offsetHours)) > 23) return undefined;
+  if (Math.max(Number(minutes), Number(seconds), Number(offsetMinutes)) > 59) return undefined;
+
+  const offset = (sign === "-" ? -1 : 1) * (Number(offsetHours) * 60 + Number(offsetMinutes));
+  const time = Date.parse(date) + ((Number(hours) * 60 + Number(minutes) - offset) * 60 + Number(seconds)) * 1000;
+  if (time < EARLIEST || time > LATEST) return undefined;
+  return BigInt(time) * 1000n + BigInt(fraction.slice(0, 6).padEnd(6, "0"));
+}
+
+/** UTC, with three fraction digits, or six where they are needed. */
+export function printDateTime(microseconds: bigint | number): string {
+  const time = BigInt(microseconds);
+  const rest = ((time % 1000n) + 1000n) % 1000n;
+  const text = new Date(Number((time - rest) / 1000n)).toISOString();
+  return rest === 0n ? text : `${text.slice(0, -1)}${String(rest).padStart(3, "0")}Z`;
+}
+
+/** The wall clock in microseconds. It may step back. */
+export function clock(): number {
+  const milliseconds = Date.now();
+  const finer = performance.timeOrigin + performance.now() - milliseconds;
+  return milliseconds * 1000 + Math.floor(Math.min(Math.max(finer, 0), 0.999) * 1000);
+}
