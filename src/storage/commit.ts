@@ -1,0 +1,147 @@
+import { type Collection, type Document, ID, type Index, type Model, TS } from "../model/model.js";
+import { idKey, type Key } from "../values/keys.js";
+import { UNICODE_VERSION } from "../values/text.js";
+import { entriesOf } from "./entries.js";
+import { unavailable } from "./folder.js";
+import { historyKey } from "./history.js";
+import { logKey } from "./log.js";
+import { decodeDocument, encodeDocument, stamp, timeOf } from "./records.js";
+import { type Basis, Snapshot } from "./snapshot.js";
+import { Sorter } from "./sorter.js";
+import type { CollectionState, State } from "./state.js";
+import type { Table, Tables } from "./tables.js";
+
+/**
+ * The work of one transaction, inside LMDB's write lock. Every write, whatever its source, is a call of `change`,
+ * which keeps documents, entries, history and the log in step. Its `snapshot` reads what it has written so far.
+ */
+export class Commit {
+  /** Later than that of every earlier commit. */
+  readonly time: number;
+  snapshot: Snapshot;
+  readonly #stamp: Buffer;
+  readonly #folder: string;
+  #changes = 0;
+  /** The documents that it has deleted, which are in the log already if they come back. */
+  readonly #deleted = new Set<Key>();
+  #deferred: Sorter<Index> | undefined;
+
+  constructor(basis: Basis, time: number, folder: string) {
+    this.snapshot = new Snapshot(basis);
+    this.time = time;
+    this.#stamp = stamp(time);
+    this.#folder = folder;
+  }
+
+  get model(): Model {
+    return this.snapshot.model;
+  }
+
+  get tables(): Tables {
+    return this.snapshot.basis.tables;
+  }
+
+  /** Its own copy, which is stored when it ends. */
+  get state(): State {
+    return this.snapshot.basis.state;
+  }
+
+  stateOf({ number }: Collection): CollectionState {
+    this.state.collections[number] ??= { count: 0, changedAt: 0, purged: [0, 0] };
+    return this.state.collections[number];
+  }
+
+  /** A free id, above every one generated before. */
+  generateId(collection: Collection): string {
+    do this.state.lastId = Math.max(this.state.lastId + 1, this.time);
+    while (this.tables.documents.doesExist(collection.primary.prefix + idKey(String(this.state.lastId))));
+    return String(this.state.lastId);
+  }
+
+  /** Stores `values` as the document `id`, or deletes it. Returns the document as it now is. Checks no constraint. */
+  change(collection: Collection, id: string, values: Document): Document;
+  change(collection: Collection, id: string, values: Document | undefined): Document | undefined;
+  change(collection: Collection, id: string, values: Document | undefined): Document | undefined {
+    if (this.model.layout.unicode !== UNICODE_VERSION) {
+      throw unavailable("Another version of Node has rebuilt the text indexes. Run every process on one version.");
+    }
+    const { documents, changes } = this.tables;
+    const own = idKey(id);
+    const key = collection.primary.prefix + own;
+    const old = documents.getBinary(key);
+    if (!old && !values) return undefined;
+    const again = old ? timeOf(old) === this.time : this.#deleted.has(key);
+    if (again) this.#flush();
+
+    const before = old && decodeDocument(collection, own, old);
+    let after: Document | undefined;
+    if (values) after = Object.assign([...values], { [ID]: id, [TS]: BigInt(this.time) });
+    else this.#deleted.add(key);
+
+    if (old) this.#retire(documents, key, old);
+    if (after) documents.putSync(key, encodeDocument(collection, after, this.time));
+    for (const index of collection.indexes) {
+      this.#changeEntries(
+        index,
+        before ? entriesOf(index, own, before) : [],
+        after ? entriesOf(index, own, after) : [],
+      );
+    }
+    if (!again) changes.putSync(logKey(collection, [this.time, this.#changes++]), Buffer.from(own, "latin1"));
+
+    const state = this.stateOf(collection);
+    state.count += Number(after !== undefined) - Number(before !== undefined);
+    state.changedAt = this.state.time = this.time;
+    this.snapshot.cost.documentWrites++;
+    return after;
+  }
+
+  /** Runs `work`, then writes the entries that it added in sorted order. Until then, indexes must not be read. */
+  inBulk(work: () => void): void {
+    const sorter = new Sorter<Index>(this.#folder);
+    this.#deferred = sorter;
+    try {
+      work();
+      this.#flush();
+    } finally {
+      this.#deferred = undefined;
+      sorter.close();
+    }
+  }
+
+  #flush(): void {
+    this.#deferred?.drain((index, entry) => this.#putEntry(index, entry));
+  }
+
+  #changeEntries(index: Index, before: readonly Key[], after: readonly Key[]): void {
+    const { entries } = this.tables;
+    for (const entry of without(before, after)) {
+      const key = index.prefix + entry;
+      const old = entries.getBinary(key);
+      // An index that is being built may not have it yet.
+      if (old) this.#retire(entries, key, old);
+      this.snapshot.cost.indexWrites++;
+    }
+    for (const entry of without(after, before)) {
+      if (this.#deferred) this.#deferred.add(index, entry);
+      else this.#putEntry(index, entry);
+    }
+  }
+
+  #putEntry(index: Index, entry: Key): void {
+    this.tables.entries.putSync(index.prefix + entry, this.#stamp);
+    this.snapshot.cost.indexWrites++;
+  }
+
+  /** Moves a value to history, unless this commit wrote it, in which case no state ever held it. */
+  #retire(table: Table, key: Key, value: Buffer): void {
+    if (timeOf(value) < this.time) this.tables.history.putSync(historyKey(key, this.time), value);
+    table.removeSync(key);
+  }
+}
+
+function without(keys: readonly Key[], others: readonly Key[]): readonly Key[] {
+  if (keys.length === 0 || others.length === 0) return keys;
+  const excluded = new Set(others);
+  return keys.filter((key) => !excluded.has(key));
+}

@@ -1,0 +1,35 @@
+/** The change log: for each collection, which document changed at what time. The versions themselves are in history. */
+import type { Collection, Document } from "../model/model.js";
+import { END, integerKey, integerOf, type Key, keyEnd } from "../values/keys.js";
+import type { Snapshot } from "./snapshot.js";
+import type { LogPosition } from "./state.js";
+
+export interface LoggedChange {
+  readonly position: LogPosition;
+  readonly id: Key;
+}
+
+export const logKey = (collection: Collection, [time, number]: LogPosition): Key =>
+  collection.primary.prefix + integerKey(time) + integerKey(number);
+
+/** The first `limit` changes after a position, in commit order. */
+export function changesAfter(
+  snapshot: Snapshot,
+  collection: Collection,
+  after: LogPosition,
+  limit: number,
+): LoggedChange[] {
+  const { tables, transaction } = snapshot.basis;
+  const range = { start: logKey(collection, after) + END, end: collection.primary.prefix + END, limit, transaction };
+  return Array.from(tables.changes.getRange(range), ({ key, value }) => ({
+    position: [Number(integerOf(key)), Number(integerOf(key.slice(keyEnd(key, 0))))],
+    id: Buffer.from(value).toString("latin1"),
+  }));
+}
+
+/** The document as a commit found it. Undefined if the commit created it. */
+export const documentBefore = (
+  snapshot: Snapshot,
+  collection: Collection,
+  { position, id }: LoggedChange,
+): Document | undefined => snapshot.asOf(position[0] - 1).document(collection, id);

@@ -1,0 +1,70 @@
+/** Deletes expired history and the keys of what was dropped, a bounded step at a time. */
+import type { Collection } from "../model/model.js";
+import { END, integerKey } from "../values/keys.js";
+import type { Commit } from "./commit.js";
+import { entriesOf } from "./entries.js";
+import { historyKey } from "./history.js";
+import { changesAfter, type LoggedChange, logKey } from "./log.js";
+import { decodeDocument } from "./records.js";
+import type { Snapshot } from "./snapshot.js";
+
+const DAY = 86_400_000_000;
+
+/** `cutoff` is the time up to which changes expire in a collection that keeps no days of history. */
+export function hasWaste(snapshot: Snapshot, cutoff: number): boolean {
+  const { model, state } = snapshot.basis;
+  return (
+    state.dropped.length > 0 ||
+    model.collections.some((collection) => expired(snapshot, collection, cutoff, 1).length > 0)
+  );
+}
+
+/** Purges up to `limit` changes or dropped keys. False if there were none. */
+export function purgeStep(commit: Commit, cutoff: number, limit: number): boolean {
+  let left = limit;
+  for (const collection of commit.model.collections) {
+    for (const change of left > 0 ? expired(commit.snapshot, collection, cutoff, left) : []) {
+      purgeChange(commit, collection, change);
+      left--;
+    }
+  }
+  return left < limit || dropStep(commit, limit);
+}
+
+function expired(snapshot: Snapshot, collection: Collection, cutoff: number, limit: number): LoggedChange[] {
+  const until = cutoff - collection.historyDays * DAY;
+  const { purged } = snapshot.stateOf(collection);
+  const [oldest] = changesAfter(snapshot, collection, purged, 1);
+  if (!oldest || oldest.position[0] > until) return [];
+  return changesAfter(snapshot, collection, purged, limit).filter(({ position }) => position[0] <= until);
+}
+
+/** What a change moved to history is the document that it replaced, and some of that document's entries. */
+function purgeChange(commit: Commit, collection: Collection, { position, id }: LoggedChange): void {
+  const { history, changes } = commit.tables;
+  const [time] = position;
+  const key = historyKey(collection.primary.prefix + id, time);
+  const value = history.getBinary(key);
+  if (value) {
+    const document = decodeDocument(collection, id, value);
+    history.removeSync(key);
+    for (const index of collection.indexes) {
+      for (const entry of entriesOf(index, id, document)) history.removeSync(historyKey(index.prefix + entry, time));
+    }
+  }
+  changes.removeSync(logKey(collection, position));
+  commit.stateOf(collection).purged = position;
+}
+
+function dropStep({ state, tables }: Commit, limit: number): boolean {
+  const [number] = state.dropped;
+  if (number === undefined) return false;
+  const prefix = integerKey(number);
+  for (const table of [tables.documents, tables.entries, tables.history, tables.changes]) {
+    const keys = [...table.getKeys({ start: prefix, end: prefix + END, limit })];
+    for (const key of keys) table.removeSync(prefix + key);
+    if (keys.length === limit) return true;
+  }
+  state.dropped.shift();
+  return true;
+}

@@ -1,0 +1,148 @@
+import type { Transaction } from "lmdb";
+import type { Model } from "../model/model.js";
+import { messageOf, SortieError } from "../values/errors.js";
+import { clock } from "../values/time.js";
+import { NO_MODEL, readCatalog } from "./catalog.js";
+import { Commit } from "./commit.js";
+import { openFolder, unavailable } from "./folder.js";
+import { Snapshot } from "./snapshot.js";
+import { Cost, type State } from "./state.js";
+import type { Tables } from "./tables.js";
+
+/** A database folder, open. Any number of processes may have it open, and each sees the others' commits. */
+export class Store {
+  readonly folder: string;
+  readonly #tables: Tables;
+  #closing: Promise<void> | undefined;
+  /** The last state and catalog that were read. Most reads find the same again. */
+  #state: { json: string; parsed: State } | undefined;
+  #catalog = { digest: "", model: NO_MODEL };
+  readonly #open = new Set<Snapshot>();
+
+  static async open(folder: string, { create }: { create: boolean }): Promise<Store> {
+    return new Store(folder, await openFolder(folder, create));
+  }
+
+  constructor(folder: string, tables: Tables) {
+    this.folder = folder;
+    this.#tables = tables;
+  }
+
+  /** The latest state. It holds an LMDB reader, and so keeps the file from reusing pages, until it is released. */
+  snapshot(cost = new Cost()): Snapshot {
+    const tables = this.#whileOpen();
+    // Without this, a commit by another process could be missed.
+    tables.root.resetReadTxn();
+    const transaction = tables.root.useReadTransaction();
+    try {
+      const json = this.#readMeta("state", transaction);
+      if (this.#state?.json !== json) this.#state = { json, parsed: JSON.parse(json) };
+      const state = this.#state.parsed;
+      const model = this.#modelOf(state, transaction);
+      const onRelease = (): void => {
+        this.#open.delete(snapshot);
+        transaction.done();
+      };
+      const snapshot = new Snapshot({ tables, transaction, model, state, cost, released: false, onRelease });
+      this.#open.add(snapshot);
+      return snapshot;
+    } catch (error) {
+      transaction.done();
+      throw error;
+    }
+  }
+
+  /** What `work` makes of the latest state. `work` must be synchronous. */
+  read<T>(work: (snapshot: Snapshot) => T): T {
+    const snapshot = this.snapshot();
+    try {
+      return work(snapshot);
+    } finally {
+      snapshot.release();
+    }
+  }
+
+  /**
+   * Runs `work` as one transaction, and resolves once that is on disk. If `work` throws, nothing of it is kept.
+   * Concurrent calls share a disk sync. `work` must be synchronous, or it would capture their writes.
+   */
+  async write<T>(work: (commit: Commit) => T, cost = new Cost()): Promise<T> {
+    try {
+      // A plain `transaction` would commit even if its callback threw. The box hides a result's `then` from lmdb.
+      const [result] = await this.#whileOpen().root.childTransaction((): [T] => [this.#commit(work, cost)]);
+      return result;
+    } catch (error) {
+      if (!(error instanceof Error && "commitError" in error)) throw asWriteFailure(error);
+      throw writeFailure(await Promise.resolve(error.commitError).catch((cause) => cause));
+    }
+  }
+
+  /** As `write`, but it blocks, and may be larger than memory. */
+  writeSync<T>(work: (commit: Commit) => T, cost = new Cost()): T {
+    try {
+      return this.#whileOpen().root.transactionSync((): [T] => [this.#commit(work, cost)])[0];
+    } catch (error) {
+      throw asWriteFailure(error);
+    }
+  }
+
+  /** Frees the reader slots of processes that died. */
+  forgetDeadReaders(): void {
+    this.#whileOpen().root.readerCheck();
+  }
+
+  /** Ends every snapshot, and waits for the writes that have begun. */
+  close(): Promise<void> {
+    for (const snapshot of this.#open) snapshot.release();
+    this.#closing ??= this.#tables.root.close();
+    return this.#closing;
+  }
+
+  #commit<T>(work: (commit: Commit) => T, cost: Cost): T {
+    const json = this.#readMeta("state");
+    const state: State = JSON.parse(json);
+    // Each commit finds its model anew, so a process with an older schema cannot write stale entries.
+    const basis = { tables: this.#tables, model: this.#modelOf(state), state, cost, released: false };
+    const commit = new Commit(basis, Math.max(clock(), state.time + 1), this.folder);
+    try {
+      const result = work(commit);
+      const changed = JSON.stringify(state);
+      if (changed !== json) this.#tables.meta.putSync("state", changed);
+      return result;
+    } finally {
+      commit.snapshot.release();
+    }
+  }
+
+  #modelOf({ catalog: digest }: State, transaction?: Transaction): Model {
+    if (this.#catalog.digest !== digest) {
+      this.#catalog = { digest, model: digest ? readCatalog(this.#readMeta("catalog", transaction)) : NO_MODEL };
+    }
+    return this.#catalog.model;
+  }
+
+  #readMeta(key: string, transaction?: Transaction): string {
+    const value = this.#tables.meta.get(key, { transaction });
+    if (value === undefined)
+      throw unavailable(`The database in ${this.folder} has lost its ${key}. Restore a backup into a new folder.`);
+    return value;
+  }
+
+  #whileOpen(): Tables {
+    if (this.#closing) throw unavailable("The database is closed. Open it again to use it.");
+    return this.#tables;
+  }
+}
+
+/** LMDB's errors have a numeric code, and those of the file system name a call. */
+function asWriteFailure(error: unknown): unknown {
+  if (!(error instanceof Error) || error instanceof SortieError) return error;
+  return ("code" in error && typeof error.code === "number") || "syscall" in error ? writeFailure(error) : error;
+}
+
+function writeFailure(cause: unknown): SortieError {
+  return unavailable(
+    `The database could not be written (${messageOf(cause)}). Nothing was changed. If the disk is full, make room and try again.`,
+    cause,
+  );
+}
