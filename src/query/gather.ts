@@ -1,0 +1,113 @@
+/** Reads sources in no particular order. */
+import type { Collection } from "../model/model.js";
+import { END, type Key } from "../values/keys.js";
+import { beyond } from "../values/ranges.js";
+import { ALWAYS } from "./filter.js";
+import type { Gather, Sieve } from "./plan.js";
+import { type Query, restOf } from "./query.js";
+import type { Reader } from "./reader.js";
+import { Row } from "./row.js";
+import { sift } from "./sift.js";
+import { best } from "./sorting.js";
+import { entryRangesOf, repeats, type Scan, type Source } from "./sources.js";
+import { BATCH, type Batch, NO_ROWS, type Rows, type Task } from "./tasks.js";
+
+/** The most rows that one pass keeps. A reader who goes further pays for another pass. */
+const MAX_KEPT = 2 ** 17;
+
+export function* gather(reader: Reader, query: Query, plan: Gather): Rows {
+  let rest = query;
+  for (let want = Math.min(query.want, MAX_KEPT); ; want = Math.min(8 * want, MAX_KEPT)) {
+    const placed = yield* best(matching(reader, query.collection, plan), { ...rest, want });
+    for (let at = 0; at < placed.length; at += BATCH) yield placed.slice(at, at + BATCH).map(({ row }) => row);
+    const last = placed[want - 1];
+    if (!last) return;
+    rest = restOf(rest, last.position, want);
+  }
+}
+
+/** Each document that matches, once. */
+export function* matching(reader: Reader, collection: Collection, { source, sieve }: Gather): Rows {
+  const seen = repeats(source) ? new Set<Key>() : undefined;
+  for (const batch of rowsOf(reader, collection, source)) {
+    const fresh = seen ? batch.filter(({ id }) => !seen.has(id) && seen.add(id)) : batch;
+    yield yield* pass(reader, collection, fresh, sieve);
+  }
+}
+
+/** The rows that pass a sieve, in the same order. */
+export function* pass(
+  reader: Reader,
+  collection: Collection,
+  rows: Batch,
+  { onEntry, onIds, onDocument }: Sieve,
+): Task<Batch> {
+  let passed = onEntry === ALWAYS ? rows : yield* sift(rows, onEntry);
+  for (const { source, held } of onIds) {
+    if (passed.length === 0) break;
+    if (source.kind === "scan" && !held) {
+      passed = passed.filter(({ id }) => reader.snapshot.has(collection, source.index, source.prefix + id));
+    } else {
+      const ids = yield* idsOf(reader, collection, source);
+      passed = passed.filter(({ id }) => ids.has(id));
+    }
+  }
+  return onDocument === ALWAYS ? passed : yield* sift(passed, onDocument);
+}
+
+const setsOf = (_: Reader, __: object): Map<Key, ReadonlySet<Key>> => new Map();
+
+/** The ids of a source. The queries of a walk's runs ask for the same ones again. */
+function* idsOf(reader: Reader, collection: Collection, source: Source): Task<ReadonlySet<Key>> {
+  const sets = reader.recall(setsOf, source.kind === "scan" ? source.ranges : source);
+  const name = source.kind === "scan" ? source.index.prefix + source.prefix : "";
+  const known = sets.get(name);
+  if (known) return known;
+  const ids = new Set<Key>();
+  for (const batch of rowsOf(reader, collection, source)) {
+    for (const { id } of batch) ids.add(id);
+    yield NO_ROWS;
+  }
+  sets.set(name, ids);
+  return ids;
+}
+
+function* rowsOf(reader: Reader, collection: Collection, source: Source): Rows {
+  if (source.kind === "intersection") return yield* leapfrog(reader, collection, source.runs);
+  if (source.kind === "union") {
+    for (const part of source.sources) yield* rowsOf(reader, collection, part);
+    return;
+  }
+  let size = 32;
+  for (let range of entryRangesOf(source, source.ranges)) {
+    for (; ; size = Math.min(2 * size, BATCH)) {
+      const entries = reader.snapshot.entries(collection, source.index, range, size);
+      yield entries.map((entry) => Row.ofEntry(reader, collection, source.index, entry));
+      const last = entries[size - 1];
+      if (last === undefined) break;
+      range = beyond(range, last, false);
+    }
+  }
+}
+
+/** The ids that all runs have. Each run in turn seeks the highest id seen so far, and so leaps over what another lacks. */
+function* leapfrog(reader: Reader, collection: Collection, runs: readonly Scan[]): Rows {
+  let found: Row[] = [];
+  let [id, agreed, seeks] = ["", 0, 0];
+  for (;;) {
+    for (const { index, prefix } of runs) {
+      const [entry] = reader.snapshot.entries(collection, index, { low: prefix + id, high: prefix + END }, 1);
+      if (entry === undefined) return yield found;
+      const next = entry.slice(prefix.length);
+      agreed = next === id ? agreed + 1 : 1;
+      id = next;
+      if (agreed === runs.length) {
+        found.push(Row.ofEntry(reader, collection, index, entry));
+        id += END;
+      }
+    }
+    if (++seeks % BATCH > 0) continue;
+    yield found;
+    found = [];
+  }
+}

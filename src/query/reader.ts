@@ -1,0 +1,87 @@
+import { MAX_WIDTH } from "../model/indexes.js";
+import type { Collection, Document } from "../model/model.js";
+import type { Snapshot } from "../storage/snapshot.js";
+import type { Key } from "../values/keys.js";
+import { ALWAYS, type Filter } from "./filter.js";
+import { Row } from "./row.js";
+
+/** What fetching a document costs, where reading an index entry costs 1. */
+export const DOCUMENT_COST = 5;
+
+/** How many documents are remembered beyond those of results. A scan passes through no more than this. */
+const REMEMBERED = 4096;
+
+/** The documents of a collection that a caller may read. */
+export type Visibility = (collection: Collection) => Filter;
+export const EVERYTHING: Visibility = () => ALWAYS;
+
+/** One caller's view of one snapshot, with what has been learnt about it. A write calls for a new reader. */
+export class Reader {
+  readonly snapshot: Snapshot;
+  readonly #visibility: Visibility;
+  #documents: Map<Key, Document> | undefined;
+  #memos: Map<Memo<object, unknown>, WeakMap<object, unknown>> | undefined;
+  #present: Reader | undefined;
+
+  constructor(snapshot: Snapshot, visibility: Visibility = EVERYTHING) {
+    this.snapshot = snapshot;
+    this.#visibility = visibility;
+  }
+
+  /** A reader of the latest state in the same LMDB transaction. */
+  get present(): Reader {
+    if (this.snapshot.at === undefined) return this;
+    this.#present ??= new Reader(this.snapshot.asOf(undefined), this.#visibility);
+    return this.#present;
+  }
+
+  /** The work done so far, in the unit of plans' costs. */
+  get spent(): number {
+    const { indexReads, documentReads } = this.snapshot.cost;
+    return indexReads + DOCUMENT_COST * documentReads;
+  }
+
+  visibleIn(collection: Collection): Filter {
+    return this.#visibility(collection);
+  }
+
+  /** A document that is `kept` is not fetched again. */
+  document(collection: Collection, id: Key, kept: boolean): Document | undefined {
+    const known = this.#documents?.get(collection.primary.prefix + id);
+    if (known) return known;
+    const document = this.snapshot.document(collection, id);
+    if (document && (kept || (this.#documents?.size ?? 0) < REMEMBERED)) this.#remember(collection, id, document);
+    return document;
+  }
+
+  /** The document with this id, whether or not the caller may read it. */
+  row(collection: Collection, id: Key, kept = false): Row | undefined {
+    this.snapshot.requireHistory(collection);
+    const document = id.length > MAX_WIDTH ? undefined : this.document(collection, id, kept);
+    return document && Row.ofDocument(this, collection, document);
+  }
+
+  /** Marks a row as part of a result. */
+  keep(row: Row): void {
+    row.kept = true;
+    if (row.isFetched) this.#remember(row.collection, row.id, row.document);
+  }
+
+  /** What `memo` makes of `subject`, made once for this reader. */
+  recall<S extends object, T>(memo: Memo<S, T>, subject: S): T {
+    this.#memos ??= new Map();
+    // A map cannot say that each memo's values are of that memo's type.
+    const key = memo as Memo<object, unknown>;
+    const known = this.#memos.get(key) ?? new WeakMap();
+    this.#memos.set(key, known);
+    if (!known.has(subject)) known.set(subject, memo(this, subject));
+    return known.get(subject) as T;
+  }
+
+  #remember(collection: Collection, id: Key, document: Document): void {
+    this.#documents ??= new Map();
+    this.#documents.set(collection.primary.prefix + id, document);
+  }
+}
+
+export type Memo<S, T> = (reader: Reader, subject: S) => T;

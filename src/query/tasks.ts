@@ -1,0 +1,91 @@
+import type { Row } from "./row.js";
+
+export type Batch = readonly Row[];
+
+/** Rows, a batch at a time. Each step does a bounded amount of work, so a batch may be empty. */
+export type Rows = Generator<Batch, void, void>;
+
+/** Work towards one result, in bounded steps. It yields only empty batches, so rows can delegate to it. */
+export type Task<T> = Generator<Batch, T, void>;
+
+export type MaybePromise<T> = T | Promise<T>;
+
+export const NO_ROWS: Batch = [];
+
+/** The most entries that an operator reads in one step. */
+export const BATCH = 256;
+
+/** Runs a task to its end without giving way. */
+export function finish<T>(task: Task<T>): T {
+  for (;;) {
+    const step = task.next();
+    if (step.done) return step.value;
+  }
+}
+
+/** The first `limit` rows. */
+export function* take(rows: Rows, limit: number): Task<Row[]> {
+  const taken: Row[] = [];
+  for (const batch of rows) {
+    for (const row of batch) if (taken.push(row) >= limit) return taken;
+    yield NO_ROWS;
+  }
+  return taken;
+}
+
+/** `Promise.then`, with no promise where there is nothing to wait for. */
+export function andThen<T, U>(value: MaybePromise<T>, next: (value: T) => MaybePromise<U>): MaybePromise<U> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}
+
+/** How long one request may keep the event loop, in milliseconds. */
+const SLICE = 4;
+
+/** Runs the tasks of one request: at once while they are short, and otherwise in turn, giving way between slices. */
+export class Scheduler {
+  readonly #check: (now: number) => void;
+  #waiting: (() => boolean)[] = [];
+  #sliceEnd: number | undefined;
+
+  /** `check` is called before each step, and throws to stop the work. */
+  constructor(check: (now: number) => void) {
+    this.#check = check;
+  }
+
+  run<T>(task: Task<T>): MaybePromise<T> {
+    const step = this.#waiting.length === 0 ? this.#advance(task) : undefined;
+    if (step) return step.value;
+    return new Promise((resolve, reject) => {
+      const resume = (): boolean => {
+        try {
+          const last = this.#advance(task);
+          if (!last) return false;
+          resolve(last.value);
+        } catch (error) {
+          reject(error);
+        }
+        return true;
+      };
+      if (this.#waiting.push(resume) === 1) setImmediate(() => this.#nextSlice());
+    });
+  }
+
+  #nextSlice(): void {
+    this.#sliceEnd = undefined;
+    const unfinished = this.#waiting.findIndex((resume) => !resume());
+    this.#waiting = unfinished < 0 ? [] : this.#waiting.slice(unfinished);
+    if (unfinished >= 0) setImmediate(() => this.#nextSlice());
+  }
+
+  /** The task's last step, or undefined if the slice ends first. */
+  #advance<T>(task: Task<T>): IteratorReturnResult<T> | undefined {
+    for (;;) {
+      const now = performance.now();
+      this.#sliceEnd ??= now + SLICE;
+      if (now > this.#sliceEnd) return undefined;
+      this.#check(now);
+      const step = task.next();
+      if (step.done) return step;
+    }
+  }
+}

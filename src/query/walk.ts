@@ -1,0 +1,181 @@
+/** Reads an index in a query's order. */
+import { partEnd, partOf, widthAt } from "../storage/entries.js";
+import { type Key, NULL_KEY } from "../values/keys.js";
+import { ANY, beyond, intersect, NOT_NULL, ONLY_NULL, type Range, startingWith } from "../values/ranges.js";
+import { ALWAYS, and, equals } from "./filter.js";
+import { gather, pass } from "./gather.js";
+import type { Position } from "./order.js";
+import type { Walk } from "./plan.js";
+import { type Query, stillWanted } from "./query.js";
+import type { Reader } from "./reader.js";
+import { Row } from "./row.js";
+import { select } from "./select.js";
+import { sortRows } from "./sorting.js";
+import { entryRangesOf } from "./sources.js";
+import { BATCH, type Batch, type Rows, type Task } from "./tasks.js";
+
+/** The entries that the index leaves tied: they start with `prefix`, and have these `keys` for the leading terms. */
+interface Run {
+  readonly prefix: Key;
+  readonly keys: Position;
+  /** Whether the last key is cut, so that the entries need not even agree on that term. */
+  readonly cut: boolean;
+}
+
+/**
+ * Reads entries in batches. A run that ends within a batch is sorted in memory. A longer one becomes a query of its
+ * own, with one more equality and one term less, and is planned afresh: that is how one index per field sorts by several.
+ */
+export function* walk(reader: Reader, query: Query, plan: Walk): Rows {
+  const { collection, order, start } = query;
+  const { index } = plan.scan;
+  const reverse = order[0]?.descending === true;
+  const oneOfEachRun = query.distinct <= plan.depth && !settlesOrder(plan);
+  let taken = 0;
+  function* counted(rows: Iterable<Batch>): Rows {
+    for (const batch of rows) {
+      taken += batch.length;
+      yield batch;
+    }
+  }
+
+  let ranges = rangesInOrder(query, plan);
+  if (start) {
+    const run = runAt(plan, start.position);
+    const tied = run.cut || start.position.length > plan.depth;
+    if (tied) yield* counted(settle(reader, query, plan, run));
+    ranges = rangesFrom(query, plan, run, start.inclusive && !tied);
+  }
+
+  let size = Math.min(BATCH, settlesOrder(plan) ? query.want : Math.max(16, query.want + 1));
+  for (let range of ranges) {
+    let open: Key[] = [];
+    for (;;) {
+      const read = reader.snapshot.entries(collection, index, range, size, reverse);
+      const last = read[size - 1];
+      const runs = splitRuns(plan, open.concat(read));
+      const lastRun = last === undefined ? undefined : runOf(plan, last);
+      open = lastRun && lastRun.prefix !== last ? (runs.pop() ?? []) : [];
+      const rows = yield* orderRuns(reader, query, plan, runs);
+      taken += rows.length;
+      yield rows;
+      if (last === undefined || !lastRun) break;
+
+      const long = open.length >= size;
+      range = beyond(range, long ? lastRun.prefix : last, reverse);
+      size = long && oneOfEachRun ? 2 : Math.min(2 * size, BATCH);
+      if (!long) continue;
+      open = [];
+      yield* counted(settle(reader, { ...query, start: undefined, want: stillWanted(query, taken) }, plan, lastRun));
+    }
+  }
+}
+
+/** Whether the index settles the order down to the id. */
+export const settlesOrder = ({ scan, depth }: Walk): boolean => scan.pinned + depth > scan.index.parts.length;
+
+/** The ranges of the first term's values and those of its nulls, in the order in which they are read. */
+function stretches({ order: [first] }: Query, { scan }: Walk): { nulls: boolean; ranges: Range[] }[] {
+  const both = [NOT_NULL, ONLY_NULL].map((keys) => {
+    const ranges = entryRangesOf(scan, scan.ranges === ANY ? keys : intersect(scan.ranges, keys));
+    return { nulls: keys === ONLY_NULL, ranges: first?.descending ? ranges.reverse() : ranges };
+  });
+  return first?.nullsFirst ? both.reverse() : both;
+}
+
+export const rangesInOrder = (query: Query, plan: Walk): Range[] =>
+  stretches(query, plan).flatMap(({ ranges }) => ranges);
+
+/** The ranges from `run` on. */
+function rangesFrom(query: Query, plan: Walk, run: Run, inclusive: boolean): Range[] {
+  const reverse = query.order[0]?.descending === true;
+  const all = stretches(query, plan);
+  const own = all.findIndex(({ nulls }) => nulls === (run.keys[0] === NULL_KEY));
+  const { low, high } = startingWith(run.prefix);
+  const edge = inclusive === reverse ? high : low;
+  const clip = (range: Range): Range =>
+    reverse
+      ? { low: range.low, high: range.high < edge ? range.high : edge }
+      : { low: range.low > edge ? range.low : edge, high: range.high };
+  return all
+    .slice(own)
+    .flatMap(({ ranges }, at) => (at === 0 ? ranges.map(clip).filter((range) => range.low < range.high) : ranges));
+}
+
+function runAt({ scan: { index, pinned, prefix }, depth }: Walk, position: Position): Run {
+  const cutAt = position.findIndex((key, at) => at < depth && key.length >= widthAt(index, pinned + at));
+  const keys = position.slice(0, cutAt < 0 ? depth : cutAt + 1);
+  return {
+    prefix: prefix + keys.map((key, at) => key.slice(0, widthAt(index, pinned + at))).join(""),
+    keys,
+    cut: cutAt >= 0,
+  };
+}
+
+export function runOf(plan: Walk, entry: Key): Run {
+  const { index, pinned } = plan.scan;
+  return runAt(
+    plan,
+    Array.from({ length: plan.depth }, (_, at) => partOf(index, entry, pinned + at)),
+  );
+}
+
+function splitRuns(plan: Walk, entries: readonly Key[]): Key[][] {
+  const runs: Key[][] = [];
+  let prefix: Key | undefined;
+  for (const entry of entries) {
+    if (prefix !== undefined && entry.startsWith(prefix)) runs.at(-1)?.push(entry);
+    else {
+      runs.push([entry]);
+      prefix = entry.slice(0, runEnd(plan, entry));
+    }
+  }
+  return runs;
+}
+
+/** The length of the prefix of the entry's run. */
+function runEnd({ scan: { index, pinned, prefix }, depth }: Walk, entry: Key): number {
+  let end = prefix.length;
+  for (let at = pinned; at < pinned + depth; at++) {
+    if (at === index.parts.length) return entry.length;
+    const start = end;
+    end = partEnd(index, entry, start);
+    if (end - start >= index.width) break;
+  }
+  return end;
+}
+
+/** The rows of whole runs that pass the sieve, in order. */
+function* orderRuns(reader: Reader, query: Query, plan: Walk, runs: readonly Key[][]): Task<Batch> {
+  const { collection } = query;
+  const rowRuns = runs.map((run) => run.map((entry) => Row.ofEntry(reader, collection, plan.scan.index, entry)));
+  const all: Row[] = [];
+  for (const run of rowRuns) for (const row of run) all.push(row);
+  const passed = yield* pass(reader, collection, all, plan.sieve);
+  if (runs.length === all.length) return passed;
+
+  const ordered: Row[] = [];
+  let next = 0;
+  for (const run of rowRuns) {
+    const from = next;
+    for (const row of run) if (row === passed[next]) next++;
+    if (next > from) ordered.push(...sortRows(passed.slice(from, next), query));
+  }
+  return ordered;
+}
+
+/** The rows of one run, in order. */
+function settle(reader: Reader, query: Query, { scan, sieve }: Walk, run: Run): Rows {
+  if (run.cut) {
+    const source = { ...scan, prefix: run.prefix, pinned: scan.pinned + run.keys.length, ranges: ANY };
+    return gather(reader, query, {
+      kind: "gather",
+      source,
+      sieve: { ...sieve, onEntry: ALWAYS, onDocument: query.filter },
+    });
+  }
+  const equalities = query.order.flatMap(({ path }, at) =>
+    run.keys[at] === undefined ? [] : equals(path, run.keys[at]),
+  );
+  return select(reader, { ...query, filter: and([query.filter, ...equalities]) });
+}
