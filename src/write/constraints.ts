@@ -1,0 +1,95 @@
+/** What a commit must not break: unique combinations and references. Both are found by queries, with or without an index. */
+import { nameOf } from "../model/documents.js";
+import { type Collection, type Document, ID, type Model, type Reference, type Unique } from "../model/model.js";
+import { argumentName } from "../model/names.js";
+import { keysAt, valueAt, valuesAt } from "../model/paths.js";
+import { and, equals, type Filter, NEVER, not, oneOf } from "../query/filter.js";
+import { termOf } from "../query/order.js";
+import { queryOf } from "../query/query.js";
+import { Reader } from "../query/reader.js";
+import type { Row } from "../query/row.js";
+import { select } from "../query/select.js";
+import { finish, take } from "../query/tasks.js";
+import type { Snapshot } from "../storage/snapshot.js";
+import { listed, quote, SortieError } from "../values/errors.js";
+import { idKey, keyOf, NULL_KEY } from "../values/keys.js";
+import { printScalar } from "../values/scalars.js";
+
+/** The match with the lowest id, whoever may read it. */
+export function firstMatch(snapshot: Snapshot, collection: Collection, filter: Filter): Row | undefined {
+  return finish(take(select(new Reader(snapshot), queryOf(collection, filter, [termOf(collection.id)], 1)), 1))[0];
+}
+
+/** The filter for sharing a combination with `document`. One whose values are all absent is shared with none. */
+export function sharesValues({ paths }: Unique, document: Document): Filter {
+  const same = paths.map((path) => oneOf(path, keysAt(document, path)));
+  if (paths.some((path) => !path.many && valueAt(document, path) !== null)) return and(same);
+  const list = paths.find((path) => path.many);
+  return list
+    ? and([
+        ...same,
+        oneOf(
+          list,
+          keysAt(document, list).filter((key) => key !== NULL_KEY),
+        ),
+      ])
+    : NEVER;
+}
+
+/** Another document that has the unique values of `document`. */
+export function rivalOf(
+  snapshot: Snapshot,
+  collection: Collection,
+  unique: Unique,
+  document: Document,
+): Row | undefined {
+  const shares = sharesValues(unique, document);
+  if (shares === NEVER) return undefined;
+  return firstMatch(snapshot, collection, and([shares, not(equals(collection.id, idKey(String(document[ID]))))]));
+}
+
+/** Refuses a document that has another's unique values. The other is named if `named`. */
+export function checkUnique(snapshot: Snapshot, collection: Collection, document: Document, named: boolean): void {
+  for (const unique of collection.uniques) {
+    const rival = rivalOf(snapshot, collection, unique, document);
+    if (!rival) continue;
+    const holder = named ? nameOf(collection, rival.value(collection.id)) : `Another ${collection.name}`;
+    const values = named ? describeShared(unique, document, rival) : `this ${listed(unique.paths.map(argumentName))}`;
+    throw new SortieError(
+      "NOT_UNIQUE",
+      `${holder} already has ${values}. Change ${unique.paths.length > 1 ? "one of these values" : "the value"}.`,
+    );
+  }
+}
+
+/** `name "Lyon" and state null`. */
+export function describeShared({ paths }: Unique, document: Document, rival: Row): string {
+  return listed(
+    paths.map((path) => {
+      const shared = valuesAt(document, path).filter((value) => rival.keys(path).includes(keyOf(path.type, value)));
+      return `${argumentName(path)} ${quote(printScalar(path.type, shared.find((value) => value !== null) ?? null))}`;
+    }),
+  );
+}
+
+/** A reference, with the collection that holds it. */
+export interface Incoming extends Reference {
+  readonly holder: Collection;
+}
+
+export function referencesInto(model: Model, target: Collection): Incoming[] {
+  return model.collections.flatMap((holder) =>
+    holder.references.filter((reference) => reference.target === target).map((reference) => ({ ...reference, holder })),
+  );
+}
+
+/** The ids that a document points at through one reference. */
+export function targetsOf(document: Document, { path }: Reference): string[] {
+  return valuesAt(document, path).filter((value) => typeof value === "string");
+}
+
+/** `holder` is the pointing document, in words. */
+export function missingTarget(holder: string, { path, target }: Reference, id: string): SortieError {
+  const message = `${holder} points at ${nameOf(target, id)} in ${argumentName(path)}, which does not exist. Create it, or point at another.`;
+  return new SortieError("BROKEN_REFERENCE", message);
+}

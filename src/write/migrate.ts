@@ -1,0 +1,58 @@
+/** Gives a database a new schema, if its documents fit it. No document is rewritten. */
+import { nameOf } from "../model/documents.js";
+import { needsReading, obstaclesIn, successorOf } from "../model/migration.js";
+import { type Collection, type Document, ID, type Model, type Reference } from "../model/model.js";
+import { writeCatalog } from "../storage/catalog.js";
+import type { Commit } from "../storage/commit.js";
+import type { Snapshot } from "../storage/snapshot.js";
+import { refuse } from "../values/errors.js";
+import { missingTarget, targetsOf } from "./constraints.js";
+import { exists } from "./references.js";
+
+const CONSENT =
+  "Nothing was changed. To drop that data, pass --allow-data-loss. To keep it under a new name, use @renamed(from: ...).";
+
+/** `model` must continue the commit's layout. If this throws, the commit must not be kept. */
+export function migrate(commit: Commit, model: Model, allowDataLoss: boolean): void {
+  const old = commit.model;
+  for (const before of old.collections) checkFit(commit.snapshot, before, successorOf(model, before), allowDataLoss);
+  writeCatalog(commit, model);
+
+  for (const collection of model.collections) {
+    const known = successorOf(old, collection)?.references.map(identity) ?? [];
+    const added = collection.references.filter((reference) => !known.includes(identity(reference)));
+    for (const document of added.length > 0 ? commit.snapshot.documents(collection) : []) {
+      for (const reference of added) checkTargets(commit.snapshot, collection, document, reference);
+    }
+  }
+}
+
+const identity = ({ path, target }: Reference): string =>
+  `${path.fields.map(({ number }) => number).join(".")}>${target.number}`;
+
+function checkFit(snapshot: Snapshot, before: Collection, after: Collection | undefined, allowDataLoss: boolean): void {
+  if (!after) {
+    const { count } = snapshot.stateOf(before);
+    if (count > 0 && !allowDataLoss)
+      refuse(
+        `The new schema has no collection ${before.name}, which holds ${count} document${count > 1 ? "s" : ""}. ${CONSENT}`,
+      );
+    return;
+  }
+  for (const document of needsReading(before, after) ? snapshot.documents(before) : []) {
+    for (const { loss, reason } of obstaclesIn(before, after, document)) {
+      if (loss && allowDataLoss) continue;
+      const way = loss
+        ? CONSENT
+        : "Nothing was changed. Update the documents first, or add the new form as another field, with a @default if it is required.";
+      refuse(`The new schema does not fit: ${nameOf(before, document[ID])} ${reason}. ${way}`);
+    }
+  }
+}
+
+function checkTargets(snapshot: Snapshot, collection: Collection, document: Document, reference: Reference): void {
+  const missing = targetsOf(document, reference).find((id) => !exists(snapshot, reference.target, id));
+  if (missing === undefined) return;
+  const { message } = missingTarget(nameOf(collection, document[ID]), reference, missing);
+  refuse(`The new schema does not fit: ${message} Nothing was changed.`);
+}

@@ -1,0 +1,182 @@
+/** The operations of a transaction, with their arguments in the API's form. The API and the library both end here. */
+import { complete, elementsOf, nameOf, parsePatch } from "../model/documents.js";
+import { type Collection, type Document, ID, type Path, TS } from "../model/model.js";
+import { argumentName } from "../model/names.js";
+import { findCollection } from "../model/paths.js";
+import { readFieldNames } from "../query/order.js";
+import { readCount } from "../query/page.js";
+import { type Arguments, findById, findFirst, readId, restrictFilter } from "../query/selection.js";
+import { readWhere } from "../query/where.js";
+import type { Commit } from "../storage/commit.js";
+import { listed, placed, refuse, SortieError } from "../values/errors.js";
+import { idKey, idOfKey, type Key } from "../values/keys.js";
+import { parseScalar, scalar, type Value } from "../values/scalars.js";
+import { printDateTime } from "../values/time.js";
+import { sharesValues } from "./constraints.js";
+import { applyEdit, readEdit } from "./edit.js";
+import type { Action, Permissions } from "./permissions.js";
+import { Writer } from "./writer.js";
+
+/** Runs `work` and checks the references that it leaves. If this throws, the commit must not be kept. */
+export function transact<T>(
+  commit: Commit,
+  permissions: Permissions,
+  work: (transaction: Transaction) => T,
+  check = (): void => {},
+): T {
+  const writer = new Writer(commit, permissions, check);
+  const result = work(new Transaction(writer));
+  writer.verify();
+  return result;
+}
+
+/** An operation that throws may be half done, so the whole transaction must then fail. */
+export class Transaction {
+  readonly #writer: Writer;
+
+  constructor(writer: Writer) {
+    this.#writer = writer;
+  }
+
+  /** As the schema has it now, which another process may just have changed. */
+  collection(name: string): Collection {
+    return findCollection(this.#writer.commit.model, name);
+  }
+
+  get(collection: Collection, id: unknown): Document | undefined {
+    return this.#writer.run(findById(this.#writer.reader(), collection, idKey(readId(collection, id))))?.document;
+  }
+
+  create(collection: Collection, input: unknown): Document {
+    return this.#settled(this.#create(collection, parsePatch(collection, input, this.#now)));
+  }
+
+  createMany(collection: Collection, inputs: unknown): Document[] {
+    return elementsOf(inputs).map((input, at) => {
+      try {
+        return this.create(collection, input);
+      } catch (error) {
+        throw placed(`inputs[${at}]`, error);
+      }
+    });
+  }
+
+  /** Takes `set`, `increment` and `ifTs`. */
+  update(collection: Collection, id: unknown, args: Arguments): Document {
+    const edit = readEdit(collection, args, this.#now);
+    const before = this.#existing("UPDATE", collection, id, args.ifTs);
+    return this.#settled(this.#writer.replace(collection, before, applyEdit(collection, before, edit)));
+  }
+
+  upsert(collection: Collection, input: unknown, on: unknown): Document {
+    const patch = parsePatch(collection, input, this.#now);
+    const before = this.#findForUpsert(collection, patch, readFieldNames(collection, on));
+    if (!before) return this.#settled(this.#create(collection, patch));
+    this.#writer.authorize("UPDATE", collection, before);
+    if (patch[ID] !== undefined && patch[ID] !== before[ID]) {
+      refuse(
+        `The upsert found ${nameOf(collection, before[ID])}, and cannot change its id. Leave id out of the input.`,
+      );
+    }
+    return this.#settled(
+      this.#writer.replace(collection, before, applyEdit(collection, before, { set: patch, increments: [] })),
+    );
+  }
+
+  /** Returns the document as it was. */
+  delete(collection: Collection, id: unknown, ifTs?: unknown): Document {
+    const before = this.#existing("DELETE", collection, id, ifTs);
+    this.#writer.delete(collection, String(before[ID]));
+    return this.#settled(before);
+  }
+
+  /** Takes `where`, `set`, `increment` and `atMost`. */
+  updateMany(collection: Collection, args: Arguments): number {
+    const edit = readEdit(collection, args, this.#now);
+    const ids = this.#matches("UPDATE", collection, args);
+    for (const id of ids) {
+      const before = this.#stored(collection, id);
+      this.#writer.replace(collection, before, applyEdit(collection, before, edit));
+    }
+    return this.#settled(ids.length);
+  }
+
+  /** Takes `where` and `atMost`. What it deletes by cascade is not counted. */
+  deleteMany(collection: Collection, args: Arguments): number {
+    const ids = this.#matches("DELETE", collection, args);
+    for (const id of ids) this.#writer.delete(collection, idOfKey(id));
+    return this.#settled(ids.length);
+  }
+
+  get #now(): number {
+    return this.#writer.commit.time;
+  }
+
+  #settled<T>(result: T): T {
+    this.#writer.settle();
+    return result;
+  }
+
+  #create(collection: Collection, patch: Value[]): Document {
+    return this.#writer.create(collection, complete(collection, patch, this.#now));
+  }
+
+  #stored(collection: Collection, id: Key): Document {
+    return this.#writer.commit.snapshot.document(collection, id) ?? [];
+  }
+
+  #existing(action: Action, collection: Collection, id: unknown, ifTs: unknown): Document {
+    const expected = ifTs === null || ifTs === undefined ? undefined : parseScalar(scalar("DateTime"), ifTs);
+    const name = nameOf(collection, readId(collection, id));
+    const document = this.get(collection, id);
+    if (!document) throw new SortieError("NOT_FOUND", `There is no ${name}. Check the id.`);
+    this.#writer.authorize(action, collection, document);
+    if (expected === undefined || expected === document[TS]) return document;
+    throw new SortieError(
+      "CONFLICT",
+      `${name} was last written at ${printDateTime(Number(document[TS]))}, which is not ifTs. Read it again, and retry.`,
+    );
+  }
+
+  #findForUpsert(collection: Collection, patch: readonly Value[], on: readonly Path[]): Document | undefined {
+    if (on.every(({ name }) => name === "id")) {
+      const id = patch[ID];
+      return id === undefined
+        ? undefined
+        : this.#writer.run(findById(this.#writer.reader(), collection, idKey(String(id))))?.document;
+    }
+    const unique = collection.uniques.find(
+      ({ paths }) => paths.length === on.length && paths.every(({ name }) => on.some((path) => path.name === name)),
+    );
+    if (!unique) {
+      const choices = ["id", ...collection.uniques.map(({ paths }) => paths.map(argumentName).join(", "))];
+      refuse(
+        `on must name the id or the fields of a @unique of ${collection.name}. Use ${listed(
+          choices.map((fields) => `[${fields}]`),
+          "or",
+        )}.`,
+      );
+    }
+    // A field that the input omits is looked for as the create would store it.
+    const optional = { ...collection, fields: collection.fields.map((field) => ({ ...field, required: false })) };
+    const filter = sharesValues(unique, complete(optional, [...patch], this.#now));
+    return this.#writer.run(findFirst(this.#writer.reader(), collection, filter))?.document;
+  }
+
+  /** The ids that a bulk write is about, each authorized before any is written. */
+  #matches(action: Action, collection: Collection, args: Arguments): Key[] {
+    const atMost = readCount("atMost", args.atMost, Number.MAX_SAFE_INTEGER) ?? Number.POSITIVE_INFINITY;
+    const reader = this.#writer.reader();
+    const filter = restrictFilter(reader, collection, readWhere(collection, args.where ?? {}, { noEmpty: true }));
+    const ids = this.#writer.idsOf(reader, collection, filter, atMost);
+    if (ids.length > atMost) {
+      throw new SortieError(
+        "LIMIT_EXCEEDED",
+        `More ${collection.plural} match than atMost, which is ${atMost}. Nothing was written. Narrow where, or raise atMost.`,
+      );
+    }
+    if (this.#writer.restricted)
+      for (const id of ids) this.#writer.authorize(action, collection, this.#stored(collection, id));
+    return ids;
+  }
+}

@@ -1,0 +1,133 @@
+import { nameOf } from "../model/documents.js";
+import { type Collection, type Document, ID, TS } from "../model/model.js";
+import { equals, type Filter } from "../query/filter.js";
+import { Reader } from "../query/reader.js";
+import { Row } from "../query/row.js";
+import { matchingRows } from "../query/select.js";
+import { matches } from "../query/sift.js";
+import type { Task } from "../query/tasks.js";
+import type { Commit } from "../storage/commit.js";
+import { SortieError } from "../values/errors.js";
+import { idKey, type Key } from "../values/keys.js";
+import { checkUnique, referencesInto } from "./constraints.js";
+import type { Action, Permissions } from "./permissions.js";
+import { exists, ReferenceCheck, withoutTarget } from "./references.js";
+
+/** Changes documents for one caller, within one commit: each change is authorized, and its constraints are kept. */
+export class Writer {
+  readonly commit: Commit;
+  readonly #permissions: Permissions;
+  readonly #check: () => void;
+  readonly #references: ReferenceCheck;
+  /** What has been written since uniqueness was last checked. */
+  #written: { collection: Collection; id: Key }[] = [];
+
+  /** `check` is called between steps of work, and throws to stop it. */
+  constructor(commit: Commit, permissions: Permissions, check: () => void) {
+    this.commit = commit;
+    this.#permissions = permissions;
+    this.#check = check;
+    this.#references = new ReferenceCheck(permissions.admin);
+  }
+
+  get restricted(): boolean {
+    return !this.#permissions.admin;
+  }
+
+  /** The caller's view, valid until the next change. */
+  reader(): Reader {
+    return new Reader(this.commit.snapshot, (collection) => this.#permissions.allowed("READ", collection));
+  }
+
+  run<T>(task: Task<T>): T {
+    for (let step = task.next(); ; step = task.next()) {
+      if (step.done) return step.value;
+      this.#check();
+    }
+  }
+
+  /** The ids of the documents that match, in order. It stops once it has more than `most`. */
+  idsOf(reader: Reader, collection: Collection, filter: Filter, most = Number.POSITIVE_INFINITY): Key[] {
+    const ids: Key[] = [];
+    for (const batch of matchingRows(reader, collection, filter)) {
+      for (const { id } of batch) ids.push(id);
+      if (ids.length > most) break;
+      this.#check();
+    }
+    return ids.sort();
+  }
+
+  /** A rule is tested on the document as given, and on its relations as they are before the write. */
+  authorize(action: Action, collection: Collection, document: Document): void {
+    if (this.#permissions.admin) return;
+    const row = Row.ofDocument(new Reader(this.commit.snapshot), collection, document);
+    if (this.run(matches(row, this.#permissions.allowed(action, collection)))) return;
+    throw new SortieError(
+      "FORBIDDEN",
+      `No rule lets you ${action.toLowerCase()} this ${collection.name} with these values. Ask for access, or change the request.`,
+    );
+  }
+
+  create(collection: Collection, values: Document): Document {
+    const id = String(values[ID] ?? this.commit.generateId(collection));
+    const document = Object.assign([...values], { [ID]: id, [TS]: BigInt(this.commit.time) });
+    this.authorize("CREATE", collection, document);
+    if (values[ID] !== undefined && exists(this.commit.snapshot, collection, id)) {
+      throw new SortieError("NOT_UNIQUE", `${nameOf(collection, id)} already exists. Give another id, or none.`);
+    }
+    return this.#put(collection, undefined, document);
+  }
+
+  /** `before` must have been authorized. */
+  replace(collection: Collection, before: Document, after: Document): Document {
+    this.authorize("UPDATE", collection, after.with(TS, BigInt(this.commit.time)));
+    return this.#put(collection, before, after);
+  }
+
+  /** Deletes a document, and does what `@onDelete` says of all that points at it, whoever may read that. */
+  delete(collection: Collection, id: string): void {
+    const pending = [{ collection, id }];
+    for (let next = pending.pop(); next; next = pending.pop()) {
+      this.#check();
+      if (!exists(this.commit.snapshot, next.collection, next.id)) continue;
+      this.commit.change(next.collection, next.id, undefined);
+      const references = referencesInto(this.commit.model, next.collection);
+      this.#references.deleted(
+        next.id,
+        references.filter(({ onDelete }) => onDelete === "RESTRICT"),
+      );
+      for (const { holder, path, onDelete } of references) {
+        if (onDelete === "RESTRICT") continue;
+        for (const key of this.idsOf(new Reader(this.commit.snapshot), holder, equals(path, idKey(next.id)))) {
+          const document = this.commit.snapshot.document(holder, key) ?? [];
+          if (onDelete === "CASCADE") pending.push({ collection: holder, id: String(document[ID]) });
+          else this.#put(holder, document, withoutTarget(document, path.fields, next.id));
+        }
+      }
+    }
+  }
+
+  /** Ends one operation. Within it, documents may trade unique values. */
+  settle(): void {
+    const written = this.#written;
+    this.#written = [];
+    for (const { collection, id } of written) {
+      this.#check();
+      const document = this.commit.snapshot.document(collection, id);
+      if (document) checkUnique(this.commit.snapshot, collection, document, this.#permissions.admin);
+    }
+  }
+
+  /** Ends the transaction. */
+  verify(): void {
+    this.#references.verify(this.commit.snapshot);
+  }
+
+  #put(collection: Collection, before: Document | undefined, after: Document): Document {
+    const id = String(after[ID]);
+    this.#check();
+    this.#references.writing(this.reader(), collection, before, after);
+    if (collection.uniques.length > 0) this.#written.push({ collection, id: idKey(id) });
+    return this.commit.change(collection, id, after);
+  }
+}
