@@ -1,0 +1,120 @@
+import { requireIndex } from "../query/advice.js";
+import { count } from "../query/count.js";
+import { cursorWriter } from "../query/cursor.js";
+import { type Explanation, explain } from "../query/explain.js";
+import { hasRowsBehind, type Page, pageQuery, readPage, readWindow, type Window } from "../query/page.js";
+import type { Reader } from "../query/reader.js";
+import type { Row } from "../query/row.js";
+import { type Arguments, restrict, type Selection } from "../query/selection.js";
+import { andThen, type MaybePromise, type Task } from "../query/tasks.js";
+import { placed, refuse, SortieError } from "../values/errors.js";
+import { parseScalar, scalar } from "../values/scalars.js";
+import { printDateTime } from "../values/time.js";
+import type { Session } from "./session.js";
+
+/** Reads an `at` argument. */
+export function readTime(input: unknown): number | undefined {
+  try {
+    return input === null || input === undefined ? undefined : Number(parseScalar(scalar("DateTime"), input));
+  } catch (error) {
+    throw placed("at", error);
+  }
+}
+
+/** The connection of a query's root. `args` page it, and say which state it reads. */
+export function openConnection(session: Session, selection: Selection, args: Arguments): MaybePromise<Connection> {
+  const window = readWindow(selection, args, session.settings.pageSize);
+  const at = readTime(args.at) ?? window.pin ?? (args.snapshot ? session.reader.snapshot.time : undefined);
+  return andThen(session.readerAt(at), (reader) => connect(session, reader, selection, window));
+}
+
+/** A connection in the state that `reader` shows. Where that is the present, a pinned cursor leads to its own. */
+export function connect(
+  session: Session,
+  reader: Reader,
+  selection: Selection,
+  window: Window,
+): MaybePromise<Connection> {
+  const { pin } = window;
+  const { snapshot } = reader;
+  if (pin === undefined) snapshot.requireHistory(selection.collection);
+  else if (snapshot.at === undefined)
+    return andThen(session.readerAt(pin), (pinned) => connect(session, pinned, selection, window));
+  else if (snapshot.at !== pin) {
+    refuse(
+      `The cursor is pinned to ${printDateTime(pin)}, and at is ${printDateTime(snapshot.at)}. Leave at out, or start again without the cursor.`,
+    );
+  } else if (!snapshot.hasHistory(selection.collection)) {
+    throw new SortieError(
+      "INVALID_CURSOR",
+      `The snapshot of ${printDateTime(pin)} that this cursor is pinned to has expired. Start again without it.`,
+    );
+  }
+  return new Connection(session, reader, selection, window);
+}
+
+/** A page of a selection, and what can be asked about the whole of it. Nothing is read until it is asked for. */
+export class Connection {
+  readonly session: Session;
+  readonly reader: Reader;
+  readonly asked: Selection;
+  /** Narrowed to what the caller may read. */
+  readonly selection: Selection;
+  readonly window: Window;
+  #page: MaybePromise<Page> | undefined;
+  #count: MaybePromise<number> | undefined;
+  #writeCursor: ((row: Row) => string) | undefined;
+
+  constructor(session: Session, reader: Reader, asked: Selection, window: Window) {
+    this.session = session;
+    this.reader = reader;
+    this.asked = asked;
+    this.selection = restrict(reader, asked);
+    this.window = window;
+  }
+
+  page(): MaybePromise<Page> {
+    this.#page ??= this.run(this.readPage());
+    return this.#page;
+  }
+
+  cursorOf(row: Row): string {
+    this.#writeCursor ??= cursorWriter(this.selection.collection, this.selection.order, this.reader.snapshot.at);
+    return this.#writeCursor(row);
+  }
+
+  /** The cursor of the page's first row, or with -1 its last. */
+  cursorAt(position: 0 | -1): MaybePromise<string | null> {
+    return andThen(this.page(), ({ rows }) => {
+      const row = rows.at(position);
+      return row ? this.cursorOf(row) : null;
+    });
+  }
+
+  /** Whether there is a next page or, if `backward`, a previous one. */
+  hasMore(backward: boolean): MaybePromise<boolean> {
+    if (backward === this.window.backward) return andThen(this.page(), ({ more }) => more);
+    return this.run(hasRowsBehind(this.reader, this.selection, this.window));
+  }
+
+  totalCount(): MaybePromise<number> {
+    this.#count ??= this.run(count(this.reader, this.selection));
+    return this.#count;
+  }
+
+  explain(): MaybePromise<Explanation> {
+    if (!this.session.caller.admin)
+      throw new SortieError("FORBIDDEN", "explain is for the admin alone. Send the admin key, or leave it out.");
+    return this.session.run(explain(this.reader, pageQuery(this.selection, this.window)));
+  }
+
+  /** Runs a task that reads the selection. */
+  run<T>(task: Task<T>): MaybePromise<T> {
+    if (this.session.settings.strict) requireIndex(this.reader.snapshot, this.selection);
+    return this.session.run(task);
+  }
+
+  protected readPage(): Task<Page> {
+    return readPage(this.reader, this.selection, this.window);
+  }
+}

@@ -1,0 +1,112 @@
+import { ADMIN, type Caller } from "../access/caller.js";
+import type { Model } from "../model/model.js";
+import { Reader } from "../query/reader.js";
+import { type MaybePromise, Scheduler, type Task } from "../query/tasks.js";
+import type { Snapshot } from "../storage/snapshot.js";
+import { Cost } from "../storage/state.js";
+import { refuse, SortieError } from "../values/errors.js";
+import { printDateTime } from "../values/time.js";
+import { type Transaction, transact } from "../write/transaction.js";
+import { Budget, type RequestLimits, UNLIMITED } from "./budget.js";
+import type { Engine } from "./engine.js";
+
+/** How queries are answered. */
+export interface Settings {
+  readonly pageSize: number;
+  /** Whether a query that would scan a collection is refused. */
+  readonly strict: boolean;
+  readonly limits: RequestLimits;
+}
+
+export const DEFAULT_SETTINGS: Settings = { pageSize: 64, strict: false, limits: UNLIMITED };
+
+/** One request: one caller, one state of the database, one budget. It must be closed. */
+export class Session {
+  readonly engine: Engine;
+  readonly caller: Caller;
+  readonly settings: Settings;
+  readonly cost = new Cost();
+  readonly budget: Budget;
+  readonly #scheduler = new Scheduler((now) => this.budget.check(now));
+  #snapshots: Snapshot[] = [];
+  #present: Reader | undefined;
+  #past: Map<number, MaybePromise<Reader>> | undefined;
+  #closed = false;
+
+  /** Long work stops once `abandoned` says that nobody waits for it. */
+  constructor(engine: Engine, caller = ADMIN, settings = DEFAULT_SETTINGS, abandoned?: () => boolean) {
+    this.engine = engine;
+    this.caller = caller;
+    this.settings = settings;
+    this.budget = new Budget(settings.limits, this.cost, abandoned);
+  }
+
+  /** The state that the request sees: the latest when it first reads, and again after it has written. */
+  get reader(): Reader {
+    this.#present ??= this.readerOf(this.#open());
+    return this.#present;
+  }
+
+  get model(): Model {
+    return this.reader.snapshot.model;
+  }
+
+  /** The caller's view of a snapshot. */
+  readerOf(snapshot: Snapshot): Reader {
+    return new Reader(
+      snapshot,
+      this.caller.admin ? undefined : (collection) => this.caller.allowed("READ", collection),
+    );
+  }
+
+  /** The state at a time, or the present one. */
+  readerAt(time: number | undefined): MaybePromise<Reader> {
+    if (time === undefined) return this.reader;
+    this.#past ??= new Map();
+    const reader = this.#past.get(time) ?? this.#travel(time);
+    this.#past.set(time, reader);
+    return reader;
+  }
+
+  run<T>(task: Task<T>): MaybePromise<T> {
+    return this.#scheduler.run(task);
+  }
+
+  /** Runs `work` as one transaction. Whatever was read before belongs to a snapshot that has ended. */
+  async transact<T>(work: (transaction: Transaction) => T): Promise<T> {
+    this.#release();
+    const check = (): void => this.budget.check(performance.now());
+    try {
+      return await this.engine.write((commit) => transact(commit, this.caller, work, check), this.cost);
+    } finally {
+      this.#present = this.#past = undefined;
+    }
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#release();
+  }
+
+  #travel(time: number): MaybePromise<Reader> {
+    const { snapshot } = this.reader;
+    if (time <= snapshot.time) return this.readerOf(snapshot.asOf(time));
+    // A client's clock counts in milliseconds.
+    if (time >= (Date.now() + 1) * 1000)
+      refuse(`${printDateTime(time)} is in the future. Give a time that has passed, such as a readAt.`);
+    return this.engine.sequencer.reach(time).then(() => this.readerOf(this.#open().asOf(time)));
+  }
+
+  #open(): Snapshot {
+    if (this.#closed) throw new SortieError("UNAVAILABLE", "This request has ended. Read before it is answered.");
+    const snapshot = this.engine.store.snapshot(this.cost);
+    this.#snapshots.push(snapshot);
+    return snapshot;
+  }
+
+  #release(): void {
+    for (const snapshot of this.#snapshots) snapshot.release();
+    this.#snapshots = [];
+    this.#present = this.#past = undefined;
+  }
+}
