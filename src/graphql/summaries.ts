@@ -1,0 +1,159 @@
+/** The types of `aggregate` and `groups`. */
+import type { Connection } from "../database/connection.js";
+import { Groups } from "../database/groups.js";
+import type { Collection, Field, Path } from "../model/model.js";
+import { pathOf, plainFields } from "../model/paths.js";
+import { isOwn, type Order, type Position } from "../query/order.js";
+import type { Row } from "../query/row.js";
+import { positionOf } from "../query/sorting.js";
+import { andThen, type MaybePromise } from "../query/tasks.js";
+import { printScalar, type ScalarType, scalar, type Value } from "../values/scalars.js";
+import { numericFields } from "../write/edit.js";
+import { mapRows, PAGING_ARGUMENTS, pageInfoField } from "./connections.js";
+import type { Kit, ObjectType, Output, Outputs } from "./kit.js";
+import { describeField } from "./objects.js";
+import { fieldNameType } from "./orders.js";
+import { leafType } from "./scalars.js";
+
+/** The documents of a connection that have the values `group` for the terms `by`. */
+interface Group {
+  readonly connection: Connection;
+  readonly by: Order;
+  readonly group: Position;
+}
+
+/** One figure for each field. */
+type Figures = (path: Path) => MaybePromise<Value>;
+
+const UNGROUPED: Order = [];
+
+export function summaryFields(kit: Kit, collection: Collection): Outputs<Connection> {
+  const { name, plural } = collection;
+  return {
+    aggregate: {
+      type: kit.object<Group>(`${name}Aggregate`, `Figures about a set of ${plural}. Nulls are skipped.`, () =>
+        figureFields(kit, collection),
+      ),
+      required: true,
+      description: "Figures about all that match, on all pages.",
+      resolve: (connection): Group => ({ connection, by: UNGROUPED, group: [] }),
+    },
+    groups: {
+      type: groupsType(kit, collection),
+      required: true,
+      description: "Figures about each group of all that match, with their keys ascending.",
+      args: {
+        by: {
+          type: fieldNameType(kit, collection),
+          list: true,
+          required: true,
+          description: "The fields that a group's documents agree on.",
+        },
+        first: PAGING_ARGUMENTS.first,
+        after: PAGING_ARGUMENTS.after,
+      },
+      resolve: (connection, args) => Groups.open(connection, args),
+    },
+  };
+}
+
+function groupsType(kit: Kit, collection: Collection): ObjectType<Groups> {
+  const { name, plural } = collection;
+  const group = kit.object<Group & { row: Row }>(
+    `${name}AggregateGroup`,
+    `Figures about one group of ${plural}. Nulls are skipped.`,
+    () => ({
+      key: {
+        type: valuesType(kit, collection),
+        required: true,
+        description: "What its documents agree on. The fields that are not in `by` are null.",
+        resolve:
+          ({ by, row }): Figures =>
+          (path) =>
+            by.some((term) => isOwn(term, path)) ? row.value(path) : null,
+      },
+      ...figureFields(kit, collection),
+    }),
+  );
+  return kit.object<Groups>(`${name}GroupConnection`, `A page of groups of ${plural}.`, () => ({
+    nodes: {
+      type: group,
+      list: true,
+      required: true,
+      description: "The groups, with their keys ascending.",
+      resolve(groups) {
+        const by = groups.selection.order;
+        return mapRows(groups, (row) => ({ connection: groups.members, by, group: positionOf(row, by), row }));
+      },
+    },
+    pageInfo: pageInfoField(kit),
+  }));
+}
+
+function figureFields(kit: Kit, collection: Collection): Outputs<Group> {
+  const { name } = collection;
+  const numbers = numericFields(collection);
+  const figures = (
+    kind: "sum" | "avg" | "min" | "max",
+    description: string,
+    type: ObjectType<Figures>,
+  ): Output<Group> => ({
+    type,
+    required: true,
+    description,
+    resolve:
+      ({ connection, by, group }, _, { loaders }): Figures =>
+      (path) =>
+        loaders.figure(connection, by, { kind, path, group }),
+  });
+  const totals = (): Outputs<Group> => ({
+    sum: figures(
+      "sum",
+      "The total of each field.",
+      figuresType(kit, collection, `${name}AggregateSum`, numbers, (type) =>
+        scalar(type.kind === "Long" ? "Long" : "Float"),
+      ),
+    ),
+    avg: figures(
+      "avg",
+      "The mean of each field.",
+      figuresType(kit, collection, `${name}AggregateAvg`, numbers, () => scalar("Float")),
+    ),
+  });
+  return {
+    count: {
+      type: "Int",
+      required: true,
+      description: "How many documents there are.",
+      resolve: ({ connection, by, group }, _, { loaders }) => loaders.figure(connection, by, { kind: "count", group }),
+    },
+    ...(numbers.length > 0 ? totals() : {}),
+    min: figures("min", "The lowest value of each field.", valuesType(kit, collection)),
+    max: figures("max", "The highest value of each field.", valuesType(kit, collection)),
+  };
+}
+
+function valuesType(kit: Kit, collection: Collection): ObjectType<Figures> {
+  return figuresType(kit, collection, `${collection.name}AggregateValues`, plainFields(collection), (type) => type);
+}
+
+function figuresType(
+  kit: Kit,
+  collection: Collection,
+  name: string,
+  fields: readonly Field[],
+  typeOf: (type: ScalarType) => ScalarType,
+): ObjectType<Figures> {
+  const figure = (field: Field): Output<Figures> => {
+    const path = pathOf(field);
+    const type = typeOf(path.type);
+    return {
+      ...describeField(collection, field),
+      type: leafType(kit, type),
+      resolve: (figures) => andThen(figures(path), (value) => printScalar(type, value)),
+    };
+  };
+  return kit.object(name, `A figure for each field of ${collection.name}, which is null over no values.`, () =>
+    Object.fromEntries(fields.map((field) => [field.apiName, figure(field)])),
+  );
+}
