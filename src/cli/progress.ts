@@ -1,0 +1,48 @@
+import { printable } from "../transfer/errors.js";
+import type { Progress, Summary } from "../transfer/options.js";
+
+const BAR = 24;
+
+interface Output {
+  readonly isTTY?: boolean;
+  readonly columns?: number;
+  write(text: string): unknown;
+}
+
+/** Runs `work` with a progress bar on a terminal, and elsewhere with a plain line every few seconds. */
+export async function withProgress<T>(
+  work: (onProgress: (progress: Progress) => void) => Promise<T>,
+  output: Output = process.stderr,
+): Promise<T> {
+  const clear = output.isTTY ? "\r\x1b[K" : "";
+  let shown = { step: "", at: 0 };
+  try {
+    return await work(({ step, share }) => {
+      if (step === shown.step && Date.now() - shown.at < (output.isTTY ? 100 : 5000)) return;
+      const done = Math.min(share ?? 0, 1);
+      const percent =
+        share === undefined || (step !== shown.step && !output.isTTY) ? "" : ` ${Math.floor(done * 100)}%`;
+      const bar = percent && `[${"#".repeat(done * BAR).padEnd(BAR, "-")}]${percent.padStart(5)} `;
+      if (output.isTTY) output.write(clear + `${bar}${printable(step)}`.slice(0, (output.columns || 80) - 1));
+      else output.write(`${printable(step)}${percent}\n`);
+      shown = { step, at: Date.now() };
+    });
+  } finally {
+    if (clear) output.write(clear);
+  }
+}
+
+export const counted = (count: number, noun: string): string =>
+  `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+export function printSummary({ collections, skipped, notes }: Summary, skipBad: string | undefined): void {
+  for (const note of notes) console.error(note);
+  for (const { name, created, updated } of collections) {
+    console.log(
+      `${name}: ${created.toLocaleString("en")} created${updated > 0 ? `, ${updated.toLocaleString("en")} updated` : ""}`,
+    );
+  }
+  const total = collections.reduce((sum, { created, updated }) => sum + created + updated, 0);
+  const rejected = skipped > 0 ? ` Skipped ${counted(skipped, "row")}: see ${skipBad}.` : "";
+  console.log(`Imported ${counted(total, "document")}.${rejected}`);
+}

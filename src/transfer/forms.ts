@@ -1,0 +1,90 @@
+/** `1,234` and `03/04/2024` can each be read in two ways. One way, its form, is settled for a whole column. */
+import { quote, refuse } from "../values/errors.js";
+import { readDate } from "./dates.js";
+import { FileError } from "./errors.js";
+import { readNumber } from "./numbers.js";
+import { DATE_ORDERS, type DateOrder, DECIMAL_MARKS, type DecimalMark, type ReadOptions } from "./options.js";
+
+export interface Spelling<Form extends string> {
+  readonly forms: readonly [Form, Form];
+  readonly flag: string;
+  readonly given: Form | undefined;
+  read(text: string, form: Form): string | undefined;
+  /** The form that custom gives to `text`, in a column where no value shows one. */
+  usual(text: string): Form | undefined;
+}
+
+/** `whole` says that the column can hold no fractions. */
+export function numberSpelling(
+  { decimal }: ReadOptions,
+  delimiter: string | undefined,
+  whole: boolean,
+): Spelling<DecimalMark> {
+  return {
+    forms: DECIMAL_MARKS,
+    flag: "--decimal",
+    given: decimal,
+    read: readNumber,
+    usual(text) {
+      // Programs that write a decimal comma put semicolons between cells.
+      if (text.includes(".") && delimiter !== ";") return "point";
+      if (whole) return text.includes(".") ? "comma" : "point";
+      return undefined;
+    },
+  };
+}
+
+export function dateSpelling({ dateOrder, yearsFrom }: ReadOptions): Spelling<DateOrder> {
+  return {
+    forms: DATE_ORDERS,
+    flag: "--date-order",
+    given: dateOrder,
+    read: (text, order) => readDate(text, order, yearsFrom),
+    usual: (text) => (/^\d+\./.test(text) ? "dmy" : undefined),
+  };
+}
+
+export interface ColumnText {
+  readonly file: string;
+  readonly name: string;
+  /** The line that is being read. */
+  line(): number;
+  /** All its values, trimmed. */
+  values(): Iterable<string>;
+}
+
+/** Reads the values of a column. It looks ahead only if it meets one with two readings before one that shows the form. */
+export function settling<Form extends string>(
+  spelling: Spelling<Form>,
+  column: ColumnText,
+): (text: string) => string | undefined {
+  const { forms, flag, given, read } = spelling;
+  let settled = given && { form: given, by: `${flag} ${given}` };
+  const shownBy = (text: string): typeof settled => {
+    const [form, other] = forms.filter((candidate) => read(text, candidate) !== undefined);
+    return form && !other ? { form, by: `${quote(text)} in this column` } : undefined;
+  };
+  const lookAhead = (text: string): NonNullable<typeof settled> => {
+    for (const value of column.values()) {
+      const shown = shownBy(value);
+      if (shown) return shown;
+    }
+    const form = spelling.usual(text);
+    if (form) return { form, by: `${quote(text)} in this column` };
+    const readings = forms.map((candidate) => read(text, candidate)).join(" or ");
+    const way = `Pass ${forms.map((candidate) => `${flag} ${candidate}`).join(" or ")}.`;
+    const message = `column ${quote(column.name)}: ${quote(text)} may be ${readings}, and no value of the column shows which. ${way}`;
+    throw new FileError(column.file, column.line(), message);
+  };
+
+  return (text) => {
+    if (!settled) {
+      const reading = read(text, forms[0]);
+      if (reading === read(text, forms[1])) return reading;
+      settled = shownBy(text) ?? lookAhead(text);
+    }
+    const reading = read(text, settled.form);
+    if (reading !== undefined || !shownBy(text)) return reading;
+    return refuse(`${quote(text)} is written in another form than ${settled.by}. Write the whole column one way.`);
+  };
+}

@@ -1,0 +1,141 @@
+/** An import is one transaction: the schema, the rows, their indexes and the checks. A failure or a kill leaves nothing. */
+import { statSync } from "node:fs";
+import { changeSchema, type Engine } from "../database/engine.js";
+import type { Collection } from "../model/model.js";
+import type { Commit } from "../storage/commit.js";
+import { refuse, SortieError } from "../values/errors.js";
+import { BulkWriter } from "../write/bulk.js";
+import { Columns } from "./columns.js";
+import { FileError, printable } from "./errors.js";
+import { Faults } from "./faults.js";
+import { type Input, withInputs } from "./inputs.js";
+import { collectionFor, fieldFor } from "./matching.js";
+import type { ImportOptions, Summary } from "./options.js";
+import { openSource, type Source } from "./source.js";
+
+export type { ImportOptions, Summary };
+
+const NOTHING: Summary = { collections: [], skipped: 0, notes: [] };
+
+/** Imports files, and the files of folders. `-` is standard input. */
+export async function importFiles(
+  engine: Engine,
+  paths: readonly string[],
+  options: ImportOptions = {},
+): Promise<Summary> {
+  if (options.onlyIfNew && engine.model.collections.length > 0) {
+    if (options.schema) await engine.applySchema(options.schema);
+    return NOTHING;
+  }
+  return orNothing(() =>
+    withInputs(paths, (inputs) =>
+      importInputs(engine, inputs, options, (input, collection) =>
+        openSource(input, options, (name) => fieldFor(collection, name) !== undefined),
+      ),
+    ),
+  );
+}
+
+/** Adds to the errors of `work` that they left no trace. */
+export async function orNothing<T>(work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    if (!(error instanceof SortieError) || error.code === "UNAVAILABLE") throw error;
+    const message = printable(error.message);
+    throw new SortieError(error.code, `${message}${message.includes("\n") ? "\n" : " "}Nothing was imported.`);
+  }
+}
+
+export async function importInputs(
+  engine: Engine,
+  inputs: readonly Input[],
+  options: ImportOptions,
+  open: (input: Input, collection: Collection) => Source,
+): Promise<Summary> {
+  if (options.skipBad) requireApart(options.skipBad, inputs);
+  const summary = await engine.sequencer.writeAlone((commit) => {
+    const isNew = commit.model.collections.length === 0;
+    if (options.schema) changeSchema(commit, options.schema);
+    if (options.onlyIfNew && !isNew) return NOTHING;
+    if (commit.model.collections.length === 0) refuse("The database has no schema yet. Pass --schema, or use init.");
+    const files = inputs.map((input) => {
+      const collection = collectionFor(commit.model, input, options.collection);
+      const source = open(input, collection);
+      return { collection, source, columns: new Columns(source, collection, options, commit.time) };
+    });
+    // In the order of their keys, documents can be appended.
+    return load(
+      commit,
+      files.sort((a, b) => a.collection.number - b.collection.number),
+      engine.store.folder,
+      options,
+    );
+  });
+  engine.announce();
+  return summary;
+}
+
+function requireApart(rejects: string, inputs: readonly Input[]): void {
+  const identity = (path: string): string | undefined => {
+    try {
+      const found = statSync(path);
+      return found.isFile() ? `${found.dev}:${found.ino}` : undefined;
+    } catch {
+      return undefined;
+    }
+  };
+  const own = identity(rejects);
+  if (own && inputs.some(({ name }) => identity(name) === own)) {
+    refuse(`--skip-bad would write over ${rejects}, which is being imported. Name another file.`);
+  }
+}
+
+interface File {
+  readonly collection: Collection;
+  readonly source: Source;
+  readonly columns: Columns;
+}
+
+function load(commit: Commit, files: readonly File[], folder: string, options: ImportOptions): Summary {
+  const { upsert = false, skipBad, onProgress } = options;
+  const faults = new Faults(folder, skipBad !== undefined);
+  const writer = new BulkWriter(commit, folder, {
+    upsert,
+    cascade: skipBad !== undefined,
+    onFault: (row, reason, field) => faults.add(row, reason, field),
+  });
+  let number = 0;
+  const onFault = (reason: string): void => faults.add(number, reason);
+  try {
+    commit.inBulk(() => {
+      for (const { collection, source, columns } of files) {
+        faults.parts.push({ source, collection, first: number });
+        for (const row of source.rows(`Reading ${source.name}`)) {
+          const patch = columns.patchOf(row, onFault);
+          if (patch) writer.put(collection, patch, number);
+          number++;
+        }
+      }
+      // What points at a bad row would only repeat its fault.
+      faults.refuseAny();
+      onProgress?.({ step: "Writing indexes" });
+    });
+    writer.finish();
+    faults.refuseAny();
+    const skipped = skipBad === undefined ? 0 : faults.writeTo(skipBad);
+    onProgress?.({ step: "Committing" });
+    const collections = [...new Set(files.map(({ collection }) => collection))];
+    return {
+      collections: collections.map((collection) => ({ name: collection.name, ...writer.countsOf(collection) })),
+      skipped,
+      notes: files.flatMap(({ source }) => [...source.notes].map(printable)),
+    };
+  } catch (error) {
+    if (error instanceof FileError) faults.refuseAny(error.message);
+    throw error;
+  } finally {
+    writer.close();
+    faults.close();
+  }
+}

@@ -1,0 +1,133 @@
+/** An input as rows. */
+import { quote, SortieError } from "../values/errors.js";
+import { isRecord } from "../values/scalars.js";
+import { type CsvRecord, cellText, csvRecords, isBlank } from "./csv.js";
+import { encodingOf, textOf } from "./encoding.js";
+import { FileError, MAX_ROW } from "./errors.js";
+import { FAUNA_PART, fromFauna } from "./fauna.js";
+import { findLayout, type Layout } from "./header.js";
+import type { Input } from "./inputs.js";
+import { type JsonText, jsonLines, jsonObjects, parseJson } from "./json.js";
+import type { ReadOptions } from "./options.js";
+import { flawedRow, type Row } from "./rows.js";
+
+export interface Source {
+  readonly name: string;
+  /** Set on a CSV file. A column with no name is called `column 3`. */
+  readonly header?: Layout["header"] & { readonly names: readonly string[]; readonly delimiter: string };
+  readonly notes: Set<string>;
+  /** From the start, each time. With a `step`, it reports its progress. */
+  rows(step?: string): Iterable<Row>;
+}
+
+const DELIMITERS = [",", ";", "\t", "|"];
+const SAMPLE = 2 ** 16;
+
+/** `expects` helps to find the header, where the columns are known. */
+export function openSource(input: Input, options: ReadOptions, expects = (_: string): boolean => false): Source {
+  const { name, extension } = input;
+  const encoding = encodingOf(input, options.encoding);
+  const notes = new Set<string>();
+  if (encoding === "windows-1252" && !options.encoding) {
+    notes.add(`${name} is not UTF-8, and was read as Windows-1252. --encoding names another.`);
+  }
+  const text = (step?: string): Iterable<string> =>
+    textOf(input, encoding, (bytes) => step && options.onProgress?.({ step, share: bytes / input.size }));
+
+  const { sample, whole } = sampleOf(text());
+  const isJson = /^(?:csv|tsv|tab)$/.test(extension)
+    ? false
+    : extension.includes("json") || /^\s*(?:\{|\[\s*[{\]])/.test(sample);
+  if (isJson) {
+    const isLines =
+      /^\s*\{.*\}[ \t]*[\r\n]/.test(sample) || (extension !== "json" && !/^\s*(?:\[|\{\s*\n)/.test(sample));
+    const split = isLines ? jsonLines : jsonObjects;
+    return { name, notes, rows: (step) => jsonRows(split(name, text(step)), input.stem) };
+  }
+
+  const likeliest = extension === "tsv" || extension === "tab" ? DELIMITERS.toSorted() : DELIMITERS;
+  const layout = findLayout(sample, whole, {
+    delimiters: options.delimiter ? [options.delimiter] : likeliest,
+    expects,
+  });
+  if (!layout && !whole)
+    throw new FileError(name, 1, `The first row is longer than the limit of ${MAX_ROW / 2 ** 20} MiB.`);
+  if (!layout) return { name, notes: notes.add(`${name} is empty.`), rows: () => [] };
+  const { header, delimiter, titles } = layout;
+  if (header.flaw) throw new FileError(name, header.line, header.flaw);
+  if (titles > 0) notes.add(`The header of ${name} is on line ${header.line}. What stands above it was left out.`);
+  const names = header.cells.map((cell, at) => cellText(cell, true).trim() || `column ${at + 1}`);
+  return {
+    name,
+    header: { ...header, names, delimiter },
+    notes,
+    rows: (step) =>
+      csvRows(csvRecords(name, text(step), layout), layout, names, () =>
+        notes.add(`The empty lines of ${name} were left out. To keep such rows, spell their null and pass --null.`),
+      ),
+  };
+}
+
+/** The start of a text, with a few lines in it. */
+function sampleOf(pieces: Iterable<string>): { sample: string; whole: boolean } {
+  let [sample, lines] = ["", 0];
+  for (const piece of pieces) {
+    if (sample.length > MAX_ROW || (sample.length >= SAMPLE && lines > 1)) return { sample, whole: false };
+    lines += piece.split(/[\r\n]+/, 3).length - 1;
+    sample += piece;
+  }
+  return { sample, whole: true };
+}
+
+function* csvRows(
+  records: Iterable<CsvRecord>,
+  { header, delimiter }: Layout,
+  names: readonly string[],
+  onLostRow: () => void,
+): Iterable<Row> {
+  const width = header.cells.findLastIndex((cell) => cell.trim() !== "") + 1;
+  let afterBlank = false;
+  for (const record of records) {
+    const { line, text, cells, quoted } = record;
+    if (line <= header.line) continue;
+    if (isBlank(record)) {
+      afterBlank = true;
+      continue;
+    }
+    // With one column, an empty line may have been meant as a null.
+    if (afterBlank && names.length === 1) onLostRow();
+    if (
+      cells.length === names.length ||
+      (cells.length >= width && cells.slice(names.length).every((cell) => !cell.trim()))
+    ) {
+      yield { line, text, names, cells, quoted };
+    } else {
+      const way =
+        cells.length > width ? `Put quotes around a cell that holds ${quote(delimiter)}.` : "Add the missing ones.";
+      yield flawedRow(
+        line,
+        text,
+        `This row has ${cells.length} cell${cells.length > 1 ? "s" : ""}, and the header has ${width}. ${way}`,
+      );
+    }
+  }
+}
+
+function* jsonRows(texts: Iterable<JsonText>, stem: string): Iterable<Row> {
+  const namedAsPart = FAUNA_PART.test(stem);
+  let names: readonly string[] = [];
+  const rowOf = ({ line, text }: JsonText): Row => {
+    try {
+      const value = parseJson(text);
+      if (!isRecord(value)) return flawedRow(line, text, `A document must be a JSON object, not ${quote(value)}.`);
+      const object = fromFauna(value, stem, namedAsPart);
+      const keys = Object.keys(object);
+      if (keys.length !== names.length || keys.some((key, at) => key !== names[at])) names = keys;
+      return { line, text, names, cells: Object.values(object) };
+    } catch (error) {
+      if (error instanceof SortieError) return flawedRow(line, text, error.message);
+      throw error;
+    }
+  };
+  for (const text of texts) yield rowOf(text);
+}

@@ -1,0 +1,274 @@
+/** Writes more documents than fit in memory. The constraints that must wait for the end wait in sorted runs on disk. */
+import { complete, nameOf } from "../model/documents.js";
+import { type Collection, type Document, ID, type Index, type Reference, TS, type Unique } from "../model/model.js";
+import { argumentName } from "../model/names.js";
+import { equals } from "../query/filter.js";
+import { buildStep } from "../storage/building.js";
+import type { Commit } from "../storage/commit.js";
+import { entriesOf } from "../storage/entries.js";
+import { Sorter } from "../storage/sorter.js";
+import { SortieError } from "../values/errors.js";
+import { END, idKey, idOfKey, integerKey, integerOf, type Key, keyEnd } from "../values/keys.js";
+import type { Value } from "../values/scalars.js";
+import { describeShared, firstMatch, referencesInto, rivalOf, sharesValues, targetsOf } from "./constraints.js";
+import { exists } from "./references.js";
+
+export interface BulkOptions {
+  readonly upsert: boolean;
+  /** Whether rejecting a document also rejects what depends on it, so that the commit can still be kept. */
+  readonly cascade: boolean;
+  /** `field` is a field's number. It may throw to stop the work. */
+  onFault(row: number, reason: string, field?: number): void;
+}
+
+/** What is kept for one collection. */
+interface Load {
+  readonly collection: Collection;
+  readonly wasEmpty: boolean;
+  readonly uniques: readonly { readonly load: Load; readonly unique: Unique; readonly index: Index }[];
+  readonly references: readonly { readonly load: Load; readonly reference: Reference }[];
+  created: number;
+  updated: number;
+}
+
+interface Fault {
+  readonly reason: string;
+  readonly field: number | undefined;
+}
+
+/** A row that is to be checked, after the key that it is sorted by. */
+const pending = (key: Key, row: number, id: Key): Key =>
+  key + integerKey(row) + id + String.fromCharCode(key.length >> 8, key.length & 0xff);
+
+function readPending(text: Key): { key: Key; row: number; id: Key } {
+  const length = (text.charCodeAt(text.length - 2) << 8) | text.charCodeAt(text.length - 1);
+  return {
+    key: text.slice(0, length),
+    row: Number(integerOf(text.slice(length))),
+    id: text.slice(keyEnd(text, length), -2),
+  };
+}
+
+const MEMORY = 16 * 2 ** 20;
+
+/** Call `put` within `commit.inBulk`, then `finish` after it, and always `close`. */
+export class BulkWriter {
+  readonly #commit: Commit;
+  readonly #options: BulkOptions;
+  readonly #loads = new Map<Collection, Load>();
+  /** References whose target was not there yet, by target. */
+  readonly #forward: Sorter<Load["references"][number]>;
+  /** Unique values, by value. */
+  readonly #claims: Sorter<Load["uniques"][number]>;
+  /** The row of each document, for those that fall with another. */
+  readonly #rows: Sorter<Load>;
+  readonly #fallen = new Map<Key, Fault>();
+  /** Documents whose update was rejected. */
+  readonly #restored = new Set<Key>();
+
+  constructor(commit: Commit, folder: string, options: BulkOptions) {
+    this.#commit = commit;
+    this.#options = options;
+    this.#forward = new Sorter(folder, MEMORY);
+    this.#claims = new Sorter(folder, MEMORY);
+    this.#rows = new Sorter(folder, MEMORY);
+  }
+
+  /** `patch` has holes for the fields that the row leaves out. */
+  put(collection: Collection, patch: Value[], row: number): void {
+    const commit = this.#commit;
+    const load = this.#loadOf(collection);
+    const before = this.#existing(load, patch);
+    const taken = before && this.#whyTaken(collection, before);
+    if (taken) {
+      this.#options.onFault(row, taken, ID);
+      return;
+    }
+    let values: Value[];
+    try {
+      values = before ? Object.assign([...before], patch) : complete(collection, patch, commit.time);
+    } catch (error) {
+      if (!(error instanceof SortieError)) throw error;
+      this.#options.onFault(row, error.message);
+      return;
+    }
+    const id = String(values[ID] ?? commit.generateId(collection));
+    const document = commit.change(collection, id, values);
+    load[before ? "updated" : "created"]++;
+
+    for (const group of load.references) {
+      for (const target of targetsOf(document, group.reference)) {
+        if (exists(commit.snapshot, group.reference.target, target)) continue;
+        this.#forward.add(group, pending(idKey(target), row, idKey(id)));
+      }
+    }
+    for (const group of load.uniques) {
+      for (const key of entriesOf(group.index, "", document)) this.#claims.add(group, pending(key, row, idKey(id)));
+    }
+    if (this.#options.cascade) this.#rows.add(load, pending("", row, idKey(id)));
+  }
+
+  /** Makes every index ready, and rejects the documents that break a constraint. */
+  finish(): void {
+    while (buildStep(this.#commit, 50_000));
+    this.#checkReferences();
+    this.#checkUniques();
+    if (this.#fallen.size === 0) return;
+    this.#rows.drain(({ collection }, text) => {
+      const { row, id } = readPending(text);
+      const fault = this.#fallen.get(collection.primary.prefix + id);
+      if (fault) this.#options.onFault(row, fault.reason, fault.field);
+    });
+  }
+
+  countsOf(collection: Collection): { created: number; updated: number } {
+    const { created, updated } = this.#loadOf(collection);
+    return { created, updated };
+  }
+
+  close(): void {
+    for (const sorter of [this.#forward, this.#claims, this.#rows]) sorter.close();
+  }
+
+  #loadOf(collection: Collection): Load {
+    let load = this.#loads.get(collection);
+    if (load) return load;
+    const wasEmpty = this.#commit.stateOf(collection).count === 0;
+    load = { collection, wasEmpty, uniques: [], references: [], created: 0, updated: 0 };
+    const references = collection.references.map((reference) => ({ load, reference }));
+    // A combination that ends with the id has no index of its own, and cannot be shared.
+    const uniques = collection.uniques.flatMap((unique) => {
+      const index = collection.indexes.find(
+        ({ parts }) => String(parts.map(({ name }) => name)) === String(unique.paths.map(({ name }) => name)),
+      );
+      return index ? [{ load, unique, index }] : [];
+    });
+    this.#loads.set(collection, Object.assign(load, { references, uniques }));
+    return load;
+  }
+
+  /** The document with the row's id or, in an upsert of a row with none, with its unique values. */
+  #existing({ collection, wasEmpty }: Load, patch: readonly Value[]): Document | undefined {
+    const { snapshot } = this.#commit;
+    if (patch[ID] !== undefined) return snapshot.document(collection, idKey(String(patch[ID])));
+    if (!this.#options.upsert || wasEmpty) return undefined;
+    const unique = collection.uniques.find(({ paths }) =>
+      paths.every(({ fields }) => patch[fields[0]?.number ?? ID] !== undefined),
+    );
+    // The entries of documents from before this commit can be read, and those are the ones that matter.
+    return unique && firstMatch(snapshot, collection, sharesValues(unique, patch))?.document;
+  }
+
+  #whyTaken(collection: Collection, before: Document): string | undefined {
+    const name = nameOf(collection, before[ID]);
+    if (this.#isOurs(before))
+      return `This is a duplicate: an earlier row is ${name} too. Remove one, or change its id.`;
+    return this.#options.upsert ? undefined : `${name} already exists. To update it, pass --upsert.`;
+  }
+
+  #isOurs(document: Document): boolean {
+    return Number(document[TS]) === this.#commit.time;
+  }
+
+  /** A document as this import wrote it, unless it has been rejected. */
+  #written(collection: Collection, id: Key): Document | undefined {
+    const document = this.#commit.snapshot.document(collection, id);
+    return document && this.#isOurs(document) && !this.#restored.has(collection.primary.prefix + id)
+      ? document
+      : undefined;
+  }
+
+  #checkReferences(): void {
+    let found: { reference: Reference; key: Key } | undefined;
+    this.#forward.drain(({ load: { collection }, reference }, text) => {
+      if (found?.reference === reference && text.startsWith(found.key)) return;
+      const { key, row, id } = readPending(text);
+      const target = idOfKey(key);
+      if (exists(this.#commit.snapshot, reference.target, target)) found = { reference, key };
+      else if (this.#written(collection, id)) {
+        const reason = `${argumentName(reference.path)} points at ${nameOf(reference.target, target)}, which does not exist. Import it too, or point at another.`;
+        this.#options.onFault(row, reason, reference.path.fields[0]?.number);
+        if (this.#options.cascade) this.#reject(collection, id);
+      }
+    });
+  }
+
+  /** Of the rows that share a value, the first is checked last, so that it is the one that stays. */
+  #checkUniques(): void {
+    type Claim = ReturnType<typeof readPending> & { group: Load["uniques"][number] };
+    let first: Claim | undefined;
+    const check = ({ group: { load, unique }, row, id }: Claim): void => {
+      const document = this.#written(load.collection, id);
+      const fault = document && this.#clash(load.collection, unique, document);
+      if (!fault) return;
+      this.#options.onFault(row, fault.reason, fault.field);
+      this.#reject(load.collection, id);
+    };
+    const endRun = (): void => {
+      if (!first || first.group.load.wasEmpty) return;
+      const { key, group } = first;
+      const range = { low: key, high: key + END };
+      if (this.#commit.snapshot.entries(group.load.collection, group.index, range, 2).length > 1) check(first);
+    };
+    this.#claims.drain((group, text) => {
+      const claim = { ...readPending(text), group };
+      if (first?.group === group && first.key === claim.key) return check(claim);
+      endRun();
+      first = claim;
+    });
+    endRun();
+  }
+
+  #clash(collection: Collection, unique: Unique, document: Document): Fault | undefined {
+    const rival = rivalOf(this.#commit.snapshot, collection, unique, document);
+    if (!rival) return undefined;
+    const reason = `${nameOf(collection, rival.value(collection.id))} already has ${describeShared(unique, document, rival)}, which must be unique. Remove or change one.`;
+    return { reason, field: unique.paths[0]?.fields[0]?.number };
+  }
+
+  /** Takes back a write and, with `cascade`, every write that cannot stand without it. */
+  #reject(collection: Collection, id: Key): void {
+    const undone = [this.#undo(collection, id)];
+    for (let next = undone.pop(); next && this.#options.cascade; next = undone.pop()) {
+      for (const dependent of this.#dependents(next)) {
+        this.#fallen.set(dependent.collection.primary.prefix + dependent.id, dependent);
+        undone.push(this.#undo(dependent.collection, dependent.id));
+      }
+    }
+  }
+
+  #undo(collection: Collection, id: Key): Undone {
+    const commit = this.#commit;
+    const before = commit.snapshot.asOf(commit.time - 1).document(collection, id);
+    commit.change(collection, idOfKey(id), before);
+    if (before) this.#restored.add(collection.primary.prefix + id);
+    this.#loadOf(collection)[before ? "updated" : "created"]--;
+    return { collection, id, before };
+  }
+
+  /** What points at a document that is gone, or has taken the unique values of one that is back. Undo each before the next. */
+  *#dependents({ collection, id, before }: Undone): Iterable<Fault & { collection: Collection; id: Key }> {
+    const { snapshot, model } = this.#commit;
+    const name = nameOf(collection, idOfKey(id));
+    for (const { holder, path } of before ? [] : referencesInto(model, collection)) {
+      const reason = `${argumentName(path)} points at ${name}, whose row was skipped.`;
+      const next = () => firstMatch(snapshot, holder, equals(path, id));
+      for (let row = next(); row && this.#written(holder, row.id); row = next()) {
+        yield { collection: holder, id: row.id, reason, field: path.fields[0]?.number };
+      }
+    }
+    for (const unique of collection.uniques) {
+      const rival = before && rivalOf(snapshot, collection, unique, before);
+      const document = rival && this.#written(collection, rival.id);
+      const fault = document && this.#clash(collection, unique, document);
+      if (fault) yield { collection, id: rival.id, ...fault };
+    }
+  }
+}
+
+interface Undone {
+  readonly collection: Collection;
+  readonly id: Key;
+  /** What is stored again. Undefined if the import had created the document. */
+  readonly before: Document | undefined;
+}
