@@ -1,11 +1,14 @@
 /** What a schema change asks of the documents that are stored. This only judges them: none is ever rewritten. */
 
 import { quote, SortieError } from "../values/errors.js";
-import { isList, type Value } from "../values/scalars.js";
+import { isList, MAX_ID_BYTES, parseScalar, type ScalarType, type Value } from "../values/scalars.js";
 import { directivesNamed, textArgument } from "./directives.js";
-import { parseField } from "./documents.js";
 import type { Collection, Document, Field, Model, Shape } from "./model.js";
 import { isEnum, restoreShape, storeShape } from "./stored.js";
+
+/** The years 0 to 9999, in microseconds. */
+const EARLIEST = -62_167_219_200_000_000n;
+const LATEST = 253_402_300_799_999_999n;
 
 /** Why one document stands in the way of a change. A `loss` can be consented to. */
 export interface Obstacle {
@@ -78,20 +81,47 @@ function* compareField(name: string, old: Field, field: Field, before: Value, af
     } else if (isEnum(from) && isEnum(to)) {
       if (!to.values.includes(String(element)))
         yield { loss: true, reason: `has ${element} in ${name}, which is removed` };
-    } else if (from.kind !== to.kind && !fits(field, element)) {
+    } else if (to.kind !== "Embedded" && from.kind !== to.kind && !fits(to, element)) {
       yield { loss: false, reason: `has ${quote(element)} in ${name}, which is no ${to.name}` };
     }
   }
 }
 
-function fits(field: Field, value: Value): boolean {
-  const input = typeof value === "bigint" ? Number(value) : value;
-  if (typeof value === "bigint" && BigInt(Number(value)) !== value) return false;
+/** What is wrong with the values of a document, as `shape` reads it. A `past` one need not have what is now required. */
+export function* flawsIn(shape: Shape, document: Document, past: boolean): Iterable<string> {
+  for (const field of shape.fields) {
+    const { type, list } = field;
+    const value = document[field.number] ?? null;
+    const name = `${shape.name}.${field.name}`;
+    if (value === null) {
+      if (field.required && !past) yield `has no value for ${name}, which is required`;
+    } else if (list && !isList(value)) yield `has ${quote(value)} in ${name}, which is no list`;
+    else {
+      for (const element of list && isList(value) ? value : [value]) {
+        if (element === null) {
+          if (field.elementsRequired && !past) yield `has a null in the list ${name}`;
+        } else if (type.kind === "Embedded") yield* flawsIn(type, isList(element) ? element : [], past);
+        else if (!holds(type, element)) yield `has ${quote(element)} in ${name}, which is no ${type.name}`;
+      }
+    }
+  }
+}
+
+/** Whether `value` is one that an input could have given. */
+function holds(type: ScalarType, value: Value): boolean {
+  if (type.kind === "DateTime") return typeof value === "bigint" && value >= EARLIEST && value <= LATEST;
+  if (type.kind === "ID") return typeof value === "string" && value !== "" && Buffer.byteLength(value) <= MAX_ID_BYTES;
   try {
-    parseField({ ...field, list: false }, input, 0);
+    parseScalar(type, value);
     return true;
   } catch (error) {
     if (error instanceof SortieError) return false;
     throw error;
   }
+}
+
+/** Whether a value of another type is also one of `type`, exactly. */
+function fits(type: ScalarType, value: Value): boolean {
+  if (typeof value !== "bigint" || type.kind === "Long") return holds(type, value);
+  return BigInt(Number(value)) === value && holds(type, Number(value));
 }

@@ -1,20 +1,8 @@
-import { randomUUID } from "node:crypto";
-import {
-  accessSync,
-  closeSync,
-  constants,
-  existsSync,
-  fsyncSync,
-  linkSync,
-  mkdirSync,
-  openSync,
-  readdirSync,
-  renameSync,
-  rmSync,
-} from "node:fs";
+import { accessSync, constants, existsSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { messageOf, SortieError } from "../values/errors.js";
 import { flawOf } from "./datafile.js";
+import { installFile, syncFolder } from "./install.js";
 import { EMPTY_STATE } from "./state.js";
 import { openMeta, openRoot, openTables, type Tables } from "./tables.js";
 
@@ -35,7 +23,7 @@ export async function openFolder(folder: string, create: boolean): Promise<Table
         throw unavailable(
           `There is no database in ${folder}. Make one with serve, import or init, or name another folder.`,
         );
-      await installDataFile(folder, initialize);
+      await installDataFile(folder, (draft) => makeDataFile(draft, initialize));
     }
     accessSync(folder, constants.W_OK);
     accessSync(file, constants.W_OK);
@@ -75,54 +63,25 @@ export function requireVacant(folder: string): void {
   throw unavailable(`${folder} holds other things, such as ${other}, and no database. Name a new or empty folder.`);
 }
 
-/**
- * Has `write` make the data file under another name, then gives it its own: so a data file is always whole.
- * False if another process got there first.
- */
+/** False if another process got there first. */
 export async function installDataFile(folder: string, write: (file: string) => Promise<void>): Promise<boolean> {
-  mkdirSync(folder, { recursive: true });
-  const [draft, file] = [join(folder, `.${randomUUID()}`), join(folder, DATA_FILE)];
-  try {
-    // lmdb dies where it cannot open a file, so find that out here.
-    closeSync(openSync(draft, "wx"));
-    await write(draft);
-    syncToDisk(draft);
-    try {
-      linkSync(draft, file);
-    } catch {
-      if (existsSync(file)) return false;
-      renameSync(draft, file);
-    }
-    for (const holder of [folder, dirname(folder)]) syncFolder(holder);
-    return true;
-  } finally {
-    for (const path of [draft, `${draft}-lock`]) rmSync(path, { force: true });
-  }
+  const installed = await installFile(join(folder, DATA_FILE), write);
+  syncFolder(dirname(folder));
+  return installed;
 }
 
-async function initialize(file: string): Promise<void> {
+/** Makes the tables in a new file, and has `fill` write them. */
+export async function makeDataFile(file: string, fill: (tables: Tables) => void | Promise<void>): Promise<void> {
   const root = openRoot(file);
-  const meta = openMeta(root, true);
-  if (meta) openTables(root, meta);
-  meta?.putSync("format", String(FORMAT));
-  meta?.putSync("state", JSON.stringify(EMPTY_STATE));
-  await root.close();
-}
-
-export function syncToDisk(path: string, flags = "r+"): void {
-  const descriptor = openSync(path, flags);
   try {
-    fsyncSync(descriptor);
+    const meta = openMeta(root, true);
+    if (meta) await fill(openTables(root, meta));
   } finally {
-    closeSync(descriptor);
+    await root.close();
   }
 }
 
-/** Makes the names in a folder durable, on the systems that can. */
-export function syncFolder(folder: string): void {
-  try {
-    syncToDisk(folder, "r");
-  } catch {
-    // Windows cannot sync a folder, and a parent need not be readable.
-  }
+function initialize({ meta }: Tables): void {
+  meta.putSync("format", String(FORMAT));
+  meta.putSync("state", JSON.stringify(EMPTY_STATE));
 }

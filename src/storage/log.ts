@@ -12,6 +12,12 @@ export interface LoggedChange {
 export const logKey = (collection: Collection, [time, number]: LogPosition): Key =>
   collection.primary.prefix + integerKey(time) + integerKey(number);
 
+/** Takes a key of the log without its collection's number. */
+export const positionOf = (key: Key): LogPosition => [
+  Number(integerOf(key)),
+  Number(integerOf(key.slice(keyEnd(key, 0)))),
+];
+
 /** The first `limit` changes after a position, in commit order. */
 export function changesAfter(
   snapshot: Snapshot,
@@ -19,10 +25,10 @@ export function changesAfter(
   after: LogPosition,
   limit: number,
 ): LoggedChange[] {
-  const { tables, transaction } = snapshot.basis;
+  const { tables, transaction } = snapshot.liveBasis();
   const range = { start: logKey(collection, after) + END, end: collection.primary.prefix + END, limit, transaction };
   return Array.from(tables.changes.getRange(range), ({ key, value }) => ({
-    position: [Number(integerOf(key)), Number(integerOf(key.slice(keyEnd(key, 0))))],
+    position: positionOf(key),
     id: Buffer.from(value).toString("latin1"),
   }));
 }

@@ -58,6 +58,12 @@ export class Snapshot {
     this.basis.released = true;
   }
 
+  /** The basis, to read with at once. Reading through a transaction that is done would crash the process. */
+  liveBasis(): Basis {
+    if (!this.basis.released) return this.basis;
+    throw new SortieError("UNAVAILABLE", "This snapshot has ended. Read before the request or transaction is over.");
+  }
+
   /** How the collection stands at present, also for a snapshot of the past. */
   stateOf(collection: Collection): Readonly<CollectionState> {
     return this.basis.state.collections[collection.number] ?? UNTOUCHED;
@@ -147,10 +153,8 @@ export class Snapshot {
   }
 
   #table(index: Index): Table {
-    // Reading through a transaction that is done would crash the process.
-    if (this.basis.released)
-      throw new SortieError("UNAVAILABLE", "This snapshot has ended. Read before the request or transaction is over.");
-    return index.parts.length === 0 ? this.basis.tables.documents : this.basis.tables.entries;
+    const { tables } = this.liveBasis();
+    return index.parts.length === 0 ? tables.documents : tables.entries;
   }
 
   #options({ prefix }: Index, { low, high }: Range, reverse: boolean): RangeOptions {

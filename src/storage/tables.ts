@@ -4,6 +4,9 @@ import { type Key, keyEnd } from "../values/keys.js";
 /** Its keys start with the number of a collection or an index. They are written with it, and read without. */
 export type Table = Database<Buffer, Key>;
 
+export const TABLE_NAMES = ["documents", "entries", "history", "changes"] as const;
+export type TableName = (typeof TABLE_NAMES)[number];
+
 /** The named databases. docs/storage-format.md describes each. */
 export interface Tables {
   readonly root: RootDatabase;
@@ -12,6 +15,8 @@ export interface Tables {
   readonly entries: Table;
   readonly history: Table;
   readonly changes: Table;
+  /** The same four, with keys that are read whole. */
+  readonly whole: Readonly<Record<TableName, Table>>;
 }
 
 const keyEncoder = {
@@ -46,14 +51,16 @@ export function openMeta(root: RootDatabase, create: boolean): Tables["meta"] | 
 }
 
 export function openTables(root: RootDatabase, meta: Tables["meta"]): Tables {
-  const options = { encoding: "binary", keyEncoder } as const;
-  const table = (name: string): Table => root.openDB(name, options);
-  return {
-    root,
-    meta,
-    documents: table("documents"),
-    entries: table("entries"),
-    history: table("history"),
-    changes: table("changes"),
+  const openAll = (encoder: typeof keyEncoder): Tables["whole"] => {
+    const options = { encoding: "binary", keyEncoder: encoder } as const;
+    const table = (name: TableName): Table => root.openDB(name, options);
+    return {
+      documents: table("documents"),
+      entries: table("entries"),
+      history: table("history"),
+      changes: table("changes"),
+    };
   };
+  const whole = openAll({ ...keyEncoder, readKey: (source, start, end) => source.toString("latin1", start, end) });
+  return { root, meta, ...openAll(keyEncoder), whole };
 }

@@ -1,0 +1,34 @@
+import { buildsOf } from "../storage/building.js";
+import { unavailable } from "../storage/folder.js";
+import type { Snapshot } from "../storage/snapshot.js";
+import { checkDatabase, MOST_DAMAGE } from "../write/check.js";
+import { type DatabaseFlags, defineCommand, withEngine } from "./options.js";
+
+const counted = (count: number, one: string, many = `${one}s`): string => `${count} ${count === 1 ? one : many}`;
+
+function contentsOf(snapshot: Snapshot): string {
+  const { collections } = snapshot.model;
+  const documents = collections.reduce((sum, collection) => sum + snapshot.stateOf(collection).count, 0);
+  const indexes = collections.flatMap((collection) => collection.indexes).length;
+  const building = buildsOf(snapshot).length;
+  const note = building > 0 ? ` (${building} still building)` : "";
+  return `${counted(documents, "document")} in ${counted(collections.length, "collection")}, with ${counted(indexes, "index", "indexes")}${note}`;
+}
+
+function report(snapshot: Snapshot, folder: string): void {
+  const { damage, warnings } = checkDatabase(snapshot);
+  for (const warning of warnings) console.log(`Warning: ${warning}`);
+  for (const sentence of damage) console.log(sentence);
+  if (damage.length > 0) {
+    const found = `${damage.length === MOST_DAMAGE ? "at least " : ""}${counted(damage.length, "place")}`;
+    throw unavailable(`The database in ${folder} is damaged in ${found}. Restore a backup into a new folder.`);
+  }
+  console.log(`No damage: ${contentsOf(snapshot)}.`);
+}
+
+export const command = defineCommand(
+  "check",
+  "verify documents, indexes, history, references and constraints against each other",
+).action((flags: DatabaseFlags) =>
+  withEngine(flags, ({ store }) => store.read((snapshot) => report(snapshot, flags.db))),
+);
