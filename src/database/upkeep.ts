@@ -18,7 +18,7 @@ export interface UpkeepOptions {
   readonly cursorTtl: number;
   /** Called before each step of a build, and with none once the last has ended. */
   readonly onProgress?: (builds: readonly Build[]) => void;
-  /** The work is tried again later. */
+  /** Called once for a run of failures. The work is tried again until it succeeds. */
   readonly onError?: (error: unknown) => void;
 }
 
@@ -28,28 +28,39 @@ export function startUpkeep(engine: Engine, { cursorTtl, onProgress, onError }: 
   const stopping = new AbortController();
   let building = false;
 
-  /** Whether there was anything to do. */
-  async function step(): Promise<boolean> {
-    const cutoff = clock() - cursorTtl * 1000;
-    const [builds, waste] = store.read((snapshot) => [buildsOf(snapshot), hasWaste(snapshot, cutoff)] as const);
+  function build(): Promise<boolean> | boolean {
+    const builds = store.read(buildsOf);
     if (building || builds.length > 0) onProgress?.(builds);
     building = builds.length > 0;
-    if (building) await store.write((commit) => buildStep(commit, BUILD_STEP));
-    if (waste) await store.write((commit) => purgeStep(commit, cutoff, PURGE_STEP));
-    return building || waste;
+    return building && store.write((commit) => buildStep(commit, BUILD_STEP));
   }
 
-  async function loop(): Promise<void> {
+  function purge(): Promise<boolean> | boolean {
+    // The reader of a process that was killed would keep the file from reusing any page.
+    store.forgetDeadReaders();
+    const cutoff = clock() - cursorTtl * 1000;
+    const due = store.read((snapshot) => hasWaste(snapshot, cutoff));
+    return due && store.write((commit) => purgeStep(commit, cutoff, PURGE_STEP));
+  }
+
+  /** `step` says whether to go on at once. */
+  async function repeat(step: () => Promise<boolean> | boolean): Promise<void> {
     const { signal } = stopping;
-    while (!signal.aborted) {
-      const busy = await step().catch((error) => onError?.(error));
-      if (!busy) await sleep(INTERVAL, undefined, { signal, ref: false }).catch(() => {});
+    for (let failing = false; !signal.aborted; ) {
+      try {
+        while (!signal.aborted && (await step())) failing = false;
+        failing = false;
+      } catch (error) {
+        if (!failing) onError?.(error);
+        failing = true;
+      }
+      await sleep(INTERVAL, undefined, { signal, ref: false }).catch(() => {});
     }
   }
 
-  const running = loop();
-  return () => {
+  const running = Promise.all([repeat(build), repeat(purge)]);
+  return async () => {
     stopping.abort();
-    return running;
+    await running;
   };
 }

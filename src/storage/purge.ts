@@ -19,16 +19,16 @@ export function hasWaste(snapshot: Snapshot, cutoff: number): boolean {
   );
 }
 
-/** Purges up to `limit` changes or dropped keys. False if there were none. */
+/** Purges about `limit` changes and dropped keys, of which each collection has its share. False once none are left. */
 export function purgeStep(commit: Commit, cutoff: number, limit: number): boolean {
-  let left = limit;
-  for (const collection of commit.model.collections) {
-    for (const change of left > 0 ? expired(commit.snapshot, collection, cutoff, left) : []) {
-      purgeChange(commit, collection, change);
-      left--;
-    }
+  const { snapshot, model } = commit;
+  const due = model.collections.filter((collection) => expired(snapshot, collection, cutoff, 1).length > 0);
+  const share = Math.ceil(limit / (due.length + Math.min(commit.state.dropped.length, 1) || 1));
+  for (const collection of due) {
+    for (const change of expired(snapshot, collection, cutoff, share)) purgeChange(commit, collection, change);
   }
-  return left < limit || dropStep(commit, limit);
+  dropStep(commit, share);
+  return hasWaste(snapshot, cutoff);
 }
 
 function expired(snapshot: Snapshot, collection: Collection, cutoff: number, limit: number): LoggedChange[] {
@@ -56,15 +56,14 @@ function purgeChange(commit: Commit, collection: Collection, { position, id }: L
   commit.stateOf(collection).purged = position;
 }
 
-function dropStep({ state, tables }: Commit, limit: number): boolean {
+function dropStep({ state, tables }: Commit, limit: number): void {
   const [number] = state.dropped;
-  if (number === undefined) return false;
+  if (number === undefined) return;
   const prefix = integerKey(number);
   for (const table of [tables.documents, tables.entries, tables.history, tables.changes]) {
     const keys = [...table.getKeys({ start: prefix, end: prefix + END, limit })];
     for (const key of keys) table.removeSync(prefix + key);
-    if (keys.length === limit) return true;
+    if (keys.length === limit) return;
   }
   state.dropped.shift();
-  return true;
 }
