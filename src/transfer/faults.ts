@@ -7,7 +7,7 @@ import { inColumn } from "./columns.js";
 import { textCell } from "./csv.js";
 import { placeOf } from "./errors.js";
 import { fieldFor } from "./matching.js";
-import { writeText } from "./output.js";
+import { Output } from "./output.js";
 import type { Row } from "./rows.js";
 import type { Source } from "./source.js";
 
@@ -57,22 +57,26 @@ export class Faults {
   writeTo(path: string): number {
     const isCsv = /\.csv$/i.test(path);
     let count = 0;
-    writeText(path, (write) => {
-      let held: Fault | undefined;
-      const flush = (): void => {
-        if (!held) return;
-        const record = { file: held.file, line: held.row.line, reason: held.reason, row: held.row.text };
-        const cells = Object.values(record).map((value) => textCell(String(value)));
-        write(`${isCsv ? cells.join(",") : JSON.stringify(record)}\n`);
-        count++;
-      };
-      if (isCsv && this.#count > 0) write("file,line,reason,row\n");
+    let held: Fault | undefined;
+    const output = new Output(path);
+    const flush = (): void => {
+      if (!held) return;
+      const record = { file: held.file, line: held.row.line, reason: held.reason, row: held.row.text };
+      const cells = Object.values(record).map((value) => textCell(String(value)));
+      output.write(`${isCsv ? cells.join(",") : JSON.stringify(record)}\n`);
+      count++;
+    };
+    try {
+      if (isCsv && this.#count > 0) output.write("file,line,reason,row\n");
       this.#drain((fault) => {
         if (held?.row !== fault.row) flush();
         held = held?.row === fault.row ? { ...held, reason: `${held.reason} ${fault.reason}` } : fault;
       });
       flush();
-    });
+      output.keep();
+    } finally {
+      output.close();
+    }
     return count;
   }
 

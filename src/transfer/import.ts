@@ -11,6 +11,7 @@ import { Faults } from "./faults.js";
 import { type Input, withInputs } from "./inputs.js";
 import { collectionFor, fieldFor } from "./matching.js";
 import type { ImportOptions, Summary } from "./options.js";
+import { requireWritable } from "./output.js";
 import { openSource, type Source } from "./source.js";
 
 export type { ImportOptions, Summary };
@@ -53,7 +54,10 @@ export async function importInputs(
   options: ImportOptions,
   open: (input: Input, collection: Collection) => Source,
 ): Promise<Summary> {
-  if (options.skipBad) requireApart(options.skipBad, inputs);
+  if (options.skipBad !== undefined) {
+    requireWritable(options.skipBad);
+    requireApart(options.skipBad, inputs);
+  }
   const summary = await engine.sequencer.writeAlone((commit) => {
     const isNew = commit.model.collections.length === 0;
     if (options.schema) changeSchema(commit, options.schema);

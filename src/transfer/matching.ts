@@ -10,7 +10,7 @@ import type { Input } from "./inputs.js";
 export const loose = (name: string): string => fold(name).replace(/[^\p{L}\p{N}]/gu, "");
 
 /** The description that ties a field to a column, or a collection to a file, where their names do not. */
-export const origin = (name: string): string => `Imported from "${name}".`;
+export const origin = (name: string): string => `Imported from \`${name}\`.`;
 
 const comesFrom = (node: Declaration | undefined, name: string): boolean =>
   node?.description?.value.includes(origin(name)) === true;

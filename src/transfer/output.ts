@@ -1,6 +1,9 @@
 import { randomUUID } from "node:crypto";
 import {
+  accessSync,
   closeSync,
+  constants,
+  existsSync,
   fsyncSync,
   mkdirSync,
   openSync,
@@ -10,37 +13,65 @@ import {
   statSync,
   writeFileSync,
 } from "node:fs";
-import { dirname, join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { refuse } from "../values/errors.js";
 import { withFile } from "./errors.js";
 
 const BLOCK = 2 ** 16;
 
-/** Writes what `produce` gives. A file appears whole or not at all; a device or a pipe is written as it goes. */
-export function writeText(path: string, produce: (write: (text: string) => void) => void): void {
+/** Refuses now a path that could not be written after long work. */
+export function requireWritable(path: string): void {
   withFile(path, "written", () => {
-    const found = statSync(path, { throwIfNoEntry: false });
-    if (found?.isDirectory()) refuse(`${path} is a folder. Name a file.`);
-    const direct = found !== undefined && !found.isFile();
-    const target = found?.isFile() ? realpathSync(path) : path;
-    if (!found) mkdirSync(dirname(path), { recursive: true });
-    const draft = direct ? path : join(dirname(target), `.${randomUUID()}`);
-    const file = openSync(draft, direct ? "w" : "wx", found?.mode);
-    try {
-      let held = "";
-      produce((text) => {
-        held += text;
-        if (held.length < BLOCK) return;
-        writeFileSync(file, held);
-        held = "";
-      });
-      writeFileSync(file, held);
-      if (direct) return;
-      fsyncSync(file);
-      renameSync(draft, target);
-    } finally {
-      closeSync(file);
-      if (!direct) rmSync(draft, { force: true });
-    }
+    if (statSync(path, { throwIfNoEntry: false })?.isDirectory()) refuse(`${path} is a folder. Name a file.`);
+    let nearest = resolve(path);
+    while (!existsSync(nearest)) nearest = dirname(nearest);
+    if (nearest !== resolve(path) && !statSync(nearest).isDirectory())
+      refuse(`${path} cannot be written: ${nearest} is not a folder.`);
+    accessSync(nearest, constants.W_OK);
   });
+}
+
+/** A file that appears whole, on `keep`, or not at all. A device or a pipe is written as it goes. Always `close` it. */
+export class Output {
+  readonly #path: string;
+  readonly #draft: { readonly path: string; readonly target: string } | undefined;
+  readonly #file: number;
+  #held = "";
+
+  constructor(path: string) {
+    requireWritable(path);
+    this.#path = path;
+    const found = statSync(path, { throwIfNoEntry: false });
+    const target = found?.isFile() ? realpathSync(path) : path;
+    const draft = found && !found.isFile() ? undefined : { path: join(dirname(target), `.${randomUUID()}`), target };
+    this.#draft = draft;
+    this.#file = withFile(path, "written", () => {
+      mkdirSync(dirname(path), { recursive: true });
+      return draft ? openSync(draft.path, "wx", found?.mode) : openSync(path, "a");
+    });
+  }
+
+  write(text: string): void {
+    this.#held += text;
+    if (this.#held.length >= BLOCK) this.#flush();
+  }
+
+  keep(): void {
+    this.#flush();
+    withFile(this.#path, "written", () => {
+      if (!this.#draft) return;
+      fsyncSync(this.#file);
+      renameSync(this.#draft.path, this.#draft.target);
+    });
+  }
+
+  close(): void {
+    closeSync(this.#file);
+    if (this.#draft) rmSync(this.#draft.path, { force: true });
+  }
+
+  #flush(): void {
+    withFile(this.#path, "written", () => writeFileSync(this.#file, this.#held));
+    this.#held = "";
+  }
 }

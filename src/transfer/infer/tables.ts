@@ -1,0 +1,115 @@
+/** Reads every row of the files, and keeps a profile of each column. */
+import { quote } from "../../values/errors.js";
+import { isNullText } from "../columns.js";
+import { cellText } from "../csv.js";
+import { FileError } from "../errors.js";
+import type { Input } from "../inputs.js";
+import { loose, subjectOf } from "../matching.js";
+import type { ReadOptions } from "../options.js";
+import type { Source } from "../source.js";
+import { nounsOf, wordsOf } from "./naming.js";
+import { type Context, Profile } from "./profile.js";
+
+/** The files of one collection. */
+export interface Table {
+  /** What its files call it. */
+  readonly subjects: Set<string>;
+  /** The words for one of its rows, and for them all. */
+  readonly one: readonly string[];
+  readonly many: readonly string[];
+  readonly sources: Source[];
+  readonly columns: Map<string, Profile>;
+  /** Other spellings that a column has in some file. */
+  readonly spellings: Map<string, Profile>;
+  rows: number;
+}
+
+const MAX_COLUMNS = 2000;
+
+export function tablesOf(sources: ReadonlyMap<Input, Source>, options: ReadOptions): Table[] {
+  const tables = new Map<string, Table>();
+  for (const [input, source] of sources) {
+    const subject = subjectOf(input, options.collection);
+    const { one, many } = nounsOf(subject);
+    const key = wordsOf(subject).join("") === loose(subject) ? one.join("") : loose(subject);
+    const table: Table = tables.get(key) ?? {
+      subjects: new Set(),
+      one,
+      many,
+      sources: [],
+      columns: new Map(),
+      spellings: new Map(),
+      rows: 0,
+    };
+    tables.set(key, table);
+    table.subjects.add(subject);
+    table.sources.push(source);
+  }
+  return [...tables.values()];
+}
+
+export function profileTable(table: Table, options: ReadOptions, onId: Context["onId"]): void {
+  for (const source of table.sources) {
+    const context = { source, options, onId };
+    const { header } = source;
+    if (header) checkHeader(source.name, header);
+    let [known, profiles]: [readonly string[], Profile[]] = [header?.names ?? [], []];
+    profiles = known.map((name) => columnOf(table, source, name));
+    for (const { names, cells, quoted, flaw } of source.rows(`Examining ${source.name}`)) {
+      // The import reports it.
+      if (flaw) continue;
+      if (names !== known) [known, profiles] = [names, names.map((name) => columnOf(table, source, name))];
+      table.rows++;
+      profiles.forEach((profile, at) => {
+        const [cell, inQuotes] = [cells[at], quoted?.[at] === true];
+        if (isNullText(cell, options.nulls)) return;
+        if (!header) profile.add(cell, context);
+        else if (cell || inQuotes) profile.addCell(cellText(String(cell), inQuotes), inQuotes, context);
+      });
+    }
+  }
+  for (const [name, { count }] of table.columns) {
+    const isUnnamed = ({ header }: Source): boolean => header?.cells[header.names.indexOf(name)]?.trim() === "";
+    if (name === "_ts" || (count === 0 && table.sources.some(isUnnamed))) table.columns.delete(name);
+  }
+}
+
+/** Headers that differ only in this way name the same column. Keys in JSON are exact. */
+const sameness = (name: string): string => name.toLowerCase().replace(/(?!^)[-_\s]/g, "");
+
+function columnOf({ columns, spellings }: Table, source: Source, name: string): Profile {
+  const known = columns.get(name) ?? spellings.get(name);
+  if (known) return known;
+  const same = source.header && [...columns.values()].find((other) => sameness(other.name) === sameness(name));
+  if (!same && columns.size === MAX_COLUMNS) {
+    throw new FileError(
+      source.name,
+      undefined,
+      `It has more than ${MAX_COLUMNS} columns or keys. Give each document the same few.`,
+    );
+  }
+  const profile = same ?? new Profile(name);
+  (same ? spellings : columns).set(name, profile);
+  return profile;
+}
+
+function checkHeader(file: string, { names, line }: NonNullable<Source["header"]>): void {
+  const seen = new Map<string, string>();
+  for (const name of names) {
+    const other = seen.get(sameness(name));
+    if (other !== undefined)
+      throw new FileError(
+        file,
+        line,
+        `The columns ${quote(other)} and ${quote(name)} are duplicates. Remove or rename one.`,
+      );
+    seen.set(sameness(name), name);
+  }
+  if (names.every((name) => /^[-\d.,/: ]+$/.test(name))) {
+    throw new FileError(
+      file,
+      line,
+      "The first row holds only numbers, so it is no header. Add a row that names the columns.",
+    );
+  }
+}

@@ -1,0 +1,99 @@
+/** Infers a schema from files, and imports them. */
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import type { Engine, SchemaChange } from "../database/engine.js";
+import { isSchemaFile } from "../model/files.js";
+import { unavailable } from "../storage/folder.js";
+import { messageOf, refuse } from "../values/errors.js";
+import { printable, withFile } from "./errors.js";
+import { importInputs, orNothing } from "./import.js";
+import { Drafter } from "./infer/draft.js";
+import { KeyFinder } from "./infer/keys.js";
+import { printSchema } from "./infer/print.js";
+import { profileTable, tablesOf } from "./infer/tables.js";
+import { type Input, withInputs } from "./inputs.js";
+import type { ImportOptions, ReadOptions, Summary } from "./options.js";
+import { Output, requireWritable } from "./output.js";
+import { openSource, type Source } from "./source.js";
+
+export interface InitOptions extends ReadOptions, Pick<ImportOptions, "skipBad"> {
+  /** A `.graphql` file, or the folder for one. */
+  readonly schemaPath: string;
+  /** Runs `work` on the database. It is not called for files that give no schema. */
+  withEngine(schema: SchemaChange, work: (engine: Engine) => Promise<Summary>): Promise<Summary>;
+}
+
+/** The schema is written last, so a failure leaves none. */
+export function initFiles(paths: readonly string[], options: InitOptions): Promise<Summary & { schemaFile: string }> {
+  return orNothing(async () => {
+    const schemaFile = vacantFile(options.schemaPath);
+    return withInputs(paths, async (inputs) => {
+      const sources = new Map(inputs.map((input) => [input, openSource(input, options)]));
+      const { text, notes } = inferSchema(sources, options);
+      const schema = { files: [{ name: schemaFile, text }] };
+      const summary = await options.withEngine(schema, (engine) => {
+        if (engine.model.collections.length > 0) {
+          refuse(`The database in ${engine.store.folder} has a schema already. Use import, or name a new --db.`);
+        }
+        return importInputs(
+          engine,
+          inputs,
+          { ...options, schema },
+          (input) => sources.get(input) ?? openSource(input, options),
+        );
+      });
+      writeSchema(schemaFile, text);
+      return { ...summary, notes: [...summary.notes, ...notes.map(printable)], schemaFile };
+    });
+  });
+}
+
+function inferSchema(sources: ReadonlyMap<Input, Source>, options: ReadOptions): { text: string; notes: string[] } {
+  const tables = tablesOf(sources, options);
+  const finder = new KeyFinder(tables, tmpdir());
+  try {
+    for (const table of tables) profileTable(table, options, (...found) => finder.add(table, ...found));
+    if (tables.every(({ columns }) => columns.size === 0)) {
+      const [source] = sources.values();
+      // A file whose every row is bad says why.
+      const [row] = source?.rows() ?? [];
+      refuse(
+        row?.flaw
+          ? `${source?.name}:${row.line}  ${row.flaw}`
+          : `${source?.name} is empty: it has no columns to make a schema from.`,
+      );
+    }
+    const { types, notes } = new Drafter(tables, finder.finish());
+    return { text: printSchema(types), notes };
+  } finally {
+    finder.close();
+  }
+}
+
+/** The file to write the schema to. */
+function vacantFile(path: string): string {
+  const file = withFile(path, "written", () => {
+    const isFolder = existsSync(path) ? statSync(path).isDirectory() : !/\.(?:graphqls?|gql)$/i.test(path);
+    const taken =
+      existsSync(path) && (!isFolder || readdirSync(path, { recursive: true, encoding: "utf8" }).some(isSchemaFile));
+    if (taken)
+      refuse(`There is a schema at ${path} already. Use import to load files into it, or name a new --schema.`);
+    return isFolder ? join(path, "schema.graphql") : path;
+  });
+  requireWritable(file);
+  return file;
+}
+
+function writeSchema(file: string, text: string): void {
+  let output: Output | undefined;
+  try {
+    output = new Output(file);
+    output.write(text);
+    output.keep();
+  } catch (error) {
+    throw unavailable(`${messageOf(error)} The files were imported. Save this as their schema:\n\n${text}`, error);
+  } finally {
+    output?.close();
+  }
+}
