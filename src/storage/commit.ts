@@ -1,7 +1,9 @@
-import { type Collection, type Document, ID, type Index, type Model, TS } from "../model/model.js";
-import { idKey, type Key } from "../values/keys.js";
+import { type Collection, type Document, ID, type Index, type Model, type Path, TS } from "../model/model.js";
+import { valueAt } from "../model/paths.js";
+import { idKey, integerKey, type Key, keyOf } from "../values/keys.js";
 import { UNICODE_VERSION } from "../values/text.js";
-import { entriesOf } from "./entries.js";
+import { Appender } from "./appender.js";
+import { cut, entriesOf } from "./entries.js";
 import { unavailable } from "./folder.js";
 import { historyKey } from "./history.js";
 import { logKey } from "./log.js";
@@ -11,6 +13,13 @@ import { Sorter } from "./sorter.js";
 import type { CollectionState, State } from "./state.js";
 import type { Table, Tables } from "./tables.js";
 
+/** What `inBulk` writes through. */
+interface Bulk {
+  readonly deferred: Sorter<Index>;
+  readonly documents: Appender;
+  readonly changes: Appender;
+}
+
 /**
  * The work of one transaction, inside LMDB's write lock. Every write, whatever its source, is a call of `change`,
  * which keeps documents, entries, history and the log in step. Its `snapshot` reads what it has written so far.
@@ -19,16 +28,18 @@ export class Commit {
   /** Later than that of every earlier commit. */
   readonly time: number;
   snapshot: Snapshot;
+  readonly #ts: bigint;
   readonly #stamp: Buffer;
   readonly #folder: string;
   #changes = 0;
   /** The documents that it has deleted, which are in the log already if they come back. */
   readonly #deleted = new Set<Key>();
-  #deferred: Sorter<Index> | undefined;
+  #bulk: Bulk | undefined;
 
   constructor(basis: Basis, time: number, folder: string) {
     this.snapshot = new Snapshot(basis);
     this.time = time;
+    this.#ts = BigInt(time);
     this.#stamp = stamp(time);
     this.#folder = folder;
   }
@@ -54,8 +65,14 @@ export class Commit {
   /** A free id, above every one generated before. */
   generateId(collection: Collection): string {
     do this.state.lastId = Math.max(this.state.lastId + 1, this.time);
-    while (this.tables.documents.doesExist(collection.primary.prefix + idKey(String(this.state.lastId))));
+    while (this.has(collection, integerKey(this.state.lastId)));
     return String(this.state.lastId);
+  }
+
+  /** Whether there is a document with this id. */
+  has(collection: Collection, id: Key): boolean {
+    const key = collection.primary.prefix + id;
+    return !this.#bulk?.documents.isPastEnd(key) && this.tables.documents.getBinaryFast(key) !== undefined;
   }
 
   /** Stores `values` as the document `id`, or deletes it. Returns the document as it now is. Checks no constraint. */
@@ -65,22 +82,28 @@ export class Commit {
     if (this.model.layout.unicode !== UNICODE_VERSION) {
       throw unavailable("Another version of Node has rebuilt the text indexes. Run every process on one version.");
     }
-    const { documents, changes } = this.tables;
+    const { documents, changes } = this.#bulk ?? this.tables;
     const own = idKey(id);
     const key = collection.primary.prefix + own;
-    const old = documents.getBinary(key);
+    const old = this.#bulk?.documents.isPastEnd(key) ? undefined : this.tables.documents.getBinary(key);
     if (!old && !values) return undefined;
-    const again = old ? timeOf(old) === this.time : this.#deleted.has(key);
+    const again = old ? timeOf(old) === this.time : this.#deleted.size > 0 && this.#deleted.has(key);
     if (again) this.#flush();
 
     const before = old && decodeDocument(collection, own, old);
-    let after: Document | undefined;
-    if (values) after = Object.assign([...values], { [ID]: id, [TS]: BigInt(this.time) });
-    else this.#deleted.add(key);
+    const after = values?.slice();
+    if (after) {
+      after[ID] = id;
+      after[TS] = this.#ts;
+    } else this.#deleted.add(key);
 
-    if (old) this.#retire(documents, key, old);
+    if (old) this.#retire(this.tables.documents, key, old);
     if (after) documents.putSync(key, encodeDocument(collection, after, this.time));
     for (const index of collection.indexes) {
+      if (this.#bulk && after && !before && !index.parts.some(isMany)) {
+        this.#bulk.deferred.add(index, soleEntry(index, own, after));
+        continue;
+      }
       this.#changeEntries(
         index,
         before ? entriesOf(index, own, before) : [],
@@ -98,19 +121,27 @@ export class Commit {
 
   /** Runs `work`, then writes the entries that it added in sorted order. Until then, indexes must not be read. */
   inBulk(work: () => void): void {
-    const sorter = new Sorter<Index>(this.#folder);
-    this.#deferred = sorter;
+    const deferred = new Sorter<Index>(this.#folder);
+    this.#bulk = {
+      deferred,
+      documents: new Appender(this.tables.documents),
+      changes: new Appender(this.tables.changes),
+    };
     try {
       work();
       this.#flush();
     } finally {
-      this.#deferred = undefined;
-      sorter.close();
+      this.#bulk = undefined;
+      deferred.close();
     }
   }
 
   #flush(): void {
-    this.#deferred?.drain((index, entry) => this.#putEntry(index, entry));
+    const entries = new Appender(this.tables.entries);
+    this.#bulk?.deferred.drain(
+      (index, entry) => this.#putEntry(entries, index, entry),
+      (index) => index.number,
+    );
   }
 
   #changeEntries(index: Index, before: readonly Key[], after: readonly Key[]): void {
@@ -123,13 +154,13 @@ export class Commit {
       this.snapshot.cost.indexWrites++;
     }
     for (const entry of without(after, before)) {
-      if (this.#deferred) this.#deferred.add(index, entry);
-      else this.#putEntry(index, entry);
+      if (this.#bulk) this.#bulk.deferred.add(index, entry);
+      else this.#putEntry(entries, index, entry);
     }
   }
 
-  #putEntry(index: Index, entry: Key): void {
-    this.tables.entries.putSync(index.prefix + entry, this.#stamp);
+  #putEntry(entries: Table | Appender, index: Index, entry: Key): void {
+    entries.putSync(index.prefix + entry, this.#stamp);
     this.snapshot.cost.indexWrites++;
   }
 
@@ -138,6 +169,15 @@ export class Commit {
     if (timeOf(value) < this.time) this.tables.history.putSync(historyKey(key, this.time), value);
     table.removeSync(key);
   }
+}
+
+const isMany = (part: Path): boolean => part.many;
+
+/** What `entriesOf` gives for an index with no list, made without its arrays, for speed. */
+function soleEntry(index: Index, id: Key, document: Document): Key {
+  let entry = "";
+  for (const part of index.parts) entry += cut(index, keyOf(part.type, valueAt(document, part)));
+  return entry + id;
 }
 
 function without(keys: readonly Key[], others: readonly Key[]): readonly Key[] {

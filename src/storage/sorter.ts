@@ -2,11 +2,13 @@ import { randomUUID } from "node:crypto";
 import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Key } from "../values/keys.js";
+import { Batch } from "./batch.js";
 
 /** What is held in memory before it spills: the bytes of the keys, plus this much for each. */
-const OVERHEAD = 48;
+const OVERHEAD = 12;
 const MEMORY = 48 * 2 ** 20;
-const BLOCK = 2 ** 16;
+/** No key may be longer. */
+const BLOCK = 2 ** 15;
 
 /** A sorted run, read a block at a time. */
 interface Run {
@@ -18,7 +20,7 @@ interface Run {
 export class Sorter<Group> {
   readonly #folder: string;
   readonly #memory: number;
-  readonly #groups = new Map<Group, { held: Key[]; spilled: { start: number; end: number }[] }>();
+  readonly #groups = new Map<Group, { held: Batch; spilled: { start: number; length: number }[] }>();
   #held = 0;
   #file: number | undefined;
   #written = 0;
@@ -29,17 +31,24 @@ export class Sorter<Group> {
   }
 
   add(group: Group, key: Key): void {
-    const keys = this.#groups.get(group);
-    if (keys) keys.held.push(key);
-    else this.#groups.set(group, { held: [key], spilled: [] });
+    let keys = this.#groups.get(group);
+    if (!keys) {
+      keys = { held: new Batch(), spilled: [] };
+      this.#groups.set(group, keys);
+    }
+    keys.held.add(key);
     this.#held += key.length + OVERHEAD;
     if (this.#held > this.#memory) this.#spill();
   }
 
-  /** Gives each group's keys to `take` in order, and forgets them. */
-  drain(take: (group: Group, key: Key) => void): void {
-    for (const [group, { held, spilled }] of this.#groups) {
-      const runs = [runOf(held.sort()), ...spilled.map(({ start, end }) => this.#read(start, end))];
+  /** Gives each group's keys to `take` in order, and forgets them. Groups come as they were added, or by `rank`. */
+  drain(take: (group: Group, key: Key) => void, rank = (_: Group): number => 0): void {
+    for (const [group, { held, spilled }] of [...this.#groups].sort(([a], [b]) => rank(a) - rank(b))) {
+      const bytes = held.sorted();
+      const runs = [
+        runOf(bytes.length, (position) => bytes.toString("latin1", position, position + BLOCK)),
+        ...spilled.map(({ start, length }) => runOf(length, (position) => this.#read(start + position))),
+      ];
       merge(runs, (key) => take(group, key));
     }
     this.close();
@@ -55,7 +64,7 @@ export class Sorter<Group> {
   #open(): number {
     if (this.#file === undefined) {
       const path = join(this.#folder, `.${randomUUID()}`);
-      this.#file = openSync(path, "wx+");
+      this.#file = openSync(path, "wx+", 0o600);
       unlinkSync(path);
     }
     return this.#file;
@@ -63,47 +72,37 @@ export class Sorter<Group> {
 
   #spill(): void {
     for (const group of this.#groups.values()) {
-      const bytes = group.held
-        .sort()
-        .map((key) => String.fromCharCode(key.length >> 8, key.length & 0xff) + key)
-        .join("");
-      writeFileSync(this.#open(), bytes, "latin1");
-      group.spilled.push({ start: this.#written, end: this.#written + bytes.length });
-      group.held = [];
+      const bytes = group.held.sorted();
+      writeFileSync(this.#open(), bytes);
+      group.spilled.push({ start: this.#written, length: bytes.length });
+      group.held = new Batch();
       this.#written += bytes.length;
     }
     this.#held = 0;
   }
 
-  #read(start: number, end: number): Run {
+  #read(position: number): string {
     const buffer = Buffer.allocUnsafe(BLOCK);
-    let [block, at, position] = ["", 0, start];
-    const nextEnd = (): number => at + 2 + ((block.charCodeAt(at) << 8) | block.charCodeAt(at + 1));
-    const run: Run = {
-      key: "",
-      advance: () => {
-        if (position + at >= end) return false;
-        if (nextEnd() > block.length) {
-          position += at;
-          block = buffer.toString("latin1", 0, readSync(this.#open(), buffer, 0, BLOCK, position));
-          at = 0;
-        }
-        run.key = block.slice(at + 2, nextEnd());
-        at += 2 + run.key.length;
-        return true;
-      },
-    };
-    return run;
+    return buffer.toString("latin1", 0, readSync(this.#open(), buffer, 0, BLOCK, position));
   }
 }
 
-function runOf(keys: readonly Key[]): Run {
-  let at = 0;
+/** Reads the `length` bytes of a sorted batch. */
+function runOf(length: number, blockAt: (position: number) => string): Run {
+  let [block, at, position] = ["", 0, 0];
+  const nextEnd = (): number => at + 2 + ((block.charCodeAt(at) << 8) | block.charCodeAt(at + 1));
   const run: Run = {
     key: "",
     advance: () => {
-      run.key = keys[at] ?? "";
-      return at++ < keys.length;
+      if (position + at >= length) return false;
+      if (at + 2 > block.length || nextEnd() > block.length) {
+        position += at;
+        block = blockAt(position);
+        at = 0;
+      }
+      run.key = block.slice(at + 2, nextEnd());
+      at += 2 + run.key.length;
+      return true;
     },
   };
   return run;

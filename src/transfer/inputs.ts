@@ -31,7 +31,7 @@ export interface Input {
   blocks(): Iterable<Buffer>;
 }
 
-const BLOCK = 2 ** 16;
+const BLOCK = 2 ** 14;
 const DATA_FILE = /\.(csv|tsv|tab|txt|json|jsonl|ndjson)(?:\.gz)?$/i;
 /** Hidden files, a spreadsheet's locks, and what comes with data without being any. */
 const NOT_DATA = /^(?:\.|~\$|(?:readme|licen[cs]e)\.txt$)/i;

@@ -108,6 +108,7 @@ function fromText(type: ScalarType, padded: string, reading: Reading): unknown {
     }
     case "Date":
     case "DateTime": {
+      if (type.kind === "DateTime" && /^\d{4}-\d\d-\d\dT[\d:.]{8,}Z$/.test(text)) return text;
       const date = reading.date(text) ?? isNot("a date such as 2024-03-25", text);
       if (type.kind === "DateTime") return date.length > 10 ? date : `${date}T00:00:00Z`;
       return (

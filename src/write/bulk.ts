@@ -2,6 +2,7 @@
 import { complete, nameOf } from "../model/documents.js";
 import { type Collection, type Document, ID, type Index, type Reference, TS, type Unique } from "../model/model.js";
 import { argumentName } from "../model/names.js";
+import { valueAt, valuesAt } from "../model/paths.js";
 import { equals } from "../query/filter.js";
 import { buildStep } from "../storage/building.js";
 import type { Commit } from "../storage/commit.js";
@@ -10,7 +11,7 @@ import { Sorter } from "../storage/sorter.js";
 import { SortieError } from "../values/errors.js";
 import { END, idKey, idOfKey, integerKey, integerOf, type Key, keyEnd } from "../values/keys.js";
 import type { Value } from "../values/scalars.js";
-import { describeShared, firstMatch, referencesInto, rivalOf, sharesValues, targetsOf } from "./constraints.js";
+import { describeShared, firstMatch, referencesInto, rivalOf, sharesValues } from "./constraints.js";
 import { exists } from "./references.js";
 
 export interface BulkOptions {
@@ -97,9 +98,11 @@ export class BulkWriter {
     load[before ? "updated" : "created"]++;
 
     for (const group of load.references) {
-      for (const target of targetsOf(document, group.reference)) {
-        if (exists(commit.snapshot, group.reference.target, target)) continue;
-        this.#forward.add(group, pending(idKey(target), row, idKey(id)));
+      const { path } = group.reference;
+      for (const target of path.many ? valuesAt(document, path) : [valueAt(document, path)]) {
+        if (typeof target !== "string") continue;
+        const key = idKey(target);
+        if (!commit.has(group.reference.target, key)) this.#forward.add(group, pending(key, row, idKey(id)));
       }
     }
     for (const group of load.uniques) {
@@ -150,7 +153,8 @@ export class BulkWriter {
   /** The document with the row's id or, in an upsert of a row with none, with its unique values. */
   #existing({ collection, wasEmpty }: Load, patch: readonly Value[]): Document | undefined {
     const { snapshot } = this.#commit;
-    if (patch[ID] !== undefined) return snapshot.document(collection, idKey(String(patch[ID])));
+    const id = patch[ID] === undefined ? undefined : idKey(String(patch[ID]));
+    if (id !== undefined) return this.#commit.has(collection, id) ? snapshot.document(collection, id) : undefined;
     if (!this.#options.upsert || wasEmpty) return undefined;
     const unique = collection.uniques.find(({ paths }) =>
       paths.every(({ fields }) => patch[fields[0]?.number ?? ID] !== undefined),
