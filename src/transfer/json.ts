@@ -48,13 +48,21 @@ export function* jsonLines(file: string, pieces: Iterable<string>): Iterable<Jso
 const [NEWLINE, SPACE, QUOTE, COMMA, BACKSLASH] = [10, 32, 34, 44, 92];
 const [OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = [91, 93, 123, 125];
 
-/** The objects of arrays, and those that stand alone. This only finds where each ends: `parseJson` checks it. */
-export function* jsonObjects(file: string, pieces: Iterable<string>): Iterable<JsonText> {
+/**
+ * The objects of arrays, and those that stand alone. This only finds where each ends: `parseJson` checks it.
+ * With `onRest`, it reads one array and hands over all that follows.
+ */
+export function* jsonObjects(
+  file: string,
+  pieces: Iterable<string>,
+  onRest?: (text: string) => void,
+): Iterable<JsonText> {
   let [line, first, depth, held] = [1, 1, 0, ""];
-  let [inArray, inString, escaped] = [false, false, false];
+  let [inArray, inString, escaped, ended] = [false, false, false, false];
   for (const piece of pieces) {
     let start = 0;
-    for (let at = 0; at < piece.length; at++) {
+    let at = 0;
+    for (; at < piece.length && !ended; at++) {
       const code = piece.charCodeAt(at);
       if (inString) {
         if (code === NEWLINE)
@@ -71,12 +79,15 @@ export function* jsonObjects(file: string, pieces: Iterable<string>): Iterable<J
           held = "";
         }
       } else if (code === OPEN_OBJECT) [depth, start, first] = [1, at, line];
-      else if (code === (inArray ? CLOSE_LIST : OPEN_LIST)) inArray = !inArray;
-      else if (code > SPACE && code !== COMMA) {
+      else if (code === (inArray ? CLOSE_LIST : OPEN_LIST)) {
+        ended = inArray && onRest !== undefined;
+        inArray = !inArray;
+      } else if (code > SPACE && code !== COMMA) {
         const found = JSON.stringify(/.{1,20}/.exec(piece.slice(at))?.[0]);
         throw new FileError(file, line, `A document must be a JSON object, and here stands ${found}.`);
       }
     }
+    if (ended) onRest?.(piece.slice(at));
     if (depth > 0) held += piece.slice(start);
     if (held.length > MAX_ROW) throw new FileError(file, first, TOO_LONG);
   }

@@ -3,6 +3,7 @@ import { quote, SortieError } from "../values/errors.js";
 import { isRecord } from "../values/scalars.js";
 import { type CsvRecord, cellText, csvRecords, isBlank } from "./csv.js";
 import { encodingOf, textOf } from "./encoding.js";
+import { envelopedObjects, findEnvelope } from "./envelope.js";
 import { FileError, MAX_ROW } from "./errors.js";
 import { FAUNA_PART, fromFauna } from "./fauna.js";
 import { findLayout, type Layout } from "./header.js";
@@ -35,14 +36,12 @@ export function openSource(input: Input, options: ReadOptions, expects = (_: str
     textOf(input, encoding, (bytes) => step && options.onProgress?.({ step, share: bytes / input.size }));
 
   const { sample, whole } = sampleOf(text());
-  const isJson = /^(?:csv|tsv|tab)$/.test(extension)
-    ? false
-    : extension.includes("json") || /^\s*(?:\{|\[\s*[{\]])/.test(sample);
-  if (isJson) {
-    const isLines =
-      /^\s*\{.*\}[ \t]*[\r\n]/.test(sample) || (extension !== "json" && !/^\s*(?:\[|\{\s*\n)/.test(sample));
-    const split = isLines ? jsonLines : jsonObjects;
-    return { name, notes, rows: (step) => jsonRows(split(name, text(step)), input.stem) };
+  const isTable = ["csv", "tsv", "tab"].includes(extension);
+  if (extension.includes("json") || (!isTable && /^\s*(?:\{|\[\s*[{\]])/.test(sample))) {
+    const split = splitterOf(input, sample, expects, notes);
+    // A collection may have fields that are named as Fauna's metadata is.
+    const stem = expects("coll") && !FAUNA_PART.test(input.stem) ? undefined : input.stem;
+    return { name, notes, rows: (step) => jsonRows(split(name, text(step)), stem) };
   }
 
   const likeliest = extension === "tsv" || extension === "tab" ? DELIMITERS.toSorted() : DELIMITERS;
@@ -66,6 +65,24 @@ export function openSource(input: Input, options: ReadOptions, expects = (_: str
         notes.add(`The empty lines of ${name} were left out. To keep such rows, spell their null and pass --null.`),
       ),
   };
+}
+
+/** The text itself says whether it is JSON Lines, which lets a bad line be skipped. */
+function splitterOf(
+  { name, stem, extension }: Input,
+  sample: string,
+  expects: (name: string) => boolean,
+  notes: Set<string>,
+): typeof jsonLines {
+  const start = sample.trimStart();
+  const firstLine = /^[^\r\n]*/.exec(start)?.[0] ?? "";
+  if (start[0] === "[") return jsonObjects;
+  if (/^(?:jsonl|ndjson)$/.test(extension) && firstLine.trim() !== "{") return jsonLines;
+  if (firstLine.trimEnd().endsWith("}") && /^\s*\{/.test(start.slice(firstLine.length))) return jsonLines;
+  const envelope = findEnvelope(sample, stem);
+  if (!envelope || expects(envelope.key)) return jsonObjects;
+  notes.add(`The documents of ${name} are in ${quote(envelope.key)}. Its other keys were left out.`);
+  return (file, pieces) => envelopedObjects(file, pieces, envelope);
 }
 
 /** The start of a text, with a few lines in it. */
@@ -113,14 +130,15 @@ function* csvRows(
   }
 }
 
-function* jsonRows(texts: Iterable<JsonText>, stem: string): Iterable<Row> {
-  const namedAsPart = FAUNA_PART.test(stem);
+/** `stem` is set if the documents may be from Fauna. */
+function* jsonRows(texts: Iterable<JsonText>, stem: string | undefined): Iterable<Row> {
+  const namedAsPart = FAUNA_PART.test(stem ?? "");
   let names: readonly string[] = [];
   const rowOf = ({ line, text }: JsonText): Row => {
     try {
       const value = parseJson(text);
       if (!isRecord(value)) return flawedRow(line, text, `A document must be a JSON object, not ${quote(value)}.`);
-      const object = fromFauna(value, stem, namedAsPart);
+      const object = stem === undefined ? value : fromFauna(value, stem, namedAsPart);
       const keys = Object.keys(object);
       if (keys.length !== names.length || keys.some((key, at) => key !== names[at])) names = keys;
       return { line, text, names, cells: Object.values(object) };
