@@ -3,8 +3,9 @@ import { ADMIN } from "../access/caller.js";
 import { DEFAULT_SETTINGS, Session } from "../database/session.js";
 import { formatError } from "../graphql/errors.js";
 import { Executor } from "../graphql/executor.js";
+import { ResponseStream } from "../graphql/stream.js";
 import type { Arguments } from "../query/selection.js";
-import { messageOf } from "../values/errors.js";
+import { messageOf, refuse } from "../values/errors.js";
 import { isRecord } from "../values/scalars.js";
 import { extendFlag, loadExtend } from "./extend.js";
 import { type DatabaseFlags, defineCommand, flag, type ReadingFlags, readingFlags, withEngine } from "./options.js";
@@ -33,9 +34,11 @@ export const command = defineCommand("query", "run one operation as the admin, a
   .argument("<text>", "a GraphQL query or mutation")
   .action(async (query: string, { variables, pageSize, strict = false, ...flags }: Flags) => {
     const executor = new Executor({ extend: await loadExtend(flags.extend), onDefect: console.error });
-    const { errors, ...rest } = await withEngine(flags, (engine) =>
+    const answer = await withEngine(flags, (engine) =>
       executor.answer(new Session(engine, ADMIN, { ...DEFAULT_SETTINGS, pageSize, strict }), { query, variables }),
     );
+    if (answer instanceof ResponseStream) return refuse("A subscription needs a server. Start one with serve.");
+    const { errors, ...rest } = answer;
     console.log(JSON.stringify({ errors: errors?.map(formatError), ...rest }, null, 2));
     if (errors) process.exitCode = 1;
   });

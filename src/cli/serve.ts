@@ -1,44 +1,127 @@
-import { once } from "node:events";
+import { existsSync, readFileSync } from "node:fs";
 import { createServer } from "node:http";
-import { UNLIMITED } from "../database/budget.js";
-import { Engine } from "../database/engine.js";
-import { DEFAULT_CURSOR_TTL, startUpkeep } from "../database/upkeep.js";
-import { Executor } from "../graphql/executor.js";
+import { join } from "node:path";
+import { checkSchema, Engine } from "../database/engine.js";
+import { defineSchema } from "../graphql/schema.js";
+import type { SchemaFile } from "../model/model.js";
 import { makeGateway } from "../server/gateway.js";
-import {
-  defineCommand,
-  duration,
-  flag,
-  type ReadingFlags,
-  readingFlags,
-  type SchemaFlags,
-  schemaFlags,
-  schemaOf,
-  wholeNumber,
-} from "./options.js";
+import { tabsIn } from "../server/graphiql.js";
+import { type Address, bind, listen, urlOf } from "../server/http.js";
+import { type Log, logging, openLog } from "../server/log.js";
+import { Metrics } from "../server/metrics.js";
+import { isLoopback } from "../server/origins.js";
+import { refuseOpenRules, Service } from "../server/service.js";
+import { Authenticator } from "../server/tokens.js";
+import { shareMetrics, startWorkers, workerPort } from "../server/workers.js";
+import { Store } from "../storage/store.js";
+import { refuse } from "../values/errors.js";
+import { loadExtend } from "./extend.js";
+import { keepHouse } from "./housekeeping.js";
+import { defineCommand, schemaOf } from "./options.js";
+import { type ServeFlags, serveFlags } from "./serve-flags.js";
+import { watchSchema } from "./watch.js";
 
-interface Flags extends SchemaFlags, ReadingFlags {
-  readonly port: number;
-  readonly cursorTtl: number;
+/** Is given each thing to undo at the end, which happens in the opposite order. */
+type Defer = (undo: () => unknown) => void;
+
+export const command = defineCommand("serve", "serve the database over HTTP", serveFlags()).action(
+  async (flags: ServeFlags) => {
+    const log = openLog(flags.logLevel);
+    const deferred: (() => unknown)[] = [];
+    try {
+      const port = workerPort();
+      const defer: Defer = (undo) => deferred.unshift(undo);
+      const address =
+        port === undefined ? await startPrimary(flags, log, defer) : await startWorker({ ...flags, port }, log, defer);
+      // Until here a signal ends the process at once, which loses nothing.
+      const signal = new Promise((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve));
+      if (port === undefined) console.log(`Listening on ${urlOf(address)}`);
+      await signal;
+    } finally {
+      for (const undo of deferred) await undo();
+    }
+    // Code of the user's own may have left a timer behind.
+    process.exit();
+  },
+);
+
+/** Refuses all that it can before it touches the database. */
+async function startPrimary(flags: ServeFlags, log: Log, defer: Defer): Promise<Address> {
+  const { host, seed, workers } = flags;
+  const schema = schemaOf(flags);
+  const { locked } = new Authenticator(flags);
+  if (!locked && !flags.public && !isLoopback(host)) {
+    refuse(
+      `On ${host}, this server would let anyone read and write everything. Lock it with SORTIEDB_ADMIN_KEY, or pass --public if you mean that.`,
+    );
+  }
+  const extend = await loadExtend(flags.extend);
+  const check = (files: readonly SchemaFile[]): void => {
+    const model = checkSchema(files);
+    refuseOpenRules(model, locked);
+    if (extend) defineSchema(model, extend);
+  };
+  check(schema.files);
+  const port = await freePort(flags);
+
+  const engine = new Engine(await Store.open(flags.db, { create: true }));
+  defer(() => engine.close());
+  if (seed !== undefined && engine.model.collections.length === 0) {
+    const { importFiles } = await import("../transfer/import.js");
+    await importFiles(engine, [seed], { schema, onlyIfNew: true });
+  }
+  await engine.applySchema(schema);
+  defer(keepHouse(engine, flags.cursorTtl, log));
+
+  if (flags.watch)
+    defer(
+      watchSchema(flags.schema, schema.files, log, (files) => {
+        check(files);
+        return engine.applySchema({ ...schema, files });
+      }),
+    );
+  if (workers === 1) return serve(engine, { ...flags, port }, log, defer, false);
+  defer((await startWorkers(workers, port, log, () => engine.store.forgetDeadReaders())).stop);
+  return { host, port };
 }
 
-export const command = defineCommand("serve", "serve the database over HTTP", [
-  ...schemaFlags(),
-  flag("--port <n>", "the port, or 0 for any free one").argParser(wholeNumber(0, 65535)).default(4000),
-  flag("--cursor-ttl <time>", "how long a replaced state stays readable")
-    .argParser(duration)
-    .default(DEFAULT_CURSOR_TTL, "15m"),
-  ...readingFlags(),
-]).action(async (flags: Flags) => {
-  const engine = await Engine.open(flags.db, schemaOf(flags));
-  const stopUpkeep = startUpkeep(engine, { cursorTtl: flags.cursorTtl, onError: console.error });
-  const settings = { pageSize: flags.pageSize, strict: flags.strict === true, limits: UNLIMITED };
-  const server = createServer(makeGateway(engine, new Executor({ onDefect: console.error }), settings));
-  await once(server.listen(flags.port, "127.0.0.1"), "listening");
-  const address = server.address();
-  console.log(`Listening on http://127.0.0.1:${typeof address === "object" && address?.port}/graphql`);
-  await Promise.race([once(process, "SIGTERM"), once(process, "SIGINT")]);
-  await once(server.close(), "close");
-  await stopUpkeep();
-  await engine.close();
-});
+async function startWorker(flags: ServeFlags, log: Log, defer: Defer): Promise<Address> {
+  const engine = await Engine.open(flags.db);
+  defer(() => engine.close());
+  return serve(engine, flags, log, defer, true);
+}
+
+async function serve(engine: Engine, flags: ServeFlags, log: Log, defer: Defer, isWorker: boolean): Promise<Address> {
+  const [metrics, logger] = [new Metrics(), logging(log, flags)];
+  const service = new Service(
+    engine,
+    { ...flags, extend: await loadExtend(flags.extend) },
+    {
+      answered(...event) {
+        metrics.answered(...event);
+        logger.answered(...event);
+      },
+      defect: logger.defect,
+    },
+  );
+  service.accept(engine.model);
+  metrics.watch(service);
+
+  const tabs = join(flags.schema, "tabs.md");
+  const gateway = makeGateway(service, { tabs: () => (existsSync(tabs) ? tabsIn(readFileSync(tabs, "utf8")) : []) });
+  const vitals = {
+    unready: () => undefined,
+    metrics: isWorker ? shareMetrics(metrics.registry) : () => metrics.registry.metrics(),
+  };
+  const { port, drain } = await listen(flags, service, gateway, vitals);
+  defer(() => drain(flags.drainTime));
+  return { host: flags.host, port };
+}
+
+/** Finds out early whether the port is taken. Workers also need port 0 settled, so that a replacement gets the same one. */
+async function freePort(flags: ServeFlags): Promise<number> {
+  const probe = createServer();
+  const port = await bind(probe, flags);
+  await new Promise((resolve) => probe.close(resolve).closeAllConnections());
+  return flags.workers > 1 ? port : flags.port;
+}

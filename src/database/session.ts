@@ -1,21 +1,23 @@
 import { ADMIN, type Caller } from "../access/caller.js";
 import type { Model } from "../model/model.js";
+import type { Outline } from "../query/advice.js";
 import { Reader } from "../query/reader.js";
 import { type MaybePromise, Scheduler, type Task } from "../query/tasks.js";
 import type { Snapshot } from "../storage/snapshot.js";
-import { Cost } from "../storage/state.js";
+import type { Cost } from "../storage/state.js";
 import { refuse, SortieError } from "../values/errors.js";
 import { printDateTime } from "../values/time.js";
 import { type Transaction, transact } from "../write/transaction.js";
-import { Budget, type RequestLimits, UNLIMITED } from "./budget.js";
+import { Budget } from "./budget.js";
 import type { Engine } from "./engine.js";
+import { type Limits, UNLIMITED } from "./limits.js";
 
 /** How queries are answered. */
 export interface Settings {
   readonly pageSize: number;
   /** Whether a query that would scan a collection is refused. */
   readonly strict: boolean;
-  readonly limits: RequestLimits;
+  readonly limits: Limits;
 }
 
 export const DEFAULT_SETTINGS: Settings = { pageSize: 64, strict: false, limits: UNLIMITED };
@@ -25,20 +27,31 @@ export class Session {
   readonly engine: Engine;
   readonly caller: Caller;
   readonly settings: Settings;
-  readonly cost = new Cost();
+  readonly cost: Cost;
+  /** What its first few connections asked for, from which a slow request gets its advice. */
+  readonly outlines: Outline[] = [];
   readonly budget: Budget;
+  operationName: string | undefined;
+  committed = false;
   readonly #scheduler = new Scheduler((now) => this.budget.check(now));
   #snapshots: Snapshot[] = [];
   #present: Reader | undefined;
   #past: Map<number, MaybePromise<Reader>> | undefined;
   #closed = false;
 
-  /** Long work stops once `abandoned` says that nobody waits for it. */
-  constructor(engine: Engine, caller = ADMIN, settings = DEFAULT_SETTINGS, abandoned?: () => boolean) {
+  /** Long work stops once `abandoned` says that nobody waits for it. `previous` is the one before it in a batch. */
+  constructor(
+    engine: Engine,
+    caller = ADMIN,
+    settings = DEFAULT_SETTINGS,
+    abandoned?: () => boolean,
+    previous?: Session,
+  ) {
     this.engine = engine;
     this.caller = caller;
     this.settings = settings;
-    this.budget = new Budget(settings.limits, this.cost, abandoned);
+    this.budget = new Budget(settings.limits, abandoned, previous?.budget);
+    this.cost = this.budget.cost;
   }
 
   /** The state that the request sees: the latest when it first reads, and again after it has written. */
@@ -68,6 +81,12 @@ export class Session {
     return reader;
   }
 
+  /** Returns `outline`. */
+  note<T extends Outline>(outline: T): T {
+    if (this.outlines.length < 16) this.outlines.push(outline);
+    return outline;
+  }
+
   run<T>(task: Task<T>): MaybePromise<T> {
     return this.#scheduler.run(task);
   }
@@ -77,7 +96,9 @@ export class Session {
     this.#release();
     const check = (): void => this.budget.check(performance.now());
     try {
-      return await this.engine.write((commit) => transact(commit, this.caller, work, check), this.cost);
+      const result = await this.engine.write((commit) => transact(commit, this.caller, work, check), this.cost);
+      this.committed = true;
+      return result;
     } finally {
       this.#present = this.#past = undefined;
     }

@@ -41,6 +41,7 @@ function defineView(shape: Shape): new (row: Row, outer?: Route) => View {
       },
     });
   }
+  Object.defineProperty(ShapeView.prototype, "__typename", { value: shape.name });
   classes.set(shape, ShapeView);
   return ShapeView;
 }

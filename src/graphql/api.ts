@@ -1,10 +1,15 @@
 import { type DocumentNode, GraphQLError, type GraphQLSchema, getOperationAST, parse, validate } from "graphql";
 import { LRUCache } from "lru-cache";
+import type { Limits } from "../database/limits.js";
+import { federationLink } from "../model/federation.js";
 import type { Model } from "../model/model.js";
+import { SortieError } from "../values/errors.js";
 import { hideArguments } from "./compile.js";
 import { requestError } from "./errors.js";
-import { Operation } from "./operation.js";
+import { guardDocument, guardText } from "./guard.js";
+import { Operation, type Schemas } from "./operation.js";
 import { defineSchema, type Extend } from "./schema.js";
+import { addTracing } from "./trace.js";
 
 export interface ApiOptions {
   readonly extend?: Extend | undefined;
@@ -15,36 +20,54 @@ export interface ApiOptions {
 /** A parsed text takes some hundred times its length, so the cache is bounded by that length too. */
 const CACHE = { max: 1000, maxSize: 2 ** 19 };
 
+function lazily<T>(make: () => T): () => T {
+  let made: T | undefined;
+  return () => {
+    made ??= make();
+    return made;
+  };
+}
+
 /** The GraphQL API of one model, with the operations that it has seen lately. */
-export class Api {
+export class Api implements Schemas {
   readonly model: Model;
+  readonly isSubgraph: boolean;
   readonly schema: GraphQLSchema;
   readonly compilable: (() => GraphQLSchema) | undefined;
-  readonly #operations = new LRUCache<string, Operation>({ ...CACHE, sizeCalculation: (_, key) => key.length });
+  readonly traced: () => GraphQLSchema;
+  readonly #operations = new LRUCache<string, Operation>({ ...CACHE, sizeCalculation: (_, key) => key.length + 1 });
 
   constructor(model: Model, { extend, compile = true }: ApiOptions = {}) {
     const makeSchema = defineSchema(model, extend);
-    let compilable: GraphQLSchema | undefined;
-    const makeCompilable = (): GraphQLSchema => {
-      compilable ??= hideArguments(makeSchema());
-      return compilable;
-    };
     this.model = model;
+    this.isSubgraph = federationLink(model) !== undefined;
     this.schema = makeSchema();
-    this.compilable = compile ? makeCompilable : undefined;
+    this.compilable = compile ? lazily(() => hideArguments(makeSchema())) : undefined;
+    this.traced = lazily(() => addTracing(makeSchema()));
   }
 
   /** The operation, or the errors that keep it from running. These have the codes that Yoga gives them. */
-  prepare(text: string, name: string | null | undefined): Operation | readonly GraphQLError[] {
-    const key = name ? `${name.length} ${name}${text}` : `0 ${text}`;
-    const prepared = this.#operations.get(key) ?? this.#read(text, name || undefined);
-    if (prepared instanceof Operation) this.#operations.set(key, prepared);
-    return prepared;
+  prepare(text: string, name: string | undefined, limits: Limits): Operation | readonly GraphQLError[] {
+    const key = `${name?.length ?? 0} ${name ?? ""}${text}`;
+    const known = this.#operations.get(key);
+    if (known) return known;
+    try {
+      const read = this.#read(text, name, limits);
+      if (read instanceof Operation) this.#operations.set(key, read);
+      return read;
+    } catch (error) {
+      if (!(error instanceof RangeError)) throw error;
+      throw new SortieError(
+        "LIMIT_EXCEEDED",
+        "The depth of this operation, or of its fragments, is more than can be read. Flatten it.",
+      );
+    }
   }
 
-  #read(text: string, name: string | undefined): Operation | readonly GraphQLError[] {
+  #read(text: string, name: string | undefined, limits: Limits): Operation | readonly GraphQLError[] {
     let document: DocumentNode;
     try {
+      guardText(text, limits);
       document = parse(text);
     } catch (error) {
       if (error instanceof GraphQLError) return [requestError(error, "GRAPHQL_PARSE_FAILED", this.model)];
@@ -60,7 +83,8 @@ export class Api {
         ),
       ];
     }
-    const errors = validate(this.schema, document);
+    guardDocument(document, limits);
+    const errors = validate(this.schema, document, undefined, { maxErrors: 20 });
     if (errors.length > 0) return errors.map((error) => requestError(error, "GRAPHQL_VALIDATION_FAILED", this.model));
     return new Operation(this, document, node);
   }

@@ -23,15 +23,17 @@ import { compileQuery, isCompiledQuery } from "graphql-jit";
 import type { Arguments } from "../query/selection.js";
 import type { MaybePromise } from "../query/tasks.js";
 import type { Context } from "./context.js";
-import { measure } from "./measure.js";
+import { fragmentsOf, measure } from "./measure.js";
 
-export type Compiled = (context: Context, variables: Arguments) => MaybePromise<ExecutionResult>;
+export type Compiled = (context: Context, variables: Arguments, event: unknown) => MaybePromise<ExecutionResult>;
 
 /** Compiling blocks, and takes time in proportion to the fields. */
 const MAX_FIELDS = 400;
 
 /** The root value of one run. */
 interface Run {
+  /** The source of a subscription's field. */
+  readonly event: unknown;
   readonly variables: Arguments;
   readonly args: Map<FieldNode, Arguments>;
 }
@@ -47,7 +49,7 @@ export function hideArguments(schema: GraphQLSchema): GraphQLSchema {
         const [run, [node]] = [info.rootValue as Run, info.fieldNodes];
         const args = node && (run.args.get(node) ?? getArgumentValues(declared, node, run.variables));
         if (node && args) run.args.set(node, args);
-        return declared.resolve?.(source, args, context, info);
+        return declared.resolve?.(source === run ? run.event : source, args, context, info);
       };
     }
   }
@@ -72,14 +74,15 @@ export function compile(
   operation: OperationDefinitionNode,
   switches: Arguments,
 ): Compiled | undefined {
-  if (measure(document, operation.selectionSet).fields > MAX_FIELDS) return undefined;
+  if (measure(operation.selectionSet, fragmentsOf(document)).fields > MAX_FIELDS) return undefined;
   const definitions = document.definitions.filter(
     (node) => node === operation || node.kind === Kind.FRAGMENT_DEFINITION,
   );
   const plain = withoutSwitches({ ...document, definitions }, switches);
   const compiled = plain && isCompilable(schema, plain) ? compileQuery(schema, plain) : undefined;
   if (!compiled || !isCompiledQuery(compiled)) return undefined;
-  return (context, variables) => compiled.query({ variables, args: new Map() } satisfies Run, context, {});
+  return (context, variables, event) =>
+    compiled.query({ event, variables, args: new Map() } satisfies Run, context, {});
 }
 
 /** The document with no variable definitions, and with `@skip` and `@include` applied. Undefined if one of these has no value. */

@@ -1,4 +1,5 @@
 /** Relay's connection types. They are written out here so that each part, `pageInfo` too, is read only if it is selected. */
+import type { GraphQLResolveInfo } from "graphql";
 import type { Connection } from "../database/connection.js";
 import type { Collection } from "../model/model.js";
 import type { Explanation } from "../query/explain.js";
@@ -7,6 +8,7 @@ import { andThen, type MaybePromise } from "../query/tasks.js";
 import { printDateTime } from "../values/time.js";
 import { whereType } from "./filters.js";
 import type { Inputs, Kit, ObjectType, Output } from "./kit.js";
+import { measure } from "./measure.js";
 import { documentView, objectType } from "./objects.js";
 import { fieldNameType, orderType } from "./orders.js";
 import { leafType } from "./scalars.js";
@@ -39,10 +41,18 @@ export const selectionArguments = (kit: Kit, collection: Collection): Inputs => 
   ...PAGING_ARGUMENTS,
 });
 
-/** The rows of a connection's page, counted towards the answer's size. */
-export function mapRows<T>(connection: Connection, map: (row: Row) => T): MaybePromise<T[]> {
+/** A document counts towards the answer's limit once for each so many fields that are selected of it. */
+const FIELDS_PER_DOCUMENT = 16;
+
+/** The rows of a connection's page, counted towards the answer's limit. */
+export function mapRows<T>(
+  connection: Connection,
+  { fieldNodes, fragments }: GraphQLResolveInfo,
+  map: (row: Row) => T,
+): MaybePromise<T[]> {
+  const fields = fieldNodes.reduce((sum, { selectionSet }) => sum + measure(selectionSet, fragments).fields, 0);
   return andThen(connection.page(), ({ rows }) => {
-    connection.session.budget.returning(rows.length);
+    connection.session.budget.returning(rows.length * Math.ceil(fields / FIELDS_PER_DOCUMENT));
     return rows.map(map);
   });
 }
@@ -55,14 +65,15 @@ export function connectionType(kit: Kit, collection: Collection): ObjectType<Con
       list: true,
       required: true,
       description: "The page in sort order, with a cursor for each document.",
-      resolve: (connection) => mapRows(connection, (row) => ({ connection, row, node: documentView(row) })),
+      resolve: (connection, _, __, info) =>
+        mapRows(connection, info, (row) => ({ connection, row, node: documentView(row) })),
     },
     nodes: {
       type: objectType(kit, collection),
       list: true,
       required: true,
       description: "The page in sort order.",
-      resolve: (connection) => mapRows(connection, documentView),
+      resolve: (connection, _, __, info) => mapRows(connection, info, documentView),
     },
     pageInfo: pageInfoField(kit),
     totalCount: {

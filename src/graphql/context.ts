@@ -3,6 +3,7 @@ import { type CollectionReader, collectionReader } from "../database/reading.js"
 import type { Session } from "../database/session.js";
 import { findCollection } from "../model/paths.js";
 import { Loaders } from "./loaders.js";
+import type { Tracer } from "./trace.js";
 
 /** What the resolver of a field of your own gets as its context. */
 export interface RequestContext {
@@ -21,8 +22,10 @@ export class Context implements RequestContext {
   readonly session: Session;
   readonly request: Request | undefined;
   readonly loaders: Loaders;
+  readonly tracer: Tracer | undefined;
 
-  constructor(session: Session, request?: Request) {
+  constructor(session: Session, request?: Request, tracer?: Tracer) {
+    this.tracer = tracer;
     this.session = session;
     this.request = request;
     this.loaders = new Loaders(session);

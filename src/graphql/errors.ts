@@ -21,6 +21,9 @@ export function requestError(error: GraphQLError, code: string, model: Model): G
   });
 }
 
+export const httpError = ({ message, code }: SortieError, status: number): GraphQLError =>
+  new GraphQLError(message, { extensions: { code, http: { status } } });
+
 /** GraphQL says only that a list is no field of an order. */
 function hintFor(message: string, { collections, embedded }: Model): string {
   const [, name = "", type] = /Field "(\w+)" is not defined by type "(\w+)Order"/.exec(message) ?? [];

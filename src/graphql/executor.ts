@@ -1,11 +1,15 @@
 import { type ExecutionResult, GraphQLError, getVariableValues } from "graphql";
-import type { Session } from "../database/session.js";
+import { Session } from "../database/session.js";
 import type { Model } from "../model/model.js";
 import type { Arguments } from "../query/selection.js";
 import type { MaybePromise } from "../query/tasks.js";
+import { SortieError } from "../values/errors.js";
 import { Api, type ApiOptions } from "./api.js";
 import { presentable, requestError } from "./errors.js";
-import { Operation } from "./operation.js";
+import { guardVariables } from "./guard.js";
+import { type Invocation, Operation } from "./operation.js";
+import { ResponseStream } from "./stream.js";
+import { Tracer, wantsTrace } from "./trace.js";
 
 /** A GraphQL request, whatever carried it. */
 export interface Params {
@@ -14,10 +18,15 @@ export interface Params {
   readonly variables?: Arguments | null | undefined;
 }
 
+export type Answer = ExecutionResult | ResponseStream;
+
 export interface ExecutorOptions extends ApiOptions {
   /** Is given each error that a response masks. */
   readonly onDefect: (error: unknown) => void;
 }
+
+/** A response with more errors has the same ones over again. */
+const MAX_ERRORS = 1000;
 
 /** Answers GraphQL requests, each with the API of the schema that its snapshot has. */
 export class Executor {
@@ -29,35 +38,40 @@ export class Executor {
   }
 
   apiOf(model: Model): Api {
-    const api = this.#apis.get(model) ?? new Api(model, this.#options);
+    const known = this.#apis.get(model);
+    if (known) return known;
+    const api = new Api(model, this.#options);
     this.#apis.set(model, api);
     return api;
   }
 
-  /** Never throws. Closes the session once the answer is whole. */
-  answer(session: Session, params: Params, request?: Request): MaybePromise<ExecutionResult> {
-    const finish = (result: ExecutionResult): ExecutionResult => this.#finish(session, result);
-    const fail = (error: unknown): ExecutionResult => finish({ errors: [this.present(error)] });
+  /** Never throws. Closes the session once the response is whole, or the subscription has started. */
+  answer(session: Session, params: Params, request?: Request): MaybePromise<Answer> {
     try {
-      const result = this.#run(session, params, request);
-      return result instanceof Promise ? result.then(finish, fail) : finish(result);
+      const prepared = this.#prepare(session, params, request);
+      if ("errors" in prepared) return this.#finish(session, prepared);
+      const { operation, invocation } = prepared;
+      if (operation.node.operation === "subscription") return this.#subscribe(operation, invocation);
+      return this.#run(operation, invocation);
     } catch (error) {
-      return fail(error);
+      return this.#finish(session, this.failure(error));
     }
   }
 
-  present(error: unknown): GraphQLError {
-    return presentable(error, this.#options.onDefect);
+  /** The response to a request that failed as a whole. */
+  failure(error: unknown): ExecutionResult {
+    return { errors: [presentable(error, this.#options.onDefect)] };
   }
 
-  #run(
+  #prepare(
     session: Session,
     { query = "", operationName, variables: given }: Params,
     request: Request | undefined,
-  ): MaybePromise<ExecutionResult> {
-    const api = this.apiOf(session.model);
-    const operation = api.prepare(query, operationName);
+  ): { operation: Operation; invocation: Invocation } | { errors: readonly GraphQLError[] } {
+    const [api, { limits }] = [this.apiOf(session.model), session.settings];
+    const operation = api.prepare(query, operationName || undefined, limits);
     if (!(operation instanceof Operation)) return { errors: operation };
+    session.operationName = operation.node.name?.value;
     if (operation.node.operation === "mutation" && request?.method === "GET") {
       const extensions = { code: "BAD_REQUEST", http: { status: 405, headers: { Allow: "POST" } } };
       return {
@@ -65,23 +79,61 @@ export class Executor {
       };
     }
     const variables = given ?? {};
+    guardVariables(variables, limits);
     const { coerced, errors = [] } = getVariableValues(
       api.schema,
       operation.node.variableDefinitions ?? [],
       variables,
-      { maxErrors: 50 },
+      { maxErrors: 20 },
     );
     if (!coerced) return { errors: errors.map((error) => requestError(error, "BAD_USER_INPUT", api.model)) };
-    return operation.run({ session, request, variables, coerced });
+    const tracer = api.isSubgraph && wantsTrace(request) ? new Tracer() : undefined;
+    return { operation, invocation: { session, request, variables, coerced, tracer } };
   }
 
-  #finish(session: Session, result: ExecutionResult): ExecutionResult {
+  #run(operation: Operation, invocation: Invocation): MaybePromise<ExecutionResult> {
+    const { session, tracer } = invocation;
+    const finish = (result: ExecutionResult): ExecutionResult => this.#finish(session, result, tracer);
+    const result = operation.run(invocation);
+    return result instanceof Promise ? result.then(finish, (error) => finish(this.failure(error))) : finish(result);
+  }
+
+  async #subscribe(operation: Operation, { session, ...invocation }: Invocation): Promise<Answer> {
+    const events = await operation.events({ ...invocation, session }).catch((error) => this.failure(error));
+    if (!(Symbol.asyncIterator in events)) return this.#finish(session, { errors: this.#present(events.errors ?? []) });
     session.close();
-    const { failure } = session.budget;
+    const { engine, caller, settings } = session;
+    return new ResponseStream({
+      events: events[Symbol.asyncIterator](),
+      answer: (event) =>
+        this.#run(operation, {
+          ...invocation,
+          session: new Session(engine, caller, settings),
+          event,
+          tracer: undefined,
+        }),
+      fail: (error) => this.failure(error),
+      limits: settings.limits,
+    });
+  }
+
+  #present(errors: readonly GraphQLError[]): GraphQLError[] {
+    return errors.slice(0, MAX_ERRORS).map((error) => presentable(error, this.#options.onDefect));
+  }
+
+  #finish(session: Session, result: ExecutionResult, tracer?: Tracer): ExecutionResult {
+    const { budget, caller, cost } = session;
+    session.close();
+    budget.weigh(result.data);
     let answer = result;
-    if (failure) answer = { errors: [this.present(failure)], data: null };
-    else if (result.errors && "data" in result)
-      answer = { errors: result.errors.map((error) => this.present(error)), data: result.data };
-    return session.caller.admin ? { ...answer, extensions: { cost: session.cost } } : answer;
+    if (budget.failure)
+      answer = { ...this.failure(session.committed ? afterCommit(budget.failure) : budget.failure), data: null };
+    else if (result.errors && "data" in result) answer = { errors: this.#present(result.errors), data: result.data };
+    if (caller.admin) answer.extensions = { cost };
+    if (tracer) answer.extensions = { ...answer.extensions, ftv1: tracer.encode(answer.errors) };
+    return answer;
   }
 }
+
+const afterCommit = ({ code, message }: SortieError): SortieError =>
+  new SortieError(code, `The mutations were committed, but their answer cannot be given. ${message}`);

@@ -1,12 +1,14 @@
 /** The input types of `where`. */
+
 import type { Field, Link, Shape } from "../model/model.js";
+import { generatedName } from "../model/names.js";
 import type { ScalarType } from "../values/scalars.js";
 import { describe, type Input, type InputObjectType, type Kit } from "./kit.js";
 import { leafType } from "./scalars.js";
 
 export function whereType(kit: Kit, shape: Shape): InputObjectType {
   return kit.input(
-    `${shape.name}Where`,
+    generatedName(shape, "Where"),
     `A filter on ${shape.name}. The conditions that are given must all hold.`,
     () => {
       const type = whereType(kit, shape);
@@ -77,12 +79,16 @@ function listFilter(kit: Kit, scalar: ScalarType): InputObjectType {
 }
 
 function manyFilter(kit: Kit, shape: Shape): InputObjectType {
-  return kit.input(`${shape.name}ListFilter`, `Conditions on any number of ${shape.name}, which must all hold.`, () => {
-    const type = whereType(kit, shape);
-    return {
-      some: { type, description: "At least one matches." },
-      every: { type, description: "All match, or there are none." },
-      none: { type, description: "None matches." },
-    };
-  });
+  return kit.input(
+    generatedName(shape, "ListFilter"),
+    `Conditions on any number of ${shape.name}, which must all hold.`,
+    () => {
+      const type = whereType(kit, shape);
+      return {
+        some: { type, description: "At least one matches." },
+        every: { type, description: "All match, or there are none." },
+        none: { type, description: "None matches." },
+      };
+    },
+  );
 }

@@ -50,7 +50,7 @@ export class Loaders {
   connection(reader: Reader, link: Link, place: object, args: Arguments, keys: readonly Key[]): Promise<Connection> {
     const session = this.#session;
     const load = async (parents: readonly (readonly Key[])[]): Promise<Connection[]> => {
-      const selection = readSelection(link.target, args);
+      const selection = session.note(readSelection(link.target, args));
       const window = readWindow(selection, args, session.settings.pageSize);
       const open = (own: readonly Key[]) =>
         connect(session, reader, { ...selection, filter: and([oneOf(link.to, own), selection.filter]) }, window);

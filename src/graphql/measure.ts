@@ -7,30 +7,36 @@ export interface Size {
   readonly aliases: number;
 }
 
+export type Fragments = Readonly<Record<string, FragmentDefinitionNode>>;
+
 const NOTHING: Size = { depth: 0, fields: 0, aliases: 0 };
 
-/** Takes time in proportion to the text. An unknown fragment, or one in a cycle, counts as empty. */
-export function measure(document: DocumentNode, selection: SelectionSetNode): Size {
-  const fragments = new Map<string, FragmentDefinitionNode>();
+export function fragmentsOf(document: DocumentNode): Fragments {
+  const fragments: Record<string, FragmentDefinitionNode> = Object.create(null);
   for (const node of document.definitions)
-    if (node.kind === Kind.FRAGMENT_DEFINITION) fragments.set(node.name.value, node);
-  const known = new Map<SelectionSetNode, Size>();
+    if (node.kind === Kind.FRAGMENT_DEFINITION) fragments[node.name.value] = node;
+  return fragments;
+}
 
-  function sizeOf(set: SelectionSetNode | undefined): Size {
-    if (!set || known.has(set)) return (set && known.get(set)) ?? NOTHING;
-    known.set(set, NOTHING);
-    let [depth, fields, aliases] = [0, 0, 0];
-    for (const node of set.selections) {
-      const inner = sizeOf(
-        node.kind === Kind.FRAGMENT_SPREAD ? fragments.get(node.name.value)?.selectionSet : node.selectionSet,
-      );
-      const isField = node.kind === Kind.FIELD;
-      depth = Math.max(depth, inner.depth + Number(isField));
-      fields += inner.fields + Number(isField);
-      aliases += inner.aliases + Number(isField && node.alias !== undefined);
-    }
-    known.set(set, { depth, fields, aliases });
-    return { depth, fields, aliases };
+/** A selection belongs to one document, so it is measured once. */
+const known = new WeakMap<SelectionSetNode, Size>();
+
+/** Takes time in proportion to the text. An unknown fragment, or one in a cycle, counts as empty. */
+export function measure(set: SelectionSetNode | undefined, fragments: Fragments): Size {
+  const found = set ? known.get(set) : NOTHING;
+  if (found || !set) return found ?? NOTHING;
+  known.set(set, NOTHING);
+  let [depth, fields, aliases] = [0, 0, 0];
+  for (const node of set.selections) {
+    const inner = measure(
+      node.kind === Kind.FRAGMENT_SPREAD ? fragments[node.name.value]?.selectionSet : node.selectionSet,
+      fragments,
+    );
+    const isField = node.kind === Kind.FIELD;
+    depth = Math.max(depth, inner.depth + Number(isField));
+    fields += inner.fields + Number(isField);
+    aliases += inner.aliases + Number(isField && node.alias !== undefined);
   }
-  return sizeOf(selection);
+  known.set(set, { depth, fields, aliases });
+  return { depth, fields, aliases };
 }

@@ -1,5 +1,7 @@
 import {
+  createSourceEventStream,
   type DocumentNode,
+  type ExecutionArgs,
   type ExecutionResult,
   execute,
   type GraphQLSchema,
@@ -10,11 +12,14 @@ import type { Arguments } from "../query/selection.js";
 import type { MaybePromise } from "../query/tasks.js";
 import { type Compiled, compile, switchesOf } from "./compile.js";
 import { Context } from "./context.js";
+import type { Tracer } from "./trace.js";
 
+/** One API in three forms. The last two are made when they are first needed. */
 export interface Schemas {
   readonly schema: GraphQLSchema;
   /** The one to compile against. Without it, nothing is compiled. */
-  readonly compilable?: (() => GraphQLSchema) | undefined;
+  readonly compilable: (() => GraphQLSchema) | undefined;
+  readonly traced: () => GraphQLSchema;
 }
 
 export interface Invocation {
@@ -23,15 +28,18 @@ export interface Invocation {
   /** As they were sent, and as graphql-js has coerced them. */
   readonly variables: Arguments;
   readonly coerced: Arguments;
+  /** The event of a subscription that is to be answered. */
+  readonly event?: unknown;
+  readonly tracer?: Tracer | undefined;
 }
 
-/** How many combinations of `@skip` and `@include` are compiled for one query. */
-const MAX_VARIANTS = 8;
+/** How many combinations of `@skip` and `@include` are compiled for one operation. */
+const MAX_VARIANTS = 4;
 
-/** A valid operation. A query is compiled when it comes a second time, since compiling costs more than one run saves. */
+/** A valid operation. One that only reads is compiled when it runs a second time, since compiling costs more than one run saves. */
 export class Operation {
-  readonly document: DocumentNode;
   readonly node: OperationDefinitionNode;
+  readonly #document: DocumentNode;
   readonly #schemas: Schemas;
   readonly #variants = new Map<string, Compiled | undefined>();
   #switches: readonly string[] | undefined;
@@ -39,42 +47,53 @@ export class Operation {
 
   constructor(schemas: Schemas, document: DocumentNode, node: OperationDefinitionNode) {
     this.#schemas = schemas;
-    this.document = document;
+    this.#document = document;
     this.node = node;
   }
 
   run(invocation: Invocation): MaybePromise<ExecutionResult> {
-    const { session, request, coerced } = invocation;
-    const compiled = this.node.operation === "query" && this.#runs++ > 0 ? this.#compiled(coerced) : undefined;
-    if (!compiled) return this.#interpret(invocation);
+    const { session, request, coerced, event, tracer } = invocation;
+    const compiled =
+      this.node.operation !== "mutation" && !tracer && this.#runs++ > 0 ? this.#compiled(coerced) : undefined;
+    if (!compiled) return execute(this.#argumentsFor(invocation));
 
-    // The two differ in which errors they report. A query can safely run again, on the same snapshot.
+    // The two differ in which errors they report. What only reads can safely run again, on the same snapshot.
     const again = (): MaybePromise<ExecutionResult> => {
       session.budget.discardAnswer();
-      return session.budget.failure ? { data: null } : this.#interpret(invocation);
+      return session.budget.failure ? { data: null } : execute(this.#argumentsFor(invocation));
     };
     const accept = (result: ExecutionResult): MaybePromise<ExecutionResult> => (result.errors ? again() : result);
     let result: MaybePromise<ExecutionResult>;
     try {
-      result = compiled(new Context(session, request), coerced);
+      result = compiled(new Context(session, request), coerced, event);
     } catch {
       return again();
     }
     return result instanceof Promise ? result.then(accept, again) : accept(result);
   }
 
-  #interpret({ session, request, variables }: Invocation): MaybePromise<ExecutionResult> {
-    const [{ schema }, { document }] = [this.#schemas, this];
-    const contextValue = new Context(session, request);
-    return execute({ schema, document, operationName: this.node.name?.value, variableValues: variables, contextValue });
+  /** The events of a subscription, or the errors that keep it from starting. */
+  events(invocation: Invocation): Promise<AsyncIterable<unknown> | ExecutionResult> {
+    return createSourceEventStream(this.#argumentsFor(invocation));
+  }
+
+  #argumentsFor({ session, request, variables, event, tracer }: Invocation): ExecutionArgs {
+    return {
+      schema: tracer ? this.#schemas.traced() : this.#schemas.schema,
+      document: this.#document,
+      operationName: this.node.name?.value,
+      variableValues: variables,
+      rootValue: event,
+      contextValue: new Context(session, request, tracer),
+    };
   }
 
   #compiled(variables: Arguments): Compiled | undefined {
     const { compilable } = this.#schemas;
-    this.#switches ??= switchesOf(this.document);
+    this.#switches ??= switchesOf(this.#document);
     const variant = this.#switches.map((name) => variables[name]).join();
     if (compilable && !this.#variants.has(variant) && this.#variants.size < MAX_VARIANTS) {
-      this.#variants.set(variant, compile(compilable(), this.document, this.node, variables));
+      this.#variants.set(variant, compile(compilable(), this.#document, this.node, variables));
     }
     return this.#variants.get(variant);
   }

@@ -1,5 +1,7 @@
 /** The input types of `orderBy`, and of the arguments that name fields. */
+
 import type { Collection, Shape } from "../model/model.js";
+import { generatedName } from "../model/names.js";
 import { plainFields } from "../model/paths.js";
 import { describe, type InputObjectType, type Kit } from "./kit.js";
 import { describeField } from "./objects.js";
@@ -22,7 +24,7 @@ function isSortable(shape: Shape, seen = new Set<Shape>()): boolean {
 
 export function orderType(kit: Kit, shape: Shape): InputObjectType {
   return kit.input(
-    `${shape.name}Order`,
+    generatedName(shape, "Order"),
     `One field of ${shape.name} to sort by. Give each further field an element of its own.`,
     () => {
       const fields = shape.fields.flatMap(({ apiName, type, list, node }) => {

@@ -63,7 +63,7 @@ export function queryFields(kit: Kit, collection: Collection): Outputs<unknown> 
       required: true,
       description: `The ${plural}: filtered, sorted and paged.`,
       args: { ...selectionArguments(kit, collection), ...timeArguments(kit) },
-      resolve: (_, args, { session }) => openConnection(session, readSelection(collection, args), args),
+      resolve: (_, args, { session }) => openConnection(session, session.note(readSelection(collection, args)), args),
     } satisfies Output<unknown>,
     ...Object.fromEntries(
       collection.namedIndexes.map((index) => [
@@ -134,7 +134,8 @@ function namedIndexField(kit: Kit, collection: Collection, index: NamedIndex): O
       ...PAGING_ARGUMENTS,
       ...timeArguments(kit),
     },
-    resolve: (_, args, { session }) => openConnection(session, readIndexSelection(collection, index, args), args),
+    resolve: (_, args, { session }) =>
+      openConnection(session, session.note(readIndexSelection(collection, index, args)), args),
   };
 }
 

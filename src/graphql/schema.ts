@@ -1,10 +1,13 @@
 import { assertValidSchema, type GraphQLSchema } from "graphql";
+import { federationLink } from "../model/federation.js";
 import type { Model } from "../model/model.js";
 import { messageOf, refuse } from "../values/errors.js";
+import { entityFields } from "./entities.js";
 import { type Builder, Kit, type ObjectType } from "./kit.js";
 import { mutationFields } from "./mutations.js";
 import { objectType } from "./objects.js";
 import { nodeFields, queryFields } from "./queries.js";
+import { subscriptionFields } from "./subscriptions.js";
 
 /** Adds fields of your own to the generated API. It is called again whenever the schema changes. */
 export type Extend = (tools: { builder: Builder; types: Readonly<Record<string, ObjectType<object>>> }) => void;
@@ -18,6 +21,10 @@ export function defineSchema(model: Model, extend?: Extend): () => GraphQLSchema
   kit.root("mutation", "What can be written. The mutations of one request commit together or not at all.", () =>
     mutationFields(kit),
   );
+  for (const collection of model.collections) {
+    kit.root("subscription", "The changes that can be followed.", () => subscriptionFields(kit, collection));
+  }
+  if (federationLink(model)) kit.root("query", "", () => entityFields(kit));
   const types = Object.fromEntries(
     [...model.collections, ...model.embedded].map((shape) => [shape.name, objectType(kit, shape)]),
   );

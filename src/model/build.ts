@@ -12,6 +12,7 @@ import { clock } from "../values/time.js";
 import { readDefinitions } from "./definitions.js";
 import { argument, argumentNode, directivesNamed, textArgument } from "./directives.js";
 import { defaultOf } from "./documents.js";
+import { checkEntities } from "./federation.js";
 import { formOf, idType, isRelation, readField, readRelation, referenceLink, type Scope } from "./fields.js";
 import { checkIndexPlaces, isName, makeIndex, readIndexes } from "./indexes.js";
 import { type Layout, Numbering, type TypeLayout, type Wanted } from "./layout.js";
@@ -106,6 +107,7 @@ export function buildModel(files: readonly SchemaFile[], { stored, now = clock()
     directives: definitions.directives,
   };
   checkNames(model, mistakes);
+  checkEntities(model, mistakes);
   check?.(model, mistakes);
   mistakes.report();
   return model;

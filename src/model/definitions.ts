@@ -12,7 +12,8 @@ import {
 } from "graphql";
 import { quote, suggest } from "../values/errors.js";
 import { isScalarName } from "../values/scalars.js";
-import { checkDirectives } from "./directives.js";
+import { checkDirectives, directivesNamed } from "./directives.js";
+import { withPlainNames } from "./federation.js";
 import type { Mistakes } from "./mistakes.js";
 import type { SchemaFile } from "./model.js";
 
@@ -32,9 +33,10 @@ const UNSUPPORTED: Partial<Record<Kind, string>> = {
 };
 
 export function readDefinitions(files: readonly SchemaFile[], mistakes: Mistakes): Definitions {
-  const nodes = files.flatMap((file) => parseFile(file, mistakes));
+  const parsed = files.flatMap((file) => parseFile(file, mistakes));
   // What a file with a syntax error declares is unknown, so any further mistake would be a guess.
   mistakes.report();
+  const nodes = withPlainNames(parsed, mistakes);
 
   const objects = new Map<string, ObjectTypeDefinitionNode>();
   const enums: EnumTypeDefinitionNode[] = [];
@@ -55,7 +57,10 @@ export function readDefinitions(files: readonly SchemaFile[], mistakes: Mistakes
       directives.push(...(node.directives ?? []));
     } else if (node.kind === Kind.OBJECT_TYPE_EXTENSION) {
       const name = node.name.value;
-      const type = objects.get(name);
+      // A subgraph may extend an entity that only another one declares.
+      const entity = { kind: Kind.OBJECT_TYPE_DEFINITION, name: node.name } as const;
+      const type: ObjectTypeDefinitionNode | undefined =
+        objects.get(name) ?? (directivesNamed(node, "key").length > 0 ? entity : undefined);
       if (!type) mistakes.add(node.name, `There is no type ${name} to extend. ${suggest(name, [...objects.keys()])}`);
       else {
         objects.set(name, {

@@ -15,6 +15,30 @@ import { listed, quote, suggest } from "../values/errors.js";
 import type { Mistakes } from "./mistakes.js";
 import type { Declaration } from "./model.js";
 
+/** These mean nothing to the database, but for `@key`. They are passed on to the router. */
+const FEDERATION = `
+  directive @key(fields: String!, resolvable: Boolean) repeatable on OBJECT
+  directive @shareable repeatable on OBJECT | FIELD_DEFINITION
+  directive @external on OBJECT | FIELD_DEFINITION
+  directive @extends on OBJECT
+  directive @interfaceObject on OBJECT
+  directive @requires(fields: String!) on FIELD_DEFINITION
+  directive @provides(fields: String!) on FIELD_DEFINITION
+  directive @override(from: String!, label: String) on FIELD_DEFINITION
+  directive @inaccessible on OBJECT | FIELD_DEFINITION | ENUM | ENUM_VALUE
+  directive @tag(name: String!) repeatable on OBJECT | FIELD_DEFINITION | ENUM | ENUM_VALUE
+  directive @authenticated on OBJECT | FIELD_DEFINITION | ENUM
+  directive @requiresScopes(scopes: [[String!]!]!) on OBJECT | FIELD_DEFINITION | ENUM
+  directive @policy(policies: [[String!]!]!) on OBJECT | FIELD_DEFINITION | ENUM
+  directive @cost(weight: Int!) on OBJECT | FIELD_DEFINITION | ENUM
+  directive @listSize(
+    assumedSize: Int, slicingArguments: [String!], sizedFields: [String!], requireOneSlicingArgument: Boolean
+  ) on FIELD_DEFINITION
+  directive @cacheTag(format: String!) repeatable on OBJECT | FIELD_DEFINITION
+`;
+
+export const FEDERATION_DIRECTIVES: readonly string[] = FEDERATION.match(/(?<=@)\w+/g) ?? [];
+
 const LANGUAGE = buildSchema(`
   scalar Any
   enum OnDelete { RESTRICT CASCADE SET_NULL }
@@ -29,6 +53,8 @@ const LANGUAGE = buildSchema(`
   directive @default(value: Any, now: Boolean) on FIELD_DEFINITION
   directive @renamed(from: String!) on OBJECT | ENUM | FIELD_DEFINITION
   directive @allow(to: [Action!]!, anyone: Boolean, role: String, where: Any) repeatable on OBJECT
+  directive @link(url: String!, as: String, import: [Any!]) on SCHEMA
+  ${FEDERATION}
 `);
 
 const PLACES: Partial<Record<DirectiveLocation, string>> = {

@@ -3,8 +3,9 @@ import type { ASTNode } from "graphql";
 import pluralize from "pluralize";
 import { quote } from "../values/errors.js";
 import { SCALAR_NAMES } from "../values/scalars.js";
+import { isForeign } from "./federation.js";
 import type { Mistakes } from "./mistakes.js";
-import type { Collection, Model, NamedIndex, Path, Shape, Unique } from "./model.js";
+import type { Collection, Enum, Model, NamedIndex, Path, Shape, Unique } from "./model.js";
 
 export const upperFirst = (name: string): string => name.charAt(0).toUpperCase() + name.slice(1);
 
@@ -62,8 +63,26 @@ export const SUFFIXES = {
   ],
 } as const;
 
+/**
+ * The name of a type that is generated for `type`. A router keeps only what the input types of one name have in common,
+ * so the filters and orders of a foreign entity stay apart from those of its owner: `UserKeyWhere`.
+ */
+export const generatedName = (type: Shape | Enum, suffix: string): string =>
+  type.name + (type.kind !== "Enum" && isForeign(type) && suffix !== "Input" ? "Key" : "") + suffix;
+
 const BUILT_IN_TYPES = [
-  ...["Query", "Mutation", "Subscription", "PageInfo", "OrderDirection", "Explain", "ChangeKind"],
+  ...[
+    "Query",
+    "Mutation",
+    "Subscription",
+    "PageInfo",
+    "OrderDirection",
+    "Explain",
+    "ChangeKind",
+    "_Any",
+    "_Entity",
+    "_Service",
+  ],
   ...SCALAR_NAMES.flatMap((name) => SUFFIXES.Scalar.map((suffix) => name + suffix)),
 ];
 
@@ -92,9 +111,10 @@ export function checkNames(model: Model, mistakes: Mistakes): void {
   const mutations = new Scope(mistakes);
   const declared = [...model.enums, ...model.embedded, ...model.collections];
 
-  for (const { name, kind, node } of declared) {
+  for (const type of declared) {
+    const { name, kind, node } = type;
     for (const suffix of SUFFIXES[kind === "Enum" ? "Scalar" : kind]) {
-      types.claim(name + suffix, `a type generated for ${name}`, node.name);
+      types.claim(generatedName(type, suffix), `a type generated for ${name}`, node.name);
     }
   }
   for (const shape of [...model.embedded, ...model.collections]) checkFields(shape, mistakes);

@@ -1,0 +1,151 @@
+/** A subscription is a position in a collection's change log. It reads on only when it is asked, so nothing piles up. */
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { type Collection, type Document, ID } from "../model/model.js";
+import { seal, unseal } from "../query/cursor.js";
+import { and, type Filter } from "../query/filter.js";
+import type { Reader } from "../query/reader.js";
+import { Row } from "../query/row.js";
+import { type Arguments, findById } from "../query/selection.js";
+import { matches } from "../query/sift.js";
+import type { Task } from "../query/tasks.js";
+import { readWhere } from "../query/where.js";
+import type { LogPosition } from "../storage/state.js";
+import { SortieError } from "../values/errors.js";
+import { Feed, type Transition } from "./feed.js";
+import { Session } from "./session.js";
+
+/** What a commit did to a document, as seen through a filter. */
+export interface Change {
+  readonly kind: "ADDED" | "CHANGED" | "REMOVED";
+  readonly id: string;
+  /** As the commit left it. Undefined if it was removed. */
+  readonly document: Document | undefined;
+  readonly cursor: string;
+}
+
+const scopeOf = (collection: Collection): string => `changes ${collection.number}`;
+const isPosition = (values: readonly unknown[]): values is LogPosition =>
+  values.length === 2 && values.every(Number.isSafeInteger);
+const isBefore = (a: LogPosition, b: LogPosition): boolean => (a[0] - b[0] || a[1] - b[1]) < 0;
+
+export class Changes implements AsyncIterableIterator<Change> {
+  readonly #origin: Pick<Session, "engine" | "caller" | "settings">;
+  readonly #collection: Collection;
+  readonly #filter: Filter;
+  readonly #feed: Feed;
+  #position: LogPosition;
+  #ready: Change[] = [];
+  #wake: (() => void) | undefined;
+  #ended = false;
+
+  /** Takes `where` and `after`. Without `after`, it starts from the state that `session` sees. */
+  constructor(
+    { engine, caller, settings, reader: { snapshot } }: Session,
+    collection: Collection,
+    { where, after }: Arguments,
+  ) {
+    this.#origin = { engine, caller, settings };
+    this.#collection = collection;
+    this.#filter = readWhere(collection, where, { noRelations: true });
+    this.#feed = Feed.of(engine);
+    this.#position =
+      after === null || after === undefined
+        ? [snapshot.time, Number.MAX_SAFE_INTEGER]
+        : unseal(scopeOf(collection), after, (values) => (isPosition(values) ? values : undefined));
+    if (isBefore(this.#position, snapshot.stateOf(collection).purged)) {
+      throw new SortieError(
+        "INVALID_CURSOR",
+        "The changes after this cursor have been purged. Subscribe without it, and query afresh.",
+      );
+    }
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  async next(): Promise<IteratorResult<Change>> {
+    while (!this.#ended) {
+      const value = this.#ready.shift();
+      if (value) return { value };
+      const { engine, caller, settings } = this.#origin;
+      const session = new Session(engine, caller, settings);
+      let caughtUp: number | undefined;
+      try {
+        caughtUp = await session.run(this.#readOn(session));
+      } finally {
+        session.close();
+      }
+      if (this.#ready.length > 0 || this.#ended) continue;
+      await (caughtUp === undefined ? nextTurn() : this.#changeAfter(caughtUp));
+    }
+    return { done: true, value: undefined };
+  }
+
+  async return(): Promise<IteratorResult<Change>> {
+    this.#ended = true;
+    if (this.#wake) this.#feed.interrupt(this.#wake);
+    return { done: true, value: undefined };
+  }
+
+  #changeAfter(time: number): Promise<void> {
+    return new Promise((resolve) => {
+      this.#wake = resolve;
+      this.#feed.wait(resolve, this.#collection, time);
+    });
+  }
+
+  /** Reads one stretch of the log. Returns the time up to which there is no more, if the stretch was empty. */
+  *#readOn(session: Session): Task<number | undefined> {
+    const [collection, { snapshot }] = [this.#collection, session.reader];
+    if (!snapshot.model.collections.includes(collection)) {
+      throw new SortieError("UNAVAILABLE", "The schema has changed. Subscribe again, with the last cursor as after.");
+    }
+    if (isBefore(this.#position, snapshot.stateOf(collection).purged)) {
+      throw new SortieError(
+        "LIMIT_EXCEEDED",
+        "This subscription fell so far behind that its changes were purged. Subscribe again, and query afresh.",
+      );
+    }
+    const stretch = this.#feed.read(snapshot, collection, this.#position);
+    for (const transition of stretch) {
+      const change = yield* this.#changeOf(session, transition);
+      if (change) this.#ready.push(change);
+      this.#position = transition.position;
+    }
+    return stretch.length === 0 ? snapshot.time : undefined;
+  }
+
+  *#changeOf(session: Session, { position, id, before, after }: Transition): Task<Change | undefined> {
+    const collection = this.#collection;
+    const [time] = position;
+    const filter = and([this.#filter, session.reader.visibleIn(collection)]);
+    const rowAt = (at: number, document: Document | undefined): Row | undefined =>
+      document && Row.ofDocument(session.caller.admin ? session.reader : readerNear(session, at), collection, document);
+    const [was, is] = [yield* matches(rowAt(time - 1, before), filter), yield* matches(rowAt(time, after), filter)];
+    if (!was && !is) return undefined;
+    // A version is not shown once its document is hidden.
+    if (
+      is &&
+      !session.caller.admin &&
+      session.reader.row(collection, id) &&
+      !(yield* findById(session.reader, collection, id))
+    )
+      return undefined;
+    const kind = was ? (is ? "CHANGED" : "REMOVED") : "ADDED";
+    return {
+      kind,
+      id: String((after ?? before)?.[ID]),
+      document: is ? after : undefined,
+      cursor: seal(scopeOf(collection), position),
+    };
+  }
+}
+
+/** A rule's relations are followed in the state at `time` while that is whole, and otherwise in the present one. */
+function readerNear(session: Session, time: number): Reader {
+  const past = session.reader.snapshot.asOf(time);
+  return past.model.collections.every((collection) => past.hasHistory(collection))
+    ? session.readerOf(past)
+    : session.reader;
+}

@@ -1,0 +1,123 @@
+/** Who is calling: the admin, the holder of a token, or nobody known. */
+import { createHash, timingSafeEqual } from "node:crypto";
+import { createRemoteJWKSet, errors, type JWTVerifyGetKey, jwtVerify } from "jose";
+import { LRUCache } from "lru-cache";
+import { ADMIN, ANONYMOUS, type Caller, callerWith } from "../access/caller.js";
+import type { MaybePromise } from "../query/tasks.js";
+import { refuse, SortieError } from "../values/errors.js";
+
+/** Any of the first three locks the server. */
+export interface AccessOptions {
+  /** Whoever sends this as a bearer token may do everything. By default `SORTIEDB_ADMIN_KEY`. */
+  readonly adminKey?: string | undefined;
+  /** Admits the tokens that are signed with this secret. By default `SORTIEDB_JWT_SECRET`. */
+  readonly jwtSecret?: string | undefined;
+  /** Admits the tokens that are signed by a key of this set. */
+  readonly jwksUrl?: string | undefined;
+  readonly jwtIssuer?: string | undefined;
+  readonly jwtAudience?: string | undefined;
+  /** The claim in which `role` looks. By default `roles`. */
+  readonly jwtRolesClaim?: string | undefined;
+}
+
+const SECRET_ALGORITHMS = ["HS256", "HS384", "HS512"];
+const KEY_ALGORITHMS = [
+  "RS256",
+  "RS384",
+  "RS512",
+  "PS256",
+  "PS384",
+  "PS512",
+  "ES256",
+  "ES384",
+  "ES512",
+  "EdDSA",
+  "Ed25519",
+];
+
+/** A verified token and a fetched key set are each trusted this long, in milliseconds. */
+const TRUST = 30_000;
+
+const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
+
+export const unauthenticated = (reason: string): SortieError =>
+  new SortieError("UNAUTHENTICATED", `${reason} Send a valid one as "Authorization: Bearer <token>".`);
+
+/** In milliseconds since 1970. */
+export const expiryOf = ({ claims }: Caller): number =>
+  typeof claims?.exp === "number" ? claims.exp * 1000 : Number.POSITIVE_INFINITY;
+
+export class Authenticator {
+  /** An open server takes everyone for the admin. */
+  readonly locked: boolean;
+  readonly #options: AccessOptions;
+  readonly #adminDigest: Buffer | undefined;
+  readonly #secret: Uint8Array | undefined;
+  readonly #keys: JWTVerifyGetKey | undefined;
+  readonly #verified = new LRUCache<string, Caller>({
+    max: 10_000,
+    maxSize: 2 ** 24,
+    sizeCalculation: (_, token) => token.length,
+    ttl: TRUST,
+  });
+
+  constructor(options: AccessOptions) {
+    const { adminKey = process.env.SORTIEDB_ADMIN_KEY, jwtSecret = process.env.SORTIEDB_JWT_SECRET, jwksUrl } = options;
+    // An empty setting is a secret that failed to arrive, and must not leave the server open.
+    if (adminKey?.trim() === "") refuse("SORTIEDB_ADMIN_KEY is empty. Give it a long random value, or unset it.");
+    if (jwtSecret === "")
+      refuse("SORTIEDB_JWT_SECRET is empty. Give it the secret that signs your tokens, or unset it.");
+    if (jwksUrl !== undefined && !(/^https?:/.test(jwksUrl) && URL.canParse(jwksUrl)))
+      refuse("--jwks-url is no URL. Give one that starts with https://.");
+    this.#options = options;
+    this.#adminDigest = adminKey === undefined ? undefined : digest(adminKey.trim());
+    this.#secret = jwtSecret === undefined ? undefined : Buffer.from(jwtSecret);
+    this.#keys =
+      jwksUrl === undefined
+        ? undefined
+        : createRemoteJWKSet(new URL(jwksUrl), { cacheMaxAge: TRUST, cooldownDuration: 1000, timeoutDuration: 3000 });
+    this.locked = (adminKey ?? jwtSecret ?? jwksUrl) !== undefined;
+  }
+
+  /** Takes the value of an Authorization header. Fails with UNAUTHENTICATED if that is there and bad. */
+  identify(authorization: string | null | undefined): MaybePromise<Caller> {
+    if (!this.locked) return ADMIN;
+    if (!authorization) return ANONYMOUS;
+    const known = this.#verified.get(authorization);
+    if (known && Date.now() < expiryOf(known)) return known;
+    const [, token] = /^Bearer +(.+)$/i.exec(authorization) ?? [];
+    if (token === undefined) throw unauthenticated("The Authorization header holds no bearer token.");
+    if (this.#adminDigest && timingSafeEqual(this.#adminDigest, digest(token))) return ADMIN;
+    return this.#verify(token).then((caller) => {
+      this.#verified.set(authorization, caller);
+      return caller;
+    });
+  }
+
+  async #verify(token: string): Promise<Caller> {
+    const [secret, keys] = [this.#secret, this.#keys];
+    if (!secret && !keys) throw unauthenticated("That is not the admin key.");
+    const { jwtIssuer: issuer, jwtAudience: audience, jwtRolesClaim } = this.#options;
+    const algorithms = [...(secret ? SECRET_ALGORITHMS : []), ...(keys ? KEY_ALGORITHMS : [])];
+    // The algorithm chooses between the two, so a public key can never serve as a secret.
+    const keyFor: JWTVerifyGetKey = (header, input) =>
+      keys && KEY_ALGORITHMS.includes(header.alg) ? keys(header, input) : (secret ?? new Uint8Array());
+    try {
+      const { payload } = await jwtVerify(token, keyFor, { algorithms, issuer, audience });
+      return callerWith(payload, jwtRolesClaim);
+    } catch (error) {
+      throw unauthenticated(reasonFor(error));
+    }
+  }
+}
+
+function reasonFor(error: unknown): string {
+  if (error instanceof errors.JWTExpired) return "The token has expired.";
+  if (error instanceof errors.JWTClaimValidationFailed) return `The token's "${error.claim}" claim is not accepted.`;
+  if (error instanceof errors.JOSEAlgNotAllowed) return "The token's algorithm is not accepted.";
+  const unreachable =
+    error instanceof errors.JWKSTimeout ||
+    error instanceof errors.JWKSInvalid ||
+    (error instanceof Error && error.message === "fetch failed");
+  return unreachable ? "The token cannot be checked, since the key set cannot be fetched." : "The token is not valid.";
+}

@@ -1,0 +1,87 @@
+/** The `graphql-ws` protocol, on the path that HTTP has too. */
+import { randomUUID } from "node:crypto";
+import type { IncomingMessage, Server } from "node:http";
+import { type ExecutionResult, GraphQLSchema, parse } from "graphql";
+import { useServer } from "graphql-ws/use/ws";
+import { WebSocketServer } from "ws";
+import { exceeded } from "../database/limits.js";
+import { formatError } from "../graphql/errors.js";
+import type { Answer } from "../graphql/executor.js";
+import { isRecord } from "../values/scalars.js";
+import { objectionTo, provenanceOf } from "./origins.js";
+import type { Service } from "./service.js";
+
+/** The library wants to execute a document itself. It is given this one, with the finished answer as its root value. */
+const STAND_IN = { schema: new GraphQLSchema({}), document: parse("subscription { answer }") };
+
+/** Browsers cannot set a WebSocket's headers, so the token may come in `connectionParams` instead. */
+function authorizationOf(params: unknown, request: IncomingMessage): string | undefined {
+  const given = [params, isRecord(params) && params.headers]
+    .filter(isRecord)
+    .map((holder) => holder.authorization ?? holder.Authorization);
+  return given.find((value) => typeof value === "string") ?? request.headers.authorization;
+}
+
+/** Returns the function that closes every connection. */
+export function serveWebSockets(server: Server, service: Service): () => void {
+  const { options, authenticator, executor, settings } = service;
+  const sockets = new WebSocketServer({ noServer: true, maxPayload: settings.limits.maxBodySize });
+
+  server.on("upgrade", (request, socket, head) => {
+    const forbidden = objectionTo(provenanceOf(request), options, authenticator.locked) !== undefined;
+    if (forbidden || !/^\/graphql\/?(?:\?|$)/.test(request.url ?? "")) {
+      const reply = `HTTP/1.1 ${forbidden ? "403 Forbidden" : "404 Not Found"}\r\nConnection: close\r\n\r\n`;
+      socket.on("error", () => {}).end(reply, () => socket.destroy());
+      return;
+    }
+    sockets.handleUpgrade(request, socket, head, (client) => {
+      sockets.emit("connection", client, request);
+      // A frame that is too large or malformed is the client's fault. ws closes the connection, and there is nothing to log.
+      client.removeAllListeners("error").on("error", () => {});
+    });
+  });
+
+  useServer(
+    {
+      isProd: true,
+      async onConnect({ connectionParams, extra }) {
+        try {
+          service.admit(
+            await authenticator.identify(authorizationOf(connectionParams, extra.request)),
+            service.engine.model,
+          );
+          return true;
+        } catch {
+          return false;
+        }
+      },
+      async onSubscribe({ connectionParams, subscriptions, extra: { request, socket } }, id, params) {
+        const call = {
+          params,
+          id: randomUUID(),
+          authorization: authorizationOf(connectionParams, request),
+          address: request.socket.remoteAddress,
+          abandoned: () => socket.readyState !== socket.OPEN || !(id in subscriptions),
+        };
+        // An operation counts until its answer has been sent, so a client that does not read cannot pile them up.
+        const crowded = Object.keys(subscriptions).length > settings.limits.maxSubscriptions;
+        const answer = crowded
+          ? executor.failure(exceeded(settings.limits, "maxSubscriptions"))
+          : await service.answer(call);
+        if (Symbol.asyncIterator in answer && call.abandoned()) answer.end();
+        const failed = "errors" in answer && !("data" in answer) ? answer.errors : undefined;
+        return failed ?? { ...STAND_IN, rootValue: answer };
+      },
+      subscribe: ({ rootValue }) => rootValue as Answer,
+      onNext: (_, __, ___, ____, { errors, ...rest }: ExecutionResult) => ({
+        ...rest,
+        ...(errors && { errors: errors.map(formatError) }),
+      }),
+      onError: (_, __, ___, errors) => errors.map(formatError),
+    },
+    sockets,
+  );
+  return () => {
+    for (const client of sockets.clients) client.close(1001, "The server is shutting down");
+  };
+}
