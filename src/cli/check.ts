@@ -1,5 +1,5 @@
 import { buildsOf } from "../storage/building.js";
-import { unavailable } from "../storage/folder.js";
+import { requireSoundPages, unavailable } from "../storage/folder.js";
 import type { Snapshot } from "../storage/snapshot.js";
 import { checkDatabase, MOST_DAMAGE } from "../write/check.js";
 import { type DatabaseFlags, defineCommand, withEngine } from "./options.js";
@@ -29,6 +29,7 @@ function report(snapshot: Snapshot, folder: string): void {
 export const command = defineCommand(
   "check",
   "verify documents, indexes, history, references and constraints against each other",
-).action((flags: DatabaseFlags) =>
-  withEngine(flags, ({ store }) => store.read((snapshot) => report(snapshot, flags.db))),
-);
+).action((flags: DatabaseFlags) => {
+  requireSoundPages(flags.db);
+  return withEngine(flags, ({ store }) => store.read((snapshot) => report(snapshot, flags.db)));
+});

@@ -100,7 +100,7 @@ function match<T extends Numbered>(wanted: readonly Wanted[], stored: readonly T
   return matches;
 }
 
-/** An enum can read the text that its field held before it was one. */
+/** Text and the values of any enum convert into each other by name. */
 function continues(oldForm: string, form: string): boolean {
-  return oldForm === form || oldForm === form.replace(/enum \d+/, "text");
+  return oldForm.replace(/enum \d+/, "text") === form.replace(/enum \d+/, "text");
 }

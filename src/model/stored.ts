@@ -1,6 +1,6 @@
 /**
  * Values to and from their stored form, in which nothing has a name: enum values are numbers, JSON is text.
- * Reading adapts what an earlier schema wrote, so that a schema change rewrites no document.
+ * Reading adapts what an earlier schema wrote, so that adding, renaming and widening rewrite no document.
  */
 import { isList, type Value } from "../values/scalars.js";
 import type { Document, Enum, Field, Shape } from "./model.js";
@@ -53,13 +53,9 @@ function restoreValue(type: Field["type"], stored: Value): Value {
     case "JSON":
       return JSON.parse(String(stored));
     case "Embedded":
-      return isList(stored) ? restoreShape(type, [...stored]) : null;
+      return isList(stored) ? restoreShape(type, [...stored]) : stored;
     default:
-      if (!isEnum(type)) return stored;
-      return (
-        type.values[typeof stored === "number" ? type.numbers.indexOf(stored) : type.values.indexOf(String(stored))] ??
-        null
-      );
+      return isEnum(type) ? (type.values[type.numbers.indexOf(Number(stored))] ?? null) : stored;
   }
 }
 

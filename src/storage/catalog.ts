@@ -1,8 +1,11 @@
 import { createHash } from "node:crypto";
 import { buildModel } from "../model/build.js";
+import { needsConversion } from "../model/conversion.js";
 import type { Layout } from "../model/layout.js";
+import { successorOf } from "../model/migration.js";
 import type { Model, SchemaFile } from "../model/model.js";
 import type { Commit } from "./commit.js";
+import { rewriteDocuments } from "./rewrite.js";
 import { Snapshot } from "./snapshot.js";
 
 /** The schema's text and its numbers, from which any process builds the same model. */
@@ -22,6 +25,8 @@ export const NO_MODEL: Model = {
   directives: [],
 };
 
+export const digestOf = (json: string): string => createHash("sha256").update(json).digest("base64url").slice(0, 22);
+
 export function readCatalog(json: string): Model {
   const { files, layout }: Catalog = JSON.parse(json);
   // Under another version of Unicode the text indexes get new numbers here, so the stored ones are not read.
@@ -33,7 +38,7 @@ export function writeCatalog(commit: Commit, model: Model): void {
   const { state } = commit;
   const json = JSON.stringify({ files: model.files, layout: model.layout } satisfies Catalog);
   commit.tables.meta.putSync("catalog", json);
-  state.catalog = createHash("sha256").update(json).digest("base64url").slice(0, 22);
+  state.catalog = digestOf(json);
   state.time = commit.time;
 
   const kept = new Set(
@@ -51,6 +56,10 @@ export function writeCatalog(commit: Commit, model: Model): void {
     for (const { number } of collection.indexes) {
       state.indexes[number] ??= count === 0 ? { readyAt: changedAt } : { after: "", done: 0 };
     }
+  }
+  for (const before of commit.model.collections) {
+    const after = successorOf(model, before);
+    if (after && needsConversion(before, after)) rewriteDocuments(commit, before, after);
   }
   commit.snapshot.release();
   commit.snapshot = new Snapshot({ ...commit.snapshot.basis, model, released: false });

@@ -4,7 +4,7 @@ import { messageOf, SortieError } from "../values/errors.js";
 import { flawOf } from "./datafile.js";
 import { installFile, syncFolder } from "./install.js";
 import { EMPTY_STATE } from "./state.js";
-import { openMeta, openRoot, openTables, type Tables } from "./tables.js";
+import { openMeta, openRoot, openTables, reserveLockFile, type Tables } from "./tables.js";
 
 /** The version of docs/storage-format.md. */
 export const FORMAT = 1;
@@ -25,29 +25,52 @@ export async function openFolder(folder: string, create: boolean): Promise<Table
         );
       await installDataFile(folder, (draft) => makeDataFile(draft, initialize));
     }
-    accessSync(folder, constants.W_OK);
-    accessSync(file, constants.W_OK);
+    // lmdb dies where it cannot open a file, so find that out here.
+    for (const path of [folder, file]) accessSync(path, constants.W_OK);
+    reserveLockFile(file);
     return await openDataFile(file);
   } catch (error) {
-    if (error instanceof SortieError) throw error;
-    throw unavailable(
-      `The database folder ${folder} cannot be used: ${messageOf(error)}. Name a folder that you can write to.`,
-      error,
-    );
+    throw unusable(folder, error);
   }
 }
 
-export async function openDataFile(file: string): Promise<Tables> {
-  const flaw = flawOf(file);
+/** Reads every page of the database in `folder`, if there is one, and refuses a file that LMDB could die of. */
+export function requireSoundPages(folder: string): void {
+  const file = join(folder, DATA_FILE);
+  try {
+    if (existsSync(file)) requireNoFlaw(file, true);
+  } catch (error) {
+    throw unusable(folder, error);
+  }
+}
+
+function requireNoFlaw(file: string, thorough: boolean): void {
+  const flaw = flawOf(file, thorough);
   if (flaw) throw unavailable(`${file} ${flaw}. Nothing was changed. Restore a backup into a new folder.`);
+}
+
+function unusable(folder: string, error: unknown): SortieError {
+  if (error instanceof SortieError) return error;
+  return unavailable(
+    `The database folder ${folder} cannot be used: ${messageOf(error)}. Name a folder that you can write to.`,
+    error,
+  );
+}
+
+async function openDataFile(file: string): Promise<Tables> {
+  requireNoFlaw(file, false);
   const root = openRoot(file);
-  const meta = openMeta(root, false);
-  const format = Number(meta?.get("format"));
-  if (meta && format === FORMAT) return openTables(root, meta);
-  await root.close();
-  if (format > FORMAT)
-    throw unavailable(`${file} has format ${format}, and this SortieDB reads format ${FORMAT}. Upgrade SortieDB.`);
-  throw unavailable(`${file} belongs to another program. Name another folder.`);
+  try {
+    const meta = openMeta(root, false);
+    const format = Number(meta?.get("format"));
+    if (format > FORMAT)
+      throw unavailable(`${file} has format ${format}, and this SortieDB reads format ${FORMAT}. Upgrade SortieDB.`);
+    if (!meta || format !== FORMAT) throw unavailable(`${file} belongs to another program. Name another folder.`);
+    return openTables(root, meta, false);
+  } catch (error) {
+    await root.close();
+    throw error;
+  }
 }
 
 /** Refuses a folder that holds anything but hidden files, unless a database has just appeared in it. */
@@ -72,10 +95,11 @@ export async function installDataFile(folder: string, write: (file: string) => P
 
 /** Makes the tables in a new file, and has `fill` write them. */
 export async function makeDataFile(file: string, fill: (tables: Tables) => void | Promise<void>): Promise<void> {
+  reserveLockFile(file);
   const root = openRoot(file);
   try {
     const meta = openMeta(root, true);
-    if (meta) await fill(openTables(root, meta));
+    if (meta) await fill(openTables(root, meta, true));
   } finally {
     await root.close();
   }

@@ -1,6 +1,7 @@
 /** Reads tables as they are stored, for the work that concerns every key and no query. */
 import type { Index } from "../model/model.js";
 import { END, type Key, keyEnd } from "../values/keys.js";
+import { unavailable } from "./folder.js";
 import type { Snapshot } from "./snapshot.js";
 import type { TableName } from "./tables.js";
 
@@ -26,6 +27,8 @@ export function* recordsOf(snapshot: Snapshot, name: TableName, prefix: Key = ""
     }
     const last = batch.at(-1);
     if (!last) return;
+    if (prefix + last.key < start)
+      throw unavailable(`The keys of the table ${name} are out of order. Restore a backup into a new folder.`);
     yield* batch;
     start = `${prefix}${last.key}\0`;
   }

@@ -33,6 +33,22 @@ export type LogPosition = readonly [time: number, number: number];
 
 export const EMPTY_STATE: State = { catalog: "", time: 0, lastId: 0, collections: {}, indexes: {}, dropped: [] };
 
+/** Undefined if `json` is no state. */
+export function parseState(json: string): State | undefined {
+  try {
+    const state: State = JSON.parse(json);
+    const { catalog, time, lastId, collections, indexes, dropped } = state;
+    const numbers = [
+      ...[time, lastId, ...dropped],
+      ...Object.values(collections).flatMap(({ count, changedAt, purged }) => [count, changedAt, purged[0], purged[1]]),
+      ...Object.values(indexes).map((index) => ("after" in index ? index.done : index.readyAt)),
+    ];
+    return typeof catalog === "string" && numbers.every(Number.isSafeInteger) ? state : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 /** What a request has cost. */
 export class Cost {
   /** Entries visited, skipped or counted. */

@@ -2,11 +2,11 @@ import type { Transaction } from "lmdb";
 import type { Model } from "../model/model.js";
 import { messageOf, SortieError } from "../values/errors.js";
 import { clock } from "../values/time.js";
-import { NO_MODEL, readCatalog } from "./catalog.js";
+import { digestOf, NO_MODEL, readCatalog } from "./catalog.js";
 import { Commit } from "./commit.js";
 import { openFolder, unavailable } from "./folder.js";
 import { Snapshot } from "./snapshot.js";
-import { Cost, type State } from "./state.js";
+import { Cost, parseState, type State } from "./state.js";
 import type { Tables } from "./tables.js";
 
 /** A database folder, open. Any number of processes may have it open, and each sees the others' commits. */
@@ -20,7 +20,14 @@ export class Store {
   readonly #open = new Set<Snapshot>();
 
   static async open(folder: string, { create }: { create: boolean }): Promise<Store> {
-    return new Store(folder, await openFolder(folder, create));
+    const store = new Store(folder, await openFolder(folder, create));
+    try {
+      if (!parseState(store.#readMeta("state"))) store.#lost("state");
+      return store;
+    } catch (error) {
+      await store.close();
+      throw error;
+    }
   }
 
   constructor(folder: string, tables: Tables) {
@@ -115,17 +122,20 @@ export class Store {
   }
 
   #modelOf({ catalog: digest }: State, transaction?: Transaction): Model {
+    if (digest === "") return NO_MODEL;
     if (this.#catalog.digest !== digest) {
-      this.#catalog = { digest, model: digest ? readCatalog(this.#readMeta("catalog", transaction)) : NO_MODEL };
+      const json = this.#readMeta("catalog", transaction);
+      this.#catalog = { digest, model: digestOf(json) === digest ? readCatalog(json) : this.#lost("catalog") };
     }
     return this.#catalog.model;
   }
 
   #readMeta(key: string, transaction?: Transaction): string {
-    const value = this.#tables.meta.get(key, { transaction });
-    if (value === undefined)
-      throw unavailable(`The database in ${this.folder} has lost its ${key}. Restore a backup into a new folder.`);
-    return value;
+    return this.#tables.meta.get(key, { transaction }) ?? this.#lost(key);
+  }
+
+  #lost(key: string): never {
+    throw unavailable(`The database in ${this.folder} has lost its ${key}. Restore a backup into a new folder.`);
   }
 
   #whileOpen(): Tables {

@@ -1,4 +1,6 @@
+import { accessSync, appendFileSync, constants, statSync } from "node:fs";
 import { type Database, open, type RootDatabase } from "lmdb";
+import { SortieError } from "../values/errors.js";
 import { type Key, keyEnd } from "../values/keys.js";
 
 /** Its keys start with the number of a collection or an index. They are written with it, and read without. */
@@ -31,6 +33,19 @@ const keyEncoder = {
   },
 };
 
+const MAX_READERS = 4096;
+/** A slot for each reader, and room for the header. */
+const LOCK_FILE_BYTES = 64 * MAX_READERS + 4096;
+
+/** LMDB maps its lock file without writing it first, and would die of SIGBUS on a full disk. */
+export function reserveLockFile(file: string): void {
+  const lock = `${file}-lock`;
+  const size = statSync(lock, { throwIfNoEntry: false })?.size ?? 0;
+  // Closing a file gives up this process's locks on it, so one that may be in use is never opened here.
+  if (size < 64 * MAX_READERS) appendFileSync(lock, Buffer.alloc(LOCK_FILE_BYTES - size));
+  else accessSync(lock, constants.W_OK);
+}
+
 /** Every process must open a file alike. */
 export function openRoot(file: string): RootDatabase {
   return open({
@@ -40,7 +55,7 @@ export function openRoot(file: string): RootDatabase {
     overlappingSync: false,
     // With batching, a full disk ends the process through a rejection that nobody can handle.
     eventTurnBatching: false,
-    maxReaders: 4096,
+    maxReaders: MAX_READERS,
   });
 }
 
@@ -50,10 +65,17 @@ export function openMeta(root: RootDatabase, create: boolean): Tables["meta"] | 
   return root.openDB("meta", options);
 }
 
-export function openTables(root: RootDatabase, meta: Tables["meta"]): Tables {
+export function openTables(root: RootDatabase, meta: Tables["meta"], create: boolean): Tables {
   const openAll = (encoder: typeof keyEncoder): Tables["whole"] => {
-    const options = { encoding: "binary", keyEncoder: encoder } as const;
-    const table = (name: TableName): Table => root.openDB(name, options);
+    const options = { encoding: "binary", keyEncoder: encoder, create } as const;
+    const table = (name: TableName): Table => {
+      const opened: Table | undefined = root.openDB(name, options);
+      if (opened) return opened;
+      throw new SortieError(
+        "UNAVAILABLE",
+        `The database has lost its table of ${name}. Restore a backup into a new folder.`,
+      );
+    };
     return {
       documents: table("documents"),
       entries: table("entries"),

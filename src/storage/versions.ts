@@ -1,6 +1,6 @@
 /** The versions of a collection's documents, live and past, read without trusting their bytes. */
 import { nameOf } from "../model/documents.js";
-import { flawsIn } from "../model/migration.js";
+import { flawsIn } from "../model/flaws.js";
 import type { Collection, Document } from "../model/model.js";
 import { messageOf } from "../values/errors.js";
 import { idKey, idOfKey, type Key } from "../values/keys.js";

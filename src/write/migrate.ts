@@ -1,4 +1,4 @@
-/** Gives a database a new schema, if its documents fit it. No document is rewritten. */
+/** Gives a database a new schema, if its documents fit it. */
 import { nameOf } from "../model/documents.js";
 import { needsReading, obstaclesIn, successorOf } from "../model/migration.js";
 import { type Collection, type Document, ID, type Model, type Reference } from "../model/model.js";

@@ -52,18 +52,13 @@ export class Transaction {
   }
 
   createMany(collection: Collection, inputs: unknown): Document[] {
-    return elementsOf(inputs).map((input, at) => {
-      try {
-        return this.create(collection, input);
-      } catch (error) {
-        throw placed(`inputs[${at}]`, error);
-      }
-    });
+    return elementsOf(inputs).map((input, at) => within(`inputs[${at}]`, () => this.create(collection, input)));
   }
 
   /** Takes `set`, `increment` and `ifTs`. */
   update(collection: Collection, id: unknown, args: Arguments): Document {
-    const edit = readEdit(collection, args, this.#now);
+    const name = nameOf(collection, readId(collection, id));
+    const edit = within(name, () => readEdit(collection, args, this.#now));
     const before = this.#existing("UPDATE", collection, id, args.ifTs);
     return this.#settled(this.#writer.replace(collection, before, applyEdit(collection, before, edit)));
   }
@@ -178,5 +173,14 @@ export class Transaction {
     if (this.#writer.restricted)
       for (const id of ids) this.#writer.authorize(action, collection, this.#stored(collection, id));
     return ids;
+  }
+}
+
+/** Has an error of `work` name its place. */
+function within<T>(place: string, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw placed(place, error);
   }
 }

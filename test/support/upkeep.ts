@@ -1,0 +1,27 @@
+import { afterEach, expect } from "vitest";
+import { purgeStep } from "../../src/storage/purge.js";
+import { recordsOf } from "../../src/storage/scan.js";
+import { checkDatabase } from "../../src/write/check.js";
+import { openWith } from "./database.js";
+
+export const findingsOf = ({ engine }) => engine.store.read(checkDatabase);
+export const recordsIn = ({ engine }, table) => engine.store.read((snapshot) => [...recordsOf(snapshot, table)]);
+
+/** Purges all that was replaced up to `cutoff`, which is by default the present. */
+export async function purge({ engine }, cutoff = Date.now() * 1000 + 1000) {
+  while (await engine.store.write((commit) => purgeStep(commit, cutoff, 1000)));
+}
+
+let opened = [];
+afterEach(() => {
+  const databases = opened;
+  opened = [];
+  for (const db of databases) expect(findingsOf(db).damage).toEqual([]);
+});
+
+/** As `openWith`. The test fails if it leaves the database damaged. */
+export async function openChecked(...args) {
+  const db = await openWith(...args);
+  opened.push(db);
+  return db;
+}

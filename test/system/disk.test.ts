@@ -1,0 +1,55 @@
+/** A limit on the size of files stands in for a full disk. Linux's prlimit sets it on a running process. */
+import { execFileSync } from "node:child_process";
+import { readdirSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { folderWith } from "../support/folders.js";
+import { run, serve, start } from "../support/program.js";
+
+const SCHEMA = "type Row @collection { text: String }";
+const CREATE = "mutation ($text: String) { createRow(input: {text: $text}) { id } }";
+
+test("on a full disk writes are unavailable and reads go on, and with room writes work again", async () => {
+  const server = await serve(SCHEMA, { args: ["--cursor-ttl", "0"] });
+  const limit = (bytes) => execFileSync("prlimit", ["--pid", String(server.child.pid), `--fsize=${bytes}:`]);
+  limit(statSync(join(server.db, "data.mdb")).size + 200_000);
+
+  const responses = [];
+  for (let round = 0; round < 10; round++) {
+    responses.push(...(await Promise.all([1, 2, 3, 4].map(() => server.send(CREATE, { text: "x".repeat(20_000) })))));
+  }
+  const failures = responses.flatMap(({ errors }) => errors ?? []);
+  expect(failures.length).toBeGreaterThan(20);
+  for (const { extensions, message } of failures) {
+    expect(`${extensions.code}  ${message}`).toMatch(
+      /^UNAVAILABLE {2}The database could not be written \(.*\)\. Nothing was changed\. If the disk is full, make room and try again\.$/,
+    );
+  }
+  const totalCount = responses.length - failures.length;
+  expect(await server.ask("{ rows { totalCount } }")).toEqual({ totalCount });
+  expect(await server.ask(`{ rows(at: "${new Date().toISOString()}") { totalCount } }`)).toEqual({ totalCount });
+
+  limit("unlimited");
+  await server.ask(CREATE, { text: "x".repeat(500_000) });
+  expect(run(["check", "--db", server.db]).stdout).toContain(`No damage: ${totalCount + 1} documents`);
+  expect(await server.stop()).toBe(0);
+});
+
+test("with no room, a new database, a backup and a restore fail plainly and leave nothing", async () => {
+  const server = await serve(SCHEMA);
+  await server.ask(CREATE, { text: "x".repeat(2_000_000) });
+  const file = join(folderWith(), "backup");
+  run(["backup", file, "--db", server.db]);
+  for (const [room, call] of [
+    [1000, (folder) => ["serve", "--port", "0", "--schema", server.schemaPath, "--db", folder]],
+    [1000, (folder) => ["backup", join(folder, "file"), "--db", server.db]],
+    [1_000_000, (folder) => ["restore", file, "--db", folder]],
+  ]) {
+    const folder = folderWith();
+    const { exited, output } = start(call(folder), { prefix: ["prlimit", `--fsize=${room}`] });
+    expect(await exited).toBe(1);
+    expect(output.stderr).toMatch(/too large|output error/i);
+    expect(output.stderr).not.toMatch(/\n\s+at /);
+    expect(readdirSync(folder)).toEqual([]);
+  }
+});
