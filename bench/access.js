@@ -1,0 +1,70 @@
+// What guards, limits, metrics, tokens and rules cost the page with a join.
+import { createHmac } from "node:crypto";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { alternate, figure, load, median, spread, table } from "./lib/load.js";
+import { scratch, start } from "./lib/processes.js";
+import { SCHEMA, seeded, writeProducts } from "./lib/products.js";
+import { loadSortie, serveSortie } from "./lib/sortie.js";
+import { PAGE } from "./lib/workloads.js";
+
+const SECRET = "a secret that only this benchmark uses";
+const files = writeProducts(scratch(), 1_000_000);
+
+// A maker owns its products. The index is the one that docs/access.md advises for an owner's page.
+const ruled = join(scratch(), "schema.graphql");
+writeFileSync(
+  ruled,
+  `${SCHEMA}
+  extend type Product @allow(to: [READ], where: {maker: {eq: {claim: "sub"}}}) @index(terms: ["maker"], values: ["price"])
+  extend type Category @allow(to: [READ])`,
+);
+
+function tokenFor(claims) {
+  const signed = [{ alg: "HS256" }, claims]
+    .map((part) => Buffer.from(JSON.stringify(part)).toString("base64url"))
+    .join(".");
+  return `Bearer ${signed}.${createHmac("sha256", SECRET).update(signed).digest("base64url")}`;
+}
+
+const plain = await loadSortie(files);
+const sides = [
+  {
+    name: "Yoga and the executor alone",
+    ...(await start(
+      process.execPath,
+      [fileURLToPath(new URL("lib/bare.js", import.meta.url)), plain.db],
+      /Listening on (\S+)\n/,
+    )),
+  },
+  { name: "`serve`, open", ...(await serveSortie(plain)) },
+  {
+    name: "`serve`, with a token and an owner rule",
+    authorization: tokenFor({ sub: "Maker 07", exp: Math.floor(Date.now() / 1000) + 3600 }),
+    ...(await serveSortie(await loadSortie({ ...files, schema: ruled }), { env: { SORTIEDB_JWT_SECRET: SECRET } })),
+  },
+];
+
+const random = seeded(5);
+const variables = Array.from({ length: 50_000 }, () => PAGE.variables(random));
+const runs = await alternate(
+  8,
+  sides.map(
+    ({ url, authorization }) =>
+      () =>
+        load(url, PAGE.ours, variables, { authorization, seconds: 3 }),
+  ),
+);
+// The first round warms up.
+const rates = runs.map((results) => results.slice(1).map(({ rate }) => rate));
+console.log(
+  table(
+    ["Server", "Pages a second", "Cost (spread)"],
+    sides.map(({ name }, at) => {
+      const cost = spread(rates[at].map((rate, round) => Math.round(100 * (1 - rate / rates[0][round]))));
+      return [name, figure(median(rates[at])), at === 0 ? "" : `${cost.median}% (${cost.least} to ${cost.most})`];
+    }),
+  ),
+);
+await Promise.all(sides.map((side) => side.stop()));

@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# Installs PostgreSQL, wrk and PostGraphile if they are missing, builds SortieDB, and compares the two.
+set -euo pipefail
+cd "$(dirname "$0")"
+
+if ! { command -v wrk && ls /usr/lib/postgresql/*/bin/initdb; } >/dev/null 2>&1; then
+  as_root=()
+  [ "$(id -u)" = 0 ] || as_root=(sudo)
+  "${as_root[@]}" apt-get update -qq
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq postgresql wrk
+fi
+[ -d node_modules ] || npm ci --no-audit --no-fund --loglevel=error
+(cd .. && node scripts/setup.js)
+exec node compare.js "$@"
