@@ -51,8 +51,8 @@ export function listed(items: readonly string[], conjunction = "and"): string {
 }
 
 /** A sentence that offers the option nearest to `name`, or else lists the options. */
-export function suggest(name: string, options: readonly string[]): string {
-  const [nearest] = suggestionList(name.slice(0, 100), options);
+export function suggest(name: unknown, options: readonly string[]): string {
+  const [nearest] = typeof name === "string" ? suggestionList(name.slice(0, 100), options) : [];
   if (nearest !== undefined) return `Did you mean ${quote(nearest)}?`;
   if (options.length === 0) return "Remove it.";
   return options.length > 16 ? `Use one of ${options.slice(0, 16).join(", ")}, ...` : `Use ${listed(options, "or")}.`;

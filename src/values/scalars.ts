@@ -49,7 +49,7 @@ const EXPECTED: Readonly<Record<ScalarName, string>> = {
 export function parseScalar(type: ScalarType, input: unknown): Value {
   if (type.kind === "Enum") {
     if (typeof input === "string" && type.values.includes(input)) return input;
-    return refuse(`${quote(input)} is not a value of ${type.name}. ${suggest(String(input), type.values)}`);
+    return refuse(`${quote(input)} is not a value of ${type.name}. ${suggest(input, type.values)}`);
   }
   return parseBuiltIn(type, input) ?? refuse(`${quote(input)} is not ${EXPECTED[type.kind]}.`);
 }
