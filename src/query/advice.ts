@@ -5,8 +5,8 @@ import { SortieError } from "../values/errors.js";
 import { onlyKey } from "../values/ranges.js";
 import { ALWAYS, conjunctsOf, disjunctsOf, type Filter, NEVER } from "./filter.js";
 import type { Order, Term } from "./order.js";
-import { leads } from "./planner.js";
 import { conditionsOnPaths, sourcesOf } from "./sources.js";
+import { leads } from "./walkable.js";
 
 export interface Outline {
   readonly collection: Collection;

@@ -19,7 +19,7 @@ export function seal(scope: string, values: readonly Value[]): string {
 
 /** What `read` makes of the values in a cursor. If it refuses them or gives nothing, the cursor is invalid. */
 export function unseal<T>(scope: string, cursor: unknown, read: (values: readonly unknown[]) => T | undefined): T {
-  const bytes = Buffer.from(String(cursor), "base64url");
+  const bytes = Buffer.from(typeof cursor === "string" ? cursor : "", "base64url");
   const body = bytes.subarray(CHECKSUM_BYTES);
   let result: T | undefined;
   if (body.length > 0 && bytes.toString("base64url") === cursor && bytes.readUInt32BE() === crc32(body, crc32(scope))) {

@@ -1,12 +1,13 @@
-/** A plan in words. */
-import type { Index } from "../model/model.js";
+/** A plan in words, for a reader who knows the schema and nothing of this layer. */
+import type { Collection, Index } from "../model/model.js";
+import { upperFirst } from "../model/names.js";
 import { listed } from "../values/errors.js";
 import { NULL_KEY } from "../values/keys.js";
 import { adviceFor } from "./advice.js";
 import { ALWAYS, and, conditionsOf, conjunctsOf, equals, type Filter, isWithin, NEVER } from "./filter.js";
-import { type Order, termName, totalOrder } from "./order.js";
-import type { Plan, Sieve, Walk } from "./plan.js";
-import { choosePlan, leads, walkableScans } from "./planner.js";
+import { isOwn, type Order, termName, totalOrder } from "./order.js";
+import type { Gather, Merge, Plan, Sieve, Walk } from "./plan.js";
+import { choosePlan, planGather } from "./planner.js";
 import { type Query, queryOf, simplify } from "./query.js";
 import type { Reader } from "./reader.js";
 import { pendingSemijoins, withSemijoins } from "./semijoin.js";
@@ -14,6 +15,7 @@ import { indexesIn, type Source, scansOf } from "./sources.js";
 import { statisticsOf } from "./statistics.js";
 import type { Task } from "./tasks.js";
 import { settlesOrder } from "./walk.js";
+import { leads, walkableScans } from "./walkable.js";
 
 export interface Explanation {
   readonly steps: readonly string[];
@@ -24,29 +26,32 @@ export interface Explanation {
 export function* explain(reader: Reader, asked: Query): Task<Explanation> {
   for (const semijoin of pendingSemijoins(reader, asked.collection, asked.filter)) yield* semijoin.advance(0);
   const teller = new Teller(reader);
-  teller.tellQuery(asked);
-  return {
-    steps: teller.steps,
-    indexes: [...new Set([...teller.indexes].flatMap((index) => index.names))],
-    advice: adviceFor(asked),
-  };
+  const steps = teller.query(asked);
+  if (asked.distinct < asked.order.length) {
+    const fields = listed(asked.order.slice(0, asked.distinct).map(termName));
+    steps.push(`Keep only the first ${asked.collection.singular} of each ${fields}.`);
+  }
+  const indexes = new Set([...teller.indexes].flatMap((index) => index.names));
+  return { steps, indexes: [...indexes], advice: adviceFor(asked) };
 }
 
-const nameOf = (index: Index): string => `the index on ${listed(index.parts.map((part) => part.name))}`;
-const orderWords = (order: Order): string =>
-  order.map((term) => `${termName(term)}${term.descending ? " descending" : ""}`).join(", then ");
+/** It goes without saying that ties end on the id. */
+function orderWords(collection: Collection, order: Order): string {
+  const terms = order.filter((term, at) => at === 0 || term.descending || !isOwn(term, collection.id));
+  return terms.map((term) => `${termName(term)}${term.descending ? " descending" : ""}`).join(", then ");
+}
 
-function fieldsOf(filter: Filter): string {
+function fieldsOf(filter: Filter, conjunction = "and"): string {
   const names = conditionsOf(filter).map((condition) => {
     if ("path" in condition) return condition.path.name;
     if (condition.kind === "some") return condition.route.name;
     return condition.kind === "related" ? condition.link.name : "access";
   });
-  return listed([...new Set(names)]);
+  return listed([...new Set(names)], conjunction);
 }
 
+/** Gives the steps of queries, and notes the indexes that they use. */
 class Teller {
-  readonly steps: string[] = [];
   readonly indexes = new Set<Index>();
   readonly #reader: Reader;
 
@@ -54,119 +59,127 @@ class Teller {
     this.#reader = reader;
   }
 
-  tellQuery(asked: Query): void {
+  query(asked: Query): string[] {
     const reader = this.#reader;
-    const racing = pendingSemijoins(reader, asked.collection, asked.filter).length > 0;
     const query = simplify({ ...asked, filter: withSemijoins(reader, asked.filter) });
-    const left = conditionsOf(query.filter);
+    const steps: string[] = [];
     for (const condition of conditionsOf(asked.filter)) {
-      if (condition.kind !== "related" || left.includes(condition)) continue;
-      this.steps.push(
-        `Find the ${condition.link.target.plural} that match the filter on ${condition.link.name}, which are few.`,
-      );
+      if (condition.kind !== "related" || withSemijoins(reader, condition) === condition) continue;
+      const { link, filter } = condition;
+      const far = queryOf(link.target, withSemijoins(reader, filter), [], query.want);
+      const using = this.#using(indexesIn(planGather(far, statisticsOf(reader, link.target)).plan.source));
+      steps.push(`Start from ${link.name}: find the few ${link.target.plural} that match${using}.`);
     }
-    if (query.filter === NEVER) this.steps.push("Nothing can match, so read nothing.");
-    else this.#tellPlan(query, choosePlan(query, statisticsOf(reader, query.collection)));
-    if (racing)
-      this.steps.push(
-        "Meanwhile, look for the related documents that match. If that ends first, go on from them instead.",
-      );
-    if (asked.distinct < asked.order.length)
-      this.steps.push(`Keep the first document of each ${listed(asked.order.slice(0, asked.distinct).map(termName))}.`);
+    if (query.filter === NEVER) return [...steps, "Nothing can match, so read nothing."];
+    steps.push(...this.#plan(query, choosePlan(query, statisticsOf(reader, query.collection))));
+    if (pendingSemijoins(reader, asked.collection, asked.filter).length === 0) return steps;
+    return [...steps, "Meanwhile, list the related documents that match. If that ends first, go on from them instead."];
   }
 
-  #tellPlan(query: Query, plan: Plan): void {
-    const { collection, order } = query;
+  #plan(query: Query, plan: Plan): string[] {
     switch (plan.kind) {
       case "walk":
-        this.steps.push(
-          `Read ${this.#source(query, plan.scan)} in the order of ${orderWords(order.slice(0, plan.depth))}, and stop when the page is full.`,
-        );
-        this.#tellSieve(query, plan.sieve);
-        if (!settlesOrder(plan)) this.#tellTies(query, plan);
-        return;
+        return this.#walk(query, plan);
       case "gather":
-        this.steps.push(
-          `${plan.source.uses.length === 0 ? "Scan" : "Read"} ${this.#source(query, plan.source)}, from start to end.`,
-        );
-        this.#tellSieve(query, plan.sieve);
-        if (order.length > 0)
-          this.steps.push(`Sort by ${orderWords(order)} in memory, holding only the best ${query.want}.`);
-        return;
+        return this.#gather(query, plan);
       case "merge":
-        this.steps.push(
-          `Split the filter into its ${plan.branches.length} alternatives, and merge their results in order. For each:`,
-        );
-        for (const filter of plan.branches) {
-          const branch = new Teller(this.#reader);
-          branch.tellQuery({ ...query, filter });
-          this.steps.push(...branch.steps.filter((step) => !this.steps.includes(step)));
-          for (const index of branch.indexes) this.indexes.add(index);
-        }
-        return;
-      case "through": {
-        const [term] = order;
-        const link = term?.via[0]?.link;
-        if (!term || !link) return;
-        this.tellQuery(
-          queryOf(link.target, ALWAYS, totalOrder(link.target, [{ ...term, via: term.via.slice(1) }]), query.want),
-        );
-        this.steps.push(
-          `For each of those ${link.target.plural} in turn, take its ${collection.plural} in the order of ${orderWords(order.slice(1))}.`,
-        );
-        for (const index of collection.indexes) if (leads([index], link.from)) this.indexes.add(index);
-        return;
+        return this.#merge(query, plan);
+      case "through":
+        return this.#through(query);
+      case "attempt": {
+        const steps = this.#plan(query, plan.plan);
+        const other = `${this.#source(query, plan.fallback.source)}, and sort them in memory`;
+        return [...steps, `If that takes more than ${Math.ceil(plan.budget)} reads, switch: ${other}.`];
       }
-      case "attempt":
-        this.#tellPlan(query, plan.plan);
-        this.steps.push(
-          `If that takes more than ${Math.ceil(plan.budget)} reads, switch: read ${this.#source(query, plan.fallback.source)}, and sort in memory.`,
-        );
     }
+  }
+
+  #walk(query: Query, plan: Walk): string[] {
+    const { collection, order } = query;
+    const { index, uses } = plan.scan;
+    const which = `the ${collection.plural}${uses.length > 0 ? ` that match on ${fieldsOf(and(uses))}` : ""}`;
+    const by = orderWords(collection, order.slice(0, plan.depth));
+    return [
+      `Go through ${which} by ${by}${this.#using([index])}, until the page is full.`,
+      ...this.#sieve(plan.sieve),
+      ...(settlesOrder(plan) ? [] : this.#ties(query, plan)),
+    ];
+  }
+
+  #gather(query: Query, { source, sieve }: Gather): string[] {
+    const { collection, order } = query;
+    const warning = source.uses.length === 0 ? " This takes longer as the collection grows." : "";
+    const first = `${upperFirst(this.#source(query, source))}.${warning}`;
+    const sort = `Sort them by ${orderWords(collection, order)} in memory, holding only enough for the page.`;
+    return [first, ...this.#sieve(sieve), ...(order.length > 0 ? [sort] : [])];
+  }
+
+  #merge(query: Query, { branches }: Merge): string[] {
+    return [
+      `Answer each of the filter's ${branches.length} alternatives as follows, and merge the results in order.`,
+      ...new Set(branches.flatMap((filter) => this.query({ ...query, filter }))),
+    ];
+  }
+
+  #through({ collection, filter, order: [term, ...rest], want }: Query): string[] {
+    const link = term?.via[0]?.link;
+    if (!term || !link) return [];
+    const { target } = link;
+    const steps = this.query(queryOf(target, ALWAYS, totalOrder(target, [{ ...term, via: term.via.slice(1) }]), want));
+    const which = `its ${collection.plural}${filter === ALWAYS ? "" : ` that match on ${fieldsOf(filter)}`}`;
+    const own = queryOf(collection, equals(link.from, NULL_KEY), rest, want);
+    const index = this.#walkable(own).find(({ scan }) => scan.pinned > 0)?.scan.index;
+    const using = this.#using(
+      index ? [index] : collection.indexes.filter((one) => leads([one], link.from)).slice(0, 1),
+    );
+    return [...steps, `For each ${target.singular}, take ${which} by ${orderWords(collection, rest)}${using}.`];
   }
 
   /** Follows a walk's recursion: each run is a query with its terms held equal, whose plan depends on the run's size. */
-  #tellTies(query: Query, { depth }: Pick<Walk, "depth">): void {
+  #ties(query: Query, { depth }: Pick<Walk, "depth">): string[] {
     const { collection, order } = query;
     const tied = order.slice(0, depth);
     const others = conjunctsOf(query.filter).filter((conjunct) => !tied.some(({ path }) => isWithin(conjunct, path)));
     // Any one value stands for all.
-    const rest = simplify({
-      ...query,
-      start: undefined,
-      filter: and([...others, ...tied.map(({ path }) => equals(path, NULL_KEY))]),
-    });
-    if (rest.order.length === 0) return;
-    const statistics = statisticsOf(this.#reader, collection);
-    const [next] = walkableScans(
-      { ...rest, distinct: rest.order.length },
-      scansOf(collection, statistics.indexes, rest.filter),
-      statistics,
+    const filter = and([...others, ...tied.map(({ path }) => equals(path, NULL_KEY))]);
+    const rest = simplify({ ...query, start: undefined, filter });
+    const [first] = rest.order;
+    if (!first || isOwn(first, collection.id)) return [];
+    const [next] = this.#walkable({ ...rest, distinct: rest.order.length });
+    const start = `Sort those with the same ${listed(tied.map(termName))} by ${orderWords(collection, rest.order)}`;
+    if (!next) return [`${start} in memory.`];
+    const step = `${start}: in memory if they are few, or else${this.#using([next.scan.index]).slice(1)}.`;
+    return [step, ...this.#ties(rest, next)];
+  }
+
+  #walkable(query: Query): ReturnType<typeof walkableScans> {
+    const statistics = statisticsOf(this.#reader, query.collection);
+    return walkableScans(query, scansOf(query.collection, statistics.indexes, query.filter), statistics);
+  }
+
+  #sieve({ onEntry, onIds, onDocument }: Sieve): string[] {
+    const steps = onIds.map(
+      ({ source }) => `Check ${fieldsOf(and(source.uses))}${this.#using(indexesIn(source))}, with no document fetched.`,
     );
-    const start = `Where ${collection.plural} have the same ${listed(tied.map(termName))}, sort them by ${orderWords(rest.order)}`;
-    if (!next || next.scan.index.parts.length === 0) this.steps.push(`${start} in memory.`);
-    else {
-      this.indexes.add(next.scan.index);
-      this.steps.push(`${start}: in memory if they are few, and through ${nameOf(next.scan.index)} if they are many.`);
-      if (rest.order.length > next.depth + 1) this.#tellTies(rest, next);
-    }
+    if (onEntry !== ALWAYS) steps.unshift(`Check ${fieldsOf(onEntry)} in that same index.`);
+    if (onDocument !== ALWAYS) steps.push(`Fetch each document to check ${fieldsOf(onDocument)}.`);
+    return steps;
   }
 
-  #tellSieve(query: Query, { onEntry, onIds, onDocument }: Sieve): void {
-    if (onEntry !== ALWAYS) this.steps.push(`Test ${fieldsOf(onEntry)} on those entries.`);
-    for (const { source } of onIds)
-      this.steps.push(`Keep those that are also among ${this.#source(query, source)}, without fetching them.`);
-    if (onDocument !== ALWAYS) this.steps.push(`Fetch each document to test ${fieldsOf(onDocument)}.`);
+  /** A sentence, less its first capital and its full stop. */
+  #source({ collection: { plural } }: Query, source: Source): string {
+    const using = this.#using(indexesIn(source));
+    if (source.uses.length === 0) return `scan all ${plural}${using}`;
+    return `find the ${plural} that match on ${fieldsOf(and(source.uses), source.kind === "union" ? "or" : "and")}${using}`;
   }
 
-  #source(query: Query, source: Source): string {
-    for (const index of indexesIn(source)) this.indexes.add(index);
-    const { plural } = query.collection;
-    if (source.kind === "union")
-      return [...new Set(source.sources.map((part) => this.#source(query, part)))].join(" together with ");
-    const matching =
-      source.uses.length > 0 ? `the ${plural} that match on ${fieldsOf(and(source.uses))}` : `all ${plural}`;
-    const indexes = indexesIn(source).filter((index) => index.parts.length > 0);
-    return indexes.length > 0 ? `${matching} (from ${listed(indexes.map(nameOf))})` : matching;
+  /** A clause that names the indexes. The documents' own order goes unnamed. */
+  #using(indexes: readonly Index[]): string {
+    for (const index of indexes) this.indexes.add(index);
+    const names = [...new Set(indexes)].flatMap(({ parts }) => {
+      const fields = parts.map((part) => part.name).join(", ");
+      return parts.length > 1 ? `(${fields})` : fields || [];
+    });
+    return names.length === 0 ? "" : `, using the ${names.length > 1 ? "indexes" : "index"} on ${listed(names)}`;
   }
 }

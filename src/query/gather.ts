@@ -90,23 +90,31 @@ function* rowsOf(reader: Reader, collection: Collection, source: Source): Rows {
   }
 }
 
-/** The ids that all runs have. Each run in turn seeks the highest id seen so far, and so leaps over what another lacks. */
+/**
+ * The ids that all runs have. A run seeks the highest id seen so far, and so leaps over what another lacks.
+ * The sparsest come first, since they leap furthest: a later run is asked only about an id that all before it have.
+ */
 function* leapfrog(reader: Reader, collection: Collection, runs: readonly Scan[]): Rows {
   let found: Row[] = [];
-  let [id, agreed, seeks] = ["", 0, 0];
-  for (;;) {
-    for (const { index, prefix } of runs) {
-      const [entry] = reader.snapshot.entries(collection, index, { low: prefix + id, high: prefix + END }, 1);
+  let id = "";
+  /** The run that `id` came from. */
+  let proposer: Scan | undefined;
+  for (let round = 1; ; round++) {
+    for (const run of runs) {
+      const { index, prefix } = run;
+      const low = prefix + id;
+      const [entry] =
+        run === proposer ? [low] : reader.snapshot.entries(collection, index, { low, high: prefix + END }, 1);
       if (entry === undefined) return yield found;
-      const next = entry.slice(prefix.length);
-      agreed = next === id ? agreed + 1 : 1;
-      id = next;
-      if (agreed === runs.length) {
-        found.push(Row.ofEntry(reader, collection, index, entry));
-        id += END;
+      if (entry !== low) {
+        [id, proposer] = [entry.slice(prefix.length), run];
+        break;
       }
+      if (run !== runs.at(-1)) continue;
+      found.push(Row.ofEntry(reader, collection, index, entry));
+      [id, proposer] = [id + END, undefined];
     }
-    if (++seeks % BATCH > 0) continue;
+    if (round % BATCH > 0) continue;
     yield found;
     found = [];
   }

@@ -5,10 +5,16 @@ import { listed, quote, refuse, SortieError, suggest } from "../values/errors.js
 import { type Key, NULL_KEY } from "../values/keys.js";
 import { ALWAYS, type Filter } from "./filter.js";
 
+/** A to-one link. A target that fails its `guard` counts as absent. */
+export interface Step {
+  readonly link: Link;
+  readonly guard: Filter;
+}
+
 /** One field to sort by, perhaps of another document. */
 export interface Term {
-  /** The to-one links that lead to that document. A target that fails its `guard` counts as absent. */
-  readonly via: readonly { readonly link: Link; readonly guard: Filter }[];
+  /** The way to that document. */
+  readonly via: readonly Step[];
   readonly path: Path;
   readonly descending: boolean;
   readonly nullsFirst: boolean;
@@ -94,21 +100,16 @@ function readTerms(
       const step = { link: { ...link, from: under(outer, link.from) }, guard: ALWAYS };
       return readTerms(link.target, operand, [...via, step], undefined, trail);
     }
-    if (!field)
-      return refuse(
-        `orderBy: ${shape.name} has no field ${quote(name)}. ${suggest(
-          name,
-          shape.fields.map(({ apiName }) => apiName),
-        )}`,
-      );
+    if (!field) {
+      const known = [...shape.fields.map(({ apiName }) => apiName), ...shape.links.map((other) => other.name)];
+      return refuse(`orderBy: ${shape.name} has no field ${quote(name)}. ${suggest(name, known)}`);
+    }
     if (field.type.kind === "Embedded")
       return readTerms(field.type, operand, via, under(outer, routeOf([field])), trail);
 
     const direction = DIRECTIONS.find((known) => known === operand);
     if (!direction)
-      return refuse(
-        `orderBy.${trail.join(".")}: ${quote(operand)} is no direction. ${suggest(String(operand), DIRECTIONS)}`,
-      );
+      return refuse(`orderBy.${trail.join(".")}: ${quote(operand)} is no direction. ${suggest(operand, DIRECTIONS)}`);
     const term = {
       via,
       path: under(outer, pathOf(field)),
@@ -122,7 +123,10 @@ function readTerms(
 /** Reads a list of field names, such as `distinct`, without its repeats. */
 export function readFieldNames(collection: Collection, input: unknown): Path[] {
   const names = input === null || input === undefined ? [] : elementsOf(input);
-  return [...new Set(names)].map((name) => pathOf(fieldNamed(collection, plainFields(collection), String(name))));
+  return [...new Set(names)].map((name) => {
+    if (typeof name !== "string") refuse(`A field is named by text, not by ${quote(name)}.`);
+    return pathOf(fieldNamed(collection, plainFields(collection), name));
+  });
 }
 
 /** The order for `distinct`, whose fields must lead `terms` and stand in for them if there are none. */

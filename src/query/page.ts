@@ -13,7 +13,9 @@ import type { Reader } from "./reader.js";
 import type { Row } from "./row.js";
 import { select } from "./select.js";
 import { type Arguments, rangesFrom, type Selection } from "./selection.js";
-import { compareRow } from "./sorting.js";
+import { fetchesFor, isOnEntry } from "./sieve.js";
+import { matches } from "./sift.js";
+import { compareRow, reaches } from "./sorting.js";
 import { statisticsOf } from "./statistics.js";
 import { NO_ROWS, type Task, take } from "./tasks.js";
 import { rangesInOrder, runOf } from "./walk.js";
@@ -128,8 +130,18 @@ export function* hasRowsBehind(reader: Reader, selection: Selection, window: Win
   const { from, backward, offset } = window;
   if (offset > 0 && (yield* readPage(reader, selection, { ...window, offset: 0, size: 0 })).more) return true;
   if (!from) return false;
-  return (
-    (yield* take(select(reader, directed(selection, !backward, { position: from, inclusive: true }, 1)), 1)).length > 0
+  const query = directed(selection, !backward, { position: from, inclusive: true }, 1);
+  // Where one index does not settle the matter, the cursor's own document most often does.
+  const id = from[selection.order.length - 1];
+  const row = id === undefined || isOnOneIndex(reader, query) ? undefined : reader.row(query.collection, id);
+  if (row && reaches(row, query.order, query.start) && (yield* matches(row, query.filter))) return true;
+  return (yield* take(select(reader, query), 1)).length > 0;
+}
+
+/** Whether one index holds all that a query filters and sorts by, so that it needs no document. */
+function isOnOneIndex({ snapshot }: Reader, { collection, filter, order }: Query): boolean {
+  return [collection.primary, ...snapshot.indexesOf(collection)].some(
+    (index) => isOnEntry(index, filter) && order.every((term) => fetchesFor(term, index) === 0),
   );
 }
 

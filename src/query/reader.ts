@@ -8,8 +8,10 @@ import { Row } from "./row.js";
 /** What fetching a document costs, where reading an index entry costs 1. */
 export const DOCUMENT_COST = 5;
 
-/** How many documents are remembered beyond those of results. A scan passes through no more than this. */
-const REMEMBERED = 4096;
+/** How many of the documents that a query only passes through are remembered. A scan holds no more than this. */
+const MAX_PASSED = 4096;
+/** How many are remembered that were looked up by a join, and so are likely to be looked up again. */
+export const MAX_TARGETS = 65_536;
 
 /** The documents of a collection that a caller may read. */
 export type Visibility = (collection: Collection) => Filter;
@@ -47,17 +49,14 @@ export class Reader {
 
   /** A document that is `kept` is not fetched again. */
   document(collection: Collection, id: Key, kept: boolean): Document | undefined {
-    const known = this.#documents?.get(collection.primary.prefix + id);
-    if (known) return known;
-    const document = this.snapshot.document(collection, id);
-    if (document && (kept || (this.#documents?.size ?? 0) < REMEMBERED)) this.#remember(collection, id, document);
-    return document;
+    return this.#fetch(collection, id, kept ? Number.POSITIVE_INFINITY : MAX_PASSED);
   }
 
   /** The document with this id, whether or not the caller may read it. */
   row(collection: Collection, id: Key, kept = false): Row | undefined {
     this.snapshot.requireHistory(collection);
-    const document = id.length > MAX_WIDTH ? undefined : this.document(collection, id, kept);
+    if (id.length > MAX_WIDTH) return undefined;
+    const document = this.#fetch(collection, id, kept ? Number.POSITIVE_INFINITY : MAX_TARGETS);
     return document && Row.ofDocument(this, collection, document);
   }
 
@@ -76,6 +75,15 @@ export class Reader {
     this.#memos.set(key, known);
     if (!known.has(subject)) known.set(subject, memo(this, subject));
     return known.get(subject) as T;
+  }
+
+  /** Remembers the document, unless there are `room` of them already. */
+  #fetch(collection: Collection, id: Key, room: number): Document | undefined {
+    const known = this.#documents?.get(collection.primary.prefix + id);
+    if (known) return known;
+    const document = this.snapshot.document(collection, id);
+    if (document && (this.#documents?.size ?? 0) < room) this.#remember(collection, id, document);
+    return document;
   }
 
   #remember(collection: Collection, id: Key, document: Document): void {

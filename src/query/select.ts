@@ -57,12 +57,17 @@ function* attempt(reader: Reader, query: Query, plan: Attempt): Rows {
   const { collection, filter } = query;
   let { budget, fallback, review } = plan;
   let total = 0;
-  const rest = yield* until(reader, query, follow(reader, query, plan.plan), function* (spent) {
+  const progress = { delegated: false };
+  const rows = plan.plan.kind === "walk" ? walk(reader, query, plan.plan, progress) : follow(reader, query, plan.plan);
+  const rest = yield* until(reader, query, rows, function* (spent) {
     total += spent;
+    // A run's own fallback is narrower than this one, so it is never worth interrupting.
+    if (progress.delegated) return false;
     if (total >= review && total < budget) {
       const statistics = statisticsOf(reader, collection);
-      for (const source of sourcesOf(collection, statistics.indexes, filter)) {
-        countUpTo(reader, collection, source, total / 2);
+      const sources = sourcesOf(collection, statistics.indexes, filter);
+      for (const source of sources) {
+        countUpTo(reader, collection, source, total / (4 * sources.length));
         yield NO_ROWS;
       }
       ({ plan: fallback, cost: budget } = planGather(query, statistics));

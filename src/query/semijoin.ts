@@ -6,10 +6,10 @@ import type { Collection } from "../model/model.js";
 import { joinKey } from "../model/paths.js";
 import { type Key, NULL_KEY } from "../values/keys.js";
 import { conditionsOf, type Filter, mapConditions, oneOf, type Related } from "./filter.js";
-import { leads } from "./planner.js";
 import type { Reader } from "./reader.js";
 import { matchingRows } from "./select.js";
 import { NO_ROWS, type Task } from "./tasks.js";
+import { leads } from "./walkable.js";
 
 const MAX_VALUES = 100_000;
 /** What the far side may spend before the near side starts: enough for a lookup by a unique field. */

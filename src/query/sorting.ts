@@ -1,7 +1,8 @@
 /** Puts rows in order in memory. */
 import { type Key, NULL_KEY } from "../values/keys.js";
-import { compareByTerm, comparePositions, type Order, type Position, type Term } from "./order.js";
+import { compareByTerm, comparePositions, type Order, type Position, type Step, type Term } from "./order.js";
 import type { Query, Start } from "./query.js";
+import { MAX_TARGETS, type Reader } from "./reader.js";
 import type { Row } from "./row.js";
 import { firstTarget, joinKeysOf } from "./sift.js";
 import { type Batch, finish, NO_ROWS, type Rows, type Task } from "./tasks.js";
@@ -14,11 +15,21 @@ export interface Placed {
 /** The row that holds a term's value, if there is one. */
 export function holderOf(row: Row, { via }: Term): Row | undefined {
   let holder: Row | undefined = row;
-  for (const { link, guard } of via) {
-    const key: Key | undefined = holder && joinKeysOf(holder, link)[0];
-    holder = key === undefined ? undefined : finish(firstTarget(row.reader, link, key, guard));
+  for (const step of via) {
+    const key: Key | undefined = holder && joinKeysOf(holder, step.link)[0];
+    holder = key === undefined ? undefined : targetOf(row.reader, step, key);
   }
   return holder;
+}
+
+const targetsOf = (_: Reader, __: Step): Map<Key, Row | undefined> => new Map();
+
+function targetOf(reader: Reader, step: Step, key: Key): Row | undefined {
+  const targets = reader.recall(targetsOf, step);
+  if (targets.has(key)) return targets.get(key);
+  const target = finish(firstTarget(reader, step.link, key, step.guard));
+  if (targets.size < MAX_TARGETS) targets.set(key, target);
+  return target;
 }
 
 export const keyFor = (row: Row, term: Term): Key => holderOf(row, term)?.key(term.path) ?? NULL_KEY;

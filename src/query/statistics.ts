@@ -25,13 +25,22 @@ export interface Statistics {
 const FEW = 64;
 /** A sample with this many hits gives a size to within a fifth or so. */
 const ENOUGH = 32;
+/** And with this many, to within a half. */
+const SOME = 4;
+
+interface Sample {
+  readonly hits: number;
+  readonly share: number;
+}
 
 export function statisticsOf(reader: Reader, collection: Collection): Statistics {
   const documents = Math.max(1, reader.snapshot.stateOf(collection).count);
   const counted = (source: Source, limit: number): Size => countUpTo(reader, collection, source, limit);
   const estimate = (source: Source, effort: number): Size => {
     const sampled = isRun(source) && effort > FEW ? sample(reader, collection, source, effort) : undefined;
-    const known = counted(source, sampled?.trusted ? 0 : 2 * effort);
+    // Counting is for a source that may end within the effort.
+    const large = sampled !== undefined && sampled.hits >= SOME && documents * sampled.share > 4 * effort;
+    const known = counted(source, large || (sampled?.hits ?? 0) >= ENOUGH ? 0 : 2 * effort);
     if (known.exact) return known;
     return { entries: Math.max(known.entries, documents * (sampled?.share ?? 1 / 4)), exact: false };
   };
@@ -89,16 +98,11 @@ const samplesOf = (_: Reader, __: Collection): Map<number, { last: Key | undefin
   new Map();
 
 /** A run is in id order, so its share of the lowest ids is quickly counted. */
-function sample(
-  reader: Reader,
-  collection: Collection,
-  run: Scan,
-  effort: number,
-): { share: number; trusted: boolean } | undefined {
+function sample(reader: Reader, collection: Collection, run: Scan, effort: number): Sample | undefined {
   const { snapshot } = reader;
   const samples = reader.recall(samplesOf, collection);
-  let found: { share: number; trusted: boolean } | undefined;
-  for (let size = 256; size <= Math.max(256, effort) && !found?.trusted; size *= 4) {
+  let found: Sample | undefined;
+  for (let size = 256; size <= Math.max(256, effort) && (found?.hits ?? 0) < ENOUGH; size *= 4) {
     const ids = samples.get(size) ?? {
       last: snapshot.skip(collection, collection.primary, { low: "", high: END }, size).last,
       hits: new Map(),
@@ -110,7 +114,7 @@ function sample(
       ids.hits.get(name) ??
       snapshot.skip(collection, run.index, { low: run.prefix, high: run.prefix + ids.last + END }, size).count;
     ids.hits.set(name, hits);
-    found = { share: hits / size, trusted: hits >= ENOUGH };
+    found = { hits, share: hits / size };
   }
   return found;
 }

@@ -8,7 +8,6 @@ import { allRows, countOnKeys } from "./count.js";
 import { and, equals, oneOf, within } from "./filter.js";
 import { type Order, type Position, termOf, totalOrder } from "./order.js";
 import { type Page, pageQuery, readPage, type Window } from "./page.js";
-import { leads } from "./planner.js";
 import { queryOf } from "./query.js";
 import type { Reader } from "./reader.js";
 import type { Row } from "./row.js";
@@ -16,6 +15,7 @@ import { select } from "./select.js";
 import type { Selection } from "./selection.js";
 import { best } from "./sorting.js";
 import { NO_ROWS, type Task, take } from "./tasks.js";
+import { leads } from "./walkable.js";
 
 /** One figure about one group. The whole selection is the group with no keys. */
 export type Measure = { readonly group: Position } & (

@@ -6,13 +6,16 @@ import { ALWAYS, and, equals } from "./filter.js";
 import { gather, pass } from "./gather.js";
 import type { Position } from "./order.js";
 import type { Walk } from "./plan.js";
-import { type Query, stillWanted } from "./query.js";
+import { type Query, type Start, stillWanted } from "./query.js";
 import type { Reader } from "./reader.js";
 import { Row } from "./row.js";
 import { select } from "./select.js";
 import { sortRows } from "./sorting.js";
 import { entryRangesOf } from "./sources.js";
 import { BATCH, type Batch, type Rows, type Task } from "./tasks.js";
+
+/** A run of up to this many entries is read sooner than it is leapt over. */
+const SHORT_RUN = 16;
 
 /** The entries that the index leaves tied: they start with `prefix`, and have these `keys` for the leading terms. */
 interface Run {
@@ -22,32 +25,40 @@ interface Run {
   readonly cut: boolean;
 }
 
+export interface Progress {
+  /** Whether the rows now come from the query of one run, which has a plan and a budget of its own. */
+  delegated: boolean;
+}
+
 /**
  * Reads entries in batches. A run that ends within a batch is sorted in memory. A longer one becomes a query of its
  * own, with one more equality and one term less, and is planned afresh: that is how one index per field sorts by several.
  */
-export function* walk(reader: Reader, query: Query, plan: Walk): Rows {
+export function* walk(reader: Reader, query: Query, plan: Walk, progress: Progress = { delegated: false }): Rows {
   const { collection, order, start } = query;
   const { index } = plan.scan;
   const reverse = order[0]?.descending === true;
   const oneOfEachRun = query.distinct <= plan.depth && !settlesOrder(plan);
   let taken = 0;
-  function* counted(rows: Iterable<Batch>): Rows {
-    for (const batch of rows) {
+  function* rowsOf(run: Run, from: Start | undefined): Rows {
+    progress.delegated = !run.cut;
+    for (const batch of settle(reader, { ...query, start: from, want: stillWanted(query, taken) }, plan, run)) {
       taken += batch.length;
       yield batch;
     }
+    progress.delegated = false;
   }
 
   let ranges = rangesInOrder(query, plan);
   if (start) {
     const run = runAt(plan, start.position);
     const tied = run.cut || start.position.length > plan.depth;
-    if (tied) yield* counted(settle(reader, query, plan, run));
+    if (tied) yield* rowsOf(run, start);
     ranges = rangesFrom(query, plan, run, start.inclusive && !tied);
   }
 
-  let size = Math.min(BATCH, settlesOrder(plan) ? query.want : Math.max(16, query.want + 1));
+  let size = Math.min(BATCH, settlesOrder(plan) ? query.want : Math.max(SHORT_RUN, query.want + 1));
+  if (oneOfEachRun) size = SHORT_RUN;
   for (let range of ranges) {
     let open: Key[] = [];
     for (;;) {
@@ -63,10 +74,11 @@ export function* walk(reader: Reader, query: Query, plan: Walk): Rows {
 
       const long = open.length >= size;
       range = beyond(range, long ? lastRun.prefix : last, reverse);
-      size = long && oneOfEachRun ? 2 : Math.min(2 * size, BATCH);
+      size = Math.min(2 * size, BATCH);
+      if (oneOfEachRun) size = long ? 2 : Math.min(size, SHORT_RUN * Math.max(1, runs.length));
       if (!long) continue;
       open = [];
-      yield* counted(settle(reader, { ...query, start: undefined, want: stillWanted(query, taken) }, plan, lastRun));
+      yield* rowsOf(lastRun, undefined);
     }
   }
 }
