@@ -9,6 +9,7 @@ export function randomOf(seed) {
   };
   const below = (limit) => Math.floor(fraction() * limit);
   return {
+    fraction,
     below,
     chance: (probability) => fraction() < probability,
     /** A number below `limit`. The higher the `skew`, the likelier the low ones. */
