@@ -44,8 +44,10 @@ export const ANONYMOUS: Caller = callerWith(undefined);
 function claimOf(claims: unknown, name: string): unknown {
   if (!isRecord(claims)) return undefined;
   if (Object.hasOwn(claims, name)) return claims[name];
-  const outer = Object.keys(claims).find((key) => name.startsWith(`${key}.`));
-  return outer === undefined ? undefined : claimOf(claims[outer], name.slice(outer.length + 1));
+  return Object.keys(claims)
+    .filter((outer) => name.startsWith(`${outer}.`))
+    .map((outer) => claimOf(claims[outer], name.slice(outer.length + 1)))
+    .find((claim) => claim !== undefined);
 }
 
 /** A rule whose claim is missing, or does not fit its field, matches nothing. */

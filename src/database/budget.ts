@@ -1,6 +1,7 @@
 import { Cost } from "../storage/state.js";
 import { SortieError } from "../values/errors.js";
-import { exceeded, type Limits } from "./limits.js";
+import { exceeded, type Limits, UNLIMITED } from "./limits.js";
+import { heapUsed, isShortOfMemory } from "./memory.js";
 
 interface Usage {
   readonly reads: number;
@@ -9,6 +10,18 @@ interface Usage {
 }
 
 const NOTHING: Usage = { reads: 0, documents: 0, size: 0 };
+
+/** How often long work looks at the heap, in milliseconds. A short request never does. */
+const HEAP_INTERVAL = 5;
+
+const MANY_DOCUMENTS = 1000;
+const LARGE_ANSWER = 2 ** 20;
+
+/** The most bytes that JSON takes for one character. */
+const LONGEST_ESCAPE = 6;
+
+const SHORT_OF_MEMORY =
+  "The server has too little memory left for this request. Ask for smaller pages, or raise Node's --max-old-space-size.";
 
 /** Stops a request that is over a limit, or that nobody waits for. Once it has, it stops all of the request's work. */
 export class Budget {
@@ -22,12 +35,17 @@ export class Budget {
   readonly #earlier: Usage;
   #documents = 0;
   #size = 0;
+  #nextLook: number;
+  /** The least that the heap has held while the request ran. */
+  #leastHeap = Number.POSITIVE_INFINITY;
 
   /** The operations of a batch share one budget: each goes on from that of the `previous` one. */
   constructor(limits: Limits, abandoned?: () => boolean, previous?: Budget) {
     this.#limits = limits;
     this.#abandoned = abandoned;
-    this.#deadline = previous ? previous.#deadline : performance.now() + limits.maxTime;
+    const now = performance.now();
+    this.#deadline = previous ? previous.#deadline : now + limits.maxTime;
+    this.#nextLook = limits === UNLIMITED ? Number.POSITIVE_INFINITY : now + HEAP_INTERVAL;
     this.#earlier = previous ? previous.#used() : NOTHING;
   }
 
@@ -38,6 +56,14 @@ export class Budget {
       this.#exceed("maxReads");
     if (this.#abandoned?.())
       this.#stop(new SortieError("UNAVAILABLE", "The client has gone, so the request was stopped."));
+    if (now > this.#nextLook) this.#lookAtHeap();
+  }
+
+  /** As `check`, for work that comes in many small steps. It does next to nothing most of the time. */
+  tick(): void {
+    if (this.failure) throw this.failure;
+    const now = performance.now();
+    if (now > this.#nextLook) this.check(now);
   }
 
   /** Counts documents that go into the answer. */
@@ -45,6 +71,7 @@ export class Budget {
     if (this.failure) throw this.failure;
     this.#documents += documents;
     if (this.#earlier.documents + this.#documents > this.#limits.maxDocuments) this.#exceed("maxDocuments");
+    if (this.#documents > MANY_DOCUMENTS) this.tick();
   }
 
   /** For an answer that is about to be made again. */
@@ -55,9 +82,21 @@ export class Budget {
   /** Measures a whole answer before it becomes text, which takes far more memory if its values repeat. */
   weigh(answer: unknown): void {
     const left = this.#limits.maxResponseSize - this.#earlier.size;
-    const size = sizeOf(answer, left);
-    if (size > left) this.failure ??= exceeded(this.#limits, "maxResponseSize");
+    if (this.failure || this.#limits === UNLIMITED) return;
+    let size = sizeOf(answer, left, roughly);
+    if (size <= left && size * LONGEST_ESCAPE > Math.min(left, LARGE_ANSWER)) size = sizeOf(answer, left, exactly);
+    const total = this.#earlier.size + size;
+    if (size > left) this.failure = exceeded(this.#limits, "maxResponseSize");
+    // The text is made in pieces and then joined, and a character may take two bytes.
+    else if (size > LARGE_ANSWER && isShortOfMemory(0, 4 * total))
+      this.failure = new SortieError("LIMIT_EXCEEDED", SHORT_OF_MEMORY);
     else this.#size = size;
+  }
+
+  #lookAtHeap(): void {
+    this.#leastHeap = Math.min(this.#leastHeap, heapUsed());
+    if (isShortOfMemory(this.#leastHeap)) this.#stop(new SortieError("LIMIT_EXCEEDED", SHORT_OF_MEMORY));
+    this.#nextLook = performance.now() + HEAP_INTERVAL;
   }
 
   #used(): Usage {
@@ -74,23 +113,30 @@ export class Budget {
   }
 
   #stop(failure: SortieError): never {
-    this.failure = failure;
+    // Every field that is left fails with this. GraphQL copies an error for each, unless it has a path already.
+    this.failure = Object.assign(failure, { path: [] });
     throw failure;
   }
 }
 
-/** About the length of a value's JSON text. It stops counting past `most`. */
-function sizeOf(value: unknown, most: number): number {
-  if (typeof value === "string") return value.length + 3;
-  if (typeof value !== "object" || value === null) return 5;
+const roughly = (leaf: unknown): number => (typeof leaf === "string" ? leaf.length + 3 : 5);
+
+function exactly(leaf: unknown): number {
+  if (typeof leaf !== "string") return String(leaf).length + 1;
+  return /[^ !#-[\]-~]/.test(leaf) ? Buffer.byteLength(JSON.stringify(leaf)) + 1 : leaf.length + 3;
+}
+
+/** The size of a value's JSON text, given that of a scalar and its comma. It stops counting past `most`. */
+function sizeOf(value: unknown, most: number, leaf: (value: unknown) => number): number {
+  if (typeof value !== "object" || value === null) return leaf(value);
   let size = 2;
   if (Array.isArray(value)) {
-    for (let at = 0; at < value.length && size <= most; at++) size += sizeOf(value[at], most - size);
+    for (let at = 0; at < value.length && size <= most; at++) size += sizeOf(value[at], most - size, leaf);
     return size;
   }
   for (const name in value) {
     if (size > most) break;
-    size += name.length + 3 + sizeOf((value as Record<string, unknown>)[name], most - size);
+    size += leaf(name) + sizeOf((value as Record<string, unknown>)[name], most - size, leaf);
   }
   return size;
 }

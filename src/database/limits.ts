@@ -14,9 +14,10 @@ const count = (value: number, what: string, way: string): Limit => ({ value, uni
 export const LIMITS = {
   maxBodySize: { value: 10 * 2 ** 20, unit: "bytes", what: "the size of a request", way: "Send it in parts" },
   maxBatch: count(100, "the operations in a batch", "Send smaller batches"),
-  maxTokens: count(100_000, "the tokens in an operation's text", "Move values into variables"),
+  maxTokens: count(100_000, "the tokens, and the lines, in an operation's text", "Move values into variables"),
   maxDepth: count(50, "the depth of a selection", "Select less deeply"),
   maxVariableDepth: count(128, "the depth of a variable or argument", "Flatten it"),
+  maxValues: count(1_000_000, "the values in an operation's variables", "Send them in parts"),
   maxFields: count(
     10_000,
     "the fields in an operation, with its fragments written out",

@@ -1,11 +1,12 @@
 import { ADMIN, type Caller } from "../access/caller.js";
-import type { Model } from "../model/model.js";
+import type { Collection, Document, Model } from "../model/model.js";
 import type { Outline } from "../query/advice.js";
-import { Reader } from "../query/reader.js";
+import { Reader, type Visibility } from "../query/reader.js";
 import { type MaybePromise, Scheduler, type Task } from "../query/tasks.js";
 import type { Snapshot } from "../storage/snapshot.js";
 import type { Cost } from "../storage/state.js";
 import { refuse, SortieError } from "../values/errors.js";
+import type { Key } from "../values/keys.js";
 import { printDateTime } from "../values/time.js";
 import { type Transaction, transact } from "../write/transaction.js";
 import { Budget } from "./budget.js";
@@ -21,6 +22,21 @@ export interface Settings {
 }
 
 export const DEFAULT_SETTINGS: Settings = { pageSize: 64, strict: false, limits: UNLIMITED };
+
+/** Documents are fetched when their fields are asked for, outside any task, so each fetch answers to the budget itself. */
+class BudgetedReader extends Reader {
+  readonly budget: Budget;
+
+  constructor(budget: Budget, snapshot: Snapshot, visibility: Visibility | undefined) {
+    super(snapshot, visibility);
+    this.budget = budget;
+  }
+
+  override document(collection: Collection, id: Key, kept: boolean): Document | undefined {
+    this.budget.tick();
+    return super.document(collection, id, kept);
+  }
+}
 
 /** One request: one caller, one state of the database, one budget. It must be closed. */
 export class Session {
@@ -66,7 +82,8 @@ export class Session {
 
   /** The caller's view of a snapshot. */
   readerOf(snapshot: Snapshot): Reader {
-    return new Reader(
+    return new BudgetedReader(
+      this.budget,
       snapshot,
       this.caller.admin ? undefined : (collection) => this.caller.allowed("READ", collection),
     );
@@ -81,8 +98,9 @@ export class Session {
     return reader;
   }
 
-  /** Returns `outline`. */
+  /** Returns `outline`, which may have taken long to read. */
   note<T extends Outline>(outline: T): T {
+    this.budget.tick();
     if (this.outlines.length < 16) this.outlines.push(outline);
     return outline;
   }

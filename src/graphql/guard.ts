@@ -1,20 +1,31 @@
 /** Refuses an operation that is over a limit, before parsing, validation or coercion can take long over it. */
 import {
+  type ArgumentNode,
+  type ASTNode,
   type DocumentNode,
   type FieldNode,
+  GraphQLError,
+  GraphQLSchema,
   Kind,
+  KnownFragmentNamesRule,
   Lexer,
+  NoFragmentCyclesRule,
   type SelectionSetNode,
   Source,
   TokenKind,
+  type VariableNode,
+  validate,
   visit,
 } from "graphql";
 import { exceeded, type Limits } from "../database/limits.js";
-import { SortieError } from "../values/errors.js";
+import { quote, SortieError } from "../values/errors.js";
 import { type Fragments, fragmentsOf, measure } from "./measure.js";
 
 /** Throws the syntax errors that it meets. */
 export function guardText(text: string, limits: Limits): void {
+  // The lexer keeps every comment, and each error counts the lines before it.
+  if (text.length > limits.maxTokens && text.split(/\r\n?|\n/, limits.maxTokens + 1).length > limits.maxTokens)
+    throw exceeded(limits, "maxTokens");
   const lexer = new Lexer(new Source(text));
   let [tokens, depth, outside] = [0, 0, Number.POSITIVE_INFINITY];
   for (let { kind } = lexer.advance(); kind !== TokenKind.EOF; { kind } = lexer.advance()) {
@@ -32,6 +43,12 @@ export function guardText(text: string, limits: Limits): void {
 /** Each copy of an introspection field can be as large as the whole schema. */
 const MAX_INTROSPECTION_ALIASES = 32;
 
+/** How much work validation may take, for each field that the limit allows. */
+const STEPS_PER_FIELD = 50;
+
+const NO_SCHEMA = new GraphQLSchema({ assumeValid: true });
+const FRAGMENT_RULES = [KnownFragmentNamesRule, NoFragmentCyclesRule];
+
 export function guardDocument(document: DocumentNode, limits: Limits): void {
   const fragments = fragmentsOf(document);
   const sets = document.definitions.flatMap((node) => ("selectionSet" in node ? node.selectionSet : []));
@@ -43,18 +60,43 @@ export function guardDocument(document: DocumentNode, limits: Limits): void {
   }
   guardMerging(sets, fragments, limits);
 
-  let copies = 0;
-  const Field = ({ name, alias, selectionSet }: FieldNode): void => {
-    if (name.value === "__schema" || name.value === "__type")
-      copies += measure(selectionSet, fragments).aliases + Number(alias !== undefined);
-  };
-  visit(document, { Field });
+  let [copies, introspects, variables] = [0, false, 0];
+  visit(document, {
+    enter(node) {
+      if (node.kind === Kind.VARIABLE) variables++;
+      else if (node.kind === Kind.OPERATION_DEFINITION)
+        refuseRepeats(node.variableDefinitions?.map(({ variable }) => variable));
+      else if (node.kind === Kind.FIELD || node.kind === Kind.DIRECTIVE) refuseRepeats(node.arguments);
+      if (node.kind !== Kind.FIELD || !["__schema", "__type"].includes(node.name.value)) return;
+      introspects = true;
+      copies += measure(node.selectionSet, fragments).aliases + Number(node.alias !== undefined);
+    },
+  });
+  // Validation follows the variables of shared fragments once for each operation.
+  const operations = document.definitions.filter(({ kind }) => kind === Kind.OPERATION_DEFINITION).length;
+  if (operations * variables > STEPS_PER_FIELD * limits.maxFields) throw exceeded(limits, "maxFields");
   if (copies > MAX_INTROSPECTION_ALIASES) {
     throw new SortieError(
       "LIMIT_EXCEEDED",
       `Introspection takes ${MAX_INTROSPECTION_ALIASES} aliases at most. Ask for __schema once.`,
     );
   }
+  // Under introspection, validation takes every path through the fragments, and these are the ones that `measure` misses.
+  const [broken] = introspects ? validate(NO_SCHEMA, document, FRAGMENT_RULES, { maxErrors: 1 }) : [];
+  if (broken) throw invalid(broken.message, broken.nodes);
+}
+
+const invalid = (message: string, nodes: readonly ASTNode[] | undefined): GraphQLError =>
+  new GraphQLError(message, {
+    nodes,
+    extensions: { code: "GRAPHQL_VALIDATION_FAILED", http: { spec: true, status: 400 } },
+  });
+
+/** Validation reports a few repeats well, but takes long to locate thousands. */
+function refuseRepeats(nodes: readonly (ArgumentNode | VariableNode)[] = []): void {
+  const seen = nodes.length > 32 ? new Set<string>() : undefined;
+  const repeat = seen && nodes.find(({ name }) => seen.has(name.value) || !seen.add(name.value));
+  if (repeat) throw invalid(`There can be only one argument or variable named ${quote(repeat.name.value)}.`, [repeat]);
 }
 
 /** Validation compares every two fields that share a name in the response, and every two fragments that stand together. */
@@ -77,7 +119,7 @@ function guardMerging(roots: readonly SelectionSetNode[], fragments: Fragments, 
           comparisons += spread.add(node.name.value).size;
           sets.push(fragments[node.name.value]?.selectionSet ?? { kind: Kind.SELECTION_SET, selections: [] });
         }
-        if (++comparisons > 50 * limits.maxFields) throw exceeded(limits, "maxFields");
+        if (++comparisons > STEPS_PER_FIELD * limits.maxFields) throw exceeded(limits, "maxFields");
       }
     }
     // Only a cycle of fragments goes deeper, and validation reports that.
@@ -91,8 +133,17 @@ function guardMerging(roots: readonly SelectionSetNode[], fragments: Fragments, 
   if (Number.isFinite(limits.maxFields)) for (const root of roots) merge([root], 0);
 }
 
-export function guardVariables(variables: unknown, limits: Limits, depth = 0): void {
-  if (typeof variables !== "object" || variables === null) return;
+/** An object or a list takes the memory of this many scalars. */
+const CONTAINER = 3;
+
+/** Returns how many values there are. */
+export function guardVariables(variables: unknown, limits: Limits, depth = 0): number {
+  if (typeof variables !== "object" || variables === null) return 1;
   if (depth > limits.maxVariableDepth) throw exceeded(limits, "maxVariableDepth");
-  for (const value of Object.values(variables)) guardVariables(value, limits, depth + 1);
+  let values = depth === 0 ? 0 : CONTAINER;
+  for (const value of Array.isArray(variables) ? variables : Object.values(variables)) {
+    values += guardVariables(value, limits, depth + 1);
+    if (values > limits.maxValues) throw exceeded(limits, "maxValues");
+  }
+  return values;
 }

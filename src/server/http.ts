@@ -1,6 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import type { Socket } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, SortieError } from "../values/errors.js";
 import type { Gateway } from "./gateway.js";
 import { route, type Vitals } from "./routes.js";
@@ -38,6 +40,8 @@ export async function listen(address: Address, service: Service, gateway: Gatewa
     else void route(path, request, response, service, own);
   });
   const closeWebSockets = serveWebSockets(server, service);
+  const sockets = new Set<Socket>();
+  server.on("connection", (socket) => sockets.add(socket.on("close", () => sockets.delete(socket))));
 
   return {
     port: await bind(server, address),
@@ -46,10 +50,16 @@ export async function listen(address: Address, service: Service, gateway: Gatewa
       const closed = once(server.close(), "close");
       service.subscribers.endAll();
       const sweep = setInterval(() => {
-        closeWebSockets();
-        server.closeIdleConnections();
+        service.subscribers.endAll();
+        // After the sockets have been polled, so that a request which has arrived is not taken for silence.
+        setImmediate(() => {
+          closeWebSockets();
+          server.closeIdleConnections();
+          // Browsers open connections ahead of need, and Node does not count those as idle.
+          for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
+        });
       }, 25);
-      await Promise.race([closed, once(AbortSignal.timeout(patience), "abort")]);
+      await Promise.race([closed, sleep(patience, undefined, { ref: false })]);
       clearInterval(sweep);
       server.closeAllConnections();
     },

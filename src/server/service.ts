@@ -82,7 +82,10 @@ export class Service {
     };
     const run = (caller: Caller): MaybePromise<Answer> => {
       session = new Session(this.engine, caller, this.settings, call.abandoned, call.batch?.last);
-      if (call.batch) call.batch.last = session;
+      if (call.batch) {
+        call.batch.last = session;
+        session.budget.check(performance.now());
+      }
       this.admit(caller, session.model);
       return andThen(this.executor.answer(session, call.params, call.request), (answer) => {
         if (answer instanceof ResponseStream) this.subscribers.add(answer, caller, call.address);

@@ -1,8 +1,8 @@
 /** Who is calling: the admin, the holder of a token, or nobody known. */
 import { createHash, timingSafeEqual } from "node:crypto";
-import { createRemoteJWKSet, errors, type JWTVerifyGetKey, jwtVerify } from "jose";
+import { createRemoteJWKSet, errors, type JWTVerifyGetKey, type JWTVerifyOptions, jwtVerify } from "jose";
 import { LRUCache } from "lru-cache";
-import { ADMIN, ANONYMOUS, type Caller, callerWith } from "../access/caller.js";
+import { ADMIN, ANONYMOUS, type Caller, type Claims, callerWith } from "../access/caller.js";
 import type { MaybePromise } from "../query/tasks.js";
 import { refuse, SortieError } from "../values/errors.js";
 
@@ -63,19 +63,11 @@ export class Authenticator {
 
   constructor(options: AccessOptions) {
     const { adminKey = process.env.SORTIEDB_ADMIN_KEY, jwtSecret = process.env.SORTIEDB_JWT_SECRET, jwksUrl } = options;
-    // An empty setting is a secret that failed to arrive, and must not leave the server open.
-    if (adminKey?.trim() === "") refuse("SORTIEDB_ADMIN_KEY is empty. Give it a long random value, or unset it.");
-    if (jwtSecret === "")
-      refuse("SORTIEDB_JWT_SECRET is empty. Give it the secret that signs your tokens, or unset it.");
-    if (jwksUrl !== undefined && !(/^https?:/.test(jwksUrl) && URL.canParse(jwksUrl)))
-      refuse("--jwks-url is no URL. Give one that starts with https://.");
+    checkSettings({ ...options, adminKey, jwtSecret });
     this.#options = options;
     this.#adminDigest = adminKey === undefined ? undefined : digest(adminKey.trim());
     this.#secret = jwtSecret === undefined ? undefined : Buffer.from(jwtSecret);
-    this.#keys =
-      jwksUrl === undefined
-        ? undefined
-        : createRemoteJWKSet(new URL(jwksUrl), { cacheMaxAge: TRUST, cooldownDuration: 1000, timeoutDuration: 3000 });
+    this.#keys = jwksUrl === undefined ? undefined : keySetAt(jwksUrl);
     this.locked = (adminKey ?? jwtSecret ?? jwksUrl) !== undefined;
   }
 
@@ -103,7 +95,7 @@ export class Authenticator {
     const keyFor: JWTVerifyGetKey = (header, input) =>
       keys && KEY_ALGORITHMS.includes(header.alg) ? keys(header, input) : (secret ?? new Uint8Array());
     try {
-      const { payload } = await jwtVerify(token, keyFor, { algorithms, issuer, audience });
+      const payload = await verify(token, keyFor, { algorithms, issuer, audience });
       return callerWith(payload, jwtRolesClaim);
     } catch (error) {
       throw unauthenticated(reasonFor(error));
@@ -111,13 +103,52 @@ export class Authenticator {
   }
 }
 
+/** An empty setting is one that failed to arrive, and must not leave the server open or a claim unchecked. */
+function checkSettings({ adminKey, jwtSecret, jwksUrl, jwtIssuer, jwtAudience }: AccessOptions): void {
+  if (adminKey?.trim() === "") refuse("SORTIEDB_ADMIN_KEY is empty. Give it a long random value, or unset it.");
+  if (jwtSecret?.trim() === "")
+    refuse("SORTIEDB_JWT_SECRET is empty. Give it the secret that signs your tokens, or unset it.");
+  if (jwksUrl !== undefined && !(/^https?:/.test(jwksUrl) && URL.canParse(jwksUrl)))
+    refuse("--jwks-url is no URL. Give one that starts with https://.");
+  for (const [flag, value] of Object.entries({ "--jwt-issuer": jwtIssuer, "--jwt-audience": jwtAudience })) {
+    if (value === "") refuse(`${flag} is empty. Give it the value that your tokens have, or leave it out.`);
+    if (value !== undefined && (jwtSecret ?? jwksUrl) === undefined)
+      refuse(`${flag} is set, but nothing can check a token. Set SORTIEDB_JWT_SECRET or --jwks-url as well.`);
+  }
+}
+
+class KeySetUnreachable extends Error {}
+
+/** A token with an unknown key has the set fetched again, but not more than once a second. */
+function keySetAt(url: string): JWTVerifyGetKey {
+  const keys = createRemoteJWKSet(new URL(url), { cacheMaxAge: TRUST, cooldownDuration: 1000, timeoutDuration: 3000 });
+  return (header, token) =>
+    keys(header, token).catch((error) => {
+      const fetched = error instanceof errors.JWKSNoMatchingKey || error instanceof errors.JWKSMultipleMatchingKeys;
+      throw fetched ? error : new KeySetUnreachable();
+    });
+}
+
+/** A token that names no key is tried with each that fits its algorithm. */
+async function verify(token: string, keyFor: JWTVerifyGetKey, options: JWTVerifyOptions): Promise<Claims> {
+  try {
+    return (await jwtVerify(token, keyFor, options)).payload;
+  } catch (error) {
+    for await (const key of error instanceof errors.JWKSMultipleMatchingKeys ? error : []) {
+      try {
+        return (await jwtVerify(token, key, options)).payload;
+      } catch (failure) {
+        if (!(failure instanceof errors.JWSSignatureVerificationFailed)) throw failure;
+      }
+    }
+    throw error;
+  }
+}
+
 function reasonFor(error: unknown): string {
   if (error instanceof errors.JWTExpired) return "The token has expired.";
   if (error instanceof errors.JWTClaimValidationFailed) return `The token's "${error.claim}" claim is not accepted.`;
   if (error instanceof errors.JOSEAlgNotAllowed) return "The token's algorithm is not accepted.";
-  const unreachable =
-    error instanceof errors.JWKSTimeout ||
-    error instanceof errors.JWKSInvalid ||
-    (error instanceof Error && error.message === "fetch failed");
-  return unreachable ? "The token cannot be checked, since the key set cannot be fetched." : "The token is not valid.";
+  if (error instanceof KeySetUnreachable) return "The token cannot be checked, since the key set cannot be fetched.";
+  return "The token is not valid.";
 }

@@ -24,10 +24,10 @@ export async function startWorkers(count: number, port: number, log: Log, onDeat
     const worker = cluster.fork({ SORTIEDB_WORKER_PORT: String(port) });
     const started = Date.now();
     running.add(worker);
+    closeLastOffer(worker);
     worker.on("error", (error) => log.warn({ worker: worker.process.pid }, messageOf(error)));
     worker.on("message", async (message) => {
-      if (message === "metrics")
-        worker.send({ metrics: await aggregator.clusterMetrics().catch((error) => `# ${messageOf(error)}`) });
+      if (message === "metrics") worker.send({ metrics: await aggregator.clusterMetrics().catch(() => null) });
     });
     return new Promise((resolve, reject) => {
       worker.once("listening", () => resolve());
@@ -59,6 +59,21 @@ export async function startWorkers(count: number, port: number, log: Log, onDeat
   return { stop };
 }
 
+/**
+ * Node offers a worker one connection at a time, and keeps it open until the worker replies.
+ * If the worker dies first, that client would wait for ever.
+ */
+function closeLastOffer({ process: child }: Worker): void {
+  let offer: { close?: () => void } | undefined;
+  child.send = new Proxy(child.send, {
+    apply(send, self, args) {
+      if (args[0]?.act === "newconn") offer = args[1];
+      return Reflect.apply(send, self, args);
+    },
+  });
+  child.once("exit", () => offer?.close?.());
+}
+
 /** The port that the primary has chosen, if this process is a worker. */
 export const workerPort = (): number | undefined =>
   cluster.isWorker && process.env.SORTIEDB_WORKER_PORT ? Number(process.env.SORTIEDB_WORKER_PORT) : undefined;
@@ -71,7 +86,9 @@ export function shareMetrics(registry: Registry): () => Promise<string> {
     process.send?.("metrics");
     for (;;) {
       const [message] = await once(process, "message");
-      if (isRecord(message) && typeof message.metrics === "string") return message.metrics;
+      if (!isRecord(message) || !("metrics" in message)) continue;
+      if (typeof message.metrics === "string") return message.metrics;
+      throw new SortieError("UNAVAILABLE", "A worker is starting or busy, and did not give its metrics. Ask again.");
     }
   };
 }
