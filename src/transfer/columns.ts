@@ -147,9 +147,10 @@ export class Columns {
     const reading = this.#reading(name, field);
     if (!this.#source.header) return (cell) => fromJson(field, cell, reading);
     const kind = field.list ? "List" : field.type.kind;
+    const mayBeEmpty = !this.#source.header.quotesAll || field.required;
     return (cell, quoted) => {
       const raw = String(cell ?? "");
-      if (kind === "String") return raw === "" && !quoted ? null : cellText(raw, quoted);
+      if (kind === "String") return raw === "" && !(quoted && mayBeEmpty) ? null : cellText(raw, quoted);
       const text = kind === "ID" && quoted ? cellText(raw, quoted) : raw.trim();
       return text === "" ? null : fromCell(field, text, reading);
     };
@@ -168,10 +169,7 @@ export class Columns {
       },
     };
     return {
-      number: settling(
-        numberSpelling(this.#options, source.header?.delimiter, type.kind === "Int" || type.kind === "Long"),
-        column,
-      ),
+      number: settling(numberSpelling(this.#options, source, type.kind === "Int" || type.kind === "Long"), column),
       date: settling(dateSpelling(this.#options), column),
       ignoreUnknown: this.#options.ignoreUnknown === true,
       note: (what) => this.#note(name, what),

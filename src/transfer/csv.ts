@@ -3,12 +3,6 @@ import Papa from "papaparse";
 import { FileError, MAX_ROW } from "./errors.js";
 import { atLeast, countOf } from "./rows.js";
 
-export interface Dialect {
-  readonly delimiter: string;
-  /** A line feed stands for CRLF too, so a file may mix the two. */
-  readonly newline: "\n" | "\r";
-}
-
 export interface CsvRecord {
   readonly line: number;
   readonly text: string;
@@ -22,15 +16,13 @@ const UNCLOSED = 'A quote opens in this row and never closes. Close it, or write
 const STRAY = 'A quoted cell of this row is not closed, or goes on after its quote. Write a quote inside a cell as "".';
 const TOO_LONG = `This row is longer than the limit of ${MAX_ROW / 2 ** 20} MiB. Look for a quote that never closes.`;
 
-export function* csvRecords(file: string, pieces: Iterable<string>, dialect: Dialect): Iterable<CsvRecord> {
+export function* csvRecords(file: string, pieces: Iterable<string>, delimiter: string): Iterable<CsvRecord> {
   let [rest, line] = ["", 1];
   for (const { piece, last } of atLeast(pieces, () => Math.min(rest.length, MAX_ROW / 4))) {
-    // Some DOS programs end a file with Ctrl-Z.
-    const text = last ? (rest + piece).replace(/^\cZ$|$/, dialect.newline) : rest + piece;
-    const parsed = parseRecords(text, dialect, line, last);
+    const parsed = parseRecords(rest + piece, delimiter, line, last);
     for (const record of parsed.records) {
-      if (record.flaw) throw new FileError(file, record.line, record.flaw);
       if (record.text.length > MAX_ROW) throw new FileError(file, record.line, TOO_LONG);
+      if (record.flaw) throw new FileError(file, record.line, record.flaw);
       yield record;
     }
     ({ rest, line } = parsed);
@@ -39,7 +31,9 @@ export function* csvRecords(file: string, pieces: Iterable<string>, dialect: Dia
 }
 
 /** The whole records of `text`, and the rest, with the line where that starts. */
-export function parseRecords(text: string, { delimiter, newline }: Dialect, firstLine: number, last: boolean) {
+export function parseRecords(given: string, delimiter: string, firstLine: number, last: boolean) {
+  // Some DOS programs end a file with Ctrl-Z.
+  const text = withLineFeeds(last ? `${given.replace(/(?<=^|[\r\n])\cZ$/, "")}\n` : given, delimiter);
   const records: CsvRecord[] = [];
   let [start, line] = [0, firstLine];
   const step = ({ data: [cells = []], errors, meta }: Papa.ParseStepResult<string[][]>): void => {
@@ -47,14 +41,22 @@ export function parseRecords(text: string, { delimiter, newline }: Dialect, firs
     const raw = text.slice(start, meta.cursor - (text.endsWith("\r\n", meta.cursor) ? 2 : 1));
     const quoted = raw.includes('"') ? quotedCells(raw, cells, delimiter) : undefined;
     const end = cells.length - 1;
-    if (!quoted?.[end] && cells[end]?.endsWith("\r")) cells[end] = cells[end].replace(/\r\r?$/, "");
+    if (!quoted?.[end] && cells[end]?.endsWith("\r")) cells[end] = cells[end].slice(0, -1);
     const flaw = errors[0] && (errors[0].code === "MissingQuotes" ? UNCLOSED : STRAY);
     records.push({ line, text: raw, cells, quoted, flaw });
-    line += quoted ? countOf(newline, raw) + 1 : 1;
+    line += quoted ? raw.split(/\r\n?|\n/).length : 1;
     start = meta.cursor;
   };
-  new Papa.Parser({ delimiter, newline, step, fastMode: false }).parse(text, 0, !last);
+  new Papa.Parser({ delimiter, newline: "\n", step, fastMode: false }).parse(text, 0, !last);
   return { records, rest: text.slice(start), line };
+}
+
+/** The parser knows one line ending, and a file may mix three. A lone CR becomes a line feed, outside quotes. */
+function withLineFeeds(text: string, delimiter: string): string {
+  if (!/\r[^\n]/.test(text)) return text;
+  const before = delimiter.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
+  const pattern = new RegExp(`(?<=^|${before}|[\\r\\n])(?:"[^"]*"?)+|\\r(?=[^\\n])`, "g");
+  return text.replace(pattern, (found) => (found === "\r" ? "\n" : found));
 }
 
 /** The parser does not say which cells it unquoted, and `""` is not an empty cell. */
@@ -62,7 +64,7 @@ function quotedCells(raw: string, cells: readonly string[], delimiter: string): 
   let at = 0;
   return cells.map((cell) => {
     const quoted = raw[at] === '"';
-    at = raw.indexOf(delimiter, at + cell.length + (quoted ? 2 + countOf('"', cell) : 0)) + 1;
+    at = raw.indexOf(delimiter, at + cell.length + (quoted ? 2 + countOf('"', cell) : 0)) + delimiter.length;
     return quoted;
   });
 }

@@ -10,7 +10,7 @@ const NOT_TEXT: readonly (readonly [RegExp, string])[] = [
   [/^504b0304/, `It is a spreadsheet or a zip archive. ${SPREADSHEET} Unpack an archive first.`],
   [/^d0cf11e0/, `It is a spreadsheet. ${SPREADSHEET}`],
   [/^53514c69746520666f726d6174/, "It is an SQLite database. Export each table as CSV."],
-  [/^(?:504152311|255044462d)/, "It is not a text file. Save the data as CSV or JSON."],
+  [/^(?:504152311|255044462d|89504e47)/, "It is not a text file. Save the data as CSV or JSON."],
   [/^(?:fffe0000|0000feff)/, "It is UTF-32 text. Save it as UTF-8."],
 ];
 
@@ -26,11 +26,17 @@ export function encodingOf(input: Input, given: string | undefined): string {
   if (given) return new TextDecoder(given).encoding;
   if (/^(?:(?!00)..00){2}/.test(magic)) return "utf-16le";
   if (/^(?:00(?!00)..){2}/.test(magic)) return "utf-16be";
-  if (/^[^\n\r]*?(?![\t\n\r])[\0-\cY]/.test(start.toString("latin1", 0, 1024))) {
+  if (isBinary(start.toString("latin1", 0, 1024))) {
     throw new FileError(input.name, undefined, "It is a binary file. Save the data as CSV or JSON.");
   }
   for (const block of wholeCharacters(input)) if (!isUtf8(block)) return legacyEncoding(input);
   return "utf-8";
+}
+
+/** Text has few control characters, and none in its first line. */
+function isBinary(start: string): boolean {
+  const controls = [...start.matchAll(/(?![\t\n\r])[\0-\cY]/g)];
+  return controls.length > 2 + start.length / 20 || controls.some(({ index }) => !/[\r\n]/.test(start.slice(0, index)));
 }
 
 /** The blocks of a file, cut where they cannot split a character of UTF-8. */

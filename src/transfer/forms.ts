@@ -4,6 +4,7 @@ import { readDate } from "./dates.js";
 import { FileError } from "./errors.js";
 import { readNumber } from "./numbers.js";
 import { DATE_ORDERS, type DateOrder, DECIMAL_MARKS, type DecimalMark, type ReadOptions } from "./options.js";
+import type { Source } from "./source.js";
 
 export interface Spelling<Form extends string> {
   readonly forms: readonly [Form, Form];
@@ -15,11 +16,7 @@ export interface Spelling<Form extends string> {
 }
 
 /** `whole` says that the column can hold no fractions. */
-export function numberSpelling(
-  { decimal }: ReadOptions,
-  delimiter: string | undefined,
-  whole: boolean,
-): Spelling<DecimalMark> {
+export function numberSpelling({ decimal }: ReadOptions, source: Source, whole: boolean): Spelling<DecimalMark> {
   return {
     forms: DECIMAL_MARKS,
     flag: "--decimal",
@@ -27,11 +24,32 @@ export function numberSpelling(
     read: readNumber,
     usual(text) {
       // Programs that write a decimal comma put semicolons between cells.
-      if (text.includes(".") && delimiter !== ";") return "point";
+      if (text.includes(".") && !source.header?.delimiter.startsWith(";")) return "point";
       if (whole) return text.includes(".") ? "comma" : "point";
-      return undefined;
+      return markOfFile(source);
     },
   };
+}
+
+const SAMPLE_ROWS = 1000;
+
+/** The decimal mark of a file's first rows, if some of their numbers show one and those all agree. */
+function markOfFile(source: Source): DecimalMark | undefined {
+  const shown = new Set<DecimalMark>();
+  let rows = 0;
+  for (const { cells } of source.header ? source.rows() : []) {
+    for (const cell of cells) {
+      const [mark, other] = DECIMAL_MARKS.filter((each) => readNumber(String(cell).trim(), each) !== undefined);
+      if (mark && !other) shown.add(mark);
+    }
+    if (++rows === SAMPLE_ROWS) break;
+  }
+  const [mark, other] = shown;
+  if (!mark || other) return undefined;
+  source.notes.add(
+    `Where a column of ${source.name} does not show its decimal mark, it has the ${mark} of the others.`,
+  );
+  return mark;
 }
 
 export function dateSpelling({ dateOrder, yearsFrom }: ReadOptions): Spelling<DateOrder> {

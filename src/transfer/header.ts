@@ -1,10 +1,16 @@
 /** Finds a CSV file's delimiter and header from its first lines. */
-import { type CsvRecord, type Dialect, isBlank, parseRecords } from "./csv.js";
+import { type CsvRecord, isBlank, parseRecords } from "./csv.js";
 
-export interface Layout extends Dialect {
+export interface Layout {
+  /** It ends with a space where one follows every delimiter. */
+  readonly delimiter: string;
   readonly header: CsvRecord;
   /** The lines above the header that hold something. */
   readonly titles: number;
+  /** Whether every cell stands in quotes, so that `""` is how an empty one is written. */
+  readonly quotesAll: boolean;
+  /** Whether rows go on past the header as a rule. Where one alone does, its cells have slipped. */
+  readonly hasTails: boolean;
 }
 
 export interface Hints {
@@ -19,24 +25,52 @@ const SAMPLE_ROWS = 200;
 
 /** `sample` is the start of the file, or if `whole` all of it. Undefined if it has no whole row. */
 export function findLayout(sample: string, whole: boolean, { delimiters, expects }: Hints): Layout | undefined {
-  const newline = /\r\n?|\n/.exec(sample.replace(/"[^"]*"/g, ""))?.[0] === "\r" && !/\r\r\n/.test(sample) ? "\r" : "\n";
   const declared = /^"?sep=([^"\r\n])"?[,;\t]*[\r\n]/i.exec(sample)?.[1];
-  let best: { layout: Layout; score: number } | undefined;
+  const rowsOf = (delimiter: string): CsvRecord[] =>
+    parseRecords(sample, delimiter, 1, whole)
+      .records.filter((record) => !isBlank(record))
+      .slice(declared ? 1 : 0, SAMPLE_ROWS);
+
+  let best: { delimiter: string; titles: number; score: number } | undefined;
   for (const delimiter of declared ? [declared] : delimiters) {
-    const { records } = parseRecords(whole ? sample + newline : sample, { delimiter, newline }, 1, whole);
-    const rows = records.filter((record) => !isBlank(record)).slice(declared ? 1 : 0, SAMPLE_ROWS);
+    const rows = rowsOf(delimiter);
     const known = rows.slice(0, MAX_TITLES).map((row) => new Set(filled(row).filter(expects)).size);
     const most = Math.max(0, ...known);
-    const titles = most > 0 ? known.indexOf(most) : titlesOf(rows);
-    const header = rows[titles];
-    if (!header) continue;
-    const fitting = rows.slice(titles).filter((row) => !row.flaw && row.cells.length === header.cells.length).length;
+    const titles = most > 0 ? titlesAbove(rows, known.indexOf(most)) : titlesOf(rows);
+    const width = rows[titles]?.cells.length ?? 0;
+    const fitting = rows.slice(titles).filter((row) => !row.flaw && row.cells.length === width).length;
     // Expected names count most, then rows as wide as the header, then width.
-    const shape = header.cells.length > 1 ? fitting / rows.length + Math.min(header.cells.length, 100) / 1e4 : 0;
-    const score = 2 * most + shape;
-    if (!best || score > best.score) best = { layout: { delimiter, newline, header, titles }, score };
+    const score = 2 * most + (width > 1 ? fitting / rows.length + Math.min(width, 100) / 1e4 : 0);
+    if (width > 0 && (!best || score > best.score)) best = { delimiter, titles, score };
   }
-  return best?.layout;
+  if (!best) return undefined;
+
+  const { titles } = best;
+  const spaced = `${best.delimiter} `;
+  const delimiter = isTidy(rowsOf(spaced).slice(titles), best.delimiter) ? spaced : best.delimiter;
+  const [header, ...rows] = rowsOf(delimiter).slice(titles);
+  if (!header) return undefined;
+  const quotesAll = [header, ...rows].every(({ quoted }) => quoted?.every(Boolean));
+  const hasTails = rows.filter(({ cells }) => cells.length > header.cells.length).length * 2 > rows.length;
+  return { delimiter, header, titles, quotesAll, hasTails };
+}
+
+/** Whether these rows, cut at `delimiter` and a space, are a table with nothing of `delimiter` left in its header. */
+function isTidy([header, ...rows]: readonly CsvRecord[], delimiter: string): boolean {
+  if (
+    !header ||
+    header.cells.length < 2 ||
+    header.cells.some((cell) => cell !== cell.trim() || cell.includes(delimiter))
+  )
+    return false;
+  return rows.every((row) => !row.flaw && row.cells.length === header.cells.length);
+}
+
+/** The row at `at` has expected names, but it is data if one as wide stands right above it. */
+function titlesAbove(rows: readonly CsvRecord[], at: number): number {
+  const [above, row] = [rows[at - 1], rows[at]];
+  const isData = above && row && row.line === above.line + 1 && filled(above).length >= Math.max(2, filled(row).length);
+  return isData ? titlesOf(rows) : at;
 }
 
 const filled = ({ cells }: CsvRecord): string[] => cells.map((cell) => cell.trim()).filter((cell) => cell !== "");

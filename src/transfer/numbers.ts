@@ -10,7 +10,9 @@ const PATTERNS = { point: numberPattern(".", ","), comma: numberPattern(",", "."
 
 /** `text` as JavaScript spells it, if it is a number with that decimal mark. No digit is lost. */
 export function readNumber(text: string, mark: DecimalMark): string | undefined {
-  const [, sign, whole, , fraction, exponent = ""] = (text.length < 400 && PATTERNS[mark].exec(text)) || [];
+  // Accountants put a negative number in brackets.
+  const signed = text.replace(/^\((\d.*)\)$/, "-$1");
+  const [, sign, whole, , fraction, exponent = ""] = (text.length < 400 && PATTERNS[mark].exec(signed)) || [];
   if (!whole && !fraction) return undefined;
   const digits = whole?.replace(/\D/g, "") || "0";
   return `${sign && sign !== "+" ? "-" : ""}${digits}${fraction ? `.${fraction}` : ""}${exponent}`;

@@ -25,8 +25,6 @@ export function requireWritable(path: string): void {
     if (statSync(path, { throwIfNoEntry: false })?.isDirectory()) refuse(`${path} is a folder. Name a file.`);
     let nearest = resolve(path);
     while (!existsSync(nearest)) nearest = dirname(nearest);
-    if (nearest !== resolve(path) && !statSync(nearest).isDirectory())
-      refuse(`${path} cannot be written: ${nearest} is not a folder.`);
     accessSync(nearest, constants.W_OK);
   });
 }

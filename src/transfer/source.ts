@@ -15,7 +15,7 @@ import { flawedRow, type Row } from "./rows.js";
 export interface Source {
   readonly name: string;
   /** Set on a CSV file. A column with no name is called `column 3`. */
-  readonly header?: Layout["header"] & { readonly names: readonly string[]; readonly delimiter: string };
+  readonly header?: Layout["header"] & Pick<Layout, "delimiter" | "quotesAll"> & { readonly names: readonly string[] };
   readonly notes: Set<string>;
   /** From the start, each time. With a `step`, it reports its progress. */
   rows(step?: string): Iterable<Row>;
@@ -36,6 +36,9 @@ export function openSource(input: Input, options: ReadOptions, expects = (_: str
     textOf(input, encoding, (bytes) => step && options.onProgress?.({ step, share: bytes / input.size }));
 
   const { sample, whole } = sampleOf(text());
+  // An empty collection is an empty file in JSON Lines alone. In other formats, something has failed.
+  if (sample.trim() === "" && !["jsonl", "ndjson", ""].includes(extension))
+    throw new FileError(name, undefined, "The file is empty. Check where it came from.");
   const isTable = ["csv", "tsv", "tab"].includes(extension);
   if (extension.includes("json") || (!isTable && /^\s*(?:\{|\[\s*[{\]])/.test(sample))) {
     const split = splitterOf(input, sample, expects, notes);
@@ -52,16 +55,16 @@ export function openSource(input: Input, options: ReadOptions, expects = (_: str
   if (!layout && !whole)
     throw new FileError(name, 1, `The first row is longer than the limit of ${MAX_ROW / 2 ** 20} MiB.`);
   if (!layout) return { name, notes: notes.add(`${name} is empty.`), rows: () => [] };
-  const { header, delimiter, titles } = layout;
+  const { header, delimiter, titles, quotesAll } = layout;
   if (header.flaw) throw new FileError(name, header.line, header.flaw);
   if (titles > 0) notes.add(`The header of ${name} is on line ${header.line}. What stands above it was left out.`);
   const names = header.cells.map((cell, at) => cellText(cell, true).trim() || `column ${at + 1}`);
   return {
     name,
-    header: { ...header, names, delimiter },
+    header: { ...header, names, delimiter, quotesAll },
     notes,
     rows: (step) =>
-      csvRows(csvRecords(name, text(step), layout), layout, names, () =>
+      csvRows(csvRecords(name, text(step), delimiter), layout, names, () =>
         notes.add(`The empty lines of ${name} were left out. To keep such rows, spell their null and pass --null.`),
       ),
   };
@@ -98,7 +101,7 @@ function sampleOf(pieces: Iterable<string>): { sample: string; whole: boolean } 
 
 function* csvRows(
   records: Iterable<CsvRecord>,
-  { header, delimiter }: Layout,
+  { header, delimiter, hasTails }: Layout,
   names: readonly string[],
   onLostRow: () => void,
 ): Iterable<Row> {
@@ -113,10 +116,9 @@ function* csvRows(
     }
     // With one column, an empty line may have been meant as a null.
     if (afterBlank && names.length === 1) onLostRow();
-    if (
-      cells.length === names.length ||
-      (cells.length >= width && cells.slice(names.length).every((cell) => !cell.trim()))
-    ) {
+    const endsEmpty =
+      cells.length <= names.length || (hasTails && cells.slice(names.length).every((cell) => !cell.trim()));
+    if (cells.length >= width && endsEmpty) {
       yield { line, text, names, cells, quoted };
     } else {
       const way =

@@ -3,7 +3,6 @@ import { complete, nameOf } from "../model/documents.js";
 import { type Collection, type Document, ID, type Index, type Reference, TS, type Unique } from "../model/model.js";
 import { argumentName } from "../model/names.js";
 import { valueAt, valuesAt } from "../model/paths.js";
-import { equals } from "../query/filter.js";
 import { buildStep } from "../storage/building.js";
 import type { Commit } from "../storage/commit.js";
 import { entriesOf } from "../storage/entries.js";
@@ -11,8 +10,8 @@ import { Sorter } from "../storage/sorter.js";
 import { SortieError } from "../values/errors.js";
 import { END, idKey, idOfKey, integerKey, integerOf, type Key, keyEnd } from "../values/keys.js";
 import type { Value } from "../values/scalars.js";
-import { describeShared, firstMatch, referencesInto, rivalOf, sharesValues } from "./constraints.js";
-import { exists } from "./references.js";
+import { firstMatch, sharesValues } from "./constraints.js";
+import { Rejections } from "./rejections.js";
 
 export interface BulkOptions {
   readonly upsert: boolean;
@@ -30,11 +29,6 @@ interface Load {
   readonly references: readonly { readonly load: Load; readonly reference: Reference }[];
   created: number;
   updated: number;
-}
-
-interface Fault {
-  readonly reason: string;
-  readonly field: number | undefined;
 }
 
 /** A row that is to be checked, after the key that it is sorted by. */
@@ -63,13 +57,14 @@ export class BulkWriter {
   readonly #claims: Sorter<Load["uniques"][number]>;
   /** The row of each document, for those that fall with another. */
   readonly #rows: Sorter<Load>;
-  readonly #fallen = new Map<Key, Fault>();
-  /** Documents whose update was rejected. */
-  readonly #restored = new Set<Key>();
+  readonly #rejections: Rejections;
 
   constructor(commit: Commit, folder: string, options: BulkOptions) {
     this.#commit = commit;
     this.#options = options;
+    this.#rejections = new Rejections(commit, options.cascade, (collection, wasUpdate) => {
+      this.#loadOf(collection)[wasUpdate ? "updated" : "created"]--;
+    });
     this.#forward = new Sorter(folder, MEMORY);
     this.#claims = new Sorter(folder, MEMORY);
     this.#rows = new Sorter(folder, MEMORY);
@@ -116,10 +111,10 @@ export class BulkWriter {
     while (buildStep(this.#commit, 50_000));
     this.#checkReferences();
     this.#checkUniques();
-    if (this.#fallen.size === 0) return;
+    if (this.#rejections.fallen.size === 0) return;
     this.#rows.drain(({ collection }, text) => {
       const { row, id } = readPending(text);
-      const fault = this.#fallen.get(collection.primary.prefix + id);
+      const fault = this.#rejections.fallen.get(collection.primary.prefix + id);
       if (fault) this.#options.onFault(row, fault.reason, fault.field);
     });
   }
@@ -165,21 +160,9 @@ export class BulkWriter {
 
   #whyTaken(collection: Collection, before: Document): string | undefined {
     const name = nameOf(collection, before[ID]);
-    if (this.#isOurs(before))
+    if (Number(before[TS]) === this.#commit.time)
       return `This is a duplicate: an earlier row is ${name} too. Remove one, or change its id.`;
     return this.#options.upsert ? undefined : `${name} already exists. To update it, pass --upsert.`;
-  }
-
-  #isOurs(document: Document): boolean {
-    return Number(document[TS]) === this.#commit.time;
-  }
-
-  /** A document as this import wrote it, unless it has been rejected. */
-  #written(collection: Collection, id: Key): Document | undefined {
-    const document = this.#commit.snapshot.document(collection, id);
-    return document && this.#isOurs(document) && !this.#restored.has(collection.primary.prefix + id)
-      ? document
-      : undefined;
   }
 
   #checkReferences(): void {
@@ -188,11 +171,11 @@ export class BulkWriter {
       if (found?.reference === reference && text.startsWith(found.key)) return;
       const { key, row, id } = readPending(text);
       const target = idOfKey(key);
-      if (exists(this.#commit.snapshot, reference.target, target)) found = { reference, key };
-      else if (this.#written(collection, id)) {
+      if (this.#commit.has(reference.target, key)) found = { reference, key };
+      else if (this.#rejections.written(collection, id)) {
         const reason = `${argumentName(reference.path)} points at ${nameOf(reference.target, target)}, which does not exist. Import it too, or point at another.`;
         this.#options.onFault(row, reason, reference.path.fields[0]?.number);
-        if (this.#options.cascade) this.#reject(collection, id);
+        if (this.#options.cascade) this.#rejections.reject(collection, id);
       }
     });
   }
@@ -202,11 +185,11 @@ export class BulkWriter {
     type Claim = ReturnType<typeof readPending> & { group: Load["uniques"][number] };
     let first: Claim | undefined;
     const check = ({ group: { load, unique }, row, id }: Claim): void => {
-      const document = this.#written(load.collection, id);
-      const fault = document && this.#clash(load.collection, unique, document);
+      const document = this.#rejections.written(load.collection, id);
+      const fault = document && this.#rejections.clash(load.collection, unique, document);
       if (!fault) return;
       this.#options.onFault(row, fault.reason, fault.field);
-      this.#reject(load.collection, id);
+      this.#rejections.reject(load.collection, id);
     };
     const endRun = (): void => {
       if (!first || first.group.load.wasEmpty) return;
@@ -222,57 +205,4 @@ export class BulkWriter {
     });
     endRun();
   }
-
-  #clash(collection: Collection, unique: Unique, document: Document): Fault | undefined {
-    const rival = rivalOf(this.#commit.snapshot, collection, unique, document);
-    if (!rival) return undefined;
-    const reason = `${nameOf(collection, rival.value(collection.id))} already has ${describeShared(unique, document, rival)}, which must be unique. Remove or change one.`;
-    return { reason, field: unique.paths[0]?.fields[0]?.number };
-  }
-
-  /** Takes back a write and, with `cascade`, every write that cannot stand without it. */
-  #reject(collection: Collection, id: Key): void {
-    const undone = [this.#undo(collection, id)];
-    for (let next = undone.pop(); next && this.#options.cascade; next = undone.pop()) {
-      for (const dependent of this.#dependents(next)) {
-        this.#fallen.set(dependent.collection.primary.prefix + dependent.id, dependent);
-        undone.push(this.#undo(dependent.collection, dependent.id));
-      }
-    }
-  }
-
-  #undo(collection: Collection, id: Key): Undone {
-    const commit = this.#commit;
-    const before = commit.snapshot.asOf(commit.time - 1).document(collection, id);
-    commit.change(collection, idOfKey(id), before);
-    if (before) this.#restored.add(collection.primary.prefix + id);
-    this.#loadOf(collection)[before ? "updated" : "created"]--;
-    return { collection, id, before };
-  }
-
-  /** What points at a document that is gone, or has taken the unique values of one that is back. Undo each before the next. */
-  *#dependents({ collection, id, before }: Undone): Iterable<Fault & { collection: Collection; id: Key }> {
-    const { snapshot, model } = this.#commit;
-    const name = nameOf(collection, idOfKey(id));
-    for (const { holder, path } of before ? [] : referencesInto(model, collection)) {
-      const reason = `${argumentName(path)} points at ${name}, whose row was skipped.`;
-      const next = () => firstMatch(snapshot, holder, equals(path, id));
-      for (let row = next(); row && this.#written(holder, row.id); row = next()) {
-        yield { collection: holder, id: row.id, reason, field: path.fields[0]?.number };
-      }
-    }
-    for (const unique of collection.uniques) {
-      const rival = before && rivalOf(snapshot, collection, unique, before);
-      const document = rival && this.#written(collection, rival.id);
-      const fault = document && this.#clash(collection, unique, document);
-      if (fault) yield { collection, id: rival.id, ...fault };
-    }
-  }
-}
-
-interface Undone {
-  readonly collection: Collection;
-  readonly id: Key;
-  /** What is stored again. Undefined if the import had created the document. */
-  readonly before: Document | undefined;
 }

@@ -146,7 +146,7 @@ export class Drafter {
   }
 
   #noteGuesses(field: string, profile: Profile, target: Holder | undefined, origins: readonly string[]): void {
-    const { type, nullWord, fit } = profile;
+    const { type, nullWord, fit, spoiler } = profile;
     const missed = this.#keys.broken.get(profile);
     if (origins.length > 0) this.notes.push(`${field} is the column ${quote(profile.name)}.`);
     if (target) this.notes.push(`${field} is a reference to ${target.name}.`);
@@ -155,6 +155,8 @@ export class Drafter {
         `${field} is no reference, since not all its values are ids of ${this.#collections.get(missed)?.name}.`,
       );
     else if (type === "JSON") this.notes.push(`${field} is JSON, since its values have no one type.`);
+    else if (type === "String" && spoiler !== undefined)
+      this.notes.push(`${field} is a String because of ${quote(spoiler)}.`);
     if (nullWord && fit && fit !== "String")
       this.notes.push(
         `${field} is a String because of ${quote(nullWord)}. If that means null, pass --null ${quote(nullWord)}.`,

@@ -132,6 +132,11 @@ export class Profile {
     return [...this.#texts.map((texts) => texts.fit), this.#number, ...others].reduce(widest, undefined);
   }
 
+  /** A text that keeps it from being a number or a date, as other values are. */
+  get spoiler(): string | undefined {
+    return this.#texts.find(({ spoiler }) => spoiler !== undefined)?.spoiler;
+  }
+
   /** Whether its values are all cells of CSV files, which can be read as text whatever they look like. */
   get areCells(): boolean {
     return this.#kinds.size === 1 && this.#kinds.has("cell");

@@ -55,18 +55,23 @@ export function profileTable(table: Table, options: ReadOptions, onId: Context["
     if (header) checkHeader(source.name, header);
     let [known, profiles]: [readonly string[], Profile[]] = [header?.names ?? [], []];
     profiles = known.map((name) => columnOf(table, source, name));
-    for (const { names, cells, quoted, flaw } of source.rows(`Examining ${source.name}`)) {
+    let totalAt: number | undefined;
+    for (const { names, cells, quoted, flaw, line } of source.rows(`Examining ${source.name}`)) {
       // The import reports it.
       if (flaw) continue;
       if (names !== known) [known, profiles] = [names, names.map((name) => columnOf(table, source, name))];
       table.rows++;
+      totalAt = header && /^\s*(?:grand )?(?:totals?|sum)\b/i.test(String(cells[0])) ? line : undefined;
       profiles.forEach((profile, at) => {
         const [cell, inQuotes] = [cells[at], quoted?.[at] === true];
         if (isNullText(cell, options.nulls)) return;
         if (!header) profile.add(cell, context);
-        else if (cell || inQuotes) profile.addCell(cellText(String(cell), inQuotes), inQuotes, context);
+        else if (cell || (inQuotes && !header.quotesAll))
+          profile.addCell(cellText(String(cell), inQuotes), inQuotes, context);
       });
     }
+    if (totalAt)
+      source.notes.add(`Line ${totalAt} of ${source.name} looks like a total, and was imported as a document.`);
   }
   for (const [name, { count }] of table.columns) {
     const isUnnamed = ({ header }: Source): boolean => header?.cells[header.names.indexOf(name)]?.trim() === "";

@@ -28,8 +28,8 @@ export function fitOfInteger(integer: number | bigint): Fit {
   return BigInt.asIntN(64, BigInt(integer)) === integer ? "Long" : "String";
 }
 
-/** `00501`, `+4930123`, `555 123 456` and `12E3` are codes, whose spelling matters. */
-const CODE = /^[-\u2212]?0\d|^\+\d{7,}$|^\d+(?: \d{3}){2,}$|^\d+e\d+$/i;
+/** `00501`, `+4930123`, `555 123 456`, `(1)` and `12E3` are codes, whose spelling matters. */
+const CODE = /^\(\d+\)$|^[-\u2212]?0\d|^\+\d{7,}$|^\d+(?: \d{3}){2,}$|^\d+e\d+$/i;
 
 function fitOfNumber(text: string, number: string): Fit {
   if (CODE.test(text)) return "String";
@@ -53,6 +53,7 @@ class Trial<Form extends string> {
   /** The forms that have read every text so far. */
   readonly #fits = new Map<Form, Fit | undefined>();
   #ambiguous = "";
+  #usual: Form | undefined;
 
   constructor(spelling: Spelling<Form>, fitOf: (text: string, reading: string) => Fit) {
     this.#spelling = spelling;
@@ -73,11 +74,10 @@ class Trial<Form extends string> {
     return this.#fits.size > 0;
   }
 
-  /** Where the form stays open, this is the wider type, and the import asks for the form. */
+  /** To be read after the last text. Where the form stays open, this is the wider type, and the import asks for the form. */
   get fit(): Fit | undefined {
-    const usual = this.#fits.size > 1 && this.#ambiguous ? this.#spelling.usual(this.#ambiguous) : undefined;
-    const fits = usual ? [this.#fits.get(usual)] : [...this.#fits.values()];
-    return fits.reduce(widest, undefined);
+    if (this.#fits.size > 1 && this.#ambiguous) this.#usual ??= this.#spelling.usual(this.#ambiguous);
+    return this.#usual ? this.#fits.get(this.#usual) : [...this.#fits.values()].reduce(widest, undefined);
   }
 }
 
@@ -87,15 +87,17 @@ export class Texts {
   readonly #numbers: Trial<string> | undefined;
   readonly #dates: Trial<string>;
   #booleans: boolean;
+  #onlyNorway = true;
   /** Whether they can be nothing but text. */
   isText = false;
+  /** The text that showed it, if others before it were numbers or dates. */
+  spoiler: string | undefined;
+  #count = 0;
 
   /** A string in JSON is never a number or a Boolean. */
   constructor(source: Source, options: ReadOptions, areCells: boolean) {
     this.source = source;
-    this.#numbers = areCells
-      ? new Trial(numberSpelling(options, source.header?.delimiter, false), fitOfNumber)
-      : undefined;
+    this.#numbers = areCells ? new Trial(numberSpelling(options, source, false), fitOfNumber) : undefined;
     this.#dates = new Trial(dateSpelling(options), fitOfDate);
     this.#booleans = areCells;
   }
@@ -103,12 +105,14 @@ export class Texts {
   add(text: string): void {
     if (this.isText) return;
     this.#booleans &&= BOOLEAN_WORDS.has(text.toLowerCase());
+    this.#onlyNorway &&= text === "NO";
     const fits = [this.#numbers?.add(text), this.#dates.add(text), this.#booleans];
     this.isText = !fits.includes(true);
+    if (this.#count++ > 1 && this.isText) this.spoiler = text;
   }
 
   get fit(): Fit {
-    if (this.isText) return "String";
+    if (this.isText || this.#onlyNorway) return "String";
     return this.#booleans ? "Boolean" : (this.#numbers?.fit ?? this.#dates.fit ?? "String");
   }
 }
