@@ -12,7 +12,7 @@ import { statisticsOf } from "../../src/query/statistics.js";
 import { finish, take } from "../../src/query/tasks.js";
 import { idKey, idOfKey } from "../../src/values/keys.js";
 import { parseDateTime } from "../../src/values/time.js";
-import { selectionOf } from "../support/questions.js";
+import { alternativesOf, selectionOf } from "../support/questions.js";
 import { idsOf, stageOf } from "./stages.js";
 
 test.each([
@@ -22,7 +22,7 @@ test.each([
   const stage = await stageOf(seed, size);
   const followed = new Set();
   const questions = fc.record({
-    args: selectionOf(stage.world, "Item"),
+    args: fc.oneof({ weight: 3, arbitrary: selectionOf(stage.world, "Item") }, alternativesOf(stage.world)),
     past: fc.boolean(),
     backward: fc.boolean(),
     start: fc.option(fc.nat(size), { freq: 2, nil: undefined }),

@@ -79,13 +79,27 @@ export const fieldNamesOf = (world, type) =>
 
 export const nested = ({ path }, inner) => path.reduceRight((value, { name }) => ({ [name]: value }), inner);
 
+const equality = (part) =>
+  operandOf(part.field).map((value) => nested(part, { [part.field.list ? "has" : "eq"]: value }));
+const orderOver = (parts) => fc.tuple(...parts.map((part) => DIRECTIONS.map((direction) => nested(part, direction))));
+
 /** The arguments that one of Item's compound indexes fits, which chance alone would seldom give. */
 function fittingOf({ terms, values }) {
-  const equalities = terms.map((part) =>
-    operandOf(part.field).map((value) => nested(part, { [part.field.list ? "has" : "eq"]: value })),
+  return fc.tuple(fc.tuple(...terms.map(equality)), orderOver(values), fc.nat(3));
+}
+
+/** The arguments of Item whose alternatives each have an index in order, so that they can be merged. */
+export function alternativesOf(world) {
+  const either = (arbitrary) => keyed("or", fc.array(arbitrary, { minLength: 2, maxLength: 4 }));
+  const indexed = world.types.Item.filter((field) => field.indexed || field.link);
+  const byId = fc.record({ where: either(fc.oneof(...indexed.map((field) => equality({ field, path: [field] })))) });
+  const byValues = world.indexes.map(({ terms, values }) =>
+    fc.record({
+      where: either(keyed("and", fc.tuple(...terms.map(equality)))),
+      orderBy: orderOver(values),
+    }),
   );
-  const order = fc.tuple(...values.map((part) => DIRECTIONS.map((direction) => nested(part, direction))));
-  return fc.tuple(fc.tuple(...equalities), order, fc.nat(3));
+  return fc.oneof(often(2, byId), ...byValues);
 }
 
 /** `{ where, orderBy, distinct }`. */
