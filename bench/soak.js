@@ -10,7 +10,7 @@ const [minutes = 20, rate = 100] = process.argv.slice(2).map(Number);
 const ACCOUNTS = 2000;
 const WRITERS = 4;
 const SAMPLES = 20;
-/** How much a figure may grow from the middle of the run to its end. */
+/** How much a figure may grow from the second quarter of the run to the last. */
 const GROWTH = 1.15;
 
 const SCHEMA = `type Account @collection @index(values: ["-_ts", "balance"]) {
@@ -33,13 +33,14 @@ await inScratch(async ({ db, serve }) => {
   let commits = 0;
 
   async function write(server) {
-    for (let turn = 0; performance.now() < start + duration; turn++) {
+    for (let began = 0; began < duration; began = performance.now() - start) {
       // One memo in twenty is larger than a page, which is what tries the list of free pages.
       const memo = "x".repeat(random(20) === 0 ? random(20_000) : random(200));
       const tags = range(random(4)).map(() => `tag ${random(500)}`);
       await server.ask(TRANSFER, { ...randomTransfer(random, ACCOUNTS), set: { memo, tags } });
       commits++;
-      await sleepUntil((turn * WRITERS * 1000) / rate);
+      // A writer that was held up does not catch up: a burst would hold more history, and so need a larger file.
+      await sleepUntil(began + (WRITERS * 1000) / rate);
     }
   }
 
@@ -62,9 +63,10 @@ await inScratch(async ({ db, serve }) => {
   const [samples] = await Promise.all([watch(), ...range(WRITERS).map((at) => write(servers[at % 2]))]);
   console.log(execFileSync(process.execPath, [PROGRAM, "check", "--db", db], { encoding: "utf8" }).trim());
   for (const figure of ["file", "first", "second"]) {
-    const peak = (part) => Math.max(...part.map((sample) => sample[figure]));
-    const [early, late] = [peak(samples.slice(0, SAMPLES / 2)), peak(samples.slice(SAMPLES / 2))];
-    assert.ok(late <= early * GROWTH, `${figure} grew from ${early} MB to ${late} MB in the second half.`);
+    // Memory rises and falls with garbage collection, so no single sample counts.
+    const median = (part) => part.map((sample) => sample[figure]).sort((a, b) => a - b)[part.length >> 1];
+    const [early, late] = [median(samples.slice(SAMPLES / 4, SAMPLES / 2)), median(samples.slice(-SAMPLES / 4))];
+    assert.ok(late <= early * GROWTH, `${figure} grew from ${early} MB to ${late} MB.`);
   }
   console.log("The file and the memory levelled off.");
 });

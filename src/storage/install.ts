@@ -8,10 +8,14 @@ import { dirname, join } from "node:path";
  */
 export async function installFile(file: string, write: (draft: string) => Promise<void>): Promise<boolean> {
   const folder = dirname(file);
-  const draft = join(folder, `.${randomUUID()}`);
+  const draft = join(folder, `.${randomUUID()}.partial`);
   mkdirSync(folder, { recursive: true });
   // lmdb dies where it cannot open a file, so find that out here.
   closeSync(openSync(draft, "wx"));
+  const discard = (): void => {
+    for (const path of [draft, `${draft}-lock`]) rmSync(path, { force: true });
+  };
+  process.once("exit", discard);
   try {
     await write(draft);
     syncToDisk(draft, "r+");
@@ -25,7 +29,8 @@ export async function installFile(file: string, write: (draft: string) => Promis
     syncFolder(folder);
     return true;
   } finally {
-    for (const path of [draft, `${draft}-lock`]) rmSync(path, { force: true });
+    process.off("exit", discard);
+    discard();
   }
 }
 

@@ -1,6 +1,7 @@
 /** Deletes expired history and the keys of what was dropped, a bounded step at a time. */
 import type { Collection } from "../model/model.js";
 import { END, integerKey } from "../values/keys.js";
+import { UNICODE_VERSION } from "../values/text.js";
 import type { Commit } from "./commit.js";
 import { entriesOf } from "./entries.js";
 import { historyKey } from "./history.js";
@@ -32,6 +33,8 @@ export function purgeStep(commit: Commit, cutoff: number, limit: number): boolea
 }
 
 function expired(snapshot: Snapshot, collection: Collection, cutoff: number, limit: number): LoggedChange[] {
+  // Under another version of Unicode, this process cannot name the entries to delete.
+  if (snapshot.model.layout.unicode !== UNICODE_VERSION) return [];
   const until = cutoff - collection.historyDays * DAY;
   const { purged } = snapshot.stateOf(collection);
   const [oldest] = changesAfter(snapshot, collection, purged, 1);

@@ -151,8 +151,9 @@ function asWriteFailure(error: unknown): unknown {
 }
 
 function writeFailure(cause: unknown): SortieError {
+  const reason = messageOf(cause).replace(/: Attempting to write page.*/s, "");
   return unavailable(
-    `The database could not be written (${messageOf(cause)}). Nothing was changed. If the disk is full, make room and try again.`,
+    `The database could not be written (${reason}). Nothing was changed. If the disk is full, make room and try again.`,
     cause,
   );
 }

@@ -6,6 +6,7 @@ import { recordsOf } from "../../src/storage/scan.js";
 import { idKey, integerKey } from "../../src/values/keys.js";
 import { checkDatabase } from "../../src/write/check.js";
 import { openWith } from "../support/database.js";
+import { SEED } from "../support/random.js";
 import { findingsOf } from "../support/upkeep.js";
 
 const SCHEMA = `type Row @collection { n: Int! @index  up: Row  day: Date  json: JSON  at: DateTime  parts: [Part!] }
@@ -125,15 +126,17 @@ test("garbled keys and values get a report in plain lines, and never a crash", (
     fc.nat(),
     fc.nat(3),
   );
-  const reports = fc.sample(fc.tuple(place, edits), { seed: 1, numRuns: 1500 }).map(([[table, at, inKey], changes]) =>
-    damageAfter((t) => {
-      const records = [...recordsOf(t.commit.snapshot, table)];
-      const { key, value } = records[at % records.length];
-      if (inKey > 0) return t[table].putSync(key, garble(value, changes));
-      t[table].removeSync(key);
-      t[table].putSync(garble(Buffer.from(key, "latin1"), changes).toString("latin1") || "\0", value);
-    }),
-  );
+  const reports = fc
+    .sample(fc.tuple(place, edits), { seed: 1 + SEED, numRuns: 1500 })
+    .map(([[table, at, inKey], changes]) =>
+      damageAfter((t) => {
+        const records = [...recordsOf(t.commit.snapshot, table)];
+        const { key, value } = records[at % records.length];
+        if (inKey > 0) return t[table].putSync(key, garble(value, changes));
+        t[table].removeSync(key);
+        t[table].putSync(garble(Buffer.from(key, "latin1"), changes).toString("latin1") || "\0", value);
+      }),
+    );
   expect(reports.flat().filter((line) => !/^[^\p{Cc}]{10,400}\.$/u.test(line))).toEqual([]);
   // The rest changed a value that no index holds into another that is valid.
   expect(reports.filter((report) => report.length > 0).length).toBeGreaterThan(1300);

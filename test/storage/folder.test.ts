@@ -8,6 +8,7 @@ import { requireSoundPages } from "../../src/storage/folder.js";
 import { SortieError } from "../../src/values/errors.js";
 import { openWith, schemaFiles } from "../support/database.js";
 import { folderWith } from "../support/folders.js";
+import { SEED } from "../support/random.js";
 import { findingsOf } from "../support/upkeep.js";
 
 const SCHEMA = "type Row @collection { text: String @index }";
@@ -108,8 +109,8 @@ test("garbled pages are refused, reported or harmless, and never end the process
   const edit = fc.tuple(fc.noBias(fc.nat(sound.length / pageSize - 1)), offset, fc.noBias(fc.nat(255)));
   const outcomes = new Set();
   for (const edits of fc.sample(fc.array(edit, { minLength: 1, maxLength: 3 }), {
-    seed: 1,
-    numRuns: Number(process.env.RUNS ?? 100),
+    seed: 1 + SEED,
+    numRuns: 100,
   })) {
     const bytes = Buffer.from(sound);
     for (const [page, at, byte] of edits) bytes[page * pageSize + at] = byte;

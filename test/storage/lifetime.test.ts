@@ -10,6 +10,7 @@ import { purgeStep } from "../../src/storage/purge.js";
 import { printDateTime } from "../../src/values/time.js";
 import { schemaFiles } from "../support/database.js";
 import { folderWith } from "../support/folders.js";
+import { SEED } from "../support/random.js";
 import { findingsOf, purge, recordsIn } from "../support/upkeep.js";
 import { Oracle, Refusal, TYPES } from "./oracle.js";
 
@@ -152,10 +153,9 @@ test("writes, schema changes, purges, builds and reopenings give what the oracle
       await life.engine.close();
     }
   };
-  const numRuns = Number(process.env.RUNS ?? 25);
   await fc.assert(fc.asyncProperty(fc.array(step, { maxLength: 90, size: "max" }), live), {
-    seed: 4,
-    numRuns,
+    seed: 4 + SEED,
+    numRuns: 25,
     endOnFailure: true,
   });
 });

@@ -1,11 +1,15 @@
+import { statSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { startUpkeep } from "../../src/database/upkeep.js";
 import { buildStep, buildsOf } from "../../src/storage/building.js";
+import { writeCatalog } from "../../src/storage/catalog.js";
 import { purgeStep } from "../../src/storage/purge.js";
 import { stamp } from "../../src/storage/records.js";
 import { recordsOf } from "../../src/storage/scan.js";
+import { UNICODE_VERSION } from "../../src/values/text.js";
 import { openWith } from "../support/database.js";
-import { findingsOf, recordsIn } from "../support/upkeep.js";
+import { findingsOf, purge, recordsIn } from "../support/upkeep.js";
 import { openWritable } from "../write/shop.js";
 
 const PLAIN = "type Row @collection { n: Int }";
@@ -63,4 +67,43 @@ test("a purge that fails is reported once, and stops no build", async () => {
   await expect.poll(() => recordsIn(db, "history"), SOON).toEqual([]);
   await stop();
   expect(errors).toHaveLength(1);
+});
+
+test("text indexes that another version of Unicode folded are not used, and are rebuilt with the schema", async () => {
+  const schema = "type Row @collection { n: Int @index  text: String @index }";
+  const db = await openWritable(schema, {
+    Row: [
+      { id: 1, text: "b" },
+      { id: 2, text: "c" },
+    ],
+  });
+  await db.write('updateRow(id: 2, set: {text: "a"}) { id }');
+  await db.engine.write((commit) => {
+    const indexes = commit.model.layout.indexes.map((index) => ({
+      ...index,
+      parts: index.parts.map((part) => part.replace(UNICODE_VERSION, "1.0")),
+    }));
+    writeCatalog(commit, { ...commit.model, layout: { ...commit.model.layout, indexes, unicode: "1.0" } });
+  });
+  expect(await db.column("rows(orderBy: [{text: ASC}])")).toEqual(["2", "1"]);
+  expect(await db.refused("deleteRow(id: 1) { id }")).toMatch(/^UNAVAILABLE .*another version of Node/i);
+  await purge(db);
+  expect(recordsIn(db, "history")).toHaveLength(2);
+
+  expect(await db.change(schema)).toBe(true);
+  expect(db.engine.store.read(buildsOf).map(({ index }) => index.names)).toEqual([["text"]]);
+  await db.write("deleteRow(id: 1) { id }");
+  await purge(db);
+  expect(recordsIn(db, "history")).toEqual([]);
+});
+
+test("under updates with purging, the file stops growing", async () => {
+  const db = await openWritable(INDEXED, rows(50));
+  const sizes = [];
+  for (let round = 0; round < 60; round++) {
+    await db.write("updateRows(where: {id: {isNull: false}}, increment: {n: 1})");
+    await purge(db);
+    sizes.push(statSync(join(db.folder, "data.mdb")).size);
+  }
+  expect(sizes.at(-1)).toBeLessThan(sizes[20] * 1.2);
 });
