@@ -3,8 +3,7 @@ import { requireSoundPages, unavailable } from "../storage/folder.js";
 import type { Snapshot } from "../storage/snapshot.js";
 import { checkDatabase, MOST_DAMAGE } from "../write/check.js";
 import { type DatabaseFlags, defineCommand, withEngine } from "./options.js";
-
-const counted = (count: number, one: string, many = `${one}s`): string => `${count} ${count === 1 ? one : many}`;
+import { counted } from "./progress.js";
 
 function contentsOf(snapshot: Snapshot): string {
   const { collections } = snapshot.model;
@@ -12,7 +11,7 @@ function contentsOf(snapshot: Snapshot): string {
   const indexes = collections.flatMap((collection) => collection.indexes).length;
   const building = buildsOf(snapshot).length;
   const note = building > 0 ? ` (${building} still building)` : "";
-  return `${counted(documents, "document")} in ${counted(collections.length, "collection")}, with ${counted(indexes, "index", "indexes")}${note}`;
+  return `${counted(documents, "document")} in ${counted(collections.length, "collection")}, with ${indexes} ${indexes === 1 ? "index" : "indexes"}${note}`;
 }
 
 function report(snapshot: Snapshot, folder: string): void {

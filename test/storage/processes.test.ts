@@ -1,10 +1,11 @@
 /** What takes more than one process: the commands beside a server, and servers beside each other. */
+import { spawnSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { openWith } from "../support/database.js";
 import { folderWith } from "../support/folders.js";
-import { run, serve, start } from "../support/program.js";
+import { ROOT, run, serve, start } from "../support/program.js";
 import { findingsOf } from "../support/upkeep.js";
 
 const SCHEMA = `type Row @collection @index(name: "all") @index(name: "byN", values: ["n"]) { n: Int @index  v: String }`;
@@ -85,4 +86,15 @@ test("a write that was prepared under the old schema keeps the new one's indexes
   await Promise.all([change, own.ask('mutation { createRow(input: {v: "a"}) { v } }')]);
   expect(findingsOf(own).damage).toEqual([]);
   expect(await own.ask('{ rows(where: {v: {eq: "a"}}) { totalCount } }')).toEqual({ totalCount: 1 });
+});
+
+test("a server frees the reader of a process that was killed", async () => {
+  const script = `const { Store } = await import("./dist/storage/store.js");
+    const { basis } = (await Store.open(process.argv[1], { create: false })).snapshot();
+    console.log(basis.tables.root.readerList());
+    process.kill(process.pid, "SIGKILL");`;
+  const { pid, stdout } = spawnSync(process.execPath, ["--input-type=module", "-e", script, db.folder], { cwd: ROOT });
+  const slot = new RegExp(`^ *${pid} `, "m");
+  expect(String(stdout)).toMatch(slot);
+  await expect.poll(() => db.engine.store.read(({ basis }) => basis.tables.root.readerList()), SOON).not.toMatch(slot);
 });
