@@ -3,6 +3,7 @@ import { LRUCache } from "lru-cache";
 import type { Limits } from "../database/limits.js";
 import { federationLink } from "../model/federation.js";
 import type { Model } from "../model/model.js";
+import type { Arguments } from "../query/selection.js";
 import { SortieError } from "../values/errors.js";
 import { hideArguments } from "./compile.js";
 import { requestError } from "./errors.js";
@@ -10,6 +11,7 @@ import { guardDocument, guardText } from "./guard.js";
 import { Operation, type Schemas } from "./operation.js";
 import { defineSchema, type Extend } from "./schema.js";
 import { addTracing } from "./trace.js";
+import { variableReader } from "./variables.js";
 
 export interface ApiOptions {
   readonly extend?: Extend | undefined;
@@ -32,6 +34,7 @@ function lazily<T>(make: () => T): () => T {
 export class Api implements Schemas {
   readonly model: Model;
   readonly isSubgraph: boolean;
+  readonly readVariables: (variables: Arguments) => Arguments;
   readonly schema: GraphQLSchema;
   readonly compilable: (() => GraphQLSchema) | undefined;
   readonly traced: () => GraphQLSchema;
@@ -41,6 +44,7 @@ export class Api implements Schemas {
     const makeSchema = defineSchema(model, extend);
     this.model = model;
     this.isSubgraph = federationLink(model) !== undefined;
+    this.readVariables = variableReader(model);
     this.schema = makeSchema();
     this.compilable = compile ? lazily(() => hideArguments(makeSchema())) : undefined;
     this.traced = lazily(() => addTracing(makeSchema()));

@@ -78,8 +78,8 @@ export class Executor {
         errors: [new GraphQLError("Can only perform a mutation operation from a POST request.", { extensions })],
       };
     }
-    const variables = given ?? {};
-    guardVariables(variables, limits);
+    guardVariables(given, limits);
+    const variables = api.readVariables(given ?? {});
     const { coerced, errors = [] } = getVariableValues(
       api.schema,
       operation.node.variableDefinitions ?? [],

@@ -13,7 +13,16 @@ import { readDefinitions } from "./definitions.js";
 import { argument, argumentNode, directivesNamed, textArgument } from "./directives.js";
 import { defaultOf } from "./documents.js";
 import { checkEntities } from "./federation.js";
-import { formOf, idType, isRelation, readField, readRelation, referenceLink, type Scope } from "./fields.js";
+import {
+  checkNesting,
+  formOf,
+  idType,
+  isRelation,
+  readField,
+  readRelation,
+  referenceLink,
+  type Scope,
+} from "./fields.js";
 import { checkIndexPlaces, isName, makeIndex, readIndexes } from "./indexes.js";
 import { type Layout, Numbering, type TypeLayout, type Wanted } from "./layout.js";
 import { Mistakes } from "./mistakes.js";
@@ -81,6 +90,7 @@ export function buildModel(files: readonly SchemaFile[], { stored, now = clock()
   const links = shapes.flatMap((shape) => shape.links);
   for (const collection of collections) Object.assign(collection, readIndexes(collection, links, numbering, mistakes));
   for (const shape of shapes) checkIndexPlaces(shape, mistakes);
+  for (const shape of shapes) checkNesting(shape, mistakes);
   for (const { many, stored, target, to, node } of links) {
     const unique =
       to.name === "id" || target.uniques.some(({ paths }) => paths.length === 1 && paths[0]?.name === to.name);

@@ -163,3 +163,15 @@ function resolve(node: NamedTypeNode, { types, mistakes }: Scope): ScalarType | 
     mistakes.add(node, `There is no type ${quote(name)}. ${suggest(name, [...SCALAR_NAMES, ...types.keys()])}`);
   return type;
 }
+
+/** Reports an embedded type that must hold itself, and so could never be written. */
+export function checkNesting(shape: Shape, mistakes: Mistakes): void {
+  const seen = new Set<Shape>();
+  const leadsBack = ({ type, required, list }: Field): boolean =>
+    required &&
+    !list &&
+    type.kind === "Embedded" &&
+    (type === shape || (!seen.has(type) && seen.add(type) && type.fields.some(leadsBack)));
+  const node = shape.fields.find(leadsBack)?.node;
+  if (node) mistakes.add(node.name, `Every ${shape.name} would have to hold another, without end. Remove this "!".`);
+}
