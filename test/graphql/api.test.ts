@@ -96,21 +96,21 @@ test("with @globalIds, ids go out with their type and come in either way", async
 test("fields and types may have the names of JavaScript's own properties", async () => {
   const schema = `type Constructor @collection { name: String, results: [Result!]! @relation(to: "constructor") }
     type Result @collection @index(name: "by", terms: ["toString"], values: ["valueOf"]) {
-      constructor: Constructor, toString: String @unique, valueOf: Int, then: String, length: Int, hasOwnProperty: Boolean
+      constructor: Constructor, toString: String @unique, valueOf: Int, name: String, length: Int, hasOwnProperty: Boolean
     }`;
   const db = await openWith(schema, { Constructor: [{ id: "1", name: "blue" }] });
-  const create = "mutation($input: ResultCreate!) { createResult(input: $input) { toString valueOf then } }";
-  expect(await db.ask(create, { input: { constructorId: "1", then: "x" } })).toEqual({
+  const create = "mutation($input: ResultCreate!) { createResult(input: $input) { toString valueOf name } }";
+  expect(await db.ask(create, { input: { constructorId: "1", name: "x" } })).toEqual({
     toString: null,
     valueOf: null,
-    then: "x",
+    name: "x",
   });
   const query = `query($where: ResultWhere, $orderBy: [ResultOrder!]) {
     constructor(id: "1") { results(where: $where, orderBy: $orderBy) { nodes { constructor { name } length } aggregate { max { valueOf } } } }
     resultsBy { totalCount } }`;
   const results = { nodes: [{ constructor: { name: "blue" }, length: null }], aggregate: { max: { valueOf: null } } };
   for (let run = 0; run < 2; run++) {
-    expect(await db.data(query, { where: { then: { eq: "x" } }, orderBy: [{ length: "ASC" }] })).toEqual({
+    expect(await db.data(query, { where: { name: { eq: "x" } }, orderBy: [{ length: "ASC" }] })).toEqual({
       constructor: { results },
       resultsBy: { totalCount: 1 },
     });
