@@ -4,10 +4,11 @@ import { DEFAULT_CURSOR_TTL } from "../database/upkeep.js";
 import type { Address } from "../server/http.js";
 import type { LogOptions } from "../server/log.js";
 import type { GatewayOptions } from "../server/options.js";
+import { CLUSTER_HEADING, type ClusterFlags, clusterFlags } from "./cluster.js";
 import { extendFlag } from "./extend.js";
 import { commaList, duration, flag, readingFlags, type SchemaFlags, schemaFlags, wholeNumber } from "./options.js";
 
-export interface ServeFlags extends SchemaFlags, Address, LogOptions, Omit<GatewayOptions, "extend"> {
+export interface ServeFlags extends SchemaFlags, ClusterFlags, Address, LogOptions, Omit<GatewayOptions, "extend"> {
   readonly seed?: string;
   readonly watch?: boolean;
   readonly extend?: string;
@@ -15,6 +16,9 @@ export interface ServeFlags extends SchemaFlags, Address, LogOptions, Omit<Gatew
   readonly cursorTtl: number;
   readonly logLevel: string;
   readonly drainTime: number;
+  readonly advertise?: string;
+  readonly clusterLogSize: number;
+  readonly leaveCluster?: boolean;
 }
 
 function size(text: string): number {
@@ -27,6 +31,13 @@ function origins(text: string, earlier: readonly string[] = []): string[] {
   const bad = commaList(text).find((origin) => origin !== "*" && !/^[a-z][a-z\d+.-]*:\/\/[^/*\s]+\/?$/i.test(origin));
   if (bad) throw new InvalidArgumentError('Give a scheme and a host, such as http://localhost:5173, or "*".');
   return commaList(text, earlier);
+}
+
+function graphqlUrl(text: string): string {
+  if (!/^https?:\/\//.test(text) || !URL.canParse(text))
+    throw new InvalidArgumentError("Give a URL such as http://node1:4000/graphql.");
+  const url = new URL(text);
+  return new URL(url.pathname === "/" ? "/graphql" : url.pathname, url.origin).href;
 }
 
 function limitFlags(): Option[] {
@@ -80,6 +91,14 @@ export const serveFlags = (): Option[] => [
     flag("--drain-time <time>", "how long requests in flight may take after SIGTERM")
       .argParser(duration)
       .default(10_000, "10s"),
+  ]),
+  ...clusterFlags(),
+  ...under(CLUSTER_HEADING, [
+    flag("--advertise <url>", "where other nodes reach this one, to fetch a copy").argParser(graphqlUrl),
+    flag("--cluster-log-size <size>", "how much of the log etcd keeps")
+      .argParser(size)
+      .default(2 ** 26, "64mb"),
+    flag("--leave-cluster", "make a node's folder a database of its own"),
   ]),
   ...under("Limits:", limitFlags()),
 ];

@@ -1,6 +1,8 @@
 import { existsSync, readFileSync } from "node:fs";
 import { createServer } from "node:http";
+import { hostname } from "node:os";
 import { join } from "node:path";
+import type { Member } from "../cluster/member.js";
 import { checkSchema, Engine } from "../database/engine.js";
 import { defineSchema } from "../graphql/schema.js";
 import type { SchemaFile } from "../model/model.js";
@@ -15,6 +17,7 @@ import { Authenticator } from "../server/tokens.js";
 import { shareMetrics, startWorkers, workerPort } from "../server/workers.js";
 import { Store } from "../storage/store.js";
 import { refuse } from "../values/errors.js";
+import { etcdOf, inFull, joinCluster } from "./cluster.js";
 import { loadExtend } from "./extend.js";
 import { keepHouse } from "./housekeeping.js";
 import { defineCommand, schemaOf } from "./options.js";
@@ -62,15 +65,18 @@ async function startPrimary(flags: ServeFlags, log: Log, defer: Defer): Promise<
     if (extend) defineSchema(model, extend);
   };
   check(schema.files);
+  if (etcdOf(flags) && flags.leaveCluster) refuse("--leave-cluster and --cluster contradict each other. Give one.");
   const port = await freePort(flags);
 
   const engine = new Engine(await Store.open(flags.db, { create: true }));
   defer(() => engine.close());
+  const member = await takePart(engine, flags, log, defer);
   if (seed !== undefined && engine.model.collections.length === 0) {
     const { importFiles } = await import("../transfer/import.js");
     await importFiles(engine, [seed], { schema, onlyIfNew: true });
   }
-  await engine.applySchema(schema);
+  const due = member ? member.schemaToApply(schema) : schema;
+  if (due) await engine.applySchema(due);
   defer(keepHouse(engine, flags.cursorTtl, log));
 
   if (flags.watch)
@@ -80,18 +86,46 @@ async function startPrimary(flags: ServeFlags, log: Log, defer: Defer): Promise<
         return engine.applySchema({ ...schema, files });
       }),
     );
-  if (workers === 1) return serve(engine, { ...flags, port }, log, defer, false);
-  defer((await startWorkers(workers, port, log, () => engine.store.forgetDeadReaders())).stop);
-  return { host, port };
+  if (workers > 1) defer((await startWorkers(workers, port, log, () => engine.store.forgetDeadReaders())).stop);
+  const address = workers > 1 ? { host, port } : await serve(engine, member, { ...flags, port }, log, defer);
+  const isEverywhere = host === "0.0.0.0" || host === "::";
+  await member?.advertise(flags.advertise ?? urlOf({ ...address, host: isEverywhere ? hostname() : host }));
+  return address;
 }
 
 async function startWorker(flags: ServeFlags, log: Log, defer: Defer): Promise<Address> {
   const engine = await Engine.open(flags.db);
   defer(() => engine.close());
-  return serve(engine, flags, log, defer, true);
+  return serve(engine, await takePart(engine, flags, log, defer), flags, log, defer);
 }
 
-async function serve(engine: Engine, flags: ServeFlags, log: Log, defer: Defer, isWorker: boolean): Promise<Address> {
+const isWorker = (): boolean => workerPort() !== undefined;
+
+/** Joins the cluster, if there is one. Without one, a node's folder would serve stale data, so it must leave first. */
+async function takePart(engine: Engine, flags: ServeFlags, log: Log, defer: Defer): Promise<Member | undefined> {
+  const member = await joinCluster(engine, flags, {
+    role: isWorker() ? "worker" : "node",
+    logSize: flags.clusterLogSize,
+    warn: (message, cause) => log.warn(cause ? { cause: inFull(cause) } : {}, message),
+  });
+  if (member) defer(() => member.close());
+  else if (engine.store.read(({ basis }) => basis.state.cluster)) {
+    if (flags.leaveCluster) await engine.store.write(({ state }) => delete state.cluster);
+    else
+      refuse(
+        `The database in ${flags.db} is one copy of a cluster's. Pass --cluster to take part, or --leave-cluster to make it a database of its own for good.`,
+      );
+  }
+  return member;
+}
+
+async function serve(
+  engine: Engine,
+  member: Member | undefined,
+  flags: ServeFlags,
+  log: Log,
+  defer: Defer,
+): Promise<Address> {
   const [metrics, logger] = [new Metrics(), logging(log, flags)];
   const service = new Service(
     engine,
@@ -106,12 +140,16 @@ async function serve(engine: Engine, flags: ServeFlags, log: Log, defer: Defer, 
   );
   service.accept(engine.model);
   metrics.watch(service);
+  member?.measure(metrics);
 
   const tabs = join(flags.schema, "tabs.md");
-  const gateway = makeGateway(service, { tabs: () => (existsSync(tabs) ? tabsIn(readFileSync(tabs, "utf8")) : []) });
+  const gateway = makeGateway(service, {
+    tabs: () => (existsSync(tabs) ? tabsIn(readFileSync(tabs, "utf8")) : []),
+    plugins: member ? [member.plugin] : [],
+  });
   const vitals = {
-    unready: () => undefined,
-    metrics: isWorker ? shareMetrics(metrics.registry) : () => metrics.registry.metrics(),
+    unready: () => member?.unready,
+    metrics: isWorker() ? shareMetrics(metrics.registry) : () => metrics.registry.metrics(),
   };
   const { port, drain } = await listen(flags, service, gateway, vitals);
   defer(() => drain(flags.drainTime));

@@ -9,6 +9,17 @@ import { SortieError } from "../values/errors.js";
 import { UNICODE_VERSION } from "../values/text.js";
 import { migrate } from "../write/migrate.js";
 
+declare module "../storage/state.js" {
+  interface Membership {
+    readonly id: string;
+    readonly position: number;
+    readonly entry: string;
+  }
+  interface State {
+    cluster?: Membership;
+  }
+}
+
 /** What puts transactions in order. On one machine that is LMDB's write lock. */
 export interface Sequencer {
   /** Runs `work` as one transaction, perhaps more than once, and resolves when it is durable. */
@@ -101,13 +112,27 @@ function hasSchema({ model }: Snapshot, files: readonly SchemaFile[]): boolean {
 }
 
 function localSequencer(store: Store): Sequencer {
+  const copyOfCluster = (way: string): SortieError =>
+    new SortieError("UNAVAILABLE", `The database in ${store.folder} is one copy of a cluster's. ${way}`);
+
+  /** Asked under the write lock, since the folder can join a cluster while this process has it open. */
+  function unlessShared(commit: Commit): Commit {
+    if (!commit.state.cluster) return commit;
+    throw copyOfCluster(
+      "Nothing was written. Send the write to one of its servers, or pass --cluster to serve or import.",
+    );
+  }
+
   return {
-    write: (work, cost) => store.write(work, cost),
-    writeAlone: async (work, cost) => store.writeSync(work, cost),
+    write: (work, cost) => store.write((commit) => work(unlessShared(commit)), cost),
+    writeAlone: async (work, cost) => store.writeSync((commit) => work(unlessShared(commit)), cost),
     async reach(time) {
+      if (store.read(({ basis }) => basis.state.cluster))
+        throw copyOfCluster("It cannot tell the state at a time after its last commit. Ask one of its servers.");
       try {
         // Taking the lock waits for the commits in flight. Storing the time keeps later ones after it, whatever the clock does.
-        await store.write(({ state }) => {
+        await store.write((commit) => {
+          const { state } = unlessShared(commit);
           state.time = Math.max(state.time, time);
         });
       } catch (error) {
