@@ -2,6 +2,7 @@ import type { Key } from "../values/keys.js";
 
 /** Below this many keys, counting bytes costs more than comparing. */
 const FEW = 16;
+const BLOCK = 2 ** 16;
 
 /**
  * Keys as bytes, each after two bytes of length. They lie outside the heap, and hold on to no text that they
@@ -15,6 +16,7 @@ export class Batch {
 
   add(key: Key): void {
     const { length } = key;
+    if (length + 2 > BLOCK) throw new RangeError("A key does not fit in a block");
     if (this.#size + 2 + length > this.#bytes.length) {
       const grown = Buffer.allocUnsafe(2 * (this.#size + 2 + length));
       this.#bytes.copy(grown, 0, 0, this.#size);
@@ -34,20 +36,36 @@ export class Batch {
     this.#size = start + length;
   }
 
-  /** The same bytes, with the keys in order. */
-  sorted(): Buffer {
+  get isEmpty(): boolean {
+    return this.#count === 0;
+  }
+
+  /** Takes out the keys in order, in blocks of whole keys. A block is valid until the next one is taken. */
+  *takeSorted(): Iterable<Buffer> {
     const bytes = this.#bytes;
     const starts = this.#starts.subarray(0, this.#count);
+    const block = Buffer.allocUnsafe(Math.min(this.#size, BLOCK));
+    this.#count = this.#size = 0;
     radixSort(bytes, starts);
-    const sorted = Buffer.allocUnsafe(this.#size);
-    let size = 0;
-    for (let key = 0; key < starts.length; key++) {
-      const start = starts[key] ?? 0;
-      const end = start + lengthAt(bytes, start);
-      for (let at = start - 2; at < end; at++) sorted[size++] = bytes[at] ?? 0;
+    for (let from = 0; from < starts.length; ) {
+      const { keys, size } = fill(block, bytes, starts.subarray(from));
+      from += keys;
+      yield block.subarray(0, size);
     }
-    return sorted;
   }
+}
+
+/** Copies as many keys as fit. */
+function fill(block: Buffer, bytes: Buffer, starts: Uint32Array): { keys: number; size: number } {
+  let keys = 0;
+  let size = 0;
+  for (; keys < starts.length; keys++) {
+    const start = starts[keys] ?? 0;
+    const end = start + lengthAt(bytes, start);
+    if (size + 2 + end - start > block.length) break;
+    for (let at = start - 2; at < end; at++) block[size++] = bytes[at] ?? 0;
+  }
+  return { keys, size };
 }
 
 const lengthAt = (bytes: Buffer, start: number): number => ((bytes[start - 2] ?? 0) << 8) | (bytes[start - 1] ?? 0);

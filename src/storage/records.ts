@@ -1,5 +1,5 @@
 /** The bytes of stored values. Each starts with the commit time from which it holds. */
-import { Packr } from "msgpackr";
+import { Packr, RESERVE_START_SPACE } from "msgpackr";
 import { type Collection, type Document, ID, TS } from "../model/model.js";
 import { restoreShape, storeShape } from "../model/stored.js";
 import { idOfKey, type Key } from "../values/keys.js";
@@ -7,11 +7,12 @@ import { idOfKey, type Key } from "../values/keys.js";
 const TIME_BYTES = 7;
 const packr = new Packr({ useRecords: false, int64AsType: "bigint" });
 
-/** A value with room for `length` bytes after its time. An index entry's has none. */
-export function stamp(time: number, length = 0): Buffer {
-  const value = Buffer.allocUnsafe(TIME_BYTES + length);
-  value.writeUInt8(Math.floor(time / 2 ** 48));
-  value.writeUIntBE(time % 2 ** 48, 1, 6);
+/** The value of an index entry, which is its time alone. */
+export const stamp = (time: number): Buffer => withTime(Buffer.allocUnsafe(TIME_BYTES), time);
+
+function withTime(value: Buffer, time: number): Buffer {
+  // A buffer keeps the lowest byte of what it is given.
+  for (let at = TIME_BYTES - 1, rest = time; at >= 0; at--, rest = Math.floor(rest / 256)) value[at] = rest;
   return value;
 }
 
@@ -25,10 +26,7 @@ export function encodeDocument(collection: Collection, document: Document, time:
   const stored = storeShape(collection, document);
   // The id is in the key.
   stored[ID] = stored[TS] = null;
-  const body = packr.pack(stored);
-  const value = stamp(time, body.length);
-  value.set(body, TIME_BYTES);
-  return value;
+  return withTime(packr.pack(stored, RESERVE_START_SPACE | TIME_BYTES), time);
 }
 
 /** The document shares no memory with `value`. */

@@ -7,8 +7,12 @@ import { Batch } from "./batch.js";
 /** What is held in memory before it spills: the bytes of the keys, plus this much for each. */
 const OVERHEAD = 12;
 const MEMORY = 48 * 2 ** 20;
-/** No key may be longer. */
-const BLOCK = 2 ** 15;
+
+/** Where a block lies in the file. */
+interface Extent {
+  readonly start: number;
+  readonly length: number;
+}
 
 /** A sorted run, read a block at a time. */
 interface Run {
@@ -20,7 +24,7 @@ interface Run {
 export class Sorter<Group> {
   readonly #folder: string;
   readonly #memory: number;
-  readonly #groups = new Map<Group, { held: Batch; spilled: { start: number; length: number }[] }>();
+  readonly #groups = new Map<Group, { held: Batch; spilled: Extent[][] }>();
   #held = 0;
   #file: number | undefined;
   #written = 0;
@@ -44,11 +48,7 @@ export class Sorter<Group> {
   /** Gives each group's keys to `take` in order, and forgets them. Groups come as they were added, or by `rank`. */
   drain(take: (group: Group, key: Key) => void, rank = (_: Group): number => 0): void {
     for (const [group, { held, spilled }] of [...this.#groups].sort(([a], [b]) => rank(a) - rank(b))) {
-      const bytes = held.sorted();
-      const runs = [
-        runOf(bytes.length, (position) => bytes.toString("latin1", position, position + BLOCK)),
-        ...spilled.map(({ start, length }) => runOf(length, (position) => this.#read(start + position))),
-      ];
+      const runs = [held.takeSorted(), ...spilled.map((extents) => this.#read(extents))].map(runOf);
       merge(runs, (key) => take(group, key));
     }
     this.close();
@@ -72,36 +72,43 @@ export class Sorter<Group> {
 
   #spill(): void {
     for (const group of this.#groups.values()) {
-      const bytes = group.held.sorted();
-      writeFileSync(this.#open(), bytes);
-      group.spilled.push({ start: this.#written, length: bytes.length });
-      group.held = new Batch();
-      this.#written += bytes.length;
+      // A batch keeps its memory for more keys, unless they have stopped coming.
+      if (group.held.isEmpty) group.held = new Batch();
+      else group.spilled.push(Array.from(group.held.takeSorted(), (block) => this.#write(block)));
     }
     this.#held = 0;
   }
 
-  #read(position: number): string {
-    const buffer = Buffer.allocUnsafe(BLOCK);
-    return buffer.toString("latin1", 0, readSync(this.#open(), buffer, 0, BLOCK, position));
+  #write(block: Buffer): Extent {
+    writeFileSync(this.#open(), block);
+    this.#written += block.length;
+    return { start: this.#written - block.length, length: block.length };
+  }
+
+  *#read(extents: readonly Extent[]): Iterable<Buffer> {
+    for (const { start, length } of extents) {
+      const block = Buffer.allocUnsafe(length);
+      readSync(this.#open(), block, 0, length, start);
+      yield block;
+    }
   }
 }
 
-/** Reads the `length` bytes of a sorted batch. */
-function runOf(length: number, blockAt: (position: number) => string): Run {
-  let [block, at, position] = ["", 0, 0];
-  const nextEnd = (): number => at + 2 + ((block.charCodeAt(at) << 8) | block.charCodeAt(at + 1));
+/** Reads the blocks of a sorted batch. */
+function runOf(blocks: Iterable<Buffer>): Run {
+  const iterator = blocks[Symbol.iterator]();
+  let [block, at] = ["", 0];
   const run: Run = {
     key: "",
     advance: () => {
-      if (position + at >= length) return false;
-      if (at + 2 > block.length || nextEnd() > block.length) {
-        position += at;
-        block = blockAt(position);
-        at = 0;
+      if (at === block.length) {
+        const next = iterator.next();
+        if (next.done) return false;
+        [block, at] = [next.value.toString("latin1"), 0];
       }
-      run.key = block.slice(at + 2, nextEnd());
-      at += 2 + run.key.length;
+      const start = at + 2;
+      at = start + ((block.charCodeAt(at) << 8) | block.charCodeAt(at + 1));
+      run.key = block.slice(start, at);
       return true;
     },
   };

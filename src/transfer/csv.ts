@@ -31,7 +31,13 @@ export function* csvRecords(file: string, pieces: Iterable<string>, delimiter: s
 }
 
 /** The whole records of `text`, and the rest, with the line where that starts. */
-export function parseRecords(given: string, delimiter: string, firstLine: number, last: boolean) {
+export function parseRecords(
+  given: string,
+  delimiter: string,
+  firstLine: number,
+  last: boolean,
+  most = Number.POSITIVE_INFINITY,
+) {
   // Some DOS programs end a file with Ctrl-Z.
   const text = withLineFeeds(last ? `${given.replace(/(?<=^|[\r\n])\cZ$/, "")}\n` : given, delimiter);
   const records: CsvRecord[] = [];
@@ -46,9 +52,12 @@ export function parseRecords(given: string, delimiter: string, firstLine: number
     records.push({ line, text: raw, cells, quoted, flaw });
     line += quoted ? raw.split(/\r\n?|\n/).length : 1;
     start = meta.cursor;
+    if (records.length === most) parser.abort();
   };
-  new Papa.Parser({ delimiter, newline: "\n", step, fastMode: false }).parse(text, 0, !last);
-  return { records, rest: text.slice(start), line };
+  const parser = new Papa.Parser({ delimiter, newline: "\n", step, fastMode: false });
+  parser.parse(text, 0, !last);
+  // V8 puts a parser among its old objects, where it would keep the records alive long after their use.
+  return { records: records.splice(0), rest: text.slice(start), line };
 }
 
 /** The parser knows one line ending, and a file may mix three. A lone CR becomes a line feed, outside quotes. */

@@ -25,8 +25,8 @@ export function numberSpelling({ decimal }: ReadOptions, source: Source, whole: 
     usual(text) {
       // Programs that write a decimal comma put semicolons between cells.
       if (text.includes(".") && !source.header?.delimiter.startsWith(";")) return "point";
-      if (whole) return text.includes(".") ? "comma" : "point";
-      return markOfFile(source);
+      const grouping = text.includes(".") ? "comma" : "point";
+      return markOfFile(source) ?? (whole ? grouping : undefined);
     },
   };
 }

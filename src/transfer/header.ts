@@ -21,15 +21,15 @@ export interface Hints {
 }
 
 const MAX_TITLES = 20;
-const SAMPLE_ROWS = 200;
+const SAMPLE_ROWS = 80;
 
 /** `sample` is the start of the file, or if `whole` all of it. Undefined if it has no whole row. */
 export function findLayout(sample: string, whole: boolean, { delimiters, expects }: Hints): Layout | undefined {
   const declared = /^"?sep=([^"\r\n])"?[,;\t]*[\r\n]/i.exec(sample)?.[1];
   const rowsOf = (delimiter: string): CsvRecord[] =>
-    parseRecords(sample, delimiter, 1, whole)
+    parseRecords(sample, delimiter, 1, whole, SAMPLE_ROWS)
       .records.filter((record) => !isBlank(record))
-      .slice(declared ? 1 : 0, SAMPLE_ROWS);
+      .slice(declared ? 1 : 0);
 
   let best: { delimiter: string; titles: number; score: number } | undefined;
   for (const delimiter of declared ? [declared] : delimiters) {

@@ -85,3 +85,9 @@ test("large integers in JSON keep their digits", async () => {
   ]);
   expect(notes).toEqual([expect.stringContaining("stored as strings")]);
 });
+
+test("the decimal mark of other columns settles a whole number too", async () => {
+  const db = await transferring("type Row @collection { count: Int  price: Float }");
+  await db.load({ "rows.csv": "count;price\n12,000;0,5\n" });
+  expect(db.documents("rows")).toMatchObject([{ count: 12, price: 0.5 }]);
+});
