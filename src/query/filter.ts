@@ -1,6 +1,6 @@
 import type { Link, Path, Route } from "../model/model.js";
 import type { Key } from "../values/keys.js";
-import { ANY, complement, intersect, type Ranges, startingWith, unite } from "../values/ranges.js";
+import { ANY, complement, type Ranges, startingWith, unite } from "../values/ranges.js";
 
 /**
  * A condition on a document, true or false for every one. The API, the library, access rules, bulk writes and
@@ -62,33 +62,36 @@ export const related = (link: Link, filter: Filter): Filter =>
   filter === NEVER ? NEVER : { kind: "related", link, filter };
 
 export function and(filters: readonly Filter[]): Filter {
-  const parts: Filter[] = [];
-  for (const filter of filters) {
-    for (const part of conjunctsOf(filter)) {
-      // Two conditions on a list may be met by different elements, so they stay apart.
-      const at =
-        part.kind === "within" && !part.path.many ? parts.findIndex((other) => isWithin(other, part.path)) : -1;
-      const other = parts[at];
-      if (other?.kind === "within" && part.kind === "within")
-        parts[at] = within(part.path, intersect(other.ranges, part.ranges));
-      else parts.push(part);
-    }
-  }
+  const parts = joinByPath(filters, "and");
   if (parts.includes(NEVER)) return NEVER;
   return parts.length > 1 ? { kind: "and", filters: parts } : (parts[0] ?? ALWAYS);
 }
 
 export function or(filters: readonly Filter[]): Filter {
-  const byPath = new Map<string, [Within, ...Within[]]>();
-  const others: Filter[] = [];
-  for (const part of filters.flatMap(disjunctsOf)) {
-    if (part.kind !== "within") others.push(part);
-    else if (!byPath.get(part.path.name)?.push(part)) byPath.set(part.path.name, [part]);
-  }
-  const merged = [...byPath.values()].map((same) => within(same[0].path, unite(same.flatMap((part) => part.ranges))));
-  const parts = [...merged, ...others];
+  const parts = joinByPath(filters, "or");
   if (parts.includes(ALWAYS)) return ALWAYS;
   return parts.length > 1 ? { kind: "or", filters: parts } : (parts[0] ?? NEVER);
+}
+
+/** The parts of an `and` or an `or`, with the comparisons of each path made into one. */
+function joinByPath(filters: readonly Filter[], kind: "and" | "or"): Filter[] {
+  const parts: Filter[] = [];
+  for (const filter of filters) for (const part of filter.kind === kind ? filter.filters : [filter]) parts.push(part);
+  if (parts.length < 2) return parts;
+
+  const byPath = new Map<string, [Within, ...Within[]]>();
+  const others: Filter[] = [];
+  for (const part of parts) {
+    // Two conditions on a list may be met by different elements, so they stay apart.
+    if (part.kind !== "within" || (kind === "and" && part.path.many)) others.push(part);
+    else if (!byPath.get(part.path.name)?.push(part)) byPath.set(part.path.name, [part]);
+  }
+  const joined = [...byPath.values()].map(([first, ...rest]) => {
+    if (rest.length === 0) return first;
+    const all = [first, ...rest].map(({ ranges }) => ranges);
+    return within(first.path, kind === "or" ? unite(all.flat()) : complement(unite(all.flatMap(complement))));
+  });
+  return [...joined, ...others];
 }
 
 export function not(filter: Filter): Filter {

@@ -1,15 +1,16 @@
 /** Reads sources in no particular order. */
 import type { Collection } from "../model/model.js";
-import { END, type Key } from "../values/keys.js";
+import type { Key } from "../values/keys.js";
 import { beyond } from "../values/ranges.js";
 import { ALWAYS } from "./filter.js";
+import { intersection } from "./intersection.js";
 import type { Gather, Sieve } from "./plan.js";
 import { type Query, restOf } from "./query.js";
 import type { Reader } from "./reader.js";
 import { Row } from "./row.js";
 import { sift } from "./sift.js";
 import { best } from "./sorting.js";
-import { entryRangesOf, repeats, type Scan, type Source } from "./sources.js";
+import { entryRangesOf, repeats, type Source } from "./sources.js";
 import { BATCH, type Batch, NO_ROWS, type Rows, type Task } from "./tasks.js";
 
 /** The most rows that one pass keeps. A reader who goes further pays for another pass. */
@@ -73,7 +74,7 @@ function* idsOf(reader: Reader, collection: Collection, source: Source): Task<Re
 }
 
 function* rowsOf(reader: Reader, collection: Collection, source: Source): Rows {
-  if (source.kind === "intersection") return yield* leapfrog(reader, collection, source.runs);
+  if (source.kind === "intersection") return yield* intersection(reader, collection, source.runs);
   if (source.kind === "union") {
     for (const part of source.sources) yield* rowsOf(reader, collection, part);
     return;
@@ -87,35 +88,5 @@ function* rowsOf(reader: Reader, collection: Collection, source: Source): Rows {
       if (last === undefined) break;
       range = beyond(range, last, false);
     }
-  }
-}
-
-/**
- * The ids that all runs have. A run seeks the highest id seen so far, and so leaps over what another lacks.
- * The sparsest come first, since they leap furthest: a later run is asked only about an id that all before it have.
- */
-function* leapfrog(reader: Reader, collection: Collection, runs: readonly Scan[]): Rows {
-  let found: Row[] = [];
-  let id = "";
-  /** The run that `id` came from. */
-  let proposer: Scan | undefined;
-  for (let round = 1; ; round++) {
-    for (const run of runs) {
-      const { index, prefix } = run;
-      const low = prefix + id;
-      const [entry] =
-        run === proposer ? [low] : reader.snapshot.entries(collection, index, { low, high: prefix + END }, 1);
-      if (entry === undefined) return yield found;
-      if (entry !== low) {
-        [id, proposer] = [entry.slice(prefix.length), run];
-        break;
-      }
-      if (run !== runs.at(-1)) continue;
-      found.push(Row.ofEntry(reader, collection, index, entry));
-      [id, proposer] = [id + END, undefined];
-    }
-    if (round % BATCH > 0) continue;
-    yield found;
-    found = [];
   }
 }

@@ -21,6 +21,7 @@ import type { Statistics } from "./statistics.js";
 import { leads, type Walkable, walkableScans } from "./walkable.js";
 
 const MAX_BRANCHES = 64;
+const MAX_BRANCHES_IN_ALL = 512;
 /** A cost that needs no bettering, in multiples of √(kN). */
 const CHEAP = 11;
 
@@ -101,6 +102,7 @@ function orderedPlans(problem: Problem, walkable: readonly Walkable[]): Costed<A
 /** An `in` or an `or` whose every branch has an index of its own in the query's order. */
 function merges(problem: Problem): Costed<Attempt["plan"]>[] {
   const { query, statistics } = problem;
+  if (branchesInAll(query.filter) > MAX_BRANCHES_IN_ALL) return [];
   const conjuncts = conjunctsOf(query.filter);
   return conjuncts.flatMap((conjunct) => {
     const parts = branchesOf(conjunct);
@@ -115,6 +117,14 @@ function merges(problem: Problem): Costed<Attempt["plan"]>[] {
     const cost = (branches.length * query.want) / passRate(problem, { uses: [conjunct] });
     return served ? [{ plan: { kind: "merge", branches }, cost }] : [];
   });
+}
+
+/** How many queries a filter would become, if each branch were split again for as long as it can be. */
+function branchesInAll(filter: Filter): number {
+  if (filter.kind === "and") return filter.filters.reduce((product, part) => product * branchesInAll(part), 1);
+  const branches = branchesOf(filter);
+  if (branches.length < 2 || branches.length > MAX_BRANCHES) return 1;
+  return branches.reduce((sum, branch) => sum + branchesInAll(branch), 0);
 }
 
 function branchesOf(filter: Filter): readonly Filter[] {

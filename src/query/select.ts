@@ -11,7 +11,7 @@ import type { Reader } from "./reader.js";
 import type { Row } from "./row.js";
 import { pendingSemijoins, withSemijoins } from "./semijoin.js";
 import { positionOf } from "./sorting.js";
-import { sourcesOf } from "./sources.js";
+import { MAX_WEIGHED, sourcesOf } from "./sources.js";
 import { countUpTo, statisticsOf } from "./statistics.js";
 import { NO_ROWS, type Rows, type Task, take } from "./tasks.js";
 import { through } from "./through.js";
@@ -112,8 +112,9 @@ export function* planMatching(
   const plan = (): ReturnType<typeof planGather> =>
     planGather(queryOf(collection, withSemijoins(reader, filter), order, 64), statistics);
   // The far side of a relation may cost as much as reading the near side would.
-  for (const semijoin of pendingSemijoins(reader, collection, filter)) {
-    const { cost } = plan();
+  let cost = 0;
+  for (const [at, semijoin] of pendingSemijoins(reader, collection, filter).entries()) {
+    if (at < MAX_WEIGHED) cost = plan().cost;
     for (let spent = 0; spent < cost && semijoin.pending; spent += 1024) yield* semijoin.advance(Math.min(1024, cost));
   }
   return withSemijoins(reader, filter) === NEVER ? undefined : plan().plan;

@@ -13,13 +13,18 @@ import type { Row } from "./row.js";
 import { select } from "./select.js";
 import { type Batch, NO_ROWS, type Task, take } from "./tasks.js";
 
+const TESTS_IN_A_STEP = 8;
+
 /** The rows that match, in the same order. */
 export function* sift(rows: Batch, filter: Filter): Task<Batch> {
   if (rows.length === 0) return rows;
   switch (filter.kind) {
     case "and": {
       let passed = rows;
-      for (const part of filter.filters) passed = yield* sift(passed, part);
+      for (const [at, part] of filter.filters.entries()) {
+        passed = yield* sift(passed, part);
+        if (at % TESTS_IN_A_STEP === TESTS_IN_A_STEP - 1) yield NO_ROWS;
+      }
       return passed;
     }
     case "or": {

@@ -37,6 +37,9 @@ export interface Condition {
   readonly whole: boolean;
 }
 
+/** How many conditions of one kind may narrow a query. Any more are only tested, so that planning stays short. */
+export const MAX_WEIGHED = 8;
+
 export const scanAll = (index: Index): Scan => ({
   kind: "scan",
   index,
@@ -90,7 +93,7 @@ export function scansOf(collection: Collection, indexes: readonly Index[], filte
     const part = index.parts[pinned] ?? collection.id;
     const fitting = conditions.filter(({ path }) => path.name === part.name);
     if (fitting.length === 0) scans.push(scan);
-    for (const { conjunct, ranges, whole } of fitting.slice(0, 8)) {
+    for (const { conjunct, ranges, whole } of fitting.slice(0, MAX_WEIGHED)) {
       const key = pinned < index.parts.length ? onlyKey(ranges) : undefined;
       const exact =
         key === undefined ? ranges.every((range) => isExact(range, widthAt(index, pinned))) : !isCut(index, key);
@@ -129,8 +132,8 @@ export function sourcesOf(
     (scan, at) => !narrowing.slice(0, at).some((better) => subsumes(better, scan)),
   );
 
-  for (const conjunct of conjunctsOf(filter)) {
-    if (conjunct.kind !== "or") continue;
+  const alternatives = conjunctsOf(filter).filter((conjunct) => conjunct.kind === "or");
+  for (const conjunct of alternatives.slice(0, MAX_WEIGHED)) {
     const branches = conjunct.filters.flatMap((branch) => sourcesOf(collection, indexes, branch).slice(0, 1));
     if (branches.length < conjunct.filters.length) continue;
     const exact = conjunct.filters.every((branch, at) =>
