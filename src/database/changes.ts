@@ -1,5 +1,4 @@
 /** A subscription is a position in a collection's change log. It reads on only when it is asked, so nothing piles up. */
-import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Collection, type Document, ID } from "../model/model.js";
 import { seal, unseal } from "../query/cursor.js";
 import { and, type Filter } from "../query/filter.js";
@@ -11,7 +10,7 @@ import type { Task } from "../query/tasks.js";
 import { readWhere } from "../query/where.js";
 import type { LogPosition } from "../storage/state.js";
 import { SortieError } from "../values/errors.js";
-import { Feed, type Transition } from "./feed.js";
+import { Feed, STRETCH, type Transition } from "./feed.js";
 import { Session } from "./session.js";
 
 /** What a commit did to a document, as seen through a filter. */
@@ -34,6 +33,8 @@ export class Changes implements AsyncIterableIterator<Change> {
   readonly #filter: Filter;
   readonly #feed: Feed;
   #position: LogPosition;
+  /** It has read every commit up to this time. */
+  #readUpTo = 0;
   #ready: Change[] = [];
   #wake: (() => void) | undefined;
   #ended = false;
@@ -68,35 +69,36 @@ export class Changes implements AsyncIterableIterator<Change> {
     while (!this.#ended) {
       const value = this.#ready.shift();
       if (value) return { value };
+      await this.#moreToRead();
+      if (this.#ended) break;
       const { engine, caller, settings } = this.#origin;
       const session = new Session(engine, caller, settings);
-      let caughtUp: number | undefined;
       try {
-        caughtUp = await session.run(this.#readOn(session));
+        await session.run(this.#readOn(session));
       } finally {
         session.close();
       }
-      if (this.#ready.length > 0 || this.#ended) continue;
-      await (caughtUp === undefined ? nextTurn() : this.#changeAfter(caughtUp));
     }
     return { done: true, value: undefined };
   }
 
   async return(): Promise<IteratorResult<Change>> {
     this.#ended = true;
+    this.#ready = [];
     if (this.#wake) this.#feed.interrupt(this.#wake);
     return { done: true, value: undefined };
   }
 
-  #changeAfter(time: number): Promise<void> {
+  /** Takes a turn of the event loop at least, so that a long backlog holds up no other request. */
+  #moreToRead(): Promise<void> {
     return new Promise((resolve) => {
       this.#wake = resolve;
-      this.#feed.wait(resolve, this.#collection, time);
+      this.#feed.wait(resolve, this.#collection, this.#readUpTo);
     });
   }
 
-  /** Reads one stretch of the log. Returns the time up to which there is no more, if the stretch was empty. */
-  *#readOn(session: Session): Task<number | undefined> {
+  /** Reads one stretch of the log. */
+  *#readOn(session: Session): Task<void> {
     const [collection, { snapshot }] = [this.#collection, session.reader];
     if (!snapshot.model.collections.includes(collection)) {
       throw new SortieError("UNAVAILABLE", "The schema has changed. Subscribe again, with the last cursor as after.");
@@ -113,7 +115,7 @@ export class Changes implements AsyncIterableIterator<Change> {
       if (change) this.#ready.push(change);
       this.#position = transition.position;
     }
-    return stretch.length === 0 ? snapshot.time : undefined;
+    if (stretch.length < STRETCH) this.#readUpTo = snapshot.time;
   }
 
   *#changeOf(session: Session, { position, id, before, after }: Transition): Task<Change | undefined> {

@@ -1,5 +1,5 @@
 /** Tells the subscribers of one process when a collection has changed, and reads each stretch of the log once for them all. */
-import type { Collection, Document } from "../model/model.js";
+import type { Collection, Document, Model } from "../model/model.js";
 import { changesAfter, documentBefore, type LoggedChange } from "../storage/log.js";
 import type { Snapshot } from "../storage/snapshot.js";
 import type { LogPosition } from "../storage/state.js";
@@ -13,7 +13,8 @@ export interface Transition extends LoggedChange {
 
 /** How often the commits of other processes are looked for, in milliseconds. */
 const POLL = 20;
-const STRETCH = 64;
+/** The most changes that are read at once, and so the most that a subscriber holds. */
+export const STRETCH = 64;
 
 export class Feed {
   static readonly #feeds = new WeakMap<Engine, Feed>();
@@ -22,7 +23,7 @@ export class Feed {
   readonly #waiting = new Map<() => void, { readonly collection: Collection; readonly time: number }>();
   #timer: NodeJS.Timeout | undefined;
   #due = false;
-  #recent: { snapshotTime: number; stretches: Map<string, readonly Transition[]> } | undefined;
+  #recent: { time: number; model: Model; stretches: Map<string, readonly Transition[]> } | undefined;
 
   static of(engine: Engine): Feed {
     const feed = Feed.#feeds.get(engine) ?? new Feed(engine);
@@ -37,8 +38,9 @@ export class Feed {
 
   /** The next few changes after a position. */
   read(snapshot: Snapshot, collection: Collection, after: LogPosition): readonly Transition[] {
-    if (this.#recent?.snapshotTime !== snapshot.time || this.#recent.stretches.size > 16) {
-      this.#recent = { snapshotTime: snapshot.time, stretches: new Map() };
+    const { time, model } = snapshot;
+    if (this.#recent?.time !== time || this.#recent.model !== model || this.#recent.stretches.size > 16) {
+      this.#recent = { time, model, stretches: new Map() };
     }
     const name = `${collection.number} ${after}`;
     const stretch =
@@ -56,6 +58,7 @@ export class Feed {
   wait(wake: () => void, collection: Collection, time: number): void {
     this.#waiting.set(wake, { collection, time });
     this.#timer ??= setInterval(() => this.#look(), POLL).unref();
+    this.#lookSoon();
   }
 
   /** Wakes at once. */

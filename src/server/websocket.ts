@@ -3,7 +3,7 @@ import { randomUUID } from "node:crypto";
 import type { IncomingMessage, Server } from "node:http";
 import { type ExecutionResult, GraphQLSchema, parse } from "graphql";
 import { useServer } from "graphql-ws/use/ws";
-import { WebSocketServer } from "ws";
+import { type WebSocket, WebSocketServer } from "ws";
 import { exceeded } from "../database/limits.js";
 import { formatError } from "../graphql/errors.js";
 import type { Answer } from "../graphql/executor.js";
@@ -22,6 +22,26 @@ function authorizationOf(params: unknown, request: IncomingMessage): string | un
   return given.find((value) => typeof value === "string") ?? request.headers.authorization;
 }
 
+const PING_INTERVAL = 12_000;
+
+/**
+ * Pings a client, and drops one that has not answered within `patience`. The library's own pings would drop a slow
+ * reader before it could be told that it is too slow.
+ */
+function keepAlive(client: WebSocket, patience: number): void {
+  let askedAt: number | undefined;
+  const timer = setInterval(() => {
+    if (askedAt === undefined) {
+      askedAt = performance.now();
+      client.ping();
+    } else if (performance.now() - askedAt > patience) client.terminate();
+  }, PING_INTERVAL);
+  client.on("close", () => clearInterval(timer));
+  client.on("pong", () => {
+    askedAt = undefined;
+  });
+}
+
 /** Returns the function that closes every connection. */
 export function serveWebSockets(server: Server, service: Service): () => void {
   const { options, authenticator, executor, settings } = service;
@@ -36,6 +56,7 @@ export function serveWebSockets(server: Server, service: Service): () => void {
     }
     sockets.handleUpgrade(request, socket, head, (client) => {
       sockets.emit("connection", client, request);
+      keepAlive(client, settings.limits.maxStall + 60_000);
       // A frame that is too large or malformed is the client's fault. ws closes the connection, and there is nothing to log.
       client.removeAllListeners("error").on("error", () => {});
     });
@@ -80,6 +101,7 @@ export function serveWebSockets(server: Server, service: Service): () => void {
       onError: (_, __, ___, errors) => errors.map(formatError),
     },
     sockets,
+    0,
   );
   return () => {
     for (const client of sockets.clients) client.close(1001, "The server is shutting down");
