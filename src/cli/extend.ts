@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Option } from "commander";
-import type { Extend } from "../graphql/schema.js";
+import type { Extend } from "../graphql/extend.js";
 import { messageOf, refuse } from "../values/errors.js";
 import { flag } from "./options.js";
 

@@ -7,38 +7,10 @@ import { quote, refuse, suggest } from "../values/errors.js";
 import { idKey, type Key } from "../values/keys.js";
 import { openConnection } from "./connection.js";
 import type { Session } from "./session.js";
+import type { CollectionReader, PlainDocument } from "./surface.js";
 import { ROW } from "./view.js";
 
-/** A document as the API gives it, with its references as ids. */
-export type PlainDocument = { id: string; _ts: string } & Record<string, unknown>;
-
-/** The arguments of a connection, as the API takes them. */
-export interface PageArguments {
-  readonly where?: Arguments | null | undefined;
-  readonly orderBy?: readonly Arguments[] | null | undefined;
-  readonly distinct?: readonly string[] | null | undefined;
-  readonly first?: number | null | undefined;
-  readonly after?: string | null | undefined;
-  readonly last?: number | null | undefined;
-  readonly before?: string | null | undefined;
-  readonly offset?: number | null | undefined;
-  readonly at?: string | Date | null | undefined;
-  readonly snapshot?: boolean | null | undefined;
-}
-
 const PAGE_ARGUMENTS = "where orderBy distinct first after last before offset at snapshot".split(" ");
-
-export interface PageInfo {
-  hasNextPage: boolean;
-  hasPreviousPage: boolean;
-  startCursor: string | null;
-  endCursor: string | null;
-}
-
-export interface CollectionReader {
-  get(id: string): Promise<PlainDocument | null>;
-  page(args?: PageArguments): Promise<{ nodes: PlainDocument[]; pageInfo: PageInfo }>;
-}
 
 /** What GraphQL's validation does for the API: a misspelt argument must not pass for an absent one. */
 export function knownArguments(args: unknown, names: readonly string[]): Arguments {
@@ -57,7 +29,7 @@ export function collectionReader(
   collection: Collection,
   find: (id: Key) => Promise<Row | undefined>,
 ): CollectionReader {
-  // With its row, a resolver can return a document as one of its type.
+  // Its row keeps a document's relations in the state that it was read from.
   const print = (row: Row): PlainDocument =>
     Object.defineProperty(plainDocument(collection, row.document), ROW, { value: row });
   return {

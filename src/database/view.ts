@@ -1,10 +1,11 @@
 /** Rows as objects in the API's form, whose properties are read when they are asked for. So an index entry can answer for its document. */
-import { printField } from "../model/documents.js";
-import type { Field, Route, Shape } from "../model/model.js";
+import { parsePatch, printField, writableFields } from "../model/documents.js";
+import { type Field, type Route, type Shape, TS } from "../model/model.js";
 import { pathOf, routeOf, under, valueAt } from "../model/paths.js";
-import type { Row } from "../query/row.js";
-import { refuse } from "../values/errors.js";
-import { isList, printScalar, type Value } from "../values/scalars.js";
+import type { Reader } from "../query/reader.js";
+import { Row } from "../query/row.js";
+import { quote, refuse } from "../values/errors.js";
+import { isList, parseScalar, printScalar, scalar, type Value } from "../values/scalars.js";
 
 export const ROW = Symbol("row");
 const OUTER = Symbol("outer");
@@ -20,6 +21,33 @@ const classes = new WeakMap<Shape, new (row: Row, outer?: Route) => View>();
 export function viewOf(shape: Shape, row: Row, outer?: Route): View {
   const ShapeView = classes.get(shape) ?? defineView(shape);
   return new ShapeView(row, outer);
+}
+
+/** The view of an object in the API's form, whose relations `reader` follows. Properties that are no fields are ignored. */
+export function viewOfPlain(shape: Shape, plain: unknown, reader: Reader): View | null {
+  const document = parsePatch(shape, storedPart(shape, plain), 0);
+  const time = shape.kind === "Collection" && propertyOf(plain, "_ts");
+  if (time) document[TS] = parseScalar(scalar("DateTime"), time);
+  // An embedded object needs a row too, and any collection's will do.
+  const holder = shape.kind === "Collection" ? shape : reader.snapshot.model.collections[0];
+  return holder ? viewOf(shape, Row.ofDocument(reader, holder, document)) : null;
+}
+
+function storedPart(shape: Shape, plain: unknown): unknown {
+  if (plain === null || plain === undefined) return plain;
+  if (Array.isArray(plain)) return plain.map((element) => storedPart(shape, element));
+  if (typeof plain !== "object") refuse(`A ${shape.name} must be an object, not ${quote(plain)}.`);
+  const parts = writableFields(shape).map(({ apiName, type }) => {
+    const value = propertyOf(plain, apiName);
+    return [apiName, type.kind === "Embedded" ? storedPart(type, value) : value];
+  });
+  return Object.fromEntries(parts);
+}
+
+/** A field may be named `constructor`, which every object inherits. */
+function propertyOf(plain: unknown, name: string): unknown {
+  const value = Reflect.get(Object(plain), name);
+  return typeof value === "function" ? undefined : value;
 }
 
 function defineView(shape: Shape): new (row: Row, outer?: Route) => View {
@@ -56,10 +84,7 @@ function readerOf(field: Field): (row: Row, outer: Route | undefined) => Value {
 }
 
 function holderRow(view: View): Row {
-  return (
-    view[ROW] ??
-    refuse("A field of your own returned a copy of a document. Return the object that context.collection() gave.")
-  );
+  return view[ROW] ?? refuse("A field of your own returned an object of no known type. Give it a __typename.");
 }
 
 /** The row whose fields are those of the view. */

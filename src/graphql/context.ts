@@ -1,21 +1,12 @@
 import type { Claims } from "../access/caller.js";
-import { type CollectionReader, collectionReader } from "../database/reading.js";
+import { collectionReader } from "../database/reading.js";
 import type { Session } from "../database/session.js";
+import type { CollectionReader, RequestContext, Transaction } from "../database/surface.js";
+import { refuseInTransaction, runTransaction } from "../database/writing.js";
 import { findCollection } from "../model/paths.js";
+import { refuse } from "../values/errors.js";
 import { Loaders } from "./loaders.js";
 import type { Tracer } from "./trace.js";
-
-/** What the resolver of a field of your own gets as its context. */
-export interface RequestContext {
-  /** The HTTP request, if there is one. */
-  readonly request: Request | undefined;
-  /** Whether the caller may do everything. */
-  readonly admin: boolean;
-  /** Those of the caller's token. */
-  readonly claims: Claims | undefined;
-  /** Reads on the request's snapshot, through its loaders, and under the caller's rules. */
-  collection(name: string): CollectionReader;
-}
 
 /** What the resolvers of one execution share. */
 export class Context implements RequestContext {
@@ -23,6 +14,8 @@ export class Context implements RequestContext {
   readonly request: Request | undefined;
   readonly loaders: Loaders;
   readonly tracer: Tracer | undefined;
+  /** Whether a field of Mutation is being resolved. A commit ends the snapshot, so nothing else may be reading then. */
+  mutating = false;
 
   constructor(session: Session, request?: Request, tracer?: Tracer) {
     this.tracer = tracer;
@@ -40,10 +33,17 @@ export class Context implements RequestContext {
   }
 
   collection(name: string): CollectionReader {
+    refuseInTransaction();
     const { session, loaders } = this;
     const collection = findCollection(session.model, name);
     return collectionReader(session, collection, (id) =>
       loaders.document(session.reader, collection, collection.id, id),
     );
+  }
+
+  transaction<T>(work: (transaction: Transaction) => T): Promise<T> {
+    refuseInTransaction();
+    if (!this.mutating) refuse("Only a field of Mutation can write. Add this one with builder.mutationField.");
+    return runTransaction(this.session, work);
   }
 }

@@ -1,11 +1,10 @@
 /** The fields by which a router uses a subgraph: `_service` and `_entities`. */
 import { valueFromASTUntyped } from "graphql";
-import { type View, viewOf } from "../database/view.js";
-import { parsePatch } from "../model/documents.js";
+import { type View, viewOfPlain } from "../database/view.js";
 import { type EntityKey, isForeign, keysOf } from "../model/federation.js";
-import type { Collection, Model, Shape } from "../model/model.js";
+import type { Collection } from "../model/model.js";
 import { and, equals } from "../query/filter.js";
-import { Row } from "../query/row.js";
+import type { Row } from "../query/row.js";
 import { findFirst } from "../query/selection.js";
 import { listed, quote, refuse, suggest } from "../values/errors.js";
 import { keyOf, NULL_KEY } from "../values/keys.js";
@@ -32,7 +31,9 @@ export function entityFields(kit: Kit): Outputs<unknown> {
     const { shape, keys } =
       entities.get(name) ??
       refuse(`${quote(name)} is no entity of this subgraph. ${suggest(name, [...entities.keys()])}`);
-    const key = keys.find(({ parts }) => parts.every(({ names }) => valueIn(representation, names) !== undefined));
+    const valuesOf = ({ parts }: EntityKey): unknown[] => parts.map(({ names }) => valueIn(representation, names));
+    const given = keys.filter((key) => !valuesOf(key).includes(undefined));
+    const key = given.find((key) => valuesOf(key).some((value) => value !== null)) ?? given[0];
     if (!key)
       return refuse(
         `This representation has no key of ${name}. Give ${listed(
@@ -40,9 +41,10 @@ export function entityFields(kit: Kit): Outputs<unknown> {
           "or",
         )}.`,
       );
+    // A foreign entity is its representation. Only its relations read anything.
     return shape.kind === "Collection"
       ? documentView(await findEntity(shape, key, representation, context))
-      : foreignView(model, shape, representation, context);
+      : viewOfPlain(shape, representation, context.session.reader);
   }
 
   return {
@@ -115,24 +117,4 @@ async function findEntity(
   if (!first || values.every(({ key }) => key === NULL_KEY)) return undefined;
   if (!second) return loaders.document(session.reader, collection, first.path, first.key);
   return session.run(findFirst(session.reader, collection, and(values.map(({ path, key }) => equals(path, key)))));
-}
-
-/** A foreign entity is its representation. Only its relations read anything. */
-function foreignView(
-  { collections: [holder] }: Model,
-  shape: Shape,
-  representation: unknown,
-  { session }: Context,
-): View | null {
-  const document = parsePatch(shape, storedPart(shape, representation), 0);
-  return holder ? viewOf(shape, Row.ofDocument(session.reader, holder, document)) : null;
-}
-
-function storedPart(shape: Shape, input: unknown): unknown {
-  if (!isRecord(input)) return input;
-  const parts = shape.fields.map(({ apiName, type }) => {
-    const value = valueIn(input, [apiName]);
-    return [apiName, type.kind === "Embedded" ? storedPart(type, value) : value];
-  });
-  return Object.fromEntries(parts);
 }

@@ -1,16 +1,16 @@
-import { assertValidSchema, type GraphQLSchema } from "graphql";
+import type { GraphQLSchema } from "graphql";
 import { federationLink } from "../model/federation.js";
 import type { Model } from "../model/model.js";
-import { messageOf, refuse } from "../values/errors.js";
 import { entityFields } from "./entities.js";
-import { type Builder, Kit, type ObjectType } from "./kit.js";
+import type { Extend } from "./extend.js";
+import { extended } from "./extension.js";
+import { Kit } from "./kit.js";
 import { mutationFields } from "./mutations.js";
 import { objectType } from "./objects.js";
 import { nodeFields, queryFields } from "./queries.js";
 import { subscriptionFields } from "./subscriptions.js";
 
-/** Adds fields of your own to the generated API. It is called again whenever the schema changes. */
-export type Extend = (tools: { builder: Builder; types: Readonly<Record<string, ObjectType<object>>> }) => void;
+export type { Extend };
 
 /** Returns a function that makes the model's GraphQL schema, each time as objects of its own. */
 export function defineSchema(model: Model, extend?: Extend): () => GraphQLSchema {
@@ -25,16 +25,7 @@ export function defineSchema(model: Model, extend?: Extend): () => GraphQLSchema
     kit.root("subscription", "The changes that can be followed.", () => subscriptionFields(kit, collection));
   }
   if (federationLink(model)) kit.root("query", "", () => entityFields(kit));
-  const types = Object.fromEntries(
-    [...model.collections, ...model.embedded].map((shape) => [shape.name, objectType(kit, shape)]),
-  );
+  for (const shape of [...model.collections, ...model.embedded]) objectType(kit, shape);
   const make = (): GraphQLSchema => kit.builder.toSchema({ sortSchema: false });
-  if (!extend) return make;
-  try {
-    extend({ builder: kit.builder, types });
-    assertValidSchema(make());
-    return make;
-  } catch (error) {
-    return refuse(`The extend function does not fit the schema: ${messageOf(error)}`);
-  }
+  return extend ? extended(kit, extend, make) : make;
 }

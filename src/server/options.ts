@@ -1,9 +1,20 @@
 import { LIMIT_NAMES, type Limits } from "../database/limits.js";
 import { knownArguments } from "../database/reading.js";
-import type { Extend } from "../graphql/schema.js";
-import { quote, refuse } from "../values/errors.js";
+import type { Extend } from "../graphql/extend.js";
+import { MAX_PAGE_SIZE } from "../query/page.js";
+import { refuse } from "../values/errors.js";
 import type { OriginOptions } from "./origins.js";
 import type { AccessOptions } from "./tokens.js";
+
+export interface DatabaseOptions {
+  /** The database folder. By default `.sortiedb`. */
+  readonly path?: string | undefined;
+  /** A `.graphql` file or a folder of them, which is applied. Without one, the database must exist, and keeps the schema that it has. */
+  readonly schema?: string | undefined;
+  readonly allowDataLoss?: boolean | undefined;
+  /** How long a replaced state stays readable, in milliseconds. By default 15 minutes. */
+  readonly cursorTtl?: number | undefined;
+}
 
 /** Each is the flag of that name. Sizes are in bytes, and times in milliseconds. */
 export interface GatewayOptions extends AccessOptions, OriginOptions, Partial<Limits> {
@@ -12,24 +23,43 @@ export interface GatewayOptions extends AccessOptions, OriginOptions, Partial<Li
   readonly strict?: boolean | undefined;
 }
 
-const KINDS: Readonly<Record<string, string>> = {
+interface Kind {
+  readonly what: string;
+  readonly fits: (value: unknown) => boolean;
+}
+
+const kind = (what: string, fits: Kind["fits"]): Kind => ({ what, fits });
+const text = kind("a string", (value) => typeof value === "string");
+const boolean = kind("true or false", (value) => typeof value === "boolean");
+const upTo = (most: number, what: string): Kind =>
+  kind(what, (value) => typeof value === "number" && Math.floor(value) === value && value >= 1 && value <= most);
+
+const GATEWAY_OPTIONS: Readonly<Record<string, Kind>> = {
   ...Object.fromEntries(
-    ["adminKey", "jwtSecret", "jwksUrl", "jwtIssuer", "jwtAudience", "jwtRolesClaim"].map((name) => [name, "string"]),
+    ["adminKey", "jwtSecret", "jwksUrl", "jwtIssuer", "jwtAudience", "jwtRolesClaim"].map((name) => [name, text]),
   ),
-  ...Object.fromEntries(["pageSize", ...LIMIT_NAMES].map((name) => [name, "number"])),
-  public: "boolean",
-  strict: "boolean",
-  corsOrigin: "list",
-  extend: "function",
+  ...Object.fromEntries(LIMIT_NAMES.map((name) => [name, upTo(Infinity, "a whole number of 1 or more")])),
+  pageSize: upTo(MAX_PAGE_SIZE, `a whole number from 1 to ${MAX_PAGE_SIZE}`),
+  public: boolean,
+  strict: boolean,
+  corsOrigin: kind("a list of origins", (value) => Array.isArray(value) && value.every(text.fits)),
+  extend: kind("a function", (value) => typeof value === "function"),
 };
 
-/** A misspelt option must not leave a server open. */
-export function checkOptions(options: GatewayOptions): GatewayOptions {
-  for (const [name, value] of Object.entries(knownArguments(options, Object.keys(KINDS)))) {
-    if ((Array.isArray(value) ? "list" : typeof value) !== KINDS[name])
-      refuse(`The option ${name} must be a ${KINDS[name]}.`);
-    if (typeof value === "number" && !(value >= 1))
-      refuse(`The option ${name} must be 1 or more, not ${quote(value)}.`);
+const DATABASE_OPTIONS: Readonly<Record<keyof DatabaseOptions, Kind>> = {
+  path: text,
+  schema: text,
+  allowDataLoss: boolean,
+  cursorTtl: kind("a number of milliseconds", (value) => typeof value === "number" && value >= 0),
+};
+
+/** A misspelt option must not leave a server open. No message shows a value, which may be a secret. */
+function checked<Options extends object>(options: Options, kinds: Readonly<Record<string, Kind>>): Options {
+  for (const [name, value] of Object.entries(knownArguments(options, Object.keys(kinds)))) {
+    if (!kinds[name]?.fits(value)) refuse(`The option ${name} must be ${kinds[name]?.what}.`);
   }
-  return options;
+  return { ...options };
 }
+
+export const checkOptions = (options: GatewayOptions): GatewayOptions => checked(options, GATEWAY_OPTIONS);
+export const checkDatabaseOptions = (options: DatabaseOptions): DatabaseOptions => checked(options, DATABASE_OPTIONS);
