@@ -48,13 +48,13 @@ export function extended(kit: Kit, extend: Extend, make: () => GraphQLSchema): (
     const schema = make();
     for (const type of Object.values(schema.getTypeMap())) {
       for (const field of isObjectType(type) && !isIntrospectionType(type) ? Object.values(type.getFields()) : [])
-        if (!field.extensions.generated) fit(field, type === schema.getMutationType(), shapes);
+        if (!field.extensions.generated) wrapResolver(field, type === schema.getMutationType(), shapes);
     }
     return schema;
   };
 }
 
-function fit(field: GraphQLField<unknown, Context>, mutates: boolean, shapes: Shapes): void {
+function wrapResolver(field: GraphQLField<unknown, Context>, mutates: boolean, shapes: Shapes): void {
   const { resolve = defaultFieldResolver } = field;
   field.resolve = async (source, args, context, info) => {
     try {
