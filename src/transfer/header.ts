@@ -11,6 +11,8 @@ export interface Layout {
   readonly quotesAll: boolean;
   /** Whether rows go on past the header as a rule. Where one alone does, its cells have slipped. */
   readonly hasTails: boolean;
+  /** Whether a space follows every delimiter but those before a quote, and so belongs to no cell. */
+  readonly isSpaced: boolean;
 }
 
 export interface Hints {
@@ -52,7 +54,16 @@ export function findLayout(sample: string, whole: boolean, { delimiters, expects
   if (!header) return undefined;
   const quotesAll = [header, ...rows].every(({ quoted }) => quoted?.every(Boolean));
   const hasTails = rows.filter(({ cells }) => cells.length > header.cells.length).length * 2 > rows.length;
-  return { delimiter, header, titles, quotesAll, hasTails };
+  const isSpaced = delimiter !== spaced && hasSpaces(header, rows);
+  return { delimiter, header, titles, quotesAll, hasTails, isSpaced };
+}
+
+function hasSpaces(header: CsvRecord, rows: readonly CsvRecord[]): boolean {
+  const [first = "", ...others] = header.cells;
+  if (others.length === 0 || first !== first.trim() || others.some((cell) => cell !== ` ${cell.trim()}`)) return false;
+  return rows.every(({ cells, quoted }) =>
+    cells.every((cell, at) => at === 0 || quoted?.[at] || /^(?: |$)/.test(cell)),
+  );
 }
 
 /** Whether these rows, cut at `delimiter` and a space, are a table with nothing of `delimiter` left in its header. */

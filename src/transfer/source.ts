@@ -101,14 +101,17 @@ function sampleOf(pieces: Iterable<string>): { sample: string; whole: boolean } 
 
 function* csvRows(
   records: Iterable<CsvRecord>,
-  { header, delimiter, hasTails }: Layout,
+  { header, delimiter, hasTails, isSpaced }: Layout,
   names: readonly string[],
   onLostRow: () => void,
 ): Iterable<Row> {
   const width = header.cells.findLastIndex((cell) => cell.trim() !== "") + 1;
   let afterBlank = false;
   for (const record of records) {
-    const { line, text, cells, quoted } = record;
+    const { line, text, quoted } = record;
+    const cells = isSpaced
+      ? record.cells.map((cell, at) => (at === 0 || quoted?.[at] ? cell : cell.replace(/^ /, "")))
+      : record.cells;
     if (line <= header.line) continue;
     if (isBlank(record)) {
       afterBlank = true;

@@ -27,6 +27,7 @@ describe.each(["load", "init"])("%s gives the clean file's documents for", (comm
     ["Windows-1252", "products.csv", windows1252(CLEAN)],
     ["semicolons and a decimal comma", "products.csv", delimited(";").replace("2.5", "2,5")],
     ["tabs", "Product.TSV", delimited("\t")],
+    ["a space after each comma but before a quote", "products.csv", delimited(", ").replace(', "a', ',"a')],
     ["a space after each comma", "products.csv", delimited(", ")],
     [
       "quotes around every cell",
