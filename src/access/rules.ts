@@ -1,5 +1,5 @@
 /** Reads `@allow`. */
-import type { ConstDirectiveNode } from "graphql";
+import { type ConstDirectiveNode, Kind } from "graphql";
 import { argument, argumentNode, directivesNamed, listArgument, textArgument } from "../model/directives.js";
 import type { Mistakes } from "../model/mistakes.js";
 import type { Collection, Model } from "../model/model.js";
@@ -70,6 +70,10 @@ export function checkRules(model: Model, mistakes: Mistakes): void {
         mistakes.add(node, "This rule allows nothing. List READ, CREATE, UPDATE or DELETE in `to`.");
       if (anyone && role !== undefined)
         mistakes.add(node, "A rule is for `anyone` or for a `role`, not both. Remove one.");
+      for (const { name, value } of node.arguments ?? []) {
+        if (value.kind === Kind.NULL && ["role", "where"].includes(name.value))
+          mistakes.add(value, `A null ${name.value} would restrict nothing. Give it a value, or leave it out.`);
+      }
       mistakes.attempt(argumentNode(node, "where") ?? node, () => readWhere(collection, where, { operand }));
     }
   }

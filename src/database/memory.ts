@@ -3,9 +3,10 @@ import { getHeapStatistics, setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 
 /** Shares of the heap: where garbage is collected to see what is in use, how much may be, and what is too little to blame. */
-const [CROWDED, FULL, SLIGHT] = [0.65, 0.55, 0.03];
+const [CROWDED, FULL, SLIGHT] = [0.85, 0.77, 0.03];
 
-const { heap_size_limit: HEAP } = getHeapStatistics();
+/** Less the part for new objects, in which nothing can stay. */
+const HEAP = getHeapStatistics().heap_size_limit - 48 * 2 ** 20;
 
 export const heapUsed = (): number => getHeapStatistics().used_heap_size;
 

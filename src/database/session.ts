@@ -2,6 +2,7 @@ import { ADMIN, type Caller } from "../access/caller.js";
 import type { Collection, Document, Model } from "../model/model.js";
 import type { Outline } from "../query/advice.js";
 import { Reader, type Visibility } from "../query/reader.js";
+import type { Row } from "../query/row.js";
 import { type MaybePromise, Scheduler, type Task } from "../query/tasks.js";
 import type { Snapshot } from "../storage/snapshot.js";
 import type { Cost } from "../storage/state.js";
@@ -35,6 +36,11 @@ class BudgetedReader extends Reader {
   override document(collection: Collection, id: Key, kept: boolean): Document | undefined {
     this.budget.tick();
     return super.document(collection, id, kept);
+  }
+
+  override row(collection: Collection, id: Key, kept?: boolean): Row | undefined {
+    this.budget.tick();
+    return super.row(collection, id, kept);
   }
 }
 

@@ -1,0 +1,47 @@
+import { expect, test } from "vitest";
+import { callerWith } from "../../src/access/caller.js";
+import { atEnd } from "../support/folders.js";
+import { openBlog } from "./blog.js";
+
+/** Subscribes as Ann. Returns the function that gives the next change. */
+async function follow(db, field) {
+  const query = `subscription { change: ${field} { kind id node { id } cursor } }`;
+  const stream = await db.executor.answer(db.session(callerWith({ sub: "ann" })), { query });
+  atEnd(() => stream.end());
+  return async () => (await stream.next()).value.data.change;
+}
+
+const set = (db, id, values) => db.ask(`mutation { updatePost(id: "${id}", set: {${values}}) { id } }`);
+
+test("a subscriber hears nothing of hidden documents, and sees them come and go", async () => {
+  const db = await openBlog();
+  const next = await follow(db, "postChanged");
+  await set(db, "b2", 'title: "draft"');
+  await set(db, "a2", 'title: "own"');
+  expect(await next()).toMatchObject({ kind: "CHANGED", id: "a2" });
+  await set(db, "b2", "published: true");
+  expect(await next()).toMatchObject({ kind: "ADDED", node: { id: "b2" } });
+  await set(db, "b2", "published: false");
+  expect(await next()).toMatchObject({ kind: "REMOVED", id: "b2", node: null });
+});
+
+test("resuming shows no version of a document that has been hidden since", async () => {
+  const db = await openBlog();
+  const first = await follow(db, "postChanged");
+  await set(db, "a1", 'title: "start"');
+  const { cursor } = await first();
+  await set(db, "b1", 'title: "regretted"');
+  await set(db, "b1", "published: false");
+  const next = await follow(db, `postChanged(after: "${cursor}")`);
+  expect(await next()).toMatchObject({ kind: "REMOVED", id: "b1", node: null });
+});
+
+test("a rule that crosses a relation is tested when the document itself changes", async () => {
+  const db = await openBlog();
+  const next = await follow(db, "commentChanged");
+  await db.ask('mutation { createComments(inputs: [{id: "1", postId: "b2"}, {id: "2", postId: "b1"}]) { id } }');
+  expect(await next()).toMatchObject({ kind: "ADDED", id: "2" });
+  await set(db, "b2", "published: true");
+  await db.ask('mutation { deleteComment(id: "2") { id } }');
+  expect(await next()).toMatchObject({ kind: "REMOVED", id: "2" });
+});
