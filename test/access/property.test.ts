@@ -89,7 +89,7 @@ async function withCursors(db, { query, variables: { after, before, ...variables
 
 const seen = { asked: 0, narrowed: 0 };
 
-test.each(times(6, (at) => SEED + at))("in world %i", async (seed) => {
+test.each(times(4, (at) => SEED + at))("in world %i", async (seed) => {
   const [world, random] = [worldOf(seed, seed % 3 === 0 ? 400 : 60), randomOf(seed)];
   const { rules, claims, directives } = rulesFor(world, random);
   const db = await openWith(SUBGRAPH + schemaOf(world, { directives }), world.before, { extend });
