@@ -25,6 +25,7 @@ export class Follower {
   /** When it learnt of the oldest entry that it has not applied, at the latest. */
   #behindSince: number | undefined;
   #polledAt = performance.now();
+  #busyWithLarge = false;
   #step: Promise<void> | undefined;
   #poll: Promise<void> | undefined;
   readonly #engine: Engine;
@@ -47,6 +48,11 @@ export class Follower {
   get lag(): { bytes: number; seconds: number } {
     const bytes = Math.max((this.#view.head?.position ?? 0) - this.position, 0);
     return { bytes, seconds: bytes > 0 && this.#behindSince ? secondsSince(this.#behindSince) : 0 };
+  }
+
+  /** The time for a large entry does not count, since every node needs it, and at the same moment. */
+  get isLate(): boolean {
+    return !this.#busyWithLarge && this.lag.seconds > PATIENCE / 1000;
   }
 
   /** In seconds. */
@@ -165,12 +171,14 @@ export class Follower {
   async #applyLarge(entry: Entry): Promise<void> {
     const { folder } = this.#engine.store;
     const spool = new Spool(folder);
+    this.#busyWithLarge = true;
     try {
       if (await readParts(this.#view, entry, spool))
         await offload({ kind: "replay", folder, entry, file: spool.flush(), size: spool.size });
       else this.#view.recent.clear();
     } finally {
       spool.close();
+      this.#busyWithLarge = false;
     }
   }
 }

@@ -96,9 +96,9 @@ export class Member {
 
   /** Why this node should get no requests at the moment, if it should not. */
   get unready(): string | undefined {
-    const { trouble, lag } = this.follower;
+    const { trouble, isLate, lag } = this.follower;
     if (trouble) return trouble.message;
-    return lag.seconds > PATIENCE / 1000 ? `This node is ${lag.bytes} bytes behind the log.` : undefined;
+    return isLate ? `This node is ${lag.bytes} bytes behind the log.` : undefined;
   }
 
   measure(metrics: Metrics): void {
@@ -147,11 +147,11 @@ export class Member {
 
   async close(): Promise<void> {
     this.#stopping.abort();
-    await this.#sequencer.idle();
+    await Promise.race([this.#sequencer.idle(), sleep(PATIENCE, undefined, { ref: false })]);
     this.#view.removeAllListeners().close();
     await Promise.all([this.#turns.close(), this.#options.role === "node" && this.presence.withdraw()]);
     this.#view.etcd.close();
-    await this.follower.idle();
+    await Promise.all([this.#sequencer.idle(), this.follower.idle()]);
   }
 
   async #start(): Promise<void> {

@@ -35,7 +35,7 @@ export class Presence {
   #trimmed = 0;
   #compacted = 0;
   /** Compaction stays a beat behind, so that it cancels no watch that keeps up. */
-  #toCompact: number | undefined;
+  #toCompact = 0;
 
   constructor(view: View, logSize: number) {
     this.#view = view;
@@ -56,7 +56,7 @@ export class Presence {
 
   /** Trims only what this node, at `position`, has applied. */
   async tidy(position: number): Promise<void> {
-    await this.#compact();
+    const toCompact = this.#toCompact;
     const slowest = Math.min(position, ...this.peers.map((peer) => peer.position));
     const until = Math.max(slowest - this.#logSize, position - STRETCH * this.#logSize);
     const isDue = until > this.#trimmed + this.#logSize / 16;
@@ -65,7 +65,8 @@ export class Presence {
       this.#trimmed = until;
       await this.#view.txn({});
     }
-    if (isDue || this.#view.revision > this.#compacted + REVISIONS) this.#toCompact = this.#view.revision;
+    if (isDue || this.#view.revision > toCompact + REVISIONS) this.#toCompact = this.#view.revision;
+    if (toCompact > this.#compacted) await this.#compact(toCompact);
   }
 
   /** One try, since the lease ends anyway. */
@@ -74,14 +75,12 @@ export class Presence {
     await etcd.call(({ kv }, options) => kv.deleteRange({ key: keys.node(this.#id) }, options).catch(() => {}));
   }
 
-  async #compact(): Promise<void> {
-    const revision = this.#toCompact;
-    if (revision === undefined) return;
+  async #compact(revision: number): Promise<void> {
     // Another node may have gone further already.
     const unlessDone = (error: Error): void => {
       if (!error.message.includes("has been compacted")) throw error;
     };
     await this.#view.etcd.call(({ kv }, options) => kv.compact({ revision }, options).catch(unlessDone));
-    [this.#compacted, this.#toCompact] = [revision, undefined];
+    this.#compacted = revision;
   }
 }
