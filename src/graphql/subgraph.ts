@@ -14,6 +14,7 @@ import { directivesNamed, FEDERATION_DIRECTIVES, textArgument } from "../model/d
 import { federationLink, keysOf } from "../model/federation.js";
 import type { Declaration, Model, Shape } from "../model/model.js";
 import { generatedName } from "../model/names.js";
+import { inaccessiblePlaces } from "./inaccessible.js";
 
 /** A router knows these. */
 const LEFT_OUT = ["_Any", "_Entity", "_Service", "Query._service", "Query._entities"];
@@ -35,16 +36,27 @@ const OF_IDS = FEDERATION_DIRECTIVES.filter((name) => name !== "provides");
 
 type Named = ASTNode & { readonly name: NameNode; readonly directives?: readonly ConstDirectiveNode[] };
 
+/** Of a type, or of a field, argument or value. */
+const isDefinition = (node: ASTNode): node is Named => node.kind.endsWith("Definition") && "name" in node;
+
 export function subgraphSdl(schema: GraphQLSchema, model: Model): string {
   const added = directivesByPlace(model);
+  const declared = [...added].filter(([, directives]) => directivesNamed({ directives }, "inaccessible").length > 0);
+  const hidden = inaccessiblePlaces(
+    schema,
+    model,
+    declared.map(([place]) => place),
+  );
   const leftOut = [...LEFT_OUT, ...(model.globalIds ? UNSHARED : [])];
   const used = new Set<string>();
 
   function annotate(node: Named, place: string): Named | null {
     if (leftOut.includes(place)) return null;
     let directives = added.get(place) ?? [];
-    if (node.kind === Kind.INPUT_VALUE_DEFINITION && node.type.kind === Kind.NON_NULL_TYPE) directives = [];
     const has = (name: string): boolean => directivesNamed({ directives }, name).length > 0;
+    if (hidden.has(place) && !has("inaccessible")) directives = [...directives, directive("inaccessible")];
+    // What a client must send cannot be hidden from it.
+    if (node.kind === Kind.INPUT_VALUE_DEFINITION && node.type.kind === Kind.NON_NULL_TYPE) directives = [];
     // Two subgraphs may well both have a PageInfo, or an embedded Address.
     if (node.kind === Kind.OBJECT_TYPE_DEFINITION && !ROOTS.includes(place) && !has("key") && !has("shareable"))
       directives = [...directives, directive("shareable")];
@@ -52,21 +64,20 @@ export function subgraphSdl(schema: GraphQLSchema, model: Model): string {
     return { ...node, directives: [...(node.directives ?? []), ...directives] };
   }
 
-  const definitions = parse(printSchema(schema)).definitions.flatMap((definition) => {
-    if (!("name" in definition) || !definition.name) return [];
-    const type = definition.name.value;
-    const member = (node: Named): Named | null => annotate(node, `${type}.${node.name.value}`);
-    const inputs =
-      definition.kind === Kind.INPUT_OBJECT_TYPE_DEFINITION ? { InputValueDefinition: { leave: member } } : {};
-    const members = visit(definition, {
-      FieldDefinition: { leave: member },
-      EnumValueDefinition: { leave: member },
-      ...inputs,
-    });
-    return annotate(members as Named, type) ?? [];
+  const trail: string[] = [];
+  const annotated = visit(parse(printSchema(schema)), {
+    enter(node) {
+      if (isDefinition(node)) trail.push(node.name.value);
+    },
+    leave(node) {
+      if (!isDefinition(node)) return undefined;
+      const place = trail.join(".");
+      trail.pop();
+      return annotate(node, place);
+    },
   });
   const url = JSON.stringify(textArgument(federationLink(model), "url"));
-  return `${[`extend schema @link(url: ${url}, import: ${JSON.stringify([...used].sort())})`, ...definitions.map(print)].join("\n\n")}\n`;
+  return `${[`extend schema @link(url: ${url}, import: ${JSON.stringify([...used].sort())})`, print(annotated)].join("\n\n")}\n`;
 }
 
 function directive(name: string, fields?: string): ConstDirectiveNode {
