@@ -1,4 +1,4 @@
-/** The types of the library. They import nothing, so a user's compiler sees none of the internals. */
+/** The public types of the library. */
 
 /** A filter, an order or an input, in the form that the API takes. */
 type Input = Readonly<Record<string, unknown>>;

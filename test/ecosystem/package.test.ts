@@ -80,7 +80,11 @@ test.concurrent.each([
     folder,
   );
   expect(JSON.parse(answer).data.notes.nodes).toEqual([{ text: "hello" }]);
-  expect(await typeErrors(folder, { module: "NodeNext", skipLibCheck: false, exactOptionalPropertyTypes: true })).toBe(
-    "",
-  );
+  // Our declarations are checked too. Those of Yoga and lmdb have errors of their own.
+  const errors = await typeErrors(folder, {
+    module: "NodeNext",
+    skipLibCheck: false,
+    exactOptionalPropertyTypes: true,
+  });
+  expect(errors.match(/^(?!node_modules\/(?!sortiedb\/)).*error TS.*/gm)).toBeNull();
 });

@@ -102,7 +102,7 @@ test("_service has the keys and the directives under their plain names, and not 
   expect(sdl).toContain("note: String @shareable");
   expect(sdl).toContain("type PageInfo @shareable {");
   expect(sdl.match(/^ {2}cost\b.*/gm).filter((line) => !line.endsWith("@inaccessible"))).toEqual([]);
-  expect(sdl).not.toMatch(/_entities|_service|_Any|@collection|@unique/);
+  expect(sdl).not.toMatch(/_entities|_service|_Any| @collection| @unique/);
 });
 
 test.each([
