@@ -1,6 +1,6 @@
 /**
  * A `graphql` block is a schema, or operations on the nearest schema above it or else on the demo. A `json` block right
- * after one is its answer. The operations of a page run in order, on a database that no other page writes to.
+ * after one is its answer, or the `data` of that. The operations of a page run in order, on a database that no other page writes to.
  */
 import { cpSync } from "node:fs";
 import { join } from "node:path";
@@ -50,7 +50,8 @@ describe.each(pages)("$path", ({ blocks }) => {
       const answer = await executor.answer(new Session(engine), { query: code, operationName: name?.value });
       expect(answer.errors).toBeUndefined();
       if (next?.language !== "json" || !next.follows) continue;
-      expect(JSON.parse(JSON.stringify(answer.data))).toEqual(JSON.parse(next.code).data);
+      const shown = JSON.parse(next.code);
+      expect(JSON.parse(JSON.stringify(answer.data))).toEqual(shown.data ?? shown);
     }
   });
 });
