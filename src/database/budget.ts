@@ -14,8 +14,9 @@ const NOTHING: Usage = { reads: 0, documents: 0, size: 0 };
 /** How often long work looks at the heap, in milliseconds. A short request never does. */
 const HEAP_INTERVAL = 5;
 
+/** Below these, an answer is too small to endanger the process. */
 const MANY_DOCUMENTS = 1000;
-const LARGE_ANSWER = 2 ** 20;
+const LARGE_ANSWER = 8 * 2 ** 20;
 
 /** The most bytes that JSON takes for one character. */
 const LONGEST_ESCAPE = 6;
@@ -81,14 +82,15 @@ export class Budget {
 
   /** Measures a whole answer before it becomes text, which takes far more memory if its values repeat. */
   weigh(answer: unknown): void {
-    const left = this.#limits.maxResponseSize - this.#earlier.size;
     if (this.failure || this.#limits === UNLIMITED) return;
-    let size = sizeOf(answer, left, roughly);
-    if (size <= left && size * LONGEST_ESCAPE > Math.min(left, LARGE_ANSWER)) size = sizeOf(answer, left, exactly);
-    const total = this.#earlier.size + size;
-    if (size > left) this.failure = exceeded(this.#limits, "maxResponseSize");
+    const [most, earlier] = [this.#limits.maxResponseSize, this.#earlier.size];
+    let size = sizeOf(answer, most - earlier, roughly);
+    if (earlier + size <= most && (earlier + size) * LONGEST_ESCAPE > Math.min(most, LARGE_ANSWER))
+      size = sizeOf(answer, most - earlier, exactly);
+    const total = earlier + size;
+    if (total > most) this.failure = exceeded(this.#limits, "maxResponseSize");
     // The text is made in pieces and then joined, and a character may take two bytes.
-    else if (size > LARGE_ANSWER && isShortOfMemory(0, 4 * total))
+    else if (total > LARGE_ANSWER && isShortOfMemory(0, 4 * total))
       this.failure = new SortieError("LIMIT_EXCEEDED", SHORT_OF_MEMORY);
     else this.#size = size;
   }

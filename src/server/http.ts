@@ -53,7 +53,7 @@ export async function listen(address: Address, service: Service, gateway: Gatewa
         service.subscribers.endAll();
         // After the sockets have been polled, so that a request which has arrived is not taken for silence.
         setImmediate(() => {
-          closeWebSockets();
+          if (service.pending === 0) closeWebSockets();
           server.closeIdleConnections();
           // Browsers open connections ahead of need, and Node does not count those as idle.
           for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
@@ -61,6 +61,7 @@ export async function listen(address: Address, service: Service, gateway: Gatewa
       }, 25);
       await Promise.race([closed, sleep(patience, undefined, { ref: false })]);
       clearInterval(sweep);
+      closeWebSockets();
       server.closeAllConnections();
     },
   };

@@ -48,6 +48,8 @@ export class Service {
   readonly executor: Executor;
   readonly authenticator: Authenticator;
   readonly subscribers: Subscribers;
+  /** The calls that have not been answered yet. */
+  pending = 0;
   readonly #observer: Observer;
   #admission: { readonly model: Model; readonly rules: boolean; readonly anyone: boolean } | undefined;
 
@@ -94,11 +96,19 @@ export class Service {
     };
     try {
       const answer = andThen(this.authenticator.identify(call.authorization), run);
-      return answer instanceof Promise ? answer.catch(fail) : answer;
+      if (!(answer instanceof Promise)) return answer;
+      this.pending++;
+      const settled = answer.catch(fail);
+      settled.then(this.#settle, this.#settle);
+      return settled;
     } catch (error) {
       return fail(error);
     }
   }
+
+  readonly #settle = (): void => {
+    this.pending--;
+  };
 
   /** Goes by the schema of the request, since another process may have changed it. */
   admit(caller: Caller, model: Model): void {

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { connect } from "node:net";
 import { text } from "node:stream/consumers";
 import { expect, test } from "vitest";
+import { folderWith } from "../support/folders.js";
 import { serve } from "../support/program.js";
 import { exchange, logOf, metricOf, openSocket, until } from "../support/wire.js";
 
@@ -73,6 +74,18 @@ test.each(["SIGTERM", "SIGINT"])("on %s, requests finish, subscriptions end and 
   expect(await exited).toBe(0);
   const line = { level: "info", msg: "request", requestId: "r2", operation: "Late", cost: { documentWrites: 1 } };
   expect(logOf(server).at(-1)).toMatchObject(line);
+});
+
+test("an operation in flight over a WebSocket is answered before that closes", async () => {
+  const module = `export default ({ builder }) => builder.queryField("late", (t) => t.boolean({ resolve() {
+    process.kill(process.pid, "SIGTERM");
+    return new Promise((resolve) => setTimeout(resolve, 300, true));
+  } }));`;
+  const server = await serve(SCHEMA, { args: ["--extend", `${folderWith({ "late.mjs": module })}/late.mjs`] });
+  const socket = await openSocket(server.url);
+  socket.subscribe("1", "{ late }");
+  expect([await socket.closed, await server.exited]).toEqual([1001, 0]);
+  expect(socket.messages[1].payload.data).toEqual({ late: true });
 });
 
 test("a request that never ends holds the server for --drain-time and no longer", async () => {
