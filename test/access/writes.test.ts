@@ -103,3 +103,18 @@ test("cascades and constraints reach hidden documents, and name none", async () 
     expect(message).not.toContain(name);
   }
 });
+
+test("a transaction in extend code keeps the caller's rules", async () => {
+  const extend = ({ builder }) =>
+    builder.mutationField("retitle", (t) =>
+      t.string({
+        args: { id: t.arg.string() },
+        resolve: (_, { id }, context) =>
+          context.transaction((tx) => tx.collection("Post").update(id, { set: { title: "new" } }).title),
+      }),
+    );
+  const { ann } = await openBlog("", { extend });
+  expect(await write(ann, 'retitle(id: "a1")')).toBe("new");
+  expect(await refusal(ann, 'retitle(id: "b1")')).toMatch(/^FORBIDDEN/);
+  expect(await refusal(ann, 'retitle(id: "b2")')).toMatch(/^NOT_FOUND/);
+});
