@@ -64,6 +64,7 @@ export const isWithin = (key: Buffer, range: KeyRange): boolean => key.subarray(
 export const put = (key: Buffer, value: Buffer | string = ""): IRequestOp => ({
   request_put: { key, value: typeof value === "string" ? Buffer.from(value) : value },
 });
+export const remove = (key: Buffer): IRequestOp => ({ request_delete_range: { key } });
 export const exists = (key: Buffer): ICompare => ({ key, target: "Create", result: "Greater", create_revision: 0 });
 
 /** What the operation at an index of a transaction has read. A negative index counts from the end. */

@@ -67,14 +67,16 @@ export class LogSequencer implements Sequencer {
   }
 
   async #drain(): Promise<void> {
+    this.#turns.wanted = true;
     for (let lostAfter: number | undefined; this.#queue.length > 0; ) {
       try {
         lostAfter = await this.#round(lostAfter);
       } catch (error) {
         for (const { reject } of this.#queue.splice(0)) reject(notWritten(error));
+        this.#turns.abandon();
       }
     }
-    this.#turns.abandon();
+    this.#turns.wanted = false;
     this.#draining = undefined;
   }
 
@@ -90,15 +92,17 @@ export class LogSequencer implements Sequencer {
     const [start, spool] = [performance.now(), new Spool(this.#store.folder)];
     try {
       const { base, outcomes } = await rehearse(this.#store, this.#queue, spool);
-      const appended = await append(this.#view, base, spool, turns.release).catch((error) => {
-        if (error instanceof Doubt) this.#fail(outcomes.length, error.explained);
-        throw error instanceof Doubt ? unavailable(error.message) : error;
-      });
+      const appended = await turns
+        .pass(this.#queue.length > 1, (also) => append(this.#view, base, spool, also))
+        .catch((error) => {
+          if (!(error instanceof Doubt)) throw error;
+          this.#fail(outcomes.length, error.explained);
+          throw unavailable(error.message);
+        });
       if (!appended) {
         follower.verify(base, this.#view.head);
         return performance.now() - start;
       }
-      turns.released();
       await this.#answer(outcomes);
       return undefined;
     } finally {

@@ -6,7 +6,7 @@ import { once } from "node:events";
 import { Worker } from "node:worker_threads";
 import type { IKeyValue, IRequestOp } from "etcd3";
 import type { EtcdOptions } from "./etcd.js";
-import { put } from "./keys.js";
+import { put, remove } from "./keys.js";
 import { randomId } from "./membership.js";
 import type { View } from "./view.js";
 
@@ -17,17 +17,20 @@ export class Turns {
   readonly #view: View;
   readonly #options: EtcdOptions;
   #own: Buffer | undefined;
+  #wanted = false;
   /** Renews the turn while long work blocks this thread. */
   #pulse: Worker | undefined;
 
   constructor(view: View, options: EtcdOptions) {
     this.#view = view;
     this.#options = options;
+    view.on("change", () => this.#declineIfDue());
   }
 
-  /** What gives up the turn, as a part of another transaction. */
-  get release(): IRequestOp[] {
-    return this.#own ? [{ request_delete_range: { key: this.#own } }] : [];
+  /** While the process has nothing to write, it gives up a turn as soon as that comes. */
+  set wanted(wanted: boolean) {
+    this.#wanted = wanted;
+    this.#declineIfDue();
   }
 
   /** Resolves when this process is first. A `long` turn lasts until it is given up, or the process stops. */
@@ -48,20 +51,36 @@ export class Turns {
     }
   }
 
-  /** Call it once `release` has been carried out. */
-  released(): void {
-    this.#own = undefined;
-    this.#pulse?.postMessage(undefined);
+  /**
+   * Ends the turn as a part of the transaction that `carryOut` makes, if that succeeds.
+   * A `busy` process lines up again in the same step, which saves etcd a commit.
+   */
+  async pass(busy: boolean, carryOut: (operations: IRequestOp[]) => Promise<boolean>): Promise<boolean> {
+    const { keys, turns } = this.#view;
+    const next = busy && turns.length > 1 ? keys.turn(randomId()) : undefined;
+    const succeeded = await carryOut([...(this.#own ? [remove(this.#own)] : []), ...(next ? [put(next)] : [])]);
+    if (succeeded) this.#hold(next);
+    return succeeded;
   }
 
-  /** Gives up the turn without waiting. If that fails, the next in the queue takes it away. */
+  /** Leaves the queue without waiting. If that fails, the next in it takes the turn away. */
   abandon(): void {
-    if (this.#own) this.#view.txn({ success: this.release }).catch(() => {});
-    this.released();
+    if (this.#own) this.#view.txn({ success: [remove(this.#own)] }).catch(() => {});
+    this.#hold(undefined);
   }
 
   async close(): Promise<void> {
+    this.abandon();
     await this.#pulse?.terminate();
+  }
+
+  #hold(key: Buffer | undefined): void {
+    this.#own = key;
+    this.#pulse?.postMessage(undefined);
+  }
+
+  #declineIfDue(): void {
+    if (!this.#wanted && this.#own && this.#view.turns[0]?.key.equals(this.#own)) this.abandon();
   }
 
   /** Whether the first turn ends or is renewed in time. */
@@ -82,7 +101,7 @@ export class Turns {
   async #evict({ key, mod_revision }: IKeyValue): Promise<void> {
     await this.#view.txn({
       compare: [{ key, target: "Mod", result: "Equal", mod_revision }],
-      success: [{ request_delete_range: { key } }],
+      success: [remove(key)],
     });
   }
 }
