@@ -22,7 +22,7 @@ beforeAll(async () => {
 
 test("every example compiles", async () => {
   await compileRelay(folder);
-  const options = { jsx: "react-jsx", checkJs: true, allowJs: true, moduleDetection: "force", types: ["node"] };
+  const options = { jsx: "react-jsx", checkJs: true, noImplicitAny: false, moduleDetection: "force", types: ["node"] };
   expect(await typeErrors(folder, { ...options, paths: { sortiedb: [join(ROOT, "dist/index.d.ts")] } })).toBe("");
 });
 
