@@ -4,6 +4,7 @@ import { checkSchema, Engine, type SchemaChange } from "../database/engine.js";
 import { Store } from "../storage/store.js";
 import { importFiles } from "../transfer/import.js";
 import { DATE_ORDERS, DECIMAL_MARKS, type ImportOptions } from "../transfer/options.js";
+import { type ClusterFlags, clusterFlags, inFull, joinCluster } from "./cluster.js";
 import { defineCommand, flag, type SchemaFlags, schemaFlags, schemaOf, wholeNumber } from "./options.js";
 import { printSummary, withProgress } from "./progress.js";
 
@@ -42,12 +43,12 @@ function delimiter(text: string): string {
 
 /** Runs `work` on the database, which is made if there is none and a schema is given. The import applies the schema. */
 export async function withImportEngine<T>(
-  { db }: ImportFlags,
+  { db, cluster }: ImportFlags & Partial<ClusterFlags>,
   schema: SchemaChange | undefined,
   work: (engine: Engine) => Promise<T>,
 ): Promise<T> {
   if (schema) checkSchema(schema.files);
-  const engine = new Engine(await Store.open(db, { create: schema !== undefined }));
+  const engine = new Engine(await Store.open(db, { create: schema !== undefined || cluster !== undefined }));
   try {
     return await work(engine);
   } finally {
@@ -55,19 +56,31 @@ export async function withImportEngine<T>(
   }
 }
 
+const warn = (message: string, cause?: unknown): void =>
+  console.error(`Warning: ${message}${cause ? `: ${inFull(cause)}` : "."}`);
+
 export const command = defineCommand("import", "import CSV, JSON and JSON Lines files, all or nothing", [
   ...schemaFlags(),
   flag("--upsert", "update the documents that exist already"),
   flag("--ignore-unknown", "leave out the columns that are no field"),
   ...fileFlags(),
+  ...clusterFlags(),
 ])
   .argument("<paths...>", "files or folders, each file named after its collection; - is standard input")
-  .action(async (paths: string[], flags: ImportFlags, self: Command) => {
-    const useStored =
-      self.getOptionValueSource("schema") === "default" && !existsSync(flags.schema) && existsSync(flags.db);
-    const schema = useStored ? undefined : schemaOf(flags);
-    const summary = await withImportEngine(flags, schema, (engine) =>
-      withProgress((onProgress) => importFiles(engine, paths, { ...flags, nulls: flags.null, schema, onProgress })),
-    );
+  .action(async (paths: string[], flags: ImportFlags & ClusterFlags, self: Command) => {
+    const hasStored = flags.cluster !== undefined || existsSync(flags.db);
+    const useStored = self.getOptionValueSource("schema") === "default" && !existsSync(flags.schema) && hasStored;
+    const given = useStored ? undefined : schemaOf(flags);
+    const summary = await withImportEngine(flags, given, async (engine) => {
+      const member = await joinCluster(engine, flags, { role: "command", warn });
+      try {
+        const schema = given && member ? member.schemaToApply(given) : given;
+        return await withProgress((onProgress) =>
+          importFiles(engine, paths, { ...flags, nulls: flags.null, schema, onProgress }),
+        );
+      } finally {
+        await member?.close();
+      }
+    });
     printSummary(summary, flags.skipBad);
   });

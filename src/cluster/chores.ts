@@ -1,13 +1,11 @@
 /** The thread that `offload` starts. */
 import { workerData } from "node:worker_threads";
-import { Appender } from "../storage/appender.js";
 import { restore } from "../storage/backup.js";
 import type { Commit } from "../storage/commit.js";
 import { unavailable } from "../storage/folder.js";
-import { recordsOf } from "../storage/scan.js";
+import { replaceContents } from "../storage/replace.js";
 import type { Snapshot } from "../storage/snapshot.js";
 import { Store } from "../storage/store.js";
-import { TABLE_NAMES } from "../storage/tables.js";
 import { membershipOf } from "./membership.js";
 import type { Chore } from "./offload.js";
 import { replay } from "./replay.js";
@@ -22,19 +20,11 @@ async function withStore(folder: string, work: (store: Store) => unknown): Promi
   }
 }
 
-/** It is one transaction on the same file, so every process that has the folder open sees the old data or the new. */
-function replace({ state, tables }: Commit, folder: string, copy: Snapshot): void {
-  const { state: later, tables: source, transaction } = copy.liveBasis();
-  const own = membershipOf(state, folder);
-  if (later.cluster?.id !== own.id) throw unavailable("The copy is of another cluster.");
-  if (later.cluster.position <= own.position) return;
-  for (const name of TABLE_NAMES) {
-    tables[name].clearSync();
-    const table = new Appender(tables[name]);
-    for (const { key, value } of recordsOf(copy, name)) table.putSync(key, value);
-  }
-  for (const { key, value } of [...source.meta.getRange({ transaction })]) tables.meta.putSync(key, value);
-  Object.assign(state, later);
+/** Another process may have brought the folder further meanwhile. */
+function replace(commit: Commit, folder: string, copy: Snapshot): void {
+  const [own, other] = [membershipOf(commit.state, folder), copy.basis.state.cluster];
+  if (other?.id !== own.id) throw unavailable("The copy is of another cluster.");
+  if (other.position > own.position) replaceContents(commit, copy);
 }
 
 const chore: Chore = workerData;

@@ -86,7 +86,7 @@ export class Member {
 
   /** No request to this process has read or written a later one. */
   get position(): number {
-    return Math.max(this.follower.position, membershipIn(this.#engine.store).position);
+    return Math.max(this.follower.position, this.#engine.store.lastRead?.cluster?.position ?? 0);
   }
 
   /** For `makeGateway`. */
@@ -116,8 +116,8 @@ export class Member {
 
   /** Resolves once a position can be read. */
   async reach(position: number): Promise<void> {
-    const isReached = (): boolean => this.position >= position;
-    if (isReached()) return;
+    const isReached = (): boolean => membershipIn(this.#engine.store).position >= position;
+    if (this.position >= position || isReached()) return;
     await this.follower.reach(isReached);
     if (!isReached()) refuse(`The log has no position ${position}. Send one that this cluster gave, or none.`);
   }

@@ -9,17 +9,6 @@ import { SortieError } from "../values/errors.js";
 import { UNICODE_VERSION } from "../values/text.js";
 import { migrate } from "../write/migrate.js";
 
-declare module "../storage/state.js" {
-  interface Membership {
-    readonly id: string;
-    readonly position: number;
-    readonly entry: string;
-  }
-  interface State {
-    cluster?: Membership;
-  }
-}
-
 /** What puts transactions in order. On one machine that is LMDB's write lock. */
 export interface Sequencer {
   /** Runs `work` as one transaction, perhaps more than once, and resolves when it is durable. */

@@ -13,6 +13,15 @@ export interface State {
   indexes: Record<number, IndexState>;
   /** The numbers of dropped collections and indexes whose keys are still to be deleted. */
   dropped: number[];
+  /** Set in a node's copy of a cluster's database, which only the cluster's log may change. */
+  cluster?: Membership;
+}
+
+/** A place in the log of the cluster `id`: a position, and the id of the entry that ends there. */
+export interface Membership {
+  readonly id: string;
+  readonly position: number;
+  readonly entry: string;
 }
 
 export interface CollectionState {
@@ -37,9 +46,9 @@ export const EMPTY_STATE: State = { catalog: "", time: 0, lastId: 0, collections
 export function parseState(json: string): State | undefined {
   try {
     const state: State = JSON.parse(json);
-    const { catalog, time, lastId, collections, indexes, dropped } = state;
+    const { catalog, time, lastId, collections, indexes, dropped, cluster } = state;
     const numbers = [
-      ...[time, lastId, ...dropped],
+      ...[time, lastId, ...dropped, cluster ? cluster.position : 0],
       ...Object.values(collections).flatMap(({ count, changedAt, purged }) => [count, changedAt, purged[0], purged[1]]),
       ...Object.values(indexes).map((index) => ("after" in index ? index.done : index.readyAt)),
     ];

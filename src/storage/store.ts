@@ -59,6 +59,11 @@ export class Store {
     }
   }
 
+  /** The state of the latest snapshot that this process has taken. Unlike a new one, it costs nothing. */
+  get lastRead(): State | undefined {
+    return this.#state?.parsed;
+  }
+
   /** What `work` makes of the latest state. `work` must be synchronous. */
   read<T>(work: (snapshot: Snapshot) => T): T {
     const snapshot = this.snapshot();

@@ -4,6 +4,7 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { Etcd } from "../../src/cluster/etcd.js";
 import { etcdWith, eventually, nodeOf } from "../support/cluster.js";
 import { atEnd, folderWith } from "../support/folders.js";
 
@@ -56,6 +57,22 @@ test("an append whose answer is lost is settled by the log, and never made twice
     expect(await node.ask(TEXTS)).toEqual({ nodes: [{ text: "briefly lost" }, { text: "long lost" }] }),
   );
   expect(await entries()).toBe(before + 2);
+});
+
+test("a watch that etcd cancels, since its revision is compacted, ends", async () => {
+  const { urls, client } = await etcdWith(1);
+  await client.put("key").value("1");
+  const { header } = await client.put("key").value("2");
+  await client.kv.compact({ revision: header.revision });
+  const etcd = new Etcd({ urls: [urls] });
+  atEnd(() => etcd.close());
+  const watchFrom = (revision) =>
+    new Promise((resolve) => {
+      const onEvents = ([event]) => event && resolve(String(event.kv.value));
+      atEnd(etcd.watch({ key: Buffer.from("key") }, revision, onEvents, () => resolve("ended")));
+    });
+  expect(await watchFrom(header.revision - 1)).toBe("ended");
+  expect(await watchFrom(header.revision)).toBe("2");
 });
 
 test("a node shows etcd its certificate, and checks etcd's", async () => {

@@ -1,5 +1,6 @@
 /** How a folder enters a cluster and leaves it, and what other processes may do with it meanwhile. In order. */
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, expect, test } from "vitest";
 import { openDatabase } from "../../src/index.js";
 import { etcdWith, expectEqualCopies, finish, nodeOf, settled } from "../support/cluster.js";
@@ -67,6 +68,25 @@ test("nothing writes to a node's folder behind the log's back", async () => {
   expect(await library.collection("Note").get("1")).toMatchObject({ text: "from before" });
   await library.close();
   await expectEqualCopies([first, second]);
+});
+
+test("import --cluster joins in, on a node's folder or a new one, while another node writes", async () => {
+  const rows = Array.from({ length: 30_000 }, (_, rank) => ({ text: `imported note ${rank}`, rank }));
+  const importing = (db, notes, ...args) =>
+    finish(["import", "--db", db, "--cluster", etcd.urls, "--cluster-name", "a", ...args, folderWith(notes)]);
+  let writes = 0;
+  let result;
+  const imported = importing(first.db, { "notes.jsonl": rows }, "--schema", first.schemaPath);
+  imported.then((ended) => {
+    result = ended;
+  });
+  for (; !result; writes++, await sleep(50)) await second.data(CREATE);
+  expect(result, result.stderr).toMatchObject({ status: 0, stderr: expect.stringContaining("keeps its newer schema") });
+
+  const failed = await importing(newFolder(), { "notes.jsonl": [{ text: "fine" }, { id: "1", text: "taken" }] });
+  expect(failed).toMatchObject({ status: 1, stderr: expect.stringContaining('Note "1" already exists') });
+  await expectEqualCopies([first, second]);
+  expect(await second.ask(COUNT)).toEqual({ totalCount: 2 + writes + rows.length });
 });
 
 test("a restored backup catches up from the log", async () => {

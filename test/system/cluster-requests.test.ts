@@ -131,6 +131,13 @@ test("a turn whose holder has died is taken away", async () => {
   });
 });
 
+test("a node whose Node has another version of Unicode than a running one is refused", async () => {
+  const key = "sortiedb/notes/nodes/other";
+  await etcd.client.put(key).value(JSON.stringify({ id: "other", position: 0, unicode: "1.0" }));
+  await expect(nodeOf(etcd, "notes", SCHEMA)).rejects.toThrow("and the cluster's has 1.0");
+  await etcd.client.delete().key(key);
+});
+
 test("only the cluster's secret fetches a copy", async () => {
   const { secret } = await etcd.client.get("sortiedb/notes/about").json();
   const fetchWith = (value) => fetch(two.url, { headers: { "sortiedb-copy": value } });
