@@ -55,6 +55,7 @@ export class Budget {
     if (now > this.#deadline) this.#exceed("maxTime");
     if (this.#earlier.reads + this.cost.indexReads + this.cost.documentReads > this.#limits.maxReads)
       this.#exceed("maxReads");
+    if (this.#earlier.documents > this.#limits.maxDocuments) this.#exceed("maxDocuments");
     if (this.#abandoned?.())
       this.#stop(new SortieError("UNAVAILABLE", "The client has gone, so the request was stopped."));
     if (now > this.#nextLook) this.#lookAtHeap();
