@@ -1,4 +1,5 @@
 /** Orders a process's transactions through the log: rehearse a batch, append it, apply it, and only then answer. */
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Sequencer } from "../database/engine.js";
 import type { Commit } from "../storage/commit.js";
 import { unavailable } from "../storage/folder.js";
@@ -87,6 +88,8 @@ export class LogSequencer implements Sequencer {
     const long = this.#queue[0]?.alone === true || (lostAfter ?? 0) > TURN / 2;
     if (long || lostAfter !== undefined || this.#view.turns.length > 0) {
       await turns.take(long);
+      // A process that had not seen the turn may still append, which would have the long work done twice.
+      if (long) await sleep(TURN / 4);
       await follower.catchUp();
     }
     const [start, spool] = [performance.now(), new Spool(this.#store.folder)];
