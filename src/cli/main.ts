@@ -6,6 +6,9 @@ import { SortieError } from "../values/errors.js";
 /** Each has a file of its name that exports `command`. */
 const COMMANDS = ["serve", "init", "import", "export", "query", "schema", "indexes", "check", "backup", "restore"];
 
+// Outside production, graphql-js spends time on checks that only help its developers.
+process.env.NODE_ENV ??= "production";
+
 async function main(): Promise<void> {
   const { version, description } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8"));
   const program = new Command("sortiedb").description(description).version(version).exitOverride();

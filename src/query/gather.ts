@@ -74,7 +74,7 @@ function* idsOf(reader: Reader, collection: Collection, source: Source): Task<Re
 }
 
 function* rowsOf(reader: Reader, collection: Collection, source: Source): Rows {
-  if (source.kind === "intersection") return yield* intersection(reader, collection, source.runs);
+  if (source.kind === "intersection") return yield* intersection(reader, collection, source);
   if (source.kind === "union") {
     for (const part of source.sources) yield* rowsOf(reader, collection, part);
     return;

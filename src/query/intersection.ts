@@ -3,21 +3,18 @@ import type { Collection } from "../model/model.js";
 import { END, type Key } from "../values/keys.js";
 import type { Reader } from "./reader.js";
 import { Row } from "./row.js";
-import type { Scan } from "./sources.js";
+import type { Intersection, Scan } from "./sources.js";
 import { BATCH, type Rows } from "./tasks.js";
 
 /** The most ids that a request remembers of the pairs of runs that it has intersected. */
 const MAX_REMEMBERED = 65_536;
 
-/** `runs` are two or more, sparsest first. The first two are intersected, and the others are probed. */
-export function* intersection(
-  reader: Reader,
-  collection: Collection,
-  [first, second, ...others]: readonly Scan[],
-): Rows {
+/** The first two runs are intersected, and the others are probed. */
+export function* intersection(reader: Reader, collection: Collection, { runs, leaps }: Intersection): Rows {
+  const [first, second, ...others] = runs;
   if (!first || !second) return;
   const has = (id: Key): boolean => others.every((run) => reader.snapshot.has(collection, run.index, run.prefix + id));
-  for (const ids of sharedIds(reader, collection, first, second)) {
+  for (const ids of sharedIds(reader, collection, first, second, leaps)) {
     yield ids.filter(has).map((id) => Row.ofEntry(reader, collection, first.index, first.prefix + id));
   }
 }
@@ -25,7 +22,13 @@ export function* intersection(
 const pairsOf = (_: Reader, __: Collection) => ({ batches: new Map<Key, Key[][]>(), room: MAX_REMEMBERED });
 
 /** The queries of a walk's runs differ in one equality, and so tend to ask for the same pair again. */
-function* sharedIds(reader: Reader, collection: Collection, first: Scan, second: Scan): Iterable<Key[]> {
+function* sharedIds(
+  reader: Reader,
+  collection: Collection,
+  first: Scan,
+  second: Scan,
+  leaps: boolean,
+): Iterable<Key[]> {
   const pairs = reader.recall(pairsOf, collection);
   const name = [first, second]
     .map((run) => run.index.prefix + run.prefix)
@@ -34,12 +37,24 @@ function* sharedIds(reader: Reader, collection: Collection, first: Scan, second:
   const known = pairs.batches.get(name);
   if (known) return yield* known;
   const batches: Key[][] = [];
-  for (const ids of leapfrog(reader, collection, first, second)) {
+  for (const ids of (leaps ? leapfrog : probe)(reader, collection, first, second)) {
     pairs.room -= ids.length;
     if (pairs.room > 0) batches.push(ids);
     yield ids;
   }
   if (pairs.room > 0) pairs.batches.set(name, batches);
+}
+
+/** Looks up each id of the first run in the second. */
+function* probe({ snapshot }: Reader, collection: Collection, first: Scan, second: Scan): Iterable<Key[]> {
+  for (let low = first.prefix; ; ) {
+    const entries = snapshot.entries(collection, first.index, { low, high: first.prefix + END }, BATCH);
+    yield entries
+      .map((entry) => entry.slice(first.prefix.length))
+      .filter((id) => snapshot.has(collection, second.index, second.prefix + id));
+    if (entries.length < BATCH) return;
+    low = entries.at(-1) + END;
+  }
 }
 
 /** Each run in turn seeks the id that the other has reached, and so leaps over what the other lacks. */

@@ -24,6 +24,8 @@ const MAX_BRANCHES = 64;
 const MAX_BRANCHES_IN_ALL = 512;
 /** A cost that needs no bettering, in multiples of √(kN). */
 const CHEAP = 11;
+/** A run that is short enough to probe all of, in the same unit. */
+const FEW_TO_PROBE = 3;
 
 export function choosePlan(query: Query, statistics: Statistics): Plan {
   const { collection, filter } = query;
@@ -78,7 +80,8 @@ function gathers(problem: Problem): Costed<Gather>[] {
   if (runs.length > 1) {
     const seeks = 2 / runs.slice(0, 2).reduce((sum, run) => sum + 1 / Math.max(1, sizeOf(problem, run)), 0);
     const shared = runs.reduce((entries, run) => entries * shareOf(problem, run), statistics.documents);
-    options.push(plan(intersectionOf(runs), seeks, shared));
+    const leaps = runs.every((run) => sizeOf(problem, run) > FEW_TO_PROBE * effortFor(query, statistics));
+    options.push(plan(intersectionOf(runs, leaps), seeks, shared));
   }
   if (options.length > 0) return options;
   // With nothing to narrow by, an index that holds all that is needed saves the documents.

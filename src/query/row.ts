@@ -14,8 +14,10 @@ export class Row {
   readonly collection: Collection;
   /** Set on a row that is part of a result, whose document other parts of the request may need again. */
   kept = false;
+  /** Empty for a row that did not come from an index. */
+  readonly entry: Key;
   readonly #index: Index | undefined;
-  readonly #entry: Key;
+  #id: Key | undefined;
   #document: Document | undefined;
 
   private constructor(
@@ -28,7 +30,7 @@ export class Row {
     this.reader = reader;
     this.collection = collection;
     this.#index = index;
-    this.#entry = entry;
+    this.entry = entry;
     this.#document = document;
   }
 
@@ -46,7 +48,8 @@ export class Row {
   }
 
   get id(): Key {
-    return this.#index ? idOf(this.#index, this.#entry) : idKey(String(this.document[ID]));
+    this.#id ??= this.#index ? idOf(this.#index, this.entry) : idKey(String(this.document[ID]));
+    return this.#id;
   }
 
   get document(): Document {
@@ -92,7 +95,7 @@ export class Row {
     if (path.name === "id") return this.id;
     const position = index.parts.findIndex((part) => part.name === path.name);
     if (position < 0) return undefined;
-    const key = partOf(index, this.#entry, position);
+    const key = partOf(index, this.entry, position);
     return isCut(index, key) ? undefined : key;
   }
 }

@@ -37,9 +37,9 @@ export const positionOf = (row: Row, order: Order): Position => order.map((term)
 
 /** Reads no more of the row than the comparison needs. */
 export function compareRow(row: Row, order: Order, position: Position): number {
-  for (const [at, key] of position.entries()) {
-    const term = order[at];
-    const comparison = term ? compareByTerm(term, keyFor(row, term), key) : 0;
+  for (let at = 0; at < position.length; at++) {
+    const [term, key] = [order[at], position[at]];
+    const comparison = term && key !== undefined ? compareByTerm(term, keyFor(row, term), key) : 0;
     if (comparison !== 0) return comparison;
   }
   return 0;

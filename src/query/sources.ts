@@ -8,9 +8,7 @@ import { conjunctsOf, type Filter } from "./filter.js";
 
 /** Entries that include those of every document that matches. */
 export type Source =
-  | Scan
-  | (Narrowing & { readonly kind: "intersection"; readonly runs: readonly Scan[] })
-  | (Narrowing & { readonly kind: "union"; readonly sources: readonly Source[] });
+  Scan | Intersection | (Narrowing & { readonly kind: "union"; readonly sources: readonly Source[] });
 
 interface Narrowing {
   /** The conjuncts of the filter that narrow it. */
@@ -26,6 +24,14 @@ export interface Scan extends Narrowing {
   readonly pinned: number;
   readonly prefix: Key;
   readonly ranges: Ranges;
+}
+
+export interface Intersection extends Narrowing {
+  readonly kind: "intersection";
+  /** Two or more, sparsest first. */
+  readonly runs: readonly Scan[];
+  /** Whether to leapfrog, which reads as little as half of what probing does, but takes several times as long. */
+  readonly leaps: boolean;
 }
 
 /** What a conjunct says of the values at one path. */
@@ -144,10 +150,11 @@ export function sourcesOf(
   return sources;
 }
 
-export function intersectionOf(runs: readonly Scan[]): Source {
+export function intersectionOf(runs: readonly Scan[], leaps: boolean): Source {
   return {
     kind: "intersection",
     runs,
+    leaps,
     uses: runs.flatMap((run) => run.uses),
     settles: runs.flatMap((run) => run.settles),
   };

@@ -12,7 +12,7 @@ import { Row } from "./row.js";
 import { select } from "./select.js";
 import { sortRows } from "./sorting.js";
 import { entryRangesOf } from "./sources.js";
-import { BATCH, type Batch, type Rows, type Task } from "./tasks.js";
+import { BATCH, type Batch, type Rows } from "./tasks.js";
 
 /** A run of up to this many entries is read sooner than it is leapt over. */
 const SHORT_RUN = 16;
@@ -64,10 +64,16 @@ export function* walk(reader: Reader, query: Query, plan: Walk, progress: Progre
     for (;;) {
       const read = reader.snapshot.entries(collection, index, range, size, reverse);
       const last = read[size - 1];
-      const runs = splitRuns(plan, open.concat(read));
+      const entries = open.length > 0 ? open.concat(read) : read;
       const lastRun = last === undefined ? undefined : runOf(plan, last);
-      open = lastRun && lastRun.prefix !== last ? (runs.pop() ?? []) : [];
-      const rows = yield* orderRuns(reader, query, plan, runs);
+      const unfinished = lastRun && lastRun.prefix !== last ? lastRun.prefix : undefined;
+      open =
+        unfinished === undefined
+          ? []
+          : entries.splice(entries.findLastIndex((entry) => !entry.startsWith(unfinished)) + 1);
+      const whole = entries.map((entry) => Row.ofEntry(reader, collection, index, entry));
+      const passed = yield* pass(reader, collection, whole, plan.sieve);
+      const rows = orderRuns(query, plan, passed);
       taken += rows.length;
       yield rows;
       if (last === undefined || !lastRun) break;
@@ -75,7 +81,7 @@ export function* walk(reader: Reader, query: Query, plan: Walk, progress: Progre
       const long = open.length >= size;
       range = beyond(range, long ? lastRun.prefix : last, reverse);
       size = Math.min(2 * size, BATCH);
-      if (oneOfEachRun) size = long ? 2 : Math.min(size, SHORT_RUN * Math.max(1, runs.length));
+      if (oneOfEachRun) size = long ? 2 : Math.min(size, SHORT_RUN * Math.max(1, splitRuns(plan, whole).length));
       if (!long) continue;
       open = [];
       yield* rowsOf(lastRun, undefined);
@@ -132,14 +138,14 @@ export function runOf(plan: Walk, entry: Key): Run {
   );
 }
 
-function splitRuns(plan: Walk, entries: readonly Key[]): Key[][] {
-  const runs: Key[][] = [];
+function splitRuns(plan: Walk, rows: Batch): Row[][] {
+  const runs: Row[][] = [];
   let prefix: Key | undefined;
-  for (const entry of entries) {
-    if (prefix !== undefined && entry.startsWith(prefix)) runs.at(-1)?.push(entry);
+  for (const row of rows) {
+    if (prefix !== undefined && row.entry.startsWith(prefix)) runs.at(-1)?.push(row);
     else {
-      runs.push([entry]);
-      prefix = entry.slice(0, runEnd(plan, entry));
+      runs.push([row]);
+      prefix = row.entry.slice(0, runEnd(plan, row.entry));
     }
   }
   return runs;
@@ -157,23 +163,10 @@ function runEnd({ scan: { index, pinned, prefix }, depth }: Walk, entry: Key): n
   return end;
 }
 
-/** The rows of whole runs that pass the sieve, in order. */
-function* orderRuns(reader: Reader, query: Query, plan: Walk, runs: readonly Key[][]): Task<Batch> {
-  const { collection } = query;
-  const rowRuns = runs.map((run) => run.map((entry) => Row.ofEntry(reader, collection, plan.scan.index, entry)));
-  const all: Row[] = [];
-  for (const run of rowRuns) for (const row of run) all.push(row);
-  const passed = yield* pass(reader, collection, all, plan.sieve);
-  if (runs.length === all.length) return passed;
-
-  const ordered: Row[] = [];
-  let next = 0;
-  for (const run of rowRuns) {
-    const from = next;
-    for (const row of run) if (row === passed[next]) next++;
-    if (next > from) ordered.push(...sortRows(passed.slice(from, next), query));
-  }
-  return ordered;
+/** The rows of whole runs, in order. */
+function orderRuns(query: Query, plan: Walk, rows: Batch): Batch {
+  const runs = splitRuns(plan, rows);
+  return runs.length === rows.length ? rows : runs.flatMap((run) => sortRows(run, query));
 }
 
 /** The rows of one run, in order. */

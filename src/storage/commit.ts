@@ -1,9 +1,8 @@
-import { type Collection, type Document, ID, type Index, type Model, type Path, TS } from "../model/model.js";
-import { valueAt } from "../model/paths.js";
-import { idKey, integerKey, type Key, keyOf } from "../values/keys.js";
+import { type Collection, type Document, ID, type Index, type Model, TS } from "../model/model.js";
+import { idKey, integerKey, type Key } from "../values/keys.js";
 import { UNICODE_VERSION } from "../values/text.js";
 import { Appender } from "./appender.js";
-import { cut, entriesOf } from "./entries.js";
+import { entriesOf } from "./entries.js";
 import { unavailable } from "./folder.js";
 import { historyKey } from "./history.js";
 import { logKey } from "./log.js";
@@ -100,10 +99,6 @@ export class Commit {
     if (old) this.#retire(this.tables.documents, key, old);
     if (after) documents.putSync(key, encodeDocument(collection, after, this.time));
     for (const index of collection.indexes) {
-      if (this.#bulk && after && !before && !index.parts.some(isMany)) {
-        this.#bulk.deferred.add(index, soleEntry(index, own, after));
-        continue;
-      }
       this.#changeEntries(
         index,
         before ? entriesOf(index, own, before) : [],
@@ -169,15 +164,6 @@ export class Commit {
     if (timeOf(value) < this.time) this.tables.history.putSync(historyKey(key, this.time), value);
     table.removeSync(key);
   }
-}
-
-const isMany = (part: Path): boolean => part.many;
-
-/** What `entriesOf` gives for an index with no list, made without its arrays, for speed. */
-function soleEntry(index: Index, id: Key, document: Document): Key {
-  let entry = "";
-  for (const part of index.parts) entry += cut(index, keyOf(part.type, valueAt(document, part)));
-  return entry + id;
 }
 
 function without(keys: readonly Key[], others: readonly Key[]): readonly Key[] {

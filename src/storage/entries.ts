@@ -1,18 +1,20 @@
 /** Index entries: the keys of a document's values, each cut to the index's width, and then the key of its id. */
 import { MAX_WIDTH } from "../model/indexes.js";
 import type { Document, Index } from "../model/model.js";
-import { keysAt } from "../model/paths.js";
-import { END, type Key, keyEnd } from "../values/keys.js";
+import { keysAt, valueAt } from "../model/paths.js";
+import { END, type Key, keyEnd, keyOf } from "../values/keys.js";
 import type { Range } from "../values/ranges.js";
 
 export function entriesOf(index: Index, id: Key, document: Document): Key[] {
-  let entries = [id];
-  for (const part of index.parts.toReversed()) {
-    const keys = keysAt(document, part);
-    if (part.many) entries = [...new Set(keys.map((key) => cut(index, key) + entries[0]))];
-    else entries = entries.map((rest) => cut(index, keys[0] ?? "") + rest);
+  // At most one part is a list. Each of its keys goes between the parts before it and those after it.
+  let [before, after] = ["", ""];
+  let list: Key[] | undefined;
+  for (const part of index.parts) {
+    if (part.many) list = keysAt(document, part);
+    else if (list) after += cut(index, keyOf(part.type, valueAt(document, part)));
+    else before += cut(index, keyOf(part.type, valueAt(document, part)));
   }
-  return entries;
+  return list ? [...new Set(list.map((key) => before + cut(index, key) + after + id))] : [before + id];
 }
 
 export const cut = (index: Index, key: Key): Key => (key.length > index.width ? key.slice(0, index.width) : key);

@@ -29,9 +29,17 @@ const keyEncoder = {
     return start + key.length;
   },
   readKey(source: Buffer, start: number, end: number): Key {
-    return source.toString("latin1", start + keyEnd(String.fromCharCode(source[start] ?? 0), 0), end);
+    return keyIn(source, start + keyEnd(String.fromCharCode(source[start] ?? 0), 0), end);
   },
 };
+
+/** Most keys are short, and a call into Node costs more than building one here. */
+function keyIn(bytes: Buffer, start: number, end: number): Key {
+  if (end - start > 12) return bytes.toString("latin1", start, end);
+  const four = (at: number): Key =>
+    String.fromCharCode(bytes[at] ?? 0, bytes[at + 1] ?? 0, bytes[at + 2] ?? 0, bytes[at + 3] ?? 0);
+  return (four(start) + four(start + 4) + (end - start > 8 ? four(start + 8) : "")).slice(0, end - start);
+}
 
 const MAX_READERS = 4096;
 /** A slot for each reader, and room for the header. */

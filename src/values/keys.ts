@@ -34,7 +34,7 @@ export function keyOf(type: ScalarType, value: Value): Key {
     case "Float":
       return floatKey(Number(value));
     case "Date":
-      return integerKey(Number(String(value).replaceAll("-", "")) || 0);
+      return integerKey(digitsOf(String(value)));
     case "Enum":
       return integerKey(type.values.indexOf(String(value)));
     case "JSON":
@@ -127,10 +127,20 @@ export function integerOf(key: Key): number | bigint {
   return length < 0 ? -size : size;
 }
 
+/** The number that the digits of `text` make. */
+function digitsOf(text: string): number {
+  let number = 0;
+  for (let at = 0; at < text.length; at++) {
+    const digit = text.charCodeAt(at) - 0x30;
+    if (digit >= 0 && digit <= 9) number = 10 * number + digit;
+  }
+  return number;
+}
+
 export function idKey(id: string): Key {
   if (!/^(?:0|[1-9]\d*)$/.test(id)) return `${TEXT_ID}${encodeText(id)}\0`;
   if (id.length > MAX_ID_BYTES) return HUGE_ID;
-  return integerKey(id.length < 16 ? Number(id) : BigInt(id));
+  return integerKey(id.length < 16 || (id.length === 16 && id < "9") ? digitsOf(id) : BigInt(id));
 }
 
 export function idOfKey(key: Key): string {
@@ -163,7 +173,10 @@ function floatMask(negative: boolean, at: number): number {
   return at === 0 ? 0x80 : 0;
 }
 
-const upper = (letters: string): string => letters.toUpperCase();
+function capitalized(word: Key): Key {
+  const first = word.charCodeAt(0);
+  return first >= 0x61 && first <= 0x7a ? String.fromCharCode(first - 0x20) + word.slice(1) : word;
+}
 
 /**
  * The usual spellings of a fold, in falling order: lower case, Sentence case, Title Case, UPPER CASE.
@@ -172,9 +185,9 @@ const upper = (letters: string): string => letters.toUpperCase();
  */
 const SPELLINGS: readonly ((folded: Key) => Key)[] = [
   (folded) => folded,
-  (folded) => folded.replace(/^[a-z]/, upper),
-  (folded) => folded.replace(/(?<![^ ])[a-z]/g, upper),
-  (folded) => folded.replace(/[a-z]+/g, upper),
+  capitalized,
+  (folded) => folded.split(" ").map(capitalized).join(" "),
+  (folded) => folded.replace(/[a-z]+/g, (letters) => letters.toUpperCase()),
 ];
 
 function textKey(text: string): Key {
