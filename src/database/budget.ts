@@ -18,6 +18,9 @@ const HEAP_INTERVAL = 5;
 const MANY_DOCUMENTS = 1000;
 const LARGE_ANSWER = 8 * 2 ** 20;
 
+/** What a value is taken to add to an answer, in bytes, until the answer can be measured. */
+const VALUE_SIZE = 20;
+
 /** The most bytes that JSON takes for one character. */
 const LONGEST_ESCAPE = 6;
 
@@ -35,6 +38,8 @@ export class Budget {
   /** What the earlier operations of the same request have used. */
   readonly #earlier: Usage;
   #documents = 0;
+  #objects = 0;
+  #values = 0;
   #size = 0;
   #nextLook: number;
   /** The least that the heap has held while the request ran. */
@@ -76,9 +81,19 @@ export class Budget {
     if (this.#documents > MANY_DOCUMENTS) this.tick();
   }
 
+  /** Counts the values that a list is about to add to the answer, and the objects among them, before any is made. */
+  expecting(values: number, objects = 0): void {
+    if (this.failure) throw this.failure;
+    this.#objects += objects;
+    this.#values += values;
+    if (this.#objects > this.#limits.maxDocuments) this.#exceed("maxDocuments");
+    if (this.#values * VALUE_SIZE > this.#limits.maxResponseSize) this.#exceed("maxResponseSize");
+    if (this.#values > MANY_DOCUMENTS) this.tick();
+  }
+
   /** For an answer that is about to be made again. */
   discardAnswer(): void {
-    this.#documents = 0;
+    this.#documents = this.#objects = this.#values = 0;
   }
 
   /** Measures a whole answer before it becomes text, which takes far more memory if its values repeat. */

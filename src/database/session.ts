@@ -25,7 +25,7 @@ export interface Settings {
 export const DEFAULT_SETTINGS: Settings = { pageSize: 64, strict: false, limits: UNLIMITED };
 
 /** Documents are fetched when their fields are asked for, outside any task, so each fetch answers to the budget itself. */
-class BudgetedReader extends Reader {
+export class BudgetedReader extends Reader {
   readonly budget: Budget;
 
   constructor(budget: Budget, snapshot: Snapshot, visibility: Visibility | undefined) {

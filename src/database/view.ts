@@ -6,6 +6,7 @@ import type { Reader } from "../query/reader.js";
 import { Row } from "../query/row.js";
 import { quote, refuse } from "../values/errors.js";
 import { isList, parseScalar, printScalar, scalar, type Value } from "../values/scalars.js";
+import { BudgetedReader } from "./session.js";
 
 export const ROW = Symbol("row");
 const OUTER = Symbol("outer");
@@ -77,7 +78,12 @@ function defineView(shape: Shape): new (row: Row, outer?: Route) => View {
 function readerOf(field: Field): (row: Row, outer: Route | undefined) => Value {
   if (field.list || field.type.kind === "Embedded") {
     const route = routeOf([field]);
-    return (row, outer) => printField(field, valueAt(row.document, under(outer, route)));
+    return (row, outer) => {
+      const value = valueAt(row.document, under(outer, route));
+      // Each alias of a list gets a copy of it.
+      if (isList(value) && row.reader instanceof BudgetedReader) row.reader.budget.expecting(value.length);
+      return printField(field, value);
+    };
   }
   const path = pathOf(field);
   return (row, outer) => printScalar(path.type, row.value(under(outer, path)));

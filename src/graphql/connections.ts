@@ -1,5 +1,4 @@
 /** Relay's connection types. They are written out here so that each part, `pageInfo` too, is read only if it is selected. */
-import type { GraphQLResolveInfo } from "graphql";
 import type { Connection } from "../database/connection.js";
 import type { Collection } from "../model/model.js";
 import type { Explanation } from "../query/explain.js";
@@ -8,7 +7,6 @@ import { andThen, type MaybePromise } from "../query/tasks.js";
 import { printDateTime } from "../values/time.js";
 import { whereType } from "./filters.js";
 import type { Inputs, Kit, ObjectType, Output } from "./kit.js";
-import { measure } from "./measure.js";
 import { documentView, objectType } from "./objects.js";
 import { fieldNameType, orderType } from "./orders.js";
 import { leafType } from "./scalars.js";
@@ -41,18 +39,10 @@ export const selectionArguments = (kit: Kit, collection: Collection): Inputs => 
   ...PAGING_ARGUMENTS,
 });
 
-/** A document counts towards the answer's limit once for each so many fields that are selected of it. */
-const FIELDS_PER_DOCUMENT = 16;
-
 /** The rows of a connection's page, counted towards the answer's limit. */
-export function mapRows<T>(
-  connection: Connection,
-  { fieldNodes, fragments }: GraphQLResolveInfo,
-  map: (row: Row) => T,
-): MaybePromise<T[]> {
-  const fields = fieldNodes.reduce((sum, { selectionSet }) => sum + measure(selectionSet, fragments).fields, 0);
+export function mapRows<T>(connection: Connection, map: (row: Row) => T): MaybePromise<T[]> {
   return andThen(connection.page(), ({ rows }) => {
-    connection.session.budget.returning(rows.length * Math.ceil(fields / FIELDS_PER_DOCUMENT));
+    connection.session.budget.returning(rows.length);
     return rows.map(map);
   });
 }
@@ -65,15 +55,14 @@ export function connectionType(kit: Kit, collection: Collection): ObjectType<Con
       list: true,
       required: true,
       description: "The page in sort order, with a cursor for each document.",
-      resolve: (connection, _, __, info) =>
-        mapRows(connection, info, (row) => ({ connection, row, node: documentView(row) })),
+      resolve: (connection) => mapRows(connection, (row) => ({ connection, row, node: documentView(row) })),
     },
     nodes: {
       type: objectType(kit, collection),
       list: true,
       required: true,
       description: "The page in sort order.",
-      resolve: (connection, _, __, info) => mapRows(connection, info, documentView),
+      resolve: (connection) => mapRows(connection, documentView),
     },
     pageInfo: pageInfoField(kit),
     totalCount: {

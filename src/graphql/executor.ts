@@ -78,7 +78,7 @@ export class Executor {
         errors: [new GraphQLError("Can only perform a mutation operation from a POST request.", { extensions })],
       };
     }
-    guardVariables(given, limits);
+    guardVariables(given ?? {}, query, limits);
     const variables = api.readVariables(given ?? {});
     const { coerced, errors = [] } = getVariableValues(
       api.schema,

@@ -136,14 +136,35 @@ function guardMerging(roots: readonly SelectionSetNode[], fragments: Fragments, 
 /** An object or a list takes the memory of this many scalars. */
 const CONTAINER = 3;
 
-/** Returns how many values there are. */
-export function guardVariables(variables: unknown, limits: Limits, depth = 0): number {
-  if (typeof variables !== "object" || variables === null) return 1;
-  if (depth > limits.maxVariableDepth) throw exceeded(limits, "maxVariableDepth");
-  let values = depth === 0 ? 0 : CONTAINER;
-  for (const value of Array.isArray(variables) ? variables : Object.values(variables)) {
-    values += guardVariables(value, limits, depth + 1);
-    if (values > limits.maxValues) throw exceeded(limits, "maxValues");
+/** A variable with fewer values is too small for its uses to matter. */
+const SMALL_VARIABLE = 100;
+
+/** A variable is read afresh wherever `text` uses it, so its values count once for each use. */
+export function guardVariables(variables: object, text: string, limits: Limits): void {
+  let total = 0;
+  let mentions: Map<string, number> | undefined;
+  for (const [name, value] of Object.entries(variables)) {
+    const values = valuesIn(value, limits, 1);
+    if (values > SMALL_VARIABLE) mentions ??= mentionsIn(text);
+    // One mention declares it.
+    total += values * Math.max(1, (mentions?.get(name) ?? 0) - 1);
+    if (total > limits.maxValues) throw exceeded(limits, "maxValues");
   }
+}
+
+function mentionsIn(text: string): Map<string, number> {
+  const [lexer, mentions] = [new Lexer(new Source(text)), new Map<string, number>()];
+  while (lexer.advance().kind !== TokenKind.EOF) {
+    const { value } = lexer.token;
+    if (lexer.lastToken.kind === TokenKind.DOLLAR) mentions.set(value, (mentions.get(value) ?? 0) + 1);
+  }
+  return mentions;
+}
+
+function valuesIn(input: unknown, limits: Limits, depth: number): number {
+  if (typeof input !== "object" || input === null) return 1;
+  if (depth > limits.maxVariableDepth) throw exceeded(limits, "maxVariableDepth");
+  let values = CONTAINER;
+  for (const value of Array.isArray(input) ? input : Object.values(input)) values += valuesIn(value, limits, depth + 1);
   return values;
 }

@@ -12,7 +12,9 @@ import type { GraphQLResolveInfo, GraphQLScalarTypeConfig } from "graphql";
 import { deprecationOf } from "../model/directives.js";
 import type { Declaration, Model } from "../model/model.js";
 import type { Arguments } from "../query/selection.js";
+import { andThen } from "../query/tasks.js";
 import type { Context } from "./context.js";
+import { measure } from "./measure.js";
 
 export type Types = PothosSchemaTypes.ExtendDefaultTypes<{ Context: Context }>;
 export type Builder = PothosSchemaTypes.SchemaBuilder<Types>;
@@ -143,6 +145,19 @@ function inputFields(t: InputFieldBuilder<Types, "InputObject">, fields: Inputs)
   return mapFields(fields, (field) => t.field(inputOptions(field))) as never;
 }
 
+/** Counts what is selected of a list towards the answer's limits, so that too much is refused before it is made. */
+function counted<Source>(resolve: Resolver<Source, unknown>): Resolver<Source, unknown> {
+  return (source, args, context, info) =>
+    andThen(resolve(source, args, context, info), (list) => {
+      const length = Array.isArray(list) ? list.length : 0;
+      for (const { selectionSet } of info.fieldNodes) {
+        const { fields, objects } = measure(selectionSet, info.fragments);
+        context.session.budget.expecting(length * fields, length * objects);
+      }
+      return list;
+    });
+}
+
 function outputFields<Source>(t: FieldMaker, fields: Outputs<Source>): never {
   return mapFields(fields, ({ type, list, required, elementsRequired = true, args = {}, ...rest }) => {
     const wrapping = list
@@ -151,6 +166,7 @@ function outputFields<Source>(t: FieldMaker, fields: Outputs<Source>): never {
     const options = {
       ...rest,
       ...wrapping,
+      ...(list && rest.resolve && { resolve: counted(rest.resolve) }),
       args: mapFields(args, (arg) => t.arg(inputOptions(arg))),
       extensions: { generated: true },
     };

@@ -5,11 +5,13 @@ export interface Size {
   readonly depth: number;
   readonly fields: number;
   readonly aliases: number;
+  /** The fields that lead to another object, such as a join does. The `node` of an edge is not one. */
+  readonly objects: number;
 }
 
 export type Fragments = Readonly<Record<string, FragmentDefinitionNode>>;
 
-const NOTHING: Size = { depth: 0, fields: 0, aliases: 0 };
+const NOTHING: Size = { depth: 0, fields: 0, aliases: 0, objects: 0 };
 
 export function fragmentsOf(document: DocumentNode): Fragments {
   const fragments: Record<string, FragmentDefinitionNode> = Object.create(null);
@@ -26,7 +28,7 @@ export function measure(set: SelectionSetNode | undefined, fragments: Fragments)
   const found = set ? known.get(set) : NOTHING;
   if (found || !set) return found ?? NOTHING;
   known.set(set, NOTHING);
-  let [depth, fields, aliases] = [0, 0, 0];
+  let [depth, fields, aliases, objects] = [0, 0, 0, 0];
   for (const node of set.selections) {
     const inner = measure(
       node.kind === Kind.FRAGMENT_SPREAD ? fragments[node.name.value]?.selectionSet : node.selectionSet,
@@ -36,7 +38,9 @@ export function measure(set: SelectionSetNode | undefined, fragments: Fragments)
     depth = Math.max(depth, inner.depth + Number(isField));
     fields += inner.fields + Number(isField);
     aliases += inner.aliases + Number(isField && node.alias !== undefined);
+    objects += inner.objects + Number(isField && inner !== NOTHING && (node.alias ?? node.name).value !== "node");
   }
-  known.set(set, { depth, fields, aliases });
-  return { depth, fields, aliases };
+  const size = { depth, fields, aliases, objects };
+  known.set(set, size);
+  return size;
 }

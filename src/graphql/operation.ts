@@ -6,6 +6,8 @@ import {
   execute,
   type GraphQLSchema,
   type OperationDefinitionNode,
+  valueFromASTUntyped,
+  visit,
 } from "graphql";
 import type { Session } from "../database/session.js";
 import type { Arguments } from "../query/selection.js";
@@ -36,6 +38,20 @@ export interface Invocation {
 /** How many combinations of `@skip` and `@include` are compiled for one operation. */
 const MAX_VARIANTS = 4;
 
+/** From this page size, compiling pays at once. graphql-js also takes three times the memory for each join. */
+const LARGE_PAGE = 1000;
+
+function asksForMuch(document: DocumentNode, variables: Arguments): boolean {
+  let large = false;
+  visit(document, {
+    Argument({ name, value }) {
+      if (name.value === "first" || name.value === "last")
+        large ||= Number(valueFromASTUntyped(value, variables)) >= LARGE_PAGE;
+    },
+  });
+  return large;
+}
+
 /** A valid operation. One that only reads is compiled when it runs a second time, since compiling costs more than one run saves. */
 export class Operation {
   readonly node: OperationDefinitionNode;
@@ -53,8 +69,9 @@ export class Operation {
 
   run(invocation: Invocation): MaybePromise<ExecutionResult> {
     const { session, request, coerced, event, tracer } = invocation;
+    const compilable = this.node.operation !== "mutation" && !tracer;
     const compiled =
-      this.node.operation !== "mutation" && !tracer && this.#runs++ > 0 ? this.#compiled(coerced) : undefined;
+      compilable && (this.#runs++ > 0 || asksForMuch(this.#document, coerced)) ? this.#compiled(coerced) : undefined;
     if (!compiled) return execute(this.#argumentsFor(invocation));
 
     // The two differ in which errors they report. What only reads can safely run again, on the same snapshot.

@@ -81,9 +81,9 @@ function groupsType(kit: Kit, collection: Collection): ObjectType<Groups> {
       list: true,
       required: true,
       description: "The groups, with their keys ascending.",
-      resolve(groups, _, __, info) {
+      resolve(groups) {
         const by = groups.selection.order;
-        return mapRows(groups, info, (row) => ({ connection: groups.members, by, group: positionOf(row, by), row }));
+        return mapRows(groups, (row) => ({ connection: groups.members, by, group: positionOf(row, by), row }));
       },
     },
     pageInfo: pageInfoField(kit),
