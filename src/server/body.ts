@@ -28,20 +28,31 @@ export async function readParams(
   if (text.length > limits.maxBodySize) throw tooLarge(limits);
   if (graphql) return { query: text };
 
-  const params = parseJson(text);
+  const params = parseJson(text, 'The body is not JSON. Send an object such as {"query": "{ __typename }"}.');
   if (typeof params !== "object" || params === null)
     throw badRequest("The body must be an object with a query, or a list of them.");
   if (Array.isArray(params) && params.length > limits.maxBatch) throw httpError(exceeded(limits, "maxBatch"), 413);
   return params;
 }
 
+/** Reads the operation of a GET. Yoga's own reader takes bad JSON for a defect. It checks the types afterwards. */
+export function readSearch({ url }: Request): GraphQLParams {
+  const search = new URLSearchParams(url.slice(url.indexOf("?") + 1));
+  const read = (name: string): unknown => {
+    const text = search.get(name) || undefined;
+    if (text === undefined || name === "query" || name === "operationName") return text;
+    return parseJson(text, `The ${name} in the URL are not JSON. Send an object, percent-encoded.`);
+  };
+  return Object.fromEntries(["query", "operationName", "variables", "extensions"].map((name) => [name, read(name)]));
+}
+
 const tooLarge = (limits: Limits): GraphQLError => httpError(exceeded(limits, "maxBodySize"), 413);
 
-function parseJson(text: string): unknown {
+function parseJson(text: string, complaint: string): unknown {
   try {
     return JSON.parse(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
   } catch {
-    throw badRequest('The body is not JSON. Send an object such as {"query": "{ __typename }"}.');
+    throw badRequest(complaint);
   }
 }
 

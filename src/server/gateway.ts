@@ -7,7 +7,7 @@ import type { Answer } from "../graphql/executor.js";
 import { ResponseStream } from "../graphql/stream.js";
 import { andThen, type MaybePromise } from "../query/tasks.js";
 import { SortieError } from "../values/errors.js";
-import { readParams } from "./body.js";
+import { readParams, readSearch } from "./body.js";
 import { graphiqlOptions, renderPage, tabsFor } from "./graphiql.js";
 import { allowsOrigin, objectionTo } from "./origins.js";
 import { PersistedQueries } from "./persisted.js";
@@ -92,6 +92,7 @@ function answering(service: Service): Plugin<object, Exchange> {
       };
       const objection = objectionTo(provenance, options, authenticator.locked);
       if (objection) throw httpError(objection, 403);
+      if (request.method === "GET") setRequestParser(readSearch);
       if (request.method !== "POST") return;
       setRequestParser(async () => {
         const params = await readParams(request, serverContext.req, settings.limits);

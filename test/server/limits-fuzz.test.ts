@@ -120,6 +120,17 @@ test.each(Object.keys(BODIES))("spoilt %s", async (kind) => {
     expectSound(await exchange(server.url, { body, headers: random.pick(CALLERS) }), String(body));
 });
 
+test("spoilt addresses", async () => {
+  for (const request of times(RUNS, () => spoil(random.pick(REQUESTS)))) {
+    const parts = Object.entries(request).map(([name, part]) => [
+      name,
+      typeof part === "string" ? part : JSON.stringify(part),
+    ]);
+    const search = splice([...String(new URLSearchParams(parts))], () => random.pick([..."%&=+a"])).join("");
+    expectSound(await exchange(`${server.url}?${search}`, { headers: CALLERS[0] }), search);
+  }
+});
+
 test("none of it was logged as a defect", () => {
   expect(logOf(server).filter(({ level }) => level === "error")).toEqual([]);
 });
