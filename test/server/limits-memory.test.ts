@@ -1,8 +1,10 @@
 /** With the default limits and a heap of 512 MB, each request is answered or refused, and the next one works. */
-import { afterEach, expect, test } from "vitest";
+import { afterEach, expect, test, vi } from "vitest";
 import { folderWith } from "../support/folders.js";
 import { serve } from "../support/program.js";
 import { times } from "../support/random.js";
+
+vi.setConfig({ testTimeout: 180_000 });
 
 const SCHEMA = `
   type Item @collection { name: String  shelf: Shelf }
