@@ -4,7 +4,7 @@ import { type Field, type Route, type Shape, TS } from "../model/model.js";
 import { pathOf, routeOf, under, valueAt } from "../model/paths.js";
 import type { Reader } from "../query/reader.js";
 import { Row } from "../query/row.js";
-import { quote, refuse } from "../values/errors.js";
+import { quote, refuse, SortieError } from "../values/errors.js";
 import { isList, parseScalar, printScalar, scalar, type Value } from "../values/scalars.js";
 import { BudgetedReader } from "./session.js";
 
@@ -79,14 +79,25 @@ function readerOf(field: Field): (row: Row, outer: Route | undefined) => Value {
   if (field.list || field.type.kind === "Embedded") {
     const route = routeOf([field]);
     return (row, outer) => {
-      const value = valueAt(row.document, under(outer, route));
+      const value = present(field, row, valueAt(row.document, under(outer, route)));
       // Each alias of a list gets a copy of it.
       if (isList(value) && row.reader instanceof BudgetedReader) row.reader.budget.expecting(value.length);
       return printField(field, value);
     };
   }
   const path = pathOf(field);
-  return (row, outer) => printScalar(path.type, row.value(under(outer, path)));
+  return (row, outer) => printScalar(path.type, present(field, row, row.value(under(outer, path))));
+}
+
+/** A past version may be older than the "!" that its field has now. */
+function present(field: Field, row: Row, value: Value): Value {
+  if (row.reader.snapshot.at === undefined) return value;
+  const lacking = value === null ? field.required : field.elementsRequired && isList(value) && value.includes(null);
+  if (!lacking) return value;
+  throw new SortieError(
+    "HISTORY_EXPIRED",
+    `At that time ${field.name} had a null, which the schema no longer allows. Read a later state, or leave the field out.`,
+  );
 }
 
 function holderRow(view: View): Row {
@@ -105,7 +116,7 @@ export function embeddedIn(view: View, field: Field, shape: Shape): View | (View
   const row = holderRow(view);
   const route = under(view[OUTER], routeOf([field]));
   if (row.showsObjectAt(route)) return viewOf(shape, row, route);
-  const value = valueAt(row.document, route);
+  const value = present(field, row, valueAt(row.document, route));
   const viewOfObject = (object: Value): View | null => (isList(object) ? viewOf(shape, row.embedded(object)) : null);
   return field.list && isList(value) ? value.map(viewOfObject) : viewOfObject(value);
 }

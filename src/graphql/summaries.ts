@@ -149,7 +149,8 @@ function figuresType(
     const type = typeOf(path.type);
     return {
       ...describeField(collection, field),
-      type: leafType(kit, type),
+      // Relay would take an object whose `id` is an ID for that document, and overwrite it in its store.
+      type: leafType(kit, path.name === "id" ? "String" : type),
       resolve: (figures) => andThen(figures(path), (value) => printScalar(type, value)),
     };
   };

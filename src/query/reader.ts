@@ -13,6 +13,9 @@ const MAX_PASSED = 4096;
 /** How many are remembered that were looked up by a join, and so are likely to be looked up again. */
 export const MAX_TARGETS = 65_536;
 
+/** Large documents fill that room sooner. */
+const BYTES_EACH = 4096;
+
 /** The documents of a collection that a caller may read. */
 export type Visibility = (collection: Collection) => Filter;
 export const EVERYTHING: Visibility = () => ALWAYS;
@@ -82,7 +85,8 @@ export class Reader {
     const known = this.#documents?.get(collection.primary.prefix + id);
     if (known) return known;
     const document = this.snapshot.document(collection, id);
-    if (document && (this.#documents?.size ?? 0) < room) this.#remember(collection, id, document);
+    const fits = (this.#documents?.size ?? 0) < room && this.snapshot.bytesRead < room * BYTES_EACH;
+    if (document && fits) this.#remember(collection, id, document);
     return document;
   }
 

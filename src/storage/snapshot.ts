@@ -30,6 +30,9 @@ export class Snapshot {
   /** Set on a snapshot that was asked for by its time. */
   readonly at: number | undefined;
 
+  /** The stored size of the documents that it has given. */
+  bytesRead = 0;
+
   constructor(basis: Basis, at?: number) {
     this.basis = basis;
     this.at = at;
@@ -99,6 +102,7 @@ export class Snapshot {
     const value = this.#value(collection, collection.primary, id);
     if (!value) return undefined;
     this.cost.documentReads++;
+    this.bytesRead += value.length;
     return decodeDocument(collection, id, value);
   }
 
