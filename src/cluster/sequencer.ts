@@ -5,7 +5,7 @@ import type { Commit } from "../storage/commit.js";
 import { unavailable } from "../storage/folder.js";
 import type { Cost } from "../storage/state.js";
 import type { Store } from "../storage/store.js";
-import { messageOf, SortieError } from "../values/errors.js";
+import { SortieError } from "../values/errors.js";
 import type { Follower } from "./follower.js";
 import { append, Doubt } from "./log.js";
 import { type Job, rehearse } from "./rehearsal.js";
@@ -118,7 +118,8 @@ export class LogSequencer implements Sequencer {
     try {
       await this.#follower.catchUp();
     } catch (error) {
-      const message = `The write has ended, and is committed if it was valid, but this node cannot read it back. Do not repeat it: ask another node. ${messageOf(error)}`;
+      const message =
+        "The write has ended, and is committed if it was valid, but this node cannot read it back. Do not repeat it: ask another node.";
       return this.#fail(outcomes.length, unavailable(message, error));
     }
     this.#queue.splice(0, outcomes.length);

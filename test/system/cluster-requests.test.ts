@@ -1,4 +1,5 @@
 /** What a client sees of a cluster: two nodes, of which the second has two workers. */
+import { execFileSync } from "node:child_process";
 import { createClient } from "graphql-ws";
 import { beforeAll, expect, test } from "vitest";
 import WebSocket from "ws";
@@ -136,6 +137,20 @@ test("a node whose Node has another version of Unicode than a running one is ref
   await etcd.client.put(key).value(JSON.stringify({ id: "other", position: 0, unicode: "1.0" }));
   await expect(nodeOf(etcd, "notes", SCHEMA)).rejects.toThrow("and the cluster's has 1.0");
   await etcd.client.delete().key(key);
+});
+
+test("a node whose disk is full says what became of a write, and catches up once it has room", async () => {
+  const limit = (bytes) => execFileSync("prlimit", ["--pid", String(one.child.pid), `--fsize=${bytes}:`]);
+  const count = "{ notes(where: {rank: {eq: -2}}) { totalCount } }";
+  const inputs = { text: "full", rank: -2 };
+  limit(1);
+  expect(await one.refusal(CREATE, { inputs })).toMatch(/^UNAVAILABLE {2}The write has ended, and is committed/);
+  expect(await one.refusal(CREATE, { inputs })).toMatch(/^UNAVAILABLE {2}Nothing was written.*disk is full/);
+  expect(await one.ask(count)).toEqual({ totalCount: 0 });
+  expect((await one.route("/ready")).status).toBe(503);
+  limit("unlimited");
+  await eventually(async () => expect(await one.ask(count)).toEqual({ totalCount: 1 }));
+  await expectEqualCopies([one, two]);
 });
 
 test("only the cluster's secret fetches a copy", async () => {
