@@ -1,13 +1,18 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { ADMIN } from "../access/caller.js";
 import type { Engine } from "../database/engine.js";
+import { DEFAULT_SETTINGS, Session } from "../database/session.js";
 import { startUpkeep } from "../database/upkeep.js";
 import type { Log } from "../server/log.js";
-import type { Build } from "../storage/building.js";
+import { type Build, buildsOf } from "../storage/building.js";
 import { messageOf } from "../values/errors.js";
+import { duplicatesIn } from "../write/duplicates.js";
 
 /** Subscribers in other processes need a moment to read a change before it is purged. */
 const LEAST_TTL = 1000;
 /** In milliseconds. */
 const PAUSE_BETWEEN_LINES = 2000;
+const LOOK_INTERVAL = 250;
 
 /** Runs a server's background work, and logs how it goes. Returns the function that stops it. */
 export function keepHouse(engine: Engine, cursorTtl: number, log: Log): () => Promise<void> {
@@ -30,5 +35,33 @@ export function keepHouse(engine: Engine, cursorTtl: number, log: Log): () => Pr
   function onError(error: unknown): void {
     if (isDue()) log.error({ cause: messageOf(error) }, "background work failed, and will be tried again");
   }
-  return startUpkeep(engine, { cursorTtl: Math.max(cursorTtl, LEAST_TTL), onProgress, onError });
+  const stopUpkeep = startUpkeep(engine, { cursorTtl: Math.max(cursorTtl, LEAST_TTL), onProgress, onError });
+  const stopping = new AbortController();
+  const searching = warnOfDuplicates(engine, log, onError, stopping.signal);
+  return async () => {
+    stopping.abort();
+    await Promise.all([stopUpkeep(), searching]);
+  };
+}
+
+/** Searches once for each schema, when its indexes are ready and only their keys need be read. It gives way to requests. */
+async function warnOfDuplicates(
+  engine: Engine,
+  log: Log,
+  onError: (error: unknown) => void,
+  signal: AbortSignal,
+): Promise<void> {
+  for (let searched = ""; !signal.aborted; await sleep(LOOK_INTERVAL, undefined, { signal }).catch(() => {})) {
+    const session = new Session(engine, ADMIN, DEFAULT_SETTINGS, () => signal.aborted);
+    try {
+      const { snapshot } = session.reader;
+      if (snapshot.basis.state.catalog === searched || buildsOf(snapshot).length > 0) continue;
+      searched = snapshot.basis.state.catalog;
+      for (const warning of await session.run(duplicatesIn(snapshot))) log.warn(warning);
+    } catch (error) {
+      if (!signal.aborted) onError(error);
+    } finally {
+      session.close();
+    }
+  }
 }
