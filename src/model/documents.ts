@@ -4,7 +4,11 @@ import { isList, isRecord, MAX_ID_BYTES, parseScalar, printScalar, type Value } 
 import { printDateTime } from "../values/time.js";
 import { type Document, type Field, ID, type Shape, TS } from "./model.js";
 
-const MAX_DEPTH = 200;
+export const MAX_DEPTH = 200;
+
+export function checkDepth(depth: number): void {
+  if (depth > MAX_DEPTH) refuse(`A document may be nested ${MAX_DEPTH} deep at most. Flatten it.`);
+}
 
 /** The properties of an input object that are given. */
 export function propertiesOf(input: unknown, what: string): [string, unknown][] {
@@ -32,7 +36,7 @@ export function fieldNamed(shape: Shape, fields: readonly Field[], name: string)
 
 /** The values that `input` gives, by field number, with holes for those that it leaves out. */
 export function parsePatch(shape: Shape, input: unknown, now: number, depth = 0): Value[] {
-  if (depth > MAX_DEPTH) refuse(`A document may be nested ${MAX_DEPTH} deep at most. Flatten it.`);
+  checkDepth(depth);
   const fields = writableFields(shape);
   const patch = new Array<Value>(shape.slots);
   for (const [name, given] of propertiesOf(input, `A ${shape.name}`)) {
@@ -48,19 +52,21 @@ export function parsePatch(shape: Shape, input: unknown, now: number, depth = 0)
 }
 
 /** Fills the holes of `patch` with defaults and nulls, in place. A collection's `id` and `_ts` are left to the commit. */
-export function complete(shape: Shape, patch: Value[], now: number): Value[] {
+export function complete(shape: Shape, patch: Value[], now: number, depth = 0): Value[] {
   for (const field of shape.fields) {
     if (patch[field.number] !== undefined || isSystemField(shape, field)) continue;
     if (field.required && !field.default) refuse(`${shape.name}.${field.apiName} is required. Give it a value.`);
-    patch[field.number] = defaultOf(field, now);
+    patch[field.number] = defaultOf(field, now, depth);
   }
   return patch;
 }
 
-export function defaultOf(field: Field, now: number): Value {
+export function defaultOf(field: Field, now: number, depth = 0): Value {
   if (field.default === undefined) return null;
-  if (field.default !== "now") return parseField(field, field.default.input, now);
-  return field.type.kind === "Date" ? printDateTime(now).slice(0, 10) : BigInt(now);
+  if (field.default === "now") return field.type.kind === "Date" ? printDateTime(now).slice(0, 10) : BigInt(now);
+  const { input } = field.default;
+  // A JSON value is stored as it is given, and the library hands it to code that may change it.
+  return parseField(field, typeof input === "object" ? structuredClone(input) : input, now, depth);
 }
 
 /** The value to store for `input`. `now` is for the defaults of embedded objects. */
@@ -74,7 +80,7 @@ export function parseField(field: Field, input: unknown, now: number, depth = 0)
 }
 
 function parseElement({ type }: Field, input: unknown, now: number, depth: number): Value {
-  if (type.kind === "Embedded") return complete(type, parsePatch(type, input, now, depth + 1), now);
+  if (type.kind === "Embedded") return complete(type, parsePatch(type, input, now, depth + 1), now, depth + 1);
   const value = parseScalar(type, input);
   if (type.kind === "ID" && (value === "" || Buffer.byteLength(String(value)) > MAX_ID_BYTES)) {
     refuse(`${quote(value)} is not an ID: it must be 1 to ${MAX_ID_BYTES} bytes long.`);

@@ -1,4 +1,5 @@
 /** What a file holds to the API's form of it, which `parseField` then checks. */
+import { checkDepth, MAX_DEPTH } from "../model/documents.js";
 import type { Embedded, Field } from "../model/model.js";
 import { placed, quote, refuse } from "../values/errors.js";
 import { isRecord, type ScalarType } from "../values/scalars.js";
@@ -17,7 +18,6 @@ export interface Reading {
   note(what: string): void;
 }
 
-const MAX_DEPTH = 200;
 const NULL_HINT = /^(?:n\/?a|#n\/a|null|none|nil|nan|\\n|-+|\?)$/i;
 
 /** Spreadsheets write these in the language of their user. */
@@ -44,7 +44,7 @@ export function fromCell(field: Field, text: string, reading: Reading): unknown 
 
 /** The input for a JSON value. */
 export function fromJson(field: Field, value: unknown, reading: Reading, depth = 0): unknown {
-  if (depth > MAX_DEPTH) refuse(`A document may be nested ${MAX_DEPTH} deep at most. Flatten it.`);
+  checkDepth(depth);
   if (!field.list || !Array.isArray(value)) return fromElement(field, value, reading, depth);
   return value.map((element) => fromElement(field, element, reading, depth));
 }

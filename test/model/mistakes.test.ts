@@ -85,3 +85,9 @@ test("what is only unusual is no mistake", () => {
   expect(mistakesIn(`${A("tree: Tree")} type Tree { label: String, children: [Tree!]!, next: Tree }`)).toBe("none");
   expect(mistakesIn(A("name: String"), 'extend type A @index(values: ["name"])')).toBe("none");
 });
+
+test("a default that holds itself is a mistake", () => {
+  expect(mistakesIn(`${A("tree: Tree")}\ntype Tree { next: Tree @default(value: {}) }`)).toMatch(
+    /^a\.graphql:2:\d+ {2}A document may be nested 200 deep at most/,
+  );
+});
