@@ -145,17 +145,19 @@ export class BulkWriter {
     return load;
   }
 
-  /** The document with the row's id or, in an upsert of a row with none, with its unique values. */
+  /** The document with the row's id or, in an upsert of a row with none, with its values of any `@unique`. */
   #existing({ collection, wasEmpty }: Load, patch: readonly Value[]): Document | undefined {
     const { snapshot } = this.#commit;
     const id = patch[ID] === undefined ? undefined : idKey(String(patch[ID]));
     if (id !== undefined) return this.#commit.has(collection, id) ? snapshot.document(collection, id) : undefined;
     if (!this.#options.upsert || wasEmpty) return undefined;
-    const unique = collection.uniques.find(({ paths }) =>
-      paths.every(({ fields }) => patch[fields[0]?.number ?? ID] !== undefined),
-    );
-    // The entries of documents from before this commit can be read, and those are the ones that matter.
-    return unique && firstMatch(snapshot, collection, sharesValues(unique, patch))?.document;
+    for (const unique of collection.uniques) {
+      if (unique.paths.some(({ fields }) => patch[fields[0]?.number ?? ID] === undefined)) continue;
+      // The entries of documents from before this commit can be read, and those are the ones that matter.
+      const match = firstMatch(snapshot, collection, sharesValues(unique, patch));
+      if (match) return match.document;
+    }
+    return undefined;
   }
 
   #whyTaken(collection: Collection, before: Document): string | undefined {

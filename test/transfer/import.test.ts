@@ -204,3 +204,13 @@ describe("skipBad", () => {
     expect(await refusalOf(db.load({ "days.csv": "on\n03/04/2024\n" }, { skipBad }))).toContain("--date-order");
   });
 });
+
+test("an upsert finds a document by whichever unique values its row has", async () => {
+  const db = await transferring("type User @collection { email: String @unique, phone: String @unique, age: Int }");
+  await db.load({ "users.csv": "id,email,phone\n1,,555\n2,,777\n" });
+  await db.load({ "users.csv": "email,phone,age\n,555,30\nbo@example.com,777,40\n" }, { upsert: true });
+  expect(db.documents("users")).toEqual([
+    { id: "1", email: null, phone: "555", age: 30 },
+    { id: "2", email: "bo@example.com", phone: "777", age: 40 },
+  ]);
+});
