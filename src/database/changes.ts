@@ -19,6 +19,8 @@ export interface Change {
   readonly id: string;
   /** As the commit left it. Undefined if it was removed. */
   readonly document: Document | undefined;
+  /** Of its commit. */
+  readonly time: number;
   readonly cursor: string;
 }
 
@@ -139,6 +141,7 @@ export class Changes implements AsyncIterableIterator<Change> {
       kind,
       id: String((after ?? before)?.[ID]),
       document: is ? after : undefined,
+      time,
       cursor: seal(scopeOf(collection), position),
     };
   }

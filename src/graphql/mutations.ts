@@ -1,9 +1,9 @@
 /** The fields of Mutation. Those of one request run as one transaction, when the first of them is resolved. */
 import { type GraphQLResolveInfo, getArgumentValues, locatedError } from "graphql";
 import { collectFields } from "graphql/execution/collectFields.js";
+import { writtenRow } from "../database/written.js";
 import type { Collection, Document } from "../model/model.js";
 import { mutationNames } from "../model/names.js";
-import { Row } from "../query/row.js";
 import type { Arguments } from "../query/selection.js";
 import { SortieError } from "../values/errors.js";
 import type { Transaction } from "../write/transaction.js";
@@ -18,6 +18,12 @@ import { leafType } from "./scalars.js";
 
 /** A count, or the documents as the mutation left them. */
 type Outcome = number | readonly Document[];
+
+interface Committed {
+  readonly time: number;
+  /** By their names in the response. */
+  readonly outcomes: ReadonlyMap<string | number, Outcome>;
+}
 
 interface Mutation extends Omit<Output<unknown>, "resolve"> {
   readonly collection: Collection;
@@ -101,7 +107,7 @@ function mutationsOf(kit: Kit, collection: Collection): [string, Mutation][] {
 
 export function mutationFields(kit: Kit): Outputs<unknown> {
   const mutations = new Map(kit.model.collections.flatMap((collection) => mutationsOf(kit, collection)));
-  const commits = new WeakMap<Context, Promise<ReadonlyMap<string | number, Outcome>>>();
+  const commits = new WeakMap<Context, Promise<Committed>>();
 
   const fields = [...mutations].map(([name, { collection, run, ...field }]): [string, Output<unknown>] => [
     name,
@@ -110,11 +116,10 @@ export function mutationFields(kit: Kit): Outputs<unknown> {
       async resolve(_, __, context, info) {
         const commit = commits.get(context) ?? commitAll(mutations, context, info);
         commits.set(context, commit);
-        const outcome = (await commit).get(info.path.key) ?? 0;
+        const { time, outcomes } = await commit;
+        const outcome = outcomes.get(info.path.key) ?? 0;
         if (typeof outcome === "number") return outcome;
-        const views = outcome.map((document) =>
-          documentView(Row.ofDocument(context.session.reader, collection, document)),
-        );
+        const views = outcome.map((document) => documentView(writtenRow(context.session, collection, document, time)));
         return field.list ? views : views[0];
       },
     },
@@ -122,12 +127,12 @@ export function mutationFields(kit: Kit): Outputs<unknown> {
   return Object.fromEntries(fields);
 }
 
-/** Runs the operation's generated mutations in order. Resolves to their outcomes, by their names in the response. */
+/** Runs the operation's generated mutations in order. */
 function commitAll(
   mutations: ReadonlyMap<string, Mutation>,
   { session }: Context,
   info: GraphQLResolveInfo,
-): Promise<Map<string, Outcome>> {
+): Promise<Committed> {
   const { schema, fragments, variableValues, parentType, operation } = info;
   const selected = collectFields(schema, fragments, variableValues, parentType, operation.selectionSet);
   return session.transact((transaction) => {
@@ -143,6 +148,6 @@ function commitAll(
         throw error instanceof SortieError ? locatedError(error, nodes, [key]) : error;
       }
     }
-    return outcomes;
+    return { time: transaction.time, outcomes };
   });
 }

@@ -1,8 +1,8 @@
 /** The fields of Subscription. */
 import { type Change, Changes } from "../database/changes.js";
+import { writtenRow } from "../database/written.js";
 import type { Collection } from "../model/model.js";
 import { subscriptionName } from "../model/names.js";
-import { Row } from "../query/row.js";
 import { printScalar } from "../values/scalars.js";
 import { whereArgument } from "./connections.js";
 import type { Kit, ObjectType, Outputs } from "./kit.js";
@@ -41,8 +41,8 @@ function changeType(kit: Kit, collection: Collection): ObjectType<Change> {
     node: {
       type: objectType(kit, collection),
       description: "The document as the commit left it. Null for `REMOVED`.",
-      resolve: ({ document }, _, { session }) =>
-        documentView(document && Row.ofDocument(session.reader, collection, document)),
+      resolve: ({ document, time }, _, { session }) =>
+        documentView(document && writtenRow(session, collection, document, time)),
     },
     cursor: { type: "String", required: true, description: "Pass it as `after` to resume from here." },
   }));

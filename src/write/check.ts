@@ -3,9 +3,8 @@ import { type Collection, type Document, ID } from "../model/model.js";
 import { finish } from "../query/tasks.js";
 import type { Snapshot } from "../storage/snapshot.js";
 import { damageIn } from "../storage/verify.js";
-import { missingTarget, targetsOf } from "./constraints.js";
+import { exists, missingTarget, targetsOf } from "./constraints.js";
 import { duplicatesIn } from "./duplicates.js";
-import { exists } from "./references.js";
 
 /** The search ends once it has found this much damage. */
 export const MOST_DAMAGE = 100;

@@ -15,6 +15,9 @@ import { listed, quote, SortieError } from "../values/errors.js";
 import { idKey, keyOf, NULL_KEY } from "../values/keys.js";
 import { printScalar } from "../values/scalars.js";
 
+export const exists = (snapshot: Snapshot, collection: Collection, id: string): boolean =>
+  snapshot.has(collection, collection.primary, idKey(id));
+
 /** The match with the lowest id, whoever may read it. */
 export function firstMatch(snapshot: Snapshot, collection: Collection, filter: Filter): Row | undefined {
   return finish(take(select(new Reader(snapshot), queryOf(collection, filter, [termOf(collection.id)], 1)), 1))[0];

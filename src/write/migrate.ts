@@ -6,8 +6,7 @@ import { writeCatalog } from "../storage/catalog.js";
 import type { Commit } from "../storage/commit.js";
 import type { Snapshot } from "../storage/snapshot.js";
 import { refuse } from "../values/errors.js";
-import { missingTarget, targetsOf } from "./constraints.js";
-import { exists } from "./references.js";
+import { exists, missingTarget, targetsOf } from "./constraints.js";
 
 const CONSENT =
   "Nothing was changed. To drop that data, pass --allow-data-loss. To keep it under a new name, use @renamed(from: ...).";

@@ -10,7 +10,7 @@ import type { Snapshot } from "../storage/snapshot.js";
 import { SortieError } from "../values/errors.js";
 import { idKey, type Key } from "../values/keys.js";
 import { isList, type Value } from "../values/scalars.js";
-import { firstMatch, type Incoming, missingTarget, targetsOf } from "./constraints.js";
+import { exists, firstMatch, type Incoming, missingTarget, targetsOf } from "./constraints.js";
 
 interface Pointer {
   readonly collection: Collection;
@@ -75,9 +75,6 @@ export class ReferenceCheck {
     return finish(findById(reader, collection, idKey(id))) !== undefined;
   }
 }
-
-export const exists = (snapshot: Snapshot, collection: Collection, id: string): boolean =>
-  snapshot.has(collection, collection.primary, idKey(id));
 
 /** A copy of `holder` that no longer has `id` at the end of `fields`. A list loses the element. */
 export function withoutTarget(holder: Document, [field, ...rest]: readonly Field[], id: string): Document {

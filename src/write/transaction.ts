@@ -38,6 +38,11 @@ export class Transaction {
     this.#writer = writer;
   }
 
+  /** The time of its commit. */
+  get time(): number {
+    return this.#writer.commit.time;
+  }
+
   /** As the schema has it now, which another process may just have changed. */
   collection(name: string): Collection {
     return findCollection(this.#writer.commit.model, name);
@@ -48,7 +53,7 @@ export class Transaction {
   }
 
   create(collection: Collection, input: unknown): Document {
-    return this.#settled(this.#create(collection, parsePatch(collection, input, this.#now)));
+    return this.#settled(this.#create(collection, parsePatch(collection, input, this.time)));
   }
 
   createMany(collection: Collection, inputs: unknown): Document[] {
@@ -58,13 +63,13 @@ export class Transaction {
   /** Takes `set`, `increment` and `ifTs`. */
   update(collection: Collection, id: unknown, args: Arguments): Document {
     const name = nameOf(collection, readId(collection, id));
-    const edit = within(name, () => readEdit(collection, args, this.#now));
+    const edit = within(name, () => readEdit(collection, args, this.time));
     const before = this.#existing("UPDATE", collection, id, args.ifTs);
     return this.#settled(this.#writer.replace(collection, before, applyEdit(collection, before, edit)));
   }
 
   upsert(collection: Collection, input: unknown, on: unknown): Document {
-    const patch = parsePatch(collection, input, this.#now);
+    const patch = parsePatch(collection, input, this.time);
     const before = this.#findForUpsert(collection, patch, readFieldNames(collection, on));
     if (!before) return this.#settled(this.#create(collection, patch));
     this.#writer.authorize("UPDATE", collection, before);
@@ -87,7 +92,7 @@ export class Transaction {
 
   /** Takes `where`, `set`, `increment` and `atMost`. */
   updateMany(collection: Collection, args: Arguments): number {
-    const edit = readEdit(collection, args, this.#now);
+    const edit = readEdit(collection, args, this.time);
     const ids = this.#matches("UPDATE", collection, args);
     for (const id of ids) {
       const before = this.#stored(collection, id);
@@ -103,17 +108,13 @@ export class Transaction {
     return this.#settled(ids.length);
   }
 
-  get #now(): number {
-    return this.#writer.commit.time;
-  }
-
   #settled<T>(result: T): T {
     this.#writer.settle();
     return result;
   }
 
   #create(collection: Collection, patch: Value[]): Document {
-    return this.#writer.create(collection, complete(collection, patch, this.#now));
+    return this.#writer.create(collection, complete(collection, patch, this.time));
   }
 
   #stored(collection: Collection, id: Key): Document {
@@ -154,7 +155,7 @@ export class Transaction {
     }
     // A field that the input omits is looked for as the create would store it.
     const optional = { ...collection, fields: collection.fields.map((field) => ({ ...field, required: false })) };
-    const filter = sharesValues(unique, complete(optional, [...patch], this.#now));
+    const filter = sharesValues(unique, complete(optional, [...patch], this.time));
     return this.#writer.run(findFirst(this.#writer.reader(), collection, filter))?.document;
   }
 

@@ -9,9 +9,9 @@ import type { Task } from "../query/tasks.js";
 import type { Commit } from "../storage/commit.js";
 import { SortieError } from "../values/errors.js";
 import { idKey, type Key } from "../values/keys.js";
-import { checkUnique, referencesInto } from "./constraints.js";
+import { checkUnique, exists, referencesInto } from "./constraints.js";
 import type { Action, Permissions } from "./permissions.js";
-import { exists, ReferenceCheck, withoutTarget } from "./references.js";
+import { ReferenceCheck, withoutTarget } from "./references.js";
 
 /** Changes documents for one caller, within one commit: each change is authorized, and its constraints are kept. */
 export class Writer {
