@@ -34,13 +34,10 @@ export function entityFields(kit: Kit): Outputs<unknown> {
     const valuesOf = ({ parts }: EntityKey): unknown[] => parts.map(({ names }) => valueIn(representation, names));
     const given = keys.filter((key) => !valuesOf(key).includes(undefined));
     const key = given.find((key) => valuesOf(key).some((value) => value !== null)) ?? given[0];
-    if (!key)
-      return refuse(
-        `This representation has no key of ${name}. Give ${listed(
-          keys.map(({ fields }) => quote(fields)),
-          "or",
-        )}.`,
-      );
+    if (!key) {
+      const choices = keys.map(({ fields }) => quote(fields));
+      return refuse(`This representation has no key of ${name}. Give ${listed(choices, "or")}.`);
+    }
     // A foreign entity is its representation. Only its relations read anything.
     return shape.kind === "Collection"
       ? documentView(await findEntity(shape, key, representation, context))

@@ -1,5 +1,5 @@
 /** Errors as a response carries them: each has a code, and a defect shows nothing of itself. */
-import { GraphQLError, type GraphQLFormattedError } from "graphql";
+import { type ASTNode, GraphQLError, type GraphQLFormattedError } from "graphql";
 import type { Model } from "../model/model.js";
 import { listOrderMessage } from "../query/order.js";
 import { SortieError } from "../values/errors.js";
@@ -20,6 +20,10 @@ export function requestError(error: GraphQLError, code: string, model: Model): G
     http: BAD_REQUEST,
   });
 }
+
+/** An error of validation that is found before graphql-js validates. */
+export const invalid = (message: string, nodes: readonly ASTNode[] | undefined): GraphQLError =>
+  new GraphQLError(message, { nodes, extensions: { code: "GRAPHQL_VALIDATION_FAILED", http: BAD_REQUEST } });
 
 export const httpError = ({ message, code }: SortieError, status: number): GraphQLError =>
   new GraphQLError(message, { extensions: { code, http: { status } } });

@@ -1,10 +1,8 @@
 /** Refuses an operation that is over a limit, before parsing, validation or coercion can take long over it. */
 import {
   type ArgumentNode,
-  type ASTNode,
   type DocumentNode,
   type FieldNode,
-  GraphQLError,
   GraphQLSchema,
   Kind,
   KnownFragmentNamesRule,
@@ -19,6 +17,7 @@ import {
 } from "graphql";
 import { exceeded, type Limits } from "../database/limits.js";
 import { quote, SortieError } from "../values/errors.js";
+import { invalid } from "./errors.js";
 import { type Fragments, fragmentsOf, measure } from "./measure.js";
 
 /** Throws the syntax errors that it meets. */
@@ -85,12 +84,6 @@ export function guardDocument(document: DocumentNode, limits: Limits): void {
   const [broken] = introspects ? validate(NO_SCHEMA, document, FRAGMENT_RULES, { maxErrors: 1 }) : [];
   if (broken) throw invalid(broken.message, broken.nodes);
 }
-
-const invalid = (message: string, nodes: readonly ASTNode[] | undefined): GraphQLError =>
-  new GraphQLError(message, {
-    nodes,
-    extensions: { code: "GRAPHQL_VALIDATION_FAILED", http: { spec: true, status: 400 } },
-  });
 
 /** Validation reports a few repeats well, but takes long to locate thousands. */
 function refuseRepeats(nodes: readonly (ArgumentNode | VariableNode)[] = []): void {

@@ -10,7 +10,7 @@ import { quote } from "../values/errors.js";
 import { type ScalarType, scalar, type Value } from "../values/scalars.js";
 import { clock } from "../values/time.js";
 import { readDefinitions } from "./definitions.js";
-import { argument, argumentNode, directivesNamed, textArgument } from "./directives.js";
+import { argument, argumentNode, directivesNamed, formerName, textArgument } from "./directives.js";
 import { defaultOf } from "./documents.js";
 import { checkEntities } from "./federation.js";
 import {
@@ -126,7 +126,7 @@ export function buildModel(files: readonly SchemaFile[], { stored, now = clock()
 const isCollection = (node: Declaration): boolean => directivesNamed(node, "collection").length > 0;
 
 function wanted(node: Declaration, form: string): Wanted {
-  return { name: node.name.value, renamedFrom: textArgument(directivesNamed(node, "renamed")[0], "from"), form };
+  return { name: node.name.value, renamedFrom: formerName(node), form };
 }
 
 function readEnum(node: EnumTypeDefinitionNode, layout: TypeLayout, numbering: Numbering): Enum {

@@ -144,6 +144,9 @@ export function listArgument(directive: ConstDirectiveNode, name: string): { tex
   );
 }
 
+export const formerName = (node: Declaration | undefined): string | undefined =>
+  textArgument(directivesNamed(node, "renamed")[0], "from");
+
 export function deprecationOf(node: Declaration | undefined): string | undefined {
   const [deprecated] = directivesNamed(node, "deprecated");
   return deprecated && (textArgument(deprecated, "reason") ?? "No longer supported");

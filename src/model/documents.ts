@@ -79,10 +79,13 @@ export function parseField(field: Field, input: unknown, now: number, depth = 0)
   });
 }
 
+export const isId = (value: Value): boolean =>
+  typeof value === "string" && value !== "" && Buffer.byteLength(value) <= MAX_ID_BYTES;
+
 function parseElement({ type }: Field, input: unknown, now: number, depth: number): Value {
   if (type.kind === "Embedded") return complete(type, parsePatch(type, input, now, depth + 1), now, depth + 1);
   const value = parseScalar(type, input);
-  if (type.kind === "ID" && (value === "" || Buffer.byteLength(String(value)) > MAX_ID_BYTES)) {
+  if (type.kind === "ID" && !isId(value)) {
     refuse(`${quote(value)} is not an ID: it must be 1 to ${MAX_ID_BYTES} bytes long.`);
   }
   return value;

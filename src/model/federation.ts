@@ -100,13 +100,10 @@ function partsOf(
     const [name, inner] = [node.name.value, node.selectionSet];
     const names = [...trail, name];
     const field = shape.fields.find((candidate) => (inner ? candidate.name : candidate.apiName) === name);
-    if (!field)
-      return refuse(
-        `${shape.name} stores no field ${quote(name)}. ${suggest(
-          name,
-          shape.fields.map(({ apiName }) => apiName),
-        )}`,
-      );
+    if (!field) {
+      const known = shape.fields.map(({ apiName }) => apiName);
+      return refuse(`${shape.name} stores no field ${quote(name)}. ${suggest(name, known)}`);
+    }
     if (field.list) refuse(`${shape.name}.${name} is a list, which cannot be part of a key. Use another field.`);
     if (field.type.kind === "Embedded") {
       return inner

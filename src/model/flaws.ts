@@ -1,6 +1,7 @@
 /** Whether stored values are ones that the schema allows. */
 import { quote, SortieError } from "../values/errors.js";
-import { isList, MAX_ID_BYTES, parseScalar, type ScalarType, type Value } from "../values/scalars.js";
+import { isList, parseScalar, type ScalarType, type Value } from "../values/scalars.js";
+import { isId } from "./documents.js";
 import type { Document, Shape } from "./model.js";
 
 /** The years 0 to 9999, in microseconds. */
@@ -31,7 +32,7 @@ export function* flawsIn(shape: Shape, document: Document, past: boolean): Itera
 /** Whether `value` is one that an input could have given. */
 export function holds(type: ScalarType, value: Value): boolean {
   if (type.kind === "DateTime") return typeof value === "bigint" && value >= EARLIEST && value <= LATEST;
-  if (type.kind === "ID") return typeof value === "string" && value !== "" && Buffer.byteLength(value) <= MAX_ID_BYTES;
+  if (type.kind === "ID") return isId(value);
   try {
     parseScalar(type, value);
     return true;

@@ -45,7 +45,7 @@ export function readIndexes(
 ): Indexing {
   const wanted = new Map<string, { names: Set<string>; parts: readonly Path[] }>();
   const namedIndexes: NamedIndex[] = [];
-  const uniques = new Map<string, Unique>();
+  const uniques = new Map<string, Omit<Unique, "index">>();
   const references: Reference[] = [];
 
   const want = (paths: readonly Path[], name?: string): void => {
@@ -99,7 +99,11 @@ export function readIndexes(
     makeIndex(numbering.index(collection.number, parts.map(describePart)), [...names], parts),
   );
   const primary = makeIndex(collection.number, primaryNames, []);
-  return { primary, indexes, namedIndexes, uniques: [...uniques.values()], references };
+  const withIndex = ([label, unique]: [string, Omit<Unique, "index">]): Unique => ({
+    ...unique,
+    index: indexes.find(({ parts }) => labelOf(parts) === label),
+  });
+  return { primary, indexes, namedIndexes, uniques: Array.from(uniques, withIndex), references };
 }
 
 const labelOf = (paths: readonly Path[]): string => paths.map((path) => path.name).join(", ");

@@ -3,7 +3,7 @@
 import { quote } from "../values/errors.js";
 import { isList, type Value } from "../values/scalars.js";
 import { convert, mustConvert, twinOf } from "./conversion.js";
-import { directivesNamed, textArgument } from "./directives.js";
+import { formerName } from "./directives.js";
 import type { Collection, Document, Field, Model, Shape } from "./model.js";
 import { isEnum } from "./stored.js";
 
@@ -46,7 +46,7 @@ function* compare(old: Shape, shape: Shape, before: Document, after: Document): 
     const name = `${shape.name}.${field.name}`;
     if (twin) yield* compareField(name, field, twin, value, after[field.number] ?? null);
     else if (
-      shape.fields.some((other) => !twinOf(old, other) && (other.name === field.name || renames(other, field)))
+      shape.fields.some((other) => !twinOf(old, other) && [other.name, formerName(other.node)].includes(field.name))
     ) {
       yield { loss: false, reason: `has a value in ${name}, which its new type cannot hold` };
     } else yield { loss: true, reason: `has a value in ${name}, which is removed` };
@@ -60,9 +60,6 @@ function* compare(old: Shape, shape: Shape, before: Document, after: Document): 
     }
   }
 }
-
-const renames = (field: Field, old: Field): boolean =>
-  textArgument(directivesNamed(field.node, "renamed")[0], "from") === old.name;
 
 function* compareField(name: string, old: Field, field: Field, before: Value, after: Value): Iterable<Obstacle> {
   const elements = (value: Value): readonly Value[] => (old.list && isList(value) ? value : [value]);

@@ -150,5 +150,7 @@ export interface NamedIndex {
 
 export interface Unique {
   readonly paths: readonly Path[];
+  /** Over exactly `paths`. There is none if they end with the id, and so cannot be shared. */
+  readonly index: Index | undefined;
   readonly node: ConstDirectiveNode;
 }

@@ -8,9 +8,10 @@ import type { Commit } from "../storage/commit.js";
 import { entriesOf } from "../storage/entries.js";
 import { Sorter } from "../storage/sorter.js";
 import { SortieError } from "../values/errors.js";
-import { END, idKey, idOfKey, integerKey, integerOf, type Key, keyEnd } from "../values/keys.js";
+import { END, idKey, idOfKey, type Key } from "../values/keys.js";
 import type { Value } from "../values/scalars.js";
 import { firstMatch, sharesValues } from "./constraints.js";
+import { type Pending, pending, readPending } from "./pending.js";
 import { Rejections } from "./rejections.js";
 
 export interface BulkOptions {
@@ -29,19 +30,6 @@ interface Load {
   readonly references: readonly { readonly load: Load; readonly reference: Reference }[];
   created: number;
   updated: number;
-}
-
-/** A row that is to be checked, after the key that it is sorted by. */
-const pending = (key: Key, row: number, id: Key): Key =>
-  key + integerKey(row) + id + String.fromCharCode(key.length >> 8, key.length & 0xff);
-
-function readPending(text: Key): { key: Key; row: number; id: Key } {
-  const length = (text.charCodeAt(text.length - 2) << 8) | text.charCodeAt(text.length - 1);
-  return {
-    key: text.slice(0, length),
-    row: Number(integerOf(text.slice(length))),
-    id: text.slice(keyEnd(text, length), -2),
-  };
 }
 
 const MEMORY = 16 * 2 ** 20;
@@ -134,13 +122,7 @@ export class BulkWriter {
     const wasEmpty = this.#commit.stateOf(collection).count === 0;
     load = { collection, wasEmpty, uniques: [], references: [], created: 0, updated: 0 };
     const references = collection.references.map((reference) => ({ load, reference }));
-    // A combination that ends with the id has no index of its own, and cannot be shared.
-    const uniques = collection.uniques.flatMap((unique) => {
-      const index = collection.indexes.find(
-        ({ parts }) => String(parts.map(({ name }) => name)) === String(unique.paths.map(({ name }) => name)),
-      );
-      return index ? [{ load, unique, index }] : [];
-    });
+    const uniques = collection.uniques.flatMap((unique) => (unique.index ? { load, unique, index: unique.index } : []));
     this.#loads.set(collection, Object.assign(load, { references, uniques }));
     return load;
   }
@@ -184,7 +166,7 @@ export class BulkWriter {
 
   /** Of the rows that share a value, the first is checked last, so that it is the one that stays. */
   #checkUniques(): void {
-    type Claim = ReturnType<typeof readPending> & { group: Load["uniques"][number] };
+    type Claim = Pending & { group: Load["uniques"][number] };
     let first: Claim | undefined;
     const check = ({ group: { load, unique }, row, id }: Claim): void => {
       const document = this.#rejections.written(load.collection, id);

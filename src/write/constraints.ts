@@ -28,15 +28,9 @@ export function sharesValues({ paths }: Unique, document: Document): Filter {
   const same = paths.map((path) => oneOf(path, keysAt(document, path)));
   if (paths.some((path) => !path.many && valueAt(document, path) !== null)) return and(same);
   const list = paths.find((path) => path.many);
-  return list
-    ? and([
-        ...same,
-        oneOf(
-          list,
-          keysAt(document, list).filter((key) => key !== NULL_KEY),
-        ),
-      ])
-    : NEVER;
+  if (!list) return NEVER;
+  const elements = keysAt(document, list).filter((key) => key !== NULL_KEY);
+  return and([...same, oneOf(list, elements)]);
 }
 
 /** Another document that has the unique values of `document`. */

@@ -20,9 +20,7 @@ export function* duplicatesIn(snapshot: Snapshot): Task<string[]> {
   const warnings: string[] = [];
   for (const collection of snapshot.model.collections) {
     for (const unique of collection.uniques) {
-      const label = (paths: Unique["paths"]): string => paths.map(({ name }) => name).join();
-      const index = collection.indexes.find(({ parts }) => label(parts) === label(unique.paths));
-      // There is none for a combination that ends with the id, which nothing can share.
+      const { index } = unique;
       if (!index) continue;
       const search = new Search(snapshot, collection, unique, index);
       yield* snapshot.indexesOf(collection).includes(index) ? search.byIndex() : search.byScan();

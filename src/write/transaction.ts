@@ -49,7 +49,7 @@ export class Transaction {
   }
 
   get(collection: Collection, id: unknown): Document | undefined {
-    return this.#writer.run(findById(this.#writer.reader(), collection, idKey(readId(collection, id))))?.document;
+    return this.#readable(collection, readId(collection, id));
   }
 
   create(collection: Collection, input: unknown): Document {
@@ -117,6 +117,10 @@ export class Transaction {
     return this.#writer.create(collection, complete(collection, patch, this.time));
   }
 
+  #readable(collection: Collection, id: string): Document | undefined {
+    return this.#writer.run(findById(this.#writer.reader(), collection, idKey(id)))?.document;
+  }
+
   #stored(collection: Collection, id: Key): Document {
     return this.#writer.commit.snapshot.document(collection, id) ?? [];
   }
@@ -137,21 +141,15 @@ export class Transaction {
   #findForUpsert(collection: Collection, patch: readonly Value[], on: readonly Path[]): Document | undefined {
     if (on.every(({ name }) => name === "id")) {
       const id = patch[ID];
-      return id === undefined
-        ? undefined
-        : this.#writer.run(findById(this.#writer.reader(), collection, idKey(String(id))))?.document;
+      return id === undefined ? undefined : this.#readable(collection, String(id));
     }
     const unique = collection.uniques.find(
       ({ paths }) => paths.length === on.length && paths.every(({ name }) => on.some((path) => path.name === name)),
     );
     if (!unique) {
       const choices = ["id", ...collection.uniques.map(({ paths }) => paths.map(argumentName).join(", "))];
-      refuse(
-        `on must name the id or the fields of a @unique of ${collection.name}. Use ${listed(
-          choices.map((fields) => `[${fields}]`),
-          "or",
-        )}.`,
-      );
+      const lists = choices.map((fields) => `[${fields}]`);
+      refuse(`on must name the id or the fields of a @unique of ${collection.name}. Use ${listed(lists, "or")}.`);
     }
     // A field that the input omits is looked for as the create would store it.
     const optional = { ...collection, fields: collection.fields.map((field) => ({ ...field, required: false })) };
