@@ -2,6 +2,7 @@
 import { type GraphQLResolveInfo, getArgumentValues, locatedError } from "graphql";
 import { collectFields } from "graphql/execution/collectFields.js";
 import { writtenRow } from "../database/written.js";
+import { convert } from "../model/conversion.js";
 import type { Collection, Document } from "../model/model.js";
 import { mutationNames } from "../model/names.js";
 import type { Arguments } from "../query/selection.js";
@@ -143,11 +144,18 @@ function commitAll(
       if (!node || !mutation || !field) continue;
       try {
         const collection = transaction.collection(mutation.collection.name);
-        outcomes.set(key, mutation.run(transaction, collection, getArgumentValues(field, node, variableValues)));
+        const outcome = mutation.run(transaction, collection, getArgumentValues(field, node, variableValues));
+        outcomes.set(key, inTypesOf(mutation.collection, collection, outcome));
       } catch (error) {
         throw error instanceof SortieError ? locatedError(error, nodes, [key]) : error;
       }
     }
     return { time: transaction.time, outcomes };
   });
+}
+
+/** The schema may have changed while the transaction waited for its turn, and the answer still has the old types. */
+function inTypesOf(asked: Collection, written: Collection, outcome: Outcome): Outcome {
+  if (asked === written || typeof outcome === "number") return outcome;
+  return outcome.map((document) => convert(written, asked, document));
 }

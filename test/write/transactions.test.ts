@@ -78,3 +78,11 @@ test("closing waits for the writes that have begun, and refuses later ones", asy
     totalCount: 2,
   });
 });
+
+test("a mutation that waits behind a schema change answers in the types that it was asked in", async () => {
+  const db = await openWith("type Row @collection { count: Int! }");
+  const changed = db.change("type Row @collection { count: Long! }");
+  expect(await db.ask("mutation { createRow(input: {count: 5}) { count } }")).toEqual({ count: 5 });
+  await changed;
+  expect(await db.ask("{ rows { nodes { count } } }")).toEqual({ nodes: [{ count: "5" }] });
+});
