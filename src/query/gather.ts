@@ -1,16 +1,18 @@
 /** Reads sources in no particular order. */
-import type { Collection } from "../model/model.js";
+import type { Collection, Index } from "../model/model.js";
 import type { Key } from "../values/keys.js";
-import { beyond } from "../values/ranges.js";
 import { ALWAYS } from "./filter.js";
 import { intersection } from "./intersection.js";
 import type { Gather, Sieve } from "./plan.js";
 import { type Query, restOf } from "./query.js";
 import type { Reader } from "./reader.js";
 import { Row } from "./row.js";
+import { entriesIn } from "./scan.js";
 import { sift } from "./sift.js";
+import { Sketch } from "./sketch.js";
 import { best } from "./sorting.js";
-import { entryRangesOf, repeats, type Source } from "./sources.js";
+import { isRun, repeats, type Scan, type Source } from "./sources.js";
+import { countUpTo } from "./statistics.js";
 import { BATCH, type Batch, NO_ROWS, type Rows, type Task } from "./tasks.js";
 
 /** The most rows that one pass keeps. A reader who goes further pays for another pass. */
@@ -46,8 +48,12 @@ export function* pass(
   let passed = onEntry === ALWAYS ? rows : yield* sift(rows, onEntry);
   for (const { source, held } of onIds) {
     if (passed.length === 0) break;
-    if (source.kind === "scan" && !held) {
-      passed = passed.filter(({ id }) => reader.snapshot.has(collection, source.index, source.prefix + id));
+    if (isRun(source)) {
+      // A sketch saves nearly all of the probes that would fail.
+      const sketch = held ? yield* sketchOf(reader, collection, source) : undefined;
+      const has = ({ id }: Row): boolean =>
+        sketch?.mayHave(id) !== false && reader.snapshot.has(collection, source.index, source.prefix + id);
+      passed = passed.filter(has);
     } else {
       const ids = yield* idsOf(reader, collection, source);
       passed = passed.filter(({ id }) => ids.has(id));
@@ -56,9 +62,25 @@ export function* pass(
   return onDocument === ALWAYS ? passed : yield* sift(passed, onDocument);
 }
 
+const sketchesOf = (_: Reader, __: Index): Map<Key, Sketch> => new Map();
+
+/** The queries of a walk's runs ask for the same one again. */
+function* sketchOf(reader: Reader, collection: Collection, run: Scan): Task<Sketch> {
+  const sketches = reader.recall(sketchesOf, run.index);
+  const known = sketches.get(run.prefix);
+  if (known) return known;
+  const sketch = new Sketch(countUpTo(reader, collection, run, 0).entries);
+  for (const entries of entriesIn(reader, collection, run)) {
+    for (const entry of entries) sketch.add(entry, run.prefix.length);
+    yield NO_ROWS;
+  }
+  sketches.set(run.prefix, sketch);
+  return sketch;
+}
+
 const setsOf = (_: Reader, __: object): Map<Key, ReadonlySet<Key>> => new Map();
 
-/** The ids of a source. The queries of a walk's runs ask for the same ones again. */
+/** The ids of a source that cannot be probed. */
 function* idsOf(reader: Reader, collection: Collection, source: Source): Task<ReadonlySet<Key>> {
   const sets = reader.recall(setsOf, source.kind === "scan" ? source.ranges : source);
   const name = source.kind === "scan" ? source.index.prefix + source.prefix : "";
@@ -79,14 +101,7 @@ function* rowsOf(reader: Reader, collection: Collection, source: Source): Rows {
     for (const part of source.sources) yield* rowsOf(reader, collection, part);
     return;
   }
-  let size = 32;
-  for (let range of entryRangesOf(source, source.ranges)) {
-    for (; ; size = Math.min(2 * size, BATCH)) {
-      const entries = reader.snapshot.entries(collection, source.index, range, size);
-      yield entries.map((entry) => Row.ofEntry(reader, collection, source.index, entry));
-      const last = entries[size - 1];
-      if (last === undefined) break;
-      range = beyond(range, last, false);
-    }
+  for (const entries of entriesIn(reader, collection, source)) {
+    yield entries.map((entry) => Row.ofEntry(reader, collection, source.index, entry));
   }
 }

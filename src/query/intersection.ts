@@ -3,6 +3,7 @@ import type { Collection } from "../model/model.js";
 import { END, type Key } from "../values/keys.js";
 import type { Reader } from "./reader.js";
 import { Row } from "./row.js";
+import { entriesIn } from "./scan.js";
 import type { Intersection, Scan } from "./sources.js";
 import { BATCH, type Rows } from "./tasks.js";
 
@@ -46,14 +47,10 @@ function* sharedIds(
 }
 
 /** Looks up each id of the first run in the second. */
-function* probe({ snapshot }: Reader, collection: Collection, first: Scan, second: Scan): Iterable<Key[]> {
-  for (let low = first.prefix; ; ) {
-    const entries = snapshot.entries(collection, first.index, { low, high: first.prefix + END }, BATCH);
-    yield entries
-      .map((entry) => entry.slice(first.prefix.length))
-      .filter((id) => snapshot.has(collection, second.index, second.prefix + id));
-    if (entries.length < BATCH) return;
-    low = entries.at(-1) + END;
+function* probe(reader: Reader, collection: Collection, first: Scan, second: Scan): Iterable<Key[]> {
+  for (const entries of entriesIn(reader, collection, first)) {
+    const ids = entries.map((entry) => entry.slice(first.prefix.length));
+    yield ids.filter((id) => reader.snapshot.has(collection, second.index, second.prefix + id));
   }
 }
 

@@ -44,7 +44,7 @@ export interface Attempt {
 /** The rest of a filter, cheapest tests first. */
 export interface Sieve {
   readonly onEntry: Filter;
-  /** The id must be in each of these: a run that is probed, or a source that is held as a set. */
+  /** The id must be in each of these. A run is probed, and a source that is `held` is first read whole. */
   readonly onIds: readonly { readonly source: Source; readonly held: boolean }[];
   readonly onDocument: Filter;
 }
