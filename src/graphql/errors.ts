@@ -55,6 +55,9 @@ export function presentable(thrown: unknown, onDefect: (error: unknown) => void)
   return restate(error, "Unexpected error.", { code: "INTERNAL_SERVER_ERROR", unexpected: true });
 }
 
+export const afterCommit = (error: GraphQLError): GraphQLError =>
+  restate(error, `The mutations were committed, but their answer cannot be given. ${error.message}`, error.extensions);
+
 /** An error without what only Yoga needs. */
 export function formatError(error: GraphQLError): GraphQLFormattedError {
   const { http: _, unexpected: __, ...extensions } = error.extensions;

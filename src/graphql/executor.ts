@@ -3,9 +3,8 @@ import { Session } from "../database/session.js";
 import type { Model } from "../model/model.js";
 import type { Arguments } from "../query/selection.js";
 import type { MaybePromise } from "../query/tasks.js";
-import { SortieError } from "../values/errors.js";
 import { Api, type ApiOptions } from "./api.js";
-import { presentable, requestError } from "./errors.js";
+import { afterCommit, presentable, requestError } from "./errors.js";
 import { guardVariables } from "./guard.js";
 import { type Invocation, Operation } from "./operation.js";
 import { ResponseStream } from "./stream.js";
@@ -126,14 +125,12 @@ export class Executor {
     session.close();
     budget.weigh(result.data);
     let answer = result;
-    if (budget.failure)
-      answer = { ...this.failure(session.committed ? afterCommit(budget.failure) : budget.failure), data: null };
+    if (budget.failure) answer = { ...this.failure(budget.failure), data: null };
     else if (result.errors && "data" in result) answer = { errors: this.#present(result.errors), data: result.data };
+    // A null answer would otherwise mean that nothing was written.
+    if (session.committed && !answer.data && answer.errors) answer.errors = answer.errors.map(afterCommit);
     if (caller.admin) answer.extensions = { cost };
     if (tracer) answer.extensions = { ...answer.extensions, ftv1: tracer.encode(answer.errors) };
     return answer;
   }
 }
-
-const afterCommit = ({ code, message }: SortieError): SortieError =>
-  new SortieError(code, `The mutations were committed, but their answer cannot be given. ${message}`);

@@ -86,3 +86,10 @@ test("a mutation that waits behind a schema change answers in the types that it 
   await changed;
   expect(await db.ask("{ rows { nodes { count } } }")).toEqual({ nodes: [{ count: "5" }] });
 });
+
+test("an error that takes away the answer after the commit says that the writes were kept", async () => {
+  const db = await openWritable();
+  const create = 'mutation { createCategory(input: {id: "new", name: "new"}) { products(first: -1) { totalCount } } }';
+  expect(await db.refusal(create)).toMatch(/^BAD_USER_INPUT {2}The mutations were committed, but/);
+  expect(await db.ask('{ category(id: "new") { name } }')).toEqual({ name: "new" });
+});
