@@ -40,14 +40,11 @@ async function readRow(name, query, servers) {
   return [name, figure(alone), figure(clustered), `${Math.round((100 * clustered) / alone)}%`];
 }
 
-/** An instance of the module hands its requests to wrk in one file, so loads that overlap need one each. */
-const loaders = await Promise.all(range(3).map((at) => import(`./lib/load.js?${at}`)));
-
 async function writeRow(name, servers) {
   const loadAll = (seconds) =>
     Promise.all(
       servers.map(({ url }, at) =>
-        loaders[at].load(url, WRITE, VARIABLES, {
+        load(url, WRITE, VARIABLES, {
           connections: Math.floor((CONNECTIONS + at) / servers.length),
           seconds,
         }),

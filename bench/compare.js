@@ -57,18 +57,17 @@ async function requireSameAnswers(workload) {
   }
 }
 
-/** Both sides get the same requests. The first round warms up, and does not count. */
-async function race(workload, options, times = rounds) {
+/** Both sides get the same requests. Each first warms up, since both take seconds to be compiled. */
+async function race(workload, options) {
   const variables = draw(workload, options.connections > 1 ? 50_000 : 2000);
-  const runs = await alternate(
-    times + 1,
+  const runs = (settings) =>
     sides.map(
       ({ url, side }) =>
         () =>
-          load(url, workload[side], variables, options),
-    ),
-  );
-  const [a, b] = runs.map((results) => results.slice(1));
+          load(url, workload[side], variables, settings),
+    );
+  await alternate(1, runs({ ...options, seconds: 3 * options.seconds }));
+  const [a, b] = await alternate(rounds, runs(options));
   const gain = options.connections > 1 ? (at) => a[at].rate / b[at].rate : (at) => b[at].median / a[at].median;
   const middle = (results) =>
     Object.fromEntries(["rate", "median", "p99"].map((key) => [key, median(results.map((result) => result[key]))]));
@@ -78,7 +77,7 @@ async function race(workload, options, times = rounds) {
 
 for (const workload of [BY_ID, PAGE, ...SORTS]) await requireSameAnswers(workload);
 const [MANY, ONE] = [
-  { connections: 16, seconds: 4 },
+  { connections: 16, seconds: 3 },
   { connections: 1, seconds: 1 },
 ];
 const throughput = [await race(BY_ID, MANY), await race(PAGE, MANY)];
@@ -88,8 +87,8 @@ const memory = [memoryOf(ours.pid), memoryOf(peer.pid), memoryOf(postgres.pid)];
 
 for (const [at, sort] of SORTS.entries()) {
   await postgres.sql(`create index perfect on products (${sort.perfectIndex})`);
-  const [runs] = await alternate(3, [() => load(peer.url, sort.peer, draw(sort, 2000), ONE)]);
-  sorts[at].perfect = median(runs.map((run) => run.median));
+  const [runs] = await alternate(2, [() => load(peer.url, sort.peer, draw(sort, 2000), ONE)]);
+  sorts[at].perfect = runs[1].median;
   await postgres.sql("drop index perfect");
 }
 await postgres.sql("checkpoint");

@@ -5,7 +5,6 @@ import { fileURLToPath } from "node:url";
 import { run, scratch } from "./processes.js";
 
 const SCRIPT = fileURLToPath(new URL("load.lua", import.meta.url));
-const bodies = join(scratch(), "bodies");
 
 export async function ask(url, query, variables, headers) {
   const init = {
@@ -23,6 +22,7 @@ export async function ask(url, query, variables, headers) {
  * Resolves to the requests a second, and to the median and the 99th percentile in milliseconds.
  */
 export async function load(url, query, variables, { connections = 16, seconds = 4, authorization = "" } = {}) {
+  const bodies = join(scratch(), "bodies");
   writeFileSync(bodies, variables.map((each) => JSON.stringify({ query, variables: each })).join("\n"));
   const { output } = await run("wrk", [
     "-t1",

@@ -12,7 +12,7 @@ export async function loadExtend(file: string | undefined): Promise<Extend | und
   if (file === undefined) return undefined;
   const module = await import(pathToFileURL(resolve(file)).href).catch((error) =>
     refuse(
-      `${file} could not be loaded: ${messageOf(error).replace(/ imported from .*/, "")}. Give --extend a JavaScript module that runs.`,
+      `${file} could not be loaded: ${messageOf(error).replace(/ imported from .*/, "")}. Give --extend a JavaScript module, and install the packages that it imports beside it.`,
     ),
   );
   if (typeof module.default === "function") return module.default;

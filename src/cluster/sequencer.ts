@@ -36,10 +36,11 @@ export class LogSequencer implements Sequencer {
     return this.#enqueue(work, cost, true);
   }
 
+  catchUp(time: number): Promise<void> {
+    return this.#follower.reach(() => this.#store.read((snapshot) => snapshot.time >= time));
+  }
+
   async reach(time: number): Promise<void> {
-    const isReached = (): boolean => this.#store.read((snapshot) => snapshot.time >= time);
-    await this.#follower.reach(isReached);
-    if (isReached()) return;
     // Once the time is in the log, every later commit comes after it, whatever its node's clock says.
     await this.write(({ state }) => {
       state.time = Math.max(state.time, time);

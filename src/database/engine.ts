@@ -15,6 +15,8 @@ export interface Sequencer {
   write<T>(work: (commit: Commit) => T, cost?: Cost): Promise<T>;
   /** As `write`, for work that may be larger than memory. It blocks, and shares its commit with no other. */
   writeAlone<T>(work: (commit: Commit) => T, cost?: Cost): Promise<T>;
+  /** Resolves once all that other machines have committed can be read here, or at least what they did up to `time`. */
+  catchUp(time: number): Promise<void>;
   /** Resolves once every commit up to `time` can be read, and no other can still be given such a time. */
   reach(time: number): Promise<void>;
 }
@@ -115,6 +117,7 @@ function localSequencer(store: Store): Sequencer {
   return {
     write: (work, cost) => store.write((commit) => work(unlessShared(commit)), cost),
     writeAlone: async (work, cost) => store.writeSync((commit) => work(unlessShared(commit)), cost),
+    catchUp: async () => {},
     async reach(time) {
       if (store.read(({ basis }) => basis.state.cluster))
         throw copyOfCluster("It cannot tell the state at a time after its last commit. Ask one of its servers.");

@@ -136,10 +136,18 @@ export class Session {
   #travel(time: number): MaybePromise<Reader> {
     const { snapshot } = this.reader;
     if (time <= snapshot.time) return this.readerOf(snapshot.asOf(time));
+    return this.#awaitTime(time).then(() => this.readerOf(this.#open().asOf(time)));
+  }
+
+  async #awaitTime(time: number): Promise<void> {
+    const { sequencer, store } = this.engine;
+    // A commit of another node is never in the future, whatever the clock says here.
+    await sequencer.catchUp(time);
+    if (store.read((latest) => latest.time >= time)) return;
     // A client's clock counts in milliseconds.
     if (time >= (Date.now() + 1) * 1000)
       refuse(`${printDateTime(time)} is in the future. Give a time that has passed, such as a readAt.`);
-    return this.engine.sequencer.reach(time).then(() => this.readerOf(this.#open().asOf(time)));
+    await sequencer.reach(time);
   }
 
   #open(): Snapshot {

@@ -24,6 +24,8 @@ export function viewOf(shape: Shape, row: Row, outer?: Route): View {
   return new ShapeView(row, outer);
 }
 
+export const documentView = (row: Row | undefined): View | null => (row ? viewOf(row.collection, row) : null);
+
 /** The view of an object in the API's form, whose relations `reader` follows. Properties that are no fields are ignored. */
 export function viewOfPlain(shape: Shape, plain: unknown, reader: Reader): View | null {
   const document = parsePatch(shape, storedPart(shape, plain), 0);
@@ -79,24 +81,26 @@ function readerOf(field: Field): (row: Row, outer: Route | undefined) => Value {
   if (field.list || field.type.kind === "Embedded") {
     const route = routeOf([field]);
     return (row, outer) => {
-      const value = present(field, row, valueAt(row.document, under(outer, route)));
+      const value = present(field, valueAt(row.document, under(outer, route)));
       // Each alias of a list gets a copy of it.
       if (isList(value) && row.reader instanceof BudgetedReader) row.reader.budget.expecting(value.length);
       return printField(field, value);
     };
   }
   const path = pathOf(field);
-  return (row, outer) => printScalar(path.type, present(field, row, row.value(under(outer, path))));
+  return (row, outer) => printScalar(path.type, present(field, row.value(under(outer, path))));
+}
+
+function present(field: Field, value: Value): Value {
+  const lacking = value === null ? field.required : field.elementsRequired && isList(value) && value.includes(null);
+  return lacking ? refuseNull(field.name) : value;
 }
 
 /** A past version may be older than the "!" that its field has now. */
-function present(field: Field, row: Row, value: Value): Value {
-  if (row.reader.snapshot.at === undefined) return value;
-  const lacking = value === null ? field.required : field.elementsRequired && isList(value) && value.includes(null);
-  if (!lacking) return value;
+export function refuseNull(field: string): never {
   throw new SortieError(
     "HISTORY_EXPIRED",
-    `At that time ${field.name} had a null, which the schema no longer allows. Read a later state, or leave the field out.`,
+    `At that time ${field} had a null, which the schema no longer allows. Read a later state, or leave the field out.`,
   );
 }
 
@@ -116,7 +120,7 @@ export function embeddedIn(view: View, field: Field, shape: Shape): View | (View
   const row = holderRow(view);
   const route = under(view[OUTER], routeOf([field]));
   if (row.showsObjectAt(route)) return viewOf(shape, row, route);
-  const value = present(field, row, valueAt(row.document, route));
+  const value = present(field, valueAt(row.document, route));
   const viewOfObject = (object: Value): View | null => (isList(object) ? viewOf(shape, row.embedded(object)) : null);
   return field.list && isList(value) ? value.map(viewOfObject) : viewOfObject(value);
 }

@@ -1,5 +1,6 @@
 /** Relay's connection types. They are written out here so that each part, `pageInfo` too, is read only if it is selected. */
 import type { Connection } from "../database/connection.js";
+import { documentView } from "../database/view.js";
 import type { Collection } from "../model/model.js";
 import type { Explanation } from "../query/explain.js";
 import type { Row } from "../query/row.js";
@@ -7,7 +8,7 @@ import { andThen, type MaybePromise } from "../query/tasks.js";
 import { printDateTime } from "../values/time.js";
 import { whereType } from "./filters.js";
 import type { Inputs, Kit, ObjectType, Output } from "./kit.js";
-import { documentView, objectType } from "./objects.js";
+import { objectType } from "./objects.js";
 import { fieldNameType, orderType } from "./orders.js";
 import { leafType } from "./scalars.js";
 import { summaryFields } from "./summaries.js";

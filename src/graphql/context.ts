@@ -2,6 +2,7 @@ import type { Claims } from "../access/caller.js";
 import { collectionReader } from "../database/reading.js";
 import type { Session } from "../database/session.js";
 import type { CollectionReader, RequestContext, Transaction } from "../database/surface.js";
+import { rowOf } from "../database/view.js";
 import { refuseInTransaction, runTransaction } from "../database/writing.js";
 import { findCollection } from "../model/paths.js";
 import { refuse } from "../values/errors.js";
@@ -36,9 +37,10 @@ export class Context implements RequestContext {
     refuseInTransaction();
     const { session, loaders } = this;
     const collection = findCollection(session.model, name);
-    return collectionReader(session, collection, (id) =>
-      loaders.document(session.reader, collection, collection.id, id),
-    );
+    return collectionReader(session, collection, async (id) => {
+      const view = await loaders.document(session.reader, collection, collection.id, id);
+      return view ? rowOf(view) : undefined;
+    });
   }
 
   transaction<T>(work: (transaction: Transaction) => T): Promise<T> {

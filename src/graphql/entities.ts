@@ -1,17 +1,16 @@
 /** The fields by which a router uses a subgraph: `_service` and `_entities`. */
 import { valueFromASTUntyped } from "graphql";
-import { type View, viewOfPlain } from "../database/view.js";
+import { documentView, type View, viewOfPlain } from "../database/view.js";
 import { type EntityKey, isForeign, keysOf } from "../model/federation.js";
 import type { Collection } from "../model/model.js";
 import { and, equals } from "../query/filter.js";
-import type { Row } from "../query/row.js";
 import { findFirst } from "../query/selection.js";
 import { listed, quote, refuse, suggest } from "../values/errors.js";
 import { keyOf, NULL_KEY } from "../values/keys.js";
 import { isRecord, parseScalar } from "../values/scalars.js";
 import type { Context } from "./context.js";
 import type { Kit, Outputs } from "./kit.js";
-import { documentView, objectType } from "./objects.js";
+import { objectType } from "./objects.js";
 import { subgraphSdl } from "./subgraph.js";
 
 export function entityFields(kit: Kit): Outputs<unknown> {
@@ -40,7 +39,7 @@ export function entityFields(kit: Kit): Outputs<unknown> {
     }
     // A foreign entity is its representation. Only its relations read anything.
     return shape.kind === "Collection"
-      ? documentView(await findEntity(shape, key, representation, context))
+      ? findEntity(shape, key, representation, context)
       : viewOfPlain(shape, representation, context.session.reader);
   }
 
@@ -105,13 +104,15 @@ async function findEntity(
   { parts }: EntityKey,
   representation: unknown,
   { session, loaders }: Context,
-): Promise<Row | undefined> {
+): Promise<View | null> {
   const values = parts.map(({ path, names }) => {
     const input = valueIn(representation, names);
     return { path, key: input === null ? NULL_KEY : keyOf(path.type, parseScalar(path.type, input)) };
   });
   const [first, second] = values;
-  if (!first || values.every(({ key }) => key === NULL_KEY)) return undefined;
+  if (!first || values.every(({ key }) => key === NULL_KEY)) return null;
   if (!second) return loaders.document(session.reader, collection, first.path, first.key);
-  return session.run(findFirst(session.reader, collection, and(values.map(({ path, key }) => equals(path, key)))));
+  return documentView(
+    await session.run(findFirst(session.reader, collection, and(values.map(({ path, key }) => equals(path, key))))),
+  );
 }

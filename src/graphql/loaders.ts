@@ -2,12 +2,12 @@
 import DataLoader from "dataloader";
 import { type Connection, connect } from "../database/connection.js";
 import type { Session } from "../database/session.js";
+import { documentView, type View } from "../database/view.js";
 import type { Collection, Link, Path } from "../model/model.js";
 import { and, oneOf } from "../query/filter.js";
 import type { Order } from "../query/order.js";
 import { readWindow } from "../query/page.js";
 import type { Reader } from "../query/reader.js";
-import type { Row } from "../query/row.js";
 import { type Arguments, findByKey, readSelection } from "../query/selection.js";
 import { type Measure, summarize } from "../query/summary.js";
 import { BATCH, NO_ROWS, type Task } from "../query/tasks.js";
@@ -30,7 +30,7 @@ class Registry<K, V> {
 
 export class Loaders {
   readonly #session: Session;
-  #documents: Registry<Key, Row | undefined> | undefined;
+  #documents: Registry<Key, View | null> | undefined;
   #connections: Registry<readonly Key[], Connection> | undefined;
   #figures: Registry<Measure, Value> | undefined;
 
@@ -39,9 +39,9 @@ export class Loaders {
   }
 
   /** The document that has `key` at a unique `path`, if the caller may read it. */
-  document(reader: Reader, collection: Collection, path: Path, key: Key): Promise<Row | undefined> {
+  document(reader: Reader, collection: Collection, path: Path, key: Key): Promise<View | null> {
     this.#documents ??= new Registry();
-    const load = async (keys: readonly Key[]): Promise<(Row | undefined)[]> =>
+    const load = async (keys: readonly Key[]): Promise<(View | null)[]> =>
       this.#session.run(findAll(reader, collection, path, keys));
     return this.#documents.get(reader, path, () => new DataLoader(load)).load(key);
   }
@@ -71,8 +71,10 @@ export class Loaders {
   }
 }
 
-function* findAll(reader: Reader, collection: Collection, path: Path, keys: readonly Key[]): Task<(Row | undefined)[]> {
-  const rows: (Row | undefined)[] = [];
-  for (const key of keys) if (rows.push(yield* findByKey(reader, collection, path, key)) % BATCH === 0) yield NO_ROWS;
-  return rows;
+function* findAll(reader: Reader, collection: Collection, path: Path, keys: readonly Key[]): Task<(View | null)[]> {
+  const views: (View | null)[] = [];
+  for (const key of keys) {
+    if (views.push(documentView(yield* findByKey(reader, collection, path, key))) % BATCH === 0) yield NO_ROWS;
+  }
+  return views;
 }

@@ -1,6 +1,7 @@
 /** The fields of Mutation. Those of one request run as one transaction, when the first of them is resolved. */
 import { type GraphQLResolveInfo, getArgumentValues, locatedError } from "graphql";
 import { collectFields } from "graphql/execution/collectFields.js";
+import { documentView } from "../database/view.js";
 import { writtenRow } from "../database/written.js";
 import { convert } from "../model/conversion.js";
 import type { Collection, Document } from "../model/model.js";
@@ -12,7 +13,7 @@ import type { Context } from "./context.js";
 import { whereType } from "./filters.js";
 import { incrementType, patchType, wholeType } from "./inputs.js";
 import type { Inputs, Kit, Output, Outputs } from "./kit.js";
-import { documentView, objectType } from "./objects.js";
+import { objectType } from "./objects.js";
 import { fieldNameType } from "./orders.js";
 import { ID_ARGUMENT } from "./queries.js";
 import { leafType } from "./scalars.js";

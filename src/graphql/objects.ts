@@ -1,11 +1,11 @@
 /** The object types of collections and embedded types. */
 import type { InterfaceRef } from "@pothos/core";
 import { hasRules } from "../access/rules.js";
-import { embeddedIn, rowOf, type View, viewOf } from "../database/view.js";
+import { embeddedIn, refuseNull, rowOf, type View } from "../database/view.js";
 import { isSystemField } from "../model/documents.js";
 import { type Collection, type Field, ID, type Link, type Model, type Shape } from "../model/model.js";
-import type { Row } from "../query/row.js";
 import { joinKeysOf } from "../query/sift.js";
+import { SortieError } from "../values/errors.js";
 import { connectionType, selectionArguments } from "./connections.js";
 import { describe, type Kit, type ObjectType, type Output, type Types } from "./kit.js";
 import { leafType } from "./scalars.js";
@@ -22,9 +22,6 @@ export function objectType(kit: Kit, shape: Shape): ObjectType<View> {
   });
   return kit.object(shape.name, description, fields, stored && kit.model.globalIds ? [nodeInterface(kit)] : []);
 }
-
-/** The source of a document's fields. */
-export const documentView = (row: Row | undefined): View | null => (row ? viewOf(row.collection, row) : null);
 
 export function nodeInterface(kit: Kit): InterfaceRef<Types, View> {
   return kit.once("Node", () =>
@@ -53,17 +50,30 @@ function storedField(kit: Kit, shape: Shape, field: Field): Output<View> {
 
 function toOne(kit: Kit, shape: Shape, link: Link): Output<View> {
   const { target, to } = link;
+  const required = link.required && !hasRules(kit.model) && !forgetsSooner(kit.model, target, shape);
   return {
     ...describe(link.node, `The ${target.name} whose \`${to.name}\` is this \`${link.from.name}\`.`),
     type: objectType(kit, target),
-    required: link.required && !hasRules(kit.model) && !forgetsSooner(kit.model, target, shape),
+    required,
     resolve(view, _, { session, loaders }) {
       const row = rowOf(view);
       const [key] = joinKeysOf(row, link);
       session.budget.returning(1);
-      return key === undefined ? null : loaders.document(row.reader, target, to, key).then(documentView);
+      if (key === undefined) return required ? refuseNull(link.name) : null;
+      const found = loaders.document(row.reader, target, to, key);
+      // Only a row that was not read from the present state can point at nothing.
+      return required && (session.committed || row.reader.snapshot.at !== undefined)
+        ? found.then((own) => own ?? refuseGone(link))
+        : found;
     },
   };
+}
+
+function refuseGone({ name, target }: Link): never {
+  throw new SortieError(
+    "NOT_FOUND",
+    `The ${target.name} in ${name} is not there in this state. Select its id instead.`,
+  );
 }
 
 function toMany(kit: Kit, shape: Shape, link: Link): Output<View> {

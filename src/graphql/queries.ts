@@ -1,6 +1,7 @@
 /** The fields of Query. */
 import { openConnection, readTime } from "../database/connection.js";
 import type { View } from "../database/view.js";
+import { documentView } from "../database/view.js";
 import type { Collection, NamedIndex, Path } from "../model/model.js";
 import { argumentName, lookupName, namedIndexNames } from "../model/names.js";
 import { termOf, totalOrder } from "../query/order.js";
@@ -10,7 +11,7 @@ import {
   type Arguments,
   findById,
   findFirst,
-  matchArguments,
+  matchUnique,
   readId,
   readIndexSelection,
   readSelection,
@@ -21,7 +22,7 @@ import { idKey } from "../values/keys.js";
 import { connectionType, PAGING_ARGUMENTS, selectionArguments, whereArgument } from "./connections.js";
 import type { Context } from "./context.js";
 import type { Input, Inputs, Kit, Output, Outputs } from "./kit.js";
-import { documentView, nodeInterface, objectType } from "./objects.js";
+import { nodeInterface, objectType } from "./objects.js";
 import { leafType } from "./scalars.js";
 
 export const ID_ARGUMENT: Input = { type: "ID", required: true, description: "The id of the document." };
@@ -50,7 +51,7 @@ export function queryFields(kit: Kit, collection: Collection): Outputs<unknown> 
       collection,
       `The ${name} with this ${namesOf(unique.paths)}.`,
       equalityArguments(kit, unique.paths),
-      (reader, args) => findFirst(reader, collection, matchArguments(unique.paths, args)),
+      (reader, args) => findFirst(reader, collection, matchUnique(unique, args)),
     ),
   ]);
   return {
@@ -144,9 +145,9 @@ export function nodeFields(kit: Kit): Outputs<unknown> {
   const find = async (id: unknown, { session, loaders }: Context): Promise<View | null> => {
     const collection = kit.model.collections.find(({ name }) => String(id).startsWith(`${name}:`));
     session.budget.returning(1);
-    return documentView(
-      collection && (await loaders.document(session.reader, collection, collection.id, idKey(readId(collection, id)))),
-    );
+    return collection
+      ? loaders.document(session.reader, collection, collection.id, idKey(readId(collection, id)))
+      : null;
   };
   const type = nodeInterface(kit);
   return {

@@ -1,12 +1,13 @@
 /** The fields of Subscription. */
 import { type Change, Changes } from "../database/changes.js";
+import { documentView } from "../database/view.js";
 import { writtenRow } from "../database/written.js";
 import type { Collection } from "../model/model.js";
 import { subscriptionName } from "../model/names.js";
 import { printScalar } from "../values/scalars.js";
 import { whereArgument } from "./connections.js";
 import type { Kit, ObjectType, Outputs } from "./kit.js";
-import { documentView, objectType } from "./objects.js";
+import { objectType } from "./objects.js";
 
 export function subscriptionFields(kit: Kit, collection: Collection): Outputs<Change> {
   return {

@@ -9,7 +9,10 @@ export const isSchemaFile = (name: string): boolean => /\.(graphqls?|gql)$/i.tes
 export function readSchemaFiles(path: string): SchemaFile[] {
   try {
     const found = statSync(path, { throwIfNoEntry: false });
-    if (!found) refuse(`There is no schema at ${path}. Give the path of a .graphql file, or of a folder of them.`);
+    if (!found)
+      refuse(
+        `There is no schema at ${path}. Name a .graphql file or a folder of them with --schema, or make one from your data with init.`,
+      );
     if (!found.isDirectory()) return [readSchemaFile(path)];
     const names = readdirSync(path, { recursive: true, encoding: "utf8" }).filter(isSchemaFile).sort();
     if (names.length === 0) refuse(`The folder ${path} holds no .graphql file. Put your schema there.`);

@@ -18,13 +18,15 @@ const BYTES_EACH = 4096;
 
 /** The documents of a collection that a caller may read. */
 export type Visibility = (collection: Collection) => Filter;
-export const EVERYTHING: Visibility = () => ALWAYS;
+const EVERYTHING: Visibility = () => ALWAYS;
 
 /** One caller's view of one snapshot, with what has been learnt about it. A write calls for a new reader. */
 export class Reader {
   readonly snapshot: Snapshot;
   readonly #visibility: Visibility;
-  #documents: Map<Key, Document> | undefined;
+  /** By collection number, then by id. */
+  readonly #documents: Map<Key, Document>[] = [];
+  #remembered = 0;
   #memos: Map<Memo<object, unknown>, WeakMap<object, unknown>> | undefined;
   #present: Reader | undefined;
 
@@ -82,17 +84,18 @@ export class Reader {
 
   /** Remembers the document, unless there are `room` of them already. */
   #fetch(collection: Collection, id: Key, room: number): Document | undefined {
-    const known = this.#documents?.get(collection.primary.prefix + id);
+    const known = this.#documents[collection.number]?.get(id);
     if (known) return known;
     const document = this.snapshot.document(collection, id);
-    const fits = (this.#documents?.size ?? 0) < room && this.snapshot.bytesRead < room * BYTES_EACH;
+    const fits = this.#remembered < room && this.snapshot.bytesRead < room * BYTES_EACH;
     if (document && fits) this.#remember(collection, id, document);
     return document;
   }
 
   #remember(collection: Collection, id: Key, document: Document): void {
-    this.#documents ??= new Map();
-    this.#documents.set(collection.primary.prefix + id, document);
+    const documents = this.#documents[collection.number] ?? new Map<Key, Document>();
+    this.#documents[collection.number] = documents.set(id, document);
+    this.#remembered++;
   }
 }
 

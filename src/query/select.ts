@@ -100,7 +100,7 @@ function* until(
 }
 
 /** Plans to read every match, in any order. `paths` are those that will be asked of the rows. */
-export function* planMatching(
+function* planMatching(
   reader: Reader,
   collection: Collection,
   filter: Filter,

@@ -1,12 +1,12 @@
 /** What a connection selects, before paging. This is the one place where a caller's view is narrowed to what they may read. */
 import { propertiesOf } from "../model/documents.js";
-import type { Collection, NamedIndex, Path } from "../model/model.js";
+import type { Collection, NamedIndex, Path, Unique } from "../model/model.js";
 import { argumentName } from "../model/names.js";
 import { placed, quote, refuse } from "../values/errors.js";
 import { END, type Key, keyOf, NULL_KEY } from "../values/keys.js";
 import { ANY, type Ranges, unite } from "../values/ranges.js";
 import { parseScalar } from "../values/scalars.js";
-import { ALWAYS, and, equals, type Filter, mapConditions, or, related, some, within } from "./filter.js";
+import { ALWAYS, and, equals, type Filter, mapConditions, NEVER, or, related, some, within } from "./filter.js";
 import {
   distinctOrder,
   type Order,
@@ -63,12 +63,18 @@ export function readIndexSelection(collection: Collection, { terms, values }: Na
 }
 
 /** The filter for each path to equal the argument of its name. An absent one matches null. */
-export function matchArguments(paths: readonly Path[], args: Arguments): Filter {
+function matchArguments(paths: readonly Path[], args: Arguments): Filter {
   return and(
     paths.map((path) =>
       equals(path, argumentKey(path, Object.hasOwn(args, argumentName(path)) ? args[argumentName(path)] : null)),
     ),
   );
+}
+
+/** The filter of a lookup. Any number of documents may have none of the values, so that identifies none. */
+export function matchUnique({ paths }: Unique, args: Arguments): Filter {
+  const given = (name: string): boolean => Object.hasOwn(args, name) && args[name] !== null;
+  return paths.map(argumentName).some(given) ? matchArguments(paths, args) : NEVER;
 }
 
 /** Reads an `id` argument. */

@@ -21,7 +21,7 @@ export interface Statistics {
   of(collection: Collection): Statistics;
 }
 
-/** A source this small is read without asking about the others. */
+/** A source this small, or an eighth of the effort, is read without asking about the others. */
 const FEW = 64;
 /** A sample with this many hits gives a size to within a fifth or so. */
 const ENOUGH = 32;
@@ -49,7 +49,7 @@ export function statisticsOf(reader: Reader, collection: Collection): Statistics
     indexes: reader.snapshot.indexesOf(collection),
     past: reader.snapshot.isPast(collection),
     sizes(sources, effort) {
-      const few = sources.some((source) => counted(source, FEW).exact);
+      const few = sources.some((source) => counted(source, Math.max(FEW, effort / 8)).exact);
       return new Map(sources.map((source) => [source, estimate(source, few ? 0 : effort)]));
     },
     of: (other) => statisticsOf(reader, other),

@@ -4,6 +4,7 @@ import { GraphQLError } from "graphql";
 import type { GraphQLParams } from "graphql-yoga";
 import { exceeded, type Limits } from "../database/limits.js";
 import { httpError } from "../graphql/errors.js";
+import { nextTurn } from "./turns.js";
 
 const badRequest = (message: string, status = 400): GraphQLError =>
   new GraphQLError(message, { extensions: { code: "BAD_REQUEST", http: { status } } });
@@ -26,6 +27,7 @@ export async function readParams(
   // A framework's own parser may have taken the body already.
   const text = await (incoming?.readable && !incoming.readableDidRead ? readStream(incoming, limits) : request.text());
   if (text.length > limits.maxBodySize) throw tooLarge(limits);
+  await nextTurn();
   if (graphql) return { query: text };
 
   const params = parseJson(text, 'The body is not JSON. Send an object such as {"query": "{ __typename }"}.');

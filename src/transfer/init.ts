@@ -78,7 +78,9 @@ function vacantFile(path: string): string {
     const taken =
       existsSync(path) && (!isFolder || readdirSync(path, { recursive: true, encoding: "utf8" }).some(isSchemaFile));
     if (taken)
-      refuse(`There is a schema at ${path} already. Use import to load files into it, or name a new --schema.`);
+      refuse(
+        `There is a schema at ${path} already. Use import to load files into it. To start again, remove it and the database folder.`,
+      );
     return isFolder ? join(path, "schema.graphql") : path;
   });
   requireWritable(file);

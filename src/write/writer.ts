@@ -64,7 +64,7 @@ export class Writer {
     if (this.run(matches(row, this.#permissions.allowed(action, collection)))) return;
     throw new SortieError(
       "FORBIDDEN",
-      `No rule lets you ${action.toLowerCase()} this ${collection.name} with these values. Ask for access, or change the request.`,
+      `No rule lets you ${action.toLowerCase()} this ${collection.name} with these values. Send a token that a rule admits, or change the request.`,
     );
   }
 

@@ -29,7 +29,8 @@ const MAX_COLUMNS = 2000;
 export function tablesOf(sources: ReadonlyMap<Input, Source>, options: ReadOptions): Table[] {
   const tables = new Map<string, Table>();
   for (const [input, source] of sources) {
-    const subject = subjectOf(input, options.collection);
+    // A browser numbers a file that is downloaded again.
+    const subject = subjectOf(input, options.collection).replace(/(?<=.) ?\(\d+\)$/, "");
     const { one, many } = nounsOf(subject);
     const key = wordsOf(subject).join("") === loose(subject) ? one.join("") : loose(subject);
     const table: Table = tables.get(key) ?? {
