@@ -3,7 +3,8 @@
  * sorts in memory cannot disagree. No key is a prefix of another, so keys can be joined and split again.
  */
 import { isList, MAX_ID_BYTES, type ScalarType, type Value } from "./scalars.js";
-import { compareCodePoints, fold } from "./text.js";
+import { compareCodePoints } from "./text.js";
+import { decodeText, encodeText, TEXT, textEnd, textKey, textOf } from "./textkeys.js";
 
 /** Bytes, one to a character. JavaScript compares, slices and hashes these natively. */
 export type Key = string;
@@ -14,7 +15,6 @@ const FALSE = "\x02";
 const TRUE = "\x03";
 const OBJECT = "\x04";
 const ARRAY = "\x05";
-const TEXT = "\x06";
 /** An integer's first byte is this, plus or minus the number of bytes that follow. */
 const ZERO = 0x80;
 /** For a numeric id too long to store, which only a filter can hold. */
@@ -147,11 +147,6 @@ export function idOfKey(key: Key): string {
   return key[0] === TEXT_ID ? decodeText(key.slice(1, -1)) : String(integerOf(key));
 }
 
-/** What the key of any text starts with whose fold starts with `folded` or, if `whole`, is `folded`. */
-export function foldKey(folded: string, whole: boolean): Key {
-  return `${TEXT}${encodeText(folded)}${whole ? "\0" : ""}`;
-}
-
 const float = new DataView(new ArrayBuffer(8));
 
 function floatKey(number: number): Key {
@@ -171,59 +166,6 @@ function floatOf(key: Key): number {
 function floatMask(negative: boolean, at: number): number {
   if (negative) return 0xff;
   return at === 0 ? 0x80 : 0;
-}
-
-function capitalized(word: Key): Key {
-  const first = word.charCodeAt(0);
-  return first >= 0x61 && first <= 0x7a ? String.fromCharCode(first - 0x20) + word.slice(1) : word;
-}
-
-/**
- * The usual spellings of a fold, in falling order: lower case, Sentence case, Title Case, UPPER CASE.
- * After its fold, a text's key has one byte that says which of them it is (odd), or between which two it lies (even).
- * Only in the second case does the text itself follow.
- */
-const SPELLINGS: readonly ((folded: Key) => Key)[] = [
-  (folded) => folded,
-  capitalized,
-  (folded) => folded.split(" ").map(capitalized).join(" "),
-  (folded) => folded.replace(/[a-z]+/g, (letters) => letters.toUpperCase()),
-];
-
-function textKey(text: string): Key {
-  const folded = encodeText(fold(text));
-  const own = encodeText(text);
-  let rank = 2 * SPELLINGS.length;
-  for (const spell of SPELLINGS) {
-    const usual = spell(folded);
-    if (own === usual) return `${TEXT}${folded}\0${String.fromCharCode(rank - 1)}`;
-    if (own > usual) break;
-    rank -= 2;
-  }
-  return `${TEXT}${folded}\0${String.fromCharCode(rank)}${own}\0`;
-}
-
-function textOf(key: Key): string {
-  const end = textEnd(key, 0);
-  const spell = SPELLINGS[SPELLINGS.length - (key.charCodeAt(end) + 1) / 2];
-  return decodeText(spell ? spell(key.slice(1, end - 1)) : key.slice(end + 1, -1));
-}
-
-function textEnd(bytes: Key, start: number): number {
-  return bytes.indexOf("\0", start + 1) + 1 || Number.POSITIVE_INFINITY;
-}
-
-const PRINTABLE = /^[ -~]*$/;
-
-/** UTF-8, whose bytes sort as code points do, with the bytes 0 and 1 escaped so that a 0 can end it. */
-function encodeText(text: string): Key {
-  if (PRINTABLE.test(text)) return text;
-  return Buffer.from(text).toString("latin1").replaceAll("\x01", "\x01\x02").replaceAll("\0", "\x01\x01");
-}
-
-function decodeText(bytes: Key): string {
-  if (PRINTABLE.test(bytes)) return bytes;
-  return Buffer.from(bytes.replaceAll("\x01\x01", "\0").replaceAll("\x01\x02", "\x01"), "latin1").toString();
 }
 
 function jsonKey(value: Value): Key {
