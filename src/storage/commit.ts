@@ -5,7 +5,7 @@ import { Appender } from "./appender.js";
 import { entriesOf } from "./entries.js";
 import { unavailable } from "./folder.js";
 import { historyKey } from "./history.js";
-import { logKey } from "./log.js";
+import { changeKey } from "./log.js";
 import { decodeDocument, encodeDocument, stamp, timeOf } from "./records.js";
 import { type Basis, Snapshot } from "./snapshot.js";
 import { Sorter } from "./sorter.js";
@@ -28,6 +28,7 @@ export class Commit {
   readonly time: number;
   snapshot: Snapshot;
   readonly #ts: bigint;
+  readonly #timeKey: Key;
   readonly #stamp: Buffer;
   readonly #folder: string;
   #changes = 0;
@@ -39,6 +40,7 @@ export class Commit {
     this.snapshot = new Snapshot(basis);
     this.time = time;
     this.#ts = BigInt(time);
+    this.#timeKey = integerKey(time);
     this.#stamp = stamp(time);
     this.#folder = folder;
   }
@@ -99,13 +101,13 @@ export class Commit {
     if (old) this.#retire(this.tables.documents, key, old);
     if (after) documents.putSync(key, encodeDocument(collection, after, this.time));
     for (const index of collection.indexes) {
-      this.#changeEntries(
-        index,
-        before ? entriesOf(index, own, before) : [],
-        after ? entriesOf(index, own, after) : [],
-      );
+      const entries = after ? entriesOf(index, own, after) : [];
+      for (const entry of before ? this.#retireEntries(index, entriesOf(index, own, before), entries) : entries) {
+        if (this.#bulk) this.#bulk.deferred.add(index, entry);
+        else this.#putEntry(this.tables.entries, index, entry);
+      }
     }
-    if (!again) changes.putSync(logKey(collection, [this.time, this.#changes++]), Buffer.from(own, "latin1"));
+    if (!again) changes.putSync(changeKey(collection, this.#timeKey, this.#changes++), Buffer.from(own, "latin1"));
 
     const state = this.stateOf(collection);
     state.count += Number(after !== undefined) - Number(before !== undefined);
@@ -139,7 +141,8 @@ export class Commit {
     );
   }
 
-  #changeEntries(index: Index, before: readonly Key[], after: readonly Key[]): void {
+  /** Retires those of `before` that are not in `after`. Returns those of `after` that are new. */
+  #retireEntries(index: Index, before: readonly Key[], after: readonly Key[]): readonly Key[] {
     const { entries } = this.tables;
     for (const entry of without(before, after)) {
       const key = index.prefix + entry;
@@ -148,10 +151,7 @@ export class Commit {
       if (old) this.#retire(entries, key, old);
       this.snapshot.cost.indexWrites++;
     }
-    for (const entry of without(after, before)) {
-      if (this.#bulk) this.#bulk.deferred.add(index, entry);
-      else this.#putEntry(entries, index, entry);
-    }
+    return without(after, before);
   }
 
   #putEntry(entries: Table | Appender, index: Index, entry: Key): void {

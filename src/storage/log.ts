@@ -9,8 +9,11 @@ export interface LoggedChange {
   readonly id: Key;
 }
 
+export const changeKey = (collection: Collection, time: Key, number: number): Key =>
+  collection.primary.prefix + time + integerKey(number);
+
 export const logKey = (collection: Collection, [time, number]: LogPosition): Key =>
-  collection.primary.prefix + integerKey(time) + integerKey(number);
+  changeKey(collection, integerKey(time), number);
 
 /** Takes a key of the log without its collection's number. */
 export const positionOf = (key: Key): LogPosition => [

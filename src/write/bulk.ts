@@ -27,11 +27,13 @@ interface Load {
   readonly collection: Collection;
   readonly wasEmpty: boolean;
   readonly uniques: readonly { readonly load: Load; readonly unique: Unique; readonly index: Index }[];
-  readonly references: readonly { readonly load: Load; readonly reference: Reference }[];
+  readonly references: readonly { readonly load: Load; readonly reference: Reference; readonly seen: Set<string> }[];
   created: number;
   updated: number;
 }
 
+/** How many targets of a reference are remembered. Each is copied, since a slice would keep all the text that was read. */
+const MAX_SEEN = 10_000;
 const MEMORY = 16 * 2 ** 20;
 
 /** Call `put` within `commit.inBulk`, then `finish` after it, and always `close`. */
@@ -83,7 +85,9 @@ export class BulkWriter {
     for (const group of load.references) {
       const { path } = group.reference;
       for (const target of path.many ? valuesAt(document, path) : [valueAt(document, path)]) {
-        if (typeof target !== "string") continue;
+        if (typeof target !== "string" || group.seen.has(target)) continue;
+        // Where one fault ends the import, one row is enough to tell of a target that is missing.
+        if (!this.#options.cascade && group.seen.size < MAX_SEEN) group.seen.add(structuredClone(target));
         const key = idKey(target);
         if (!commit.has(group.reference.target, key)) this.#forward.add(group, pending(key, row, idKey(id)));
       }
@@ -121,7 +125,7 @@ export class BulkWriter {
     if (load) return load;
     const wasEmpty = this.#commit.stateOf(collection).count === 0;
     load = { collection, wasEmpty, uniques: [], references: [], created: 0, updated: 0 };
-    const references = collection.references.map((reference) => ({ load, reference }));
+    const references = collection.references.map((reference) => ({ load, reference, seen: new Set<string>() }));
     const uniques = collection.uniques.flatMap((unique) => (unique.index ? { load, unique, index: unique.index } : []));
     this.#loads.set(collection, Object.assign(load, { references, uniques }));
     return load;
