@@ -49,7 +49,12 @@ export function statisticsOf(reader: Reader, collection: Collection): Statistics
     indexes: reader.snapshot.indexesOf(collection),
     past: reader.snapshot.isPast(collection),
     sizes(sources, effort) {
-      const few = sources.some((source) => counted(source, Math.max(FEW, effort / 8)).exact);
+      const limit = Math.max(FEW, effort / 8);
+      // An earlier query may have counted a larger source to its end.
+      const few = sources.some((source) => {
+        const { entries, exact } = counted(source, limit);
+        return exact && entries <= limit;
+      });
       return new Map(sources.map((source) => [source, estimate(source, few ? 0 : effort)]));
     },
     of: (other) => statisticsOf(reader, other),

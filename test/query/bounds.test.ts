@@ -38,6 +38,17 @@ describe("independent fields", () => {
   });
 });
 
+describe("a filter's run that is longer than each run of the first sort field", () => {
+  const rows = independentRows(randomOf(SEED), COUNT, [40, 400, 7]);
+
+  test("is not read again for each of those", async () => {
+    const sort = { where: { c0of40: { eq: 3 } }, orderBy: [{ c1of400: "ASC" }, { c2of7: "ASC" }] };
+    const { ids, indexReads } = await measure(await openTable(rows), COUNT, sort, 10);
+    expect(ids).toEqual(expectedIds(rows, sort, 10));
+    expect(indexReads).toBeLessThan(5 * (COUNT / 40));
+  });
+});
+
 describe("skewed and correlated fields with many nulls", () => {
   const costsOf = tableOf((random) => skewedRows(random, COUNT));
 
