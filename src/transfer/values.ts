@@ -3,6 +3,7 @@ import { checkDepth, MAX_DEPTH } from "../model/documents.js";
 import type { Embedded, Field } from "../model/model.js";
 import { placed, quote, refuse } from "../values/errors.js";
 import { isRecord, type ScalarType } from "../values/scalars.js";
+import { isDate } from "../values/time.js";
 import { dayOf, hasShortYear } from "./dates.js";
 import { Double, isFaunaReference } from "./fauna.js";
 import { parseJson } from "./json.js";
@@ -108,7 +109,7 @@ function fromText(type: ScalarType, padded: string, reading: Reading): unknown {
     }
     case "Date":
     case "DateTime": {
-      if (type.kind === "DateTime" && /^\d{4}-\d\d-\d\dT[\d:.]{8,}Z$/.test(text)) return text;
+      if (type.kind === "Date" ? isDate(text) : /^\d{4}-\d\d-\d\dT[\d:.]{8,}Z$/.test(text)) return text;
       const date = reading.date(text) ?? isNot("a date such as 2024-03-25", text);
       if (type.kind === "DateTime") return date.length > 10 ? date : `${date}T00:00:00Z`;
       return (
