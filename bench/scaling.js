@@ -20,13 +20,16 @@ for (const count of SIZES) {
     "--import",
     new URL("lib/collect.js", import.meta.url).href,
   ];
-  servers.push({ count, ...(await serveSortie(stored, { node })) });
+  servers.push({ count, stored, ...(await serveSortie(stored, { node })) });
 }
 
-/** The cursor four fifths of the way through a sort. */
-async function deepCursor({ url, count }, sort) {
+/** The cursor four fifths of the way through a sort. So long an offset takes more heap, and gets a server of its own. */
+async function deepCursor({ stored, count }, sort) {
+  const { url, stop } = await serveSortie(stored);
   const query = sort.ours.replace("after: $after", `after: $after, offset: ${count * 0.8}`);
-  return (await ask(url, query, { first: 1 })).data.products.pageInfo.endCursor;
+  const { data } = await ask(url, query, { first: 1 });
+  await stop();
+  return data.products.pageInfo.endCursor;
 }
 
 async function row(sort, deep) {
