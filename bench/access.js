@@ -3,7 +3,7 @@ import { createHmac } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { alternate, figure, load, median, spread, table } from "./lib/load.js";
+import { alternate, figure, load, median, percentile, table } from "./lib/load.js";
 import { scratch, start } from "./lib/processes.js";
 import { SCHEMA, seeded, writeProducts } from "./lib/products.js";
 import { loadSortie, serveSortie } from "./lib/sortie.js";
@@ -47,23 +47,23 @@ const sides = [
 ];
 
 const random = seeded(5);
-const variables = Array.from({ length: 50_000 }, () => PAGE.variables(random));
-const runs = await alternate(
-  8,
+const variables = Array.from({ length: 10_000 }, () => PAGE.variables(random));
+const loads = (seconds) =>
   sides.map(
     ({ url, authorization }) =>
-      () =>
-        load(url, PAGE.ours, variables, { authorization, seconds: 3 }),
-  ),
-);
-// The first round warms up.
-const rates = runs.map((results) => results.slice(1).map(({ rate }) => rate));
+      async () =>
+        (await load(url, PAGE.ours, variables, { authorization, seconds })).rate,
+  );
+await alternate(1, loads(10));
+// The differences are small, so the rounds are short and many: the machine's speed then drifts little within one.
+const rates = await alternate(45, loads(1));
 console.log(
   table(
-    ["Server", "Pages a second", "Cost (spread)"],
+    ["Server", "Pages a second", "Cost (middle half)"],
     sides.map(({ name }, at) => {
-      const cost = spread(rates[at].map((rate, round) => Math.round(100 * (1 - rate / rates[0][round]))));
-      return [name, figure(median(rates[at])), at === 0 ? "" : `${cost.median}% (${cost.least} to ${cost.most})`];
+      const costs = rates[at].map((rate, round) => Math.round(100 * (1 - rate / rates[0][round])));
+      const cost = `${median(costs)}% (${percentile(costs, 0.25)} to ${percentile(costs, 0.75)})`;
+      return [name, figure(median(rates[at])), at === 0 ? "" : cost];
     }),
   ),
 );

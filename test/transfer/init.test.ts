@@ -190,6 +190,11 @@ test("any file name gives a collection", async () => {
   ]);
 });
 
+test("the number that a browser adds to a file's name is no part of the collection's", async () => {
+  const { text } = await inferred({ "pets (2).csv": "name\nRex\n" });
+  expect(text).toContain("type Pet @collection");
+});
+
 test("files of one collection are merged, and an empty one still gives a collection", async () => {
   const db = await inferred({
     "a/pets.csv": "Pet Name,age\nRex,3\n",
