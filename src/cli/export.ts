@@ -5,7 +5,7 @@ import type { Collection } from "../model/model.js";
 import type { Snapshot } from "../storage/snapshot.js";
 import { exportFiles, exportText, FORMATS, type Format } from "../transfer/export.js";
 import { collectionNamed } from "../transfer/matching.js";
-import { SortieError } from "../values/errors.js";
+import { refuse, SortieError } from "../values/errors.js";
 import { type DatabaseFlags, defineCommand, flag, withEngine } from "./options.js";
 import { counted } from "./progress.js";
 
@@ -15,6 +15,7 @@ interface Flags extends DatabaseFlags {
 }
 
 const SIGNALS = ["SIGINT", "SIGTERM"];
+const OTHER_FORMAT = /\.(?:tsv|tab|xlsx?|gz|zip)$/i;
 
 async function writeFiles(snapshot: Snapshot, paths: ReadonlyMap<Collection, string>, format: Format): Promise<void> {
   const stopper = new AbortController();
@@ -48,6 +49,10 @@ export const command = defineCommand("export", "write one state of the documents
       }
       const path = out ?? "export";
       const isFolder = !one || /[\\/]$/.test(path) || (existsSync(path) && statSync(path).isDirectory());
+      if (!isFolder && OTHER_FORMAT.test(path))
+        refuse(
+          `An export is plain CSV or JSON Lines, which ${path} would not suggest. End the name with .csv or .jsonl.`,
+        );
       const fileOf = ({ plural }: Collection): string => (isFolder ? join(path, `${plural}.${format}`) : path);
       const collections = one ? [one] : snapshot.model.collections;
       await writeFiles(snapshot, new Map(collections.map((collection) => [collection, fileOf(collection)])), format);

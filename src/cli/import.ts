@@ -3,7 +3,7 @@ import { type Command, InvalidArgumentError, type Option } from "commander";
 import { checkSchema, Engine, type SchemaChange } from "../database/engine.js";
 import { Store } from "../storage/store.js";
 import { importFiles } from "../transfer/import.js";
-import { DATE_ORDERS, DECIMAL_MARKS, type ImportOptions } from "../transfer/options.js";
+import { DATE_ORDERS, DECIMAL_MARKS, type ImportOptions, MAX_HEADER_LINE } from "../transfer/options.js";
 import { type ClusterFlags, clusterFlags, inFull, joinCluster } from "./cluster.js";
 import { defineCommand, flag, type SchemaFlags, schemaFlags, schemaOf, wholeNumber } from "./options.js";
 import { printSummary, withProgress } from "./progress.js";
@@ -25,6 +25,9 @@ export const fileFlags = (): Option[] => [
   flag("--years-from <year>", "the first year that a year of two digits can mean").argParser(wholeNumber(1000, 9900)),
   flag("--encoding <name>", "the encoding of files that do not mark theirs").argParser(encodingName),
   flag("--delimiter <character>", 'what stands between cells, or "tab"').argParser(delimiter),
+  flag("--header-line <line>", "the line of the header, or 0 if there is none").argParser(
+    wholeNumber(0, MAX_HEADER_LINE),
+  ),
 ];
 
 function encodingName(name: string): string {

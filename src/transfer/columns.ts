@@ -2,7 +2,7 @@
 import { parseField } from "../model/documents.js";
 import { type Collection, type Field, ID, TS } from "../model/model.js";
 import { quote, refuse, SortieError } from "../values/errors.js";
-import type { Value } from "../values/scalars.js";
+import { isNumeric, type Value } from "../values/scalars.js";
 import { cellText } from "./csv.js";
 import { FileError, placeOf } from "./errors.js";
 import { type ColumnText, dateSpelling, numberSpelling, settling } from "./forms.js";
@@ -168,8 +168,13 @@ export class Columns {
         }
       },
     };
+    const whole = type.kind === "Int" || type.kind === "Long";
+    const holdsNumbers = (other: string): boolean => {
+      const field = fieldFor(this.#collection, other);
+      return !field || isNumeric(field.type);
+    };
     return {
-      number: settling(numberSpelling(this.#options, source, type.kind === "Int" || type.kind === "Long"), column),
+      number: settling(numberSpelling(this.#options, source, { whole, holdsNumbers }), column),
       date: settling(dateSpelling(this.#options), column),
       ignoreUnknown: this.#options.ignoreUnknown === true,
       note: (what) => this.#note(name, what),

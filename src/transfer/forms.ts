@@ -15,41 +15,69 @@ export interface Spelling<Form extends string> {
   usual(text: string): Form | undefined;
 }
 
-/** `whole` says that the column can hold no fractions. */
-export function numberSpelling({ decimal }: ReadOptions, source: Source, whole: boolean): Spelling<DecimalMark> {
+/** What a schema says of a column of numbers and of its neighbours. */
+export interface NumberColumn {
+  /** Whether it can hold no fractions. */
+  readonly whole: boolean;
+  holdsNumbers(name: string): boolean;
+}
+
+const UNKNOWN: NumberColumn = { whole: false, holdsNumbers: () => true };
+
+export function numberSpelling({ decimal }: ReadOptions, source: Source, column = UNKNOWN): Spelling<DecimalMark> {
   return {
     forms: DECIMAL_MARKS,
     flag: "--decimal",
     given: decimal,
     read: readNumber,
     usual(text) {
-      // Programs that write a decimal comma put semicolons between cells.
-      if (text.includes(".") && !source.header?.delimiter.startsWith(";")) return "point";
+      const [mark, other] = new Set(
+        marksOf(source).flatMap(({ name, mark }) => (column.holdsNumbers(name) ? mark : [])),
+      );
+      const isFraction = text.includes(".") && !hasSemicolons(source);
+      if (mark && !other) {
+        if (!isFraction || mark !== "point")
+          source.notes.add(
+            `Where a column of ${source.name} does not show its decimal mark, it has the ${mark} of the others.`,
+          );
+        return mark;
+      }
+      // Both readings of 2.000 are whole, so a wrong guess would pass unseen.
+      if (isFraction) return column.whole && /\.000\b/.test(text) ? undefined : "point";
       const grouping = text.includes(".") ? "comma" : "point";
-      return markOfFile(source) ?? (whole ? grouping : undefined);
+      return column.whole ? grouping : undefined;
     },
   };
 }
 
-const SAMPLE_ROWS = 1000;
+/** Programs that write a decimal comma mostly put semicolons between cells. */
+const hasSemicolons = ({ header }: Source): boolean => header?.delimiter.startsWith(";") === true;
 
-/** The decimal mark of a file's first rows, if some of their numbers show one and those all agree. */
-function markOfFile(source: Source): DecimalMark | undefined {
-  const shown = new Set<DecimalMark>();
+const SAMPLE_ROWS = 1000;
+const marks = new WeakMap<Source, readonly { name: string; mark: DecimalMark }[]>();
+
+/** The decimal marks that a file's first rows show, in columns that hold mostly numbers. */
+function marksOf(source: Source): readonly { name: string; mark: DecimalMark }[] {
+  const known = marks.get(source);
+  if (known) return known;
+  const columns = (source.header?.names ?? []).map((name) => ({ name, balance: 0, shown: new Set<DecimalMark>() }));
   let rows = 0;
   for (const { cells } of source.header ? source.rows() : []) {
-    for (const cell of cells) {
-      const [mark, other] = DECIMAL_MARKS.filter((each) => readNumber(String(cell).trim(), each) !== undefined);
-      if (mark && !other) shown.add(mark);
+    for (const [at, column] of columns.entries()) {
+      const text = String(cells[at] ?? "").trim();
+      const [mark, other] = DECIMAL_MARKS.filter((each) => readNumber(text, each) !== undefined);
+      if (text !== "") column.balance += mark ? 1 : -1;
+      // Addresses and codes have points between threes too, so those alone are believed only among semicolons.
+      const isWeak = mark === "comma" && !text.includes(",") && !hasSemicolons(source);
+      if (mark && !other && !isWeak) column.shown.add(mark);
     }
     if (++rows === SAMPLE_ROWS) break;
   }
-  const [mark, other] = shown;
-  if (!mark || other) return undefined;
-  source.notes.add(
-    `Where a column of ${source.name} does not show its decimal mark, it has the ${mark} of the others.`,
+  const found = columns.flatMap(({ name, balance, shown }) =>
+    balance > 0 ? [...shown].map((mark) => ({ name, mark })) : [],
   );
-  return mark;
+  marks.set(source, found);
+  return found;
 }
 
 export function dateSpelling({ dateOrder, yearsFrom }: ReadOptions): Spelling<DateOrder> {

@@ -20,13 +20,15 @@ export interface Hints {
   readonly delimiters: readonly string[];
   /** Whether a column of this name is expected. */
   readonly expects: (name: string) => boolean;
+  readonly headerLine: number | undefined;
 }
 
 const MAX_TITLES = 20;
 const SAMPLE_ROWS = 80;
 
 /** `sample` is the start of the file, or if `whole` all of it. Undefined if it has no whole row. */
-export function findLayout(sample: string, whole: boolean, { delimiters, expects }: Hints): Layout | undefined {
+export function findLayout(sample: string, whole: boolean, hints: Hints): Layout | undefined {
+  const { delimiters, expects, headerLine } = hints;
   const declared = /^"?sep=([^"\r\n])"?[,;\t]*[\r\n]/i.exec(sample)?.[1];
   const rowsOf = (delimiter: string): CsvRecord[] =>
     parseRecords(sample, delimiter, 1, whole, SAMPLE_ROWS)
@@ -38,7 +40,8 @@ export function findLayout(sample: string, whole: boolean, { delimiters, expects
     const rows = rowsOf(delimiter);
     const known = rows.slice(0, MAX_TITLES).map((row) => new Set(filled(row).filter(expects)).size);
     const most = Math.max(0, ...known);
-    const titles = most > 0 ? titlesAbove(rows, known.indexOf(most)) : titlesOf(rows);
+    const guessed = most > 0 ? titlesAbove(rows, known.indexOf(most)) : titlesOf(rows);
+    const titles = headerLine === undefined ? guessed : rows.filter(({ line }) => line < headerLine).length;
     const width = rows[titles]?.cells.length ?? 0;
     const fitting = rows.slice(titles).filter((row) => !row.flaw && row.cells.length === width).length;
     // Expected names count most, then rows as wide as the header, then width.
@@ -55,8 +58,10 @@ export function findLayout(sample: string, whole: boolean, { delimiters, expects
   const quotesAll = [header, ...rows].every(({ quoted }) => quoted?.every(Boolean));
   const hasTails = rows.filter(({ cells }) => cells.length > header.cells.length).length * 2 > rows.length;
   const isSpaced = delimiter !== spaced && hasSpaces(header, rows);
-  return { delimiter, header, titles, quotesAll, hasTails, isSpaced };
+  return { delimiter, header: headerLine === 0 ? unnamedAbove(header) : header, titles, quotesAll, hasTails, isSpaced };
 }
+
+const unnamedAbove = (row: CsvRecord): CsvRecord => ({ ...row, line: row.line - 1, cells: row.cells.map(() => "") });
 
 function hasSpaces(header: CsvRecord, rows: readonly CsvRecord[]): boolean {
   const [first = "", ...others] = header.cells;
@@ -86,6 +91,10 @@ function titlesAbove(rows: readonly CsvRecord[], at: number): number {
 
 const filled = ({ cells }: CsvRecord): string[] => cells.map((cell) => cell.trim()).filter((cell) => cell !== "");
 
+/** Whether a row holds a number, as a header seldom does unless it is a year. */
+export const holdsData = (row: CsvRecord): boolean =>
+  filled(row).some((cell) => /^[-+]?\d[\d.,\s]*$/.test(cell) && !/^(?:19|20)\d\d$/.test(cell));
+
 /** The rows above the header are much narrower than it, or narrower and set apart. A header is not all numbers. */
 function titlesOf(rows: readonly CsvRecord[]): number {
   let widest = 0;
@@ -96,7 +105,9 @@ function titlesOf(rows: readonly CsvRecord[]): number {
     const apart = row.line > (rows[at - 1]?.line ?? 0) + 1;
     const wider = names.length >= 2 * widest || (apart && names.length > widest);
     const named = !/^[-+\d.,\s]+$/.test(names[0] ?? "") && (names.length > 2 || !/^[-+\d.,\s]+$/.test(names[1] ?? ""));
-    if (at > 0 && wider && fits && named) return at;
+    // A header that leaves some columns unnamed is narrow too, and the first row of data follows it at once.
+    const followsHeader = widest > 1 && !apart && holdsData(row);
+    if (at > 0 && wider && fits && named && !followsHeader) return at;
     widest = Math.max(widest, names.length);
   }
   return 0;

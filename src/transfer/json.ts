@@ -1,6 +1,7 @@
 /** JSON text to values, one document at a time. */
 import { messageOf, refuse } from "../values/errors.js";
 import { FileError, MAX_ROW } from "./errors.js";
+import { fitsFloat } from "./numbers.js";
 import { atLeast } from "./rows.js";
 
 export interface JsonText {
@@ -27,6 +28,12 @@ export function parseJson(text: string): unknown {
     if (error instanceof RangeError) refuse("This JSON is nested too deep. Flatten it.");
     return refuse(`This is not JSON: ${messageOf(error).replace(/\s+/g, " ")}.`);
   }
+}
+
+/** A number of `text` that is no integer, and has more digits than `parseJson` keeps. */
+export function roundedIn(text: string): string | undefined {
+  if (!/\d[\d.]{18}|\de-\d{3}/i.test(text)) return undefined;
+  return text.match(TOKEN)?.find((token) => /^-?\d+[.e]/i.test(token) && !fitsFloat(token));
 }
 
 /** The lines of JSON Lines that hold something. */

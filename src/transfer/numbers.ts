@@ -24,3 +24,10 @@ export function wholeDigits(number: string): string | undefined {
   const value = Number(number);
   return Number.isInteger(value) && Math.abs(value) < 1e11 ? String(value) : undefined;
 }
+
+/** Whether a Float holds a result of `readNumber` as closely as it is written. */
+export function fitsFloat(number: string): boolean {
+  const digits = number.replace(/e.*|\D/gi, "").replace(/^0+|0+$/g, "");
+  const size = Math.abs(Number(number));
+  return digits.length <= 17 && size < Number.POSITIVE_INFINITY && (size > 0 || digits === "");
+}

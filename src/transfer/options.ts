@@ -6,6 +6,8 @@ export type DecimalMark = (typeof DECIMAL_MARKS)[number];
 export const DATE_ORDERS = ["dmy", "mdy"] as const;
 export type DateOrder = (typeof DATE_ORDERS)[number];
 
+export const MAX_HEADER_LINE = 50;
+
 /** How files are read. What is left out is found from each file. */
 export interface ReadOptions {
   /** The collection of every file, in place of the one that its name gives. */
@@ -14,6 +16,8 @@ export interface ReadOptions {
   readonly nulls?: readonly string[] | undefined;
   readonly encoding?: string | undefined;
   readonly delimiter?: string | undefined;
+  /** The line of a CSV file's header, or 0 if it has none. */
+  readonly headerLine?: number | undefined;
   readonly decimal?: DecimalMark | undefined;
   readonly dateOrder?: DateOrder | undefined;
   /** The first of the hundred years that a two-digit year can mean. */

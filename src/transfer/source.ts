@@ -6,9 +6,9 @@ import { encodingOf, textOf } from "./encoding.js";
 import { envelopedObjects, findEnvelope } from "./envelope.js";
 import { FileError, MAX_ROW } from "./errors.js";
 import { FAUNA_PART, fromFauna } from "./fauna.js";
-import { findLayout, type Layout } from "./header.js";
+import { findLayout, holdsData, type Layout } from "./header.js";
 import type { Input } from "./inputs.js";
-import { type JsonText, jsonLines, jsonObjects, parseJson } from "./json.js";
+import { type JsonText, jsonLines, jsonObjects, parseJson, roundedIn } from "./json.js";
 import type { ReadOptions } from "./options.js";
 import { flawedRow, type Row } from "./rows.js";
 
@@ -44,20 +44,32 @@ export function openSource(input: Input, options: ReadOptions, expects = (_: str
     const split = splitterOf(input, sample, expects, notes);
     // A collection may have fields that are named as Fauna's metadata is.
     const stem = expects("coll") && !FAUNA_PART.test(input.stem) ? undefined : input.stem;
-    return { name, notes, rows: (step) => jsonRows(split(name, text(step)), stem) };
+    const onRounded = (number: string): unknown =>
+      notes.add(
+        `${name} holds numbers such as ${quote(number)}, which were rounded to a Float. Strings would keep every digit.`,
+      );
+    return { name, notes, rows: (step) => jsonRows(split(name, text(step)), stem, onRounded) };
   }
 
   const likeliest = extension === "tsv" || extension === "tab" ? DELIMITERS.toSorted() : DELIMITERS;
   const layout = findLayout(sample, whole, {
     delimiters: options.delimiter ? [options.delimiter] : likeliest,
     expects,
+    headerLine: options.headerLine,
   });
   if (!layout && !whole)
     throw new FileError(name, 1, `The first row is longer than the limit of ${MAX_ROW / 2 ** 20} MiB.`);
+  if (!layout && options.headerLine)
+    throw new FileError(name, options.headerLine, "No row starts on this line or after it. Check --header-line.");
   if (!layout) return { name, notes: notes.add(`${name} is empty.`), rows: () => [] };
   const { header, delimiter, titles, quotesAll } = layout;
   if (header.flaw) throw new FileError(name, header.line, header.flaw);
-  if (titles > 0) notes.add(`The header of ${name} is on line ${header.line}. What stands above it was left out.`);
+  if (options.headerLine === undefined) {
+    const found = `The header of ${name} is on line ${header.line}`;
+    if (titles > 0) notes.add(`${found}. What stands above it was left out. --header-line names another.`);
+    else if (holdsData(header) && !header.cells.some(expects))
+      notes.add(`${found}, though it holds a number. If the file has none, pass --header-line 0.`);
+  }
   const names = header.cells.map((cell, at) => cellText(cell, true).trim() || `column ${at + 1}`);
   return {
     name,
@@ -135,8 +147,12 @@ function* csvRows(
   }
 }
 
-/** `stem` is set if the documents may be from Fauna. */
-function* jsonRows(texts: Iterable<JsonText>, stem: string | undefined): Iterable<Row> {
+/** `stem` is set if the documents may be from Fauna. `onRounded` is told of the first number that loses digits. */
+function* jsonRows(
+  texts: Iterable<JsonText>,
+  stem: string | undefined,
+  onRounded: (number: string) => void,
+): Iterable<Row> {
   const namedAsPart = FAUNA_PART.test(stem ?? "");
   let names: readonly string[] = [];
   const rowOf = ({ line, text }: JsonText): Row => {
@@ -152,5 +168,10 @@ function* jsonRows(texts: Iterable<JsonText>, stem: string | undefined): Iterabl
       throw error;
     }
   };
-  for (const text of texts) yield rowOf(text);
+  let rounded: string | undefined;
+  for (const text of texts) {
+    rounded ??= roundedIn(text.text);
+    yield rowOf(text);
+  }
+  if (rounded !== undefined) onRounded(rounded);
 }

@@ -109,6 +109,7 @@ function fromText(type: ScalarType, padded: string, reading: Reading): unknown {
     }
     case "Date":
     case "DateTime": {
+      if (/:\d\d[.,]\d{6}0*[1-9]/.test(text)) reading.note("holds times finer than a microsecond, which were cut");
       if (type.kind === "Date" ? isDate(text) : /^\d{4}-\d\d-\d\dT[\d:.]{8,}Z$/.test(text)) return text;
       const date = reading.date(text) ?? isNot("a date such as 2024-03-25", text);
       if (type.kind === "DateTime") return date.length > 10 ? date : `${date}T00:00:00Z`;
@@ -131,6 +132,9 @@ function fromText(type: ScalarType, padded: string, reading: Reading): unknown {
 function isNot(what: string, text: string): never {
   if (what.includes("date") && hasShortYear(text)) {
     refuse(`${quote(text)} has a year of two digits. Pass the first year that it can mean, as in --years-from 1950.`);
+  }
+  if (what.includes("whole") && /^\D?[1-9]\d{0,2}\.\d{3}$/.test(text)) {
+    refuse(`${quote(text)} is not a whole number. If its point stands between thousands, pass --decimal comma.`);
   }
   return refuse(
     `${quote(text)} is not ${what}.${mayMeanNull(text) ? ` If it means null, pass --null ${quote(text)}.` : ""}`,

@@ -42,7 +42,7 @@ const EXPECTED: Readonly<Record<ScalarName, string>> = {
   Long: "a Long: a whole number of 64 bits, written as a string beyond 2^53",
   Date: "a Date such as 2024-03-01",
   DateTime: "a DateTime such as 2024-03-01T12:00:00Z, with Z or an offset",
-  JSON: "a JSON value",
+  JSON: "a JSON value, which holds only null, Booleans, finite numbers, text, lists and plain objects",
 };
 
 /** The value of `input`, which is in the API's form and not null. */

@@ -100,6 +100,8 @@ test.each([
   [["00501", "10115"], "String!"],
   [["+4930123456"], "String!"],
   [["NO"], "String!"],
+  [["192.168.100.200", "172.217.169.110"], "String!"],
+  [["192.168.100.200", "2.500.000"], "Long!", ["192168100200", "2500000"]],
   [["12E3"], "String!"],
   [["9223372036854775808"], "String!"],
   [["9007199254740993", "0.5"], "String!"],
@@ -230,4 +232,13 @@ test("never replaces a schema, in a file or in the database", async () => {
   const schemaPath = `${db.engine.store.folder}-schema`;
   expect(await refusalOf(db.init({ "others.csv": "a\n1\n" }, { schemaPath }))).toContain("has a schema already");
   expect(db.schema()).toBe(db.text);
+});
+
+test.each([
+  ["100.200.300", 'Row.value is a number. If "100.200.300" is a code'],
+  ["4.00638E+12", 'Row.value is a number. If "4.00638E+12" is a code'],
+  ["3/25/24", "If that is a date, pass the first year that it can mean, as in --years-from 1950."],
+])("the reading of %s comes with a note", async (cell, note) => {
+  const { notes } = await inferred({ "rows.csv": `id,value\n1,${cell}\n` });
+  expect(notes).toEqual([expect.stringContaining(note)]);
 });

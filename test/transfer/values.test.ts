@@ -54,7 +54,8 @@ test.each([
   ["Float", ["N/A"], 'If it means null, pass --null "N/A".'],
   ["Float", ["$5"], '"$5" is not a number'],
   ["Float", ["1e999"], "is not a Float"],
-  ["Int", ["1.234"], '"1.234" is not a whole number'],
+  ["Int", ["1.234"], '"1.234" is not a whole number. If its point stands between thousands, pass --decimal comma.'],
+  ["Int", ["2.000", "15.000"], '"2.000" may be 2.000 or 2000, and no value of the column shows which. Pass --decimal'],
   ["Int", ["2147483648"], "2147483648 is not an Int"],
   ["Long", ["1.23457E+15"], "is not a whole number with all its digits"],
   [
@@ -90,4 +91,35 @@ test("the decimal mark of other columns settles a whole number too", async () =>
   const db = await transferring("type Row @collection { count: Int  price: Float }");
   await db.load({ "rows.csv": "count;price\n12,000;0,5\n" });
   expect(db.documents("rows")).toMatchObject([{ count: 12, price: 0.5 }]);
+});
+
+test.each(["load", "init"])("%s takes a decimal comma from other columns, whatever the delimiter", async (command) => {
+  for (const text of ["price\tstock\n1.299,50\t1.250\n2,75\t980\n", 'price,stock\n"1.299,50",1.250\n"2,75",980\n']) {
+    const db = await transferring("type Row @collection { price: Float  stock: Int }");
+    const { notes } = await db[command]({ "rows.csv": text });
+    expect(db.documents("rows").map(({ stock }) => stock)).toEqual([1250, 980]);
+    expect(notes).toContainEqual(expect.stringContaining("it has the comma of the others"));
+  }
+});
+
+test("a column of text shows no decimal mark", async () => {
+  const declared = await transferring("type Row @collection { sizes: String  weight: Float }");
+  await declared.load({ "rows.csv": 'sizes,weight\n"1,5",1.234\n' });
+  expect(declared.documents("rows")).toMatchObject([{ sizes: "1,5", weight: 1.234 }]);
+  for (const text of ['sizes,weight\n"1,5",1.234\nS,1\nM,1\n', "host,weight\n192.168.100.200,1.234\n"]) {
+    const inferred = await transferring();
+    await inferred.init({ "rows.csv": text });
+    expect(inferred.documents("rows")[0].weight).toBe(1.234);
+  }
+});
+
+test.each([
+  ['{"amount":12345678901234567.89}', '"12345678901234567.89", which were rounded'],
+  ['{"amount":1e-400}', '"1e-400", which were rounded'],
+  ['{"at":"2024-01-01T10:00:00.123456789Z"}', "finer than a microsecond"],
+  ['{"amount":0.30000000000000004,"at":"2024-01-01T10:00:00.123456000Z","text":"1.2345678901234567890"}', undefined],
+])("digits that %s loses are told of", async (document, note) => {
+  const db = await transferring("type Row @collection { amount: Float  at: DateTime  text: String }");
+  const { notes } = await db.load({ "rows.jsonl": document });
+  expect(notes).toEqual(note ? [expect.stringContaining(note)] : []);
 });

@@ -32,7 +32,11 @@ test.each([
   ["DateTime", "2024-03-01T12:00:00", `"2024-03-01T12:00:00" is not ${TIME}`],
   ["DateTime", "2024-03-01T24:00:00Z", `"2024-03-01T24:00:00Z" is not ${TIME}`],
   ["String", "\ud83d", '"\\ud83d" holds half of a surrogate pair. Send whole characters.'],
-  ["JSON", [undefined], "a list is not a JSON value."],
+  [
+    "JSON",
+    [undefined],
+    "a list is not a JSON value, which holds only null, Booleans, finite numbers, text, lists and plain objects.",
+  ],
 ])("the %s %j is refused", (name, input, message) => {
   expect(() => echo(name, input)).toThrow(new SortieError("BAD_USER_INPUT", message));
 });

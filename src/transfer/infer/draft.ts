@@ -1,6 +1,8 @@
 /** Profiles and keys to the types of a schema. */
 import { pluralOf, referenceName, singularOf, upperFirst } from "../../model/names.js";
 import { quote } from "../../values/errors.js";
+import { isNumeric } from "../../values/scalars.js";
+import { hasShortYear } from "../dates.js";
 import { loose, origin } from "../matching.js";
 import type { Join, Keys } from "./keys.js";
 import { camel, fieldNameOf, isReservedField, Names, namesOfType, nounsOf, wordsOf } from "./naming.js";
@@ -14,6 +16,7 @@ const MAX_INDEXES = 40;
 const MAX_SORTED_LENGTH = 100;
 /** These hold digits, and no quantities. */
 const LABEL = /(?:zip|zipcode|postcode|postalcode|phone|phonenumber|mobile|fax|isbn\d*|version)$/;
+const SHORT_YEAR = " If that is a date, pass the first year that it can mean, as in --years-from 1950.";
 
 /** A type, and the field names that it has given out. */
 interface Holder extends DraftType {
@@ -146,7 +149,7 @@ export class Drafter {
   }
 
   #noteGuesses(field: string, profile: Profile, target: Holder | undefined, origins: readonly string[]): void {
-    const { type, nullWord, fit, spoiler } = profile;
+    const { type, nullWord, fit, spoiler, doubtful } = profile;
     const missed = this.#keys.broken.get(profile);
     if (origins.length > 0) this.notes.push(`${field} is the column ${quote(profile.name)}.`);
     if (target) this.notes.push(`${field} is a reference to ${target.name}.`);
@@ -154,9 +157,11 @@ export class Drafter {
       this.notes.push(
         `${field} is no reference, since not all its values are ids of ${this.#collections.get(missed)?.name}.`,
       );
-    else if (type === "JSON") this.notes.push(`${field} is JSON, since its values have no one type.`);
+    else if (type === "JSON") this.notes.push(`${field} is JSON, since no other type holds its values.`);
     else if (type === "String" && spoiler !== undefined)
-      this.notes.push(`${field} is a String because of ${quote(spoiler)}.`);
+      this.notes.push(`${field} is a String because of ${quote(spoiler)}.${hasShortYear(spoiler) ? SHORT_YEAR : ""}`);
+    else if (doubtful !== undefined && isNumeric({ kind: type }) && !isLabel(profile))
+      this.notes.push(`${field} is a number. If ${quote(doubtful)} is a code, make it a String and import again.`);
     if (nullWord && fit && fit !== "String")
       this.notes.push(
         `${field} is a String because of ${quote(nullWord)}. If that means null, pass --null ${quote(nullWord)}.`,

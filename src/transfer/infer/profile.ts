@@ -137,6 +137,11 @@ export class Profile {
     return this.#texts.find(({ spoiler }) => spoiler !== undefined)?.spoiler;
   }
 
+  /** A cell that reads as a number, and may have been meant as none. */
+  get doubtful(): string | undefined {
+    return this.#texts.find(({ doubtful }) => doubtful !== undefined)?.doubtful;
+  }
+
   /** Whether its values are all cells of CSV files, which can be read as text whatever they look like. */
   get areCells(): boolean {
     return this.#kinds.size === 1 && this.#kinds.has("cell");

@@ -53,7 +53,7 @@ export function profileTable(table: Table, options: ReadOptions, onId: Context["
   for (const source of table.sources) {
     const context = { source, options, onId };
     const { header } = source;
-    if (header) checkHeader(source.name, header);
+    if (header) checkHeader(source.name, header, options);
     let [known, profiles]: [readonly string[], Profile[]] = [header?.names ?? [], []];
     profiles = known.map((name) => columnOf(table, source, name));
     let totalAt: number | undefined;
@@ -99,7 +99,7 @@ function columnOf({ columns, spellings }: Table, source: Source, name: string): 
   return profile;
 }
 
-function checkHeader(file: string, { names, line }: NonNullable<Source["header"]>): void {
+function checkHeader(file: string, { names, line }: NonNullable<Source["header"]>, options: ReadOptions): void {
   const seen = new Map<string, string>();
   for (const name of names) {
     const other = seen.get(sameness(name));
@@ -111,11 +111,11 @@ function checkHeader(file: string, { names, line }: NonNullable<Source["header"]
       );
     seen.set(sameness(name), name);
   }
-  if (names.every((name) => /^[-\d.,/: ]+$/.test(name))) {
+  if (options.headerLine === undefined && names.every((name) => /^[-\d.,/: ]+$/.test(name))) {
     throw new FileError(
       file,
       line,
-      "The first row holds only numbers, so it is no header. Add a row that names the columns.",
+      "The first row holds only numbers, so it is no header. Add a row that names the columns, or pass --header-line 0.",
     );
   }
 }

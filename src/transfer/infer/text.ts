@@ -1,6 +1,8 @@
 /** The scalar that all the texts of a column fit without loss. */
 import { parseDateTime } from "../../values/time.js";
+import { hasShortYear } from "../dates.js";
 import { dateSpelling, numberSpelling, type Spelling } from "../forms.js";
+import { fitsFloat } from "../numbers.js";
 import type { ReadOptions } from "../options.js";
 import type { Source } from "../source.js";
 import { BOOLEAN_WORDS } from "../values.js";
@@ -30,15 +32,15 @@ export function fitOfInteger(integer: number | bigint): Fit {
 
 /** `00501`, `+4930123`, `555 123 456`, `(1)` and `12E3` are codes, whose spelling matters. */
 const CODE = /^\(\d+\)$|^[-\u2212]?0\d|^\+\d{7,}$|^\d+(?: \d{3}){2,}$|^\d+e\d+$/i;
+/** Norway, and an IP address. A column of nothing else is text. */
+const LOOKALIKE = /^NO$|^(?:(?:25[0-5]|2[0-4]\d|1?\d?\d)(?:\.(?!$)|$)){4}$/;
+/** `100.200.300` may be a code, and `4.00638E+12` a barcode that a spreadsheet has rounded. */
+const DOUBTFUL = /^\d{3}(?:[.,]\d{3}){2,}$|^\d[.,]\d{1,5}E\+1[1-9]$/;
 
 function fitOfNumber(text: string, number: string): Fit {
   if (CODE.test(text)) return "String";
   if (/^-?\d+$/.test(number)) return fitOfInteger(number.length < 16 ? Number(number) : BigInt(number));
-  const digits = number.length > 17 && !/e/i.test(number) ? number.replace(/\D/g, "").replace(/^0+|0+$/g, "") : "";
-  const size = Math.abs(Number(number));
-  return digits.length > 17 || size === Number.POSITIVE_INFINITY || (size === 0 && /^[^e]*[1-9]/i.test(number))
-    ? "String"
-    : "Float";
+  return fitsFloat(number) ? "Float" : "String";
 }
 
 function fitOfDate(_: string, date: string): Fit {
@@ -87,17 +89,19 @@ export class Texts {
   readonly #numbers: Trial<string> | undefined;
   readonly #dates: Trial<string>;
   #booleans: boolean;
-  #onlyNorway = true;
+  #onlyLookalikes = true;
   /** Whether they can be nothing but text. */
   isText = false;
-  /** The text that showed it, if others before it were numbers or dates. */
+  /** The text that showed it, if others before it were numbers or dates, or it is a date but for its short year. */
   spoiler: string | undefined;
+  /** A text that reads as a number, and may have been meant as none. */
+  doubtful: string | undefined;
   #count = 0;
 
   /** A string in JSON is never a number or a Boolean. */
   constructor(source: Source, options: ReadOptions, areCells: boolean) {
     this.source = source;
-    this.#numbers = areCells ? new Trial(numberSpelling(options, source, false), fitOfNumber) : undefined;
+    this.#numbers = areCells ? new Trial(numberSpelling(options, source), fitOfNumber) : undefined;
     this.#dates = new Trial(dateSpelling(options), fitOfDate);
     this.#booleans = areCells;
   }
@@ -105,14 +109,16 @@ export class Texts {
   add(text: string): void {
     if (this.isText) return;
     this.#booleans &&= BOOLEAN_WORDS.has(text.toLowerCase());
-    this.#onlyNorway &&= text === "NO";
+    this.#onlyLookalikes &&= LOOKALIKE.test(text);
+    if (text.length > 6 && DOUBTFUL.test(text)) this.doubtful ??= text;
     const fits = [this.#numbers?.add(text), this.#dates.add(text), this.#booleans];
     this.isText = !fits.includes(true);
-    if (this.#count++ > 1 && this.isText) this.spoiler = text;
+    if (this.isText && (this.#count > 1 || hasShortYear(text))) this.spoiler = text;
+    this.#count++;
   }
 
   get fit(): Fit {
-    if (this.isText || this.#onlyNorway) return "String";
+    if (this.isText || this.#onlyLookalikes) return "String";
     return this.#booleans ? "Boolean" : (this.#numbers?.fit ?? this.#dates.fit ?? "String");
   }
 }
