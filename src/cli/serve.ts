@@ -138,6 +138,8 @@ async function serve(
       defect: logger.defect,
     },
   );
+  // A promise that one request forgets is no reason to end all the others.
+  process.on("unhandledRejection", (error) => logger.defect(error));
   service.accept(engine.model);
   metrics.watch(service);
   member?.measure(metrics);

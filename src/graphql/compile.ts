@@ -43,17 +43,29 @@ export function hideArguments(schema: GraphQLSchema): GraphQLSchema {
   for (const type of Object.values(schema.getTypeMap())) {
     for (const field of isObjectType(type) ? Object.values(type.getFields()) : []) {
       const declared = { ...field };
-      if (!field.extensions.generated || field.args.length === 0) continue;
+      const { resolve } = declared;
+      if (!field.extensions.generated || !resolve) continue;
       field.args = [];
-      field.resolve = (source, _, context, info) => {
+      field.resolve = (source, none, context, info) => {
+        if (declared.args.length === 0) return contained(resolve(source, none, context, info));
         const [run, [node]] = [info.rootValue as Run, info.fieldNodes];
         const args = node && (run.args.get(node) ?? getArgumentValues(declared, node, run.variables));
         if (node && args) run.args.set(node, args);
-        return declared.resolve?.(source === run ? run.event : source, args, context, info);
+        return contained(resolve(source === run ? run.event : source, args, context, info));
       };
     }
   }
   return schema;
+}
+
+/**
+ * Compiled code goes on in a promise's callback, where it expects no property to throw. One that did would leave the
+ * request unanswered and its rejection unhandled, so this makes it the error of the field that was waited for.
+ */
+function contained(result: unknown): unknown {
+  if (!(result instanceof Promise)) return result;
+  const then = (go: (value: unknown) => void, fail: (error: unknown) => void): unknown => result.then(go).catch(fail);
+  return { then };
 }
 
 /** The variables of `@skip` and `@include`. A query is compiled for given values of these. */

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { execute } from "graphql";
 import { expect, test, vi } from "vitest";
+import { UNLIMITED } from "../../src/database/limits.js";
 import { openWith } from "../support/database.js";
 
 vi.mock("graphql", async (original) => {
@@ -158,4 +159,26 @@ test("a query is compiled when it comes again, and its variables stay its own", 
   const titles = await Promise.all(["1", "2", "3"].map((id) => compiled.ask(query, { id })));
   expect(titles).toEqual([{ title: "t1" }, { title: "t2" }, { title: "t3" }]);
   expect(execute).toHaveBeenCalledTimes(1);
+});
+
+test("a property that throws behind a join fails a compiled query as it does any other", async () => {
+  const schema = (mark) => `type Book @collection { shelf: Shelf } type Shelf @collection { size: Int${mark} }`;
+  const db = await openWith(schema(""), { Shelf: [{ id: 1 }], Book: [{ id: 1, shelfId: 1 }] });
+  const { readAt } = await db.ask("{ books { readAt } }");
+  await db.ask("mutation { updateShelf(id: 1, set: {size: 1}) { id } }");
+  await db.change(schema("!"));
+  const query = `{ book(id: 1, at: "${readAt}") { id shelf { size } } }`;
+  for (const { data, errors } of [await db.send(query), await db.send(query)]) {
+    expect(data).toEqual({ book: { id: "1", shelf: null } });
+    expect(errors).toMatchObject([{ path: ["book", "shelf", "size"], extensions: { code: "HISTORY_EXPIRED" } }]);
+  }
+});
+
+test("a limit that is passed behind a join ends a compiled query", async () => {
+  const db = await openWith(
+    "type Book @collection { shelf: Shelf } type Shelf @collection { marks: [Int!] }",
+    { Shelf: [{ id: 1, marks: Array(5000).fill(1) }], Book: [{ id: 1, shelfId: 1 }] },
+    { limits: { ...UNLIMITED, maxResponseSize: 10_000 } },
+  );
+  expect(await db.refusal("{ books(first: 1000) { nodes { shelf { marks } } } }")).toMatch(/^LIMIT_EXCEEDED/);
 });

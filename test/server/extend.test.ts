@@ -52,3 +52,14 @@ test.each([
   expect([status, stderr.trimEnd().split("\n")]).toEqual([1, [expect.stringMatching(message)]]);
   expect(existsSync(join(cwd, ".sortiedb"))).toBe(false);
 });
+
+test("a rejection that nobody handles is logged, and the server lives on", async () => {
+  const module = `export default ({ builder }) => builder.queryField("forget", (t) => t.boolean({ resolve() {
+    Promise.reject(new Error("forgotten"));
+    return true;
+  } }));`;
+  const server = await serve(SCHEMA, { args: ["--extend", "forget.mjs"], cwd: folderWith({ "forget.mjs": module }) });
+  await server.ask("{ forget }");
+  await expect.poll(() => server.output.stderr).toContain("forgotten");
+  expect(await server.ask("{ forget }")).toBe(true);
+});
