@@ -1,7 +1,7 @@
 import { quote, refuse, suggest } from "../values/errors.js";
 import { type Key, keyOf, NULL_KEY } from "../values/keys.js";
 import { isList, type Value } from "../values/scalars.js";
-import type { Collection, Document, Field, Model, Path, Route, Shape } from "./model.js";
+import type { Collection, Document, Field, Link, Model, Path, Route, Shape } from "./model.js";
 
 export function routeOf(fields: readonly Field[]): Route {
   return {
@@ -16,6 +16,10 @@ export function routeOf(fields: readonly Field[]): Route {
 export function under<R extends Route>(outer: Route | undefined, route: R): R {
   return outer ? { ...route, ...routeOf([...outer.fields, ...route.fields]) } : route;
 }
+
+/** `link` as seen from outside the embedded object at `outer`. */
+export const linkUnder = (outer: Route | undefined, link: Link): Link =>
+  outer ? { ...link, name: `${outer.name}.${link.name}`, from: under(outer, link.from) } : link;
 
 const paths = new WeakMap<Field, Path>();
 

@@ -1,6 +1,6 @@
 import { elementsOf, fieldNamed, propertiesOf } from "../model/documents.js";
 import type { Collection, Link, Path, Route, Shape } from "../model/model.js";
-import { pathOf, plainFields, routeOf, under } from "../model/paths.js";
+import { linkUnder, pathOf, plainFields, routeOf, under } from "../model/paths.js";
 import { listed, quote, refuse, SortieError, suggest } from "../values/errors.js";
 import { type Key, NULL_KEY } from "../values/keys.js";
 import { ALWAYS, type Filter } from "./filter.js";
@@ -97,7 +97,7 @@ function readTerms(
     const link = shape.links.find((candidate) => candidate.name === name);
     if (field?.list || link?.many) refuse(listOrderMessage(shape, name));
     if (link) {
-      const step = { link: { ...link, from: under(outer, link.from) }, guard: ALWAYS };
+      const step = { link: linkUnder(outer, link), guard: ALWAYS };
       return readTerms(link.target, operand, [...via, step], undefined, trail);
     }
     if (!field) {

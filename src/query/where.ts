@@ -1,7 +1,7 @@
 /** Reads a `where` argument into a filter. */
 import { elementsOf } from "../model/documents.js";
 import type { Field, Link, Route, Shape } from "../model/model.js";
-import { pathOf, routeOf, under } from "../model/paths.js";
+import { linkUnder, pathOf, routeOf, under } from "../model/paths.js";
 import { quote, refuse, suggest } from "../values/errors.js";
 import { NULL_KEY } from "../values/keys.js";
 import { contains } from "../values/ranges.js";
@@ -28,7 +28,7 @@ function readObject(shape: Shape, outer: Route | undefined, input: unknown, plac
     const field = shape.fields.find(({ apiName }) => apiName === name);
     if (field) return readField(field, outer, operand, inner);
     const link = shape.links.find((candidate) => candidate.name === name);
-    if (link) return readLink(outer ? { ...link, from: under(outer, link.from) } : link, operand, inner);
+    if (link) return readLink(linkUnder(outer, link), operand, inner);
     const names = [...shape.fields.map(({ apiName }) => apiName), ...shape.links.map((other) => other.name)];
     return refuse(`${place.name}: ${shape.name} has no field ${quote(name)}. ${suggest(name, names)}`);
   });

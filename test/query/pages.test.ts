@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { beforeAll, describe, expect, test } from "vitest";
+import { openWith } from "../support/database.js";
 import { pageOf } from "../support/oracle.js";
 import { plainFieldsOf, selectionOf, windowOf } from "../support/questions.js";
 import { idsOf, operationOf, stageOf, TYPES, variablesOf } from "./stages.js";
@@ -89,4 +90,18 @@ describe.each([
       expect((await stage.db.ask(operation, { ...selection, ...paging, at })).nodes).toMatchObject(expected);
     });
   });
+});
+
+test("one relation under two embedded fields gives two terms of an order", async () => {
+  const db = await openWith(
+    `type Sale @collection { billing: Address  shipping: Address }
+    type Address { country: Country }
+    type Country @collection { name: String }`,
+    {
+      Country: ["a", "b"].map((name) => ({ id: name, name })),
+      Sale: ["b", "a"].map((countryId, at) => ({ id: at, billing: { countryId: "a" }, shipping: { countryId } })),
+    },
+  );
+  const order = "[{billing: {country: {name: ASC}}}, {shipping: {country: {name: ASC}}}]";
+  expect((await db.ask(`{ sales(orderBy: ${order}) { nodes { id } } }`)).nodes).toEqual([{ id: "1" }, { id: "0" }]);
 });
