@@ -20,7 +20,9 @@ export class Writer {
   readonly #check: () => void;
   readonly #references: ReferenceCheck;
   /** What has been written since uniqueness was last checked. */
-  #written: { collection: Collection; id: Key }[] = [];
+  readonly #written: { collection: Collection; id: Key }[] = [];
+  /** What has been updated since then under a rule. */
+  readonly #updated: { collection: Collection; document: Document }[] = [];
 
   /** `check` is called between steps of work, and throws to stop it. */
   constructor(commit: Commit, permissions: Permissions, check: () => void) {
@@ -57,7 +59,7 @@ export class Writer {
     return ids.sort();
   }
 
-  /** A rule is tested on the document as given, and on its relations as they are before the write. */
+  /** A rule is tested on the document as given, and on its relations as they are stored at this moment. */
   authorize(action: Action, collection: Collection, document: Document): void {
     if (this.#permissions.admin) return;
     const row = Row.ofDocument(new Reader(this.commit.snapshot), collection, document);
@@ -78,10 +80,12 @@ export class Writer {
     return this.#put(collection, undefined, document);
   }
 
-  /** `before` must have been authorized. */
+  /** `before` must have been authorized. `after` is tested twice, so that it can neither admit nor shut out itself through a relation. */
   replace(collection: Collection, before: Document, after: Document): Document {
     this.authorize("UPDATE", collection, after.with(TS, BigInt(this.commit.time)));
-    return this.#put(collection, before, after);
+    const document = this.#put(collection, before, after);
+    if (this.restricted) this.#updated.push({ collection, document });
+    return document;
   }
 
   /** Deletes a document, and does what `@onDelete` says of all that points at it, whoever may read that. */
@@ -109,9 +113,8 @@ export class Writer {
 
   /** Ends one operation. Within it, documents may trade unique values. */
   settle(): void {
-    const written = this.#written;
-    this.#written = [];
-    for (const { collection, id } of written) {
+    for (const { collection, document } of this.#updated.splice(0)) this.authorize("UPDATE", collection, document);
+    for (const { collection, id } of this.#written.splice(0)) {
       this.#check();
       const document = this.commit.snapshot.document(collection, id);
       if (document) checkUnique(this.commit.snapshot, collection, document, this.#permissions.admin);

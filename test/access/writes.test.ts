@@ -1,4 +1,6 @@
 import { expect, test } from "vitest";
+import { callerWith } from "../../src/access/caller.js";
+import { openWith } from "../support/database.js";
 import { idsIn, openBlog } from "./blog.js";
 
 const write = (client, fields) => client.ask(`mutation { ${fields} }`);
@@ -117,4 +119,18 @@ test("a transaction in extend code keeps the caller's rules", async () => {
   expect(await write(ann, 'retitle(id: "a1")')).toBe("new");
   expect(await refusal(ann, 'retitle(id: "b1")')).toMatch(/^FORBIDDEN/);
   expect(await refusal(ann, 'retitle(id: "b2")')).toMatch(/^NOT_FOUND/);
+});
+
+test("an update can neither admit nor shut out itself through a relation", async () => {
+  const db = await openWith(
+    `type Team @collection @allow(to: [READ]) { members: [Member!]! @relation(to: "team") }
+    type Member @collection @allow(to: [READ, UPDATE], where: {team: {members: {some: {user: {eq: {claim: "sub"}}}}}}) {
+      team: Team!  user: String  note: String
+    }`,
+    { Team: [{ id: 1 }, { id: 2 }], Member: [{ id: 1, teamId: 1, user: "ann" }] },
+  );
+  const ann = db.as(callerWith({ sub: "ann" }));
+  for (const set of ['user: "bob"', "teamId: 2"])
+    expect(await refusal(ann, `updateMember(id: 1, set: {${set}}) { id }`)).toMatch(/^FORBIDDEN/);
+  expect(await write(ann, 'updateMember(id: 1, set: {note: "x"}) { note }')).toEqual({ note: "x" });
 });
