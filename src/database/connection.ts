@@ -15,7 +15,9 @@ import type { Session } from "./session.js";
 /** Reads an `at` argument. */
 export function readTime(input: unknown): number | undefined {
   try {
-    return input === null || input === undefined ? undefined : Number(parseScalar(scalar("DateTime"), input));
+    if (input === null || input === undefined) return undefined;
+    // Stored times are never negative, and all states before the first commit are alike.
+    return Math.max(0, Number(parseScalar(scalar("DateTime"), input)));
   } catch (error) {
     throw placed("at", error);
   }
@@ -44,13 +46,23 @@ export function connect(
     refuse(
       `The cursor is pinned to ${printDateTime(pin)}, and at is ${printDateTime(snapshot.at)}. Leave at out, or start again without the cursor.`,
     );
-  } else if (!snapshot.hasHistory(selection.collection)) {
-    throw new SortieError(
-      "INVALID_CURSOR",
-      `The snapshot of ${printDateTime(pin)} that this cursor is pinned to has expired. Start again without it.`,
-    );
-  }
+  } else if (!snapshot.hasHistory(selection.collection)) throw expired(pin);
   return new Connection(session, reader, selection, window);
+}
+
+const expired = (pin: number): SortieError =>
+  new SortieError(
+    "INVALID_CURSOR",
+    `The snapshot of ${printDateTime(pin)} that this cursor is pinned to has expired. Start again without it.`,
+  );
+
+/** A cursor also expires with the history of a collection that its filter or its order leads into. */
+function* pinnedTo<T>(pin: number, task: Task<T>): Task<T> {
+  try {
+    return yield* task;
+  } catch (error) {
+    throw error instanceof SortieError && error.code === "HISTORY_EXPIRED" ? expired(pin) : error;
+  }
 }
 
 /** A page of a selection, and what can be asked about the whole of it. Nothing is read until it is asked for. */
@@ -111,7 +123,8 @@ export class Connection {
   /** Runs a task that reads the selection. */
   run<T>(task: Task<T>): MaybePromise<T> {
     if (this.session.settings.strict) requireIndex(this.reader.snapshot, this.selection);
-    return this.session.run(task);
+    const { pin } = this.window;
+    return this.session.run(pin === undefined ? task : pinnedTo(pin, task));
   }
 
   protected readPage(): Task<Page> {

@@ -19,6 +19,9 @@ export interface View {
 
 const classes = new WeakMap<Shape, new (row: Row, outer?: Route) => View>();
 
+/** The rows of objects that were handed in, and not read from the database. */
+const givenRows = new WeakSet<Row>();
+
 export function viewOf(shape: Shape, row: Row, outer?: Route): View {
   const ShapeView = classes.get(shape) ?? defineView(shape);
   return new ShapeView(row, outer);
@@ -33,7 +36,18 @@ export function viewOfPlain(shape: Shape, plain: unknown, reader: Reader): View 
   if (time) document[TS] = parseScalar(scalar("DateTime"), time);
   // An embedded object needs a row too, and any collection's will do.
   const holder = shape.kind === "Collection" ? shape : reader.snapshot.model.collections[0];
-  return holder ? viewOf(shape, Row.ofDocument(reader, holder, document)) : null;
+  if (!holder) return null;
+  const row = Row.ofDocument(reader, holder, document);
+  givenRows.add(row);
+  return viewOf(shape, row);
+}
+
+/** Refuses a row that was handed in without `field`. */
+export function requireGiven(row: Row, field: Field | undefined): void {
+  if (!field || !givenRows.has(row) || row.document[field.number] !== undefined) return;
+  refuse(
+    `This object was given without its ${field.apiName}, which is needed here. Give that too, or a key that has it.`,
+  );
 }
 
 function storedPart(shape: Shape, plain: unknown): unknown {
@@ -81,19 +95,21 @@ function readerOf(field: Field): (row: Row, outer: Route | undefined) => Value {
   if (field.list || field.type.kind === "Embedded") {
     const route = routeOf([field]);
     return (row, outer) => {
-      const value = present(field, valueAt(row.document, under(outer, route)));
+      const value = present(row, field, valueAt(row.document, under(outer, route)));
       // Each alias of a list gets a copy of it.
       if (isList(value) && row.reader instanceof BudgetedReader) row.reader.budget.expecting(value.length);
       return printField(field, value);
     };
   }
   const path = pathOf(field);
-  return (row, outer) => printScalar(path.type, present(field, row.value(under(outer, path))));
+  return (row, outer) => printScalar(path.type, present(row, field, row.value(under(outer, path))));
 }
 
-function present(field: Field, value: Value): Value {
+function present(row: Row, field: Field, value: Value): Value {
   const lacking = value === null ? field.required : field.elementsRequired && isList(value) && value.includes(null);
-  return lacking ? refuseNull(field.name) : value;
+  if (!lacking) return value;
+  requireGiven(row, field);
+  return refuseNull(field.name);
 }
 
 /** A past version may be older than the "!" that its field has now. */
@@ -120,7 +136,7 @@ export function embeddedIn(view: View, field: Field, shape: Shape): View | (View
   const row = holderRow(view);
   const route = under(view[OUTER], routeOf([field]));
   if (row.showsObjectAt(route)) return viewOf(shape, row, route);
-  const value = present(field, valueAt(row.document, route));
+  const value = present(row, field, valueAt(row.document, route));
   const viewOfObject = (object: Value): View | null => (isList(object) ? viewOf(shape, row.embedded(object)) : null);
   return field.list && isList(value) ? value.map(viewOfObject) : viewOfObject(value);
 }

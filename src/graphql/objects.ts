@@ -1,11 +1,14 @@
 /** The object types of collections and embedded types. */
 import type { InterfaceRef } from "@pothos/core";
 import { hasRules } from "../access/rules.js";
-import { embeddedIn, refuseNull, rowOf, type View } from "../database/view.js";
+import { embeddedIn, refuseNull, requireGiven, rowOf, type View } from "../database/view.js";
 import { isSystemField } from "../model/documents.js";
+import { isForeign } from "../model/federation.js";
 import { type Collection, type Field, ID, type Link, type Model, type Shape } from "../model/model.js";
+import type { Row } from "../query/row.js";
 import { joinKeysOf } from "../query/sift.js";
 import { SortieError } from "../values/errors.js";
+import type { Key } from "../values/keys.js";
 import { connectionType, selectionArguments } from "./connections.js";
 import { describe, type Kit, type ObjectType, type Output, type Types } from "./kit.js";
 import { leafType } from "./scalars.js";
@@ -48,8 +51,18 @@ function storedField(kit: Kit, shape: Shape, field: Field): Output<View> {
   return { ...usage, type: objectType(kit, type), resolve: (view) => embeddedIn(view, field, type) };
 }
 
+/** A router may name a foreign entity by a key that lacks what a relation joins on. */
+function joinKeysFor(shape: Shape, link: Link): (row: Row) => Key[] {
+  const needed = isForeign(shape) ? link.from.fields[0] : undefined;
+  return (row) => {
+    requireGiven(row, needed);
+    return joinKeysOf(row, link);
+  };
+}
+
 function toOne(kit: Kit, shape: Shape, link: Link): Output<View> {
   const { target, to } = link;
+  const keysOf = joinKeysFor(shape, link);
   const required = link.required && !hasRules(kit.model) && !forgetsSooner(kit.model, target, shape);
   return {
     ...describe(link.node, `The ${target.name} whose \`${to.name}\` is this \`${link.from.name}\`.`),
@@ -57,7 +70,7 @@ function toOne(kit: Kit, shape: Shape, link: Link): Output<View> {
     required,
     resolve(view, _, { session, loaders }) {
       const row = rowOf(view);
-      const [key] = joinKeysOf(row, link);
+      const [key] = keysOf(row);
       session.budget.returning(1);
       if (key === undefined) return required ? refuseNull(link.name) : null;
       const found = loaders.document(row.reader, target, to, key);
@@ -78,6 +91,7 @@ function refuseGone({ name, target }: Link): never {
 
 function toMany(kit: Kit, shape: Shape, link: Link): Output<View> {
   const { target, from, to } = link;
+  const keysOf = joinKeysFor(shape, link);
   return {
     ...describe(link.node, `The ${target.plural} whose \`${to.name}\` matches this \`${from.name}\`.`),
     type: connectionType(kit, target),
@@ -85,7 +99,7 @@ function toMany(kit: Kit, shape: Shape, link: Link): Output<View> {
     args: selectionArguments(kit, target),
     resolve(view, args, { loaders }, info) {
       const row = rowOf(view);
-      return loaders.connection(row.reader, link, info.fieldNodes[0] ?? args, args, joinKeysOf(row, link));
+      return loaders.connection(row.reader, link, info.fieldNodes[0] ?? args, args, keysOf(row));
     },
   };
 }

@@ -3,7 +3,7 @@ import type { InputType, OutputType } from "@pothos/core";
 import { GraphQLError, Kind, type ValueNode, valueFromASTUntyped } from "graphql";
 import { isEnum } from "../model/stored.js";
 import { SortieError } from "../values/errors.js";
-import { parseScalar, type ScalarName, type ScalarType, scalar } from "../values/scalars.js";
+import { isRecord, parseScalar, type ScalarName, type ScalarType, scalar } from "../values/scalars.js";
 import { describe, type Kit, type Types } from "./kit.js";
 
 export type LeafType = InputType<Types> & OutputType<Types>;
@@ -36,8 +36,16 @@ export function leafType(kit: Kit, type: ScalarType | ScalarName): LeafType {
     description: CUSTOM[name],
     parseValue: check,
     parseLiteral: (node: ValueNode, variables) =>
-      check(name === "Long" && node.kind === Kind.INT ? node.value : valueFromASTUntyped(node, variables)),
+      check(name === "Long" && node.kind === Kind.INT ? node.value : omitting(valueFromASTUntyped(node, variables))),
   });
+}
+
+/** As in an input object, a variable with no value leaves its key out, and is null in a list. */
+function omitting(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map((element) => omitting(element) ?? null);
+  if (!isRecord(value)) return value;
+  const given = Object.entries(value).filter(([, inner]) => inner !== undefined);
+  return Object.fromEntries(given.map(([key, inner]) => [key, omitting(inner)]));
 }
 
 function checked(name: ScalarName, input: unknown): unknown {

@@ -1,4 +1,13 @@
-import { type FieldDefinitionNode, Kind, type NamedTypeNode, print, type TypeNode } from "graphql";
+import {
+  type FieldDefinitionNode,
+  type IntValueNode,
+  Kind,
+  type NamedTypeNode,
+  print,
+  type StringValueNode,
+  type TypeNode,
+  visit,
+} from "graphql";
 import { quote, suggest } from "../values/errors.js";
 import { isNumeric, isScalarName, SCALAR_NAMES, type ScalarType, scalar } from "../values/scalars.js";
 import { argument, argumentNode, directivesNamed, textArgument } from "./directives.js";
@@ -56,7 +65,9 @@ export function readField(node: FieldDefinitionNode, scope: Scope): FieldDraft |
 function readDefault({ node, type, list }: FieldDraft, mistakes: Mistakes): Field["default"] {
   const [directive] = directivesNamed(node, "default");
   if (!directive) return undefined;
-  const input = argument(directive, "value");
+  // As a number, a large Long would be rounded.
+  const exact = (integer: IntValueNode): StringValueNode => ({ ...integer, kind: Kind.STRING });
+  const input = argument(type.kind === "Long" ? visit(directive, { IntValue: exact }) : directive, "value");
   const now = argument(directive, "now") === true;
   if (now === (input !== undefined)) {
     mistakes.add(directive, "@default takes either a value or `now: true`. Give one of them.");

@@ -1,3 +1,4 @@
+import { refuse } from "../values/errors.js";
 import type { Value } from "../values/scalars.js";
 import { UNICODE_VERSION } from "../values/text.js";
 
@@ -92,9 +93,16 @@ function match<T extends Numbered>(wanted: readonly Wanted[], stored: readonly T
     unclaimed.delete(name);
     matches.set(thing, old);
   };
+  const heirs = new Map<string, string>();
   for (const thing of wanted) {
-    const applied = stored.some((old) => old.name === thing.name && old.renamedFrom === thing.renamedFrom);
-    if (thing.renamedFrom !== undefined && !applied) claim(thing, thing.renamedFrom);
+    const { name, renamedFrom } = thing;
+    if (renamedFrom === undefined || stored.some((old) => old.name === name && old.renamedFrom === renamedFrom))
+      continue;
+    const rival = heirs.get(renamedFrom);
+    if (rival && stored.some((old) => old.name === renamedFrom))
+      refuse(`${renamedFrom} is renamed to both ${rival} and ${name}. Remove one @renamed.`);
+    heirs.set(renamedFrom, name);
+    claim(thing, renamedFrom);
   }
   for (const thing of wanted) claim(thing, thing.name);
   return matches;

@@ -141,3 +141,17 @@ test("a router that asks gets a trace of each field, with errors in their places
   expect(startTime.seconds > 0 && top.startTime <= top.endTime && top.endTime <= durationNs).toBe(true);
   expect((await db.send(query)).extensions.ftv1).toBeUndefined();
 });
+
+test("a foreign entity refuses what its representation does not give", async () => {
+  const db = await openWith(
+    `${link()}
+    type User @key(fields: "id") @key(fields: "email") { id: ID!  email: String  notes: [Note!]! @relation(to: "user.id") }
+    type Note @collection { user: User }`,
+    { Note: [{ user: { id: 1, email: "a" } }] },
+  );
+  const by = (key) => ({ all: [{ __typename: "User", ...key }] });
+  const count = entities("... on User { notes { totalCount } }");
+  expect(await db.ask(count, by({ id: 1 }))).toEqual([{ notes: { totalCount: 1 } }]);
+  for (const query of [count, entities("... on User { id }")])
+    expect(await db.refusal(query, by({ email: "a" }))).toMatch(/^BAD_USER_INPUT .* without its id/);
+});

@@ -127,3 +127,18 @@ test("a clock that steps back changes no order, and no state that was read", asy
   expect(await db.column(`categories(at: "${at}")`)).toEqual(seen);
   expect(await db.column(`categories(at: "${await readAt(db)}")`)).toHaveLength(3);
 });
+
+test("a pinned cursor expires with the collection that its order leads into", async () => {
+  const db = await openWritable();
+  const page = (args) =>
+    `{ products(orderBy: [{category: {name: ASC}}], first: 1, ${args}) { pageInfo { endCursor } } }`;
+  const { pageInfo } = await db.ask(page("snapshot: true"));
+  await db.write('updateCategory(id: 1, set: {name: "new"}) { id }');
+  await purge(db);
+  expect(await db.refusal(page(`after: "${pageInfo.endCursor}"`))).toMatch(/^INVALID_CURSOR/);
+});
+
+test("a time before 1970 shows an empty collection", async () => {
+  const db = await openWritable();
+  expect(await db.column('products(at: "1900-01-01T00:00:00Z")')).toEqual([]);
+});

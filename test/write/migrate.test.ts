@@ -128,3 +128,9 @@ describe("a conversion", () => {
     expect(recordsIn(db, "history")).toEqual([]);
   });
 });
+
+test("a field cannot be renamed to two", async () => {
+  const db = await openRows(row("a: Int"));
+  const twice = row('b: Int @renamed(from: "a")  c: Int @renamed(from: "a")');
+  await expect(db.change(twice)).rejects.toThrow("a is renamed to both b and c");
+});
