@@ -15,7 +15,7 @@ interface Flags extends DatabaseFlags {
 }
 
 const SIGNALS = ["SIGINT", "SIGTERM"];
-const OTHER_FORMAT = /\.(?:tsv|tab|xlsx?|gz|zip)$/i;
+const OTHER_FORMAT = /\.(?:tsv|tab|xlsx?|gz|zip|graphql)$/i;
 
 async function writeFiles(snapshot: Snapshot, paths: ReadonlyMap<Collection, string>, format: Format): Promise<void> {
   const stopper = new AbortController();

@@ -10,6 +10,7 @@ import { fieldFor, unknownField } from "./matching.js";
 import type { ImportOptions } from "./options.js";
 import type { Row } from "./rows.js";
 import type { Source } from "./source.js";
+import { idIn } from "./survey.js";
 import { fromCell, fromJson, type Reading } from "./values.js";
 
 /** Puts a cell's value in a patch. */
@@ -151,7 +152,9 @@ export class Columns {
     return (cell, quoted) => {
       const raw = String(cell ?? "");
       if (kind === "String") return raw === "" && !(quoted && mayBeEmpty) ? null : cellText(raw, quoted);
-      const text = kind === "ID" && quoted ? cellText(raw, quoted) : raw.trim();
+      if (kind === "ID")
+        return (quoted ? cellText(raw, quoted) : idIn(this.#source, this.#options, name, raw.trim())) || null;
+      const text = raw.trim();
       return text === "" ? null : fromCell(field, text, reading);
     };
   }
@@ -171,7 +174,7 @@ export class Columns {
     const whole = type.kind === "Int" || type.kind === "Long";
     const holdsNumbers = (other: string): boolean => {
       const field = fieldFor(this.#collection, other);
-      return !field || isNumeric(field.type);
+      return field !== undefined && isNumeric(field.type);
     };
     return {
       number: settling(numberSpelling(this.#options, source, { whole, holdsNumbers }), column),

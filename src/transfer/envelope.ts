@@ -5,7 +5,7 @@ import { FileError, MAX_ROW } from "./errors.js";
 import { type JsonText, jsonObjects } from "./json.js";
 import { loose } from "./matching.js";
 
-const USUAL_KEYS = ["data", "items", "results", "rows", "records", "documents", "value"];
+const USUAL_KEYS = ["data", "items", "results", "rows", "records", "documents", "features", "value"];
 
 export interface Envelope {
   readonly key: string;

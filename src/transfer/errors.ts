@@ -10,7 +10,7 @@ export class FileError extends SortieError {
   }
 }
 
-export const placeOf = (file: string, line?: number): string => (line === undefined ? file : `${file}:${line}`);
+export const placeOf = (file: string, line?: number): string => (line ? `${file}:${line}` : file);
 
 /** Makes a failure of the file system an error for the caller. */
 export function withFile<T>(path: string, verb: "read" | "written", work: () => T): T {

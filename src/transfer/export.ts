@@ -6,6 +6,7 @@ import type { Snapshot } from "../storage/snapshot.js";
 import type { Value } from "../values/scalars.js";
 import { plainCell, textCell } from "./csv.js";
 import { Output } from "./output.js";
+import { WHOLE_FLOAT } from "./survey.js";
 
 export const FORMATS = ["jsonl", "csv"] as const;
 export type Format = (typeof FORMATS)[number];
@@ -34,6 +35,8 @@ export function* exportText(snapshot: Snapshot, collection: Collection, format: 
 function cellOf({ type, list }: Field, value: Value): string {
   if (value === null) return "";
   if (list || type.kind === "Embedded" || type.kind === "JSON") return plainCell(JSON.stringify(value));
+  // Without quotes, the id 7.0 would be read as 7.
+  if (type.kind === "ID" && WHOLE_FLOAT.test(String(value))) return `"${value}"`;
   return type.kind === "String" || type.kind === "ID" ? textCell(String(value)) : String(value);
 }
 

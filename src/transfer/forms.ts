@@ -5,6 +5,7 @@ import { FileError } from "./errors.js";
 import { readNumber } from "./numbers.js";
 import { DATE_ORDERS, type DateOrder, DECIMAL_MARKS, type DecimalMark, type ReadOptions } from "./options.js";
 import type { Source } from "./source.js";
+import { hasSemicolons, surveyOf } from "./survey.js";
 
 export interface Spelling<Form extends string> {
   readonly forms: readonly [Form, Form];
@@ -24,15 +25,15 @@ export interface NumberColumn {
 
 const UNKNOWN: NumberColumn = { whole: false, holdsNumbers: () => true };
 
-export function numberSpelling({ decimal }: ReadOptions, source: Source, column = UNKNOWN): Spelling<DecimalMark> {
+export function numberSpelling(options: ReadOptions, source: Source, column = UNKNOWN): Spelling<DecimalMark> {
   return {
     forms: DECIMAL_MARKS,
     flag: "--decimal",
-    given: decimal,
+    given: options.decimal,
     read: readNumber,
     usual(text) {
       const [mark, other] = new Set(
-        marksOf(source).flatMap(({ name, mark }) => (column.holdsNumbers(name) ? mark : [])),
+        [...surveyOf(source, options)].flatMap(([name, { marks }]) => (column.holdsNumbers(name) ? [...marks] : [])),
       );
       const isFraction = text.includes(".") && !hasSemicolons(source);
       if (mark && !other) {
@@ -48,36 +49,6 @@ export function numberSpelling({ decimal }: ReadOptions, source: Source, column 
       return column.whole ? grouping : undefined;
     },
   };
-}
-
-/** Programs that write a decimal comma mostly put semicolons between cells. */
-const hasSemicolons = ({ header }: Source): boolean => header?.delimiter.startsWith(";") === true;
-
-const SAMPLE_ROWS = 1000;
-const marks = new WeakMap<Source, readonly { name: string; mark: DecimalMark }[]>();
-
-/** The decimal marks that a file's first rows show, in columns that hold mostly numbers. */
-function marksOf(source: Source): readonly { name: string; mark: DecimalMark }[] {
-  const known = marks.get(source);
-  if (known) return known;
-  const columns = (source.header?.names ?? []).map((name) => ({ name, balance: 0, shown: new Set<DecimalMark>() }));
-  let rows = 0;
-  for (const { cells } of source.header ? source.rows() : []) {
-    for (const [at, column] of columns.entries()) {
-      const text = String(cells[at] ?? "").trim();
-      const [mark, other] = DECIMAL_MARKS.filter((each) => readNumber(text, each) !== undefined);
-      if (text !== "") column.balance += mark ? 1 : -1;
-      // Addresses and codes have points between threes too, so those alone are believed only among semicolons.
-      const isWeak = mark === "comma" && !text.includes(",") && !hasSemicolons(source);
-      if (mark && !other && !isWeak) column.shown.add(mark);
-    }
-    if (++rows === SAMPLE_ROWS) break;
-  }
-  const found = columns.flatMap(({ name, balance, shown }) =>
-    balance > 0 ? [...shown].map((mark) => ({ name, mark })) : [],
-  );
-  marks.set(source, found);
-  return found;
 }
 
 export function dateSpelling({ dateOrder, yearsFrom }: ReadOptions): Spelling<DateOrder> {

@@ -95,6 +95,13 @@ const filled = ({ cells }: CsvRecord): string[] => cells.map((cell) => cell.trim
 export const holdsData = (row: CsvRecord): boolean =>
   filled(row).some((cell) => /^[-+]?\d[\d.,\s]*$/.test(cell) && !/^(?:19|20)\d\d$/.test(cell));
 
+/** Whether `above` is a header that is narrow only since it leaves the rows' labels unnamed, as pandas does: `,total`. */
+function headsLabelledRows(above: CsvRecord, row: CsvRecord): boolean {
+  const pattern = above.cells.map((cell) => (cell.trim() === "" ? "-" : "x")).join("");
+  if (above.cells.length !== row.cells.length || pattern[0] !== "-") return false;
+  return /^-+x+$/.test(pattern) || (filled(above).length > 1 && holdsData(row));
+}
+
 /** The rows above the header are much narrower than it, or narrower and set apart. A header is not all numbers. */
 function titlesOf(rows: readonly CsvRecord[]): number {
   let widest = 0;
@@ -105,9 +112,8 @@ function titlesOf(rows: readonly CsvRecord[]): number {
     const apart = row.line > (rows[at - 1]?.line ?? 0) + 1;
     const wider = names.length >= 2 * widest || (apart && names.length > widest);
     const named = !/^[-+\d.,\s]+$/.test(names[0] ?? "") && (names.length > 2 || !/^[-+\d.,\s]+$/.test(names[1] ?? ""));
-    // A header that leaves some columns unnamed is narrow too, and the first row of data follows it at once.
-    const followsHeader = widest > 1 && !apart && holdsData(row);
-    if (at > 0 && wider && fits && named && !followsHeader) return at;
+    const above = rows[at - 1];
+    if (above && wider && fits && named) return !apart && headsLabelledRows(above, row) ? at - 1 : at;
     widest = Math.max(widest, names.length);
   }
   return 0;

@@ -101,6 +101,12 @@ interface File {
   readonly columns: Columns;
 }
 
+function canMatch(collection: Collection, columns: readonly string[]): boolean {
+  const given = new Set(columns.map((name) => fieldFor(collection, name)));
+  const keys = [[collection.id], ...collection.uniques.map(({ paths }) => paths)];
+  return keys.some((paths) => paths.every(({ fields }) => given.has(fields[0])));
+}
+
 function load(commit: Commit, files: readonly File[], folder: string, options: ImportOptions): Summary {
   const { upsert = false, skipBad, onProgress } = options;
   const faults = new Faults(folder, skipBad !== undefined);
@@ -114,6 +120,10 @@ function load(commit: Commit, files: readonly File[], folder: string, options: I
   try {
     commit.inBulk(() => {
       for (const { collection, source, columns } of files) {
+        if (upsert && source.header && !canMatch(collection, source.header.names))
+          source.notes.add(
+            `${source.name} has no id and no fields of a @unique, so --upsert made every row a new document.`,
+          );
         faults.parts.push({ source, collection, first: number });
         for (const row of source.rows(`Reading ${source.name}`)) {
           const patch = columns.patchOf(row, onFault);

@@ -13,7 +13,8 @@ import {
   statSync,
   writeFileSync,
 } from "node:fs";
-import { dirname, join, resolve } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
+import { DATA_FILE } from "../storage/folder.js";
 import { refuse } from "../values/errors.js";
 import { withFile } from "./errors.js";
 
@@ -23,6 +24,8 @@ const BLOCK = 2 ** 16;
 export function requireWritable(path: string): void {
   withFile(path, "written", () => {
     if (statSync(path, { throwIfNoEntry: false })?.isDirectory()) refuse(`${path} is a folder. Name a file.`);
+    if (existsSync(path) && statSync(path).isFile() && basename(realpathSync(path)).startsWith(DATA_FILE))
+      refuse(`${path} is part of a database. Name another file.`);
     let nearest = resolve(path);
     while (!existsSync(nearest)) nearest = dirname(nearest);
     accessSync(nearest, constants.W_OK);

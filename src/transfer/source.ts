@@ -9,6 +9,7 @@ import { FAUNA_PART, fromFauna } from "./fauna.js";
 import { findLayout, holdsData, type Layout } from "./header.js";
 import type { Input } from "./inputs.js";
 import { type JsonText, jsonLines, jsonObjects, parseJson, roundedIn } from "./json.js";
+import { fromMongo } from "./mongo.js";
 import type { ReadOptions } from "./options.js";
 import { flawedRow, type Row } from "./rows.js";
 
@@ -117,7 +118,7 @@ function* csvRows(
   names: readonly string[],
   onLostRow: () => void,
 ): Iterable<Row> {
-  const width = header.cells.findLastIndex((cell) => cell.trim() !== "") + 1;
+  const width = header.cells.findLastIndex((cell) => cell.trim() !== "") + 1 || names.length;
   let afterBlank = false;
   for (const record of records) {
     const { line, text, quoted } = record;
@@ -136,8 +137,10 @@ function* csvRows(
     if (cells.length >= width && endsEmpty) {
       yield { line, text, names, cells, quoted };
     } else {
-      const way =
-        cells.length > width ? `Put quotes around a cell that holds ${quote(delimiter)}.` : "Add the missing ones.";
+      const tooMany = hasTails
+        ? `Name every column, give the header's line with --header-line, or put quotes around a cell that holds ${quote(delimiter)}.`
+        : `Put quotes around a cell that holds ${quote(delimiter)}.`;
+      const way = cells.length > width ? tooMany : "Add the missing ones.";
       yield flawedRow(
         line,
         text,
@@ -159,7 +162,7 @@ function* jsonRows(
     try {
       const value = parseJson(text);
       if (!isRecord(value)) return flawedRow(line, text, `A document must be a JSON object, not ${quote(value)}.`);
-      const object = stem === undefined ? value : fromFauna(value, stem, namedAsPart);
+      const object = fromMongo(stem === undefined ? value : fromFauna(value, stem, namedAsPart));
       const keys = Object.keys(object);
       if (keys.length !== names.length || keys.some((key, at) => key !== names[at])) names = keys;
       return { line, text, names, cells: Object.values(object) };

@@ -26,6 +26,7 @@ test("init, import from standard input and export work in a folder, with no flag
     "id,customerId,total\n7,1,9.5\n8,1,1234.5\n",
   );
   expect(run(["export", "Order", "--out", "orders.tsv"], { cwd }).stderr).toContain("End the name with .csv or .jsonl");
+  expect(run(["export", "Order", "--out", ".sortiedb/data.mdb"], { cwd }).stderr).toContain("is part of a database");
   expect(run(["export", "--out", "all"], { cwd }).status).toBe(0);
   expect(readdirSync(join(cwd, "all"))).toEqual(["customers.jsonl", "orders.jsonl"]);
 });

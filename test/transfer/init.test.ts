@@ -242,3 +242,41 @@ test.each([
   const { notes } = await inferred({ "rows.csv": `id,value\n1,${cell}\n` });
   expect(notes).toEqual([expect.stringContaining(note)]);
 });
+
+test("keys that pandas wrote as floats are references", async () => {
+  const db = await inferred({ "customers.csv": "id\n1\n2\n", "orders.csv": "id,customer_id\n1,1.0\n2,\n3,2.0\n" });
+  expect(fieldsOf(db.text)).toContain("customer: Customer");
+  expect(db.documents("orders").map(({ customerId }) => customerId)).toEqual(["1", null, "2"]);
+});
+
+test("a score is no reference to the collection that it sums up", async () => {
+  const { text } = await inferred({ "movies.csv": "id,rating\n1,2\n", "ratings.csv": "id,movie_id\n1,1\n2,1\n" });
+  expect(fieldsOf(text)).toEqual(expect.arrayContaining(["rating: Int! @index", "movie: Movie!"]));
+});
+
+test("MongoDB's wrappers give their values", async () => {
+  const db = await inferred({
+    "users.jsonl": [{ _id: { $oid: "65a1" } }],
+    "orders.jsonl": [
+      {
+        _id: { $oid: "65b2" },
+        user_id: { $oid: "65a1" },
+        placed: { $date: "2024-01-02T03:04:05Z" },
+        paid: { $date: { $numberLong: "1000" } },
+        serial: { $numberLong: "9007199254740993" },
+        total: { $numberDecimal: "1.10" },
+      },
+    ],
+  });
+  expect(fieldsOf(db.text)).toContain("user: User!");
+  expect(db.documents("orders")).toEqual([
+    {
+      id: "65b2",
+      userId: "65a1",
+      placed: "2024-01-02T03:04:05.000Z",
+      paid: "1970-01-01T00:00:01.000Z",
+      serial: "9007199254740993",
+      total: "1.10",
+    },
+  ]);
+});

@@ -18,6 +18,8 @@ test.each([
   ["Long", ["9223372036854775807", "9,007,199,254,740,993"], ["9223372036854775807", "9007199254740993"]],
   ["String", ["00501", " a ", '""', "", "NULL"], ["00501", " a ", "", null, "NULL"]],
   ["ID", ["007", " 7 ", '" 7"', "12345678901234567890"], ["007", "7", " 7", "12345678901234567890"]],
+  ["ID", ["7.0", "", "10.0"], ["7", null, "10"]],
+  ["ID", ["7.0", "7.1"], ["7.0", "7.1"]],
   ["Boolean", ["TRUE", "Yes", "0", " n ", "WAHR"], [true, true, false, false, true]],
   ["Size", [" small", "LARGE"], ["SMALL", "LARGE"]],
   ["Date", ["03/04/2024", "3/25/2024"], ["2024-03-04", "2024-03-25"]],
@@ -106,7 +108,12 @@ test("a column of text shows no decimal mark", async () => {
   const declared = await transferring("type Row @collection { sizes: String  weight: Float }");
   await declared.load({ "rows.csv": 'sizes,weight\n"1,5",1.234\n' });
   expect(declared.documents("rows")).toMatchObject([{ sizes: "1,5", weight: 1.234 }]);
-  for (const text of ['sizes,weight\n"1,5",1.234\nS,1\nM,1\n', "host,weight\n192.168.100.200,1.234\n"]) {
+  for (const text of [
+    'sizes,weight\n"1,5",1.234\nS,1\nM,1\n',
+    "host,weight\n192.168.100.200,1.234\n",
+    'rooms,weight\n"1,2",1.234\n3,2.500\n',
+    'sizes,weight\n"1,25",1.234\nn/a,1\n3,1\n',
+  ]) {
     const inferred = await transferring();
     await inferred.init({ "rows.csv": text });
     expect(inferred.documents("rows")[0].weight).toBe(1.234);
@@ -122,4 +129,25 @@ test.each([
   const db = await transferring("type Row @collection { amount: Float  at: DateTime  text: String }");
   const { notes } = await db.load({ "rows.jsonl": document });
   expect(notes).toEqual(note ? [expect.stringContaining(note)] : []);
+});
+
+test("a spelling of null hides no decimal mark", async () => {
+  const db = await transferring("type Row @collection { weight: Float  price: Float }");
+  await db.load({ "rows.csv": 'weight,price\n"1,250",3.50\n5,NA\n5,NA\n' }, { nulls: ["NA"] });
+  expect(db.documents("rows")[0].weight).toBe(1250);
+});
+
+test("an id such as 7.0 is exported so that it stays", async () => {
+  const schema = "type Row @collection { size: Int }";
+  const [from, to] = [await transferring(schema), await transferring(schema)];
+  await from.load({ "rows.jsonl": [{ id: "7.0" }] });
+  await to.load({ "rows.csv": from.exported("rows", "csv") });
+  expect(to.documents("rows")).toEqual([{ id: "7.0", size: null }]);
+});
+
+test("an upsert that nothing can match says so", async () => {
+  const db = await transferring("type Row @collection { code: Int @unique  size: Int }");
+  const notesOf = async (text) => (await db.load({ "rows.csv": text }, { upsert: true })).notes;
+  expect(await notesOf("size\n1\n")).toEqual([expect.stringContaining("made every row a new document")]);
+  expect([await notesOf("code\n1\n"), await notesOf("id\n1\n")]).toEqual([[], []]);
 });

@@ -34,6 +34,7 @@ function splitKey(name: string): { stem: string[]; suffix: string } {
 
 interface Watched {
   readonly profile: Profile;
+  readonly table: Table;
   readonly number: number;
   /** The table that it may be a key of. */
   readonly keyOf: Table | undefined;
@@ -87,6 +88,7 @@ export class KeyFinder {
       if (to) joins.set(from, { from, target, to });
       else if (suffix === "id" || from.type === "ID") broken.set(from, target);
     }
+    for (const watched of all) if (isFigure(watched, all, joins)) joins.delete(watched.profile);
     return { ids, joins, broken };
   }
 
@@ -129,6 +131,7 @@ export class KeyFinder {
     const named = this.#tables.find(({ subjects }) => collection !== undefined && subjects.has(collection));
     const watched: Watched = {
       profile,
+      table,
       number: this.#watched.size,
       keyOf: isOwn && (suffix === "id" || this.#tables.length > 1) ? table : undefined,
       target: isOwn ? named : (named ?? this.#targetOf(table, profile, stem, suffix)),
@@ -158,6 +161,16 @@ export class KeyFinder {
     if (ROLE.test(name) && people && !others) return people;
     return ABOVE.test(words.join("")) ? table : undefined;
   }
+}
+
+/** A movie's `rating` sums up the ratings that point at the movie, and is the id of one only by chance. */
+function isFigure({ profile, table, target }: Watched, all: readonly Watched[], joins: Keys["joins"]): boolean {
+  if (target === table || profile.type !== "Int" || wordsOf(profile.name).join("") !== target?.one.join(""))
+    return false;
+  return all.some(
+    (back) =>
+      back.table === target && joins.get(back.profile)?.target === table && splitKey(back.profile.name).suffix === "id",
+  );
 }
 
 /** A column named `id` is the id whatever it holds, so that a duplicate is reported. `<Type>Id` must be fit to be one. */

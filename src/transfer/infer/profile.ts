@@ -6,6 +6,7 @@ import { Double, isFaunaReference } from "../fauna.js";
 import { parseJson } from "../json.js";
 import type { ReadOptions } from "../options.js";
 import type { Source } from "../source.js";
+import { idIn } from "../survey.js";
 import { mayMeanNull } from "../values.js";
 import { type Fit, fitOfInteger, Texts, type TextType, widest } from "./text.js";
 
@@ -69,7 +70,7 @@ export class Profile {
   }
 
   /** Adds a cell of a CSV file, which is not null. */
-  addCell(cell: string, quoted: boolean, context: Context): void {
+  addCell(column: string, cell: string, quoted: boolean, context: Context): void {
     const text = cell.trim();
     if (text === "") {
       this.#blanks++;
@@ -84,7 +85,7 @@ export class Profile {
     this.count++;
     this.#hasBareCell ||= !quoted;
     this.#addText("cell", text, context);
-    this.#addId(quoted ? cell : text, context);
+    this.#addId(quoted ? cell : idIn(context.source, context.options, column, text), context);
   }
 
   /** Adds a JSON value. */

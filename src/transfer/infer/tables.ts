@@ -68,7 +68,7 @@ export function profileTable(table: Table, options: ReadOptions, onId: Context["
         if (isNullText(cell, options.nulls)) return;
         if (!header) profile.add(cell, context);
         else if (cell || (inQuotes && !header.quotesAll))
-          profile.addCell(cellText(String(cell), inQuotes), inQuotes, context);
+          profile.addCell(names[at] ?? "", cellText(String(cell), inQuotes), inQuotes, context);
       });
     }
     if (totalAt)
