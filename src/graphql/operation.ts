@@ -9,11 +9,14 @@ import {
   valueFromASTUntyped,
   visit,
 } from "graphql";
+import { collectFields } from "graphql/execution/collectFields.js";
 import type { Session } from "../database/session.js";
 import type { Arguments } from "../query/selection.js";
 import type { MaybePromise } from "../query/tasks.js";
+import { refuse } from "../values/errors.js";
 import { type Compiled, compile, switchesOf } from "./compile.js";
 import { Context } from "./context.js";
+import { fragmentsOf } from "./measure.js";
 import type { Tracer } from "./trace.js";
 
 /** One API in three forms. The last two are made when they are first needed. */
@@ -90,7 +93,11 @@ export class Operation {
   }
 
   /** The events of a subscription, or the errors that keep it from starting. */
-  events(invocation: Invocation): Promise<AsyncIterable<unknown> | ExecutionResult> {
+  async events(invocation: Invocation): Promise<AsyncIterable<unknown> | ExecutionResult> {
+    const { schema } = this.#schemas;
+    const [root, fragments] = [schema.getSubscriptionType(), fragmentsOf(this.#document)];
+    if (root && collectFields(schema, fragments, invocation.coerced, root, this.node.selectionSet).size === 0)
+      refuse("The field of a subscription cannot be skipped. Remove its @skip or @include.");
     return createSourceEventStream(this.#argumentsFor(invocation));
   }
 

@@ -1,6 +1,7 @@
 import type { ExecutionResult } from "graphql";
 import { exceeded, type Limits } from "../database/limits.js";
 import type { MaybePromise } from "../query/tasks.js";
+import { LONGEST_TIMER } from "../values/time.js";
 
 export interface Source {
   readonly events: AsyncIterator<unknown>;
@@ -19,7 +20,9 @@ export class ResponseStream implements AsyncIterableIterator<ExecutionResult> {
   #ended = false;
   #last: ExecutionResult | undefined;
   #interrupt: ((step: typeof DONE) => void) | undefined;
-  #deliveredAt: number | undefined;
+  /** Whether a response has been handed over, and the next not yet asked for. */
+  #unread = false;
+  #stall: NodeJS.Timeout | undefined;
 
   constructor(source: Source) {
     this.#source = source;
@@ -30,14 +33,12 @@ export class ResponseStream implements AsyncIterableIterator<ExecutionResult> {
   }
 
   async next(): Promise<IteratorResult<ExecutionResult>> {
-    const { answer, limits } = this.#source;
-    if (this.#deliveredAt !== undefined && performance.now() - this.#deliveredAt > limits.maxStall)
-      this.end(exceeded(limits, "maxStall"));
+    this.#unread = false;
     try {
       const step = this.#ended ? DONE : await this.#nextEvent();
       if (!step.done) {
-        const value = await answer(step.value);
-        this.#deliveredAt = performance.now();
+        const value = await this.#source.answer(step.value);
+        if (!this.#ended) this.#awaitReader();
         return { value };
       }
       this.end();
@@ -58,10 +59,18 @@ export class ResponseStream implements AsyncIterableIterator<ExecutionResult> {
   end(error?: unknown): void {
     if (this.#ended) return;
     this.#ended = true;
+    clearTimeout(this.#stall);
     this.#last = error === undefined ? undefined : this.#source.fail(error);
     this.#interrupt?.(DONE);
     this.#source.events.return?.().catch(this.#source.fail);
     this.onEnd?.();
+  }
+
+  #awaitReader(): void {
+    const { limits } = this.#source;
+    const drop = (): unknown => this.#unread && this.end(exceeded(limits, "maxStall"));
+    this.#unread = true;
+    this.#stall = this.#stall?.refresh() ?? setTimeout(drop, Math.min(limits.maxStall, LONGEST_TIMER)).unref();
   }
 
   #nextEvent(): Promise<IteratorResult<unknown>> {

@@ -1,4 +1,5 @@
 /** Reads the body of a POST. Taking it straight from Node costs a fraction of what a Fetch stream does. */
+import { isUtf8 } from "node:buffer";
 import type { IncomingMessage } from "node:http";
 import { GraphQLError } from "graphql";
 import type { GraphQLParams } from "graphql-yoga";
@@ -69,7 +70,11 @@ function readStream(incoming: IncomingMessage, limits: Limits): Promise<string> 
       if (size > limits.maxBodySize) reject(tooLarge(limits));
       else chunks.push(chunk);
     });
-    incoming.on("end", () => resolve(String(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks))));
+    incoming.on("end", () => {
+      const body = (chunks.length === 1 && chunks[0]) || Buffer.concat(chunks);
+      if (isUtf8(body)) resolve(String(body));
+      else reject(badRequest("The body is not UTF-8. Encode it so."));
+    });
     incoming.on("error", () => reject(badRequest("The body ended early. Send it again.")));
   });
 }

@@ -4,10 +4,11 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, SortieError } from "../values/errors.js";
+import { LONGEST_TIMER } from "../values/time.js";
 import type { Gateway } from "./gateway.js";
 import { route, type Vitals } from "./routes.js";
 import type { Service } from "./service.js";
-import { serveWebSockets } from "./websocket.js";
+import { PlainUnlessWebSocket, serveWebSockets } from "./websocket.js";
 
 export interface Address {
   readonly host: string;
@@ -29,16 +30,23 @@ export async function listen(address: Address, service: Service, gateway: Gatewa
   let draining = false;
   const own: Vitals = { ...vitals, unready: () => (draining ? "The server is shutting down." : vitals.unready()) };
   // Longer than the idle time of common load balancers, which would otherwise reuse a connection as it closes.
-  const server = createServer({ keepAliveTimeout: 65_000 }, (request, response) => {
-    const { url = "/", headers } = request;
-    const given = headers["x-request-id"];
-    const requestId = typeof given === "string" && /^[\w.:=-]{1,128}$/.test(given) ? given : randomUUID();
-    response.setHeader("x-request-id", requestId);
-    if (draining) response.setHeader("connection", "close");
-    const [path = ""] = url === "/graphql" ? [url] : url.split("?");
-    if (path === "/graphql" || path === "/graphql/") void handle(request, response, { requestId });
-    else void route(path, request, response, service, own);
-  });
+  const server = createServer(
+    { keepAliveTimeout: 65_000, IncomingMessage: PlainUnlessWebSocket },
+    (request, response) => {
+      const { url = "/", headers } = request;
+      const given = headers["x-request-id"];
+      const requestId = typeof given === "string" && /^[\w.:=-]{1,128}$/.test(given) ? given : randomUUID();
+      response.setHeader("x-request-id", requestId);
+      if (draining) response.setHeader("connection", "close");
+      const [path = ""] = url === "/graphql" ? [url] : url.split("?");
+      if (headers.host && !URL.canParse(`http://${headers.host}`))
+        response
+          .writeHead(400, { "content-type": "text/plain" })
+          .end("The Host header names no host. Send the server's name.\n");
+      else if (path === "/graphql" || path === "/graphql/") void handle(request, response, { requestId });
+      else void route(path, request, response, service, own);
+    },
+  );
   const closeWebSockets = serveWebSockets(server, service);
   const sockets = new Set<Socket>();
   server.on("connection", (socket) => sockets.add(socket.on("close", () => sockets.delete(socket))));
@@ -59,7 +67,7 @@ export async function listen(address: Address, service: Service, gateway: Gatewa
           for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
         });
       }, 25);
-      await Promise.race([closed, sleep(patience, undefined, { ref: false })]);
+      await Promise.race([closed, sleep(Math.min(patience, LONGEST_TIMER), undefined, { ref: false })]);
       clearInterval(sweep);
       closeWebSockets();
       server.closeAllConnections();

@@ -2,9 +2,8 @@ import type { Caller } from "../access/caller.js";
 import { exceeded, type Limits } from "../database/limits.js";
 import type { ResponseStream } from "../graphql/stream.js";
 import { SortieError } from "../values/errors.js";
+import { LONGEST_TIMER } from "../values/time.js";
 import { expiryOf, unauthenticated } from "./tokens.js";
-
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** The running subscriptions of one process. Each ends with its token, and no client has too many. */
 export class Subscribers {
@@ -21,7 +20,8 @@ export class Subscribers {
 
   /** A client is the subject of a token, or else an address. Throws if it has too many. */
   add(stream: ResponseStream, caller: Caller, address: string | undefined): void {
-    const client = caller.claims?.sub === undefined ? `address ${address}` : `subject ${caller.claims.sub}`;
+    const client =
+      caller.claims?.sub === undefined ? `address ${address}` : `subject ${JSON.stringify(caller.claims.sub)}`;
     const streams = this.#byClient.get(client) ?? new Set();
     if (streams.size >= this.#limits.maxSubscriptions) {
       stream.end();

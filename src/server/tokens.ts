@@ -1,6 +1,14 @@
 /** Who is calling: the admin, the holder of a token, or nobody known. */
 import { createHash, timingSafeEqual } from "node:crypto";
-import { createRemoteJWKSet, errors, type JWTVerifyGetKey, type JWTVerifyOptions, jwtVerify } from "jose";
+import {
+  createRemoteJWKSet,
+  customFetch,
+  errors,
+  type FetchImplementation,
+  type JWTVerifyGetKey,
+  type JWTVerifyOptions,
+  jwtVerify,
+} from "jose";
 import { LRUCache } from "lru-cache";
 import { ADMIN, ANONYMOUS, type Caller, type Claims, callerWith } from "../access/caller.js";
 import type { MaybePromise } from "../query/tasks.js";
@@ -37,6 +45,7 @@ const KEY_ALGORITHMS = [
 
 /** A verified token and a fetched key set are each trusted this long, in milliseconds. */
 const TRUST = 30_000;
+const COOLDOWN = 1000;
 
 const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
 
@@ -121,7 +130,19 @@ class KeySetUnreachable extends Error {}
 
 /** A token with an unknown key has the set fetched again, but not more than once a second. */
 function keySetAt(url: string): JWTVerifyGetKey {
-  const keys = createRemoteJWKSet(new URL(url), { cacheMaxAge: TRUST, cooldownDuration: 1000, timeoutDuration: 3000 });
+  let fetchedAt = 0;
+  // The library waits only after a fetch that has worked.
+  const sparingly: FetchImplementation = (...request) => {
+    if (Math.abs(Date.now() - fetchedAt) < COOLDOWN) return Promise.reject(new KeySetUnreachable());
+    fetchedAt = Date.now();
+    return fetch(...request);
+  };
+  const keys = createRemoteJWKSet(new URL(url), {
+    cacheMaxAge: TRUST,
+    cooldownDuration: COOLDOWN,
+    timeoutDuration: 3000,
+    [customFetch]: sparingly,
+  });
   return (header, token) =>
     keys(header, token).catch((error) => {
       const fetched = error instanceof errors.JWKSNoMatchingKey || error instanceof errors.JWKSMultipleMatchingKeys;

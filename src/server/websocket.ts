@@ -1,12 +1,12 @@
 /** The `graphql-ws` protocol, on the path that HTTP has too. */
 import { randomUUID } from "node:crypto";
-import type { IncomingMessage, Server } from "node:http";
+import { IncomingMessage, type Server } from "node:http";
 import { type ExecutionResult, GraphQLSchema, parse } from "graphql";
 import { useServer } from "graphql-ws/use/ws";
 import { type WebSocket, WebSocketServer } from "ws";
 import { exceeded } from "../database/limits.js";
 import { formatError } from "../graphql/errors.js";
-import type { Answer } from "../graphql/executor.js";
+import { ResponseStream } from "../graphql/stream.js";
 import { isRecord } from "../values/scalars.js";
 import { objectionTo, provenanceOf } from "./origins.js";
 import type { Service } from "./service.js";
@@ -20,6 +20,45 @@ function authorizationOf(params: unknown, request: IncomingMessage): string | un
     .filter(isRecord)
     .map((holder) => holder.authorization ?? holder.Authorization);
   return given.find((value) => typeof value === "string") ?? request.headers.authorization;
+}
+
+/** Java and curl offer an upgrade to HTTP/2 with a plain request, which Node would hand over as it does a WebSocket's. */
+export class PlainUnlessWebSocket extends IncomingMessage {
+  declare offersUpgrade: boolean;
+
+  get upgrade(): boolean {
+    return this.offersUpgrade && this.headers.upgrade?.toLowerCase() === "websocket";
+  }
+
+  set upgrade(offered: boolean) {
+    this.offersUpgrade = offered;
+  }
+}
+
+const never = (): Promise<never> => new Promise(() => {});
+
+/**
+ * One operation, as the library holds it under its id. When an operation ends, the library forgets that id, which a
+ * client that has cancelled may be using again. So one that is cancelled never ends.
+ */
+class Running implements AsyncIterableIterator<ExecutionResult> {
+  cancelled = false;
+  stream: ResponseStream | undefined;
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  async next(): Promise<IteratorResult<ExecutionResult>> {
+    const step = await this.stream?.next();
+    return step && !this.cancelled ? step : never();
+  }
+
+  async return(): Promise<IteratorResult<ExecutionResult>> {
+    this.cancelled = true;
+    this.stream?.end();
+    return { done: true, value: undefined };
+  }
 }
 
 const PING_INTERVAL = 12_000;
@@ -77,23 +116,26 @@ export function serveWebSockets(server: Server, service: Service): () => void {
         }
       },
       async onSubscribe({ connectionParams, subscriptions, extra: { request, socket } }, id, params) {
+        const running = new Running();
+        subscriptions[id] = running;
         const call = {
           params,
           id: randomUUID(),
           authorization: authorizationOf(connectionParams, request),
           address: request.socket.remoteAddress,
-          abandoned: () => socket.readyState !== socket.OPEN || !(id in subscriptions),
+          abandoned: () => socket.readyState !== socket.OPEN || running.cancelled,
         };
         // An operation counts until its answer has been sent, so a client that does not read cannot pile them up.
         const crowded = Object.keys(subscriptions).length > settings.limits.maxSubscriptions;
         const answer = crowded
           ? executor.failure(exceeded(settings.limits, "maxSubscriptions"))
           : await service.answer(call);
-        if (Symbol.asyncIterator in answer && call.abandoned()) answer.end();
+        if (answer instanceof ResponseStream) running.stream = answer;
+        if (call.abandoned()) return running.return().then(never);
         const failed = "errors" in answer && !("data" in answer) ? answer.errors : undefined;
-        return failed ?? { ...STAND_IN, rootValue: answer };
+        return failed ?? { ...STAND_IN, rootValue: running.stream ? running : answer };
       },
-      subscribe: ({ rootValue }) => rootValue as Answer,
+      subscribe: ({ rootValue }) => rootValue as Running | ExecutionResult,
       onNext: (_, __, ___, ____, { errors, ...rest }: ExecutionResult) => ({
         ...rest,
         ...(errors && { errors: errors.map(formatError) }),

@@ -42,3 +42,6 @@ export function clock(): number {
   const finer = performance.timeOrigin + performance.now() - milliseconds;
   return milliseconds * 1000 + Math.floor(Math.min(Math.max(finer, 0), 0.999) * 1000);
 }
+
+/** In milliseconds. Node fires a longer timer at once. */
+export const LONGEST_TIMER = 2 ** 31 - 1;

@@ -85,7 +85,9 @@ test.each([
   await provider.subjectOf(known);
   provider.fault = fault;
   skip(31);
-  await expect(provider.subjectOf(first.sign({ sub: "bob" }))).rejects.toThrow("the key set cannot be fetched");
+  for (const sub of ["bob", "cy", "di"])
+    await expect(provider.subjectOf(first.sign({ sub }))).rejects.toThrow("the key set cannot be fetched");
+  expect(provider.fetches).toBe(2);
   provider.fault = undefined;
   skip(2);
   expect(await provider.subjectOf(first.sign({ sub: "bob" }))).toBe("bob");

@@ -27,7 +27,8 @@ export async function openSocket(url, { params, headers } = {}) {
   socket.send(JSON.stringify({ type: "connection_init", payload: params }));
   await Promise.race([once(socket, "message"), closed]);
   const subscribe = (id, query) => socket.send(JSON.stringify({ type: "subscribe", id, payload: { query } }));
-  return { messages, closed, subscribe };
+  const complete = (id) => socket.send(JSON.stringify({ type: "complete", id }));
+  return { messages, closed, subscribe, complete };
 }
 
 /** The lines that a server has logged so far. */
