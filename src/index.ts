@@ -3,6 +3,7 @@ import { Engine } from "./database/engine.js";
 import { libraryOf } from "./database/library.js";
 import type { Database } from "./database/surface.js";
 import { DEFAULT_CURSOR_TTL, startUpkeep } from "./database/upkeep.js";
+import { refuseInTransaction } from "./database/writing.js";
 import { readSchemaFiles } from "./model/files.js";
 import { makeGateway } from "./server/gateway.js";
 import { checkDatabaseOptions, checkOptions, type DatabaseOptions, type GatewayOptions } from "./server/options.js";
@@ -18,7 +19,12 @@ export type Gateway = YogaServerInstance<object, object>;
 const engines = new WeakMap<Database, Engine>();
 
 /** Opens a database. Until it is closed, it builds new indexes and purges expired history in the background. */
-export async function openDatabase(options: DatabaseOptions = {}): Promise<Database> {
+export function openDatabase(options: DatabaseOptions = {}): Promise<Database> {
+  refuseInTransaction();
+  return open(options);
+}
+
+async function open(options: DatabaseOptions): Promise<Database> {
   const { path = ".sortiedb", schema, allowDataLoss, cursorTtl = DEFAULT_CURSOR_TTL } = checkDatabaseOptions(options);
   const engine = await Engine.open(
     path,

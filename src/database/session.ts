@@ -54,7 +54,9 @@ export class Session {
   readonly outlines: Outline[] = [];
   readonly budget: Budget;
   operationName: string | undefined;
+  /** Whether a transaction has been kept, and whether one has failed. With fields of the user's own, there can be several. */
   committed = false;
+  aborted = false;
   readonly #scheduler = new Scheduler((now) => this.budget.check(now));
   #snapshots: Snapshot[] = [];
   #present: Reader | undefined;
@@ -123,6 +125,9 @@ export class Session {
       const result = await this.engine.write((commit) => transact(commit, this.caller, work, check), this.cost);
       this.committed = true;
       return result;
+    } catch (error) {
+      this.aborted = true;
+      throw error;
     } finally {
       this.#present = this.#past = undefined;
     }

@@ -17,6 +17,8 @@ export class Context implements RequestContext {
   readonly tracer: Tracer | undefined;
   /** Whether a field of Mutation is being resolved. A commit ends the snapshot, so nothing else may be reading then. */
   mutating = false;
+  /** The reads of `collection` that are under way. */
+  #reads: Set<Promise<unknown>> | undefined;
 
   constructor(session: Session, request?: Request, tracer?: Tracer) {
     this.tracer = tracer;
@@ -37,15 +39,26 @@ export class Context implements RequestContext {
     refuseInTransaction();
     const { session, loaders } = this;
     const collection = findCollection(session.model, name);
-    return collectionReader(session, collection, async (id) => {
+    const { get, page } = collectionReader(session, collection, async (id) => {
       const view = await loaders.document(session.reader, collection, collection.id, id);
       return view ? rowOf(view) : undefined;
     });
+    return { get: (id) => this.#reading(get(id)), page: (args) => this.#reading(page(args)) };
   }
 
   transaction<T>(work: (transaction: Transaction) => T): Promise<T> {
     refuseInTransaction();
     if (!this.mutating) refuse("Only a field of Mutation can write. Add this one with builder.mutationField.");
-    return runTransaction(this.session, work);
+    return this.#afterReads(() => runTransaction(this.session, work));
+  }
+
+  #afterReads<T>(go: () => Promise<T>): Promise<T> {
+    return this.#reads?.size ? Promise.allSettled(this.#reads).then(() => this.#afterReads(go)) : go();
+  }
+
+  #reading<T>(read: Promise<T>): Promise<T> {
+    this.#reads ??= new Set();
+    this.#reads.add(read);
+    return read.finally(() => this.#reads?.delete(read));
   }
 }

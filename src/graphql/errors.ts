@@ -55,8 +55,12 @@ export function presentable(thrown: unknown, onDefect: (error: unknown) => void)
   return restate(error, "Unexpected error.", { code: "INTERNAL_SERVER_ERROR", unexpected: true });
 }
 
-export const afterCommit = (error: GraphQLError): GraphQLError =>
-  restate(error, `The mutations were committed, but their answer cannot be given. ${error.message}`, error.extensions);
+export function afterCommit(error: GraphQLError, inPart: boolean): GraphQLError {
+  const outcome = inPart
+    ? "One transaction of this request has failed, and another was committed."
+    : "The mutations were committed, but their answer cannot be given.";
+  return restate(error, `${outcome} ${error.message}`, error.extensions);
+}
 
 /** An error without what only Yoga needs. */
 export function formatError(error: GraphQLError): GraphQLFormattedError {

@@ -128,7 +128,8 @@ export class Executor {
     if (budget.failure) answer = { ...this.failure(budget.failure), data: null };
     else if (result.errors && "data" in result) answer = { errors: this.#present(result.errors), data: result.data };
     // A null answer would otherwise mean that nothing was written.
-    if (session.committed && !answer.data && answer.errors) answer.errors = answer.errors.map(afterCommit);
+    if (session.committed && !answer.data && answer.errors)
+      answer.errors = answer.errors.map((error) => afterCommit(error, session.aborted));
     if (caller.admin) answer.extensions = { cost };
     if (tracer) answer.extensions = { ...answer.extensions, ftv1: tracer.encode(answer.errors) };
     return answer;

@@ -59,13 +59,22 @@ function wrapResolver(field: GraphQLField<unknown, Context>, mutates: boolean, s
   field.resolve = async (source, args, context, info) => {
     try {
       if (mutates) context.mutating = true;
-      return adopt(await resolve(source, args, context, info), field.type, shapes, context);
+      return adopt(await resolve(spreadable(source), args, context, info), field.type, shapes, context);
     } catch (error) {
       throw recognized(error);
     } finally {
       if (mutates) context.mutating = false;
     }
   };
+}
+
+/** A view's properties are those of its class, which `{...parent}` would leave behind. */
+function spreadable(source: unknown): unknown {
+  const view = Object(source);
+  if (!(ROW in view)) return source;
+  const own: PropertyDescriptorMap = { [ROW]: { enumerable: true, value: view[ROW] } };
+  for (const name in view) own[name] = { enumerable: true, get: () => view[name] };
+  return Object.create(view, own);
 }
 
 /** Makes each document in a result a source for the generated fields, wherever it was read or made. */

@@ -102,6 +102,7 @@ describe("a transaction that fails writes nothing", async () => {
     [(own) => Promise.resolve().then(() => own.delete("1")), /^BAD_USER_INPUT .* synchronous/],
     [() => void write((inner) => inner.delete("1")), /^BAD_USER_INPUT {2}Inside a transaction/],
     [() => void products.get("1"), /^BAD_USER_INPUT {2}Inside a transaction/],
+    [() => void openDatabase({ path: folderWith() }), /^BAD_USER_INPUT {2}Inside a transaction/],
     [() => void db.close(), /^BAD_USER_INPUT {2}Inside a transaction/],
   ])("%s", async (work, error) => {
     expect(await refusal(() => write((own) => own.delete("0") && work(own)))).toMatch(error);

@@ -149,3 +149,27 @@ test.each([
   expect(() => clientWith(extend)).toThrow(/^The extend function does not fit the schema: /);
   expect(() => clientWith(extend)).toThrow(message);
 });
+
+test("a resolver can spread its parent", async () => {
+  const client = clientWith(({ builder, types }) =>
+    builder.objectField(types.Product, "copy", (t) =>
+      t.field({ type: types.Product, resolve: (parent) => ({ ...parent, name: "copy" }) }),
+    ),
+  );
+  expect(await client.ask(`{ product(id: 1) { copy ${WHOLE} } }`)).toEqual({ copy: { ...FIRST, name: "copy" } });
+});
+
+test("a mutation can read and write at once, and its commit is told apart from one that fails", async () => {
+  const client = withField("mutation", () => ({
+    type: "String",
+    async resolve(_, __, context) {
+      const touch = (tx) => tx.collection("Shelf").update("s", { set: { label: "top" } });
+      const [{ name }] = await Promise.all([context.collection("Product").get("1"), context.transaction(touch)]);
+      return name;
+    },
+  }));
+  expect(await client.ask("mutation { own }")).toBe("a");
+  expect(await client.refusal('mutation { own deleteShelf(id: "none") { id } }')).toMatch(
+    /^NOT_FOUND {2}One transaction of this request has failed, and another was committed/,
+  );
+});
