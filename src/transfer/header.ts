@@ -79,7 +79,10 @@ function isTidy([header, ...rows]: readonly CsvRecord[], delimiter: string): boo
     header.cells.some((cell) => cell !== cell.trim() || cell.includes(delimiter))
   )
     return false;
-  return rows.every((row) => !row.flaw && row.cells.length === header.cells.length);
+  // A quote that follows no space opens a cell which this cut has missed.
+  const missesQuote = ({ cells, quoted }: CsvRecord): boolean =>
+    cells.some((cell, at) => !quoted?.[at] && cell.includes(`${delimiter}"`));
+  return rows.every((row) => !row.flaw && row.cells.length === header.cells.length && !missesQuote(row));
 }
 
 /** The row at `at` has expected names, but it is data if one as wide stands right above it. */

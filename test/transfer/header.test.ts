@@ -45,6 +45,7 @@ test("a header that looks like data is told of, and a line past the end is refus
 
 test.each([
   [",country\nAlice,France\n", [{ column1: "Alice", country: "France" }]],
+  ['code, name, size\n3,"Tent, large", 4\n', [{ code: 3, name: "Tent, large", size: 4 }]],
   [",,total\nUS,NY,3\n", [{ column1: "US", column2: "NY", total: 3 }]],
   ["Exported by,Ann,,\nsize,6,8,10\nS,1,2,3\n", [{ size: "S", _6: 1, _8: 2, _10: 3 }]],
   [",Staff,,\nname,city,team,age\nAnn,Bonn,a,3\n", [{ name: "Ann", city: "Bonn", team: "a", age: 3 }]],
