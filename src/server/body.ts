@@ -73,7 +73,7 @@ function readStream(incoming: IncomingMessage, limits: Limits): Promise<string> 
     incoming.on("end", () => {
       const body = (chunks.length === 1 && chunks[0]) || Buffer.concat(chunks);
       if (isUtf8(body)) resolve(String(body));
-      else reject(badRequest("The body is not UTF-8. Encode it so."));
+      else reject(badRequest("The body is not UTF-8. Send it in that encoding."));
     });
     incoming.on("error", () => reject(badRequest("The body ended early. Send it again.")));
   });

@@ -51,3 +51,6 @@ export const hasShortYear = (text: string): boolean =>
   [readDate(text, "dmy", 2000), readDate(text, "mdy", 2000)].some(Boolean) &&
   !readDate(text, "dmy") &&
   !readDate(text, "mdy");
+
+/** The way out for a date with a short year. */
+export const SHORT_YEAR_WAY = "the first year that it can mean, as in --years-from 1950.";

@@ -23,8 +23,9 @@ const BLOCK = 2 ** 16;
 /** Refuses now a path that could not be written after long work. */
 export function requireWritable(path: string): void {
   withFile(path, "written", () => {
-    if (statSync(path, { throwIfNoEntry: false })?.isDirectory()) refuse(`${path} is a folder. Name a file.`);
-    if (existsSync(path) && statSync(path).isFile() && basename(realpathSync(path)).startsWith(DATA_FILE))
+    const found = statSync(path, { throwIfNoEntry: false });
+    if (found?.isDirectory()) refuse(`${path} is a folder. Name a file.`);
+    if (found?.isFile() && basename(realpathSync(path)).startsWith(DATA_FILE))
       refuse(`${path} is part of a database. Name another file.`);
     let nearest = resolve(path);
     while (!existsSync(nearest)) nearest = dirname(nearest);

@@ -45,6 +45,6 @@ export function surveyOf(source: Source, { nulls }: ReadOptions): ReadonlyMap<st
 
 /** The id in a bare cell, which is trimmed. */
 export function idIn(source: Source, options: ReadOptions, column: string, text: string): string {
-  const isFloat = text.endsWith(".0") && WHOLE_FLOAT.test(text) && surveyOf(source, options).get(column)?.wholeFloats;
+  const isFloat = WHOLE_FLOAT.test(text) && surveyOf(source, options).get(column)?.wholeFloats;
   return isFloat ? text.slice(0, -2) : text;
 }

@@ -4,7 +4,7 @@ import type { Embedded, Field } from "../model/model.js";
 import { placed, quote, refuse } from "../values/errors.js";
 import { isRecord, type ScalarType } from "../values/scalars.js";
 import { isDate } from "../values/time.js";
-import { dayOf, hasShortYear } from "./dates.js";
+import { dayOf, hasShortYear, SHORT_YEAR_WAY } from "./dates.js";
 import { Double, isFaunaReference } from "./fauna.js";
 import { parseJson } from "./json.js";
 import { fieldFor, unknownField } from "./matching.js";
@@ -104,14 +104,15 @@ function fromText(type: ScalarType, padded: string, reading: Reading): unknown {
       if (/^-?\d{1,15}$/.test(text)) return Number(text);
       const number = reading.number(text) ?? isNot("a number", text);
       if (type.kind === "Float") return Number(number);
-      const digits = wholeDigits(number) ?? isNot("a whole number with all its digits", text);
+      const digits = wholeDigits(number) ?? isNotWhole(text);
       return digits.length > 15 ? digits : Number(digits);
     }
     case "Date":
     case "DateTime": {
-      if (/:\d\d[.,]\d{6}0*[1-9]/.test(text)) reading.note("holds times finer than a microsecond, which were cut");
+      if (type.kind === "DateTime" && /:\d\d[.,]\d{6}0*[1-9]/.test(text))
+        reading.note("holds times finer than a microsecond, which were cut");
       if (type.kind === "Date" ? isDate(text) : /^\d{4}-\d\d-\d\dT[\d:.]{8,}Z$/.test(text)) return text;
-      const date = reading.date(text) ?? isNot("a date such as 2024-03-25", text);
+      const date = reading.date(text) ?? isNoDate(text);
       if (type.kind === "DateTime") return date.length > 10 ? date : `${date}T00:00:00Z`;
       return (
         dayOf(date) ?? refuse(`${quote(text)} has a time of day, which a Date would lose. Make the field a DateTime.`)
@@ -130,13 +131,17 @@ function fromText(type: ScalarType, padded: string, reading: Reading): unknown {
 }
 
 function isNot(what: string, text: string): never {
-  if (what.includes("date") && hasShortYear(text)) {
-    refuse(`${quote(text)} has a year of two digits. Pass the first year that it can mean, as in --years-from 1950.`);
-  }
-  if (what.includes("whole") && /^\D?[1-9]\d{0,2}\.\d{3}$/.test(text)) {
-    refuse(`${quote(text)} is not a whole number. If its point stands between thousands, pass --decimal comma.`);
-  }
   return refuse(
     `${quote(text)} is not ${what}.${mayMeanNull(text) ? ` If it means null, pass --null ${quote(text)}.` : ""}`,
   );
+}
+
+function isNotWhole(text: string): never {
+  if (!/^\D?[1-9]\d{0,2}\.\d{3}$/.test(text)) isNot("a whole number with all its digits", text);
+  return refuse(`${quote(text)} is not a whole number. If its point stands between thousands, pass --decimal comma.`);
+}
+
+function isNoDate(text: string): never {
+  if (!hasShortYear(text)) isNot("a date such as 2024-03-25", text);
+  return refuse(`${quote(text)} has a year of two digits. Pass ${SHORT_YEAR_WAY}`);
 }

@@ -1,6 +1,6 @@
 import { nameOf } from "../model/documents.js";
 import { type Collection, type Document, ID, TS } from "../model/model.js";
-import { equals, type Filter } from "../query/filter.js";
+import { conditionsOf, equals, type Filter } from "../query/filter.js";
 import { Reader } from "../query/reader.js";
 import { Row } from "../query/row.js";
 import { matchingRows } from "../query/select.js";
@@ -19,10 +19,8 @@ export class Writer {
   readonly #permissions: Permissions;
   readonly #check: () => void;
   readonly #references: ReferenceCheck;
-  /** What has been written since uniqueness was last checked. */
-  readonly #written: { collection: Collection; id: Key }[] = [];
-  /** What has been updated since then under a rule. */
-  readonly #updated: { collection: Collection; document: Document }[] = [];
+  /** What this operation has written, and has still to check. */
+  readonly #written: { collection: Collection; id: Key; retest: boolean }[] = [];
 
   /** `check` is called between steps of work, and throws to stop it. */
   constructor(commit: Commit, permissions: Permissions, check: () => void) {
@@ -80,12 +78,16 @@ export class Writer {
     return this.#put(collection, undefined, document);
   }
 
-  /** `before` must have been authorized. `after` is tested twice, so that it can neither admit nor shut out itself through a relation. */
+  /** `before` must have been authorized. A rule that looks beyond `after` is tested again once that is written. */
   replace(collection: Collection, before: Document, after: Document): Document {
     this.authorize("UPDATE", collection, after.with(TS, BigInt(this.commit.time)));
-    const document = this.#put(collection, before, after);
-    if (this.restricted) this.#updated.push({ collection, document });
-    return document;
+    const rule = this.restricted ? conditionsOf(this.#permissions.allowed("UPDATE", collection)) : [];
+    return this.#put(
+      collection,
+      before,
+      after,
+      rule.some(({ kind }) => kind !== "within" && kind !== "text"),
+    );
   }
 
   /** Deletes a document, and does what `@onDelete` says of all that points at it, whoever may read that. */
@@ -113,10 +115,10 @@ export class Writer {
 
   /** Ends one operation. Within it, documents may trade unique values. */
   settle(): void {
-    for (const { collection, document } of this.#updated.splice(0)) this.authorize("UPDATE", collection, document);
-    for (const { collection, id } of this.#written.splice(0)) {
+    for (const { collection, id, retest } of this.#written.splice(0)) {
       this.#check();
       const document = this.commit.snapshot.document(collection, id);
+      if (document && retest) this.authorize("UPDATE", collection, document);
       if (document) checkUnique(this.commit.snapshot, collection, document, this.#permissions.admin);
     }
   }
@@ -126,11 +128,11 @@ export class Writer {
     this.#references.verify(this.commit.snapshot);
   }
 
-  #put(collection: Collection, before: Document | undefined, after: Document): Document {
+  #put(collection: Collection, before: Document | undefined, after: Document, retest = false): Document {
     const id = String(after[ID]);
     this.#check();
     this.#references.writing(this.reader(), collection, before, after);
-    if (collection.uniques.length > 0) this.#written.push({ collection, id: idKey(id) });
+    if (retest || collection.uniques.length > 0) this.#written.push({ collection, id: idKey(id), retest });
     return this.commit.change(collection, id, after);
   }
 }

@@ -2,7 +2,7 @@
 import { pluralOf, referenceName, singularOf, upperFirst } from "../../model/names.js";
 import { quote } from "../../values/errors.js";
 import { isNumeric } from "../../values/scalars.js";
-import { hasShortYear } from "../dates.js";
+import { hasShortYear, SHORT_YEAR_WAY } from "../dates.js";
 import { loose, origin } from "../matching.js";
 import type { Join, Keys } from "./keys.js";
 import { camel, fieldNameOf, isReservedField, Names, namesOfType, nounsOf, wordsOf } from "./naming.js";
@@ -16,7 +16,7 @@ const MAX_INDEXES = 40;
 const MAX_SORTED_LENGTH = 100;
 /** These hold digits, and no quantities. */
 const LABEL = /(?:zip|zipcode|postcode|postalcode|phone|phonenumber|mobile|fax|isbn\d*|version)$/;
-const SHORT_YEAR = " If that is a date, pass the first year that it can mean, as in --years-from 1950.";
+const SHORT_YEAR = ` If that is a date, pass ${SHORT_YEAR_WAY}`;
 
 /** A type, and the field names that it has given out. */
 interface Holder extends DraftType {

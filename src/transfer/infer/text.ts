@@ -110,7 +110,7 @@ export class Texts {
     if (this.isText) return;
     this.#booleans &&= BOOLEAN_WORDS.has(text.toLowerCase());
     this.#onlyLookalikes &&= LOOKALIKE.test(text);
-    if (text.length > 6 && DOUBTFUL.test(text)) this.doubtful ??= text;
+    if (DOUBTFUL.test(text)) this.doubtful ??= text;
     const fits = [this.#numbers?.add(text), this.#dates.add(text), this.#booleans];
     this.isText = !fits.includes(true);
     if (this.isText && (this.#count > 1 || hasShortYear(text))) this.spoiler = text;
