@@ -1,5 +1,5 @@
 // SortieDB against PostGraphile on PostgreSQL. Prints Markdown tables and, for a million products, draws docs/performance.svg.
-// Usage: compare.sh [PRODUCTS = 1000000] [ROUNDS = 5]
+// Usage: run.sh compare [PRODUCTS = 1000000] [ROUNDS = 5]
 import { deepStrictEqual } from "node:assert";
 import { rmSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";

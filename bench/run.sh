@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Installs PostgreSQL, wrk and PostGraphile if they are missing, builds SortieDB, and compares the two.
+# Installs PostgreSQL, wrk, PostGraphile and DuckDB if they are missing, builds SortieDB, and runs a benchmark.
+# Usage: run.sh NAME [ARGUMENTS]
 set -euo pipefail
 cd "$(dirname "$0")"
 
@@ -9,6 +10,6 @@ if ! { command -v wrk && ls /usr/lib/postgresql/*/bin/initdb; } >/dev/null 2>&1;
   "${as_root[@]}" apt-get update -qq
   "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq postgresql wrk
 fi
-[ -d node_modules ] || npm ci --no-audit --no-fund --loglevel=error
+[ -d node_modules/@duckdb ] || npm ci --no-audit --no-fund --loglevel=error
 (cd .. && node scripts/setup.js)
-exec node compare.js "$@"
+exec node "${1:?Name a benchmark, such as tables or compare.}.js" "${@:2}"
