@@ -23,16 +23,16 @@ export function questionsOf(random, count) {
       .sort(([a], [b]) => a - b)
       .slice(0, least + random(most - least + 1))
       .map(([, item]) => item);
-  const valueOf = (field) => flight(1 + random(count), count)[field] ?? valueOf(field);
+  const sampleOf = (field) => flight(1 + random(count), count)[field] ?? sampleOf(field);
 
   /** A range between the values of random rows, or one or a few references of random rows. */
   function condition(field) {
     const column = `f.${snake(field)}`;
     if (REFERENCES.includes(field)) {
-      const ids = Array.from({ length: pick([1, 1, 3, 5]) }, () => valueOf(field));
+      const ids = Array.from({ length: pick([1, 1, 3, 5]) }, () => sampleOf(field));
       return { where: { [field]: ids.length > 1 ? { in: ids } : { eq: ids[0] } }, sql: `${column} in (${ids})` };
     }
-    const [gte, lte] = [valueOf(field), valueOf(field)].sort((a, b) => (a < b ? -1 : 1));
+    const [gte, lte] = [sampleOf(field), sampleOf(field)].sort((a, b) => (a < b ? -1 : 1));
     const range = pick([{ gte }, { lte }, { gte, lte }]);
     const bounds = Object.entries(range).map(
       ([side, value]) => `${column} ${side === "gte" ? ">=" : "<="} ${literal(value)}`,
@@ -86,7 +86,7 @@ export function questionsOf(random, count) {
     },
     offset: () => question(NODES, conditions(0, 3), terms(), ["page"], { offset: random(10_001) }),
     search() {
-      const name = pick(valueOf("route").split(" to "));
+      const name = pick(sampleOf("route").split(" to "));
       const start = random(name.length - 3);
       const text = name.slice(start, start + 3 + random(3));
       const contains = { where: { route: { contains: text } }, sql: `f.route like '%${text}%'` };
@@ -94,7 +94,7 @@ export function questionsOf(random, count) {
     },
     related() {
       const link = pick(["origin", "destination"]);
-      const { region, elevation } = AIRPORTS[valueOf(`${link}Id`) - 1];
+      const { region, elevation } = AIRPORTS[sampleOf(`${link}Id`) - 1];
       const through = pick([
         { where: { [link]: { region: { eq: region } } }, sql: `a.region = '${region}'` },
         { where: { [link]: { elevation: { gte: elevation } } }, sql: `a.elevation >= ${elevation}` },
