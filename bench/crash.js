@@ -2,8 +2,8 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import { buildsOf } from "../dist/storage/building.js";
-import { changesAfter } from "../dist/storage/log.js";
+import { buildsOf } from "../dist/storage/maintenance/building.js";
+import { changesAfter } from "../dist/storage/mvcc/log.js";
 import { Store } from "../dist/storage/store.js";
 import { checkDatabase } from "../dist/write/check.js";
 import { inScratch, OPENING_BALANCE, openAccounts, randomTransfer, range, seeded } from "./bank.js";
@@ -67,7 +67,7 @@ async function postMortem(db) {
       });
       return {
         building: buildsOf(snapshot).length > 0,
-        purging: halfPurged || snapshot.basis.state.dropped.length > 0,
+        purging: halfPurged || snapshot.context.state.dropped.length > 0,
       };
     });
   } finally {

@@ -1,8 +1,8 @@
 import type { YogaServerInstance } from "graphql-yoga";
 import { Engine } from "./database/engine.js";
 import { libraryOf } from "./database/library.js";
+import { DEFAULT_CURSOR_TTL, startMaintenance } from "./database/maintenance.js";
 import type { Database } from "./database/surface.js";
-import { DEFAULT_CURSOR_TTL, startUpkeep } from "./database/upkeep.js";
 import { refuseInTransaction } from "./database/writing.js";
 import { readSchemaFiles } from "./model/files.js";
 import { makeGateway } from "./server/gateway.js";
@@ -30,9 +30,9 @@ async function open(options: DatabaseOptions): Promise<Database> {
     path,
     schema === undefined ? undefined : { files: readSchemaFiles(schema), allowDataLoss },
   );
-  const stopUpkeep = startUpkeep(engine, { cursorTtl });
+  const stopMaintenance = startMaintenance(engine, { cursorTtl });
   const database = libraryOf(engine, async () => {
-    await Promise.all([stopUpkeep(), engine.close()]);
+    await Promise.all([stopMaintenance(), engine.close()]);
   });
   engines.set(database, engine);
   return database;

@@ -1,7 +1,7 @@
 /** Turns a caller and the schema's rules into filters, which the planner then treats as any other. */
 import type { Collection } from "../model/model.js";
-import { type Filter, NEVER, or } from "../query/filter.js";
-import { readWhere } from "../query/where.js";
+import { type Filter, NEVER, or } from "../query/parse/filter.js";
+import { readWhere } from "../query/parse/where.js";
 import { SortieError } from "../values/errors.js";
 import { isNumeric, isRecord, type ScalarType } from "../values/scalars.js";
 import { type Action, type Permissions, UNRESTRICTED } from "../write/permissions.js";

@@ -3,7 +3,7 @@ import { type ConstDirectiveNode, Kind } from "graphql";
 import { argument, argumentNode, directivesNamed, listArgument, textArgument } from "../model/directives.js";
 import type { Mistakes } from "../model/mistakes.js";
 import type { Collection, Model } from "../model/model.js";
-import { readWhere } from "../query/where.js";
+import { readWhere } from "../query/parse/where.js";
 import { isRecord, type ScalarType } from "../values/scalars.js";
 
 export interface Rule {

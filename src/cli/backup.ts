@@ -1,4 +1,4 @@
-import { backUp } from "../storage/backup.js";
+import { backUp } from "../storage/backup/backup.js";
 import { requireSoundPages } from "../storage/folder.js";
 import { printDateTime } from "../values/time.js";
 import { type DatabaseFlags, defineCommand, withEngine } from "./options.js";

@@ -1,6 +1,7 @@
-import { buildsOf } from "../storage/building.js";
-import { requireSoundPages, unavailable } from "../storage/folder.js";
-import type { Snapshot } from "../storage/snapshot.js";
+import { requireSoundPages } from "../storage/folder.js";
+import { buildsOf } from "../storage/maintenance/building.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
+import { unavailable } from "../values/errors.js";
 import { checkDatabase, MOST_DAMAGE } from "../write/check.js";
 import { type DatabaseFlags, defineCommand, withEngine } from "./options.js";
 import { counted } from "./progress.js";

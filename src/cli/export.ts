@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { Collection } from "../model/model.js";
-import type { Snapshot } from "../storage/snapshot.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { exportFiles, exportText, FORMATS, type Format } from "../transfer/export.js";
 import { collectionNamed } from "../transfer/matching.js";
 import { refuse, SortieError } from "../values/errors.js";

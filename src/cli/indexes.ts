@@ -1,5 +1,5 @@
-import { sizeOf } from "../storage/scan.js";
-import type { Snapshot } from "../storage/snapshot.js";
+import { sizeOf } from "../storage/mvcc/scan.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { type DatabaseFlags, defineCommand, flag, withEngine } from "./options.js";
 
 const COLUMNS = ["collection", "name", "state", "entries", "bytes"] as const;

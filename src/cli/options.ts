@@ -3,7 +3,7 @@ import { Command, InvalidArgumentError, Option } from "commander";
 import { Engine, type SchemaChange } from "../database/engine.js";
 import { DEFAULT_SETTINGS } from "../database/session.js";
 import { readSchemaFiles } from "../model/files.js";
-import { MAX_PAGE_SIZE } from "../query/page.js";
+import { MAX_PAGE_SIZE } from "../query/execute/page.js";
 import { refuse } from "../values/errors.js";
 
 export function flag(flags: string, description: string): Option {

@@ -4,7 +4,7 @@ import { DEFAULT_SETTINGS, Session } from "../database/session.js";
 import { formatError } from "../graphql/errors.js";
 import { Executor } from "../graphql/executor.js";
 import { ResponseStream } from "../graphql/stream.js";
-import type { Arguments } from "../query/selection.js";
+import type { Arguments } from "../query/parse/selection.js";
 import { messageOf, refuse } from "../values/errors.js";
 import { isRecord } from "../values/scalars.js";
 import { extendFlag, loadExtend } from "./extend.js";

@@ -1,4 +1,4 @@
-import { restore } from "../storage/backup.js";
+import { restore } from "../storage/backup/backup.js";
 import { printDateTime } from "../values/time.js";
 import { exitOnSignals } from "./backup.js";
 import { type DatabaseFlags, defineCommand, withEngine } from "./options.js";

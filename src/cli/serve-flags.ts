@@ -1,6 +1,6 @@
 import { InvalidArgumentError, type Option } from "commander";
 import { flagOf, LIMIT_NAMES, LIMITS } from "../database/limits.js";
-import { DEFAULT_CURSOR_TTL } from "../database/upkeep.js";
+import { DEFAULT_CURSOR_TTL } from "../database/maintenance.js";
 import type { Address } from "../server/http.js";
 import type { LogOptions } from "../server/log.js";
 import type { GatewayOptions } from "../server/options.js";

@@ -19,7 +19,7 @@ import { Store } from "../storage/store.js";
 import { refuse } from "../values/errors.js";
 import { etcdOf, inFull, joinCluster } from "./cluster.js";
 import { loadExtend } from "./extend.js";
-import { keepHouse } from "./housekeeping.js";
+import { runMaintenance } from "./maintenance.js";
 import { defineCommand, schemaOf } from "./options.js";
 import { type ServeFlags, serveFlags } from "./serve-flags.js";
 import { watchSchema } from "./watch.js";
@@ -77,7 +77,7 @@ async function startPrimary(flags: ServeFlags, log: Log, defer: Defer): Promise<
   }
   const due = member ? member.schemaToApply(schema) : schema;
   if (due) await engine.applySchema(due);
-  defer(keepHouse(engine, flags.cursorTtl, log));
+  defer(runMaintenance(engine, flags.cursorTtl, log));
 
   if (flags.watch)
     defer(
@@ -109,7 +109,7 @@ async function takePart(engine: Engine, flags: ServeFlags, log: Log, defer: Defe
     warn: (message, cause) => log.warn(cause ? { cause: inFull(cause) } : {}, message),
   });
   if (member) defer(() => member.close());
-  else if (engine.store.read(({ basis }) => basis.state.cluster)) {
+  else if (engine.store.read(({ context }) => context.state.cluster)) {
     if (flags.leaveCluster) await engine.store.write(({ state }) => delete state.cluster);
     else
       refuse(

@@ -1,11 +1,11 @@
 /** The thread that `offload` starts. */
 import { workerData } from "node:worker_threads";
-import { restore } from "../storage/backup.js";
-import type { Commit } from "../storage/commit.js";
-import { unavailable } from "../storage/folder.js";
-import { replaceContents } from "../storage/replace.js";
-import type { Snapshot } from "../storage/snapshot.js";
+import { restore } from "../storage/backup/backup.js";
+import { replaceContents } from "../storage/backup/replace.js";
+import type { Commit } from "../storage/mvcc/commit.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { Store } from "../storage/store.js";
+import { unavailable } from "../values/errors.js";
 import { membershipOf } from "./membership.js";
 import type { Chore } from "./offload.js";
 import { replay } from "./replay.js";
@@ -22,7 +22,7 @@ async function withStore(folder: string, work: (store: Store) => unknown): Promi
 
 /** Another process may have brought the folder further meanwhile. */
 function replace(commit: Commit, folder: string, copy: Snapshot): void {
-  const [own, other] = [membershipOf(commit.state, folder), copy.basis.state.cluster];
+  const [own, other] = [membershipOf(commit.state, folder), copy.context.state.cluster];
   if (other?.id !== own.id) throw unavailable("The copy is of another cluster.");
   if (other.position > own.position) replaceContents(commit, copy);
 }

@@ -1,6 +1,6 @@
 /** The log is a chain of entries. A position in it counts bytes, so it also tells how much lies between two others. */
 import { Packr } from "msgpackr";
-import type { Membership } from "../storage/state.js";
+import type { Membership } from "../storage/mvcc/state.js";
 
 /** The commits of one batch. */
 export interface Entry {

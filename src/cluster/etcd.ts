@@ -10,8 +10,7 @@ import {
   type ITxnRequest,
   type ITxnResponse,
 } from "etcd3";
-import { unavailable } from "../storage/folder.js";
-import { messageOf, SortieError } from "../values/errors.js";
+import { messageOf, SortieError, unavailable } from "../values/errors.js";
 import type { KeyRange } from "./keys.js";
 
 /** Plain data, so that a thread can be given it. Certificates and keys are in PEM. */

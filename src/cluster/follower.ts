@@ -1,9 +1,8 @@
 /** Keeps a folder up with the log. Every process that has it open may do so: whichever is first applies an entry. */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Engine } from "../database/engine.js";
-import { unavailable } from "../storage/folder.js";
-import type { Membership } from "../storage/state.js";
-import { messageOf, SortieError } from "../values/errors.js";
+import type { Membership } from "../storage/mvcc/state.js";
+import { messageOf, SortieError, unavailable } from "../values/errors.js";
 import type { Entry } from "./entry.js";
 import { PATIENCE } from "./etcd.js";
 import { entryAround, readEntries, readParts } from "./log.js";

@@ -1,8 +1,7 @@
 /** Reads, appends to and trims the log. All safety rests on one rule: an entry is added only at the head that its writer saw. */
 import type { ICompare, IRequestOp } from "etcd3";
-import { unavailable } from "../storage/folder.js";
-import type { Membership } from "../storage/state.js";
-import { messageOf, type SortieError } from "../values/errors.js";
+import type { Membership } from "../storage/mvcc/state.js";
+import { messageOf, type SortieError, unavailable } from "../values/errors.js";
 import { after, decodeEntry, type Entry, encodeEntry, encodeHead, OVERHEAD, PART_BYTES } from "./entry.js";
 import { exists, foundBy, put } from "./keys.js";
 import { randomId } from "./membership.js";

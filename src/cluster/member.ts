@@ -4,8 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Plugin } from "graphql-yoga";
 import type { Engine, SchemaChange } from "../database/engine.js";
 import type { Metrics } from "../server/metrics.js";
-import { unavailable } from "../storage/folder.js";
-import { refuse, SortieError } from "../values/errors.js";
+import { refuse, SortieError, unavailable } from "../values/errors.js";
 import { UNICODE_VERSION } from "../values/text.js";
 import { fetchCopy, giveCopy, secretOf, sweepScratch } from "./copies.js";
 import { Etcd, type EtcdOptions, PATIENCE } from "./etcd.js";
@@ -52,7 +51,7 @@ export class Member {
     let member: Member | undefined;
     try {
       const outage = await enrol(engine.store, view.etcd, view.keys).catch((error) => {
-        const { cluster, catalog } = engine.store.read(({ basis }) => basis.state);
+        const { cluster, catalog } = engine.store.read(({ context }) => context.state);
         if (isPassing(error) && cluster && catalog && options.role !== "command") return error;
         throw error;
       });

@@ -1,9 +1,9 @@
 /** Which cluster a folder belongs to. */
 import { randomBytes } from "node:crypto";
-import { FORMAT, unavailable } from "../storage/folder.js";
-import type { Membership, State } from "../storage/state.js";
+import { FORMAT } from "../storage/folder.js";
+import type { Membership, State } from "../storage/mvcc/state.js";
 import type { Store } from "../storage/store.js";
-import { refuse, SortieError } from "../values/errors.js";
+import { refuse, SortieError, unavailable } from "../values/errors.js";
 import { encodeHead } from "./entry.js";
 import type { Etcd } from "./etcd.js";
 import { exists, foundBy, type Keys, put } from "./keys.js";
@@ -39,7 +39,7 @@ export function membershipOf({ cluster }: State, folder: string): Membership {
 }
 
 export const membershipIn = (store: Store): Membership =>
-  store.read(({ basis }) => membershipOf(basis.state, store.folder));
+  store.read(({ context }) => membershipOf(context.state, store.folder));
 
 export async function readAbout(etcd: Etcd, keys: Keys): Promise<About | undefined> {
   const [found] = foundBy(await etcd.txn({ success: [{ request_range: { key: keys.about } }] }), 0);
@@ -51,7 +51,7 @@ export async function enrol(store: Store, etcd: Etcd, keys: Keys): Promise<void>
   const { id, format } = (await readAbout(etcd, keys)) ?? (await found(store, etcd, keys));
   if (format !== FORMAT)
     refuse(`The cluster has format ${format}, and this SortieDB has ${FORMAT}. Run the same version.`);
-  if (store.read(({ basis }) => basis.state.cluster?.id) === id) return;
+  if (store.read(({ context }) => context.state.cluster?.id) === id) return;
   await store.write(({ state }) => {
     if (state.cluster?.id === id) return;
     if (state.catalog === "") state.cluster = { id, position: 0, entry: id };

@@ -1,7 +1,7 @@
 /** What a commit did, as data: the documents that it left and the catalog that it wrote, never the code that chose them. */
 import type { Collection, Document, Model } from "../model/model.js";
-import { Commit } from "../storage/commit.js";
-import { encodeDocument } from "../storage/records.js";
+import { Commit } from "../storage/mvcc/commit.js";
+import { encodeDocument } from "../storage/mvcc/records.js";
 import { SortieError } from "../values/errors.js";
 import { packr } from "./entry.js";
 import type { Spool } from "./spool.js";
@@ -40,7 +40,7 @@ class Recorder extends Commit {
   #recorded: Model;
 
   constructor({ snapshot, time }: Commit, folder: string, spool: Spool) {
-    super(snapshot.basis, time, folder);
+    super(snapshot.context, time, folder);
     this.#spool = spool;
     this.#recorded = snapshot.model;
     this.#add(["begin", time]);

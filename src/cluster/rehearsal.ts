@@ -1,6 +1,6 @@
 /** Runs transactions against this node's copy to learn what they do, and keeps none of it. */
-import type { Commit } from "../storage/commit.js";
-import type { Cost, Membership } from "../storage/state.js";
+import type { Commit } from "../storage/mvcc/commit.js";
+import type { Cost, Membership } from "../storage/mvcc/state.js";
 import type { Store } from "../storage/store.js";
 import { PART_BYTES } from "./entry.js";
 import { membershipOf } from "./membership.js";

@@ -1,8 +1,8 @@
 /** Applies entries. Every node does, the writer too, through the same calls: so all number their changes alike. */
-import { buildStep } from "../storage/building.js";
-import { readCatalog, writeCatalog } from "../storage/catalog.js";
-import { Commit } from "../storage/commit.js";
-import { decodeDocument } from "../storage/records.js";
+import { buildStep } from "../storage/maintenance/building.js";
+import { readCatalog, writeCatalog } from "../storage/mvcc/catalog.js";
+import { Commit } from "../storage/mvcc/commit.js";
+import { decodeDocument } from "../storage/mvcc/records.js";
 import { idKey } from "../values/keys.js";
 import { after, type Entry } from "./entry.js";
 import { diverged, membershipOf } from "./membership.js";
@@ -22,7 +22,7 @@ export function replay(outer: Commit, folder: string, entry: Entry, parts: Itera
   const records = recordsIn(parts);
   for (const [kind, time] of records) {
     if (kind !== "begin") throw new Error(`A commit of the log starts with a record of kind ${kind}.`);
-    const commit = new Commit({ ...outer.snapshot.basis, released: false }, time, folder);
+    const commit = new Commit({ ...outer.snapshot.context, released: false }, time, folder);
     replayUntilEnd(commit, records);
     // The next commit must find the model that this one left.
     outer.snapshot = commit.snapshot;

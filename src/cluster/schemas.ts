@@ -1,8 +1,8 @@
 /** A node that restarts with yesterday's schema file must not take the cluster back to it. So each copy knows the former ones. */
 import { createHash } from "node:crypto";
 import type { SchemaFile } from "../model/model.js";
-import type { Commit } from "../storage/commit.js";
-import type { Snapshot } from "../storage/snapshot.js";
+import type { Commit } from "../storage/mvcc/commit.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
 
 const KEY = "schemas";
 
@@ -13,7 +13,7 @@ const digestOf = (files: readonly SchemaFile[]): string =>
     .slice(0, 22);
 
 function formerSchemas(snapshot: Snapshot): string[] {
-  const { tables, transaction } = snapshot.liveBasis();
+  const { tables, transaction } = snapshot.liveContext();
   return tables.meta.get(KEY, { transaction })?.split(" ") ?? [];
 }
 

@@ -1,11 +1,10 @@
 /** Orders a process's transactions through the log: rehearse a batch, append it, apply it, and only then answer. */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Sequencer } from "../database/engine.js";
-import type { Commit } from "../storage/commit.js";
-import { unavailable } from "../storage/folder.js";
-import type { Cost } from "../storage/state.js";
+import type { Commit } from "../storage/mvcc/commit.js";
+import type { Cost } from "../storage/mvcc/state.js";
 import type { Store } from "../storage/store.js";
-import { SortieError } from "../values/errors.js";
+import { SortieError, unavailable } from "../values/errors.js";
 import type { Follower } from "./follower.js";
 import { append, Doubt } from "./log.js";
 import { type Job, rehearse } from "./rehearsal.js";

@@ -2,7 +2,7 @@
 import { EventEmitter } from "node:events";
 import type { IEvent, IKeyValue, IRequestOp, ITxnRequest, ITxnResponse } from "etcd3";
 import { LRUCache } from "lru-cache";
-import type { Membership } from "../storage/state.js";
+import type { Membership } from "../storage/mvcc/state.js";
 import { decodeEntry, decodeHead, type Entry, OVERHEAD } from "./entry.js";
 import type { Etcd, Patience } from "./etcd.js";
 import { foundBy, isWithin, type Keys } from "./keys.js";

@@ -1,4 +1,4 @@
-import { Cost } from "../storage/state.js";
+import { Cost } from "../storage/mvcc/state.js";
 import { SortieError } from "../values/errors.js";
 import { exceeded, type Limits, UNLIMITED } from "./limits.js";
 import { heapUsed, isShortOfMemory } from "./memory.js";

@@ -1,9 +1,9 @@
 import { checkRules } from "../access/rules.js";
 import { buildModel } from "../model/build.js";
 import type { Model, SchemaFile } from "../model/model.js";
-import type { Commit } from "../storage/commit.js";
-import type { Snapshot } from "../storage/snapshot.js";
-import type { Cost } from "../storage/state.js";
+import type { Commit } from "../storage/mvcc/commit.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
+import type { Cost } from "../storage/mvcc/state.js";
 import { Store } from "../storage/store.js";
 import { SortieError } from "../values/errors.js";
 import { UNICODE_VERSION } from "../values/text.js";
@@ -119,7 +119,7 @@ function localSequencer(store: Store): Sequencer {
     writeAlone: async (work, cost) => store.writeSync((commit) => work(unlessShared(commit)), cost),
     catchUp: async () => {},
     async reach(time) {
-      if (store.read(({ basis }) => basis.state.cluster))
+      if (store.read(({ context }) => context.state.cluster))
         throw copyOfCluster("It cannot tell the state at a time after its last commit. Ask one of its servers.");
       try {
         // Taking the lock waits for the commits in flight. Storing the time keeps later ones after it, whatever the clock does.

@@ -1,8 +1,8 @@
 /** Tells the subscribers of one process when a collection has changed, and reads each stretch of the log once for them all. */
 import type { Collection, Document, Model } from "../model/model.js";
-import { changesAfter, documentBefore, type LoggedChange } from "../storage/log.js";
-import type { Snapshot } from "../storage/snapshot.js";
-import type { LogPosition } from "../storage/state.js";
+import { changesAfter, documentBefore, type LoggedChange } from "../storage/mvcc/log.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
+import type { LogPosition } from "../storage/mvcc/state.js";
 import type { Engine } from "./engine.js";
 
 /** A logged change, with the document on either side of it. */

@@ -1,9 +1,9 @@
-import { type Order, readFieldNames, termOf } from "../query/order.js";
-import { type Page, readWindow } from "../query/page.js";
-import type { Arguments } from "../query/selection.js";
-import { compareRow } from "../query/sorting.js";
-import { groupsOf, readGroups } from "../query/summary.js";
-import { andThen, type MaybePromise, type Task } from "../query/tasks.js";
+import { groupsOf, readGroups } from "../query/aggregate/groups.js";
+import { type Page, readWindow } from "../query/execute/page.js";
+import { compareRow } from "../query/execute/sorting.js";
+import { andThen, type MaybePromise, type Task } from "../query/execute/tasks.js";
+import { type Order, readFieldNames, termOf } from "../query/parse/order.js";
+import type { Arguments } from "../query/parse/selection.js";
 import { refuse } from "../values/errors.js";
 import { Connection, connect } from "./connection.js";
 

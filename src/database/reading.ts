@@ -1,8 +1,8 @@
 /** Reading a collection from code, within one session. */
 import { printDocument, propertiesOf } from "../model/documents.js";
 import type { Collection, Document } from "../model/model.js";
-import type { Row } from "../query/row.js";
-import { type Arguments, readId, readSelection } from "../query/selection.js";
+import type { Row } from "../query/execute/row.js";
+import { type Arguments, readId, readSelection } from "../query/parse/selection.js";
 import { quote, refuse, suggest } from "../values/errors.js";
 import { idKey, type Key } from "../values/keys.js";
 import { openConnection } from "./connection.js";

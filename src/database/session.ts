@@ -1,11 +1,11 @@
 import { ADMIN, type Caller } from "../access/caller.js";
 import type { Collection, Document, Model } from "../model/model.js";
-import type { Outline } from "../query/advice.js";
+import type { Row } from "../query/execute/row.js";
+import { type MaybePromise, Scheduler, type Task } from "../query/execute/tasks.js";
+import type { Outline } from "../query/plan/advice.js";
 import { Reader, type Visibility } from "../query/reader.js";
-import type { Row } from "../query/row.js";
-import { type MaybePromise, Scheduler, type Task } from "../query/tasks.js";
-import type { Snapshot } from "../storage/snapshot.js";
-import type { Cost } from "../storage/state.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
+import type { Cost } from "../storage/mvcc/state.js";
 import { refuse, SortieError } from "../values/errors.js";
 import type { Key } from "../values/keys.js";
 import { printDateTime } from "../values/time.js";

@@ -3,7 +3,7 @@ import { LRUCache } from "lru-cache";
 import type { Limits } from "../database/limits.js";
 import { federationLink } from "../model/federation.js";
 import type { Model } from "../model/model.js";
-import type { Arguments } from "../query/selection.js";
+import type { Arguments } from "../query/parse/selection.js";
 import { SortieError } from "../values/errors.js";
 import { hideArguments } from "./compile.js";
 import { requestError } from "./errors.js";

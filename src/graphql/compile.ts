@@ -20,8 +20,8 @@ import {
   visitWithTypeInfo,
 } from "graphql";
 import { compileQuery, isCompiledQuery } from "graphql-jit";
-import type { Arguments } from "../query/selection.js";
-import type { MaybePromise } from "../query/tasks.js";
+import type { MaybePromise } from "../query/execute/tasks.js";
+import type { Arguments } from "../query/parse/selection.js";
 import type { Context } from "./context.js";
 import { fragmentsOf, measure } from "./measure.js";
 

@@ -2,9 +2,9 @@
 import type { Connection } from "../database/connection.js";
 import { documentView } from "../database/view.js";
 import type { Collection } from "../model/model.js";
-import type { Explanation } from "../query/explain.js";
-import type { Row } from "../query/row.js";
-import { andThen, type MaybePromise } from "../query/tasks.js";
+import type { Row } from "../query/execute/row.js";
+import { andThen, type MaybePromise } from "../query/execute/tasks.js";
+import type { Explanation } from "../query/plan/explain.js";
 import { printDateTime } from "../values/time.js";
 import { whereType } from "./filters.js";
 import type { Inputs, Kit, ObjectType, Output } from "./kit.js";

@@ -1,8 +1,8 @@
 import { type ExecutionResult, GraphQLError, getVariableValues } from "graphql";
 import { Session } from "../database/session.js";
 import type { Model } from "../model/model.js";
-import type { Arguments } from "../query/selection.js";
-import type { MaybePromise } from "../query/tasks.js";
+import type { MaybePromise } from "../query/execute/tasks.js";
+import type { Arguments } from "../query/parse/selection.js";
 import { Api, type ApiOptions } from "./api.js";
 import { afterCommit, presentable, requestError } from "./errors.js";
 import { guardVariables } from "./guard.js";

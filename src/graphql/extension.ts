@@ -90,7 +90,7 @@ function adopt(value: unknown, expected: GraphQLOutputType, shapes: Shapes, cont
   const shape = shapes.get(isAbstractType(type) ? (object.__typename ?? row?.collection.name) : type.name);
   if (!shape) return value;
   // A document that this request has read stays in its state, which may be a past one.
-  const reader = row && !row.reader.snapshot.basis.released ? row.reader : context.session.reader;
+  const reader = row && !row.reader.snapshot.context.released ? row.reader : context.session.reader;
   const view = Object(viewOfPlain(shape, value, reader));
   // Other fields of the user's own may read what this one has added.
   return Object.assign(view, Object.fromEntries(Object.entries(object).filter(([name]) => !(name in view))));

@@ -11,8 +11,8 @@ import SchemaBuilder, {
 import type { GraphQLResolveInfo, GraphQLScalarTypeConfig } from "graphql";
 import { deprecationOf } from "../model/directives.js";
 import type { Declaration, Model } from "../model/model.js";
-import type { Arguments } from "../query/selection.js";
-import { andThen } from "../query/tasks.js";
+import { andThen } from "../query/execute/tasks.js";
+import type { Arguments } from "../query/parse/selection.js";
 import type { Context } from "./context.js";
 import { measure } from "./measure.js";
 

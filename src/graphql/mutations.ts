@@ -6,7 +6,7 @@ import { writtenRow } from "../database/written.js";
 import { convert } from "../model/conversion.js";
 import type { Collection, Document } from "../model/model.js";
 import { mutationNames } from "../model/names.js";
-import type { Arguments } from "../query/selection.js";
+import type { Arguments } from "../query/parse/selection.js";
 import { SortieError } from "../values/errors.js";
 import type { Transaction } from "../write/transaction.js";
 import type { Context } from "./context.js";

@@ -5,8 +5,8 @@ import { embeddedIn, refuseNull, requireGiven, rowOf, type View } from "../datab
 import { isSystemField } from "../model/documents.js";
 import { isForeign } from "../model/federation.js";
 import { type Collection, type Field, ID, type Link, type Model, type Shape } from "../model/model.js";
-import type { Row } from "../query/row.js";
-import { joinKeysOf } from "../query/sift.js";
+import { joinKeysOf } from "../query/execute/evaluate.js";
+import type { Row } from "../query/execute/row.js";
 import { SortieError } from "../values/errors.js";
 import type { Key } from "../values/keys.js";
 import { connectionType, selectionArguments } from "./connections.js";

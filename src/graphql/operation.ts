@@ -11,8 +11,8 @@ import {
 } from "graphql";
 import { collectFields } from "graphql/execution/collectFields.js";
 import type { Session } from "../database/session.js";
-import type { Arguments } from "../query/selection.js";
-import type { MaybePromise } from "../query/tasks.js";
+import type { MaybePromise } from "../query/execute/tasks.js";
+import type { Arguments } from "../query/parse/selection.js";
 import { refuse } from "../values/errors.js";
 import { type Compiled, compile, switchesOf } from "./compile.js";
 import { Context } from "./context.js";

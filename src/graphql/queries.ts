@@ -4,9 +4,9 @@ import type { View } from "../database/view.js";
 import { documentView } from "../database/view.js";
 import type { Collection, NamedIndex, Path } from "../model/model.js";
 import { argumentName, lookupName, namedIndexNames } from "../model/names.js";
-import { termOf, totalOrder } from "../query/order.js";
-import type { Reader } from "../query/reader.js";
-import type { Row } from "../query/row.js";
+import type { Row } from "../query/execute/row.js";
+import { andThen, type Task } from "../query/execute/tasks.js";
+import { termOf, totalOrder } from "../query/parse/order.js";
 import {
   type Arguments,
   findById,
@@ -15,8 +15,8 @@ import {
   readId,
   readIndexSelection,
   readSelection,
-} from "../query/selection.js";
-import { andThen, type Task } from "../query/tasks.js";
+} from "../query/parse/selection.js";
+import type { Reader } from "../query/reader.js";
 import { listed } from "../values/errors.js";
 import { idKey } from "../values/keys.js";
 import { connectionType, PAGING_ARGUMENTS, selectionArguments, whereArgument } from "./connections.js";

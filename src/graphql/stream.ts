@@ -1,6 +1,6 @@
 import type { ExecutionResult } from "graphql";
 import { exceeded, type Limits } from "../database/limits.js";
-import type { MaybePromise } from "../query/tasks.js";
+import type { MaybePromise } from "../query/execute/tasks.js";
 import { LONGEST_TIMER } from "../values/time.js";
 
 export interface Source {

@@ -1,5 +1,5 @@
 /** What plans are weighed by. Costs are in index entries read, and assume that fields are independent. */
-import type { Query } from "./query.js";
+import type { Query } from "./plan/query.js";
 import { type Source, subsumes } from "./sources.js";
 import type { Size, Statistics } from "./statistics.js";
 

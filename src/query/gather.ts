@@ -1,19 +1,19 @@
 /** Reads sources in no particular order. */
 import type { Collection, Index } from "../model/model.js";
 import type { Key } from "../values/keys.js";
-import { ALWAYS } from "./filter.js";
+import { sift } from "./execute/evaluate.js";
+import { Row } from "./execute/row.js";
+import { best } from "./execute/sorting.js";
+import { BATCH, type Batch, NO_ROWS, type Rows, type Task } from "./execute/tasks.js";
 import { intersection } from "./intersection.js";
+import { ALWAYS } from "./parse/filter.js";
+import { type Query, restOf } from "./plan/query.js";
 import type { Gather, Sieve } from "./plan.js";
-import { type Query, restOf } from "./query.js";
 import type { Reader } from "./reader.js";
-import { Row } from "./row.js";
 import { entriesIn } from "./scan.js";
-import { sift } from "./sift.js";
 import { Sketch } from "./sketch.js";
-import { best } from "./sorting.js";
 import { isRun, repeats, type Scan, type Source } from "./sources.js";
 import { countUpTo } from "./statistics.js";
-import { BATCH, type Batch, NO_ROWS, type Rows, type Task } from "./tasks.js";
 
 /** The most rows that one pass keeps. A reader who goes further pays for another pass. */
 const MAX_KEPT = 2 ** 17;

@@ -1,11 +1,11 @@
 /** Finds the documents that several runs have in common, from their entries alone. */
 import type { Collection } from "../model/model.js";
 import { END, type Key } from "../values/keys.js";
+import { Row } from "./execute/row.js";
+import { BATCH, type Rows } from "./execute/tasks.js";
 import type { Reader } from "./reader.js";
-import { Row } from "./row.js";
 import { entriesIn } from "./scan.js";
 import type { Intersection, Scan } from "./sources.js";
-import { BATCH, type Rows } from "./tasks.js";
 
 /** The most ids that a request remembers of the pairs of runs that it has intersected. */
 const MAX_REMEMBERED = 65_536;

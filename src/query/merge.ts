@@ -1,11 +1,11 @@
-import { comparePositions, type Position } from "./order.js";
+import type { Row } from "./execute/row.js";
+import { select } from "./execute/select.js";
+import { type Placed, positionOf, ties } from "./execute/sorting.js";
+import { NO_ROWS, type Rows } from "./execute/tasks.js";
+import { comparePositions, type Position } from "./parse/order.js";
+import type { Query } from "./plan/query.js";
 import type { Merge } from "./plan.js";
-import type { Query } from "./query.js";
 import type { Reader } from "./reader.js";
-import type { Row } from "./row.js";
-import { select } from "./select.js";
-import { type Placed, positionOf, ties } from "./sorting.js";
-import { NO_ROWS, type Rows } from "./tasks.js";
 
 interface Branch {
   readonly rows: Rows;

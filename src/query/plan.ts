@@ -1,4 +1,4 @@
-import { ALWAYS, type Filter } from "./filter.js";
+import { ALWAYS, type Filter } from "./parse/filter.js";
 import type { Scan, Source } from "./sources.js";
 
 /** How to produce a query's rows in order. Every plan for a query gives the same rows, so a wrong guess costs only time. */

@@ -11,9 +11,9 @@ import {
   sizeOf,
   weigh,
 } from "./estimates.js";
-import { and, conjunctsOf, type Filter, within } from "./filter.js";
+import { and, conjunctsOf, type Filter, within } from "./parse/filter.js";
+import type { Query } from "./plan/query.js";
 import type { Attempt, Gather, Plan, Walk } from "./plan.js";
-import type { Query } from "./query.js";
 import { DOCUMENT_COST } from "./reader.js";
 import { fetchesFor, planSieve } from "./sieve.js";
 import { intersectionOf, isRun, repeats, type Source, scanAll, scansOf, sourcesOf, subsumes } from "./sources.js";

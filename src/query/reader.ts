@@ -1,9 +1,9 @@
 import { MAX_WIDTH } from "../model/indexes.js";
 import type { Collection, Document } from "../model/model.js";
-import type { Snapshot } from "../storage/snapshot.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import type { Key } from "../values/keys.js";
-import { ALWAYS, type Filter } from "./filter.js";
-import { Row } from "./row.js";
+import { Row } from "./execute/row.js";
+import { ALWAYS, type Filter } from "./parse/filter.js";
 
 /** What fetching a document costs, where reading an index entry costs 1. */
 export const DOCUMENT_COST = 5;

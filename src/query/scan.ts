@@ -1,9 +1,9 @@
 import type { Collection } from "../model/model.js";
 import type { Key } from "../values/keys.js";
 import { beyond } from "../values/ranges.js";
+import { BATCH } from "./execute/tasks.js";
 import type { Reader } from "./reader.js";
 import { entryRangesOf, type Scan } from "./sources.js";
-import { BATCH } from "./tasks.js";
 
 /** The entries of a scan in key order, in batches that start small. */
 export function* entriesIn({ snapshot }: Reader, collection: Collection, scan: Scan): Iterable<Key[]> {

@@ -5,10 +5,10 @@
 import type { Collection } from "../model/model.js";
 import { joinKey } from "../model/paths.js";
 import { type Key, NULL_KEY } from "../values/keys.js";
-import { conditionsOf, type Filter, mapConditions, oneOf, type Related } from "./filter.js";
+import { matchingRows } from "./execute/select.js";
+import { NO_ROWS, type Task } from "./execute/tasks.js";
+import { conditionsOf, type Filter, mapConditions, oneOf, type Related } from "./parse/filter.js";
 import type { Reader } from "./reader.js";
-import { matchingRows } from "./select.js";
-import { NO_ROWS, type Task } from "./tasks.js";
 import { leads } from "./walkable.js";
 
 const MAX_VALUES = 100_000;

@@ -1,8 +1,8 @@
 /** Plans how each condition is tested: on an entry, on another index or, last of all, on the document. */
 import type { Index, Path } from "../model/model.js";
 import { type Costed, othersThan, type Problem, shareOf, sizeOf } from "./estimates.js";
-import { ALWAYS, and, conditionsOf, conjunctsOf, type Filter } from "./filter.js";
-import type { Term } from "./order.js";
+import { ALWAYS, and, conditionsOf, conjunctsOf, type Filter } from "./parse/filter.js";
+import type { Term } from "./parse/order.js";
 import type { Sieve } from "./plan.js";
 import { DOCUMENT_COST } from "./reader.js";
 import { isRun, type Source } from "./sources.js";

@@ -1,10 +1,10 @@
 /** Which parts of which indexes hold the documents that a filter matches. */
 import type { Collection, Index, Path, Route } from "../model/model.js";
 import { under } from "../model/paths.js";
-import { cut, entryRange, isCut, isExact, widthAt } from "../storage/entries.js";
+import { cut, entryRange, isCut, isExact, widthAt } from "../storage/btree/entries.js";
 import type { Key } from "../values/keys.js";
 import { ANY, onlyKey, type Range, type Ranges } from "../values/ranges.js";
-import { conjunctsOf, type Filter } from "./filter.js";
+import { conjunctsOf, type Filter } from "./parse/filter.js";
 
 /** Entries that include those of every document that matches. */
 export type Source =

@@ -1,18 +1,18 @@
 /** Reads an index in a query's order. */
-import { partEnd, partOf, widthAt } from "../storage/entries.js";
+import { partEnd, partOf, widthAt } from "../storage/btree/entries.js";
 import { type Key, NULL_KEY } from "../values/keys.js";
 import { ANY, beyond, intersect, NOT_NULL, ONLY_NULL, type Range, startingWith } from "../values/ranges.js";
-import { ALWAYS, and, equals } from "./filter.js";
+import { Row } from "./execute/row.js";
+import { select } from "./execute/select.js";
+import { sortRows } from "./execute/sorting.js";
+import { BATCH, type Batch, type Rows } from "./execute/tasks.js";
 import { gather, pass } from "./gather.js";
-import type { Position } from "./order.js";
+import { ALWAYS, and, equals } from "./parse/filter.js";
+import type { Position } from "./parse/order.js";
+import { type Query, type Start, stillWanted } from "./plan/query.js";
 import type { Walk } from "./plan.js";
-import { type Query, type Start, stillWanted } from "./query.js";
 import type { Reader } from "./reader.js";
-import { Row } from "./row.js";
-import { select } from "./select.js";
-import { sortRows } from "./sorting.js";
 import { entryRangesOf } from "./sources.js";
-import { BATCH, type Batch, type Rows } from "./tasks.js";
 
 /** A run of up to this many entries is read sooner than it is leapt over. */
 const SHORT_RUN = 16;

@@ -1,8 +1,8 @@
 /** Which indexes are in a query's order. */
 import type { Index, Path } from "../model/model.js";
-import { isOwn, type Term } from "./order.js";
+import { isOwn, type Term } from "./parse/order.js";
+import type { Query } from "./plan/query.js";
 import type { Walk } from "./plan.js";
-import type { Query } from "./query.js";
 import { repeats, type Scan } from "./sources.js";
 import type { Statistics } from "./statistics.js";
 

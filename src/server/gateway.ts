@@ -5,7 +5,7 @@ import type { Session } from "../database/session.js";
 import { httpError } from "../graphql/errors.js";
 import type { Answer } from "../graphql/executor.js";
 import { ResponseStream } from "../graphql/stream.js";
-import { andThen, type MaybePromise } from "../query/tasks.js";
+import { andThen, type MaybePromise } from "../query/execute/tasks.js";
 import { SortieError } from "../values/errors.js";
 import { readParams, readSearch } from "./body.js";
 import { graphiqlOptions, renderPage, tabsFor } from "./graphiql.js";

@@ -1,6 +1,6 @@
 import { destination, type Logger, pino } from "pino";
 import type { Session } from "../database/session.js";
-import { adviceFor } from "../query/advice.js";
+import { adviceFor } from "../query/plan/advice.js";
 import type { Observer } from "./service.js";
 
 export type Log = Logger;

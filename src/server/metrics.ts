@@ -1,6 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
-import { buildsOf } from "../storage/building.js";
-import { Cost } from "../storage/state.js";
+import { buildsOf } from "../storage/maintenance/building.js";
+import { Cost } from "../storage/mvcc/state.js";
 import type { Observer, Service } from "./service.js";
 
 const COSTS = {

@@ -1,7 +1,7 @@
 import { LIMIT_NAMES, type Limits } from "../database/limits.js";
 import { knownArguments } from "../database/reading.js";
 import type { Extend } from "../graphql/extend.js";
-import { MAX_PAGE_SIZE } from "../query/page.js";
+import { MAX_PAGE_SIZE } from "../query/execute/page.js";
 import { refuse } from "../values/errors.js";
 import type { OriginOptions } from "./origins.js";
 import type { AccessOptions } from "./tokens.js";

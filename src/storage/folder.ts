@@ -1,17 +1,14 @@
 import { accessSync, constants, existsSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { messageOf, SortieError } from "../values/errors.js";
-import { flawOf } from "./datafile.js";
-import { installFile, syncFolder } from "./install.js";
-import { EMPTY_STATE } from "./state.js";
-import { openMeta, openRoot, openTables, reserveLockFile, type Tables } from "./tables.js";
+import { messageOf, SortieError, unavailable } from "../values/errors.js";
+import { flawOf } from "./lmdb/datafile.js";
+import { installFile, syncFolder } from "./lmdb/install.js";
+import { openMeta, openRoot, openTables, reserveLockFile, type Tables } from "./lmdb/tables.js";
+import { EMPTY_STATE } from "./mvcc/state.js";
 
 /** The version of docs/storage-format.md. */
 export const FORMAT = 1;
 export const DATA_FILE = "data.mdb";
-
-export const unavailable = (message: string, cause?: unknown): SortieError =>
-  new SortieError("UNAVAILABLE", message, { cause });
 
 /** Opens the database in `folder`, making an empty one if there is none and `create` is set. Never makes one over anything. */
 export async function openFolder(folder: string, create: boolean): Promise<Tables> {

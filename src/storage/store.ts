@@ -1,13 +1,13 @@
 import type { Transaction } from "lmdb";
 import type { Model } from "../model/model.js";
-import { messageOf, SortieError } from "../values/errors.js";
+import { messageOf, SortieError, unavailable } from "../values/errors.js";
 import { clock } from "../values/time.js";
-import { digestOf, NO_MODEL, readCatalog } from "./catalog.js";
-import { Commit } from "./commit.js";
-import { openFolder, unavailable } from "./folder.js";
-import { Snapshot } from "./snapshot.js";
-import { Cost, parseState, type State } from "./state.js";
-import type { Tables } from "./tables.js";
+import { openFolder } from "./folder.js";
+import type { Tables } from "./lmdb/tables.js";
+import { digestOf, NO_MODEL, readCatalog } from "./mvcc/catalog.js";
+import { Commit } from "./mvcc/commit.js";
+import { Snapshot } from "./mvcc/snapshot.js";
+import { Cost, parseState, type State } from "./mvcc/state.js";
 
 /** A database folder, open. Any number of processes may have it open, and each sees the others' commits. */
 export class Store {
@@ -114,8 +114,8 @@ export class Store {
     const json = this.#readMeta("state");
     const state: State = JSON.parse(json);
     // Each commit finds its model anew, so a process with an older schema cannot write stale entries.
-    const basis = { tables: this.#tables, model: this.#modelOf(state), state, cost, released: false };
-    const commit = new Commit(basis, Math.max(clock(), state.time + 1), this.folder);
+    const context = { tables: this.#tables, model: this.#modelOf(state), state, cost, released: false };
+    const commit = new Commit(context, Math.max(clock(), state.time + 1), this.folder);
     try {
       const result = work(commit);
       const changed = JSON.stringify(state);

@@ -2,7 +2,7 @@
 import { setImmediate } from "node:timers/promises";
 import { printField, writableFields } from "../model/documents.js";
 import type { Collection, Document, Field } from "../model/model.js";
-import type { Snapshot } from "../storage/snapshot.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import type { Value } from "../values/scalars.js";
 import { plainCell, textCell } from "./csv.js";
 import { Output } from "./output.js";

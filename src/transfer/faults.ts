@@ -1,6 +1,6 @@
 /** The bad rows of an import. Each is known by its number alone, and is found again by reading its file once more. */
 import type { Collection } from "../model/model.js";
-import { Sorter } from "../storage/sorter.js";
+import { Sorter } from "../storage/btree/sorter.js";
 import { refuse } from "../values/errors.js";
 import { integerKey, integerOf, keyEnd } from "../values/keys.js";
 import { inColumn } from "./columns.js";

@@ -2,7 +2,7 @@
 import { statSync } from "node:fs";
 import { changeSchema, type Engine } from "../database/engine.js";
 import type { Collection } from "../model/model.js";
-import type { Commit } from "../storage/commit.js";
+import type { Commit } from "../storage/mvcc/commit.js";
 import { refuse, SortieError } from "../values/errors.js";
 import { BulkWriter } from "../write/bulk.js";
 import { Columns } from "./columns.js";

@@ -29,6 +29,9 @@ export function refuse(message: string): never {
   throw new SortieError("BAD_USER_INPUT", message);
 }
 
+export const unavailable = (message: string, cause?: unknown): SortieError =>
+  new SortieError("UNAVAILABLE", message, { cause });
+
 /** `error` with `place` before its message, if it is meant for the caller. */
 export function placed(place: string, error: unknown): unknown {
   return error instanceof SortieError ? new SortieError(error.code, `${place}: ${error.message}`) : error;

@@ -1,8 +1,8 @@
 import { nameOf } from "../model/documents.js";
 import { type Collection, type Document, ID } from "../model/model.js";
-import { finish } from "../query/tasks.js";
-import type { Snapshot } from "../storage/snapshot.js";
-import { damageIn } from "../storage/verify.js";
+import { finish } from "../query/execute/tasks.js";
+import { damageIn } from "../storage/integrity/verify.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { exists, missingTarget, targetsOf } from "./constraints.js";
 import { duplicatesIn } from "./duplicates.js";
 

@@ -2,11 +2,11 @@
 import { crc32 } from "node:zlib";
 import { nameOf } from "../model/documents.js";
 import { type Collection, type Document, ID, type Index, type Unique } from "../model/model.js";
+import { Row } from "../query/execute/row.js";
+import { BATCH, NO_ROWS, type Task } from "../query/execute/tasks.js";
 import { Reader } from "../query/reader.js";
-import { Row } from "../query/row.js";
-import { BATCH, NO_ROWS, type Task } from "../query/tasks.js";
-import { entriesOf, idOf } from "../storage/entries.js";
-import type { Snapshot } from "../storage/snapshot.js";
+import { entriesOf, idOf } from "../storage/btree/entries.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { END, type Key, NULL_KEY } from "../values/keys.js";
 import { describeShared } from "./constraints.js";
 

@@ -2,9 +2,9 @@
 import { nameOf } from "../model/documents.js";
 import { needsReading, obstaclesIn, successorOf } from "../model/migration.js";
 import { type Collection, type Document, ID, type Model, type Reference } from "../model/model.js";
-import { writeCatalog } from "../storage/catalog.js";
-import type { Commit } from "../storage/commit.js";
-import type { Snapshot } from "../storage/snapshot.js";
+import { writeCatalog } from "../storage/mvcc/catalog.js";
+import type { Commit } from "../storage/mvcc/commit.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { refuse } from "../values/errors.js";
 import { exists, missingTarget, targetsOf } from "./constraints.js";
 

@@ -1,5 +1,5 @@
 import type { Collection } from "../model/model.js";
-import { ALWAYS, type Filter } from "../query/filter.js";
+import { ALWAYS, type Filter } from "../query/parse/filter.js";
 
 export type Action = "READ" | "CREATE" | "UPDATE" | "DELETE";
 

@@ -2,11 +2,11 @@
 import { nameOf } from "../model/documents.js";
 import { type Collection, type Document, type Field, ID, type Reference } from "../model/model.js";
 import { argumentName } from "../model/names.js";
-import { equals } from "../query/filter.js";
+import { finish } from "../query/execute/tasks.js";
+import { equals } from "../query/parse/filter.js";
+import { findById } from "../query/parse/selection.js";
 import type { Reader } from "../query/reader.js";
-import { findById } from "../query/selection.js";
-import { finish } from "../query/tasks.js";
-import type { Snapshot } from "../storage/snapshot.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { SortieError } from "../values/errors.js";
 import { idKey, type Key } from "../values/keys.js";
 import { isList, type Value } from "../values/scalars.js";

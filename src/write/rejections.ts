@@ -2,8 +2,8 @@
 import { nameOf } from "../model/documents.js";
 import { type Collection, type Document, TS, type Unique } from "../model/model.js";
 import { argumentName } from "../model/names.js";
-import { equals } from "../query/filter.js";
-import type { Commit } from "../storage/commit.js";
+import { equals } from "../query/parse/filter.js";
+import type { Commit } from "../storage/mvcc/commit.js";
 import { idOfKey, type Key } from "../values/keys.js";
 import { describeShared, firstMatch, referencesInto, rivalOf } from "./constraints.js";
 

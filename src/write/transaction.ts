@@ -3,11 +3,11 @@ import { complete, elementsOf, nameOf, parsePatch } from "../model/documents.js"
 import { type Collection, type Document, ID, type Path, TS } from "../model/model.js";
 import { argumentName } from "../model/names.js";
 import { findCollection } from "../model/paths.js";
-import { readFieldNames } from "../query/order.js";
-import { readCount } from "../query/page.js";
-import { type Arguments, findById, findFirst, readId, restrictFilter } from "../query/selection.js";
-import { readWhere } from "../query/where.js";
-import type { Commit } from "../storage/commit.js";
+import { readCount } from "../query/execute/page.js";
+import { readFieldNames } from "../query/parse/order.js";
+import { type Arguments, findById, findFirst, readId, restrictFilter } from "../query/parse/selection.js";
+import { readWhere } from "../query/parse/where.js";
+import type { Commit } from "../storage/mvcc/commit.js";
 import { listed, placed, refuse, SortieError } from "../values/errors.js";
 import { idKey, idOfKey, type Key } from "../values/keys.js";
 import { parseScalar, scalar, type Value } from "../values/scalars.js";

@@ -1,12 +1,12 @@
 import { nameOf } from "../model/documents.js";
 import { type Collection, type Document, ID, TS } from "../model/model.js";
-import { conditionsOf, equals, type Filter } from "../query/filter.js";
+import { matches } from "../query/execute/evaluate.js";
+import { Row } from "../query/execute/row.js";
+import { matchingRows } from "../query/execute/select.js";
+import type { Task } from "../query/execute/tasks.js";
+import { conditionsOf, equals, type Filter } from "../query/parse/filter.js";
 import { Reader } from "../query/reader.js";
-import { Row } from "../query/row.js";
-import { matchingRows } from "../query/select.js";
-import { matches } from "../query/sift.js";
-import type { Task } from "../query/tasks.js";
-import type { Commit } from "../storage/commit.js";
+import type { Commit } from "../storage/mvcc/commit.js";
 import { SortieError } from "../values/errors.js";
 import { idKey, type Key } from "../values/keys.js";
 import { checkUnique, exists, referencesInto } from "./constraints.js";

@@ -9,8 +9,8 @@ import { replay } from "../../src/cluster/replay.js";
 import { standingOf } from "../../src/cluster/schemas.js";
 import { partsIn, Spool } from "../../src/cluster/spool.js";
 import { changeSchema } from "../../src/database/engine.js";
-import { Commit } from "../../src/storage/commit.js";
-import { recordsOf } from "../../src/storage/scan.js";
+import { Commit } from "../../src/storage/mvcc/commit.js";
+import { recordsOf } from "../../src/storage/mvcc/scan.js";
 import { Store } from "../../src/storage/store.js";
 import { checkDatabase } from "../../src/write/check.js";
 import { transact } from "../../src/write/transaction.js";
@@ -31,7 +31,7 @@ async function newStore() {
 
 const contentOf = (store) =>
   store.read((snapshot) => ({
-    state: { ...snapshot.basis.state, cluster: undefined },
+    state: { ...snapshot.context.state, cluster: undefined },
     tables: ["documents", "entries", "history", "changes"].map((name) =>
       Array.from(recordsOf(snapshot, name), ({ key, value }) => key + value.toString("latin1")),
     ),
@@ -82,7 +82,7 @@ test("a replay leaves the same bytes as the transactions would have, and a rehea
     expect(contentOf(writer)).toEqual(before);
     await Promise.all([apply(writer), apply(follower), apply(follower)]);
     const runAt = (time, at) =>
-      direct.write(({ snapshot }) => works[at](new Commit(snapshot.basis, time, direct.folder)));
+      direct.write(({ snapshot }) => works[at](new Commit(snapshot.context, time, direct.folder)));
     await Promise.allSettled(times.map(runAt));
     for (const store of [writer, follower]) expect(contentOf(store)).toEqual(contentOf(direct));
   }

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { beforeAll, expect, test } from "vitest";
-import { historyKey } from "../../src/storage/history.js";
-import { encodeDocument, stamp } from "../../src/storage/records.js";
-import { recordsOf } from "../../src/storage/scan.js";
+import { historyKey } from "../../src/storage/mvcc/history.js";
+import { encodeDocument, stamp } from "../../src/storage/mvcc/records.js";
+import { recordsOf } from "../../src/storage/mvcc/scan.js";
 import { idKey, integerKey } from "../../src/values/keys.js";
 import { checkDatabase } from "../../src/write/check.js";
 import { openWith } from "../support/database.js";

@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
-import { restore } from "../../src/storage/backup.js";
+import { restore } from "../../src/storage/backup/backup.js";
 import { folderWith } from "../support/folders.js";
 import { findingsOf, openChecked, purge, recordsIn } from "../support/upkeep.js";
 

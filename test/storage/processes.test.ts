@@ -90,11 +90,13 @@ test("a write that was prepared under the old schema keeps the new one's indexes
 
 test("a server frees the reader of a process that was killed", async () => {
   const script = `const { Store } = await import("./dist/storage/store.js");
-    const { basis } = (await Store.open(process.argv[1], { create: false })).snapshot();
-    console.log(basis.tables.root.readerList());
+    const { context } = (await Store.open(process.argv[1], { create: false })).snapshot();
+    console.log(context.tables.root.readerList());
     process.kill(process.pid, "SIGKILL");`;
   const { pid, stdout } = spawnSync(process.execPath, ["--input-type=module", "-e", script, db.folder], { cwd: ROOT });
   const slot = new RegExp(`^ *${pid} `, "m");
   expect(String(stdout)).toMatch(slot);
-  await expect.poll(() => db.engine.store.read(({ basis }) => basis.tables.root.readerList()), SOON).not.toMatch(slot);
+  await expect
+    .poll(() => db.engine.store.read(({ context }) => context.tables.root.readerList()), SOON)
+    .not.toMatch(slot);
 });

@@ -45,7 +45,7 @@ test("a pinned cursor sees no later write, and an unpinned one sees all", async 
 test("a pinned cursor holds no LMDB reader, and outlives a restart", async () => {
   const db = await openWith(SHOP, STOCK);
   const cursor = await endCursor(db, "first: 1, snapshot: true");
-  const { root } = db.engine.store.read(({ basis }) => basis.tables);
+  const { root } = db.engine.store.read(({ context }) => context.tables);
   const pinnedAt = root.getStats().lastTxnId;
   await db.ask(`mutation { ${UPHEAVAL} }`);
   db.engine.store.read(() => {});

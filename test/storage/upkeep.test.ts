@@ -1,12 +1,12 @@
 import { statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { startUpkeep } from "../../src/database/upkeep.js";
-import { buildStep, buildsOf } from "../../src/storage/building.js";
-import { writeCatalog } from "../../src/storage/catalog.js";
-import { purgeStep } from "../../src/storage/purge.js";
-import { stamp } from "../../src/storage/records.js";
-import { recordsOf } from "../../src/storage/scan.js";
+import { startMaintenance } from "../../src/database/maintenance.js";
+import { buildStep, buildsOf } from "../../src/storage/maintenance/building.js";
+import { purgeStep } from "../../src/storage/maintenance/purge.js";
+import { writeCatalog } from "../../src/storage/mvcc/catalog.js";
+import { stamp } from "../../src/storage/mvcc/records.js";
+import { recordsOf } from "../../src/storage/mvcc/scan.js";
 import { UNICODE_VERSION } from "../../src/values/text.js";
 import { openWith } from "../support/database.js";
 import { findingsOf, purge, recordsIn } from "../support/upkeep.js";
@@ -39,7 +39,7 @@ test("upkeep takes a build up where it stopped, reports its progress, and lets w
 
   const db = await openWith(INDEXED, {}, { folder: first.folder });
   const progress = [];
-  const stop = startUpkeep(db.engine, { cursorTtl: 0, onProgress: (builds) => progress.push(builds[0]?.done) });
+  const stop = startMaintenance(db.engine, { cursorTtl: 0, onProgress: (builds) => progress.push(builds[0]?.done) });
   await db.ask("mutation { updateRow(id: 4400, set: {n: -1}) { id } }");
   expect(db.engine.store.read(buildsOf)).toHaveLength(1);
   await expect.poll(() => progress, SOON).toEqual([100, 2100, 4100, undefined]);
@@ -61,7 +61,7 @@ test("a purge that fails is reported once, and stops no build", async () => {
   const plant = (bytes) => db.engine.store.write(({ tables }) => tables.history.putSync(key, bytes));
   await plant(stamp(1));
   const errors = [];
-  const stop = startUpkeep(db.engine, { cursorTtl: 0, onError: (error) => errors.push(error) });
+  const stop = startMaintenance(db.engine, { cursorTtl: 0, onError: (error) => errors.push(error) });
   await expect.poll(() => [errors.length, db.engine.store.read(buildsOf)], SOON).toEqual([1, []]);
   await plant(value);
   await expect.poll(() => recordsIn(db, "history"), SOON).toEqual([]);

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { Etcd3 } from "etcd3";
 import { expect, vi } from "vitest";
 import { startEtcd } from "../../bench/etcd.js";
-import { recordsOf } from "../../src/storage/scan.js";
+import { recordsOf } from "../../src/storage/mvcc/scan.js";
 import { Store } from "../../src/storage/store.js";
 import { checkDatabase } from "../../src/write/check.js";
 import { atEnd, folderWith } from "./folders.js";
@@ -58,7 +58,7 @@ export async function expectEqualCopies(nodes) {
 }
 
 function summaryOf(snapshot) {
-  const { catalog, time, lastId, cluster } = snapshot.basis.state;
+  const { catalog, time, lastId, cluster } = snapshot.context.state;
   const hash = createHash("sha256");
   for (const name of ["documents", "entries", "history", "changes"]) {
     for (const { key, value } of recordsOf(snapshot, name)) hash.update(key).update(value);

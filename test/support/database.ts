@@ -3,7 +3,7 @@ import { ADMIN } from "../../src/access/caller.js";
 import { Engine } from "../../src/database/engine.js";
 import { DEFAULT_SETTINGS, Session } from "../../src/database/session.js";
 import { Executor } from "../../src/graphql/executor.js";
-import { buildStep } from "../../src/storage/building.js";
+import { buildStep } from "../../src/storage/maintenance/building.js";
 import { clientOf } from "./client.js";
 import { atEnd, folderWith } from "./folders.js";
 

@@ -1,6 +1,6 @@
 import { afterEach, expect } from "vitest";
-import { purgeStep } from "../../src/storage/purge.js";
-import { recordsOf } from "../../src/storage/scan.js";
+import { purgeStep } from "../../src/storage/maintenance/purge.js";
+import { recordsOf } from "../../src/storage/mvcc/scan.js";
 import { checkDatabase } from "../../src/write/check.js";
 import { openWith } from "./database.js";
 

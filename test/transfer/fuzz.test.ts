@@ -1,7 +1,7 @@
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Sorter } from "../../src/storage/sorter.js";
+import { Sorter } from "../../src/storage/btree/sorter.js";
 import { csvRecords } from "../../src/transfer/csv.js";
 import { jsonLines, jsonObjects } from "../../src/transfer/json.js";
 import { folderWith } from "../support/folders.js";

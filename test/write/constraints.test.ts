@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { finish } from "../../src/query/tasks.js";
+import { finish } from "../../src/query/execute/tasks.js";
 import { duplicatesIn } from "../../src/write/duplicates.js";
 import { findingsOf } from "../support/upkeep.js";
 import { openWritable } from "./shop.js";

@@ -32,7 +32,7 @@ test("a mutation that is skipped does not run, and one in a fragment runs once",
 
 test("concurrent requests share disk commits, each has its own time, and a failure touches no other", async () => {
   const db = await openWritable();
-  const diskCommits = () => db.engine.store.read(({ basis }) => basis.tables.root.getStats().lastTxnId);
+  const diskCommits = () => db.engine.store.read(({ context }) => context.tables.root.getStats().lastTxnId);
   const before = diskCommits();
   const responses = await Promise.all(
     Array.from({ length: 60 }, (_, at) =>

@@ -1,0 +1,115 @@
+/** Tests rows against filters, a batch at a time. */
+import type { Link } from "../../model/model.js";
+import { joinKey, valueAt } from "../../model/paths.js";
+import { type Key, NULL_KEY } from "../../values/keys.js";
+import { contains } from "../../values/ranges.js";
+import { isList } from "../../values/scalars.js";
+import { fold } from "../../values/text.js";
+import { ALWAYS, and, equals, type Filter, type Related, type TextMatch } from "../parse/filter.js";
+import { termOf } from "../parse/order.js";
+import { queryOf } from "../plan/query.js";
+import type { Reader } from "../reader.js";
+import type { Row } from "./row.js";
+import { select } from "./select.js";
+import { type Batch, NO_ROWS, type Task, take } from "./tasks.js";
+
+const TESTS_IN_A_STEP = 8;
+
+/** The rows that match, in the same order. */
+export function* sift(rows: Batch, filter: Filter): Task<Batch> {
+  if (rows.length === 0) return rows;
+  switch (filter.kind) {
+    case "and": {
+      let passed = rows;
+      for (const [at, part] of filter.filters.entries()) {
+        passed = yield* sift(passed, part);
+        if (at % TESTS_IN_A_STEP === TESTS_IN_A_STEP - 1) yield NO_ROWS;
+      }
+      return passed;
+    }
+    case "or": {
+      let failed = rows;
+      for (const part of filter.filters) {
+        failed = except(failed, yield* sift(failed, part));
+        yield NO_ROWS;
+      }
+      return except(rows, failed);
+    }
+    case "not":
+      return except(rows, yield* sift(rows, filter.filter));
+    case "within": {
+      const { path, ranges } = filter;
+      return rows.filter((row) =>
+        path.many ? row.keys(path).some((key) => contains(ranges, key)) : contains(ranges, row.key(path)),
+      );
+    }
+    case "text":
+      return rows.filter((row) => matchesText(row, filter));
+    default: {
+      const passed: Row[] = [];
+      for (const row of rows) if (yield* matchesOther(row, filter)) passed.push(row);
+      return passed;
+    }
+  }
+}
+
+export function* matches(row: Row | undefined, filter: Filter): Task<boolean> {
+  return row !== undefined && (filter === ALWAYS || (yield* sift([row], filter)).length > 0);
+}
+
+/** `some` must be a subsequence of `rows`. */
+function except(rows: Batch, some: Batch): Batch {
+  let at = 0;
+  return rows.filter((row) => row !== some[at] || ++at < 0);
+}
+
+function matchesText(row: Row, { path, operator, text, folded }: TextMatch): boolean {
+  const value = row.value(path);
+  return typeof value === "string" && (folded ? fold(value) : value)[operator](text);
+}
+
+function* matchesOther(row: Row, filter: Extract<Filter, { kind: "some" | "related" | "still" }>): Task<boolean> {
+  if (filter.kind === "still") {
+    const now = row.reader.present.row(row.collection, row.id);
+    return !now || (yield* matches(now, filter.filter));
+  }
+  if (filter.kind === "related") {
+    for (const key of joinKeysOf(row, filter.link)) if (yield* hasTarget(row.reader, filter, key)) return true;
+    return false;
+  }
+  const value = valueAt(row.document, filter.route);
+  const elements = filter.route.many && isList(value) ? value : [value];
+  if (filter.route.fields.at(-1)?.type.kind !== "Embedded") return value !== null && elements.length > 0;
+  const objects = elements.filter(isList).map((object) => row.embedded(object));
+  return (yield* sift(objects, filter.filter)).length > 0;
+}
+
+/** The keys to look for under `link.to`. */
+export function joinKeysOf(row: Row, { from, to }: Link): Key[] {
+  const keys =
+    from.type.kind === to.type.kind ? row.keys(from) : row.values(from).map((value) => joinKey(from, to, value));
+  return keys.filter((key) => key !== NULL_KEY);
+}
+
+const MAX_VERDICTS = 100_000;
+const verdictsOf = (_: Reader, __: Related): Map<Key, boolean> => new Map();
+
+function* hasTarget(reader: Reader, condition: Related, key: Key): Task<boolean> {
+  const verdicts = reader.recall(verdictsOf, condition);
+  const known = verdicts.get(key);
+  if (known !== undefined) return known;
+  const verdict = (yield* firstTarget(reader, condition.link, key, condition.filter)) !== undefined;
+  if (verdicts.size < MAX_VERDICTS) verdicts.set(key, verdict);
+  yield NO_ROWS;
+  return verdict;
+}
+
+/** The document with the lowest id that has `key` under `link.to` and matches. */
+export function* firstTarget(reader: Reader, { target, to }: Link, key: Key, filter: Filter): Task<Row | undefined> {
+  if (to.name === "id") {
+    const row = reader.row(target, key);
+    return (yield* matches(row, filter)) ? row : undefined;
+  }
+  const query = queryOf(target, and([equals(to, key), filter]), [termOf(target.id)], 1);
+  return (yield* take(select(reader, query), 1))[0];
+}

@@ -1,0 +1,88 @@
+/** Reads the operators of scalars and of lists of scalars. */
+import { elementsOf, propertiesOf } from "../../model/documents.js";
+import type { Path } from "../../model/model.js";
+import { END, type Key, keyOf, NULL_KEY } from "../../values/keys.js";
+import { NOT_NULL, ONLY_NULL, startingWith, unite } from "../../values/ranges.js";
+import { scalar } from "../../values/scalars.js";
+import { fold, foldPrefix } from "../../values/text.js";
+import { foldKey } from "../../values/textkeys.js";
+import { ALWAYS, and, equals, type Filter, not, oneOf, some, within } from "./filter.js";
+import { operandOf, type Place, readAll, unknownOperator } from "./place.js";
+
+const OPERATORS = {
+  scalar: ["eq", "ne", "in", "notIn", "lt", "lte", "gt", "gte", "isNull"],
+  text: ["startsWith", "endsWith", "contains", "insensitive"],
+  list: ["has", "hasAny", "hasAll", "isEmpty"],
+} as const;
+
+export function readList(path: Path, input: unknown, place: Place): Filter {
+  return readAll(input, place, (operator, operand, inner) => {
+    const key = (element: unknown): Key => keyOf(path.type, operandOf(path.type, element, inner));
+    if (operator === "has") return equals(path, key(operand));
+    if (operator === "hasAny") return oneOf(path, elementsOf(operand).map(key));
+    if (operator === "hasAll") return and(elementsOf(operand).map((element) => equals(path, key(element))));
+    if (operator !== "isEmpty") return unknownOperator(operator, OPERATORS.list, place);
+    const filled = some(path, ALWAYS);
+    // An empty list is indexed as a null.
+    return operandOf(scalar("Boolean"), operand, inner) ? and([within(path, ONLY_NULL), not(filled)]) : filled;
+  });
+}
+
+export function readScalar(path: Path, input: unknown, place: Place): Filter {
+  const isText = path.type.kind === "String";
+  const folded =
+    isText && propertiesOf(input, place.name).some(([name, value]) => name === "insensitive" && value === true);
+
+  return readAll(input, place, (operator, operand, inner) => {
+    const key = (element = operand): Key => keyOf(path.type, operandOf(path.type, element, inner));
+    const text = (element = operand): string => String(operandOf(path.type, element, inner));
+    const anyOf = (elements: readonly unknown[]): Filter =>
+      oneOf(
+        path,
+        elements.map((element) => (folded ? foldKey(fold(text(element ?? null)), true) : key(element ?? null))),
+      );
+    const between = (low: Key, high: Key): Filter => within(path, unite([{ low, high }]));
+    const prefixed = (prefix: string): Filter => within(path, [startingWith(foldKey(prefix, false))]);
+    const match = (method: "startsWith" | "endsWith" | "includes"): Filter => ({
+      kind: "text",
+      path,
+      operator: method,
+      text: folded ? fold(text()) : text(),
+      folded,
+    });
+
+    switch (operator) {
+      case "eq":
+        return anyOf([operand]);
+      case "ne":
+        return not(anyOf([operand]));
+      case "in":
+        return anyOf(elementsOf(operand));
+      case "notIn":
+        return not(anyOf(elementsOf(operand)));
+      case "lt":
+        return between("", key());
+      case "lte":
+        return between("", key() + END);
+      case "gt":
+        return between(key() + END, NULL_KEY);
+      case "gte":
+        return between(key(), NULL_KEY);
+      case "isNull":
+        return within(path, operandOf(scalar("Boolean"), operand, inner) ? ONLY_NULL : NOT_NULL);
+    }
+    switch (isText && operator) {
+      case "startsWith":
+        return folded ? prefixed(fold(text())) : and([prefixed(foldPrefix(text())), match("startsWith")]);
+      case "endsWith":
+        return match("endsWith");
+      case "contains":
+        return match("includes");
+      case "insensitive":
+        operandOf(scalar("Boolean"), operand, inner);
+        return ALWAYS;
+      default:
+        return unknownOperator(operator, [...OPERATORS.scalar, ...(isText ? OPERATORS.text : [])], place);
+    }
+  });
+}

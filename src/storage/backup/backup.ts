@@ -1,0 +1,86 @@
+/** A backup holds every record of one snapshot, and none of LMDB's pages. So it restores compactly, on any machine. */
+import { existsSync } from "node:fs";
+import { type FileHandle, open } from "node:fs/promises";
+import { join } from "node:path";
+import { messageOf, refuse, SortieError, unavailable } from "../../values/errors.js";
+import { DATA_FILE, installDataFile, makeDataFile, requireVacant } from "../folder.js";
+import { installFile } from "../lmdb/install.js";
+import { TABLE_NAMES, type Tables } from "../lmdb/tables.js";
+import { recordsOf } from "../mvcc/scan.js";
+import type { Snapshot } from "../mvcc/snapshot.js";
+import type { Store } from "../store.js";
+import { type ArchivedRecord, readArchive, writeArchive } from "./archive.js";
+
+/** The other tables follow it, in the order of their names. */
+const META = 0;
+
+/**
+ * Writes the latest state, with its history, to a new file. Resolves to that state's time once the file is on disk.
+ * Writes go on meanwhile, and it gives way to the event loop between blocks.
+ */
+export async function backUp(store: Store, file: string): Promise<number> {
+  const taken = (): never => refuse(`${file} exists already. Name a new file, or remove that one first.`);
+  if (existsSync(file)) taken();
+  const snapshot = store.snapshot();
+  try {
+    const write = (draft: string): Promise<void> =>
+      withFile(draft, "w", (to) => writeArchive(to, everything(snapshot)));
+    return (await installFile(file, write)) ? snapshot.time : taken();
+  } catch (error) {
+    throw explained(error, `${file} could not be written`, "Make room, or name another place.");
+  } finally {
+    snapshot.release();
+  }
+}
+
+/** Makes a database in a new or empty folder. If the backup is not whole, it makes none. */
+export async function restore(file: string, folder: string): Promise<void> {
+  const taken = (): never => refuse(`${folder} holds a database already. Restore into a new folder.`);
+  try {
+    if (!existsSync(file)) refuse(`There is no file ${file}. Name one that the backup command wrote.`);
+    if (existsSync(join(folder, DATA_FILE))) taken();
+    requireVacant(folder);
+    const fill = (tables: Tables): Promise<void> =>
+      withFile(file, "r", async (from) => {
+        for await (const records of readArchive(from, file)) tables.root.transactionSync(() => load(tables, records));
+      });
+    if (!(await installDataFile(folder, (draft) => makeDataFile(draft, fill)))) taken();
+  } catch (error) {
+    throw explained(error, `${file} could not be restored into ${folder}`, "Check both paths, and that there is room.");
+  }
+}
+
+function* everything(snapshot: Snapshot): Iterable<ArchivedRecord> {
+  const { tables, transaction } = snapshot.liveContext();
+  for (const { key, value } of [...tables.meta.getRange({ transaction })]) {
+    yield { table: META, key, value: Buffer.from(value) };
+  }
+  for (const [at, name] of TABLE_NAMES.entries()) {
+    for (const { key, value } of recordsOf(snapshot, name)) yield { table: META + 1 + at, key, value };
+  }
+}
+
+function load(tables: Tables, records: Iterable<ArchivedRecord>): void {
+  for (const { table, key, value } of records) {
+    const name = TABLE_NAMES[table - META - 1];
+    if (!name) tables.meta.putSync(key, value.toString());
+    else if (!append(tables[name], key, value)) throw new Error("its keys are out of order");
+  }
+}
+
+/** lmdb's declarations leave out that this reports a key that is not the highest. */
+const append = (table: Tables["documents"], key: string, value: Buffer): unknown =>
+  table.putSync(key, value, { append: true });
+
+async function withFile(path: string, flags: string, work: (file: FileHandle) => Promise<void>): Promise<void> {
+  const file = await open(path, flags);
+  try {
+    await work(file);
+  } finally {
+    await file.close();
+  }
+}
+
+function explained(error: unknown, what: string, way: string): SortieError {
+  return error instanceof SortieError ? error : unavailable(`${what}: ${messageOf(error)}. ${way}`, error);
+}

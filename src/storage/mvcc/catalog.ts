@@ -1,0 +1,66 @@
+import { createHash } from "node:crypto";
+import { buildModel } from "../../model/build.js";
+import { needsConversion } from "../../model/conversion.js";
+import type { Layout } from "../../model/layout.js";
+import { successorOf } from "../../model/migration.js";
+import type { Model, SchemaFile } from "../../model/model.js";
+import type { Commit } from "./commit.js";
+import { rewriteDocuments } from "./rewrite.js";
+import { Snapshot } from "./snapshot.js";
+
+/** The schema's text and its numbers, from which any process builds the same model. */
+interface Catalog {
+  readonly files: readonly SchemaFile[];
+  readonly layout: Layout;
+}
+
+/** Stands in until a database is given its first schema. */
+export const NO_MODEL: Model = {
+  files: [],
+  layout: { next: 1, unicode: "", types: [], indexes: [] },
+  collections: [],
+  embedded: [],
+  enums: [],
+  globalIds: false,
+  directives: [],
+};
+
+export const digestOf = (json: string): string => createHash("sha256").update(json).digest("base64url").slice(0, 22);
+
+export function readCatalog(json: string): Model {
+  const { files, layout }: Catalog = JSON.parse(json);
+  // Under another version of Unicode the text indexes get new numbers here, so the stored ones are not read.
+  return { ...buildModel(files, { stored: layout }), layout };
+}
+
+/** Makes `model` the database's. New indexes start to build, and what it no longer has is dropped. Checks no document. */
+export function writeCatalog(commit: Commit, model: Model): void {
+  const { state } = commit;
+  const json = JSON.stringify({ files: model.files, layout: model.layout } satisfies Catalog);
+  commit.tables.meta.putSync("catalog", json);
+  state.catalog = digestOf(json);
+  state.time = commit.time;
+
+  const kept = new Set(
+    model.collections.flatMap(({ number, indexes }) => [number, ...indexes.map((index) => index.number)]),
+  );
+  for (const states of [state.collections, state.indexes]) {
+    for (const number of Object.keys(states).map(Number)) {
+      if (kept.has(number)) continue;
+      delete states[number];
+      state.dropped.push(number);
+    }
+  }
+  for (const collection of model.collections) {
+    const { count, changedAt } = commit.stateOf(collection);
+    for (const { number } of collection.indexes) {
+      state.indexes[number] ??= count === 0 ? { readyAt: changedAt } : { after: "", done: 0 };
+    }
+  }
+  for (const before of commit.model.collections) {
+    const after = successorOf(model, before);
+    if (after && needsConversion(before, after)) rewriteDocuments(commit, before, after);
+  }
+  commit.snapshot.release();
+  commit.snapshot = new Snapshot({ ...commit.snapshot.context, model, released: false });
+}

@@ -1,0 +1,173 @@
+import { type Collection, type Document, ID, type Index, type Model, TS } from "../../model/model.js";
+import { unavailable } from "../../values/errors.js";
+import { idKey, integerKey, type Key } from "../../values/keys.js";
+import { UNICODE_VERSION } from "../../values/text.js";
+import { entriesOf } from "../btree/entries.js";
+import { Sorter } from "../btree/sorter.js";
+import { Appender } from "../lmdb/appender.js";
+import type { Table, Tables } from "../lmdb/tables.js";
+import { historyKey } from "./history.js";
+import { changeKey } from "./log.js";
+import { decodeDocument, encodeDocument, stamp, timeOf } from "./records.js";
+import { Snapshot, type TransactionContext } from "./snapshot.js";
+import type { CollectionState, State } from "./state.js";
+
+/** What `inBulk` writes through. */
+interface Bulk {
+  readonly deferred: Sorter<Index>;
+  readonly documents: Appender;
+  readonly changes: Appender;
+}
+
+/**
+ * The work of one transaction, inside LMDB's write lock. Every write, whatever its source, is a call of `change`,
+ * which keeps documents, entries, history and the log in step. Its `snapshot` reads what it has written so far.
+ */
+export class Commit {
+  /** Later than that of every earlier commit. */
+  readonly time: number;
+  snapshot: Snapshot;
+  readonly #ts: bigint;
+  readonly #timeKey: Key;
+  readonly #stamp: Buffer;
+  readonly #folder: string;
+  #changes = 0;
+  /** The documents that it has deleted, which are in the log already if they come back. */
+  readonly #deleted = new Set<Key>();
+  #bulk: Bulk | undefined;
+
+  constructor(context: TransactionContext, time: number, folder: string) {
+    this.snapshot = new Snapshot(context);
+    this.time = time;
+    this.#ts = BigInt(time);
+    this.#timeKey = integerKey(time);
+    this.#stamp = stamp(time);
+    this.#folder = folder;
+  }
+
+  get model(): Model {
+    return this.snapshot.model;
+  }
+
+  get tables(): Tables {
+    return this.snapshot.context.tables;
+  }
+
+  /** Its own copy, which is stored when it ends. */
+  get state(): State {
+    return this.snapshot.context.state;
+  }
+
+  stateOf({ number }: Collection): CollectionState {
+    this.state.collections[number] ??= { count: 0, changedAt: 0, purged: [0, 0] };
+    return this.state.collections[number];
+  }
+
+  /** A free id, above every one generated before. */
+  generateId(collection: Collection): string {
+    do this.state.lastId = Math.max(this.state.lastId + 1, this.time);
+    while (this.has(collection, integerKey(this.state.lastId)));
+    return String(this.state.lastId);
+  }
+
+  /** Whether there is a document with this id. */
+  has(collection: Collection, id: Key): boolean {
+    const key = collection.primary.prefix + id;
+    return !this.#bulk?.documents.isPastEnd(key) && this.tables.documents.getBinaryFast(key) !== undefined;
+  }
+
+  /** Stores `values` as the document `id`, or deletes it. Returns the document as it now is. Checks no constraint. */
+  change(collection: Collection, id: string, values: Document): Document;
+  change(collection: Collection, id: string, values: Document | undefined): Document | undefined;
+  change(collection: Collection, id: string, values: Document | undefined): Document | undefined {
+    if (this.model.layout.unicode !== UNICODE_VERSION) {
+      throw unavailable("Another version of Node has rebuilt the text indexes. Run every process on one version.");
+    }
+    const { documents, changes } = this.#bulk ?? this.tables;
+    const own = idKey(id);
+    const key = collection.primary.prefix + own;
+    const old = this.#bulk?.documents.isPastEnd(key) ? undefined : this.tables.documents.getBinary(key);
+    if (!old && !values) return undefined;
+    const again = old ? timeOf(old) === this.time : this.#deleted.size > 0 && this.#deleted.has(key);
+    if (again) this.#flush();
+
+    const before = old && decodeDocument(collection, own, old);
+    const after = values?.slice();
+    if (after) {
+      after[ID] = id;
+      after[TS] = this.#ts;
+    } else this.#deleted.add(key);
+
+    if (old) this.#retire(this.tables.documents, key, old);
+    if (after) documents.putSync(key, encodeDocument(collection, after, this.time));
+    for (const index of collection.indexes) {
+      const entries = after ? entriesOf(index, own, after) : [];
+      for (const entry of before ? this.#retireEntries(index, entriesOf(index, own, before), entries) : entries) {
+        if (this.#bulk) this.#bulk.deferred.add(index, entry);
+        else this.#putEntry(this.tables.entries, index, entry);
+      }
+    }
+    if (!again) changes.putSync(changeKey(collection, this.#timeKey, this.#changes++), Buffer.from(own, "latin1"));
+
+    const state = this.stateOf(collection);
+    state.count += Number(after !== undefined) - Number(before !== undefined);
+    state.changedAt = this.state.time = this.time;
+    this.snapshot.cost.documentWrites++;
+    return after;
+  }
+
+  /** Runs `work`, then writes the entries that it added in sorted order. Until then, indexes must not be read. */
+  inBulk(work: () => void): void {
+    const deferred = new Sorter<Index>(this.#folder);
+    this.#bulk = {
+      deferred,
+      documents: new Appender(this.tables.documents),
+      changes: new Appender(this.tables.changes),
+    };
+    try {
+      work();
+      this.#flush();
+    } finally {
+      this.#bulk = undefined;
+      deferred.close();
+    }
+  }
+
+  #flush(): void {
+    const entries = new Appender(this.tables.entries);
+    this.#bulk?.deferred.drain(
+      (index, entry) => this.#putEntry(entries, index, entry),
+      (index) => index.number,
+    );
+  }
+
+  /** Retires those of `before` that are not in `after`. Returns those of `after` that are new. */
+  #retireEntries(index: Index, before: readonly Key[], after: readonly Key[]): readonly Key[] {
+    const { entries } = this.tables;
+    for (const entry of without(before, after)) {
+      const key = index.prefix + entry;
+      const old = entries.getBinary(key);
+      // An index that is being built may not have it yet.
+      if (old) this.#retire(entries, key, old);
+      this.snapshot.cost.indexWrites++;
+    }
+    return without(after, before);
+  }
+
+  #putEntry(entries: Table | Appender, index: Index, entry: Key): void {
+    entries.putSync(index.prefix + entry, this.#stamp);
+    this.snapshot.cost.indexWrites++;
+  }
+
+  /** Moves a value to history, unless this commit wrote it, in which case no state ever held it. */
+  #retire(table: Table, key: Key, value: Buffer): void {
+    if (timeOf(value) < this.time) this.tables.history.putSync(historyKey(key, this.time), value);
+    table.removeSync(key);
+  }
+}
+
+function without(keys: readonly Key[], others: readonly Key[]): readonly Key[] {
+  if (keys.length === 0 || others.length === 0) return keys;
+  const excluded = new Set(others);
+  return keys.filter((key) => !excluded.has(key));
+}

@@ -1,0 +1,68 @@
+import type { Key } from "../../values/keys.js";
+
+/** The record that every commit rewrites. It is stored as JSON. Times are microseconds since 1970. */
+export interface State {
+  /** A digest of the stored catalog. Empty until there is one. */
+  catalog: string;
+  /** The time of the last commit. */
+  time: number;
+  lastId: number;
+  /** By number. */
+  collections: Record<number, CollectionState>;
+  /** By number. */
+  indexes: Record<number, IndexState>;
+  /** The numbers of dropped collections and indexes whose keys are still to be deleted. */
+  dropped: number[];
+  /** Set in a node's copy of a cluster's database, which only the cluster's log may change. */
+  cluster?: Membership;
+}
+
+/** A place in the log of the cluster `id`: a position, and the id of the entry that ends there. */
+export interface Membership {
+  readonly id: string;
+  readonly position: number;
+  readonly entry: string;
+}
+
+export interface CollectionState {
+  count: number;
+  changedAt: number;
+  /** The last change that was purged. No state before its time can be read. */
+  purged: LogPosition;
+}
+
+export type IndexState =
+  /** It serves the states from this time on. */
+  | { readyAt: number }
+  /** It is being built in id order. Commits keep up the entries of every document meanwhile. */
+  | { after: Key; done: number };
+
+/** A place in a collection's change log: a commit's time, and the number of a change within the commit. */
+export type LogPosition = readonly [time: number, number: number];
+
+export const EMPTY_STATE: State = { catalog: "", time: 0, lastId: 0, collections: {}, indexes: {}, dropped: [] };
+
+/** Undefined if `json` is no state. */
+export function parseState(json: string): State | undefined {
+  try {
+    const state: State = JSON.parse(json);
+    const { catalog, time, lastId, collections, indexes, dropped, cluster } = state;
+    const numbers = [
+      ...[time, lastId, ...dropped, cluster ? cluster.position : 0],
+      ...Object.values(collections).flatMap(({ count, changedAt, purged }) => [count, changedAt, purged[0], purged[1]]),
+      ...Object.values(indexes).map((index) => ("after" in index ? index.done : index.readyAt)),
+    ];
+    return typeof catalog === "string" && numbers.every(Number.isSafeInteger) ? state : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** What a request has cost. */
+export class Cost {
+  /** Entries visited, skipped or counted. */
+  indexReads = 0;
+  documentReads = 0;
+  documentWrites = 0;
+  indexWrites = 0;
+}
