@@ -18,17 +18,24 @@ export type Gateway = YogaServerInstance<object, object>;
 
 const engines = new WeakMap<Database, Engine>();
 
-/** Opens a database. Until it is closed, it builds new indexes and purges expired history in the background. */
+/** Opens a database. Until it is closed, it builds new indexes, merges segments and purges expired history in the background. */
 export function openDatabase(options: DatabaseOptions = {}): Promise<Database> {
   refuseInTransaction();
   return open(options);
 }
 
 async function open(options: DatabaseOptions): Promise<Database> {
-  const { path = ".sortiedb", schema, allowDataLoss, cursorTtl = DEFAULT_CURSOR_TTL } = checkDatabaseOptions(options);
+  const {
+    path = ".sortiedb",
+    schema,
+    allowDataLoss,
+    cacheSize,
+    cursorTtl = DEFAULT_CURSOR_TTL,
+  } = checkDatabaseOptions(options);
   const engine = await Engine.open(
     path,
     schema === undefined ? undefined : { files: readSchemaFiles(schema), allowDataLoss },
+    { cacheSize },
   );
   const stopMaintenance = startMaintenance(engine, { cursorTtl });
   const database = libraryOf(engine, async () => {

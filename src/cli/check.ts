@@ -1,3 +1,4 @@
+import { REINDEX } from "../storage/columns/records.js";
 import { requireSoundPages } from "../storage/folder.js";
 import { buildsOf } from "../storage/maintenance/building.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
@@ -21,7 +22,10 @@ function report(snapshot: Snapshot, folder: string): void {
   for (const sentence of damage) console.log(sentence);
   if (damage.length > 0) {
     const found = `${damage.length === MOST_DAMAGE ? "at least " : ""}${counted(damage.length, "place")}`;
-    throw unavailable(`The database in ${folder} is damaged in ${found}. Restore a backup into a new folder.`);
+    const way = damage.every((sentence) => sentence.endsWith(REINDEX))
+      ? "The documents are whole, so sortiedb reindex mends it."
+      : "Restore a backup into a new folder.";
+    throw unavailable(`The database in ${folder} is damaged in ${found}. ${way}`);
   }
   console.log(`No damage: ${contentsOf(snapshot)}.`);
 }

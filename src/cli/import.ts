@@ -51,7 +51,8 @@ export async function withImportEngine<T>(
   work: (engine: Engine) => Promise<T>,
 ): Promise<T> {
   if (schema) checkSchema(schema.files);
-  const engine = new Engine(await Store.open(db, { create: schema !== undefined || cluster !== undefined }));
+  const create = schema !== undefined || cluster !== undefined;
+  const engine = new Engine(await withProgress((onUpgrade) => Store.open(db, { create, onUpgrade })));
   try {
     return await work(engine);
   } finally {

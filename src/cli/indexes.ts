@@ -16,7 +16,9 @@ function listIndexes(snapshot: Snapshot): Listing[] {
       const state = ready.includes(index) ? "ready" : "building";
       // The documents are stored in id order, so that order takes no room.
       const size =
-        index === primary ? { entries: snapshot.stateOf(collection).count, bytes: 0 } : sizeOf(snapshot, index);
+        index === primary
+          ? { entries: snapshot.stateOf(collection).count, bytes: 0 }
+          : sizeOf(snapshot, collection, index);
       return index.names.map((name) => ({ collection: collection.name, name, state, ...size }));
     });
   });

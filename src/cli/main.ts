@@ -4,7 +4,19 @@ import { Command, CommanderError } from "commander";
 import { SortieError } from "../values/errors.js";
 
 /** Each has a file of its name that exports `command`. */
-const COMMANDS = ["serve", "init", "import", "export", "query", "schema", "indexes", "check", "backup", "restore"];
+const COMMANDS = [
+  "serve",
+  "init",
+  "import",
+  "export",
+  "query",
+  "schema",
+  "indexes",
+  "check",
+  "reindex",
+  "backup",
+  "restore",
+];
 
 // Outside production, graphql-js spends time on checks that only help its developers.
 process.env.NODE_ENV ??= "production";

@@ -5,6 +5,7 @@ import { startMaintenance } from "../database/maintenance.js";
 import { DEFAULT_SETTINGS, Session } from "../database/session.js";
 import type { Log } from "../server/log.js";
 import { type Build, buildsOf } from "../storage/maintenance/building.js";
+import type { OnProgress } from "../storage/maintenance/rebuild.js";
 import { messageOf } from "../values/errors.js";
 import { duplicatesIn } from "../write/duplicates.js";
 
@@ -64,4 +65,14 @@ async function warnOfDuplicates(
       session.close();
     }
   }
+}
+
+/** Logs each step of an upgrade when it starts, and every few seconds after that. */
+export function logUpgrade(log: Log): OnProgress {
+  let shown = { step: "", at: 0 };
+  return ({ step, share = 0 }) => {
+    if (step === shown.step && performance.now() - shown.at < PAUSE_BETWEEN_LINES) return;
+    shown = { step, at: performance.now() };
+    log.info({ step, percent: Math.floor(100 * Math.min(share, 1)) }, "upgrading the database");
+  };
 }

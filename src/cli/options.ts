@@ -1,10 +1,12 @@
 /** What the commands share. Every flag has a variable: `--page-size` has `SORTIEDB_PAGE_SIZE`. */
+
 import { Command, InvalidArgumentError, Option } from "commander";
 import { Engine, type SchemaChange } from "../database/engine.js";
 import { DEFAULT_SETTINGS } from "../database/session.js";
 import { readSchemaFiles } from "../model/files.js";
-import { MAX_PAGE_SIZE } from "../query/execute/page.js";
+import { MAX_PAGE_SIZE } from "../query/parse/window.js";
 import { refuse } from "../values/errors.js";
+import { withProgress } from "./progress.js";
 
 export function flag(flags: string, description: string): Option {
   const option = new Option(flags, description);
@@ -86,7 +88,7 @@ export const schemaOf = ({ schema, allowDataLoss }: SchemaFlags): SchemaChange =
 
 /** Runs `work` on a database that exists, with the schema that is stored in it. */
 export async function withEngine<T>({ db }: DatabaseFlags, work: (engine: Engine) => T | Promise<T>): Promise<T> {
-  const engine = await Engine.open(db);
+  const engine = await withProgress((onUpgrade) => Engine.open(db, undefined, { onUpgrade }));
   try {
     if (engine.model.collections.length === 0)
       refuse(`The database in ${db} has no schema yet. Give it one with serve, import or init.`);

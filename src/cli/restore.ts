@@ -2,12 +2,13 @@ import { restore } from "../storage/backup/backup.js";
 import { printDateTime } from "../values/time.js";
 import { exitOnSignals } from "./backup.js";
 import { type DatabaseFlags, defineCommand, withEngine } from "./options.js";
+import { withProgress } from "./progress.js";
 
 export const command = defineCommand("restore", "verify a backup, and make a database of it in a new folder")
   .argument("<file>", "a file that backup wrote")
   .action(async (file: string, flags: DatabaseFlags) => {
     exitOnSignals();
-    await restore(file, flags.db);
+    await withProgress((onUpgrade) => restore(file, flags.db, onUpgrade));
     const time = await withEngine(flags, ({ store }) => store.read((snapshot) => snapshot.time));
     console.log(`Restored the state of ${printDateTime(time)} into ${flags.db}.`);
   });

@@ -4,6 +4,7 @@ import { DEFAULT_CURSOR_TTL } from "../database/maintenance.js";
 import type { Address } from "../server/http.js";
 import type { LogOptions } from "../server/log.js";
 import type { GatewayOptions } from "../server/options.js";
+import { DEFAULT_CACHE_SIZE } from "../storage/columns/cache.js";
 import { CLUSTER_HEADING, type ClusterFlags, clusterFlags } from "./cluster.js";
 import { extendFlag } from "./extend.js";
 import { commaList, duration, flag, readingFlags, type SchemaFlags, schemaFlags, wholeNumber } from "./options.js";
@@ -14,6 +15,7 @@ export interface ServeFlags extends SchemaFlags, ClusterFlags, Address, LogOptio
   readonly extend?: string;
   readonly workers: number;
   readonly cursorTtl: number;
+  readonly cacheSize: number;
   readonly logLevel: string;
   readonly drainTime: number;
   readonly advertise?: string;
@@ -81,6 +83,9 @@ export const serveFlags = (): Option[] => [
   ]),
   ...under("Operations:", [
     flag("--workers <n>", "the processes that serve requests").argParser(wholeNumber(1, 256)).default(1),
+    flag("--cache-size <size>", "the most that each process keeps of columns")
+      .argParser(size)
+      .default(DEFAULT_CACHE_SIZE, "256mb"),
     flag("--log-level <level>", "the least that is logged")
       .choices(["info", "warn", "error", "silent"])
       .default("info"),

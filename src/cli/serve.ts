@@ -19,7 +19,7 @@ import { Store } from "../storage/store.js";
 import { refuse } from "../values/errors.js";
 import { etcdOf, inFull, joinCluster } from "./cluster.js";
 import { loadExtend } from "./extend.js";
-import { runMaintenance } from "./maintenance.js";
+import { logUpgrade, runMaintenance } from "./maintenance.js";
 import { defineCommand, schemaOf } from "./options.js";
 import { type ServeFlags, serveFlags } from "./serve-flags.js";
 import { watchSchema } from "./watch.js";
@@ -68,7 +68,9 @@ async function startPrimary(flags: ServeFlags, log: Log, defer: Defer): Promise<
   if (etcdOf(flags) && flags.leaveCluster) refuse("--leave-cluster and --cluster contradict each other. Give one.");
   const port = await freePort(flags);
 
-  const engine = new Engine(await Store.open(flags.db, { create: true }));
+  const engine = new Engine(
+    await Store.open(flags.db, { create: true, cacheSize: flags.cacheSize, onUpgrade: logUpgrade(log) }),
+  );
   defer(() => engine.close());
   const member = await takePart(engine, flags, log, defer);
   if (seed !== undefined && engine.model.collections.length === 0) {
@@ -94,7 +96,7 @@ async function startPrimary(flags: ServeFlags, log: Log, defer: Defer): Promise<
 }
 
 async function startWorker(flags: ServeFlags, log: Log, defer: Defer): Promise<Address> {
-  const engine = await Engine.open(flags.db);
+  const engine = await Engine.open(flags.db, undefined, { cacheSize: flags.cacheSize });
   defer(() => engine.close());
   return serve(engine, await takePart(engine, flags, log, defer), flags, log, defer);
 }

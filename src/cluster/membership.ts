@@ -1,6 +1,5 @@
 /** Which cluster a folder belongs to. */
 import { randomBytes } from "node:crypto";
-import { FORMAT } from "../storage/folder.js";
 import type { Membership, State } from "../storage/mvcc/state.js";
 import type { Store } from "../storage/store.js";
 import { refuse, SortieError, unavailable } from "../values/errors.js";
@@ -15,6 +14,9 @@ export interface About {
   /** Whoever has it may fetch a copy of the database from a node. */
   readonly secret: string;
 }
+
+/** The log holds documents and no index, so nodes whose folders differ in format can share it. */
+const LOG_FORMAT = 1;
 
 const WAYS_OUT =
   "To join this one, name an empty folder. To use the folder's data alone, serve it with --leave-cluster.";
@@ -49,8 +51,8 @@ export async function readAbout(etcd: Etcd, keys: Keys): Promise<About | undefin
 /** Makes the folder a member of the cluster, which it founds if there is none. Refuses one that holds other data. */
 export async function enrol(store: Store, etcd: Etcd, keys: Keys): Promise<void> {
   const { id, format } = (await readAbout(etcd, keys)) ?? (await found(store, etcd, keys));
-  if (format !== FORMAT)
-    refuse(`The cluster has format ${format}, and this SortieDB has ${FORMAT}. Run the same version.`);
+  if (format !== LOG_FORMAT)
+    refuse(`The cluster's log has format ${format}, and this SortieDB reads format ${LOG_FORMAT}. Upgrade SortieDB.`);
   if (store.read(({ context }) => context.state.cluster?.id) === id) return;
   await store.write(({ state }) => {
     if (state.cluster?.id === id) return;
@@ -72,7 +74,7 @@ async function found(store: Store, etcd: Etcd, keys: Keys): Promise<About> {
     if (state.cluster.entry !== state.cluster.id) throw foreign(store.folder);
     return state.cluster;
   });
-  const own: About = { id: first.id, format: FORMAT, secret: randomId(32) };
+  const own: About = { id: first.id, format: LOG_FORMAT, secret: randomId(32) };
   await etcd.txn({
     compare: [exists(keys.about)],
     failure: [put(keys.about, JSON.stringify(own)), put(keys.head, encodeHead(first))],

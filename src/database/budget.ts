@@ -1,4 +1,4 @@
-import { Cost } from "../storage/mvcc/state.js";
+import { Cost, readsOf } from "../storage/mvcc/state.js";
 import { SortieError } from "../values/errors.js";
 import { exceeded, type Limits, UNLIMITED } from "./limits.js";
 import { heapUsed, isShortOfMemory } from "./memory.js";
@@ -58,8 +58,7 @@ export class Budget {
   check(now: number): void {
     if (this.failure) throw this.failure;
     if (now > this.#deadline) this.#exceed("maxTime");
-    if (this.#earlier.reads + this.cost.indexReads + this.cost.documentReads > this.#limits.maxReads)
-      this.#exceed("maxReads");
+    if (this.#earlier.reads + readsOf(this.cost) > this.#limits.maxReads) this.#exceed("maxReads");
     if (this.#earlier.documents > this.#limits.maxDocuments) this.#exceed("maxDocuments");
     if (this.#abandoned?.())
       this.#stop(new SortieError("UNAVAILABLE", "The client has gone, so the request was stopped."));
@@ -120,7 +119,7 @@ export class Budget {
   #used(): Usage {
     const { reads, documents, size } = this.#earlier;
     return {
-      reads: reads + this.cost.indexReads + this.cost.documentReads,
+      reads: reads + readsOf(this.cost),
       documents: documents + this.#documents,
       size: size + this.#size,
     };

@@ -1,13 +1,15 @@
 /** A subscription is a position in a collection's change log. It reads on only when it is asked, so nothing piles up. */
+
 import { type Collection, type Document, ID } from "../model/model.js";
 import { matches } from "../query/execute/evaluate.js";
+import type { Reader } from "../query/execute/row.js";
 import { Row } from "../query/execute/row.js";
 import type { Task } from "../query/execute/tasks.js";
 import { seal, unseal } from "../query/parse/cursor.js";
 import { and, type Filter } from "../query/parse/filter.js";
-import { type Arguments, findById } from "../query/parse/selection.js";
+import type { Arguments } from "../query/parse/selection.js";
 import { readWhere } from "../query/parse/where.js";
-import type { Reader } from "../query/reader.js";
+import { findById } from "../query/visible.js";
 import type { LogPosition } from "../storage/mvcc/state.js";
 import { SortieError } from "../values/errors.js";
 import { Feed, STRETCH, type Transition } from "./feed.js";

@@ -1,12 +1,18 @@
 import { count } from "../query/aggregate/count.js";
-import { hasRowsBehind, type Page, pageQuery, readPage, readWindow, type Window } from "../query/execute/page.js";
-import type { Row } from "../query/execute/row.js";
+import { hasRowsBehind, type Page, pageQuery, readPage } from "../query/execute/page.js";
+import type { Reader, Row } from "../query/execute/row.js";
+import { holderOf } from "../query/execute/sorting.js";
 import { andThen, type MaybePromise, type Task } from "../query/execute/tasks.js";
+import type { Explanation } from "../query/explain.js";
+import { explain } from "../query/explain.js";
 import { cursorWriter } from "../query/parse/cursor.js";
-import { type Arguments, restrict, type Selection } from "../query/parse/selection.js";
+import type { Filter } from "../query/parse/filter.js";
+import { and } from "../query/parse/filter.js";
+import type { Arguments, Selection } from "../query/parse/selection.js";
+import type { Window } from "../query/parse/window.js";
+import { readWindow } from "../query/parse/window.js";
 import { requireIndex } from "../query/plan/advice.js";
-import { type Explanation, explain } from "../query/plan/explain.js";
-import type { Reader } from "../query/reader.js";
+import { restrict } from "../query/visible.js";
 import { placed, refuse, SortieError } from "../values/errors.js";
 import { parseScalar, scalar } from "../values/scalars.js";
 import { printDateTime } from "../values/time.js";
@@ -75,13 +81,13 @@ export class Connection {
   readonly window: Window;
   #page: MaybePromise<Page> | undefined;
   #count: MaybePromise<number> | undefined;
-  #writeCursor: ((row: Row) => string) | undefined;
+  #writeCursor: ReturnType<typeof cursorWriter> | undefined;
 
-  constructor(session: Session, reader: Reader, asked: Selection, window: Window) {
+  constructor(session: Session, reader: Reader, asked: Selection, window: Window, allowed = restrict(reader, asked)) {
     this.session = session;
     this.reader = reader;
     this.asked = asked;
-    this.selection = restrict(reader, asked);
+    this.selection = allowed;
     this.window = window;
   }
 
@@ -92,7 +98,7 @@ export class Connection {
 
   cursorOf(row: Row): string {
     this.#writeCursor ??= cursorWriter(this.selection.collection, this.selection.order, this.reader.snapshot.at);
-    return this.#writeCursor(row);
+    return this.#writeCursor(({ via, path }) => holderOf(row, via)?.value(path) ?? null);
   }
 
   /** The cursor of the page's first row, or with -1 its last. */
@@ -125,6 +131,12 @@ export class Connection {
     if (this.session.settings.strict) requireIndex(this.reader.snapshot, this.selection);
     const { pin } = this.window;
     return this.session.run(pin === undefined ? task : pinnedTo(pin, task));
+  }
+
+  /** The connection of those of its documents that pass `filter`, which must stay within the collection. */
+  narrowed(filter: Filter): Connection {
+    const narrow = (selection: Selection): Selection => ({ ...selection, filter: and([filter, selection.filter]) });
+    return new Connection(this.session, this.reader, narrow(this.asked), this.window, narrow(this.selection));
   }
 
   protected readPage(): Task<Page> {

@@ -4,6 +4,7 @@ import type { Model, SchemaFile } from "../model/model.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import type { Cost } from "../storage/mvcc/state.js";
+import type { StoreOptions } from "../storage/store.js";
 import { Store } from "../storage/store.js";
 import { SortieError } from "../values/errors.js";
 import { UNICODE_VERSION } from "../values/text.js";
@@ -33,10 +34,10 @@ export class Engine {
   readonly #listeners = new Set<() => void>();
 
   /** With a `schema`, makes the database if there is none, and applies the schema. */
-  static async open(folder: string, schema?: SchemaChange): Promise<Engine> {
+  static async open(folder: string, schema?: SchemaChange, options?: Omit<StoreOptions, "create">): Promise<Engine> {
     // A schema with mistakes must not leave a new folder behind.
     if (schema) checkSchema(schema.files);
-    const engine = new Engine(await Store.open(folder, { create: schema !== undefined }));
+    const engine = new Engine(await Store.open(folder, { ...options, create: schema !== undefined }));
     try {
       if (schema) await engine.applySchema(schema);
       return engine;

@@ -1,48 +1,73 @@
-import { groupsOf, readGroups } from "../query/aggregate/groups.js";
-import { type Page, readWindow } from "../query/execute/page.js";
-import { compareRow } from "../query/execute/sorting.js";
+import type { Document, Path } from "../model/model.js";
+import { ID } from "../model/model.js";
+import type { Grouping } from "../query/aggregate/aggregates.js";
+import { readGroups } from "../query/aggregate/groups.js";
+import type { Page } from "../query/execute/page.js";
+import { Row } from "../query/execute/row.js";
 import { andThen, type MaybePromise, type Task } from "../query/execute/tasks.js";
-import { type Order, readFieldNames, termOf } from "../query/parse/order.js";
-import type { Arguments } from "../query/parse/selection.js";
+import { readFieldNames, termOf } from "../query/parse/order.js";
+import type { Arguments, Selection } from "../query/parse/selection.js";
+import type { Window } from "../query/parse/window.js";
+import { readWindow } from "../query/parse/window.js";
 import { refuse } from "../values/errors.js";
+import type { Key } from "../values/keys.js";
+import { canonicalValueOf, keyEnd } from "../values/keys.js";
+import type { Value } from "../values/scalars.js";
 import { Connection, connect } from "./connection.js";
 
-/** A page of the groups of a connection's documents. Each row is a document that stands for its group. */
-export class Groups extends Connection {
+/** The keys that a group's key is made of, as the fields of a document. */
+function documentOf(by: readonly Path[], key: Key): Document {
+  const document: Value[] = [];
+  let start = 0;
+  for (const { fields, type } of by) {
+    const end = keyEnd(key, start);
+    document[fields[0]?.number ?? ID] = canonicalValueOf(type, key.slice(start, end));
+    start = end;
+  }
+  return document;
+}
+
+/** A page of the groups of a connection's documents. Each row has the values that its group agrees on, and no others. */
+export class Groups extends Connection implements Grouping {
   /** The documents that are grouped. */
   readonly members: Connection;
+  readonly by: readonly Path[];
+  /** The key and the size of each group of the page, once that is read. */
+  keys: readonly Key[] = [];
+  counts: readonly number[] = [];
 
   /** Takes `by`, `first` and `after`. */
   static open(members: Connection, args: Arguments): MaybePromise<Groups> {
-    const { session, reader, selection } = members;
-    const by = readFieldNames(selection.collection, args.by).map((path) => termOf(path));
-    if (by.length === 0) refuse("groups needs a field in by. For one figure over all documents, use aggregate.");
-    const window = readWindow(groupsOf(selection, by), args, session.settings.pageSize);
-    const pinned = window.pin === undefined ? members : connect(session, reader, members.asked, window);
-    return andThen(pinned, (source) => new Groups(source, by, window));
+    const { session, reader, asked } = members;
+    const order = readFieldNames(asked.collection, args.by).map((path) => termOf(path));
+    if (order.length === 0) refuse("groups needs a field in by. For one figure over all documents, use aggregate.");
+    const selection = { collection: asked.collection, filter: asked.filter, order, distinct: order.length };
+    const window = readWindow(selection, args, session.settings.pageSize);
+    const pinned = window.pin === undefined ? members : connect(session, reader, asked, window);
+    return andThen(pinned, (source) => new Groups(source, selection, window));
   }
 
-  private constructor(members: Connection, by: Order, window: Connection["window"]) {
-    super(members.session, members.reader, groupsOf(members.asked, by), window);
+  private constructor(members: Connection, selection: Selection, window: Window) {
+    super(members.session, members.reader, selection, window, { ...selection, filter: members.selection.filter });
     this.members = members;
+    this.by = selection.order.map(({ path }) => path);
   }
 
   override hasMore(backward: boolean): MaybePromise<boolean> {
-    const { from } = this.window;
-    if (!backward || !from) return super.hasMore(backward);
+    const after = this.window.from?.join("");
+    if (!backward || after === undefined) return super.hasMore(backward);
     // The first group lies behind the page unless it is on it.
-    const first = readGroups(this.reader, this.members.selection, this.selection.order, {
-      ...this.window,
-      from: undefined,
-      size: 1,
-    });
-    return andThen(
-      this.run(first),
-      ({ rows: [row] }) => row !== undefined && compareRow(row, this.selection.order, from) <= 0,
-    );
+    const first = readGroups(this.reader, this.members.selection, this.by, undefined, 1);
+    return andThen(this.run(first), ([group]) => group !== undefined && group.key <= after);
   }
 
-  protected override readPage(): Task<Page> {
-    return readGroups(this.reader, this.members.selection, this.selection.order, this.window);
+  protected override *readPage(): Task<Page> {
+    const { reader, by, members, window } = this;
+    const found = yield* readGroups(reader, members.selection, by, window.from?.join(""), window.size + 1);
+    const groups = found.slice(0, window.size);
+    this.keys = groups.map(({ key }) => key);
+    this.counts = groups.map(({ count }) => count);
+    const rows = this.keys.map((key) => Row.ofDocument(reader, members.selection.collection, documentOf(by, key)));
+    return { rows, more: found.length > window.size };
   }
 }

@@ -1,6 +1,7 @@
 /** The database as a program uses it, with no GraphQL in between. */
+
 import { findCollection } from "../model/paths.js";
-import { findById } from "../query/parse/selection.js";
+import { findById } from "../query/visible.js";
 import type { Engine } from "./engine.js";
 import { collectionReader, knownArguments } from "./reading.js";
 import { Session } from "./session.js";

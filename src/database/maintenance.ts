@@ -1,7 +1,11 @@
-/** The background work of a long-lived process: building new indexes, and purging history that has expired. */
-import { setTimeout as sleep } from "node:timers/promises";
-import { type Build, buildStep, buildsOf } from "../storage/maintenance/building.js";
+/** The background work of a long-lived process: building new indexes, merging segments, and purging expired history. */
+
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
+import { type Build, buildBTreeStep, buildsOf, nextColumnBuild } from "../storage/maintenance/building.js";
+import type { Install, Job } from "../storage/maintenance/job.js";
+import { nextMerge } from "../storage/maintenance/merging.js";
 import { hasWaste, purgeStep } from "../storage/maintenance/purge.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { clock } from "../values/time.js";
 import type { Engine } from "./engine.js";
 
@@ -35,15 +39,35 @@ export function startMaintenance(
     const builds = store.read(buildsOf);
     if (building || builds.length > 0) onProgress?.(builds);
     building = builds.length > 0;
-    return building && store.write((commit) => buildStep(commit, BUILD_STEP));
+    if (!building) return false;
+    return run(nextColumnBuild).then((ran) => ran || store.write((commit) => buildBTreeStep(commit, BUILD_STEP)));
   }
+
+  /** Runs the job that `find` gives, if any, on a snapshot. Requests are served between its steps. */
+  async function run(find: (snapshot: Snapshot) => Job | undefined): Promise<boolean> {
+    const snapshot = store.snapshot();
+    let step: IteratorResult<undefined, Install> | undefined;
+    try {
+      const job = find(snapshot);
+      for (step = job?.next(); step?.done === false; step = job?.next()) {
+        await nextTurn();
+        if (stopping.signal.aborted) return false;
+      }
+    } finally {
+      snapshot.release();
+    }
+    if (step?.done) await store.write(step.value);
+    return step !== undefined;
+  }
+
+  const cutoff = (): number => clock() - cursorTtl * 1000;
+  const merge = (): Promise<boolean> => run((snapshot) => nextMerge(snapshot, cutoff()));
 
   function purge(): Promise<boolean> | boolean {
     // The reader of a process that was killed would keep the file from reusing any page.
     store.forgetDeadReaders();
-    const cutoff = clock() - cursorTtl * 1000;
-    const due = store.read((snapshot) => hasWaste(snapshot, cutoff));
-    return due && store.write((commit) => purgeStep(commit, cutoff, PURGE_STEP));
+    const due = store.read((snapshot) => hasWaste(snapshot, cutoff()));
+    return due && store.write((commit) => purgeStep(commit, cutoff(), PURGE_STEP));
   }
 
   /** `step` says whether to go on at once. */
@@ -61,7 +85,7 @@ export function startMaintenance(
     }
   }
 
-  const running = Promise.all([repeat(build), repeat(purge)]);
+  const running = Promise.all([repeat(build), repeat(merge), repeat(purge)]);
   return async () => {
     stopping.abort();
     await running;

@@ -1,9 +1,9 @@
 import { ADMIN, type Caller } from "../access/caller.js";
 import type { Collection, Document, Model } from "../model/model.js";
-import type { Row } from "../query/execute/row.js";
+import type { Reader, Row } from "../query/execute/row.js";
 import { type MaybePromise, Scheduler, type Task } from "../query/execute/tasks.js";
 import type { Outline } from "../query/plan/advice.js";
-import { Reader, type Visibility } from "../query/reader.js";
+import { SnapshotReader, type Visibility } from "../query/reader.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import type { Cost } from "../storage/mvcc/state.js";
 import { refuse, SortieError } from "../values/errors.js";
@@ -25,7 +25,7 @@ export interface Settings {
 export const DEFAULT_SETTINGS: Settings = { pageSize: 64, strict: false, limits: UNLIMITED };
 
 /** Documents are fetched when their fields are asked for, outside any task, so each fetch answers to the budget itself. */
-export class BudgetedReader extends Reader {
+export class BudgetedReader extends SnapshotReader {
   readonly budget: Budget;
 
   constructor(budget: Budget, snapshot: Snapshot, visibility: Visibility | undefined) {

@@ -1,10 +1,11 @@
 /** Relay's connection types. They are written out here so that each part, `pageInfo` too, is read only if it is selected. */
+
 import type { Connection } from "../database/connection.js";
 import { documentView } from "../database/view.js";
 import type { Collection } from "../model/model.js";
 import type { Row } from "../query/execute/row.js";
 import { andThen, type MaybePromise } from "../query/execute/tasks.js";
-import type { Explanation } from "../query/plan/explain.js";
+import type { Explanation } from "../query/explain.js";
 import { printDateTime } from "../values/time.js";
 import { whereType } from "./filters.js";
 import type { Inputs, Kit, ObjectType, Output } from "./kit.js";
@@ -41,7 +42,7 @@ export const selectionArguments = (kit: Kit, collection: Collection): Inputs => 
 });
 
 /** The rows of a connection's page, counted towards the answer's limit. */
-export function mapRows<T>(connection: Connection, map: (row: Row) => T): MaybePromise<T[]> {
+export function mapRows<T>(connection: Connection, map: (row: Row, at: number) => T): MaybePromise<T[]> {
   return andThen(connection.page(), ({ rows }) => {
     connection.session.budget.returning(rows.length);
     return rows.map(map);

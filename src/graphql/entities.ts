@@ -1,10 +1,11 @@
 /** The fields by which a router uses a subgraph: `_service` and `_entities`. */
+
 import { valueFromASTUntyped } from "graphql";
 import { documentView, type View, viewOfPlain } from "../database/view.js";
 import { type EntityKey, isForeign, keysOf } from "../model/federation.js";
 import type { Collection } from "../model/model.js";
 import { and, equals } from "../query/parse/filter.js";
-import { findFirst } from "../query/parse/selection.js";
+import { findFirst } from "../query/visible.js";
 import { listed, quote, refuse, suggest } from "../values/errors.js";
 import { keyOf, NULL_KEY } from "../values/keys.js";
 import { isRecord, parseScalar } from "../values/scalars.js";

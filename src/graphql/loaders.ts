@@ -1,18 +1,17 @@
 /** The DataLoaders of one request. Each reads one state, so a join under `at` stays in the past. */
+
 import DataLoader from "dataloader";
 import { type Connection, connect } from "../database/connection.js";
 import type { Session } from "../database/session.js";
 import { documentView, type View } from "../database/view.js";
 import type { Collection, Link, Path } from "../model/model.js";
-import { type Measure, summarize } from "../query/aggregate/groups.js";
-import { readWindow } from "../query/execute/page.js";
+import type { Reader } from "../query/execute/row.js";
 import { BATCH, NO_ROWS, type Task } from "../query/execute/tasks.js";
-import { and, oneOf } from "../query/parse/filter.js";
-import type { Order } from "../query/parse/order.js";
-import { type Arguments, findByKey, readSelection } from "../query/parse/selection.js";
-import type { Reader } from "../query/reader.js";
+import { oneOf } from "../query/parse/filter.js";
+import { type Arguments, readSelection } from "../query/parse/selection.js";
+import { readWindow } from "../query/parse/window.js";
+import { findByKey } from "../query/visible.js";
 import type { Key } from "../values/keys.js";
-import type { Value } from "../values/scalars.js";
 
 /** Loaders by two objects that tell them apart. */
 class Registry<K, V> {
@@ -32,7 +31,6 @@ export class Loaders {
   readonly #session: Session;
   #documents: Registry<Key, View | null> | undefined;
   #connections: Registry<readonly Key[], Connection> | undefined;
-  #figures: Registry<Measure, Value> | undefined;
 
   constructor(session: Session) {
     this.#session = session;
@@ -52,22 +50,13 @@ export class Loaders {
     const load = async (parents: readonly (readonly Key[])[]): Promise<Connection[]> => {
       const selection = session.note(readSelection(link.target, args));
       const window = readWindow(selection, args, session.settings.pageSize);
-      const open = (own: readonly Key[]) =>
-        connect(session, reader, { ...selection, filter: and([oneOf(link.to, own), selection.filter]) }, window);
-      return Promise.all(parents.map(open));
+      const all = await connect(session, reader, selection, window);
+      return parents.map((own) => all.narrowed(oneOf(link.to, own)));
     };
     this.#connections ??= new Registry();
     return this.#connections
       .get(reader, place, () => new DataLoader(load, { cacheKeyFn: (own) => own.join("") }))
       .load(keys);
-  }
-
-  /** One figure about a connection's documents. Those that are asked for together share a pass over them. */
-  figure(connection: Connection, by: Order, measure: Measure): Promise<Value> {
-    const load = async (measures: readonly Measure[]): Promise<Value[]> =>
-      connection.run(summarize(connection.reader, connection.selection, by, measures));
-    this.#figures ??= new Registry();
-    return this.#figures.get(connection, by, () => new DataLoader(load, { cache: false })).load(measure);
   }
 }
 

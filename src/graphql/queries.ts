@@ -1,22 +1,15 @@
 /** The fields of Query. */
+
 import { openConnection, readTime } from "../database/connection.js";
 import type { View } from "../database/view.js";
 import { documentView } from "../database/view.js";
 import type { Collection, NamedIndex, Path } from "../model/model.js";
 import { argumentName, lookupName, namedIndexNames } from "../model/names.js";
-import type { Row } from "../query/execute/row.js";
+import type { Reader, Row } from "../query/execute/row.js";
 import { andThen, type Task } from "../query/execute/tasks.js";
 import { termOf, totalOrder } from "../query/parse/order.js";
-import {
-  type Arguments,
-  findById,
-  findFirst,
-  matchUnique,
-  readId,
-  readIndexSelection,
-  readSelection,
-} from "../query/parse/selection.js";
-import type { Reader } from "../query/reader.js";
+import { type Arguments, matchUnique, readId, readIndexSelection, readSelection } from "../query/parse/selection.js";
+import { findById, findFirst } from "../query/visible.js";
 import { listed } from "../values/errors.js";
 import { idKey } from "../values/keys.js";
 import { connectionType, PAGING_ARGUMENTS, selectionArguments, whereArgument } from "./connections.js";

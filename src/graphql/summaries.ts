@@ -1,12 +1,12 @@
 /** The types of `aggregate` and `groups`. */
+import { Aggregates, UNGROUPED } from "../database/aggregates.js";
 import type { Connection } from "../database/connection.js";
 import { Groups } from "../database/groups.js";
 import type { Collection, Field, Path } from "../model/model.js";
 import { pathOf, plainFields } from "../model/paths.js";
+import type { Aggregate } from "../query/aggregate/accumulators.js";
 import type { Row } from "../query/execute/row.js";
-import { positionOf } from "../query/execute/sorting.js";
 import { andThen, type MaybePromise } from "../query/execute/tasks.js";
-import { isOwn, type Order, type Position } from "../query/parse/order.js";
 import { printScalar, type ScalarType, scalar, type Value } from "../values/scalars.js";
 import { numericFields } from "../write/edit.js";
 import { mapRows, PAGING_ARGUMENTS, pageInfoField } from "./connections.js";
@@ -15,17 +15,15 @@ import { describeField } from "./objects.js";
 import { fieldNameType } from "./orders.js";
 import { leafType } from "./scalars.js";
 
-/** The documents of a connection that have the values `group` for the terms `by`. */
+/** One group of a connection's documents, by its place among those that share `aggregates`. */
 interface Group {
-  readonly connection: Connection;
-  readonly by: Order;
-  readonly group: Position;
+  readonly aggregates: Aggregates;
+  readonly at: number;
+  readonly count: () => MaybePromise<number>;
 }
 
 /** One figure for each field. */
 type Figures = (path: Path) => MaybePromise<Value>;
-
-const UNGROUPED: Order = [];
 
 export function summaryFields(kit: Kit, collection: Collection): Outputs<Connection> {
   const { name, plural } = collection;
@@ -36,7 +34,11 @@ export function summaryFields(kit: Kit, collection: Collection): Outputs<Connect
       ),
       required: true,
       description: "Figures about all that match, on all pages.",
-      resolve: (connection): Group => ({ connection, by: UNGROUPED, group: [] }),
+      resolve: (connection): Group => ({
+        aggregates: new Aggregates(connection, UNGROUPED),
+        at: 0,
+        count: () => connection.totalCount(),
+      }),
     },
     groups: {
       type: groupsType(kit, collection),
@@ -68,9 +70,9 @@ function groupsType(kit: Kit, collection: Collection): ObjectType<Groups> {
         required: true,
         description: "What its documents agree on. The fields that are not in `by` are null.",
         resolve:
-          ({ by, row }): Figures =>
+          ({ row }): Figures =>
           (path) =>
-            by.some((term) => isOwn(term, path)) ? row.value(path) : null,
+            row.value(path),
       },
       ...figureFields(kit, collection),
     }),
@@ -82,8 +84,8 @@ function groupsType(kit: Kit, collection: Collection): ObjectType<Groups> {
       required: true,
       description: "The groups, with their keys ascending.",
       resolve(groups) {
-        const by = groups.selection.order;
-        return mapRows(groups, (row) => ({ connection: groups.members, by, group: positionOf(row, by), row }));
+        const aggregates = new Aggregates(groups.members, groups);
+        return mapRows(groups, (row, at) => ({ aggregates, at, count: () => groups.counts[at] ?? 0, row }));
       },
     },
     pageInfo: pageInfoField(kit),
@@ -93,19 +95,22 @@ function groupsType(kit: Kit, collection: Collection): ObjectType<Groups> {
 function figureFields(kit: Kit, collection: Collection): Outputs<Group> {
   const { name } = collection;
   const numbers = numericFields(collection);
-  const figures = (
-    kind: "sum" | "avg" | "min" | "max",
-    description: string,
-    type: ObjectType<Figures>,
-  ): Output<Group> => ({
-    type,
-    required: true,
-    description,
-    resolve:
-      ({ connection, by, group }, _, { loaders }): Figures =>
-      (path) =>
-        loaders.figure(connection, by, { kind, path, group }),
-  });
+  const figures = (kind: Aggregate["kind"], description: string, type: ObjectType<Figures>): Output<Group> => {
+    const wanted = new Map(
+      plainFields(collection)
+        .map(pathOf)
+        .map((path) => [path, { kind, path }]),
+    );
+    return {
+      type,
+      required: true,
+      description,
+      resolve:
+        ({ aggregates, at }): Figures =>
+        (path) =>
+          aggregates.get(wanted.get(path) ?? { kind, path }, at),
+    };
+  };
   const totals = (): Outputs<Group> => ({
     sum: figures(
       "sum",
@@ -125,7 +130,7 @@ function figureFields(kit: Kit, collection: Collection): Outputs<Group> {
       type: "Int",
       required: true,
       description: "How many documents there are.",
-      resolve: ({ connection, by, group }, _, { loaders }) => loaders.figure(connection, by, { kind: "count", group }),
+      resolve: ({ count }) => count(),
     },
     ...(numbers.length > 0 ? totals() : {}),
     min: figures("min", "The lowest value of each field.", valuesType(kit, collection)),

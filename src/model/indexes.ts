@@ -29,12 +29,12 @@ export const MAX_WIDTH = 520;
 
 export const isName = (text: string): boolean => /^(?!__)[A-Za-z_]\w*$/.test(text);
 
-export function makeIndex(number: number, names: readonly string[], parts: readonly Path[]): Index {
+export function makeIndex(number: number, names: readonly string[], parts: readonly Path[], isBTree = true): Index {
   const width = Math.min(MAX_WIDTH, Math.floor(PARTS_BYTES / parts.length));
-  return { number, prefix: integerKey(number), names, parts, width };
+  return { number, prefix: integerKey(number), names, parts, isBTree, width };
 }
 
-type Indexing = Pick<Collection, "primary" | "indexes" | "namedIndexes" | "uniques" | "references">;
+type Indexing = Pick<Collection, "primary" | "indexes" | "columns" | "namedIndexes" | "uniques" | "references">;
 
 /** The indexes that a collection declares, and those that its references and the relations into it need. */
 export function readIndexes(
@@ -43,7 +43,7 @@ export function readIndexes(
   numbering: Numbering,
   mistakes: Mistakes,
 ): Indexing {
-  const wanted = new Map<string, { names: Set<string>; parts: readonly Path[] }>();
+  const wanted = new Map<string, { names: Set<string>; parts: readonly Path[]; isBTree: boolean }>();
   const namedIndexes: NamedIndex[] = [];
   const uniques = new Map<string, Omit<Unique, "index">>();
   const references: Reference[] = [];
@@ -52,9 +52,10 @@ export function readIndexes(
     // Every entry ends with the id.
     const parts = paths.at(-1)?.name === "id" ? paths.slice(0, -1) : paths;
     const label = labelOf(parts);
-    const index = wanted.get(label) ?? { names: new Set<string>(), parts };
+    const index = wanted.get(label) ?? { names: new Set<string>(), parts, isBTree: parts.length > 1 };
     wanted.set(label, index);
     index.names.add(name ?? label);
+    index.isBTree ||= name !== undefined;
   };
   const wantUnique = (paths: readonly Path[], node: ConstDirectiveNode): void => {
     want(paths);
@@ -95,15 +96,18 @@ export function readIndexes(
 
   const primaryNames = [...(wanted.get("")?.names ?? [])].filter((name) => name !== "");
   wanted.delete("");
-  const indexes = [...wanted.values()].map(({ names, parts }) =>
-    makeIndex(numbering.index(collection.number, parts.map(describePart)), [...names], parts),
-  );
+  const indexes = [...wanted].map(([label, { names, parts, isBTree }]) => {
+    const number = numbering.index(collection.number, parts.map(describePart));
+    return makeIndex(number, [...names], parts, isBTree || uniques.has(label));
+  });
+  const paths = [collection.id, ...indexes.flatMap(({ parts }) => parts)];
+  const columns = [...new Map(paths.map((path) => [path.name, path])).values()];
   const primary = makeIndex(collection.number, primaryNames, []);
   const withIndex = ([label, unique]: [string, Omit<Unique, "index">]): Unique => ({
     ...unique,
     index: indexes.find(({ parts }) => labelOf(parts) === label),
   });
-  return { primary, indexes, namedIndexes, uniques: Array.from(uniques, withIndex), references };
+  return { primary, indexes, columns, namedIndexes, uniques: Array.from(uniques, withIndex), references };
 }
 
 const labelOf = (paths: readonly Path[]): string => paths.map((path) => path.name).join(", ");
@@ -173,7 +177,7 @@ function checkParts(paths: readonly Path[], node: ConstDirectiveNode, mistakes: 
 }
 
 /** All that a part's key bytes depend on. */
-function describePart({ fields, type }: Path): string {
+export function describePart({ fields, type }: Path): string {
   let bytes: string = type.kind;
   if (type.kind === "Long") bytes = "Int";
   else if (type.kind === "String" || type.kind === "JSON") bytes = `${type.kind} ${UNICODE_VERSION}`;

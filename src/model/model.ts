@@ -67,6 +67,8 @@ export interface Collection extends ShapeBase {
   /** The documents themselves, which are stored in id order: an index with no parts. */
   readonly primary: Index;
   readonly indexes: readonly Index[];
+  /** The paths that have a column: the id, and then every part of any index. */
+  readonly columns: readonly Path[];
   readonly namedIndexes: readonly NamedIndex[];
   readonly uniques: readonly Unique[];
   /** Every reference that a document holds, in its embedded objects too. */
@@ -129,7 +131,10 @@ export interface Reference {
   readonly onDelete: Field["onDelete"];
 }
 
-/** Entries of the form (parts..., id), all ascending. Directions belong to queries, so one index serves them all. */
+/**
+ * Each part of an index has a column. Some indexes are also a B-tree, with entries of the form (parts..., id),
+ * all ascending. Directions belong to queries, so one index serves them all.
+ */
 export interface Index {
   readonly number: number;
   /** The key of `number`, which starts every stored entry. */
@@ -137,7 +142,9 @@ export interface Index {
   /** Declarations with the same parts share one index, so it can have several names. */
   readonly names: readonly string[];
   readonly parts: readonly Path[];
-  /** A part is cut to this many bytes. */
+  /** Set on a unique, a compound and a named index. */
+  readonly isBTree: boolean;
+  /** In an entry, a part is cut to this many bytes. */
   readonly width: number;
 }
 

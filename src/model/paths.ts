@@ -1,5 +1,5 @@
 import { quote, refuse, suggest } from "../values/errors.js";
-import { type Key, keyOf, NULL_KEY } from "../values/keys.js";
+import { type Key, keyOf, NULL_KEY, valueOfKey } from "../values/keys.js";
 import { isList, type Value } from "../values/scalars.js";
 import type { Collection, Document, Field, Link, Model, Path, Route, Shape } from "./model.js";
 
@@ -101,3 +101,7 @@ export function joinKey(from: Path, to: Path, value: Value): Key {
   if (to.type.kind === "String" || to.type.kind === "ID") return keyOf(to.type, text);
   return /^(?:0|-?[1-9]\d{0,18})$/.test(text) ? keyOf(to.type, BigInt(text)) : NULL_KEY;
 }
+
+/** As `joinKey`, for a key of `from`. */
+export const joinKeyOf = (from: Path, to: Path, key: Key): Key =>
+  from.type.kind === to.type.kind ? key : joinKey(from, to, valueOfKey(from.type, key) ?? null);

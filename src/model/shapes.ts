@@ -63,7 +63,14 @@ export function emptyShape(node: ObjectTypeDefinitionNode, { name, number }: Typ
   }
   const id = systemField(node, "id", ID, idType(name, scope), scope.mistakes);
   const ts = systemField(node, "_ts", TS, scalar("DateTime"), scope.mistakes);
-  const indexing = { primary: makeIndex(number, [], []), indexes: [], namedIndexes: [], uniques: [], references: [] };
+  const indexing = {
+    primary: makeIndex(number, [], []),
+    indexes: [],
+    columns: [],
+    namedIndexes: [],
+    uniques: [],
+    references: [],
+  };
   const naming = { name, singular, plural };
   return {
     kind: "Collection",

@@ -5,6 +5,7 @@ import type { Observer, Service } from "./service.js";
 
 const COSTS = {
   indexReads: "index_reads",
+  columnReads: "column_reads",
   documentReads: "document_reads",
   documentWrites: "document_writes",
   indexWrites: "index_writes",
@@ -36,6 +37,7 @@ export class Metrics implements Pick<Observer, "answered"> {
     if (!session) return;
     const [sum, { cost }] = [this.#cost, session];
     sum.indexReads += cost.indexReads;
+    sum.columnReads += cost.columnReads;
     sum.documentReads += cost.documentReads;
     sum.documentWrites += cost.documentWrites;
     sum.indexWrites += cost.indexWrites;

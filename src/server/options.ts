@@ -1,7 +1,7 @@
 import { LIMIT_NAMES, type Limits } from "../database/limits.js";
 import { knownArguments } from "../database/reading.js";
 import type { Extend } from "../graphql/extend.js";
-import { MAX_PAGE_SIZE } from "../query/execute/page.js";
+import { MAX_PAGE_SIZE } from "../query/parse/window.js";
 import { refuse } from "../values/errors.js";
 import type { OriginOptions } from "./origins.js";
 import type { AccessOptions } from "./tokens.js";
@@ -14,6 +14,8 @@ export interface DatabaseOptions {
   readonly allowDataLoss?: boolean | undefined;
   /** How long a replaced state stays readable, in milliseconds. By default 15 minutes. */
   readonly cursorTtl?: number | undefined;
+  /** The most bytes of columns that are kept in memory. By default 256 MiB. */
+  readonly cacheSize?: number | undefined;
 }
 
 /** Each is the flag of that name. Sizes are in bytes, and times in milliseconds. */
@@ -51,6 +53,7 @@ const DATABASE_OPTIONS: Readonly<Record<keyof DatabaseOptions, Kind>> = {
   schema: text,
   allowDataLoss: boolean,
   cursorTtl: kind("a number of milliseconds", (value) => typeof value === "number" && value >= 0),
+  cacheSize: upTo(Infinity, "a whole number of bytes, 1 or more"),
 };
 
 /** A misspelt option must not leave a server open. No message shows a value, which may be a secret. */

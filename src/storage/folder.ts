@@ -3,12 +3,14 @@ import { dirname, join } from "node:path";
 import { messageOf, SortieError, unavailable } from "../values/errors.js";
 import { flawOf } from "./lmdb/datafile.js";
 import { installFile, syncFolder } from "./lmdb/install.js";
-import { openMeta, openRoot, openTables, reserveLockFile, type Tables } from "./lmdb/tables.js";
-import { EMPTY_STATE } from "./mvcc/state.js";
+import { openMeta, openRoot, openTables, reserveLockFile, TABLE_NAMES, type Tables } from "./lmdb/tables.js";
+import { EMPTY_STATE, STATE_KEY } from "./mvcc/state.js";
 
 /** The version of docs/storage-format.md. */
-export const FORMAT = 1;
+export const FORMAT = 2;
 export const DATA_FILE = "data.mdb";
+
+export const formatOf = ({ meta }: Tables): number => Number(meta.get("format"));
 
 /** Opens the database in `folder`, making an empty one if there is none and `create` is set. Never makes one over anything. */
 export async function openFolder(folder: string, create: boolean): Promise<Tables> {
@@ -62,8 +64,8 @@ async function openDataFile(file: string): Promise<Tables> {
     const format = Number(meta?.get("format"));
     if (format > FORMAT)
       throw unavailable(`${file} has format ${format}, and this SortieDB reads format ${FORMAT}. Upgrade SortieDB.`);
-    if (!meta || format !== FORMAT) throw unavailable(`${file} belongs to another program. Name another folder.`);
-    return openTables(root, meta, false);
+    if (!meta || !(format >= 1)) throw unavailable(`${file} belongs to another program. Name another folder.`);
+    return openTables(root, meta, format === 1 ? ["columns"] : []);
   } catch (error) {
     await root.close();
     throw error;
@@ -96,7 +98,7 @@ export async function makeDataFile(file: string, fill: (tables: Tables) => void 
   const root = openRoot(file);
   try {
     const meta = openMeta(root, true);
-    if (meta) await fill(openTables(root, meta, true));
+    if (meta) await fill(openTables(root, meta, TABLE_NAMES));
   } finally {
     await root.close();
   }
@@ -104,5 +106,5 @@ export async function makeDataFile(file: string, fill: (tables: Tables) => void 
 
 function initialize({ meta }: Tables): void {
   meta.putSync("format", String(FORMAT));
-  meta.putSync("state", JSON.stringify(EMPTY_STATE));
+  meta.putSync(STATE_KEY, JSON.stringify(EMPTY_STATE));
 }

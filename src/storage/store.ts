@@ -2,16 +2,32 @@ import type { Transaction } from "lmdb";
 import type { Model } from "../model/model.js";
 import { messageOf, SortieError, unavailable } from "../values/errors.js";
 import { clock } from "../values/time.js";
-import { openFolder } from "./folder.js";
+import { upgradeInPlace } from "./backup/upgrade.js";
+import { DEFAULT_CACHE_SIZE } from "./columns/cache.js";
+import type { Sizes } from "./columns/manifest.js";
+import { SIZES } from "./columns/manifest.js";
+import { ColumnViews } from "./columns/views.js";
+import { FORMAT, formatOf, openFolder } from "./folder.js";
 import type { Tables } from "./lmdb/tables.js";
+import type { OnProgress } from "./maintenance/rebuild.js";
 import { digestOf, NO_MODEL, readCatalog } from "./mvcc/catalog.js";
 import { Commit } from "./mvcc/commit.js";
 import { Snapshot } from "./mvcc/snapshot.js";
-import { Cost, parseState, type State } from "./mvcc/state.js";
+import { Cost, parseState, STATE_KEY, type State } from "./mvcc/state.js";
+
+export interface StoreOptions {
+  /** Whether to make an empty database if there is none. */
+  readonly create: boolean;
+  /** The most bytes of columns to keep in memory. */
+  readonly cacheSize?: number | undefined;
+  readonly sizes?: Sizes | undefined;
+  readonly onUpgrade?: OnProgress | undefined;
+}
 
 /** A database folder, open. Any number of processes may have it open, and each sees the others' commits. */
 export class Store {
   readonly folder: string;
+  readonly views: ColumnViews;
   readonly #tables: Tables;
   #closing: Promise<void> | undefined;
   /** The last state and catalog that were read. Most reads find the same again. */
@@ -19,10 +35,12 @@ export class Store {
   #catalog = { digest: "", model: NO_MODEL };
   readonly #open = new Set<Snapshot>();
 
-  static async open(folder: string, { create }: { create: boolean }): Promise<Store> {
-    const store = new Store(folder, await openFolder(folder, create));
+  /** Opens the database, and upgrades it if it has an older format. */
+  static async open(folder: string, options: StoreOptions): Promise<Store> {
+    const store = new Store(folder, await openFolder(folder, options.create), options);
     try {
-      if (!parseState(store.#readMeta("state"))) store.#lost("state");
+      if (formatOf(store.#tables) < FORMAT) store.#upgrade(options.onUpgrade);
+      if (!parseState(store.#readMeta(STATE_KEY))) store.#lost(STATE_KEY);
       return store;
     } catch (error) {
       await store.close();
@@ -30,9 +48,10 @@ export class Store {
     }
   }
 
-  constructor(folder: string, tables: Tables) {
+  private constructor(folder: string, tables: Tables, { cacheSize = DEFAULT_CACHE_SIZE, sizes = SIZES }: StoreOptions) {
     this.folder = folder;
     this.#tables = tables;
+    this.views = new ColumnViews(cacheSize, sizes);
   }
 
   /** The latest state. It holds an LMDB reader, and so keeps the file from reusing pages, until it is released. */
@@ -42,7 +61,7 @@ export class Store {
     tables.root.resetReadTxn();
     const transaction = tables.root.useReadTransaction();
     try {
-      const json = this.#readMeta("state", transaction);
+      const json = this.#readMeta(STATE_KEY, transaction);
       if (this.#state?.json !== json) this.#state = { json, parsed: JSON.parse(json) };
       const state = this.#state.parsed;
       const model = this.#modelOf(state, transaction);
@@ -50,7 +69,8 @@ export class Store {
         this.#open.delete(snapshot);
         transaction.done();
       };
-      const snapshot = new Snapshot({ tables, transaction, model, state, cost, released: false, onRelease });
+      const { views } = this;
+      const snapshot = new Snapshot({ tables, transaction, model, state, cost, views, released: false, onRelease });
       this.#open.add(snapshot);
       return snapshot;
     } catch (error) {
@@ -110,16 +130,39 @@ export class Store {
     return this.#closing;
   }
 
+  #upgrade(onProgress: OnProgress | undefined): void {
+    try {
+      upgradeInPlace(this.#tables, this.folder, this.views, onProgress);
+    } catch (error) {
+      const failure = asWriteFailure(error);
+      if (!(failure instanceof SortieError)) throw error;
+      throw unavailable(
+        `The database in ${this.folder} could not be upgraded to format ${FORMAT}. ${failure.message}`,
+        error,
+      );
+    }
+  }
+
   #commit<T>(work: (commit: Commit) => T, cost: Cost): T {
-    const json = this.#readMeta("state");
+    const json = this.#readMeta(STATE_KEY);
     const state: State = JSON.parse(json);
     // Each commit finds its model anew, so a process with an older schema cannot write stale entries.
-    const context = { tables: this.#tables, model: this.#modelOf(state), state, cost, released: false };
+    const model = this.#modelOf(state);
+    const context = {
+      tables: this.#tables,
+      model,
+      state,
+      cost,
+      views: this.views,
+      writers: new Map(),
+      released: false,
+    };
     const commit = new Commit(context, Math.max(clock(), state.time + 1), this.folder);
     try {
       const result = work(commit);
+      commit.syncColumns();
       const changed = JSON.stringify(state);
-      if (changed !== json) this.#tables.meta.putSync("state", changed);
+      if (changed !== json) this.#tables.meta.putSync(STATE_KEY, changed);
       return result;
     } finally {
       commit.snapshot.release();
@@ -140,7 +183,9 @@ export class Store {
   }
 
   #lost(key: string): never {
-    throw unavailable(`The database in ${this.folder} has lost its ${key}. Restore a backup into a new folder.`);
+    throw unavailable(
+      `The database in ${this.folder} has lost its ${key === STATE_KEY ? "state" : key}. Restore a backup into a new folder.`,
+    );
   }
 
   #whileOpen(): Tables {

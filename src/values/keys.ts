@@ -81,6 +81,12 @@ export function valueOfKey(type: ScalarType, key: Key): Value | undefined {
   }
 }
 
+/** As `valueOfKey`. A JSON object comes back with its properties sorted. */
+export function canonicalValueOf(type: ScalarType, key: Key): Value {
+  const value = valueOfKey(type, key);
+  return value === undefined ? JSON.parse(decodeText(key.slice(1, -1))) : value;
+}
+
 /** Where the key that starts at `start` ends. Past the end of `bytes`, if they hold only the start of it. */
 export function keyEnd(bytes: Key, start: number): number {
   const first = bytes.charCodeAt(start);
@@ -180,4 +186,12 @@ function sortedJson(value: Value): string {
   if (isList(value)) return `[${value.map(sortedJson).join(",")}]`;
   const properties = Object.entries(value).sort(([a], [b]) => compareCodePoints(a, b));
   return `{${properties.map(([name, inner]) => `${JSON.stringify(name)}:${sortedJson(inner)}`).join(",")}}`;
+}
+
+/** The key in some bytes. Most are short, and a call into Node costs more than building one here. */
+export function keyIn(bytes: Buffer, start: number, end: number): Key {
+  if (end - start > 12) return bytes.toString("latin1", start, end);
+  const four = (at: number): Key =>
+    String.fromCharCode(bytes[at] ?? 0, bytes[at + 1] ?? 0, bytes[at + 2] ?? 0, bytes[at + 3] ?? 0);
+  return (four(start) + four(start + 4) + (end - start > 8 ? four(start + 8) : "")).slice(0, end - start);
 }

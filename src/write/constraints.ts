@@ -1,15 +1,16 @@
 /** What a commit must not break: unique combinations and references. Both are found by queries, with or without an index. */
+
 import { nameOf } from "../model/documents.js";
 import { type Collection, type Document, ID, type Model, type Reference, type Unique } from "../model/model.js";
 import { argumentName } from "../model/names.js";
 import { keysAt, valueAt, valuesAt } from "../model/paths.js";
 import type { Row } from "../query/execute/row.js";
-import { select } from "../query/execute/select.js";
-import { finish, take } from "../query/execute/tasks.js";
+import { take } from "../query/execute/row.js";
+import { finish } from "../query/execute/tasks.js";
 import { and, equals, type Filter, NEVER, not, oneOf } from "../query/parse/filter.js";
 import { termOf } from "../query/parse/order.js";
 import { queryOf } from "../query/plan/query.js";
-import { Reader } from "../query/reader.js";
+import { SnapshotReader } from "../query/reader.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { listed, quote, SortieError } from "../values/errors.js";
 import { idKey, keyOf, NULL_KEY } from "../values/keys.js";
@@ -20,7 +21,9 @@ export const exists = (snapshot: Snapshot, collection: Collection, id: string): 
 
 /** The match with the lowest id, whoever may read it. */
 export function firstMatch(snapshot: Snapshot, collection: Collection, filter: Filter): Row | undefined {
-  return finish(take(select(new Reader(snapshot), queryOf(collection, filter, [termOf(collection.id)], 1)), 1))[0];
+  return finish(
+    take(new SnapshotReader(snapshot).select(queryOf(collection, filter, [termOf(collection.id)], 1)), 1),
+  )[0];
 }
 
 /** The filter for sharing a combination with `document`. One whose values are all absent is shared with none. */

@@ -1,10 +1,11 @@
 /** Finds the documents that break a `@unique` because they are older than it. */
+
 import { crc32 } from "node:zlib";
 import { nameOf } from "../model/documents.js";
 import { type Collection, type Document, ID, type Index, type Unique } from "../model/model.js";
 import { Row } from "../query/execute/row.js";
 import { BATCH, NO_ROWS, type Task } from "../query/execute/tasks.js";
-import { Reader } from "../query/reader.js";
+import { SnapshotReader } from "../query/reader.js";
 import { entriesOf, idOf } from "../storage/btree/entries.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { END, type Key, NULL_KEY } from "../values/keys.js";
@@ -23,7 +24,7 @@ export function* duplicatesIn(snapshot: Snapshot): Task<string[]> {
       const { index } = unique;
       if (!index) continue;
       const search = new Search(snapshot, collection, unique, index);
-      yield* snapshot.indexesOf(collection).includes(index) ? search.byIndex() : search.byScan();
+      yield* snapshot.btreesOf(collection).includes(index) ? search.byIndex() : search.byScan();
       warnings.push(...[...search.found].slice(0, SHOWN));
       if (search.found.size > SHOWN) warnings.push(`More ${collection.plural} break that @unique.`);
     }
@@ -105,7 +106,7 @@ class Search {
     const shared = describeShared(
       this.#unique,
       first,
-      Row.ofDocument(new Reader(this.#snapshot), this.#collection, second),
+      Row.ofDocument(new SnapshotReader(this.#snapshot), this.#collection, second),
     );
     return `${a} and ${b} both have ${shared}, which a @unique forbids. Change or delete one of them.`;
   }

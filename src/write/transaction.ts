@@ -1,12 +1,14 @@
 /** The operations of a transaction, with their arguments in the API's form. The API and the library both end here. */
+
 import { complete, elementsOf, nameOf, parsePatch } from "../model/documents.js";
 import { type Collection, type Document, ID, type Path, TS } from "../model/model.js";
 import { argumentName } from "../model/names.js";
 import { findCollection } from "../model/paths.js";
-import { readCount } from "../query/execute/page.js";
 import { readFieldNames } from "../query/parse/order.js";
-import { type Arguments, findById, findFirst, readId, restrictFilter } from "../query/parse/selection.js";
+import { type Arguments, readId } from "../query/parse/selection.js";
 import { readWhere } from "../query/parse/where.js";
+import { readCount } from "../query/parse/window.js";
+import { findById, findFirst, restrictFilter } from "../query/visible.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import { listed, placed, refuse, SortieError } from "../values/errors.js";
 import { idKey, idOfKey, type Key } from "../values/keys.js";

@@ -1,11 +1,12 @@
 import { nameOf } from "../model/documents.js";
 import { type Collection, type Document, ID, TS } from "../model/model.js";
 import { matches } from "../query/execute/evaluate.js";
+import type { Reader } from "../query/execute/row.js";
 import { Row } from "../query/execute/row.js";
 import { matchingRows } from "../query/execute/select.js";
 import type { Task } from "../query/execute/tasks.js";
 import { conditionsOf, equals, type Filter } from "../query/parse/filter.js";
-import { Reader } from "../query/reader.js";
+import { SnapshotReader } from "../query/reader.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import { SortieError } from "../values/errors.js";
 import { idKey, type Key } from "../values/keys.js";
@@ -36,7 +37,7 @@ export class Writer {
 
   /** The caller's view, valid until the next change. */
   reader(): Reader {
-    return new Reader(this.commit.snapshot, (collection) => this.#permissions.allowed("READ", collection));
+    return new SnapshotReader(this.commit.snapshot, (collection) => this.#permissions.allowed("READ", collection));
   }
 
   run<T>(task: Task<T>): T {
@@ -60,7 +61,7 @@ export class Writer {
   /** A rule is tested on the document as given, and on its relations as they are stored at this moment. */
   authorize(action: Action, collection: Collection, document: Document): void {
     if (this.#permissions.admin) return;
-    const row = Row.ofDocument(new Reader(this.commit.snapshot), collection, document);
+    const row = Row.ofDocument(new SnapshotReader(this.commit.snapshot), collection, document);
     if (this.run(matches(row, this.#permissions.allowed(action, collection)))) return;
     throw new SortieError(
       "FORBIDDEN",
@@ -104,7 +105,7 @@ export class Writer {
       );
       for (const { holder, path, onDelete } of references) {
         if (onDelete === "RESTRICT") continue;
-        for (const key of this.idsOf(new Reader(this.commit.snapshot), holder, equals(path, idKey(next.id)))) {
+        for (const key of this.idsOf(new SnapshotReader(this.commit.snapshot), holder, equals(path, idKey(next.id)))) {
           const document = this.commit.snapshot.document(holder, key) ?? [];
           if (onDelete === "CASCADE") pending.push({ collection: holder, id: String(document[ID]) });
           else this.#put(holder, document, withoutTarget(document, path.fields, next.id));

@@ -5,10 +5,11 @@ import { ADMIN } from "../../src/access/caller.js";
 import { DEFAULT_SETTINGS, Session } from "../../src/database/session.js";
 import { findCollection } from "../../src/model/paths.js";
 import { count } from "../../src/query/aggregate/count.js";
-import { readPage, readWindow } from "../../src/query/execute/page.js";
+import { readPage } from "../../src/query/execute/page.js";
 import { Row } from "../../src/query/execute/row.js";
 import { BATCH } from "../../src/query/execute/tasks.js";
 import { readSelection } from "../../src/query/parse/selection.js";
+import { readWindow } from "../../src/query/parse/window.js";
 import { openShop } from "./shop.js";
 
 const COUNT = 8000;

@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { UNLIMITED } from "../../src/database/budget.js";
+import { UNLIMITED } from "../../src/database/limits.js";
 import { openWith } from "../support/database.js";
 import { oracleOf } from "../support/oracle.js";
 import { SEED } from "../support/random.js";

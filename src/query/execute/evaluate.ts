@@ -1,28 +1,29 @@
-/** Tests rows against filters, a batch at a time. */
+/** Tests rows against filters one by one, for the conditions that no column settles. */
+
 import type { Link } from "../../model/model.js";
 import { joinKey, valueAt } from "../../model/paths.js";
 import { type Key, NULL_KEY } from "../../values/keys.js";
 import { contains } from "../../values/ranges.js";
+import type { Value } from "../../values/scalars.js";
 import { isList } from "../../values/scalars.js";
 import { fold } from "../../values/text.js";
 import { ALWAYS, and, equals, type Filter, type Related, type TextMatch } from "../parse/filter.js";
 import { termOf } from "../parse/order.js";
 import { queryOf } from "../plan/query.js";
-import type { Reader } from "../reader.js";
-import type { Row } from "./row.js";
-import { select } from "./select.js";
-import { type Batch, NO_ROWS, type Task, take } from "./tasks.js";
+import type { Batch, Reader, Row } from "./row.js";
+import { take } from "./row.js";
+import { NO_ROWS, type Task } from "./tasks.js";
 
 const TESTS_IN_A_STEP = 8;
 
 /** The rows that match, in the same order. */
-export function* sift(rows: Batch, filter: Filter): Task<Batch> {
+export function* evaluate(rows: Batch, filter: Filter): Task<Batch> {
   if (rows.length === 0) return rows;
   switch (filter.kind) {
     case "and": {
       let passed = rows;
       for (const [at, part] of filter.filters.entries()) {
-        passed = yield* sift(passed, part);
+        passed = yield* evaluate(passed, part);
         if (at % TESTS_IN_A_STEP === TESTS_IN_A_STEP - 1) yield NO_ROWS;
       }
       return passed;
@@ -30,13 +31,13 @@ export function* sift(rows: Batch, filter: Filter): Task<Batch> {
     case "or": {
       let failed = rows;
       for (const part of filter.filters) {
-        failed = except(failed, yield* sift(failed, part));
+        failed = except(failed, yield* evaluate(failed, part));
         yield NO_ROWS;
       }
       return except(rows, failed);
     }
     case "not":
-      return except(rows, yield* sift(rows, filter.filter));
+      return except(rows, yield* evaluate(rows, filter.filter));
     case "within": {
       const { path, ranges } = filter;
       return rows.filter((row) =>
@@ -44,7 +45,7 @@ export function* sift(rows: Batch, filter: Filter): Task<Batch> {
       );
     }
     case "text":
-      return rows.filter((row) => matchesText(row, filter));
+      return rows.filter((row) => matchesText(row.value(filter.path), filter));
     default: {
       const passed: Row[] = [];
       for (const row of rows) if (yield* matchesOther(row, filter)) passed.push(row);
@@ -54,7 +55,7 @@ export function* sift(rows: Batch, filter: Filter): Task<Batch> {
 }
 
 export function* matches(row: Row | undefined, filter: Filter): Task<boolean> {
-  return row !== undefined && (filter === ALWAYS || (yield* sift([row], filter)).length > 0);
+  return row !== undefined && (filter === ALWAYS || (yield* evaluate([row], filter)).length > 0);
 }
 
 /** `some` must be a subsequence of `rows`. */
@@ -63,8 +64,7 @@ function except(rows: Batch, some: Batch): Batch {
   return rows.filter((row) => row !== some[at] || ++at < 0);
 }
 
-function matchesText(row: Row, { path, operator, text, folded }: TextMatch): boolean {
-  const value = row.value(path);
+export function matchesText(value: Value | undefined, { operator, text, folded }: TextMatch): boolean {
   return typeof value === "string" && (folded ? fold(value) : value)[operator](text);
 }
 
@@ -81,7 +81,7 @@ function* matchesOther(row: Row, filter: Extract<Filter, { kind: "some" | "relat
   const elements = filter.route.many && isList(value) ? value : [value];
   if (filter.route.fields.at(-1)?.type.kind !== "Embedded") return value !== null && elements.length > 0;
   const objects = elements.filter(isList).map((object) => row.embedded(object));
-  return (yield* sift(objects, filter.filter)).length > 0;
+  return (yield* evaluate(objects, filter.filter)).length > 0;
 }
 
 /** The keys to look for under `link.to`. */
@@ -111,5 +111,5 @@ export function* firstTarget(reader: Reader, { target, to }: Link, key: Key, fil
     return (yield* matches(row, filter)) ? row : undefined;
   }
   const query = queryOf(target, and([equals(to, key), filter]), [termOf(target.id)], 1);
-  return (yield* take(select(reader, query), 1))[0];
+  return (yield* take(reader.select(query), 1))[0];
 }

@@ -1,45 +1,96 @@
-import { type Collection, type Document, ID, type Index, type Path, type Route } from "../../model/model.js";
+/** What queries give, and what they ask of the request that runs them. */
+
+import { nameOf } from "../../model/documents.js";
+import { type Collection, type Document, ID, type Path, type Route } from "../../model/model.js";
 import { keysAt, valueAt, valuesAt } from "../../model/paths.js";
-import { idOf, isCut, partOf } from "../../storage/btree/entries.js";
-import { idKey, idOfKey, type Key, keyOf, valueOfKey } from "../../values/keys.js";
+import type { Snapshot } from "../../storage/mvcc/snapshot.js";
+import { unavailable } from "../../values/errors.js";
+import { idKey, idOfKey, type Key, keyOf, NULL_KEY, valueOfKey } from "../../values/keys.js";
 import type { Value } from "../../values/scalars.js";
-import type { Reader } from "../reader.js";
+import type { Filter } from "../parse/filter.js";
+import type { Query } from "../plan/query.js";
+import type { Task } from "./tasks.js";
+import { NO_ROWS } from "./tasks.js";
+
+/** One caller's view of one snapshot, with what has been learnt about it. A write calls for a new reader. */
+export interface Reader {
+  readonly snapshot: Snapshot;
+  /** A reader of the latest state in the same LMDB transaction. */
+  readonly present: Reader;
+  /** The documents of a collection that the caller may read. */
+  visibleIn(collection: Collection): Filter;
+  /** The rows of a query, in order, for as long as they are taken, whether or not the caller may read them. */
+  select(query: Query): Rows;
+  /** A document that is `kept` is not fetched again. */
+  document(collection: Collection, id: Key, kept: boolean): Document | undefined;
+  /** The document with this id, whether or not the caller may read it. */
+  row(collection: Collection, id: Key, kept?: boolean): Row | undefined;
+  /** Marks a row as part of a result. */
+  keep(row: Row): void;
+  /** What `memo` makes of `subject`, made once for this reader. */
+  recall<S extends object, T>(memo: Memo<S, T>, subject: S): T;
+}
+
+export type Memo<S, T> = (reader: Reader, subject: S) => T;
+
+export type Batch = readonly Row[];
+
+/** Rows, a batch at a time. Each step does a bounded amount of work, so a batch may be empty. */
+export type Rows = Generator<Batch, void, void>;
+
+/** The first `limit` rows. */
+export function* take(rows: Rows, limit: number): Task<Row[]> {
+  const taken: Row[] = [];
+  for (const batch of rows) {
+    for (const row of batch) if (taken.push(row) >= limit) return taken;
+    yield NO_ROWS;
+  }
+  return taken;
+}
+
+/** The keys that an index holds of some rows: a segment's columns, or a batch of a B-tree's entries. */
+export interface Cover {
+  /** Undefined if it does not hold that one. It always holds the id. */
+  key(path: Path, row: number): Key | undefined;
+  /** Shared by the rows of one query. Once one has needed its document, the others will, so they ask it first. */
+  readonly hint: { fetches: boolean };
+}
 
 /**
- * A document, or an embedded object, as a query sees it. A row that came from an index answers from its entry
+ * A document, or an embedded object, as a query sees it. A row that came from an index answers from that
  * where it can, and fetches its document only when it cannot. That is all there is to covered reads.
  */
 export class Row {
   readonly reader: Reader;
   readonly collection: Collection;
+  /** Its place in its cover. */
+  readonly number: number;
   /** Set on a row that is part of a result, whose document other parts of the request may need again. */
   kept = false;
-  /** Empty for a row that did not come from an index. */
-  readonly entry: Key;
-  readonly #index: Index | undefined;
+  readonly #cover: Cover | undefined;
   #id: Key | undefined;
   #document: Document | undefined;
 
   private constructor(
     reader: Reader,
     collection: Collection,
-    index: Index | undefined,
-    entry: Key,
+    cover: Cover | undefined,
+    number: number,
     document?: Document,
   ) {
     this.reader = reader;
     this.collection = collection;
-    this.#index = index;
-    this.entry = entry;
+    this.#cover = cover;
+    this.number = number;
     this.#document = document;
   }
 
-  static ofEntry(reader: Reader, collection: Collection, index: Index, entry: Key): Row {
-    return new Row(reader, collection, index, entry);
+  static covered(reader: Reader, collection: Collection, cover: Cover, number: number): Row {
+    return new Row(reader, collection, cover, number);
   }
 
   static ofDocument(reader: Reader, collection: Collection, document: Document): Row {
-    return new Row(reader, collection, undefined, "", document);
+    return new Row(reader, collection, undefined, 0, document);
   }
 
   /** The row of an object that is embedded in this one. */
@@ -48,15 +99,18 @@ export class Row {
   }
 
   get id(): Key {
-    this.#id ??= this.#index ? idOf(this.#index, this.entry) : idKey(String(this.document[ID]));
+    this.#id ??= this.#cover?.key(this.collection.id, this.number) ?? idKey(String(this.document[ID]));
     return this.#id;
   }
 
   get document(): Document {
-    this.#document ??= this.reader.document(this.collection, this.id, this.kept);
-    if (!this.#document)
-      throw new Error(`${this.collection.name} ${idOfKey(this.id)} is in an index, but is not stored`);
-    return this.#document;
+    if (this.#document) return this.#document;
+    if (this.#cover && this.kept) this.#cover.hint.fetches = true;
+    this.#document = this.reader.document(this.collection, this.id, this.kept);
+    if (this.#document) return this.#document;
+    throw unavailable(
+      `${nameOf(this.collection, idOfKey(this.id))} is in an index, but is not stored. Run sortiedb check.`,
+    );
   }
 
   get isFetched(): boolean {
@@ -65,7 +119,7 @@ export class Row {
 
   /** The key of the value at a path with no list on it. */
   key(path: Path): Key {
-    return this.#keyInEntry(path) ?? keyOf(path.type, valueAt(this.document, path));
+    return this.#coveredKey(path) ?? keyOf(path.type, valueAt(this.document, path));
   }
 
   keys(path: Path): readonly Key[] {
@@ -74,7 +128,7 @@ export class Row {
 
   /** The value at a path on which only the last field may be a list. */
   value(path: Path): Value {
-    const key = this.#document ? undefined : this.#keyInEntry(path);
+    const key = this.#document || (this.kept && this.#cover?.hint.fetches) ? undefined : this.#coveredKey(path);
     const value = key === undefined ? undefined : valueOfKey(path.type, key);
     return value === undefined ? valueAt(this.document, path) : value;
   }
@@ -83,19 +137,16 @@ export class Row {
     return path.many ? valuesAt(this.document, path) : [this.value(path)];
   }
 
-  /** Whether the entry shows that there is an embedded object at `route`, by holding one of its values. */
+  /** Whether an index shows that there is an embedded object at `route`, by holding one of its values. */
   showsObjectAt(route: Route): boolean {
-    const parts = this.#document ? [] : (this.#index?.parts ?? []);
-    return parts.some((part) => !part.many && part.name.startsWith(`${route.name}.`) && this.value(part) !== null);
+    const paths = this.#document ? [] : this.collection.columns;
+    return paths.some(
+      (path) => path.name.startsWith(`${route.name}.`) && (this.#coveredKey(path) ?? NULL_KEY) !== NULL_KEY,
+    );
   }
 
-  #keyInEntry(path: Path): Key | undefined {
-    const index = this.#index;
-    if (!index || path.many) return undefined;
-    if (path.name === "id") return this.id;
-    const position = index.parts.findIndex((part) => part.name === path.name);
-    if (position < 0) return undefined;
-    const key = partOf(index, this.entry, position);
-    return isCut(index, key) ? undefined : key;
+  #coveredKey(path: Path): Key | undefined {
+    if (!this.#cover || path.many) return undefined;
+    return path.name === "id" ? this.id : this.#cover.key(path, this.number);
   }
 }

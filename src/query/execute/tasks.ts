@@ -1,18 +1,13 @@
-import type { Row } from "./row.js";
+/** Work in bounded steps, so that a long query gives way to other requests and can be stopped. */
 
-export type Batch = readonly Row[];
-
-/** Rows, a batch at a time. Each step does a bounded amount of work, so a batch may be empty. */
-export type Rows = Generator<Batch, void, void>;
-
-/** Work towards one result, in bounded steps. It yields only empty batches, so rows can delegate to it. */
-export type Task<T> = Generator<Batch, T, void>;
+/** Work towards one result. It yields only empty batches, so a stream of batches can delegate to it. */
+export type Task<T> = Generator<readonly never[], T, void>;
 
 export type MaybePromise<T> = T | Promise<T>;
 
-export const NO_ROWS: Batch = [];
+export const NO_ROWS: readonly never[] = [];
 
-/** The most entries that an operator reads in one step. */
+/** The most entries or documents that are read in one step. */
 export const BATCH = 256;
 
 /** Runs a task to its end without giving way. */
@@ -21,16 +16,6 @@ export function finish<T>(task: Task<T>): T {
     const step = task.next();
     if (step.done) return step.value;
   }
-}
-
-/** The first `limit` rows. */
-export function* take(rows: Rows, limit: number): Task<Row[]> {
-  const taken: Row[] = [];
-  for (const batch of rows) {
-    for (const row of batch) if (taken.push(row) >= limit) return taken;
-    yield NO_ROWS;
-  }
-  return taken;
 }
 
 /** `Promise.then`, with no promise where there is nothing to wait for. */

@@ -1,81 +1,100 @@
-/** Orders documents by a field of the document that each points at, by reading those targets in order. */
-import { joinKey } from "../../model/paths.js";
-import { type Key, NULL_KEY } from "../../values/keys.js";
-import { NOT_NULL, ONLY_NULL, type Ranges, startingWith } from "../../values/ranges.js";
-import { ALWAYS, and, type Filter, NEVER, not, oneOf, or, related, within } from "../parse/filter.js";
-import { type Term, termOf } from "../parse/order.js";
-import { type Query, queryOf, type Start, stillWanted, withoutTerm } from "../plan/query.js";
-import type { Reader } from "../reader.js";
-import { select } from "./select.js";
+/**
+ * Sorts by a field of a related document without following every reference. It takes the targets in the
+ * field's order, in growing slices. Each slice is a filter through the relation, and only its rows are sorted.
+ */
+import { END, type Key, NULL_KEY } from "../../values/keys.js";
+import { contains, ONLY_NULL, type Ranges, unite } from "../../values/ranges.js";
+import { ALWAYS, and, type Filter, NEVER, not, or, related, within } from "../parse/filter.js";
+import { type Step, type Term, totalOrder } from "../parse/order.js";
+import { type Query, queryOf } from "../plan/query.js";
+import type { Scan } from "../vector/scan.js";
+import { openScan } from "../vector/semijoin.js";
+import { columnScan } from "./columnscan.js";
+import type { Reader, Row, Rows } from "./row.js";
 import { keyFor } from "./sorting.js";
-import { BATCH, NO_ROWS, type Rows } from "./tasks.js";
+import { NO_ROWS, type Task } from "./tasks.js";
 
-export function* through(reader: Reader, query: Query): Rows {
+const GROWTH = 4;
+
+/** How many targets the first slice needs to fill the page. Undefined where following the references is less work. */
+export function* firstSliceOf(scan: Scan, { order: [term], want }: Query): Task<number | undefined> {
+  const { snapshot } = scan.reader;
+  const [step, next] = term?.via ?? [];
+  if (!term || !step) return undefined;
+  const { from, target } = step.link;
+  if (!snapshot.hasColumn(scan.collection, from) || !snapshot.hasColumn(target, next?.link.from ?? term.path))
+    return undefined;
+  const rows = yield* scan.size();
+  const targets = Math.ceil((want * snapshot.stateOf(target).count) / rows);
+  return rows > GROWTH * Math.max(want, targets) ? Math.max(targets, 1) : undefined;
+}
+
+export function* through(scan: Scan, query: Query, firstSlice: number): Rows {
+  const { reader, collection } = scan;
   const [term] = query.order;
-  const [step, ...via] = term?.via ?? [];
+  const [step] = term?.via ?? [];
   if (!term || !step) return;
-  const { link, guard } = step;
   let taken = 0;
 
-  /** The documents whose value for the term is `key`. */
-  const tied = function* (key: Key, filter: Filter): Rows {
-    const rest = { ...query, filter: and([query.filter, filter]), want: stillWanted(query, taken) };
-    for (const batch of select(reader, withoutTerm(rest, 0, key))) {
+  const slice = function* (ranges: Ranges, filter: Filter): Rows {
+    if (filter === NEVER) return;
+    const own = yield* openScan(reader, collection, and([scan.filter, filter]));
+    for (const batch of columnScan(own, { ...query, want: Math.max(query.want - taken, taken - query.want, 1) })) {
       // Duplicates older than a @unique give a document several targets, of which one counts.
-      const rows = link.stored ? batch : batch.filter((row) => keyFor(row, term) === key);
+      const rows = batch.filter((row) => contains(ranges, keyFor(row, term)));
       taken += rows.length;
       yield rows;
     }
   };
-  const nulls = (): Rows => tied(NULL_KEY, link.stored ? hasNoValue(reader, term) : ALWAYS);
-  if (term.nullsFirst) yield* nulls();
 
-  const inner = { ...term, via, nullsFirst: false };
-  const order =
-    inner.via.length === 0 && inner.path.name === "id" ? [inner] : [inner, termOf(link.target.id, term.descending)];
-  const [startKey = NULL_KEY] = query.start?.position ?? [];
-  let start: Start | undefined = startKey === NULL_KEY ? undefined : { position: [startKey], inclusive: true };
-  let more = !query.start || startKey !== NULL_KEY || term.nullsFirst;
-
-  while (more) {
-    let group: { key: Key; joins: Key[] } | undefined;
-    more = false;
-    targets: for (const batch of select(reader, { ...queryOf(link.target, guard, order, query.want + 1), start })) {
-      for (const row of batch) {
-        const key = keyFor(row, inner);
-        if (key === NULL_KEY) break targets;
-        if (group && group.key !== key) yield* tied(group.key, oneOf(link.from, group.joins));
-        if (group?.key !== key) group = { key, joins: [] };
-        group.joins.push(
-          ...row
-            .values(link.to)
-            .map((value) => joinKey(link.to, link.from, value))
-            .filter((join) => join !== NULL_KEY),
-        );
-        if (group.joins.length <= BATCH) continue;
-        // Too many targets share this value to list them: ask for it as a filter, and go on after it.
-        yield* tied(key, hasValueIn(term, [startingWith(key)]));
-        [group, start, more] = [undefined, { position: [key], inclusive: false }, true];
-        break targets;
-      }
-      yield NO_ROWS;
-    }
-    if (group) yield* tied(group.key, oneOf(link.from, group.joins));
+  const start = query.start?.position[0];
+  if (term.nullsFirst && (start ?? NULL_KEY) === NULL_KEY) yield* slice(ONLY_NULL, mayHaveNoValue(reader, term));
+  let [low, high] = ["", NULL_KEY];
+  if (start === NULL_KEY && !term.nullsFirst) low = high;
+  else if (start !== undefined && start !== NULL_KEY)
+    [low, high] = term.descending ? [low, start + END] : [start, high];
+  for (let size = firstSlice; low < high; size *= GROWTH) {
+    const last = yield* nthValue(reader, step, { ...term, via: term.via.slice(1) }, [{ low, high }], size);
+    const edge = term.descending ? (last ?? low) : last === undefined ? high : last + END;
+    const ranges = unite([term.descending ? { low: edge, high } : { low, high: edge }]);
+    yield* slice(ranges, hasValueIn(term, ranges));
+    [low, high] = term.descending ? [low, edge] : [edge, high];
   }
-  if (!term.nullsFirst) yield* nulls();
+  if (!term.nullsFirst) yield* slice(ONLY_NULL, mayHaveNoValue(reader, term));
 }
 
-/** The filter for a term's value to lie in `ranges`, which must not hold null. */
+/** The key of the `count`-th target whose value lies in `ranges`. Undefined if there are fewer. */
+function* nthValue(
+  reader: Reader,
+  { link, guard }: Step,
+  term: Term,
+  ranges: Ranges,
+  count: number,
+): Task<Key | undefined> {
+  const query = queryOf(link.target, and([guard, hasValueIn(term, ranges)]), totalOrder(link.target, [term]), count);
+  let left = count;
+  for (const batch of reader.select(query)) {
+    const found: readonly Row[] = batch.filter((row) => contains(ranges, keyFor(row, term)));
+    const row = found[left - 1];
+    if (row) return keyFor(row, term);
+    left -= found.length;
+    yield NO_ROWS;
+  }
+  return undefined;
+}
+
+/** `ranges` must not hold null. */
 function hasValueIn({ via, path }: Term, ranges: Ranges): Filter {
   return via.reduceRight((filter, { link, guard }) => related(link, and([guard, filter])), within(path, ranges));
 }
 
-/** The filter for a term's value to be null, in a form that indexes serve where the target is sure to be there. */
-function hasNoValue(reader: Reader, term: Term): Filter {
+/** Every document whose value for the term is null passes. Where the target is sure to be there, it is not looked for. */
+function mayHaveNoValue(reader: Reader, term: Term): Filter {
   const [step, ...via] = term.via;
   const path = step?.link.from ?? term.path;
   const absent = path.required && reader.snapshot.at === undefined ? NEVER : within(path, ONLY_NULL);
   if (!step) return absent;
-  if (!step.link.stored || step.guard !== ALWAYS) return not(hasValueIn(term, NOT_NULL));
-  return or([absent, related(step.link, hasNoValue(reader, { ...term, via }))]);
+  const { link, guard } = step;
+  const noTarget = link.stored && guard === ALWAYS ? absent : not(related(link, guard));
+  return or([noTarget, related(link, mayHaveNoValue(reader, { ...term, via }))]);
 }

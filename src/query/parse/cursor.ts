@@ -1,12 +1,11 @@
 /** Cursors hold values, not keys, so that they outlive any change of an index. docs/storage-format.md has their bytes. */
+
 import { crc32 } from "node:zlib";
 import type { Collection, Route } from "../../model/model.js";
 import { quote, SortieError } from "../../values/errors.js";
 import { keyOf, NULL_KEY } from "../../values/keys.js";
 import { parseScalar, printScalar, type ScalarType, scalar, type Value } from "../../values/scalars.js";
-import type { Row } from "../execute/row.js";
-import { holderOf } from "../execute/sorting.js";
-import type { Order, Position } from "./order.js";
+import type { Order, Position, Term } from "./order.js";
 
 const CHECKSUM_BYTES = 4;
 
@@ -51,12 +50,14 @@ function scopeOf(collection: Collection, order: Order): string {
 const localType = (type: ScalarType): ScalarType => (type.kind === "ID" ? scalar("ID") : type);
 
 /** Makes the cursors of one page. `pin` is the time of the state that it shows, if later pages are to show that too. */
-export function cursorWriter(collection: Collection, order: Order, pin: number | undefined): (row: Row) => string {
+export function cursorWriter(
+  collection: Collection,
+  order: Order,
+  pin: number | undefined,
+): (valueFor: (term: Term) => Value) => string {
   const scope = scopeOf(collection, order);
-  return (row) => {
-    const values = order.map((term) =>
-      printScalar(localType(term.path.type), holderOf(row, term)?.value(term.path) ?? null),
-    );
+  return (valueFor) => {
+    const values = order.map((term) => printScalar(localType(term.path.type), valueFor(term)));
     return seal(scope, [pin ?? null, ...values]);
   };
 }

@@ -1,6 +1,7 @@
 import type { Link, Path, Route } from "../../model/model.js";
 import type { Key } from "../../values/keys.js";
 import { ANY, complement, type Ranges, startingWith, unite } from "../../values/ranges.js";
+import type { TextOperator } from "../../values/textkeys.js";
 
 /**
  * A condition on a document, true or false for every one. The API, the library, access rules, bulk writes and
@@ -28,7 +29,7 @@ export interface Within {
 export interface TextMatch {
   readonly kind: "text";
   readonly path: Path;
-  readonly operator: "startsWith" | "endsWith" | "includes";
+  readonly operator: TextOperator;
   readonly text: string;
   /** Whether `text` is a fold, to be compared with the value's. */
   readonly folded: boolean;

@@ -1,4 +1,3 @@
-/** What a connection selects, before paging. This is the one place where a caller's view is narrowed to what they may read. */
 import { propertiesOf } from "../../model/documents.js";
 import type { Collection, NamedIndex, Path, Unique } from "../../model/model.js";
 import { argumentName } from "../../model/names.js";
@@ -6,13 +5,7 @@ import { placed, quote, refuse } from "../../values/errors.js";
 import { END, type Key, keyOf, NULL_KEY } from "../../values/keys.js";
 import { ANY, type Ranges, unite } from "../../values/ranges.js";
 import { parseScalar } from "../../values/scalars.js";
-import { matches } from "../execute/evaluate.js";
-import type { Row } from "../execute/row.js";
-import { select } from "../execute/select.js";
-import { type Task, take } from "../execute/tasks.js";
-import { type Query, queryOf } from "../plan/query.js";
-import type { Reader } from "../reader.js";
-import { ALWAYS, and, equals, type Filter, mapConditions, NEVER, or, related, some, within } from "./filter.js";
+import { ALWAYS, and, equals, type Filter, NEVER, or, within } from "./filter.js";
 import {
   distinctOrder,
   type Order,
@@ -25,7 +18,12 @@ import {
 } from "./order.js";
 import { readWhere } from "./where.js";
 
-export interface Selection extends Pick<Query, "collection" | "filter" | "order" | "distinct"> {
+export interface Selection {
+  readonly collection: Collection;
+  readonly filter: Filter;
+  readonly order: Order;
+  /** Of the documents that tie on this many leading terms, only the first counts. Usually it is all of the terms. */
+  readonly distinct: number;
   /** The filter admits nothing outside these positions. They are here so that a page can start at them. */
   readonly first?: Position | undefined;
   readonly last?: Position | undefined;
@@ -109,7 +107,7 @@ function readBound(name: string, order: Order, input: unknown): Position {
 }
 
 /** The filter for a document to be at or after `position`, in an order of the document's own fields. */
-function notBefore([term, ...order]: Order, [key, ...position]: Position): Filter {
+export function notBefore([term, ...order]: Order, [key, ...position]: Position): Filter {
   if (!term || key === undefined) return ALWAYS;
   const onward = within(term.path, rangesFrom(term, key));
   const inner = notBefore(order, position);
@@ -135,50 +133,4 @@ export function rangesFrom({ descending, nullsFirst }: Order[number], key: Key):
   if (key === NULL_KEY) return nullsFirst ? ANY : [nulls];
   const values = descending ? { low: "", high: key + END } : { low: key, high: NULL_KEY };
   return unite(nullsFirst ? [values] : [values, nulls]);
-}
-
-/** A past version must be readable both then and, if the document still exists, now. */
-function readable(reader: Reader, collection: Collection): Filter {
-  const filter = reader.visibleIn(collection);
-  const { time, context } = reader.snapshot;
-  return filter === ALWAYS || time >= context.state.time ? filter : and([filter, { kind: "still", filter }]);
-}
-
-/** `filter` as the caller means it: on the documents that they may read, and through relations to those alone. */
-export function restrictFilter(reader: Reader, collection: Collection, filter: Filter): Filter {
-  const guard = (inner: Filter): Filter =>
-    mapConditions(inner, (condition) => {
-      if (condition.kind === "related")
-        return related(condition.link, restrictFilter(reader, condition.link.target, condition.filter));
-      return condition.kind === "some" ? some(condition.route, guard(condition.filter)) : condition;
-    });
-  return and([guard(filter), readable(reader, collection)]);
-}
-
-export function restrict(reader: Reader, selection: Selection): Selection {
-  const order = selection.order.map((term) =>
-    term.via.length === 0
-      ? term
-      : { ...term, via: term.via.map(({ link }) => ({ link, guard: readable(reader, link.target) })) },
-  );
-  return { ...selection, order, filter: restrictFilter(reader, selection.collection, selection.filter) };
-}
-
-/** The document with this id, if the caller may read it. */
-export function* findById(reader: Reader, collection: Collection, id: Key): Task<Row | undefined> {
-  const row = reader.row(collection, id, true);
-  return (yield* matches(row, readable(reader, collection))) ? row : undefined;
-}
-
-/** The document with the lowest id among those that match and that the caller may read. */
-export function* findFirst(reader: Reader, collection: Collection, filter: Filter): Task<Row | undefined> {
-  const query = queryOf(collection, restrictFilter(reader, collection, filter), [termOf(collection.id)], 1);
-  const [row] = yield* take(select(reader, query), 1);
-  if (row) reader.keep(row);
-  return row;
-}
-
-/** The document that has `key` at a unique `path`, if the caller may read it. */
-export function findByKey(reader: Reader, collection: Collection, path: Path, key: Key): Task<Row | undefined> {
-  return path.name === "id" ? findById(reader, collection, key) : findFirst(reader, collection, equals(path, key));
 }

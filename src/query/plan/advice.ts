@@ -1,12 +1,12 @@
 /** Whether a query has to scan, and which indexes would save that. It goes by the schema alone, never by the data. */
-import type { Collection, Index, Path } from "../../model/model.js";
+import type { Collection, Index, Path, Route } from "../../model/model.js";
+import { under } from "../../model/paths.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { SortieError } from "../../values/errors.js";
 import { onlyKey } from "../../values/ranges.js";
+import type { Within } from "../parse/filter.js";
 import { ALWAYS, conjunctsOf, disjunctsOf, type Filter, NEVER } from "../parse/filter.js";
 import type { Order, Term } from "../parse/order.js";
-import { conditionsOnPaths, sourcesOf } from "../sources.js";
-import { leads } from "../walkable.js";
 
 export interface Outline {
   readonly collection: Collection;
@@ -16,13 +16,25 @@ export interface Outline {
 
 type Indexes = (collection: Collection) => readonly Index[];
 
+/** Whether an index starts with `path`. */
+const leads = (indexes: readonly Index[], path: Path): boolean =>
+  path.name === "id" || indexes.some((index) => index.parts[0]?.name === path.name);
+
+/** The comparisons that every match meets, those within its embedded objects too. */
+function comparisonsIn(filter: Filter, outer?: Route): Within[] {
+  return conjunctsOf(filter).flatMap((part) => {
+    if (part.kind === "some") return comparisonsIn(part.filter, under(outer, part.route));
+    return part.kind === "within" ? { ...part, path: under(outer, part.path) } : [];
+  });
+}
+
 function scans(indexes: Indexes, { collection, filter, order: [first] }: Outline): boolean {
   if (filter !== ALWAYS) return !narrows(indexes, collection, filter);
   return first !== undefined && stepsOf(collection, first).some((step) => !leads(indexes(step.collection), step.path));
 }
 
 function narrows(indexes: Indexes, collection: Collection, filter: Filter): boolean {
-  if (filter === NEVER || sourcesOf(collection, indexes(collection), filter).length > 0) return true;
+  if (filter === NEVER || comparisonsIn(filter).some(({ path }) => leads(indexes(collection), path))) return true;
   return conjunctsOf(filter).some((conjunct) => {
     if (conjunct.kind === "or") return conjunct.filters.every((branch) => narrows(indexes, collection, branch));
     if (conjunct.kind !== "related" || !leads(indexes(collection), conjunct.link.from)) return false;
@@ -53,12 +65,12 @@ function filterAdvice(collection: Collection, filter: Filter): string[] {
     if (conjunct.kind === "or") return disjunctsOf(conjunct).flatMap((branch) => filterAdvice(collection, branch));
     if (conjunct.kind === "related")
       return [...unindexed(conjunct.link.from), ...filterAdvice(conjunct.link.target, conjunct.filter)];
-    return conditionsOnPaths(conjunct).flatMap(({ path }) => unindexed(path));
+    return comparisonsIn(conjunct).flatMap(({ path }) => unindexed(path));
   });
 }
 
 function orderAdvice({ collection, filter, order }: Outline): string[] {
-  const equalities = conditionsOnPaths(filter).filter(({ ranges }) => onlyKey(ranges) !== undefined);
+  const equalities = comparisonsIn(filter).filter(({ ranges }) => onlyKey(ranges) !== undefined);
   const fixed = new Set(equalities.map(({ path }) => path.name));
   return order.flatMap((term) => {
     const { name } = term.path;

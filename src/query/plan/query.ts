@@ -3,16 +3,12 @@ import type { Key } from "../../values/keys.js";
 import { onlyKey } from "../../values/ranges.js";
 import { conjunctsOf, type Filter, NEVER } from "../parse/filter.js";
 import { compareByTerm, isOwn, type Order, type Position } from "../parse/order.js";
+import type { Selection } from "../parse/selection.js";
 
 /** The documents of a collection that match, in order. */
-export interface Query {
-  readonly collection: Collection;
-  readonly filter: Filter;
-  readonly order: Order;
-  /** Of the documents that tie on this many leading terms, only the first counts. Usually it is all of the terms. */
-  readonly distinct: number;
+export interface Query extends Pick<Selection, "collection" | "filter" | "order" | "distinct"> {
   readonly start?: Start | undefined;
-  /** How many documents are likely to be taken. Plans are chosen for it, but give as many as are asked of them. */
+  /** How many documents are likely to be taken. Any more can be, at the cost of another pass. */
   readonly want: number;
 }
 
@@ -41,7 +37,7 @@ export function simplify(query: Query): Query {
 }
 
 /** The same query, given that every document that matches has `key` for the term at `at`. */
-export function withoutTerm(query: Query, at: number, key: Key): Query {
+function withoutTerm(query: Query, at: number, key: Key): Query {
   let { start } = query;
   const [term, startKey] = [query.order[at], start?.position[at]];
   if (start && term && startKey !== undefined) {
@@ -57,15 +53,3 @@ export function withoutTerm(query: Query, at: number, key: Key): Query {
     start,
   };
 }
-
-/** What is left of `query` once `count` documents have been taken, the last of them at `position`. */
-export function restOf(query: Query, position: Position, count: number): Query {
-  return {
-    ...query,
-    start: { position: position.slice(0, query.distinct), inclusive: false },
-    want: stillWanted(query, count),
-  };
-}
-
-/** A reader who has taken more than was expected is likely to go on. */
-export const stillWanted = ({ want }: Query, taken: number): number => (taken < want ? want - taken : taken);

@@ -1,15 +1,22 @@
 /** A backup holds every record of one snapshot, and none of LMDB's pages. So it restores compactly, on any machine. */
+
 import { existsSync } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { join } from "node:path";
 import { messageOf, refuse, SortieError, unavailable } from "../../values/errors.js";
-import { DATA_FILE, installDataFile, makeDataFile, requireVacant } from "../folder.js";
+import { SIZES } from "../columns/manifest.js";
+import { ColumnViews } from "../columns/views.js";
+import { DATA_FILE, FORMAT, formatOf, installDataFile, makeDataFile, requireVacant } from "../folder.js";
+import { checksumFlaw } from "../integrity/checksums.js";
 import { installFile } from "../lmdb/install.js";
 import { TABLE_NAMES, type Tables } from "../lmdb/tables.js";
+import type { OnProgress } from "../maintenance/rebuild.js";
 import { recordsOf } from "../mvcc/scan.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import type { Store } from "../store.js";
 import { type ArchivedRecord, readArchive, writeArchive } from "./archive.js";
+import type { RecordUpgrade } from "./upgrade.js";
+import { finishUpgrade, recordUpgradeOf } from "./upgrade.js";
 
 /** The other tables follow it, in the order of their names. */
 const META = 0;
@@ -34,7 +41,7 @@ export async function backUp(store: Store, file: string): Promise<number> {
 }
 
 /** Makes a database in a new or empty folder. If the backup is not whole, it makes none. */
-export async function restore(file: string, folder: string): Promise<void> {
+export async function restore(file: string, folder: string, onUpgrade?: OnProgress): Promise<void> {
   const taken = (): never => refuse(`${folder} holds a database already. Restore into a new folder.`);
   try {
     if (!existsSync(file)) refuse(`There is no file ${file}. Name one that the backup command wrote.`);
@@ -43,6 +50,9 @@ export async function restore(file: string, folder: string): Promise<void> {
     const fill = (tables: Tables): Promise<void> =>
       withFile(file, "r", async (from) => {
         for await (const records of readArchive(from, file)) tables.root.transactionSync(() => load(tables, records));
+        const views = new ColumnViews(0, SIZES);
+        if (formatOf(tables) < FORMAT)
+          tables.root.transactionSync(() => finishUpgrade(tables, folder, views, onUpgrade));
       });
     if (!(await installDataFile(folder, (draft) => makeDataFile(draft, fill)))) taken();
   } catch (error) {
@@ -56,15 +66,26 @@ function* everything(snapshot: Snapshot): Iterable<ArchivedRecord> {
     yield { table: META, key, value: Buffer.from(value) };
   }
   for (const [at, name] of TABLE_NAMES.entries()) {
-    for (const { key, value } of recordsOf(snapshot, name)) yield { table: META + 1 + at, key, value };
+    for (const { key, value } of recordsOf(snapshot, name)) {
+      const flaw = checksumFlaw(snapshot.model, name, key, value);
+      if (flaw) throw unavailable(`${flaw} No backup was written. Run sortiedb check, which says how to mend it.`);
+      yield { table: META + 1 + at, key, value };
+    }
   }
 }
 
+/** The records of `meta` come first, and tell the format of the rest. */
 function load(tables: Tables, records: Iterable<ArchivedRecord>): void {
+  let upgrade: RecordUpgrade | undefined;
   for (const { table, key, value } of records) {
     const name = TABLE_NAMES[table - META - 1];
-    if (!name) tables.meta.putSync(key, value.toString());
-    else if (!append(tables[name], key, value)) throw new Error("its keys are out of order");
+    if (!name) {
+      tables.meta.putSync(key, value.toString());
+      continue;
+    }
+    upgrade ??= formatOf(tables) < FORMAT ? recordUpgradeOf(tables) : (_, __, same) => same;
+    const upgraded = upgrade(name, key, value);
+    if (upgraded && !append(tables[name], key, upgraded)) throw new Error("its keys are out of order");
   }
 }
 

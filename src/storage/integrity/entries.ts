@@ -20,7 +20,7 @@ import {
 
 const ENTRY_BYTES = stamp(0).length;
 
-/** Compares one index with its collection, in every state that it serves. Give it each version, then ask for strays. */
+/** Compares one B-tree with its collection, in every state that it serves. Give it each version, then ask for strays. */
 export class EntryCheck {
   readonly #snapshot: Snapshot;
   readonly #collection: Collection;

@@ -1,4 +1,5 @@
 /** Finds damage: whatever no sequence of commits could have stored. It holds one batch of records at a time. */
+
 import type { Collection, Document } from "../../model/model.js";
 import { END, integerKey, integerOf } from "../../values/keys.js";
 import { TABLE_NAMES } from "../lmdb/tables.js";
@@ -16,6 +17,7 @@ import {
   type Version,
   versionEnding,
 } from "../mvcc/versions.js";
+import { checkColumns } from "./columns.js";
 import { EntryCheck } from "./entries.js";
 
 /** Finds what only a higher layer can see in a live document. */
@@ -34,6 +36,7 @@ export function* damageIn(snapshot: Snapshot, inspect: Inspector): Iterable<stri
     const tally = { ended: 0, begun: 0 };
     yield* checkDocuments(snapshot, collection, inspect, tally);
     yield* checkLog(snapshot, collection, tally);
+    yield* checkColumns(snapshot, collection);
   }
 }
 
@@ -41,7 +44,11 @@ export function* damageIn(snapshot: Snapshot, inspect: Inspector): Iterable<stri
 function* checkNumbers(snapshot: Snapshot): Iterable<string> {
   const { model, state } = snapshot.context;
   const collections = model.collections.map(({ number }) => number);
-  const indexes = model.layout.indexes.map(({ number }) => number);
+  const declared = model.collections.flatMap((collection) => collection.indexes);
+  // Under another version of Unicode, a stored index of text is not among the declared ones.
+  const isBTree = (number: number): boolean =>
+    declared.find((index) => index.number === number)?.isBTree ?? number in state.indexes;
+  const indexes = model.layout.indexes.map(({ number }) => number).filter(isBTree);
   for (const number of [...collections, ...indexes]) {
     if (!(state.collections[number] ?? state.indexes[number]) || state.dropped.includes(number)) {
       yield `The state has lost track of the collection or index with the number ${number}.`;
@@ -50,6 +57,7 @@ function* checkNumbers(snapshot: Snapshot): Iterable<string> {
   const owners = {
     documents: collections,
     changes: collections,
+    columns: collections,
     entries: indexes,
     history: [...collections, ...indexes],
   };

@@ -1,12 +1,12 @@
 import { accessSync, appendFileSync, constants, statSync } from "node:fs";
-import { type Database, open, type RootDatabase } from "lmdb";
-import { SortieError } from "../../values/errors.js";
-import { type Key, keyEnd } from "../../values/keys.js";
+import { type Database, open, type RootDatabase, type Transaction } from "lmdb";
+import { SortieError, unavailable } from "../../values/errors.js";
+import { type Key, keyEnd, keyIn } from "../../values/keys.js";
 
 /** Its keys start with the number of a collection or an index. They are written with it, and read without. */
 export type Table = Database<Buffer, Key>;
 
-export const TABLE_NAMES = ["documents", "entries", "history", "changes"] as const;
+export const TABLE_NAMES = ["documents", "entries", "history", "changes", "columns"] as const;
 export type TableName = (typeof TABLE_NAMES)[number];
 
 /** The named databases. docs/storage-format.md describes each. */
@@ -17,8 +17,34 @@ export interface Tables {
   readonly entries: Table;
   readonly history: Table;
   readonly changes: Table;
-  /** The same four, with keys that are read whole. */
+  readonly columns: Table;
+  /** The same tables, with keys that are read whole. */
   readonly whole: Readonly<Record<TableName, Table>>;
+}
+
+/** The tables as one LMDB transaction sees them. */
+export interface Access {
+  readonly tables: Tables;
+  /** Absent inside a commit, which reads its own writes. */
+  readonly transaction?: Transaction;
+  released: boolean;
+}
+
+/** Reading through a transaction that is done would crash the process. */
+export function whileLive<A extends Access>(access: A): A {
+  if (!access.released) return access;
+  throw unavailable("This snapshot has ended. Read before the request or transaction is over.");
+}
+
+/** lmdb's declarations leave out the options that this method takes. */
+interface FastReads {
+  getBinaryFast(key: Key, options: { transaction: Transaction | undefined }): Uint8Array | undefined;
+}
+
+/** The value at a whole key. It is valid until the next read. */
+export function readFast(access: Access, name: TableName, key: Key): Uint8Array | undefined {
+  const table: FastReads = whileLive(access).tables[name];
+  return table.getBinaryFast(key, { transaction: access.transaction });
 }
 
 const keyEncoder = {
@@ -32,14 +58,6 @@ const keyEncoder = {
     return keyIn(source, start + keyEnd(String.fromCharCode(source[start] ?? 0), 0), end);
   },
 };
-
-/** Most keys are short, and a call into Node costs more than building one here. */
-function keyIn(bytes: Buffer, start: number, end: number): Key {
-  if (end - start > 12) return bytes.toString("latin1", start, end);
-  const four = (at: number): Key =>
-    String.fromCharCode(bytes[at] ?? 0, bytes[at + 1] ?? 0, bytes[at + 2] ?? 0, bytes[at + 3] ?? 0);
-  return (four(start) + four(start + 4) + (end - start > 8 ? four(start + 8) : "")).slice(0, end - start);
-}
 
 const MAX_READERS = 4096;
 /** A slot for each reader, and room for the header. */
@@ -73,10 +91,11 @@ export function openMeta(root: RootDatabase, create: boolean): Tables["meta"] | 
   return root.openDB("meta", options);
 }
 
-export function openTables(root: RootDatabase, meta: Tables["meta"], create: boolean): Tables {
+/** Makes the tables that are in `creatable`, if the file lacks them. */
+export function openTables(root: RootDatabase, meta: Tables["meta"], creatable: readonly TableName[]): Tables {
   const openAll = (encoder: typeof keyEncoder): Tables["whole"] => {
-    const options = { encoding: "binary", keyEncoder: encoder, create } as const;
     const table = (name: TableName): Table => {
+      const options = { encoding: "binary", keyEncoder: encoder, create: creatable.includes(name) } as const;
       const opened: Table | undefined = root.openDB(name, options);
       if (opened) return opened;
       throw new SortieError(
@@ -89,6 +108,7 @@ export function openTables(root: RootDatabase, meta: Tables["meta"], create: boo
       entries: table("entries"),
       history: table("history"),
       changes: table("changes"),
+      columns: table("columns"),
     };
   };
   const whole = openAll({ ...keyEncoder, readKey: (source, start, end) => source.toString("latin1", start, end) });

@@ -1,15 +1,16 @@
 /** Deletes expired history and the keys of what was dropped, a bounded step at a time. */
+
 import type { Collection } from "../../model/model.js";
-import { END, integerKey } from "../../values/keys.js";
 import { UNICODE_VERSION } from "../../values/text.js";
 import { entriesOf } from "../btree/entries.js";
+import { dropStep } from "../mvcc/catalog.js";
 import type { Commit } from "../mvcc/commit.js";
 import { historyKey } from "../mvcc/history.js";
 import { changesAfter, type LoggedChange, logKey } from "../mvcc/log.js";
-import { decodeDocument } from "../mvcc/records.js";
+import { unpackDocument } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 
-const DAY = 86_400_000_000;
+export const DAY = 86_400_000_000;
 
 /** `cutoff` is the time up to which changes expire in a collection that keeps no days of history. */
 export function hasWaste(snapshot: Snapshot, cutoff: number): boolean {
@@ -28,7 +29,8 @@ export function purgeStep(commit: Commit, cutoff: number, limit: number): boolea
   for (const collection of due) {
     for (const change of expired(snapshot, collection, cutoff, share)) purgeChange(commit, collection, change);
   }
-  dropStep(commit, share);
+  const [dropped] = commit.state.dropped;
+  if (dropped !== undefined) dropStep(commit, dropped, share);
   return hasWaste(snapshot, cutoff);
 }
 
@@ -49,24 +51,13 @@ function purgeChange(commit: Commit, collection: Collection, { position, id }: L
   const key = historyKey(collection.primary.prefix + id, time);
   const value = history.getBinary(key);
   if (value) {
-    const document = decodeDocument(collection, id, value);
+    const document = unpackDocument(collection, id, value);
     history.removeSync(key);
     for (const index of collection.indexes) {
+      if (!index.isBTree) continue;
       for (const entry of entriesOf(index, id, document)) history.removeSync(historyKey(index.prefix + entry, time));
     }
   }
   changes.removeSync(logKey(collection, position));
   commit.stateOf(collection).purged = position;
-}
-
-function dropStep({ state, tables }: Commit, limit: number): void {
-  const [number] = state.dropped;
-  if (number === undefined) return;
-  const prefix = integerKey(number);
-  for (const table of [tables.documents, tables.entries, tables.history, tables.changes]) {
-    const keys = [...table.getKeys({ start: prefix, end: prefix + END, limit })];
-    for (const key of keys) table.removeSync(prefix + key);
-    if (keys.length === limit) return;
-  }
-  state.dropped.shift();
 }

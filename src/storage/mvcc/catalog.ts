@@ -4,6 +4,8 @@ import { needsConversion } from "../../model/conversion.js";
 import type { Layout } from "../../model/layout.js";
 import { successorOf } from "../../model/migration.js";
 import type { Model, SchemaFile } from "../../model/model.js";
+import { END, integerKey } from "../../values/keys.js";
+import { TABLE_NAMES } from "../lmdb/tables.js";
 import type { Commit } from "./commit.js";
 import { rewriteDocuments } from "./rewrite.js";
 import { Snapshot } from "./snapshot.js";
@@ -36,13 +38,17 @@ export function readCatalog(json: string): Model {
 /** Makes `model` the database's. New indexes start to build, and what it no longer has is dropped. Checks no document. */
 export function writeCatalog(commit: Commit, model: Model): void {
   const { state } = commit;
+  commit.syncColumns();
   const json = JSON.stringify({ files: model.files, layout: model.layout } satisfies Catalog);
   commit.tables.meta.putSync("catalog", json);
   state.catalog = digestOf(json);
   state.time = commit.time;
 
   const kept = new Set(
-    model.collections.flatMap(({ number, indexes }) => [number, ...indexes.map((index) => index.number)]),
+    model.collections.flatMap(({ number, indexes }) => [
+      number,
+      ...indexes.flatMap((index) => (index.isBTree ? index.number : [])),
+    ]),
   );
   for (const states of [state.collections, state.indexes]) {
     for (const number of Object.keys(states).map(Number)) {
@@ -53,14 +59,30 @@ export function writeCatalog(commit: Commit, model: Model): void {
   }
   for (const collection of model.collections) {
     const { count, changedAt } = commit.stateOf(collection);
-    for (const { number } of collection.indexes) {
-      state.indexes[number] ??= count === 0 ? { readyAt: changedAt } : { after: "", done: 0 };
+    for (const { number, isBTree } of collection.indexes) {
+      if (!isBTree || state.indexes[number]) continue;
+      // An index keeps its number when it loses its B-tree and gains one again. The old entries must go first.
+      while (state.dropped.includes(number)) dropStep(commit, number, 10_000);
+      state.indexes[number] = count === 0 ? { readyAt: changedAt } : { after: "", done: 0 };
     }
+    commit.columnWriter(successorOf(commit.model, collection) ?? collection).changeColumns(collection);
   }
   for (const before of commit.model.collections) {
     const after = successorOf(model, before);
     if (after && needsConversion(before, after)) rewriteDocuments(commit, before, after);
   }
+  commit.syncColumns();
   commit.snapshot.release();
   commit.snapshot = new Snapshot({ ...commit.snapshot.context, model, released: false });
+}
+
+/** Deletes up to `limit` keys of each table under a number that was dropped. */
+export function dropStep({ state, tables }: Commit, number: number, limit: number): void {
+  const prefix = integerKey(number);
+  for (const name of TABLE_NAMES) {
+    const keys = [...tables[name].getKeys({ start: prefix, end: prefix + END, limit })];
+    for (const key of keys) tables[name].removeSync(prefix + key);
+    if (keys.length === limit) return;
+  }
+  state.dropped.splice(state.dropped.indexOf(number), 1);
 }

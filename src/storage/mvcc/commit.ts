@@ -4,13 +4,17 @@ import { idKey, integerKey, type Key } from "../../values/keys.js";
 import { UNICODE_VERSION } from "../../values/text.js";
 import { entriesOf } from "../btree/entries.js";
 import { Sorter } from "../btree/sorter.js";
+import type { Cell } from "../columns/column.js";
+import { cellsOf, countMissing } from "../columns/tail.js";
+import { ColumnWriter } from "../columns/writer.js";
 import { Appender } from "../lmdb/appender.js";
 import type { Table, Tables } from "../lmdb/tables.js";
 import { historyKey } from "./history.js";
 import { changeKey } from "./log.js";
-import { decodeDocument, encodeDocument, stamp, timeOf } from "./records.js";
+import { packDocument, stamp, timeOf, unpackDocument } from "./records.js";
 import { Snapshot, type TransactionContext } from "./snapshot.js";
 import type { CollectionState, State } from "./state.js";
+import { NEW_COLLECTION } from "./state.js";
 
 /** What `inBulk` writes through. */
 interface Bulk {
@@ -21,7 +25,7 @@ interface Bulk {
 
 /**
  * The work of one transaction, inside LMDB's write lock. Every write, whatever its source, is a call of `change`,
- * which keeps documents, entries, history and the log in step. Its `snapshot` reads what it has written so far.
+ * which keeps documents, columns, entries, history and the log in step. Its `snapshot` reads what it has written so far.
  */
 export class Commit {
   /** Later than that of every earlier commit. */
@@ -59,8 +63,24 @@ export class Commit {
   }
 
   stateOf({ number }: Collection): CollectionState {
-    this.state.collections[number] ??= { count: 0, changedAt: 0, purged: [0, 0] };
+    this.state.collections[number] ??= { ...NEW_COLLECTION };
     return this.state.collections[number];
+  }
+
+  columnWriter(collection: Collection): ColumnWriter {
+    const { writers, views } = this.snapshot.context;
+    const known = writers?.get(collection.number);
+    if (known) return known;
+    const writer = new ColumnWriter(this.tables, views, collection, this.stateOf(collection));
+    writers?.set(collection.number, writer);
+    return writer;
+  }
+
+  /** Stores the changes to columns that still wait in memory. */
+  syncColumns(): void {
+    const { writers } = this.snapshot.context;
+    for (const writer of writers?.values() ?? []) writer.sync();
+    writers?.clear();
   }
 
   /** A free id, above every one generated before. */
@@ -91,7 +111,7 @@ export class Commit {
     const again = old ? timeOf(old) === this.time : this.#deleted.size > 0 && this.#deleted.has(key);
     if (again) this.#flush();
 
-    const before = old && decodeDocument(collection, own, old);
+    const before = old && unpackDocument(collection, own, old);
     const after = values?.slice();
     if (after) {
       after[ID] = id;
@@ -99,8 +119,10 @@ export class Commit {
     } else this.#deleted.add(key);
 
     if (old) this.#retire(this.tables.documents, key, old);
-    if (after) documents.putSync(key, encodeDocument(collection, after, this.time));
+    const value = after && packDocument(collection, own, after, this.time);
+    if (value) documents.putSync(key, value);
     for (const index of collection.indexes) {
+      if (!index.isBTree) continue;
       const entries = after ? entriesOf(index, own, after) : [];
       for (const entry of before ? this.#retireEntries(index, entriesOf(index, own, before), entries) : entries) {
         if (this.#bulk) this.#bulk.deferred.add(index, entry);
@@ -112,6 +134,7 @@ export class Commit {
     const state = this.stateOf(collection);
     state.count += Number(after !== undefined) - Number(before !== undefined);
     state.changedAt = this.state.time = this.time;
+    this.#changeRow(collection, own, before, after, value?.length ?? 0);
     this.snapshot.cost.documentWrites++;
     return after;
   }
@@ -131,6 +154,27 @@ export class Commit {
       this.#bulk = undefined;
       deferred.close();
     }
+  }
+
+  /** Ends the document's row and adds its new one, unless no indexed value has changed. */
+  #changeRow(
+    collection: Collection,
+    id: Key,
+    before: Document | undefined,
+    after: Document | undefined,
+    bytes: number,
+  ): void {
+    const [old, cells] = [before && cellsOf(collection, id, before), after && cellsOf(collection, id, after)];
+    // The keys that leave a column, and those that enter one.
+    const differing = (a: readonly Cell[] = [], b: readonly Cell[] = []): number =>
+      a.reduce((sum, cell, at) => sum + (at === 0 ? 0 : countMissing(cell, b[at])), 0);
+    const writes = differing(old, cells) + differing(cells, old);
+    if (old && cells && writes === 0) return;
+    this.snapshot.cost.indexWrites += writes;
+    this.columnWriter(collection).add(
+      { time: this.time, id, replaces: old !== undefined, cells: cells ?? null },
+      bytes,
+    );
   }
 
   #flush(): void {

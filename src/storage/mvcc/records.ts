@@ -1,8 +1,12 @@
 /** The bytes of stored values. Each starts with the commit time from which it holds. */
+
 import { Packr, RESERVE_START_SPACE } from "msgpackr";
+import { nameOf } from "../../model/documents.js";
 import { type Collection, type Document, ID, TS } from "../../model/model.js";
 import { restoreShape, storeShape } from "../../model/stored.js";
+import { unavailable } from "../../values/errors.js";
 import { idOfKey, type Key } from "../../values/keys.js";
+import { CHECKSUM_BYTES, verified, withChecksum } from "../lmdb/checksum.js";
 
 const TIME_BYTES = 7;
 const packr = new Packr({ useRecords: false, int64AsType: "bigint" });
@@ -29,10 +33,26 @@ export function encodeDocument(collection: Collection, document: Document, time:
   return withTime(packr.pack(stored, RESERVE_START_SPACE | TIME_BYTES), time);
 }
 
-/** The document shares no memory with `value`. */
-export function decodeDocument(collection: Collection, id: Key, value: Uint8Array): Document {
-  const document = restoreShape(collection, packr.unpack(value, { start: TIME_BYTES, end: value.length }));
+/** Reads the first `length` bytes of `value`. The document shares no memory with it. */
+export function decodeDocument(collection: Collection, id: Key, value: Uint8Array, length = value.length): Document {
+  const document = restoreShape(collection, packr.unpack(value, { start: TIME_BYTES, end: length }));
   document[ID] = idOfKey(id);
   document[TS] = BigInt(timeOf(value));
   return document;
+}
+
+/** The value of a document in the tables: its encoding, and then a checksum. */
+export const packDocument = (collection: Collection, id: Key, document: Document, time: number): Buffer =>
+  withChecksum(id, encodeDocument(collection, document, time));
+
+export function requireIntact(collection: Collection, id: Key, value: Uint8Array): void {
+  if (verified(id, value)) return;
+  throw unavailable(
+    `${nameOf(collection, idOfKey(id))} is damaged: it does not match its checksum. Restore a backup into a new folder.`,
+  );
+}
+
+export function unpackDocument(collection: Collection, id: Key, value: Uint8Array): Document {
+  requireIntact(collection, id, value);
+  return decodeDocument(collection, id, value, value.length - CHECKSUM_BYTES);
 }

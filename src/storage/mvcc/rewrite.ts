@@ -1,30 +1,52 @@
 /** Puts stored documents in the form of their new types, after a change that reading alone cannot follow. */
+
 import { convert } from "../../model/conversion.js";
+import { describePart } from "../../model/indexes.js";
 import type { Collection, Document } from "../../model/model.js";
 import { entriesOf } from "../btree/entries.js";
+import { cellsOf, countMissing } from "../columns/tail.js";
 import type { Commit } from "./commit.js";
 import { historyKey } from "./history.js";
-import { decodeDocument, encodeDocument } from "./records.js";
+import { packDocument, unpackDocument } from "./records.js";
 import { documentVersions, NO_END, type Version } from "./versions.js";
 
-/** Keeps every version's times, and logs nothing. A past value that the new type cannot hold becomes null. */
+/**
+ * Keeps every version's times, and logs nothing. A past value that the new type cannot hold becomes null,
+ * and an index that is kept stops serving the states that held it.
+ */
 export function rewriteDocuments(commit: Commit, before: Collection, after: Collection): void {
   const { documents, history } = commit.tables;
+  // For each column, the end of the last version in which it held a value that is now null.
+  const lost: number[] = [];
+  const twins = after.columns.map((path) =>
+    before.columns.findIndex((old) => describePart(path).startsWith(describePart(old))),
+  );
   for (const version of documentVersions(commit.snapshot, before)) {
-    const old = decodeDocument(before, version.key, version.value);
+    const old = unpackDocument(before, version.key, version.value);
     const document = convert(before, after, old);
-    const value = encodeDocument(after, document, version.start);
+    const value = packDocument(after, version.key, document, version.start);
     if (value.equals(version.value)) continue;
     const key = after.primary.prefix + version.key;
     if (version.end === NO_END) documents.putSync(key, value);
     else {
       history.putSync(historyKey(key, version.end), value);
       forgetEntries(commit, version, [before, old], [after, document]);
+      const had = cellsOf(before, version.key, old);
+      cellsOf(after, version.key, document).forEach((cell, at) => {
+        const twin = had[twins[at] ?? -1];
+        if (twin && countMissing(twin, cell) + countMissing(cell, twin) > 0)
+          lost[at] = Math.max(lost[at] ?? 0, version.end);
+      });
     }
   }
+  const writer = commit.columnWriter(after);
+  const columns = writer.manifest.columns.map((column, at) =>
+    column.readyAt === null ? column : { ...column, readyAt: Math.max(column.readyAt, lost[at] ?? 0) },
+  );
+  writer.setManifest({ ...writer.manifest, columns });
 }
 
-/** An index that is kept stops serving the states in which it held a value that is now null. */
+/** A B-tree that is kept stops serving the states in which it held a value that is now null. */
 function forgetEntries(
   { tables, state }: Commit,
   { key: id, end }: Version,
@@ -33,7 +55,7 @@ function forgetEntries(
 ): void {
   for (const index of after.indexes) {
     const twin = before.indexes.find(({ number }) => number === index.number);
-    if (!twin) continue;
+    if (!twin || !index.isBTree) continue;
     const [had, has] = [entriesOf(twin, id, old), entriesOf(index, id, document)];
     const lost = had.filter((entry) => !has.includes(entry));
     for (const entry of lost) tables.history.removeSync(historyKey(index.prefix + entry, end));

@@ -1,28 +1,33 @@
-import type { RangeOptions, Transaction } from "lmdb";
-import type { Collection, Document, Index, Model } from "../../model/model.js";
+import type { RangeOptions } from "lmdb";
+import type { Collection, Document, Index, Model, Path } from "../../model/model.js";
 import { SortieError } from "../../values/errors.js";
 import { END, type Key } from "../../values/keys.js";
 import type { Range } from "../../values/ranges.js";
 import { printDateTime } from "../../values/time.js";
-import type { Table, Tables } from "../lmdb/tables.js";
+import type { Manifest } from "../columns/manifest.js";
+import type { StoredSegment } from "../columns/segment.js";
+import type { Places, Segment } from "../columns/view.js";
+import type { ColumnViews } from "../columns/views.js";
+import type { ColumnWriter } from "../columns/writer.js";
+import type { Access, Table } from "../lmdb/tables.js";
+import { readFast, whileLive } from "../lmdb/tables.js";
 import { keysAsOf, valueAsOf } from "./history.js";
-import { decodeDocument } from "./records.js";
+import { requireIntact, unpackDocument } from "./records.js";
 import type { CollectionState, Cost, State } from "./state.js";
+import { NEW_COLLECTION } from "./state.js";
 
 /** What the snapshots of one LMDB transaction share. */
-export interface TransactionContext {
-  readonly tables: Tables;
-  /** Absent inside a commit, which reads its own writes. */
-  readonly transaction?: Transaction;
+export interface TransactionContext extends Access {
   readonly model: Model;
   readonly state: State;
   readonly cost: Cost;
-  released: boolean;
+  readonly views: ColumnViews;
+  /** Only in a commit: its changes to columns, by the collection's number. */
+  readonly writers?: Map<number, ColumnWriter>;
   readonly onRelease?: () => void;
 }
 
 const SCAN_BATCH = 1024;
-const UNTOUCHED: CollectionState = { count: 0, changedAt: 0, purged: [0, 0] };
 
 /** One state of the database. Every read is counted, and leaves no LMDB cursor open. */
 export class Snapshot {
@@ -32,6 +37,7 @@ export class Snapshot {
 
   /** The stored size of the documents that it has given. */
   bytesRead = 0;
+  #places: Map<Collection, { readonly manifest: number; readonly places: Places }> | undefined;
 
   constructor(context: TransactionContext, at?: number) {
     this.context = context;
@@ -61,15 +67,14 @@ export class Snapshot {
     this.context.released = true;
   }
 
-  /** The context, to read with at once. Reading through a transaction that is done would crash the process. */
+  /** The context, to read with at once. */
   liveContext(): TransactionContext {
-    if (!this.context.released) return this.context;
-    throw new SortieError("UNAVAILABLE", "This snapshot has ended. Read before the request or transaction is over.");
+    return whileLive(this.context);
   }
 
   /** How the collection stands at present, also for a snapshot of the past. */
   stateOf(collection: Collection): Readonly<CollectionState> {
-    return this.context.state.collections[collection.number] ?? UNTOUCHED;
+    return this.context.state.collections[collection.number] ?? NEW_COLLECTION;
   }
 
   /** Whether the collection has changed since, so that reading it takes its history. */
@@ -90,12 +95,41 @@ export class Snapshot {
     );
   }
 
-  /** The indexes that can serve this state. */
-  indexesOf(collection: Collection): Index[] {
+  /** The B-trees that can serve this state. */
+  btreesOf(collection: Collection): Index[] {
     return collection.indexes.filter(({ number }) => {
       const state = this.context.state.indexes[number];
       return state !== undefined && "readyAt" in state && state.readyAt <= this.time;
     });
+  }
+
+  /** The indexes whose columns can serve this state, and their B-tree too if they have one. */
+  indexesOf(collection: Collection): Index[] {
+    const btrees = this.btreesOf(collection);
+    return collection.indexes.filter(
+      (index) =>
+        (!index.isBTree || btrees.includes(index)) && index.parts.every((part) => this.hasColumn(collection, part)),
+    );
+  }
+
+  hasColumn(collection: Collection, path: Path): boolean {
+    return this.#placesOf(collection).has(path.name);
+  }
+
+  /** The collection's rows in this state. In a commit, they are valid until its next change. */
+  segments(collection: Collection): Segment[] {
+    const { views, writers } = this.context;
+    this.requireHistory(collection);
+    writers?.get(collection.number)?.sync();
+    const state = this.stateOf(collection);
+    const time = this.#timeIfPast(collection) ?? state.changedAt;
+    return views.segmentsAt(this.context, collection, state, time, this.#placesOf(collection));
+  }
+
+  /** The stored segments as they are at present, for the work that maintains them. */
+  columnsOf(collection: Collection): { manifest: Manifest; segments: StoredSegment[] } {
+    const view = this.context.views.view(this.context, collection, this.stateOf(collection));
+    return { manifest: view.manifest, segments: view.stored(this.context, collection) };
   }
 
   document(collection: Collection, id: Key): Document | undefined {
@@ -103,7 +137,7 @@ export class Snapshot {
     if (!value) return undefined;
     this.cost.documentReads++;
     this.bytesRead += value.length;
-    return decodeDocument(collection, id, value);
+    return unpackDocument(collection, id, value);
   }
 
   /** Every document, in id order. */
@@ -133,23 +167,14 @@ export class Snapshot {
     return entries;
   }
 
-  /** Passes up to `limit` entries without reading them. `last` is the last one passed, if there were that many. */
-  skip(
-    collection: Collection,
-    index: Index,
-    range: Range,
-    limit: number,
-    reverse = false,
-  ): { count: number; last?: Key | undefined } {
-    if (limit <= 16 || this.isPast(collection) || range.low >= range.high) {
-      const entries = this.entries(collection, index, range, limit, reverse);
-      return { count: entries.length, last: entries[limit - 1] };
-    }
-    const [table, options] = [this.#table(index), this.#options(index, range, reverse)];
-    const [last] = table.getKeys({ ...options, offset: limit - 1, limit: 1 });
-    const count = last === undefined ? table.getKeysCount(options) : limit;
-    this.cost.indexReads += count || 1;
-    return { count, last };
+  #placesOf(collection: Collection): Places {
+    const state = this.stateOf(collection);
+    this.#places ??= new Map();
+    const known = this.#places.get(collection);
+    if (known?.manifest === state.manifest) return known.places;
+    const places = this.context.views.placesAt(this.context, collection, state, this.time);
+    this.#places.set(collection, { manifest: state.manifest, places });
+    return places;
   }
 
   #timeIfPast(collection: Collection): number | undefined {
@@ -172,13 +197,11 @@ export class Snapshot {
     const { transaction, tables } = this.context;
     const key = index.prefix + entry;
     const at = this.#timeIfPast(collection);
-    const table: FastReads = this.#table(index);
-    const live = table.getBinaryFast(key, { transaction });
-    return at === undefined ? live : valueAsOf(live, tables.history, key, at, transaction);
+    const isDocument = index.parts.length === 0;
+    const live = readFast(this.context, isDocument ? "documents" : "entries", key);
+    if (at === undefined) return live;
+    // Its time decides which version is read, so it is verified even if it is passed over.
+    if (live && isDocument) requireIntact(collection, entry, live);
+    return valueAsOf(live, tables.history, key, at, transaction);
   }
-}
-
-/** lmdb's declarations leave out the options that this method takes. */
-interface FastReads {
-  getBinaryFast(key: Key, options: { transaction: Transaction | undefined }): Uint8Array | undefined;
 }

@@ -1,4 +1,5 @@
 import type { Key } from "../../values/keys.js";
+import type { ColumnState } from "../columns/manifest.js";
 
 /** The record that every commit rewrites. It is stored as JSON. Times are microseconds since 1970. */
 export interface State {
@@ -9,7 +10,7 @@ export interface State {
   lastId: number;
   /** By number. */
   collections: Record<number, CollectionState>;
-  /** By number. */
+  /** The B-trees, by number. */
   indexes: Record<number, IndexState>;
   /** The numbers of dropped collections and indexes whose keys are still to be deleted. */
   dropped: number[];
@@ -24,7 +25,7 @@ export interface Membership {
   readonly entry: string;
 }
 
-export interface CollectionState {
+export interface CollectionState extends ColumnState {
   count: number;
   changedAt: number;
   /** The last change that was purged. No state before its time can be read. */
@@ -40,6 +41,12 @@ export type IndexState =
 /** A place in a collection's change log: a commit's time, and the number of a change within the commit. */
 export type LogPosition = readonly [time: number, number: number];
 
+/** The state's key in `meta`. Format 1 has it under `state`, so a process of that format finds none, and stops. */
+export const STATE_KEY = "head";
+
+export const NO_COLUMNS: Readonly<ColumnState> = { manifest: 0, tail: 0, tailBytes: 0, mark: 0 };
+export const NEW_COLLECTION: Readonly<CollectionState> = { count: 0, changedAt: 0, purged: [0, 0], ...NO_COLUMNS };
+
 export const EMPTY_STATE: State = { catalog: "", time: 0, lastId: 0, collections: {}, indexes: {}, dropped: [] };
 
 /** Undefined if `json` is no state. */
@@ -49,7 +56,10 @@ export function parseState(json: string): State | undefined {
     const { catalog, time, lastId, collections, indexes, dropped, cluster } = state;
     const numbers = [
       ...[time, lastId, ...dropped, cluster ? cluster.position : 0],
-      ...Object.values(collections).flatMap(({ count, changedAt, purged }) => [count, changedAt, purged[0], purged[1]]),
+      ...Object.values(collections).flatMap(({ count, changedAt, purged, ...columns }) => [
+        ...[count, changedAt, purged[0], purged[1]],
+        ...Object.values(columns),
+      ]),
       ...Object.values(indexes).map((index) => ("after" in index ? index.done : index.readyAt)),
     ];
     return typeof catalog === "string" && numbers.every(Number.isSafeInteger) ? state : undefined;
@@ -60,9 +70,17 @@ export function parseState(json: string): State | undefined {
 
 /** What a request has cost. */
 export class Cost {
-  /** Entries visited, skipped or counted. */
+  /** Entries of B-trees that were visited. */
   indexReads = 0;
+  /** Values of columns that were examined. */
+  columnReads = 0;
   documentReads = 0;
   documentWrites = 0;
   indexWrites = 0;
 }
+
+/** How many values of columns count as one read of an entry or a document. */
+const VALUES_IN_A_READ = 256;
+
+export const readsOf = ({ indexReads, columnReads, documentReads }: Cost): number =>
+  indexReads + columnReads / VALUES_IN_A_READ + documentReads;

@@ -1,4 +1,5 @@
 /** The versions of a collection's documents, live and past, read without trusting their bytes. */
+
 import { nameOf } from "../../model/documents.js";
 import { flawsIn } from "../../model/flaws.js";
 import type { Collection, Document } from "../../model/model.js";
@@ -6,8 +7,9 @@ import { messageOf } from "../../values/errors.js";
 import { idKey, idOfKey, type Key } from "../../values/keys.js";
 import { MAX_ID_BYTES } from "../../values/scalars.js";
 import { printDateTime } from "../../values/time.js";
+import { verified } from "../lmdb/checksum.js";
 import { historyKey, splitHistoryKey } from "./history.js";
-import { decodeDocument, timeOf } from "./records.js";
+import { timeOf, unpackDocument } from "./records.js";
 import { recordAt, recordsOf } from "./scan.js";
 import type { Snapshot } from "./snapshot.js";
 
@@ -48,8 +50,9 @@ export function versionEnding(snapshot: Snapshot, { primary }: Collection, id: K
 /** The document, or else what is wrong with it, in words that follow its name. */
 export function readVersion(collection: Collection, { key, value, end }: Version): Document | string {
   if (!isIdKey(key)) return "has a key that is no id";
+  if (!verified(key, value)) return "does not match its checksum";
   try {
-    const document = decodeDocument(collection, key, value);
+    const document = unpackDocument(collection, key, value);
     if (!Array.isArray(document)) return "cannot be read (it is no list of values)";
     const [flaw] = flawsIn(collection, document, end !== NO_END);
     return flaw ?? document;

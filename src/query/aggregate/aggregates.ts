@@ -1,0 +1,59 @@
+/** Aggregates of a page of groups, in one pass over the selection. */
+
+import type { Path } from "../../model/model.js";
+import type { Key } from "../../values/keys.js";
+import { END } from "../../values/keys.js";
+import { NOT_NULL } from "../../values/ranges.js";
+import type { Value } from "../../values/scalars.js";
+import { type Reader, take } from "../execute/row.js";
+import { NO_ROWS, type Task } from "../execute/tasks.js";
+import { and, within } from "../parse/filter.js";
+import { termOf, totalOrder } from "../parse/order.js";
+import type { Selection } from "../parse/selection.js";
+import { queryOf } from "../plan/query.js";
+import { type Aggregate, accumulatorOf } from "./accumulators.js";
+import { blocksOf, groupColumnOf, isVectorized } from "./blocks.js";
+
+/** Some groups by their keys, ascending. The whole selection is the group by no field, whose key is empty. */
+export interface Grouping {
+  readonly by: readonly Path[];
+  readonly keys: readonly Key[];
+}
+
+/** For each of `aggregates`, its value in each group. */
+export function* aggregate(
+  reader: Reader,
+  selection: Selection,
+  { by, keys }: Grouping,
+  aggregates: readonly Aggregate[],
+): Task<Value[][]> {
+  const paths = [...by, ...aggregates.map(({ path }) => path)];
+  const isExtreme = ({ kind }: Aggregate): boolean => kind === "min" || kind === "max";
+  if (by.length === 0 && aggregates.every(isExtreme) && isVectorized(reader, selection, paths)) {
+    const values: Value[][] = [];
+    for (const one of aggregates) values.push([yield* extremeOf(reader, selection, one)]);
+    return values;
+  }
+
+  const places = new Map(keys.map((key, at) => [key, at]));
+  const work = aggregates.map((one) => ({ path: one.path, accumulator: accumulatorOf(one, keys.length) }));
+  for (const blocks of blocksOf(reader, selection, paths)) {
+    for (const block of blocks) {
+      const groups = groupColumnOf(block, by);
+      const [first, end] = [groups.lowerBound(keys[0] ?? ""), groups.lowerBound(keys.at(-1) + END)];
+      const groupOf = (code: number): number | undefined =>
+        code >= first && code < end ? places.get(groups.key(code)) : undefined;
+      if (first < end)
+        for (const { path, accumulator } of work) accumulator.add(block.rows, groups, block.column(path), groupOf);
+    }
+    yield NO_ROWS;
+  }
+  return work.map(({ accumulator }) => keys.map((_, group) => accumulator.result(group)));
+}
+
+/** The least or greatest value of all is that of the first row in its order. */
+function* extremeOf(reader: Reader, { collection, filter }: Selection, { kind, path }: Aggregate): Task<Value> {
+  const order = totalOrder(collection, [termOf(path, kind === "max")]);
+  const [row] = yield* take(reader.select(queryOf(collection, and([filter, within(path, NOT_NULL)]), order, 1)), 1);
+  return row?.value(path) ?? null;
+}

@@ -1,0 +1,152 @@
+/**
+ * Finds, in codes alone, the few rows of a segment that can be among the first k of a query.
+ *
+ * It takes the first term's codes in order, in growing slices, each of which is one more condition. Where
+ * a slice has more rows than are wanted, it keeps those before the k-th row's code, and goes on to the next
+ * term among those that have that code. A cursor and the k-th row so far are ties of the same kind.
+ * Whatever the data, it makes no more than a few passes over the segment.
+ */
+
+import { type Column, ColumnBuilder } from "../../storage/columns/column.js";
+import { partitionPoint } from "../../storage/columns/dictionary.js";
+import { keyThrough } from "../execute/sorting.js";
+import { BATCH, NO_ROWS, type Task } from "../execute/tasks.js";
+import type { Order, Position, Step, Term } from "../parse/order.js";
+import type { Start } from "../plan/query.js";
+import { countByCode, keepRange, nthCode, type Vector } from "./kernels.js";
+import { ofRows, type Predicate } from "./predicate.js";
+import type { SegmentScan } from "./scan.js";
+import { type Stretch, stretchesOf } from "./stretches.js";
+
+/** This many rows too many are sooner sorted by their keys than pruned. */
+const SLACK = 2;
+const GROWTH = 4;
+
+export class Pruner {
+  /** The rows that were found, in no order. They include all that tie with one of them on every term. */
+  readonly found: Vector[] = [];
+  readonly #segment: SegmentScan;
+  readonly #order: Order;
+
+  /** Each term of `order` must have a column, or start at a reference that has. */
+  constructor(segment: SegmentScan, order: Order) {
+    this.#segment = segment;
+    this.#order = order;
+  }
+
+  /**
+   * Finds the first `want` rows that pass, by the terms from `level` on, from `start` and before `bound`.
+   * Returns how many it is sure of: rows that tie with the start on every term may still be before it.
+   */
+  *take(predicate: Predicate, level: number, want: number, start?: Start, bound?: Position): Task<number> {
+    const segment = this.#segment;
+    if (predicate.size === 0 || bound?.length === level) return 0;
+    if (start?.position.length === level) {
+      return start.inclusive ? yield* this.take(predicate, level, want, undefined, bound) : 0;
+    }
+    const term = this.#order[level];
+    if (!term || (!start && !bound && predicate.size <= want + SLACK)) {
+      const rows = yield* segment.rowsOf(predicate);
+      this.found.push(rows);
+      return start ? 0 : rows.length;
+    }
+
+    const [step] = term.via;
+    const column = step ? yield* this.#columnThrough(term, step, predicate) : segment.column(term.path);
+    const own: Predicate = step
+      ? { kind: "codes", column, runs: [0, column.size], size: column.postings.length }
+      : predicate;
+    const [least, most] = hullOf(own, column);
+    let found = 0;
+    for (const stretch of stretchesOf(column, term, start?.position[level], bound?.[level])) {
+      const { isStart, isBound } = stretch;
+      const [low, high] = [Math.max(stretch.low, least), Math.min(stretch.high, most)];
+      if (low >= high) continue;
+      if (isStart || isBound) {
+        const tie = segment.and([own, segment.ofCodes(column, [low, high])]);
+        found += yield* this.take(
+          tie,
+          level + 1,
+          want - found,
+          isStart ? start : undefined,
+          isBound ? bound : undefined,
+        );
+      } else found += yield* this.#takeSlices(own, level, want - found, column, { low, high }, term.descending);
+      if (found >= want) break;
+    }
+    return found;
+  }
+
+  *#takeSlices(
+    predicate: Predicate,
+    level: number,
+    want: number,
+    column: Column,
+    { low, high }: Pick<Stretch, "low" | "high">,
+    descending: boolean,
+  ): Task<number> {
+    const segment = this.#segment;
+    let found = 0;
+    // The first slice would hold enough matches if they were spread evenly.
+    for (let size = (want * segment.size) / predicate.size; low < high && found < want; size *= GROWTH) {
+      // Where the predicate has fewer rows than the slice, they are listed, so they may as well all be taken.
+      const [from, to] = predicate.size <= size ? [low, high] : sliceOf(column, low, high, descending, size);
+      const slice = segment.and([predicate, segment.ofCodes(column, [from, to])]);
+      if (to - from === 1) found += yield* this.take(slice, level + 1, want - found);
+      else found += yield* this.#takeAmong(yield* segment.rowsOf(slice), level, want - found, column, descending);
+      [low, high] = descending ? [low, from] : [to, high];
+    }
+    return found;
+  }
+
+  *#takeAmong(rows: Vector, level: number, want: number, column: Column, descending: boolean): Task<number> {
+    if (rows.length <= want + SLACK) {
+      this.found.push(rows);
+      return rows.length;
+    }
+    if (this.#segment.spend(3 * rows.length)) yield NO_ROWS;
+    const { codes, size } = column;
+    const last = nthCode(rows, codes, descending ? rows.length - want : want - 1);
+    const upToLast = descending ? keepRange(rows, codes, last, size) : keepRange(rows, codes, 0, last + 1);
+    const before = descending ? keepRange(upToLast, codes, last + 1, size) : keepRange(upToLast, codes, 0, last);
+    this.found.push(before);
+    const tie = ofRows(keepRange(upToLast, codes, last, last + 1));
+    return before.length + (yield* this.take(tie, level + 1, want - before.length));
+  }
+
+  /** The column of a term through a relation, for the rows that pass. Each distinct reference is followed once. */
+  *#columnThrough(term: Term, step: Step, predicate: Predicate): Task<Column> {
+    const segment = this.#segment;
+    const [rows, references] = [yield* segment.rowsOf(predicate), segment.column(step.link.from)];
+    const counts = countByCode(rows, references.codes, references.size);
+    const builder = new ColumnBuilder();
+    const numbers = new Uint16Array(references.size);
+    for (let code = 0, followed = 0; code < references.size; code++) {
+      if (counts[code] === 0) continue;
+      numbers[code] = builder.numberOf(keyThrough(segment.scan.reader, term, step, references.key(code)));
+      if (++followed % (BATCH / 4) === 0) yield NO_ROWS;
+    }
+    segment.spend(2 * rows.length);
+    builder.addMapped(rows, references.codes, numbers);
+    return builder.build(segment.size, false);
+  }
+}
+
+/** The codes that a predicate's own conditions on `column` leave: the first, and the one after the last. */
+function hullOf(predicate: Predicate, column: Column): [number, number] {
+  let [low, high] = [0, column.size];
+  for (const part of predicate.kind === "and" ? predicate.parts : [predicate]) {
+    if (part.kind !== "codes" || part.column !== column) continue;
+    [low, high] = [Math.max(low, part.runs[0] ?? 0), Math.min(high, part.runs.at(-1) ?? 0)];
+  }
+  return [low, high];
+}
+
+/** The first codes of a stretch that have up to `size` rows, and at least one code. */
+function sliceOf(column: Column, low: number, high: number, descending: boolean, size: number): [number, number] {
+  const { starts } = column;
+  const rowsIn = (codes: number): number =>
+    descending ? (starts[high] ?? 0) - (starts[high - codes] ?? 0) : (starts[low + codes] ?? 0) - (starts[low] ?? 0);
+  const codes = partitionPoint(2, high - low + 1, (count) => rowsIn(count) <= size) - 1;
+  return descending ? [high - codes, high] : [low, low + codes];
+}

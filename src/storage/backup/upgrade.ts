@@ -1,0 +1,94 @@
+/**
+ * Brings format 1 to format 2: each document gains a checksum, the B-trees of plain indexes go, and columns
+ * are built. Ids, times and the change log stay as they are, and so does every cursor.
+ */
+import type { Model } from "../../model/model.js";
+import { unavailable } from "../../values/errors.js";
+import { type Key, keyEnd } from "../../values/keys.js";
+import type { ColumnViews } from "../columns/views.js";
+import { FORMAT, formatOf } from "../folder.js";
+import { Appender } from "../lmdb/appender.js";
+import { withChecksum } from "../lmdb/checksum.js";
+import type { TableName, Tables } from "../lmdb/tables.js";
+import { type OnProgress, rebuildColumns } from "../maintenance/rebuild.js";
+import { digestOf, NO_MODEL, readCatalog } from "../mvcc/catalog.js";
+import { Commit } from "../mvcc/commit.js";
+import { splitHistoryKey } from "../mvcc/history.js";
+import { Cost, NO_COLUMNS, parseState, STATE_KEY, type State } from "../mvcc/state.js";
+
+const OLD_STATE_KEY = "state";
+const RECORDS_BETWEEN_REPORTS = 10_000;
+
+function readOld({ meta }: Tables): { state: State; model: Model } {
+  const [state, catalog = ""] = [parseState(meta.get(OLD_STATE_KEY) ?? ""), meta.get("catalog")];
+  if (state?.catalog === "") return { state, model: NO_MODEL };
+  if (state?.catalog === digestOf(catalog)) return { state, model: readCatalog(catalog) };
+  throw unavailable(`The database has lost its ${state ? "catalog" : "state"}. Restore a backup into a new folder.`);
+}
+
+/** A record's value in the new format, or undefined if it goes. The key is whole. */
+export type RecordUpgrade = (table: TableName, key: Key, value: Buffer) => Buffer | undefined;
+
+/** `tables` must hold the old `meta`. */
+export function recordUpgradeOf(tables: Tables): RecordUpgrade {
+  const { collections } = readOld(tables).model;
+  const documents = new Set(collections.map(({ primary }) => primary.prefix));
+  const btrees = new Set(
+    collections.flatMap(({ indexes }) => indexes.flatMap((one) => (one.isBTree ? one.prefix : []))),
+  );
+  return (table, key, value) => {
+    const prefix = key.slice(0, keyEnd(key, 0));
+    if (table === "changes" || btrees.has(prefix)) return value;
+    if (!documents.has(prefix)) return undefined;
+    const rest = key.slice(prefix.length);
+    return withChecksum(table === "history" ? splitHistoryKey(rest).key : rest, value);
+  };
+}
+
+/**
+ * Upgrades a folder in one transaction, so a kill or a full disk leaves it as it was. It does nothing if
+ * another process has been there first. Each table is emptied and then filled from a snapshot of its old
+ * contents: values that grow in place would split every page.
+ */
+export function upgradeInPlace(tables: Tables, folder: string, views: ColumnViews, onProgress?: OnProgress): void {
+  const { root, whole } = tables;
+  root.transactionSync(() => {
+    if (formatOf(tables) === FORMAT) return;
+    const upgrade = recordUpgradeOf(tables);
+    root.resetReadTxn();
+    const transaction = root.useReadTransaction();
+    try {
+      for (const name of ["documents", "entries", "history"] as const) {
+        const step = `Upgrading the ${name} to format ${FORMAT}`;
+        const [total, appender] = [whole[name].getKeysCount(), new Appender(tables[name])];
+        let done = 0;
+        tables[name].clearSync();
+        for (const { key, value } of whole[name].getRange({ transaction })) {
+          const upgraded = upgrade(name, key, value);
+          if (upgraded) appender.putSync(key, upgraded);
+          if (done++ % RECORDS_BETWEEN_REPORTS === 0) onProgress?.({ step, share: done / total });
+        }
+      }
+    } finally {
+      transaction.done();
+    }
+    finishUpgrade(tables, folder, views, onProgress);
+  });
+}
+
+/** Builds the columns from upgraded records, and rewrites `meta`. Call it within a write transaction. */
+export function finishUpgrade(tables: Tables, folder: string, views: ColumnViews, onProgress?: OnProgress): void {
+  const { state, model } = readOld(tables);
+  const indexes = model.collections.flatMap((collection) => collection.indexes);
+  for (const number of Object.keys(state.indexes).map(Number)) {
+    if (!indexes.some((index) => index.number === number && index.isBTree)) delete state.indexes[number];
+  }
+  for (const own of Object.values(state.collections)) Object.assign(own, NO_COLUMNS);
+
+  const context = { tables, model, state, cost: new Cost(), views, writers: new Map(), released: false };
+  const commit = new Commit(context, state.time, folder);
+  for (const collection of model.collections) rebuildColumns(commit, collection, onProgress);
+  tables.meta.removeSync(OLD_STATE_KEY);
+  tables.meta.putSync(STATE_KEY, JSON.stringify(state));
+  tables.meta.putSync("format", String(FORMAT));
+}

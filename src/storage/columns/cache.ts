@@ -1,0 +1,67 @@
+/**
+ * The arrays of columns that a process keeps, since lmdb copies each value that it reads. A stored array
+ * never changes, so no entry goes stale. Eviction is by second chance, which makes a hit one assignment.
+ */
+export interface Sized {
+  readonly byteLength: number;
+}
+
+interface Entry {
+  readonly shelf: Shelf;
+  readonly name: unknown;
+  readonly value: Sized;
+  used: boolean;
+}
+
+/** The cached arrays of one owner, by name. */
+export type Shelf = Map<unknown, Entry>;
+
+/** What an entry takes besides its array. */
+const OVERHEAD = 256;
+
+export const DEFAULT_CACHE_SIZE = 256 * 2 ** 20;
+
+export class ColumnCache {
+  bytes = 0;
+  readonly #capacity: number;
+  /** Oldest first. */
+  readonly #entries = new Set<Entry>();
+
+  constructor(capacity: number) {
+    this.#capacity = capacity;
+  }
+
+  /** A name must always stand for values of one type. */
+  get<T extends Sized>(shelf: Shelf, name: unknown): T | undefined {
+    const entry = shelf.get(name);
+    if (entry) entry.used = true;
+    return entry?.value as T | undefined;
+  }
+
+  /** Makes room for `value`, and keeps it even if it alone is larger than the cache. */
+  put<T extends Sized>(shelf: Shelf, name: unknown, value: T): T {
+    this.bytes += value.byteLength + OVERHEAD;
+    for (const oldest of this.#entries) {
+      if (this.bytes <= this.#capacity) break;
+      if (oldest.used) {
+        oldest.used = false;
+        this.#entries.delete(oldest);
+        this.#entries.add(oldest);
+      } else this.#evict(oldest);
+    }
+    const entry = { shelf, name, value, used: false };
+    shelf.set(name, entry);
+    this.#entries.add(entry);
+    return value;
+  }
+
+  clear(shelf: Shelf): void {
+    for (const entry of shelf.values()) this.#evict(entry);
+  }
+
+  #evict(entry: Entry): void {
+    this.#entries.delete(entry);
+    entry.shelf.delete(entry.name);
+    this.bytes -= entry.value.byteLength + OVERHEAD;
+  }
+}

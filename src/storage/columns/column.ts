@@ -1,0 +1,174 @@
+/**
+ * One field of the rows of one segment. Each distinct key has a code, and codes compare as their keys do,
+ * so filters, sorts and groups run on small integers. Null, if any row has it, has the last code.
+ */
+import { MAX_WIDTH } from "../../model/indexes.js";
+import { END, type Key, NULL_KEY } from "../../values/keys.js";
+import type { Sized } from "./cache.js";
+import { type Dictionary, KeyList } from "./dictionary.js";
+
+/** The most rows in a segment, so that a row's number and its code each fit 16 bits. */
+export const MAX_ROWS = 2 ** 16;
+
+/** The code of a row that a column over only some rows leaves out. It lies in no range of codes. */
+export const NO_CODE = MAX_ROWS - 1;
+
+/** 0, 1, 2 and so on: every row of a segment, and the codes of a column whose keys rise with the rows. */
+export const IDENTITY: Uint16Array = Uint16Array.from({ length: MAX_ROWS }, (_, at) => at);
+
+/** What is known of a column without reading its arrays. */
+export interface ColumnSummary {
+  /** The number of distinct keys other than null. It is also the code of null. */
+  readonly values: number;
+  /** The number of codes. */
+  readonly size: number;
+  /** The zone map: no key other than null is below `low` or above `high`. */
+  readonly low: Key;
+  readonly high: Key;
+}
+
+export abstract class Column implements ColumnSummary {
+  readonly values: number;
+  readonly size: number;
+  readonly low: Key;
+  readonly high: Key;
+
+  constructor({ values, size, low, high }: ColumnSummary) {
+    this.values = values;
+    this.size = size;
+    this.low = low;
+    this.high = high;
+  }
+
+  /** The keys other than null. */
+  abstract get dictionary(): Dictionary;
+  /** Each row's code. The column of a list has none: a row stands in the postings once for each of its keys. */
+  abstract get codes(): Uint16Array;
+  /** The rows, in the order of their codes. */
+  abstract get postings(): Uint16Array;
+  /** Where the postings of each code start, and last where they end. */
+  abstract get starts(): Uint32Array;
+  /** What `make` computes from this column. It is cached as the stored arrays are. */
+  abstract derived<T extends Sized>(make: (column: Column) => T): T;
+
+  key(code: number): Key {
+    return code === this.values ? NULL_KEY : this.dictionary.key(code);
+  }
+
+  /** The first code whose key is not below `key`, which is known not to be before `from`. */
+  lowerBound(key: Key, from = 0): number {
+    if (key > NULL_KEY) return this.size;
+    if (key > this.high) return this.values;
+    return key <= this.low ? 0 : this.dictionary.lowerBound(key, from);
+  }
+
+  /** The rows whose codes are from `low` up to, but not including, `high`. */
+  rowsOf(low: number, high: number): Uint16Array {
+    const { starts } = this;
+    return this.postings.subarray(starts[low], starts[high]);
+  }
+}
+
+export class MemoryColumn extends Column {
+  readonly dictionary: KeyList;
+  readonly codes: Uint16Array;
+  readonly postings: Uint16Array;
+  readonly starts: Uint32Array;
+  readonly #derived = new Map<unknown, Sized>();
+
+  constructor(keys: readonly Key[], codes: Uint16Array, postings: Uint16Array, starts: Uint32Array) {
+    const [low = "", high = ""] = [keys[0], keys.at(-1)];
+    super({
+      values: keys.length,
+      size: starts.length - 1,
+      low: low.slice(0, MAX_WIDTH),
+      high: high.length > MAX_WIDTH ? high.slice(0, MAX_WIDTH) + END : high,
+    });
+    this.dictionary = new KeyList(keys);
+    this.codes = codes;
+    this.postings = postings;
+    this.starts = starts;
+  }
+
+  derived<T extends Sized>(make: (column: Column) => T): T {
+    if (!this.#derived.has(make)) this.#derived.set(make, make(this));
+    return this.#derived.get(make) as T;
+  }
+}
+
+/** Makes a column from pairs of a row and a key, in any order. */
+export class ColumnBuilder {
+  /** The length of all the pairs' keys. */
+  bytes = 0;
+  readonly #numbers = new Map<Key, number>();
+  readonly #keys: Key[] = [];
+  /** A row and the number of its key, for each pair. */
+  readonly #pairs: number[] = [];
+
+  /** The number that stands for `key` in `addNumbered`. */
+  numberOf(key: Key): number {
+    let number = this.#numbers.get(key);
+    if (number === undefined) {
+      number = this.#keys.push(key) - 1;
+      this.#numbers.set(key, number);
+    }
+    return number;
+  }
+
+  addNumbered(row: number, number: number): void {
+    this.#pairs.push(row, number);
+    this.bytes += this.#keys[number]?.length ?? 0;
+  }
+
+  /** Adds each of `rows` with the number that `numbers` has for its code in another column. */
+  addMapped(rows: Uint16Array, codes: Uint16Array, numbers: Uint16Array): void {
+    for (const row of rows) this.#pairs.push(row, numbers[codes[row] ?? 0] ?? 0);
+  }
+
+  add(row: number, key: Key): void {
+    this.addNumbered(row, this.numberOf(key));
+  }
+
+  /** `rows` is the number of rows in the segment. */
+  build(rows: number, isList: boolean): MemoryColumn {
+    const pairs = this.#pairs;
+    const keys = this.#keys.toSorted();
+    const codeOf = new Uint32Array(keys.length);
+    keys.forEach((key, code) => {
+      codeOf[this.#numbers.get(key) ?? 0] = code;
+    });
+
+    // A counting sort. `starts` runs one place ahead, so that filling the postings leaves it right.
+    const starts = new Uint32Array(keys.length + 2);
+    for (let at = 1; at < pairs.length; at += 2) {
+      const place = (codeOf[pairs[at] ?? 0] ?? 0) + 2;
+      starts[place] = (starts[place] ?? 0) + 1;
+    }
+    for (let place = 2; place < starts.length; place++) starts[place] = (starts[place] ?? 0) + (starts[place - 1] ?? 0);
+    const postings = new Uint16Array(pairs.length / 2);
+    const codes = new Uint16Array(isList ? 0 : rows).fill(NO_CODE);
+    for (let at = 0; at < pairs.length; at += 2) {
+      const row = pairs[at] ?? 0;
+      const code = codeOf[pairs[at + 1] ?? 0] ?? 0;
+      const place = starts[code + 1] ?? 0;
+      postings[place] = row;
+      starts[code + 1] = place + 1;
+      if (!isList) codes[row] = code;
+    }
+    if (keys.at(-1) === NULL_KEY) keys.pop();
+    return new MemoryColumn(keys, codes, postings, starts.subarray(0, -1));
+  }
+}
+
+/** What a row has in one column: a key, or for a list its distinct keys. */
+export type Cell = Key | readonly Key[];
+
+/** The column of these cells, one for each row. Whether they are lists shows in the first. */
+export function columnOf(cells: readonly Cell[]): MemoryColumn {
+  const builder = new ColumnBuilder();
+  cells.forEach((cell, row) => {
+    if (typeof cell === "string") builder.add(row, cell);
+    else for (const key of cell) builder.add(row, key);
+  });
+  return builder.build(cells.length, typeof cells[0] !== "string");
+}

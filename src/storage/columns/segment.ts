@@ -1,0 +1,139 @@
+/** Reads stored segments. A segment's columns never change. Only its list of ended rows grows. */
+import type { Collection } from "../../model/model.js";
+import { integerKey, type Key } from "../../values/keys.js";
+import type { Access } from "../lmdb/tables.js";
+import type { ColumnCache, Shelf, Sized } from "./cache.js";
+import { Column, type ColumnSummary, IDENTITY, MAX_ROWS } from "./column.js";
+import { type Dictionary, unpackKeys } from "./dictionary.js";
+import type { SegmentInfo } from "./manifest.js";
+import { damagedColumn, PART, readArray, readObject, segmentPrefix } from "./records.js";
+
+/** A summary, with the length in bytes of each array. An array of 0, 1, 2 and so on is not stored, and has 0. */
+export interface StoredSummary extends ColumnSummary {
+  readonly dictionary: number;
+  readonly codes: number;
+  readonly postings: number;
+  readonly starts: number;
+}
+
+const IDENTITY_STARTS = Uint32Array.from({ length: MAX_ROWS + 1 }, (_, at) => at);
+
+export const partKey = (segment: Key, column: number, part: string): Key => segment + integerKey(column) + part;
+
+/** What the transactions of one process share of a segment. */
+export class CachedSegment {
+  readonly cache: ColumnCache;
+  readonly prefix: Key;
+  readonly shelf: Shelf = new Map();
+  /** By the column's number. */
+  readonly columns: { readonly summary: StoredSummary; readonly shelf: Shelf }[] = [];
+
+  constructor(cache: ColumnCache, collection: Collection, id: number) {
+    this.cache = cache;
+    this.prefix = segmentPrefix(collection, id);
+  }
+
+  evict(): void {
+    this.cache.clear(this.shelf);
+    for (const column of this.columns) if (column) this.cache.clear(column.shelf);
+  }
+}
+
+/** A segment as one transaction reads it. */
+export class StoredSegment {
+  readonly access: Access;
+  readonly collection: Collection;
+  readonly info: SegmentInfo;
+  readonly cached: CachedSegment;
+
+  constructor(access: Access, collection: Collection, info: SegmentInfo, cached: CachedSegment) {
+    this.access = access;
+    this.collection = collection;
+    this.info = info;
+    this.cached = cached;
+  }
+
+  /** `name` is that of the field, for errors. */
+  column(number: number, name: string): Column {
+    const { columns, prefix } = this.cached;
+    if (!columns[number]) {
+      const summary = readObject<StoredSummary>(this.access, partKey(prefix, number, PART.summary));
+      if (!summary) throw damagedColumn(this.collection, name);
+      columns[number] = { summary, shelf: new Map() };
+    }
+    return new StoredColumn(this, number, name, columns[number]);
+  }
+
+  /** When each row started. */
+  startTimes(): Float64Array {
+    const { rows, firstStart, lastStart } = this.info;
+    if (firstStart === lastStart) return new Float64Array(rows).fill(firstStart);
+    const { cache, shelf } = this.cached;
+    return (
+      cache.get<Float64Array>(shelf, PART.times) ??
+      cache.put(shelf, PART.times, new Float64Array(this.read(0, PART.times, 8 * rows)))
+    );
+  }
+
+  /** A row and the time of its end, for each row that has ended, in the order in which they were stored. */
+  ends(): Float64Array {
+    return new Float64Array(this.read(0, PART.ends, 16 * this.info.ended));
+  }
+
+  read(column: number, part: string, length: number, name?: string): ArrayBuffer {
+    const buffer = readArray(this.access, partKey(this.cached.prefix, column, part), length);
+    if (!buffer) throw damagedColumn(this.collection, name);
+    return buffer;
+  }
+}
+
+type ArrayName = "dictionary" | "codes" | "postings" | "starts";
+
+const asUint16 = (buffer: ArrayBuffer): Uint16Array => new Uint16Array(buffer);
+const asUint32 = (buffer: ArrayBuffer): Uint32Array => new Uint32Array(buffer);
+
+class StoredColumn extends Column {
+  readonly #segment: StoredSegment;
+  readonly #number: number;
+  readonly #name: string;
+  readonly #summary: StoredSummary;
+  readonly #shelf: Shelf;
+
+  constructor(segment: StoredSegment, number: number, name: string, cached: CachedSegment["columns"][number]) {
+    super(cached.summary);
+    this.#segment = segment;
+    this.#number = number;
+    this.#name = name;
+    this.#summary = cached.summary;
+    this.#shelf = cached.shelf;
+  }
+
+  get dictionary(): Dictionary {
+    return this.#array("dictionary", unpackKeys);
+  }
+
+  get codes(): Uint16Array {
+    return this.#summary.codes === 0 ? IDENTITY : this.#array("codes", asUint16);
+  }
+
+  get postings(): Uint16Array {
+    return this.#summary.postings === 0 ? IDENTITY : this.#array("postings", asUint16);
+  }
+
+  get starts(): Uint32Array {
+    return this.#summary.starts === 0 ? IDENTITY_STARTS : this.#array("starts", asUint32);
+  }
+
+  derived<T extends Sized>(make: (column: Column) => T): T {
+    const { cache } = this.#segment.cached;
+    return cache.get<T>(this.#shelf, make) ?? cache.put(this.#shelf, make, make(this));
+  }
+
+  #array<T extends Sized>(name: ArrayName, unpack: (buffer: ArrayBuffer) => T): T {
+    const { cache } = this.#segment.cached;
+    const known = cache.get<T>(this.#shelf, name);
+    if (known) return known;
+    const buffer = this.#segment.read(this.#number, PART[name], this.#summary[name], this.#name);
+    return cache.put(this.#shelf, name, unpack(buffer));
+  }
+}

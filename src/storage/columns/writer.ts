@@ -1,0 +1,160 @@
+/**
+ * The changes of one transaction to columns. They wait in memory until it ends or reads them. Then a few
+ * are appended to the tail, and more are flushed with it into a segment: so an import or a bulk write
+ * makes whole segments, by the same code as a single create.
+ */
+import { describePart } from "../../model/indexes.js";
+import type { Collection } from "../../model/model.js";
+import { integerKey } from "../../values/keys.js";
+import type { Access, Tables } from "../lmdb/tables.js";
+import { bytesOf, type Draft, draftsOf, endRows } from "./draft.js";
+import { type ColumnState, type Manifest, missingColumns, newToken, type SegmentInfo } from "./manifest.js";
+import { chooseMerge, complete, isSmall, type Merge, mergeSegments } from "./merge.js";
+import { manifestKey, objectRecord, putRecords, removeRecords, segmentPrefix, tailPrefix } from "./records.js";
+import type { StoredSegment } from "./segment.js";
+import { type Change, changeRecord, readChange, Tail } from "./tail.js";
+import type { ColumnViews } from "./views.js";
+
+/** With this many small segments, nothing seems to merge them in the background, so the writer does. */
+const MOST_SMALL_SEGMENTS = 32;
+/** A key may hold on to the text that it was cut from, so this share of a document counts as held too. */
+const HELD_SHARE = 1 / 8;
+
+export class ColumnWriter {
+  readonly collection: Collection;
+  readonly #access: Access;
+  readonly #views: ColumnViews;
+  readonly #state: ColumnState & { readonly changedAt: number };
+  #pending: Change[] = [];
+  #pendingBytes = 0;
+
+  constructor(tables: Tables, views: ColumnViews, collection: Collection, state: ColumnState & { changedAt: number }) {
+    this.collection = collection;
+    this.#access = { tables, released: false };
+    this.#views = views;
+    this.#state = state;
+  }
+
+  get manifest(): Manifest {
+    return this.#views.view(this.#access, this.collection, this.#state).manifest;
+  }
+
+  get segments(): StoredSegment[] {
+    return this.#views.view(this.#access, this.collection, this.#state).stored(this.#access, this.collection);
+  }
+
+  add(change: Change, documentBytes: number): void {
+    const { segmentRows, segmentBytes } = this.#views.sizes;
+    this.#pending.push(change);
+    this.#pendingBytes += Math.max(bytesOf(change.cells ?? []), Math.floor(documentBytes * HELD_SHARE));
+    if (this.#reaches(segmentRows, segmentBytes)) this.flush();
+  }
+
+  /** Stores the changes that wait. */
+  sync(): void {
+    if (this.#pending.length === 0) return;
+    const [state, { tailRows, tailBytes }] = [this.#state, this.#views.sizes];
+    if (this.#reaches(tailRows, tailBytes)) this.flush();
+    for (const change of this.#pending) {
+      state.mark = newToken();
+      this.#access.tables.columns.putSync(...changeRecord(this.collection, state.tail++, state.mark, change));
+    }
+    state.tailBytes += this.#pendingBytes;
+    [this.#pending, this.#pendingBytes] = [[], 0];
+  }
+
+  /** Turns the tail and the changes that wait into segments, and stores the ends of the rows that they replace. */
+  flush(): void {
+    const { collection, manifest, segments } = this;
+    const stored = Array.from({ length: this.#state.tail }, (_, at) => readChange(this.#access, collection, at));
+    if (stored.length + this.#pending.length === 0) return;
+    const tail = new Tail();
+    tail.apply(segments, [...stored, ...this.#pending]);
+    const older = segments.map((segment, at) => {
+      const ends = tail.ends[at];
+      return ends ? this.store(endRows(collection, segment.info, segment.ends(), ends)) : segment.info;
+    });
+    const newer = draftsOf(collection, manifest.columns, tail.rows).map((draft) => this.store(draft));
+
+    removeRecords(this.#access.tables.whole.columns, tailPrefix(collection));
+    Object.assign(this.#state, { tail: 0, tailBytes: 0, mark: 0 });
+    [this.#pending, this.#pendingBytes] = [[], 0];
+    this.setManifest({ ...manifest, segments: [...older, ...newer] });
+    this.#mergeIfOverrun();
+  }
+
+  /**
+   * Puts a merge's segments in the place of its inputs, with the ends that those have gained meanwhile.
+   * It does nothing if another process has replaced one of them, or the schema has changed the columns.
+   */
+  install({ inputs, columns, live, ended }: Merge): void {
+    const { collection, manifest, segments } = this;
+    const current = inputs.flatMap(({ id }) => segments.filter(({ info }) => info.id === id));
+    const numbers = (list: Manifest["columns"]): string => list.map(({ number }) => number).join();
+    if (current.length < inputs.length || numbers(columns) !== numbers(manifest.columns)) return;
+
+    const lateEnds = current.flatMap((segment, at) => {
+      const pairs = [...segment.ends().subarray(2 * (inputs[at]?.ended ?? 0))];
+      return pairs.map((value, place) => (place % 2 === 0 ? (live?.places[at]?.[value] ?? 0) : value));
+    });
+    for (const { id } of inputs) removeRecords(this.#access.tables.whole.columns, segmentPrefix(collection, id));
+    const outputs = ended ? [this.store(ended)] : [];
+    if (live) outputs.push(this.store(endRows(collection, this.store(live), new Float64Array(), lateEnds)));
+    const others = manifest.segments.filter((segment) => !inputs.some(({ id }) => id === segment.id));
+    this.setManifest({ ...manifest, segments: [...others, ...outputs] });
+  }
+
+  /**
+   * Gives the manifest the columns of `next`, which is this collection under a new schema. A column is kept
+   * while its description only grows, as an enum's does. A new one is built later, a segment at a time.
+   */
+  changeColumns(next: Collection): void {
+    const parts = next.columns.map(describePart);
+    if (parts.join() === this.manifest.columns.map(({ part }) => part).join()) return;
+    this.flush();
+    const { manifest } = this;
+    let { nextColumn } = manifest;
+    const columns = parts.map((part) => {
+      const kept = manifest.columns.find((column) => part.startsWith(column.part));
+      return kept ? { ...kept, part } : { number: nextColumn++, part, readyAt: null };
+    });
+    const isKept = (number: number): boolean => columns.some((column) => column.number === number);
+    const segments = manifest.segments.map((segment) => {
+      const prefix = segmentPrefix(next, segment.id);
+      for (const number of segment.columns) {
+        if (!isKept(number)) removeRecords(this.#access.tables.whole.columns, prefix + integerKey(number));
+      }
+      return { ...segment, columns: segment.columns.filter(isKept) };
+    });
+    this.setManifest({ columns, nextColumn, segments });
+  }
+
+  store({ info, records }: Draft): SegmentInfo {
+    putRecords(this.#access.tables.columns, records);
+    return info;
+  }
+
+  /** A column becomes ready here, once no segment needs it any more. */
+  setManifest(manifest: Manifest): void {
+    const missing = new Set(manifest.segments.flatMap((segment) => missingColumns(manifest, segment)));
+    const columns = manifest.columns.map((column) =>
+      column.readyAt === null && !missing.has(column) ? { ...column, readyAt: this.#state.changedAt } : column,
+    );
+    this.#access.tables.columns.putSync(...objectRecord(manifestKey(this.collection), { ...manifest, columns }));
+    this.#state.manifest = newToken();
+  }
+
+  #reaches(rows: number, bytes: number): boolean {
+    return this.#state.tail + this.#pending.length >= rows || this.#state.tailBytes + this.#pendingBytes >= bytes;
+  }
+
+  #mergeIfOverrun(): void {
+    const { sizes } = this.#views;
+    while (this.manifest.segments.filter((segment) => isSmall(segment, sizes)).length >= MOST_SMALL_SEGMENTS) {
+      const chosen = chooseMerge(this.manifest, sizes, { horizon: 0, overdue: 0 });
+      if (chosen.length === 0) return;
+      const inputs = this.segments.filter(({ info }) => chosen.includes(info));
+      this.install(complete(mergeSegments(this.collection, this.manifest, inputs, 0)));
+    }
+  }
+}

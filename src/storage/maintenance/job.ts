@@ -1,0 +1,16 @@
+/** Work on columns that reads a snapshot in short steps, and takes the write lock only to store its result. */
+import type { Collection } from "../../model/model.js";
+import type { Steps } from "../columns/merge.js";
+import type { ColumnWriter } from "../columns/writer.js";
+import type { Commit } from "../mvcc/commit.js";
+
+export type Install = (commit: Commit) => void;
+export type Job = Steps<Install>;
+
+/** Has `work` change the columns of a collection, unless the schema has dropped it since it was read. */
+export function installer({ number }: Collection, work: (writer: ColumnWriter) => void): Install {
+  return (commit) => {
+    const collection = commit.model.collections.find((candidate) => candidate.number === number);
+    if (collection) work(commit.columnWriter(collection));
+  };
+}

@@ -1,0 +1,47 @@
+/** Makes a collection's columns anew from its documents and their history. It reads nothing of the old ones. */
+import { describePart } from "../../model/indexes.js";
+import type { Collection } from "../../model/model.js";
+import { bytesOf, draftsOf, type RowVersion } from "../columns/draft.js";
+import { ID_COLUMN, type SegmentInfo } from "../columns/manifest.js";
+import { removeRecords } from "../columns/records.js";
+import { cellsOf } from "../columns/tail.js";
+import type { Commit } from "../mvcc/commit.js";
+import { unpackDocument } from "../mvcc/records.js";
+import { NO_COLUMNS } from "../mvcc/state.js";
+import { liveVersions, pastVersions } from "../mvcc/versions.js";
+
+/** Is told the step in words, and the share of it that is done. */
+export type OnProgress = (progress: { readonly step: string; readonly share?: number }) => void;
+
+/** Every column serves every state afterwards. It holds one segment in memory at a time. */
+export function rebuildColumns(commit: Commit, collection: Collection, onProgress?: OnProgress): void {
+  const { snapshot, tables } = commit;
+  const { prefix } = collection.primary;
+  const { segmentRows, segmentBytes } = snapshot.context.views.sizes;
+  const state = Object.assign(commit.stateOf(collection), NO_COLUMNS);
+  removeRecords(tables.whole.columns, prefix);
+
+  const writer = commit.columnWriter(collection);
+  const columns = collection.columns.map((path, at) => ({
+    number: ID_COLUMN + at,
+    part: describePart(path),
+    readyAt: 0,
+  }));
+  const segments: SegmentInfo[] = [];
+  let [rows, bytes, done]: [RowVersion[], number, number] = [[], 0, 0];
+  const write = (): void => {
+    for (const draft of draftsOf(collection, columns, rows)) segments.push(writer.store(draft));
+    done += rows.length;
+    [rows, bytes] = [[], 0];
+    onProgress?.({ step: `Indexing ${collection.name}`, share: done / (state.count || 1) });
+  };
+  for (const versions of [liveVersions(snapshot, "documents", prefix), pastVersions(snapshot, prefix)]) {
+    for (const { key, value, start, end } of versions) {
+      const cells = cellsOf(collection, key, unpackDocument(collection, key, value));
+      bytes += bytesOf(cells);
+      if (rows.push({ cells, start, end }) === segmentRows || bytes >= segmentBytes) write();
+    }
+    write();
+  }
+  writer.setManifest({ columns, nextColumn: ID_COLUMN + columns.length, segments });
+}
