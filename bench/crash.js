@@ -1,8 +1,10 @@
-/** Kills a server with SIGKILL again and again, under transfers, purges and index builds: `node bench/crash.js [ROUNDS]`. */
+/** Kills a server with SIGKILL again and again, under transfers, flushes, merges, purges and index builds: `node bench/crash.js [ROUNDS]`. */
+
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { buildsOf } from "../dist/storage/maintenance/building.js";
+import { nextMerge } from "../dist/storage/maintenance/merging.js";
 import { changesAfter } from "../dist/storage/mvcc/log.js";
 import { Store } from "../dist/storage/store.js";
 import { checkDatabase } from "../dist/write/check.js";
@@ -10,7 +12,10 @@ import { inScratch, OPENING_BALANCE, openAccounts, randomTransfer, range, seeded
 
 const ACCOUNTS = 20;
 const WRITERS = 8;
-/** Enough documents that building an index of them, or purging a change to each, takes several commits. */
+/**
+ * Enough documents that building an index of them, or purging a change to each, takes several commits. An edit of a
+ * third of them is flushed in its own commit, and calls for a merge.
+ */
 const NOTES = 6000;
 const INDEXES = ['"a"', '"b"', '"a", "b"', '"b", "a"'];
 
@@ -18,7 +23,7 @@ const INDEXES = ['"a"', '"b"', '"a", "b"', '"b", "a"'];
 const schemaOf = (round) => `
   type Account @collection { balance: Int! @index  moves: Int! @default(value: 0) }
   type Transfer @collection { from: Account!  to: Account!  amount: Int! }
-  type Note @collection @index(values: [${INDEXES[round % INDEXES.length]}]) { a: Int!  b: String! }`;
+  type Note @collection @index(values: [${INDEXES[round % INDEXES.length]}]) { a: Int!  b: String!  edits: Int! @index }`;
 
 const TRANSFER = `mutation ($id: ID!, $from: ID!, $to: ID!, $amount: Int!, $debit: Int!) {
   debit: updateAccount(id: $from, increment: {balance: $debit, moves: 1}) { id }
@@ -67,6 +72,7 @@ async function postMortem(db) {
       });
       return {
         building: buildsOf(snapshot).length > 0,
+        merging: nextMerge(snapshot, 0) !== undefined,
         purging: halfPurged || snapshot.context.state.dropped.length > 0,
       };
     });
@@ -88,11 +94,11 @@ async function untilKilled(request) {
 export function crashRun(rounds, onRound = () => {}) {
   return inScratch(async ({ db, serve }) => {
     const [random, delay] = [seeded(1), seeded(2)];
-    const totals = { kills: 0, duringBuilds: 0, duringPurges: 0, acknowledged: 0, audits: 0 };
+    const totals = { kills: 0, duringBuilds: 0, duringMerges: 0, duringPurges: 0, acknowledged: 0, audits: 0 };
     const balances = range(ACCOUNTS).map(() => OPENING_BALANCE);
     let server = await serve(schemaOf(0), "0");
     await openAccounts(server, ACCOUNTS);
-    const inputs = range(NOTES).map((at) => ({ a: at % 97, b: `note ${at}` }));
+    const inputs = range(NOTES).map((at) => ({ a: at % 97, b: `note ${at}`, edits: 0 }));
     await server.ask("mutation ($inputs: [NoteCreate!]!) { createNotes(inputs: $inputs) { id } }", { inputs });
 
     for (let round = 1, nextId = 0; round <= rounds; round++) {
@@ -107,16 +113,17 @@ export function crashRun(rounds, onRound = () => {}) {
         ...range(WRITERS).map(() => untilKilled(transfer)),
         untilKilled(() => audit(server).then(() => totals.audits++)),
         untilKilled(() =>
-          server.ask("mutation { updateNotes(where: {a: {lt: 30}}, increment: {a: 0}) }").then(() => sleep(300)),
+          server.ask("mutation { updateNotes(where: {a: {lt: 30}}, increment: {edits: 1}) }").then(() => sleep(300)),
         ),
       ]);
       await Promise.race([load, sleep(delay(2) ? delay(60) : delay(800))]);
       await server.stop("SIGKILL");
       await load;
 
-      const { building, purging } = await postMortem(db);
+      const { building, merging, purging } = await postMortem(db);
       totals.kills++;
       totals.duringBuilds += Number(building);
+      totals.duringMerges += Number(merging);
       totals.duringPurges += Number(purging);
       totals.acknowledged += acknowledged.length;
       server = await serve(schemaOf(round), "0");

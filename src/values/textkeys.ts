@@ -22,6 +22,9 @@ const SPELLINGS: readonly ((folded: Key) => Key)[] = [
   (folded) => folded.replace(/[a-z]+/g, (letters) => letters.toUpperCase()),
 ];
 
+/** The bytes that stand for them. */
+export const SPELLING = { lower: 7, sentence: 5, title: 3, upper: 1 } as const;
+
 export function textKey(text: string): Key {
   const folded = encodeText(fold(text));
   const own = encodeText(text);
@@ -61,52 +64,4 @@ export function decodeText(bytes: Key): string {
 /** What the key of any text starts with whose fold starts with `folded` or, if `whole`, is `folded`. */
 export function foldKey(folded: string, whole: boolean): Key {
   return `${TEXT}${encodeText(folded)}${whole ? "\0" : ""}`;
-}
-
-/** Where a text must stand within another. */
-export type TextOperator = "startsWith" | "endsWith" | "includes";
-
-const [LOWER_CASE, TITLE_CASE, UPPER_CASE] = [7, 3, 1];
-
-/**
- * A test of whether the text of a key, or its fold, has `text`. It reads the key's bytes in place.
- * Undefined for a text with characters that could be taken for half of an escape.
- */
-export function keySearch(
-  text: string,
-  operator: TextOperator,
-  folded: boolean,
-): ((bytes: Uint8Array, start: number, end: number) => boolean) | undefined {
-  const needle = Buffer.from(text);
-  if (needle.some((byte) => byte <= 2)) return undefined;
-  const [length, first] = [needle.length, (needle[0] ?? 0) | 0x20];
-
-  return (bytes, start, end) => {
-    // A usual spelling ends the key, after the fold. Otherwise the text itself does, and then a zero.
-    let spelling = bytes[end - 1] ?? 0;
-    let [from, to] = [start + 1, end - 2];
-    if (spelling === 0) {
-      const foldEnd = bytes.indexOf(0, start);
-      if (folded) to = foldEnd;
-      else [from, to] = [foldEnd + 2, end - 1];
-    }
-    if (folded || spelling === 0) spelling = LOWER_CASE;
-    if (to - from < length) return false;
-    const last = operator === "startsWith" ? from : to - length;
-    for (let at = operator === "endsWith" ? last : from; at <= last; at++) {
-      if (((bytes[at] ?? 0) | 0x20) !== first && length > 0) continue;
-      let same = 0;
-      while (same < length && spelled(bytes, from, at + same, spelling) === needle[same]) same++;
-      if (same === length) return true;
-    }
-    return false;
-  };
-}
-
-/** The byte at `at` of the fold that starts at `from`, in one of the usual spellings. */
-function spelled(bytes: Uint8Array, from: number, at: number, spelling: number): number {
-  const byte = bytes[at] ?? 0;
-  if (spelling === LOWER_CASE || byte < 0x61 || byte > 0x7a) return byte;
-  const isCapital = spelling === UPPER_CASE || at === from || (spelling === TITLE_CASE && bytes[at - 1] === 0x20);
-  return isCapital ? byte - 0x20 : byte;
 }

@@ -14,7 +14,7 @@ import { recordsOf } from "../../src/storage/mvcc/scan.js";
 import { Store } from "../../src/storage/store.js";
 import { checkDatabase } from "../../src/write/check.js";
 import { transact } from "../../src/write/transaction.js";
-import { schemaFiles } from "../support/database.js";
+import { schemaFiles, TINY } from "../support/database.js";
 import { atEnd, folderWith } from "../support/folders.js";
 
 const OLD = `
@@ -23,7 +23,7 @@ const OLD = `
 const NEW = OLD.replace("data: JSON", "data: JSON  seen: DateTime! @default(now: true)");
 
 async function newStore() {
-  const store = await Store.open(join(folderWith(), "db"), { create: true });
+  const store = await Store.open(join(folderWith(), "db"), { create: true, sizes: TINY });
   atEnd(() => store.close());
   await store.write(({ state }) => Object.assign(state, { cluster: { id: "c", position: 0, entry: "c" } }));
   return store;
@@ -31,7 +31,10 @@ async function newStore() {
 
 const contentOf = (store) =>
   store.read((snapshot) => ({
-    state: { ...snapshot.context.state, cluster: undefined },
+    // The tokens of columns are each copy's own.
+    state: JSON.stringify(snapshot.context.state, (key, value) =>
+      /^(cluster|manifest|mark)$/.test(key) ? undefined : value,
+    ),
     tables: ["documents", "entries", "history", "changes"].map((name) =>
       Array.from(recordsOf(snapshot, name), ({ key, value }) => key + value.toString("latin1")),
     ),
@@ -87,7 +90,7 @@ test("a replay leaves the same bytes as the transactions would have, and a rehea
     for (const store of [writer, follower]) expect(contentOf(store)).toEqual(contentOf(direct));
   }
   expect(contentOf(follower).tables[3].length).toBeGreaterThan(40);
-  expect(follower.read(checkDatabase)).toEqual({ damage: [], warnings: [] });
+  for (const store of [writer, follower]) expect(store.read(checkDatabase)).toEqual({ damage: [], warnings: [] });
 });
 
 test("records span parts, and those of a large transaction that fails are taken back", async () => {

@@ -3,8 +3,6 @@ import { randomOf, SEED, times } from "../support/random.js";
 import { expectedIds, independentRows, measure, openTable, randomSort, skewedRows } from "./tables.js";
 
 const COUNT = 20_000;
-const keepsBound = ({ documents, entries }) => documents <= 4 && entries <= 20;
-
 function tableOf(makeRows) {
   const random = randomOf(SEED);
   const rows = makeRows(random);
@@ -16,7 +14,7 @@ function tableOf(makeRows) {
   return async (sorts, first) => {
     const costs = [];
     for (const sort of times(sorts, () => randomSort(random, rows))) {
-      const { ids, ...cost } = await measure(db, COUNT, sort, first);
+      const { ids, ...cost } = await measure(db, sort, first);
       expect(ids, JSON.stringify(sort)).toEqual(expectedIds(rows, sort, first));
       costs.push({ ...cost, sort });
     }
@@ -24,37 +22,20 @@ function tableOf(makeRows) {
   };
 }
 
-describe("independent fields", () => {
-  const costsOf = tableOf((random) => independentRows(random, COUNT, [2, 7, 11, 17, 60, 500, COUNT]));
+describe.each([
+  ["independent fields", (random) => independentRows(random, COUNT, [2, 7, 11, 17, 60, 500, COUNT])],
+  ["skewed and correlated fields with many nulls", (random) => skewedRows(random, COUNT)],
+])("%s", (_, makeRows) => {
+  const costsOf = tableOf(makeRows);
 
-  test.each([5, 20, 100])("a page of %i reads at most 4√(kN) documents and 20√(kN) entries", async (first) => {
-    expect((await costsOf(60, first)).filter((cost) => !keepsBound(cost))).toEqual([]);
-  });
-
-  test("so does a page of one, but for a few sorts by three fields under a filter", async () => {
-    const beyond = (await costsOf(100, 1)).filter((cost) => !keepsBound(cost));
-    expect(beyond.length).toBeLessThanOrEqual(5);
-    expect(beyond.filter(({ documents, entries }) => documents > 4 || entries > 50)).toEqual([]);
-  });
-});
-
-describe("a filter's run that is longer than each run of the first sort field", () => {
-  const rows = independentRows(randomOf(SEED), COUNT, [40, 400, 7]);
-
-  test("is not read again for each of those", async () => {
-    const sort = { where: { c0of40: { eq: 3 } }, orderBy: [{ c1of400: "ASC" }, { c2of7: "ASC" }] };
-    const { ids, indexReads } = await measure(await openTable(rows), COUNT, sort, 10);
-    expect(ids).toEqual(expectedIds(rows, sort, 10));
-    expect(indexReads).toBeLessThan(5 * (COUNT / 40));
-  });
-});
-
-describe("skewed and correlated fields with many nulls", () => {
-  const costsOf = tableOf((random) => skewedRows(random, COUNT));
-
-  test.each([5, 20])("nine pages of %i in ten keep the bound, and none reads half the documents", async (first) => {
-    const costs = await costsOf(80, first);
-    expect(costs.filter(keepsBound).length).toBeGreaterThanOrEqual(0.9 * costs.length);
-    expect(costs.filter(({ documentReads }) => documentReads >= COUNT / 2)).toEqual([]);
-  });
+  test.each([1, 20, 100])(
+    "a page of %i reads its own documents alone, and a few passes over one column",
+    async (first) => {
+      const costs = await costsOf(60, first);
+      expect(costs.filter(({ documentReads, indexReads }) => documentReads > first || indexReads > 0)).toEqual([]);
+      expect(costs.filter(({ columnReads }) => columnReads > 4 * COUNT)).toEqual([]);
+      const usual = costs.map(({ columnReads }) => columnReads).sort((a, b) => a - b)[costs.length / 2];
+      expect(usual).toBeLessThan(4 * Math.sqrt(first * COUNT));
+    },
+  );
 });

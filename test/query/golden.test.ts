@@ -41,14 +41,14 @@ test.each(Object.keys(GOLDEN))("queries, plans, costs and rows: %s", async (name
     const field = `products(${args}, first: 3)`;
     const { data, extensions } = await db.send(`{ ${field} { nodes { id ${fields} } } }`);
     const { explain } = await db.ask(`{ ${field} { explain { steps indexes advice } } }`);
-    const { indexReads, documentReads } = extensions.cost;
+    const { indexReads, columnReads, documentReads } = extensions.cost;
     const rows = data.products.nodes.map((node) => JSON.stringify(node));
     lines.push(
       field,
       ...section("Plan", explain.steps),
       ...section("Indexes", explain.indexes),
       ...section("Advice", explain.advice),
-      `Cost: ${indexReads} entries, ${documentReads} documents`,
+      `Cost: ${indexReads} entries, ${columnReads} values of columns, ${documentReads} documents`,
       ...section("Rows", rows),
       "",
     );

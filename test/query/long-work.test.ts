@@ -68,9 +68,9 @@ test("a scan stops once it is abandoned", async () => {
 test("a scan holds its best rows and one batch, and lets the others go", async () => {
   setFlagsFromString("--expose-gc");
   const collect = runInNewContext("gc");
-  const [{ ofEntry }, rows] = [Row, []];
-  Row.ofEntry = (...args) => {
-    const row = ofEntry(...args);
+  const [{ covered }, rows] = [Row, []];
+  Row.covered = (...args) => {
+    const row = covered(...args);
     rows.push(new WeakRef(row));
     return row;
   };
@@ -78,14 +78,14 @@ test("a scan holds its best rows and one batch, and lets the others go", async (
   try {
     const selection = readSelection(findCollection(session.model, "Product"), { orderBy: { stock: "ASC" } });
     const task = readPage(session.reader, selection, readWindow(selection, {}, 5));
-    while (rows.length < COUNT - BATCH) task.next();
+    while (rows.length < COUNT - BATCH) expect(task.next().done).toBe(false);
     // A weak reference holds its target until the current turn ends.
     await new Promise(setImmediate);
     collect();
     expect(rows.filter((row) => row.deref()).length).toBeLessThanOrEqual(2 * BATCH + 30);
     expect(task.next().done).toBe(false);
   } finally {
-    Row.ofEntry = ofEntry;
+    Row.covered = covered;
     session.close();
   }
 });

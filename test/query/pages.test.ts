@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { beforeAll, describe, expect, test } from "vitest";
-import { openWith } from "../support/database.js";
+import { openWith, TINY } from "../support/database.js";
 import { pageOf } from "../support/oracle.js";
 import { plainFieldsOf, selectionOf, windowOf } from "../support/questions.js";
 import { idsOf, operationOf, stageOf, TYPES, variablesOf } from "./stages.js";
@@ -12,10 +12,13 @@ describe.each([
   { seed: 2, size: 150, indexed: true, runs: 150 },
   { seed: 2, size: 150, indexed: false, runs: 60 },
   { seed: 3, size: 1200, indexed: true, runs: 60 },
-])("$size items, indexed: $indexed", ({ seed, size, indexed, runs }) => {
+  { seed: 6, size: 14, indexed: true, runs: 150, sizes: TINY },
+  { seed: 7, size: 150, indexed: true, runs: 120, sizes: TINY },
+  { seed: 10, size: 700, indexed: true, runs: 60, sizes: { ...TINY, segmentRows: 200, tailRows: 150 } },
+])("$size items, indexed: $indexed, in segments of $sizes.segmentRows", ({ seed, size, indexed, runs, sizes }) => {
   let stage;
   beforeAll(async () => {
-    stage = await stageOf(seed, size, indexed);
+    stage = await stageOf(seed, size, indexed, sizes);
   });
   const questions = (more) =>
     fc.tuple(

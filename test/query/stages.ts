@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { UNLIMITED } from "../../src/database/limits.js";
-import { openWith } from "../support/database.js";
+import { merge, openWith } from "../support/database.js";
 import { oracleOf } from "../support/oracle.js";
 import { SEED } from "../support/random.js";
 import { advance, PLURALS, schemaOf, worldOf } from "../support/worlds.js";
@@ -10,11 +10,15 @@ const LIMITS = { ...UNLIMITED, maxReads: 150_000 };
 
 export const TYPES = fc.constantFrom("Item", "Item", "Item", "Item", "Owner");
 
-/** A world in a database, with an oracle and an `at` argument for its present state and for its past one. */
-export async function stageOf(seed, size, indexed = true) {
+/**
+ * A world in a database, with an oracle and an `at` argument for its present state and for its past one. With
+ * `sizes`, only some of the merges are done, so that ended rows lie both among live ones and apart.
+ */
+export async function stageOf(seed, size, indexed = true, sizes = undefined) {
   const world = worldOf(SEED + seed, size);
-  const db = await openWith(schemaOf(world, { indexed }), world.before, { limits: LIMITS });
+  const db = await openWith(schemaOf(world, { indexed }), world.before, { limits: LIMITS, sizes });
   const at = await advance(db, world);
+  if (sizes) await merge(db.engine.store, { most: size / 16 });
   const present = { oracle: oracleOf(world, world.after), documents: world.after, at: undefined };
   const past = { oracle: oracleOf(world, world.before), documents: world.before, at };
   return {

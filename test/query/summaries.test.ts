@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { beforeAll, describe, expect, test } from "vitest";
+import { TINY } from "../support/database.js";
 import { figuresOf } from "../support/oracle.js";
 import { fieldNamesOf, plainFieldsOf, selectionOf } from "../support/questions.js";
 import { operationOf, stageOf } from "./stages.js";
@@ -7,11 +8,12 @@ import { operationOf, stageOf } from "./stages.js";
 describe.each([
   { seed: 4, size: 40, indexed: false, runs: 40 },
   { seed: 5, size: 600, indexed: true, runs: 40 },
-])("$size items, indexed: $indexed", ({ seed, size, indexed, runs }) => {
+  { seed: 11, size: 120, indexed: true, runs: 40, sizes: TINY },
+])("$size items, indexed: $indexed, in segments of $sizes.segmentRows", ({ seed, size, indexed, runs, sizes }) => {
   let stage;
   let fields;
   beforeAll(async () => {
-    stage = await stageOf(seed, size, indexed);
+    stage = await stageOf(seed, size, indexed, sizes);
     fields = plainFieldsOf(stage.world, "Item");
   });
   const questions = (more) =>

@@ -54,15 +54,12 @@ const PAGE = `query($where: RowWhere, $orderBy: [RowOrder!], $first: Int, $after
   }
 }`;
 
-/** The ids of a page of `first`, and its reads as multiples of √(kN). */
-export async function measure(db, count, { where, orderBy, afterId }, first) {
+/** The ids of a page of `first`, and its cost. */
+export async function measure(db, { where, orderBy, afterId }, first) {
   const after = afterId && (await db.ask(PAGE, { where: { id: { eq: afterId } }, orderBy })).pageInfo.endCursor;
   const { data, errors, extensions } = await db.send(PAGE, { where, orderBy, first, after });
   expect(errors).toBeUndefined();
-  const unit = Math.sqrt(first * count);
-  const { documentReads, indexReads } = extensions.cost;
-  const ids = data.rows.nodes.map(({ id }) => id);
-  return { ids, documentReads, indexReads, documents: documentReads / unit, entries: indexReads / unit };
+  return { ids: data.rows.nodes.map(({ id }) => id), ...extensions.cost };
 }
 
 /** The ids that `measure` must give. */

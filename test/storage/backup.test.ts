@@ -4,11 +4,11 @@ import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { backUp, restore } from "../../src/storage/backup/backup.js";
 import { TABLE_NAMES } from "../../src/storage/lmdb/tables.js";
-import { buildStep } from "../../src/storage/maintenance/building.js";
+import { buildBTreeStep } from "../../src/storage/maintenance/building.js";
 import { printDateTime } from "../../src/values/time.js";
 import { openWith } from "../support/database.js";
 import { folderWith } from "../support/folders.js";
-import { openChecked, recordsIn } from "../support/upkeep.js";
+import { openChecked, recordsIn } from "../support/maintenance.js";
 
 const SCHEMA = "type Account @collection { balance: Int! @index  memo: String }";
 const newPath = () => join(folderWith(), "new");
@@ -49,15 +49,15 @@ test("a backup taken under writes holds one state, whole", async () => {
 test("it keeps history, the log, and an index that is half built", async () => {
   const db = await openChecked(SCHEMA, accounts(100));
   await transfer(db, 1);
-  const schema = SCHEMA.replace("String", "String @index");
+  const schema = SCHEMA.replace("@collection", '@collection @index(terms: ["memo"], values: ["balance"])');
   await db.change(schema);
-  await db.engine.store.write((commit) => buildStep(commit, 40));
+  await db.engine.store.write((commit) => buildBTreeStep(commit, 40));
   const file = newPath();
   await backUp(db.engine.store, file);
   const copy = await restored(file, schema);
   for (const table of TABLE_NAMES) expect(recordsIn(copy, table)).toEqual(recordsIn(db, table));
   await copy.buildIndexes();
-  expect(recordsIn(copy, "entries")).toHaveLength(200);
+  expect(recordsIn(copy, "entries")).toHaveLength(100);
 });
 
 describe("refusals", () => {
@@ -100,8 +100,8 @@ describe("refusals", () => {
     for (const content of ["", readFileSync(join(db.folder, "data.mdb"))]) {
       expect(await refusalOf(content)).toBe("is not a SortieDB backup. Nothing was restored. Use another backup.");
     }
-    expect(await refusalOf(bytes.with(19, 2))).toBe(
-      "has format 2, and this SortieDB reads format 1. Upgrade SortieDB.",
+    expect(await refusalOf(bytes.with(19, 3))).toBe(
+      "has format 3, and this SortieDB reads format 2. Upgrade SortieDB.",
     );
   });
 

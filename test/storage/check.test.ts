@@ -1,15 +1,16 @@
 import fc from "fast-check";
 import { beforeAll, expect, test } from "vitest";
+import { withChecksum } from "../../src/storage/lmdb/checksum.js";
 import { historyKey } from "../../src/storage/mvcc/history.js";
-import { encodeDocument, stamp } from "../../src/storage/mvcc/records.js";
+import { packDocument, stamp } from "../../src/storage/mvcc/records.js";
 import { recordsOf } from "../../src/storage/mvcc/scan.js";
 import { idKey, integerKey } from "../../src/values/keys.js";
 import { checkDatabase } from "../../src/write/check.js";
 import { openWith } from "../support/database.js";
+import { findingsOf } from "../support/maintenance.js";
 import { SEED } from "../support/random.js";
-import { findingsOf } from "../support/upkeep.js";
 
-const SCHEMA = `type Row @collection { n: Int! @index  up: Row  day: Date  json: JSON  at: DateTime  parts: [Part!] }
+const SCHEMA = `type Row @collection @index(name: "byN", terms: ["n"]) { n: Int! @index  up: Row  day: Date  json: JSON  at: DateTime  parts: [Part!] }
   type Part { text: String!  long: Long  float: Float  flag: Boolean  kind: Kind } enum Kind { A B }`;
 const PART = { text: "Łódź", long: "9007199254740993", float: 1.5, flag: true, kind: "B" };
 
@@ -33,16 +34,17 @@ function damageAfter(plant) {
     const { tables, state, snapshot } = commit;
     const [rows] = commit.model.collections;
     const keysOf = (table, { prefix }) => [...recordsOf(snapshot, table, prefix)].map(({ key }) => prefix + key);
-    const [own, byN] = [rows.primary, rows.indexes[0]];
+    const [own, byN] = [rows.primary, rows.indexes.find(({ isBTree }) => isBTree)];
     const rewrite = (id, field, value) => {
       const document = snapshot.document(rows, idKey(id));
       const number = rows.fields.find(({ name }) => name === field).number;
       tables.documents.putSync(
         own.prefix + idKey(id),
-        encodeDocument(rows, document.with(number, value), Number(document[1])),
+        packDocument(rows, idKey(id), document.with(number, value), Number(document[1])),
       );
     };
     plant({ ...tables, commit, state, rows, own, byN, keysOf, rewrite });
+    commit.syncColumns();
     damage = checkDatabase(snapshot).damage;
     throw undo;
   };
@@ -74,7 +76,19 @@ test.each([
   ['Row "1" has no value for Row.n, which is required.', (t) => t.rewrite("1", "n", null)],
   ['Row "1" has "soon" in Row.day, which is no Date.', (t) => t.rewrite("1", "day", "soon")],
   ['Row "1" has 5 in Row.parts, which is no list.', (t) => t.rewrite("1", "parts", 5)],
-  ['Row "1" cannot be read', (t) => t.documents.putSync(t.own.prefix + idKey("1"), stamp(t.state.time))],
+  ['Row "1" does not match its checksum.', (t) => t.documents.putSync(t.own.prefix + idKey("1"), stamp(t.state.time))],
+  [
+    'Row "1" cannot be read',
+    (t) => t.documents.putSync(t.own.prefix + idKey("1"), withChecksum(idKey("1"), stamp(t.state.time))),
+  ],
+  ['The column "up" of Row is wrong about Row "2".', (t) => t.rewrite("2", "up", "2")],
+  ['The columns of Row have a stray row for Row "2".', (t) => t.documents.removeSync(t.own.prefix + idKey("2"))],
+  ["The columns of Row do not have one row for each version.", (t) => t.commit.stateOf(t.rows).tail--],
+  [
+    "The columns of Row have a record that nothing owns.",
+    (t) => t.columns.putSync(t.own.prefix + integerKey(7), stamp(1)),
+  ],
+  ["The columns of Row are damaged.", (t) => t.columns.removeSync(t.keysOf("columns", t.own)[0])],
   ['Row "1" has an impossible time.', (t) => t.documents.putSync(t.own.prefix + idKey("1"), stamp(t.commit.time))],
   ["has a key that is no id.", (t) => t.documents.putSync(`${t.own.prefix}\x06`, stamp(t.state.time))],
   [
@@ -122,7 +136,7 @@ function garble(bytes, changes) {
 
 test("garbled keys and values get a report in plain lines, and never a crash", () => {
   const place = fc.tuple(
-    fc.constantFrom("documents", "documents", "history", "entries", "changes"),
+    fc.constantFrom("documents", "documents", "history", "entries", "changes", "columns"),
     fc.nat(),
     fc.nat(3),
   );
@@ -138,6 +152,6 @@ test("garbled keys and values get a report in plain lines, and never a crash", (
       }),
     );
   expect(reports.flat().filter((line) => !/^[^\p{Cc}]{10,400}\.$/u.test(line))).toEqual([]);
-  // The rest changed a value that no index holds into another that is valid.
-  expect(reports.filter((report) => report.length > 0).length).toBeGreaterThan(1300);
+  // The rest changed nothing, or the time of an entry into another that fits.
+  expect(reports.filter((report) => report.length > 0).length).toBeGreaterThan(1450);
 });

@@ -8,8 +8,8 @@ import { requireSoundPages } from "../../src/storage/folder.js";
 import { SortieError } from "../../src/values/errors.js";
 import { openWith, schemaFiles } from "../support/database.js";
 import { folderWith } from "../support/folders.js";
+import { findingsOf } from "../support/maintenance.js";
 import { SEED } from "../support/random.js";
-import { findingsOf } from "../support/upkeep.js";
 
 const SCHEMA = "type Row @collection { text: String @index }";
 const RESTORE = "Restore a backup into a new folder.";
@@ -57,8 +57,8 @@ test.each([
 });
 
 test("a newer format, and another program's LMDB file, are named as such", async () => {
-  expect(await refusalOf(await withMeta("format", () => "2"))).toMatch(
-    "has format 2, and this SortieDB reads format 1. Upgrade SortieDB.",
+  expect(await refusalOf(await withMeta("format", () => "3"))).toMatch(
+    "has format 3, and this SortieDB reads format 2. Upgrade SortieDB.",
   );
   const foreign = await edited((root) => root.putSync("key", "value"), folderWith());
   expect(await refusalOf(foreign)).toMatch("belongs to another program. Name another folder.");
@@ -66,7 +66,7 @@ test("a newer format, and another program's LMDB file, are named as such", async
 
 test("a lost state, catalog or table is never made anew", async () => {
   for (const change of [(json) => json.slice(1), (json) => json.replace("count", "mount")]) {
-    expect(await refusalOf(await withMeta("state", change))).toBe(`The database in DB has lost its state. ${RESTORE}`);
+    expect(await refusalOf(await withMeta("head", change))).toBe(`The database in DB has lost its state. ${RESTORE}`);
   }
   expect(await refusalOf(await withMeta("catalog", (json) => json.replace("text", "next")))).toMatch(
     "has lost its catalog",

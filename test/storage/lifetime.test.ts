@@ -1,4 +1,5 @@
 /** Random lives of a database, each step of which is compared with an oracle in memory. */
+
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
@@ -8,11 +9,12 @@ import { Session } from "../../src/database/session.js";
 import { buildStep } from "../../src/storage/maintenance/building.js";
 import { purgeStep } from "../../src/storage/maintenance/purge.js";
 import { printDateTime } from "../../src/values/time.js";
-import { schemaFiles } from "../support/database.js";
+import { prepareMerge, schemaFiles, TINY } from "../support/database.js";
 import { folderWith } from "../support/folders.js";
+import { findingsOf, purge, recordsIn } from "../support/maintenance.js";
 import { SEED } from "../support/random.js";
-import { findingsOf, purge, recordsIn } from "../support/upkeep.js";
 import { Oracle, Refusal, TYPES } from "./oracle.js";
+import { applyWrites, secondProcess } from "./second.js";
 
 const choose = (items, pick) => items[pick % items.length];
 const freeName = ({ fields }) =>
@@ -37,6 +39,9 @@ const SCHEMA_CHANGES = {
     }),
 };
 
+const other = secondProcess();
+const seen = { merges: 0, mergesElsewhere: 0 };
+
 class Life {
   oracle = new Oracle();
   folder = join(folderWith(), "db");
@@ -45,7 +50,8 @@ class Life {
 
   async open() {
     await this.engine?.close();
-    this.engine = await Engine.open(this.folder, { files: schemaFiles(this.oracle.schema) });
+    this.engine = await Engine.open(this.folder, { files: schemaFiles(this.oracle.schema) }, { sizes: TINY });
+    this.install = undefined;
   }
 
   /** Does a thing to both. They must agree on whether it is refused, and with what code. */
@@ -67,7 +73,41 @@ class Life {
     return !expected;
   }
 
-  async write(operations) {
+  /** A write of the second process, whose commits and flushes this one must follow. */
+  writeElsewhere(operations) {
+    return this.write(operations, (writes) => other.ask({ folder: this.folder, name: this.oracle.name, writes }));
+  }
+
+  /** A transaction that reads its own writes through columns, and is then aborted. */
+  async abort(operations) {
+    const undo = new Error();
+    const work = (tx) => {
+      const collection = tx.collection(this.oracle.name);
+      for (const [id] of operations) {
+        const set = Object.fromEntries(
+          this.oracle.fields.map((field) => [field.name, this.oracle.valueFor(field, id)]),
+        );
+        tx.upsert(collection, { id: String(id % 9), ...set });
+        tx.updateMany(collection, { where: { parentId: { isNull: true } }, set: { parentId: String(id % 9) } });
+      }
+      throw undo;
+    };
+    const failure = await new Session(this.engine).transact(work).catch((error) => error);
+    expect(failure === undo || failure.code === "NOT_UNIQUE", failure.stack).toBe(true);
+  }
+
+  /** Stores the merge that an earlier step prepared, whatever has happened since, and prepares the next. */
+  async merge([[overdue]]) {
+    await this.install?.();
+    this.install = prepareMerge(this.engine.store, overdue % 2 === 0 ? 0 : Number.MAX_SAFE_INTEGER);
+    seen.merges += Number(this.install !== undefined);
+  }
+
+  async mergeElsewhere() {
+    seen.mergesElsewhere += await other.ask({ folder: this.folder });
+  }
+
+  async write(operations, run) {
     const writes = operations.map(([id, action, ...picks]) => {
       const fields = this.oracle.fields.filter((_, at) => picks[at] % 3 > 0);
       const set = Object.fromEntries(
@@ -81,10 +121,7 @@ class Life {
       oracle.requireReferences();
     };
     const done = await this.both(onOracle, () =>
-      new Session(this.engine).transact((tx) => {
-        const collection = tx.collection(this.oracle.name);
-        for (const { id, set } of writes) set ? tx.upsert(collection, { id, ...set }) : tx.delete(collection, id);
-      }),
+      run ? run(writes) : new Session(this.engine).transact((tx) => applyWrites(tx, this.oracle.name, writes)),
     );
     const time = this.engine.store.read((snapshot) => snapshot.time);
     if (done) this.oracle.states.push({ time, documents: structuredClone(this.oracle.documents) });
@@ -130,11 +167,25 @@ class Life {
 
 const numbers = fc.array(fc.noBias(fc.nat(999)), { minLength: 8, maxLength: 8 });
 const step = fc.tuple(
-  fc.constantFrom("write", "write", "write", "write", "change", "change", "change", "purge", "build", "build", "open"),
+  fc.constantFrom(
+    ...[
+      "write",
+      "write",
+      "write",
+      "write",
+      "writeElsewhere",
+      "writeElsewhere",
+      "abort",
+      "merge",
+      "merge",
+      "mergeElsewhere",
+    ],
+    ...["change", "change", "change", "purge", "build", "build", "build", "open"],
+  ),
   fc.array(numbers, { minLength: 1, maxLength: 3 }),
 );
 
-test("writes, schema changes, purges, builds and reopenings give what the oracle gives, now and in the past", async () => {
+test("writes, aborts, schema changes, merges, purges, builds and reopenings, in two processes, give what the oracle gives, now and in the past", async () => {
   const live = async (steps) => {
     const life = new Life();
     try {
@@ -153,9 +204,10 @@ test("writes, schema changes, purges, builds and reopenings give what the oracle
       await life.engine.close();
     }
   };
-  await fc.assert(fc.asyncProperty(fc.array(step, { maxLength: 90, size: "max" }), live), {
+  await fc.assert(fc.asyncProperty(fc.array(step, { maxLength: 120, size: "max" }), live), {
     seed: 4 + SEED,
     numRuns: 25,
     endOnFailure: true,
   });
+  expect(Math.min(seen.merges, seen.mergesElsewhere)).toBeGreaterThan(10);
 });

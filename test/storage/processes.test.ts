@@ -5,8 +5,8 @@ import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { openWith } from "../support/database.js";
 import { folderWith } from "../support/folders.js";
+import { findingsOf } from "../support/maintenance.js";
 import { ROOT, run, serve, start } from "../support/program.js";
-import { findingsOf } from "../support/upkeep.js";
 
 const SCHEMA = `type Row @collection @index(name: "all") @index(name: "byN", values: ["n"]) { n: Int @index  v: String }`;
 const SOON = { timeout: 10_000 };

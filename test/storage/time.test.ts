@@ -1,6 +1,6 @@
 import { afterEach, expect, test, vi } from "vitest";
 import { openWith } from "../support/database.js";
-import { purge, recordsIn } from "../support/upkeep.js";
+import { purge, recordsIn } from "../support/maintenance.js";
 import { openWritable, SHOP, STOCK } from "../write/shop.js";
 
 const DAY = 86_400_000;

@@ -3,18 +3,49 @@ import { ADMIN } from "../../src/access/caller.js";
 import { Engine } from "../../src/database/engine.js";
 import { DEFAULT_SETTINGS, Session } from "../../src/database/session.js";
 import { Executor } from "../../src/graphql/executor.js";
+import { SIZES } from "../../src/storage/columns/manifest.js";
+import { complete } from "../../src/storage/columns/merge.js";
 import { buildStep } from "../../src/storage/maintenance/building.js";
+import { nextMerge } from "../../src/storage/maintenance/merging.js";
 import { clientOf } from "./client.js";
 import { atEnd, folderWith } from "./folders.js";
 
 export const schemaFiles = (text) => [{ name: "schema.graphql", text }];
 
+/** Segments of 4 rows and a tail of 3, with which a few documents meet every boundary. */
+export const TINY = { ...SIZES, segmentRows: 4, tailRows: 3 };
+
+/** Starts the next merge on a snapshot. Returns the function that stores it, or nothing if none is due. */
+export function prepareMerge(store, cutoff = 0) {
+  const install = store.read((snapshot) => {
+    const job = nextMerge(snapshot, cutoff);
+    return job && complete(job);
+  });
+  return install && (() => store.write(install));
+}
+
+/** Runs up to `most` merges. Resolves to how many there were. */
+export async function merge(store, { most = Infinity, cutoff } = {}) {
+  let merges = 0;
+  for (let install; merges < most; merges++) {
+    install = prepareMerge(store, cutoff);
+    if (!install) break;
+    await install();
+  }
+  return merges;
+}
+
 /**
  * A real database in this process, asked through GraphQL with no server. `documents` are inputs, by collection.
- * `options` may hold a `folder` to open, settings such as `strict`, and the executor's `extend` and `compile`.
+ * `options` may hold a `folder` to open, the store's `sizes` and `cacheSize`, settings such as `strict`,
+ * and the executor's `extend` and `compile`.
  */
-export async function openWith(schema, documents = {}, { folder = join(folderWith(), "db"), ...options } = {}) {
-  const engine = await Engine.open(folder, { files: schemaFiles(schema) });
+export async function openWith(
+  schema,
+  documents = {},
+  { folder = join(folderWith(), "db"), sizes, cacheSize, ...options } = {},
+) {
+  const engine = await Engine.open(folder, { files: schemaFiles(schema) }, { sizes, cacheSize });
   atEnd(() => engine.close());
   const executor = new Executor({
     onDefect(error) {

@@ -1,10 +1,10 @@
 /** A limit on the size of files stands in for a full disk. Linux's prlimit sets it on a running process. */
 import { execFileSync } from "node:child_process";
-import { readdirSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { folderWith } from "../support/folders.js";
-import { run, serve, start } from "../support/program.js";
+import { ROOT, run, serve, start } from "../support/program.js";
 
 const SCHEMA = "type Row @collection { text: String }";
 const CREATE = "mutation ($text: String) { createRow(input: {text: $text}) { id } }";
@@ -52,4 +52,16 @@ test("with no room, a new database, a backup and a restore fail plainly and leav
     expect(output.stderr).not.toMatch(/\n\s+at /);
     expect(readdirSync(folder)).toEqual([]);
   }
+});
+
+test("an upgrade that runs out of room leaves the folder as it was, and works once there is room", async () => {
+  const old = readFileSync(join(ROOT, "test/fixtures/format-1/data.mdb"));
+  const folder = folderWith({ "data.mdb": old, "data.mdb-lock": Buffer.alloc(2 ** 19) });
+  const { exited, output } = start(["check", "--db", folder], { prefix: ["prlimit", `--fsize=${old.length + 4096}`] });
+  expect(await exited).toBe(1);
+  expect(output.stderr).toMatch(/could not be upgraded to format 2\. .*Nothing was changed\. If the disk is full/);
+  expect(run(["check", "--db", folder])).toMatchObject({
+    stderr: expect.stringContaining("Upgrading the documents to format 2"),
+    stdout: expect.stringContaining("No damage: 6 documents"),
+  });
 });

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { finish } from "../../src/query/execute/tasks.js";
 import { duplicatesIn } from "../../src/write/duplicates.js";
-import { findingsOf } from "../support/upkeep.js";
+import { findingsOf } from "../support/maintenance.js";
 import { openWritable } from "./shop.js";
 
 describe("@unique", () => {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { purge, recordsIn } from "../support/upkeep.js";
+import { purge, recordsIn } from "../support/maintenance.js";
 import { openWritable } from "./shop.js";
 
 const row = (fields, more = "") => `type Row @collection { ${fields} } ${more}`;

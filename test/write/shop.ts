@@ -1,4 +1,4 @@
-import { openChecked } from "../support/upkeep.js";
+import { openChecked } from "../support/maintenance.js";
 
 export const SHOP = `
   type Product @collection @unique(fields: ["name", "maker"]) {
@@ -29,8 +29,8 @@ export const STOCK = {
 };
 
 /** With `write` and `refused`, which take the fields of a mutation. */
-export async function openWritable(schema = SHOP, documents = STOCK) {
-  const db = await openChecked(schema, documents);
+export async function openWritable(schema = SHOP, documents = STOCK, options = {}) {
+  const db = await openChecked(schema, documents, options);
   return {
     ...db,
     write: (fields) => db.ask(`mutation { ${fields} }`),

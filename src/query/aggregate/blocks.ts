@@ -1,10 +1,12 @@
 /** What aggregates read: selection vectors with their columns. Rows that need their documents are encoded on the way. */
+
 import type { Path } from "../../model/model.js";
 import { type Column, columnOf, IDENTITY, MAX_ROWS } from "../../storage/columns/column.js";
 import { partitionPoint } from "../../storage/columns/dictionary.js";
 import type { Batch, Reader } from "../execute/row.js";
 import type { Selection } from "../parse/selection.js";
-import { sortByCode, type Vector } from "../vector/kernels.js";
+import { sortByCode } from "../vector/kernels.js";
+import type { Vector } from "../vector/registers.js";
 import { openScan } from "../vector/semijoin.js";
 
 export interface Block {

@@ -1,6 +1,6 @@
 /** Gives the rows of a scan in a query's order, by passes that each find the next k. */
 import { ALWAYS, type Filter } from "../parse/filter.js";
-import { compareByTerm, type Position } from "../parse/order.js";
+import { compareByTerm } from "../parse/order.js";
 import type { Query } from "../plan/query.js";
 import { termsOnColumns } from "../plan/residual.js";
 import { Pruner } from "../vector/prune.js";
@@ -8,7 +8,7 @@ import type { Scan } from "../vector/scan.js";
 import { firstKeyOf } from "../vector/stretches.js";
 import { evaluate } from "./evaluate.js";
 import type { Rows } from "./row.js";
-import { type Placed, TopK, ties } from "./sorting.js";
+import { type Placed, TopK } from "./sorting.js";
 import { BATCH, NO_ROWS, type Task } from "./tasks.js";
 
 /** The most rows that one pass keeps. */
@@ -32,7 +32,7 @@ export function* columnScan(scan: Scan, query: Query): Rows {
   let want = Math.min(query.want, isDistinct && terms > 0 ? BATCH : MAX_PASS);
   let testsFirst = terms === 0;
   let [taken, rejected] = [0, 0];
-  let previous: Position | undefined;
+  let previous: Placed | undefined;
 
   for (;;) {
     const pass = { ...query, start, want, distinct: testsFirst ? distinct : order.length };
@@ -42,9 +42,9 @@ export function* columnScan(scan: Scan, query: Query): Rows {
       size = Math.min(BATCH, Math.max(query.want - taken, Math.ceil((taken + rejected) / 8), 1));
       const some = placed.slice(at, at + size);
       const passed = testsFirst || scan.residual === ALWAYS ? some : yield* passing(some, scan.residual);
-      const firsts = passed.filter(({ position }) => {
-        if (isDistinct && ties(distinct, position, previous)) return false;
-        previous = position;
+      const firsts = passed.filter((one) => {
+        if (isDistinct && previous?.compare(one, distinct) === 0) return false;
+        previous = one;
         return true;
       });
       rejected += some.length - passed.length;
@@ -54,9 +54,10 @@ export function* columnScan(scan: Scan, query: Query): Rows {
       yield firsts.map(({ row }) => row);
     }
 
-    const last = placed[want - 1]?.position;
+    const last = placed[want - 1];
     if (!last) return;
-    start = { position: ties(distinct, last, previous) ? last.slice(0, distinct) : last, inclusive: false };
+    const isGiven = previous?.compare(last, distinct) === 0;
+    start = { position: last.position.slice(0, isGiven ? distinct : undefined), inclusive: false };
     want = repeats > LARGE_TIE * given ? SHORT_PASS : Math.min(GROWTH * want, MAX_PASS);
     if (!testsFirst && rejected > LARGE_TIE * taken && rejected > REJECTED_SHARE * (yield* scan.size())) {
       [testsFirst, want] = [true, Math.min(Math.max(query.want - taken, taken, 1), MAX_PASS)];
@@ -91,13 +92,14 @@ function* topK(scan: Scan, query: Query, terms: number, testsFirst: boolean): Ta
 
   const pruned = order.slice(0, terms);
   for (const [at, { segment, first }] of visits.entries()) {
-    const last = top.bound?.[0];
+    const bound = top.bound?.position;
+    const last = bound?.[0];
     if (isZoned && last !== undefined && compareByTerm(term, first, last) > 0) break;
     if (at % 8 === 7) yield NO_ROWS;
     const predicate = yield* segment.predicate();
     if (predicate.size === 0) continue;
     const pruner = new Pruner(segment, pruned);
-    yield* pruner.take(predicate, 0, testsFirst ? segment.size : want, start, top.bound);
+    yield* pruner.take(predicate, 0, testsFirst ? segment.size : want, start, bound);
     for (const rows of pruner.found) {
       for (const batch of segment.batches(rows, testsFirst ? scan.residual : ALWAYS)) {
         for (const row of batch) top.add(row);

@@ -2,12 +2,15 @@
  * Passes a wide offset by quickselect. Each round sorts a few of the matches, takes the one that should lie
  * just past the offset as a pivot, and splits the selection vectors by it. No row before the page is sorted.
  */
+
 import { ALWAYS, NEVER, not } from "../parse/filter.js";
 import { comparePositions, type Order, type Position, reversed } from "../parse/order.js";
 import { notBefore } from "../parse/selection.js";
 import type { Query } from "../plan/query.js";
 import { isOnColumns } from "../plan/residual.js";
-import { type Vector, without } from "../vector/kernels.js";
+import { without } from "../vector/kernels.js";
+import type { Predicate } from "../vector/predicate.js";
+import type { Vector } from "../vector/registers.js";
 import type { SegmentScan } from "../vector/scan.js";
 import { openScan } from "../vector/semijoin.js";
 import type { Reader } from "./row.js";
@@ -21,6 +24,8 @@ const PIVOTS = 64;
 interface Part {
   readonly segment: SegmentScan;
   readonly rows: Vector;
+  /** What the rows are, until they are first split. With it, a split can start from the postings up to the pivot. */
+  readonly predicate?: Predicate;
 }
 
 const totalOf = (parts: readonly Part[]): number => parts.reduce((sum, { rows }) => sum + rows.length, 0);
@@ -38,7 +43,8 @@ export function* skipByRank(reader: Reader, query: Query, offset: number): Task<
   if (start) onward = start.inclusive ? notBefore(order, start.position) : not(notBefore(backward, start.position));
   let parts: Part[] = [];
   for (const segment of scan.segments) {
-    parts.push({ segment, rows: yield* segment.narrow(yield* segment.candidates(), yield* segment.bind(onward)) });
+    const predicate = segment.and([yield* segment.predicate(), yield* segment.bind(onward)]);
+    parts.push({ segment, predicate, rows: start ? yield* segment.rowsOf(predicate) : yield* segment.candidates() });
   }
   if (totalOf(parts) <= offset) return { query: { ...query, filter: NEVER }, offset: 0 };
 
@@ -48,8 +54,12 @@ export function* skipByRank(reader: Reader, query: Query, offset: number): Task<
     const pivot = pivotFor(parts, order, left);
     const upToPivot = notBefore(backward, pivot);
     const heads: Part[] = [];
-    for (const { segment, rows } of parts)
-      heads.push({ segment, rows: yield* segment.narrow(rows, yield* segment.bind(upToPivot)) });
+    for (const { segment, rows, predicate } of parts) {
+      const bound = yield* segment.bind(upToPivot);
+      const isShorter = predicate && 2 * bound.size < rows.length;
+      const head = isShorter ? segment.rowsOf(segment.and([bound, predicate])) : segment.narrow(rows, bound);
+      heads.push({ segment, rows: yield* head });
+    }
     if (totalOf(heads) > left) parts = heads;
     else {
       left -= totalOf(heads);

@@ -1,16 +1,11 @@
 /** Finds the keys that rows sort by, through relations too, and keeps the best rows in memory. */
 import { joinKeyOf } from "../../model/paths.js";
 import { type Key, NULL_KEY } from "../../values/keys.js";
-import { compareByTerm, comparePositions, type Order, type Position, type Step, type Term } from "../parse/order.js";
+import { compareByTerm, type Order, type Position, type Step, type Term } from "../parse/order.js";
 import type { Query, Start } from "../plan/query.js";
 import { firstTarget, joinKeysOf } from "./evaluate.js";
 import type { Reader, Row } from "./row.js";
 import { finish } from "./tasks.js";
-
-export interface Placed {
-  readonly row: Row;
-  readonly position: Position;
-}
 
 /** The most targets of one step that are remembered. */
 const MAX_TARGETS = 65_536;
@@ -69,15 +64,44 @@ export function reaches(row: Row, order: Order, start: Start | undefined): boole
   return !start || compareRow(row, order, start.position) > (start.inclusive ? -1 : 0);
 }
 
-/** Whether two positions agree on their first `terms` keys. */
-export function ties(terms: number, a: Position, b: Position | undefined): boolean {
-  return b !== undefined && a.every((key, at) => at >= terms || key === b[at]);
+/** A row in an order. Most comparisons end on the first term, so each key is found when it is first needed. */
+export class Placed {
+  readonly row: Row;
+  readonly #order: Order;
+  readonly #keys: Key[] = [];
+
+  constructor(row: Row, order: Order) {
+    this.row = row;
+    this.#order = order;
+  }
+
+  get position(): Position {
+    return this.#order.map((term, at) => this.#key(term, at));
+  }
+
+  /** Compares on the first `terms` terms. */
+  compare(other: Placed, terms = this.#order.length): number {
+    for (let at = 0, term = this.#order[0]; term && at < terms; term = this.#order[++at]) {
+      const comparison = compareByTerm(term, this.#key(term, at), other.#key(term, at));
+      if (comparison !== 0) return comparison;
+    }
+    return 0;
+  }
+
+  /** Keys must be asked for in order. */
+  #key(term: Term, at: number): Key {
+    const known = this.#keys[at];
+    if (known !== undefined) return known;
+    const key = keyFor(this.row, term);
+    this.#keys.push(key);
+    return key;
+  }
 }
 
 /** Keeps the first `want` of the rows that it is given, from the query's start. It holds about twice that many. */
 export class TopK {
-  /** Once it has `want` rows, the position of the last. Only a row before it can still get in. */
-  bound: Position | undefined;
+  /** Once it has `want` rows, the last. Only a row before it can still get in. */
+  bound: Placed | undefined;
   readonly #query: Query;
   #held: Placed[] = [];
   #sorted = 0;
@@ -88,10 +112,9 @@ export class TopK {
 
   add(row: Row): void {
     const { order, start, want } = this.#query;
-    const position = positionOf(row, order);
-    if (this.bound && comparePositions(order, position, this.bound) >= 0) return;
-    if (start && comparePositions(order, position, start.position) < (start.inclusive ? 0 : 1)) return;
-    if (this.#held.push({ row, position }) >= 2 * want + 16) this.sorted();
+    const placed = new Placed(row, order);
+    if ((this.bound && placed.compare(this.bound) >= 0) || !reaches(row, order, start)) return;
+    if (this.#held.push(placed) >= 2 * want + 16) this.sorted();
   }
 
   /** Brings the bound up to date, if there are enough rows for one. */
@@ -102,11 +125,11 @@ export class TopK {
   sorted(): readonly Placed[] {
     if (this.#sorted === this.#held.length) return this.#held;
     const { order, distinct, want } = this.#query;
-    const held = this.#held.sort((a, b) => comparePositions(order, a.position, b.position));
-    const isFirst = ({ position }: Placed, at: number): boolean => !ties(distinct, position, held[at - 1]?.position);
+    const held = this.#held.sort((a, b) => a.compare(b));
+    const isFirst = (placed: Placed, at: number): boolean => held[at - 1]?.compare(placed, distinct) !== 0;
     this.#held = (distinct < order.length ? held.filter(isFirst) : held).slice(0, want);
     this.#sorted = this.#held.length;
-    this.bound = this.#held[want - 1]?.position;
+    this.bound = this.#held[want - 1];
     return this.#held;
   }
 }

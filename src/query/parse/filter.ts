@@ -1,7 +1,6 @@
 import type { Link, Path, Route } from "../../model/model.js";
 import type { Key } from "../../values/keys.js";
 import { ANY, complement, type Ranges, startingWith, unite } from "../../values/ranges.js";
-import type { TextOperator } from "../../values/textkeys.js";
 
 /**
  * A condition on a document, true or false for every one. The API, the library, access rules, bulk writes and
@@ -29,7 +28,7 @@ export interface Within {
 export interface TextMatch {
   readonly kind: "text";
   readonly path: Path;
-  readonly operator: TextOperator;
+  readonly operator: "startsWith" | "endsWith" | "includes";
   readonly text: string;
   /** Whether `text` is a fold, to be compared with the value's. */
   readonly folded: boolean;

@@ -1,84 +1,128 @@
 /**
- * The loops over selection vectors. A selection vector lists rows of one segment, each once, in no
- * particular order. It is never changed. The loops do not branch on a row's fate, which no processor
- * could predict: they write each row, and advance past those that pass.
+ * The loops over selection vectors, on registers. No loop branches on a row's fate, which no processor
+ * could predict: it writes each row, and advances past those that pass.
  */
-import { MAX_ROWS } from "../../storage/columns/column.js";
 
-export type Vector = Uint16Array;
+import { MAX_ROWS, NO_CODE } from "../../storage/columns/column.js";
+import type { Vector } from "./registers.js";
+import { BLOCK_SPEEDUP, load, run } from "./registers.js";
 
-export const NO_VECTOR: Vector = new Uint16Array();
+const ROWS = new Uint16Array(MAX_ROWS + 1);
+const CODES = new Uint16Array(MAX_ROWS);
+const FLAGS = new Uint8Array(MAX_ROWS);
+const COUNTS = new Int32Array(MAX_ROWS + 1);
+const OUTPUT = new Uint16Array(MAX_ROWS + 1);
+/** All zero between calls. */
+const MARKS = new Uint8Array(MAX_ROWS);
 
-const scratch = new Uint16Array(MAX_ROWS + 1);
-const marks = new Uint8Array(MAX_ROWS);
-const buckets = new Uint32Array(256);
-
-const kept = (rows: Vector, count: number): Vector => (count === rows.length ? rows : scratch.slice(0, count));
+const kept = (rows: Vector, count: number): Vector => (count === rows.length ? rows : ROWS.slice(0, count));
 
 /** The rows whose codes are from `low` up to, but not including, `high`. */
 export function keepRange(rows: Vector, codes: Uint16Array, low: number, high: number): Vector {
-  const below = low - 1;
+  ROWS.set(rows);
+  load(CODES, codes, rows);
+  return kept(rows, run(rangeLoop, rows.length, low - 1, high));
+}
+
+function rangeLoop(length: number, below: number, high: number): number {
   let count = 0;
-  for (let at = 0; at < rows.length; at++) {
-    const row = rows[at] ?? 0;
-    const code = codes[row] ?? 0;
-    scratch[count] = row;
+  for (let at = 0; at < length; at++) {
+    const row = ROWS[at] ?? 0;
+    const code = CODES[row] ?? 0;
+    ROWS[count] = row;
     count += ((below - code) & (code - high)) >>> 31;
   }
-  return kept(rows, count);
+  return count;
 }
 
 /** The rows whose codes have a 1 in `table`. */
 export function keepListed(rows: Vector, codes: Uint16Array, table: Uint8Array): Vector {
+  ROWS.set(rows);
+  FLAGS.set(table);
+  load(CODES, codes, rows);
+  return kept(rows, run(listedLoop, rows.length));
+}
+
+function listedLoop(length: number): number {
   let count = 0;
-  for (let at = 0; at < rows.length; at++) {
-    const row = rows[at] ?? 0;
-    scratch[count] = row;
-    count += table[codes[row] ?? 0] ?? 0;
+  for (let at = 0; at < length; at++) {
+    const row = ROWS[at] ?? 0;
+    ROWS[count] = row;
+    count += FLAGS[CODES[row] ?? 0] ?? 0;
   }
-  return kept(rows, count);
+  return count;
 }
 
 /** The rows whose flag is `flag`, which is 0 or 1. */
 export function keepFlagged(rows: Vector, flags: Uint8Array, flag: number): Vector {
-  const flip = 1 - flag;
-  let count = 0;
-  for (let at = 0; at < rows.length; at++) {
-    const row = rows[at] ?? 0;
-    scratch[count] = row;
-    count += (flags[row] ?? 0) ^ flip;
-  }
-  return kept(rows, count);
+  ROWS.set(rows);
+  load(FLAGS, flags, rows);
+  return kept(rows, run(flaggedLoop, rows.length, 1 - flag));
 }
 
-function setFlags(flags: Uint8Array, rows: Vector, flag: number): Uint8Array {
-  for (let at = 0; at < rows.length; at++) flags[rows[at] ?? 0] = flag;
+function flaggedLoop(length: number, flip: number): number {
+  let count = 0;
+  for (let at = 0; at < length; at++) {
+    const row = ROWS[at] ?? 0;
+    ROWS[count] = row;
+    count += (FLAGS[row] ?? 0) ^ flip;
+  }
+  return count;
+}
+
+function mark(rows: Vector, flag: number): void {
+  ROWS.set(rows);
+  run(markLoop, rows.length, flag);
+}
+
+function markLoop(length: number, flag: number): void {
+  for (let at = 0; at < length; at++) MARKS[ROWS[at] ?? 0] = flag;
+}
+
+function unmark(rows: Vector): void {
+  if (rows.length * BLOCK_SPEEDUP >= MAX_ROWS) MARKS.fill(0);
+  else mark(rows, 0);
+}
+
+export function flagsOf(rows: Vector, size: number): Uint8Array {
+  mark(rows, 1);
+  const flags = MARKS.slice(0, size);
+  unmark(rows);
   return flags;
 }
 
-export const flagsOf = (rows: Vector, size: number): Uint8Array => setFlags(new Uint8Array(size), rows, 1);
-
 export function without(rows: Vector, others: Vector): Vector {
   if (others.length === 0) return rows;
-  const rest = keepFlagged(rows, setFlags(marks, others, 1), 0);
-  setFlags(marks, others, 0);
+  mark(others, 1);
+  const rest = keepFlagged(rows, MARKS, 0);
+  unmark(others);
   return rest;
 }
 
 /** The rows that are in any of `lists`, which may repeat them. */
 export function union(lists: readonly Uint16Array[]): Vector {
   let count = 0;
-  for (const rows of lists) {
-    for (let at = 0; at < rows.length; at++) {
-      const row = rows[at] ?? 0;
-      scratch[count] = row;
-      count += 1 - (marks[row] ?? 0);
-      marks[row] = 1;
+  for (const list of lists) {
+    for (let from = 0; from < list.length; from += MAX_ROWS) {
+      const rows = list.subarray(from, from + MAX_ROWS);
+      ROWS.set(rows);
+      count = run(unionLoop, rows.length, count);
     }
   }
-  const all = scratch.slice(0, count);
-  setFlags(marks, all, 0);
+  const all = OUTPUT.slice(0, count);
+  unmark(all);
   return all;
+}
+
+function unionLoop(length: number, first: number): number {
+  let count = first;
+  for (let at = 0; at < length; at++) {
+    const row = ROWS[at] ?? 0;
+    OUTPUT[count] = row;
+    count += 1 - (MARKS[row] ?? 0);
+    MARKS[row] = 1;
+  }
+  return count;
 }
 
 /** The postings of the codes in `runs`, which are pairs of a first code and the one after the last. */
@@ -90,56 +134,91 @@ export function postingsOf(
 ): Uint16Array {
   const rows = new Uint16Array(size);
   for (let run = 0, count = 0; run < runs.length; run += 2) {
-    const [from, to] = [starts[runs[run] ?? 0] ?? 0, starts[runs[run + 1] ?? 0] ?? 0];
-    if (to - from > 64) rows.set(postings.subarray(from, to), count);
+    const from = starts[runs[run] ?? 0] ?? 0;
+    const to = starts[runs[run + 1] ?? 0] ?? 0;
+    if (to - from > 24) rows.set(postings.subarray(from, to), count);
     else for (let at = from; at < to; at++) rows[count + at - from] = postings[at] ?? 0;
     count += to - from;
   }
   return rows;
 }
 
+/** A 1 for each code in `runs`. */
+export function tableOf(runs: readonly number[], size: number): Uint8Array {
+  FLAGS.fill(0, 0, size);
+  for (let at = 0; at < runs.length; at += 2) {
+    for (let code = runs[at] ?? 0, end = runs[at + 1] ?? 0; code < end; code++) FLAGS[code] = 1;
+  }
+  return FLAGS.slice(0, size);
+}
+
+/** Counts the loaded rows by their codes, less `shift` low bits. */
+function countLoop(length: number, shift: number): void {
+  for (let at = 0; at < length; at++) {
+    const slot = (CODES[ROWS[at] ?? 0] ?? 0) >>> shift;
+    COUNTS[slot] = (COUNTS[slot] ?? 0) + 1;
+  }
+}
+
+function count(rows: Vector, codes: Uint16Array, slots: number, shift: number): void {
+  ROWS.set(rows);
+  load(CODES, codes, rows);
+  COUNTS.fill(0, 0, slots);
+  run(countLoop, rows.length, shift);
+}
+
+/** How many of the rows have each of `size` codes. The counts are valid until the next call of any kernel. */
+export function countByCode(rows: Vector, codes: Uint16Array, size: number): Int32Array {
+  count(rows, codes, size, 0);
+  return COUNTS;
+}
+
 /** The code that would stand at `place` if the rows were sorted by code. It counts high bytes, and then low ones. */
 export function nthCode(rows: Vector, codes: Uint16Array, place: number): number {
   let left = place;
-  const bucketOfPlace = (): number => {
-    let bucket = 0;
-    while (left >= (buckets[bucket] ?? 0) && bucket < 255) left -= buckets[bucket++] ?? 0;
-    buckets.fill(0);
-    return bucket;
+  const slotOfPlace = (first: number): number => {
+    let slot = first;
+    while (left >= (COUNTS[slot] ?? 0) && slot < first + 255) left -= COUNTS[slot++] ?? 0;
+    return slot;
   };
-  for (let at = 0; at < rows.length; at++) {
-    const bucket = (codes[rows[at] ?? 0] ?? 0) >>> 8;
-    buckets[bucket] = (buckets[bucket] ?? 0) + 1;
-  }
-  const high = bucketOfPlace();
-  for (let at = 0; at < rows.length; at++) {
-    const code = codes[rows[at] ?? 0] ?? 0;
-    if (code >>> 8 === high) buckets[code & 255] = (buckets[code & 255] ?? 0) + 1;
-  }
-  return (high << 8) | bucketOfPlace();
-}
-
-/** How many of the rows have each of `size` codes. */
-export function countByCode(rows: Vector, codes: Uint16Array, size: number): Int32Array {
-  const counts = new Int32Array(size);
-  for (let at = 0; at < rows.length; at++) {
-    const code = codes[rows[at] ?? 0] ?? 0;
-    counts[code] = (counts[code] ?? 0) + 1;
-  }
-  return counts;
+  count(rows, codes, 256, 8);
+  const first = 256 * slotOfPlace(0);
+  COUNTS.fill(0, first, first + 256);
+  run(countLoop, run(rangeLoop, rows.length, first - 1, first + 256), 0);
+  return slotOfPlace(first);
 }
 
 /** The rows in the order of their codes. Those with one code keep their order. */
 export function sortByCode(rows: Vector, codes: Uint16Array, size: number): Vector {
-  const ends = countByCode(rows, codes, size);
-  for (let code = 1; code < size; code++) ends[code] = (ends[code] ?? 0) + (ends[code - 1] ?? 0);
-  const sorted = new Uint16Array(rows.length);
-  for (let at = rows.length - 1; at >= 0; at--) {
-    const row = rows[at] ?? 0;
-    const code = codes[row] ?? 0;
-    const place = (ends[code] ?? 0) - 1;
-    ends[code] = place;
-    sorted[place] = row;
+  count(rows, codes, size, 0);
+  for (let code = 1; code < size; code++) COUNTS[code] = (COUNTS[code] ?? 0) + (COUNTS[code - 1] ?? 0);
+  run(placeLoop, rows.length);
+  return OUTPUT.slice(0, rows.length);
+}
+
+function placeLoop(length: number): void {
+  for (let at = length - 1; at >= 0; at--) {
+    const row = ROWS[at] ?? 0;
+    const code = CODES[row] ?? 0;
+    const place = (COUNTS[code] ?? 0) - 1;
+    COUNTS[code] = place;
+    OUTPUT[place] = row;
   }
-  return sorted;
+}
+
+/** For each of `rows`, what `table` has for its code. The other rows have NO_CODE. */
+export function translate(rows: Vector, codes: Uint16Array, table: Uint16Array): Uint16Array {
+  ROWS.set(rows);
+  COUNTS.set(table);
+  load(CODES, codes, rows);
+  OUTPUT.fill(NO_CODE, 0, codes.length);
+  run(translateLoop, rows.length);
+  return OUTPUT.slice(0, codes.length);
+}
+
+function translateLoop(length: number): void {
+  for (let at = 0; at < length; at++) {
+    const row = ROWS[at] ?? 0;
+    OUTPUT[row] = COUNTS[CODES[row] ?? 0] ?? 0;
+  }
 }

@@ -2,20 +2,14 @@
  * A filter as it is bound to one segment: in codes and rows, with no key left. The postings give the
  * exact size of each condition, so nothing is estimated. The smallest lists its rows, and the others narrow them.
  */
+
 import { type Column, IDENTITY } from "../../storage/columns/column.js";
 import type { Cost } from "../../storage/mvcc/state.js";
 import { NO_ROWS, type Task } from "../execute/tasks.js";
-import {
-  flagsOf,
-  keepFlagged,
-  keepListed,
-  keepRange,
-  NO_VECTOR,
-  postingsOf,
-  union,
-  type Vector,
-  without,
-} from "./kernels.js";
+import { otherCodes } from "./codes.js";
+import { flagsOf, keepFlagged, keepListed, keepRange, postingsOf, tableOf, union, without } from "./kernels.js";
+import type { Vector } from "./registers.js";
+import { NO_VECTOR } from "./registers.js";
 
 /** `size` is how many rows pass: exactly for codes and for rows, and otherwise at most. */
 export type Predicate = {
@@ -24,7 +18,8 @@ export type Predicate = {
   | { readonly kind: "codes"; readonly column: Column; readonly runs: readonly number[]; table?: Uint8Array }
   | { readonly kind: "rows"; readonly rows: Vector; flags?: Uint8Array }
   /** The parts of an `and` are smallest first. With none, every row passes. */
-  | { readonly kind: "and" | "or"; readonly parts: readonly Predicate[] }
+  | { readonly kind: "and"; readonly parts: readonly Predicate[] }
+  | { readonly kind: "or"; readonly parts: readonly Predicate[]; failing?: Predicate }
   | { readonly kind: "not"; readonly part: Predicate }
 );
 
@@ -89,6 +84,10 @@ export class Predicates {
   not(part: Predicate): Predicate {
     if (part.size === 0) return this.and([]);
     if (isEverything(part)) return NOTHING;
+    if (part.kind === "codes") {
+      const { column, runs, size } = part;
+      return { kind: "codes", column, runs: otherCodes(runs, column.size), size: this.size - size };
+    }
     return { kind: "not", part, size: isLeaf(part) ? this.size - part.size : this.size };
   }
 
@@ -137,11 +136,9 @@ export class Predicates {
         for (const part of predicate.parts) passed = yield* this.narrow(passed, part);
         return passed;
       }
-      case "or": {
-        let failed = rows;
-        for (const part of predicate.parts) failed = without(failed, yield* this.narrow(failed, part));
-        return without(rows, failed);
-      }
+      case "or":
+        predicate.failing ??= this.and(predicate.parts.map((part) => this.not(part)));
+        return without(rows, yield* this.narrow(rows, predicate.failing));
     }
   }
 
@@ -154,12 +151,4 @@ export class Predicates {
     if (!condition || exception?.kind !== "not" || exception.part.size > condition.size) return undefined;
     return condition.size - (yield* this.narrow(yield* this.rowsOf(exception.part), condition)).length;
   }
-}
-
-function tableOf(runs: readonly number[], size: number): Uint8Array {
-  const table = new Uint8Array(size);
-  for (let at = 0; at < runs.length; at += 2) {
-    for (let code = runs[at] ?? 0, end = runs[at + 1] ?? 0; code < end; code++) table[code] = 1;
-  }
-  return table;
 }

@@ -7,14 +7,15 @@
  * Whatever the data, it makes no more than a few passes over the segment.
  */
 
-import { type Column, ColumnBuilder } from "../../storage/columns/column.js";
+import { type Column, ColumnBuilder, MemoryColumn } from "../../storage/columns/column.js";
 import { partitionPoint } from "../../storage/columns/dictionary.js";
 import { keyThrough } from "../execute/sorting.js";
 import { BATCH, NO_ROWS, type Task } from "../execute/tasks.js";
 import type { Order, Position, Step, Term } from "../parse/order.js";
 import type { Start } from "../plan/query.js";
-import { countByCode, keepRange, nthCode, type Vector } from "./kernels.js";
+import { countByCode, keepRange, nthCode, sortByCode, translate } from "./kernels.js";
 import { ofRows, type Predicate } from "./predicate.js";
+import type { Vector } from "./registers.js";
 import type { SegmentScan } from "./scan.js";
 import { type Stretch, stretchesOf } from "./stretches.js";
 
@@ -118,17 +119,24 @@ export class Pruner {
   *#columnThrough(term: Term, step: Step, predicate: Predicate): Task<Column> {
     const segment = this.#segment;
     const [rows, references] = [yield* segment.rowsOf(predicate), segment.column(step.link.from)];
-    const counts = countByCode(rows, references.codes, references.size);
+    const counts = countByCode(rows, references.codes, references.size).slice(0, references.size);
+    // A column with a row for each reference gives the keys their codes.
     const builder = new ColumnBuilder();
-    const numbers = new Uint16Array(references.size);
     for (let code = 0, followed = 0; code < references.size; code++) {
       if (counts[code] === 0) continue;
-      numbers[code] = builder.numberOf(keyThrough(segment.scan.reader, term, step, references.key(code)));
+      builder.add(code, keyThrough(segment.scan.reader, term, step, references.key(code)));
       if (++followed % (BATCH / 4) === 0) yield NO_ROWS;
     }
-    segment.spend(2 * rows.length);
-    builder.addMapped(rows, references.codes, numbers);
-    return builder.build(segment.size, false);
+    const { dictionary, codes: table, size } = builder.build(references.size, false);
+    const starts = new Uint32Array(size + 1);
+    counts.forEach((count, code) => {
+      const next = (table[code] ?? 0) + 1;
+      if (count > 0) starts[next] = (starts[next] ?? 0) + count;
+    });
+    for (let code = 1; code <= size; code++) starts[code] = (starts[code] ?? 0) + (starts[code - 1] ?? 0);
+    segment.spend(3 * rows.length);
+    const codes = translate(rows, references.codes, table);
+    return new MemoryColumn(dictionary.keys, codes, sortByCode(rows, codes, size), starts);
   }
 }
 

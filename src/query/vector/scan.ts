@@ -2,6 +2,7 @@
  * A filter on the segments of a collection. Each segment is bound when it is first asked for, and keeps
  * its predicate and its matches: so the page, the total and the facets of a connection share that work.
  */
+
 import type { Collection, Path } from "../../model/model.js";
 import type { Column } from "../../storage/columns/column.js";
 import type { Segment } from "../../storage/columns/view.js";
@@ -11,9 +12,10 @@ import { type Cover, type Reader, Row, type Rows } from "../execute/row.js";
 import { BATCH, NO_ROWS, type Task } from "../execute/tasks.js";
 import { ALWAYS, type Filter, type TextMatch, type Within } from "../parse/filter.js";
 import { type Split, splitFilter } from "../plan/residual.js";
-import { codesMatching, codesWithin } from "./codes.js";
-import type { Vector } from "./kernels.js";
+import { codesWithin } from "./codes.js";
 import { NOTHING, type Predicate, Predicates } from "./predicate.js";
+import type { Vector } from "./registers.js";
+import { codesMatching } from "./text.js";
 
 /** The values that a binary search examines, about. */
 const SEARCH = 16;

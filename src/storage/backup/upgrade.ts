@@ -60,10 +60,10 @@ export function upgradeInPlace(tables: Tables, folder: string, views: ColumnView
     try {
       for (const name of ["documents", "entries", "history"] as const) {
         const step = `Upgrading the ${name} to format ${FORMAT}`;
-        const [total, appender] = [whole[name].getKeysCount(), new Appender(tables[name])];
+        const [total, appender] = [whole[name].getKeysCount({ start: "\0" }), new Appender(tables[name])];
         let done = 0;
         tables[name].clearSync();
-        for (const { key, value } of whole[name].getRange({ transaction })) {
+        for (const { key, value } of whole[name].getRange({ start: "\0", transaction })) {
           const upgraded = upgrade(name, key, value);
           if (upgraded) appender.putSync(key, upgraded);
           if (done++ % RECORDS_BETWEEN_REPORTS === 0) onProgress?.({ step, share: done / total });

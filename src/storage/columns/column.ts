@@ -120,11 +120,6 @@ export class ColumnBuilder {
     this.bytes += this.#keys[number]?.length ?? 0;
   }
 
-  /** Adds each of `rows` with the number that `numbers` has for its code in another column. */
-  addMapped(rows: Uint16Array, codes: Uint16Array, numbers: Uint16Array): void {
-    for (const row of rows) this.#pairs.push(row, numbers[codes[row] ?? 0] ?? 0);
-  }
-
   add(row: number, key: Key): void {
     this.addNumbered(row, this.numberOf(key));
   }

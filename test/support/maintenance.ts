@@ -2,7 +2,7 @@ import { afterEach, expect } from "vitest";
 import { purgeStep } from "../../src/storage/maintenance/purge.js";
 import { recordsOf } from "../../src/storage/mvcc/scan.js";
 import { checkDatabase } from "../../src/write/check.js";
-import { openWith } from "./database.js";
+import { merge, openWith } from "./database.js";
 
 export const findingsOf = ({ engine }) => engine.store.read(checkDatabase);
 export const recordsIn = ({ engine }, table) => engine.store.read((snapshot) => [...recordsOf(snapshot, table)]);
@@ -10,6 +10,7 @@ export const recordsIn = ({ engine }, table) => engine.store.read((snapshot) => 
 /** Purges all that was replaced up to `cutoff`, which is by default the present. */
 export async function purge({ engine }, cutoff = Date.now() * 1000 + 1000) {
   while (await engine.store.write((commit) => purgeStep(commit, cutoff, 1000)));
+  await merge(engine.store, { cutoff });
 }
 
 let opened = [];
