@@ -31,9 +31,9 @@ async function newStore() {
 
 const contentOf = (store) =>
   store.read((snapshot) => ({
-    // The tokens of columns are each copy's own.
+    // Columns are each copy's own.
     state: JSON.stringify(snapshot.context.state, (key, value) =>
-      /^(cluster|manifest|mark)$/.test(key) ? undefined : value,
+      /^(cluster|manifest|mark|tail|tailBytes)$/.test(key) ? undefined : value,
     ),
     tables: ["documents", "entries", "history", "changes"].map((name) =>
       Array.from(recordsOf(snapshot, name), ({ key, value }) => key + value.toString("latin1")),

@@ -20,7 +20,7 @@ const LOW = {
   maxValues: 5000,
   maxFields: 30,
   maxAliases: 4,
-  maxReads: 1500,
+  maxReads: 1000,
   maxDocuments: 100,
   maxResponseSize: "20kb",
   maxSubscriptions: 2,

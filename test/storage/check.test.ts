@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { beforeAll, expect, test } from "vitest";
+import { bytesRecord } from "../../src/storage/columns/records.js";
 import { withChecksum } from "../../src/storage/lmdb/checksum.js";
 import { historyKey } from "../../src/storage/mvcc/history.js";
 import { packDocument, stamp } from "../../src/storage/mvcc/records.js";
@@ -83,10 +84,10 @@ test.each([
   ],
   ['The column "up" of Row is wrong about Row "2".', (t) => t.rewrite("2", "up", "2")],
   ['The columns of Row have a stray row for Row "2".', (t) => t.documents.removeSync(t.own.prefix + idKey("2"))],
-  ["The columns of Row do not have one row for each version.", (t) => t.commit.stateOf(t.rows).tail--],
+  ["The columns of Row do not have one row for each version.", (t) => t.commit.columnWriter(t.rows).add({ time: t.state.time, id: idKey("2"), replaces: true, cells: null }, 0)],
   [
     "The columns of Row have a record that nothing owns.",
-    (t) => t.columns.putSync(t.own.prefix + integerKey(7), stamp(1)),
+    (t) => t.columns.putSync(...bytesRecord(t.own.prefix + integerKey(7), stamp(1))),
   ],
   ["The columns of Row are damaged.", (t) => t.columns.removeSync(t.keysOf("columns", t.own)[0])],
   ['Row "1" has an impossible time.', (t) => t.documents.putSync(t.own.prefix + idKey("1"), stamp(t.commit.time))],

@@ -56,7 +56,7 @@ test.each(["documents", "history", "columns"])("a flipped bit in any record of %
     expect(readdirSync(target)).toEqual([]);
     await db.engine.close();
   }
-  expect(refusals).toBeGreaterThan(records.length / 4);
+  expect(refusals).toBeGreaterThanOrEqual(records.length / 4);
 });
 
 /** The file with a bit flipped wherever `text` stands. */

@@ -24,8 +24,7 @@ export function* checkColumns(snapshot: Snapshot, collection: Collection): Itera
     for (const flaw of flawsOf(snapshot, collection)) yield `${flaw} ${REINDEX}`;
   } catch (error) {
     if (!(error instanceof SortieError)) throw error;
-    // A damaged document is reported as that.
-    if (error.message.endsWith(REINDEX)) yield error.message;
+    yield error.message;
   }
 }
 

@@ -27,16 +27,18 @@ export type Inspector = (collection: Collection, document: Document) => Iterable
 interface Tally {
   ended: number;
   begun: number;
+  unreadable: number;
 }
 
 /** A sentence for each piece of damage. */
 export function* damageIn(snapshot: Snapshot, inspect: Inspector): Iterable<string> {
   yield* checkNumbers(snapshot);
   for (const collection of snapshot.model.collections) {
-    const tally = { ended: 0, begun: 0 };
+    const tally = { ended: 0, begun: 0, unreadable: 0 };
     yield* checkDocuments(snapshot, collection, inspect, tally);
     yield* checkLog(snapshot, collection, tally);
-    yield* checkColumns(snapshot, collection);
+    // Columns are compared with documents, so those must be readable.
+    if (tally.unreadable === 0) yield* checkColumns(snapshot, collection);
   }
 }
 
@@ -85,6 +87,7 @@ function* checkDocuments(
     if (version.start > purged[0]) tally.begun++;
     const document = flawInTimes(snapshot, collection, version) ?? readVersion(collection, version);
     if (typeof document === "string") {
+      tally.unreadable++;
       yield `${nameVersion(collection, version.key, version.end)} ${document}.`;
       continue;
     }
