@@ -2,7 +2,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { codesMatching } from "../../src/query/vector/text.js";
-import { columnOf } from "../../src/storage/columns/column.js";
+import { columnOf } from "../../src/storage/columns/builder.js";
 import { fold } from "../../src/values/text.js";
 import { textKey, textOf } from "../../src/values/textkeys.js";
 import { SEED } from "../support/random.js";

@@ -84,7 +84,10 @@ test.each([
   ],
   ['The column "up" of Row is wrong about Row "2".', (t) => t.rewrite("2", "up", "2")],
   ['The columns of Row have a stray row for Row "2".', (t) => t.documents.removeSync(t.own.prefix + idKey("2"))],
-  ["The columns of Row do not have one row for each version.", (t) => t.commit.columnWriter(t.rows).add({ time: t.state.time, id: idKey("2"), replaces: true, cells: null }, 0)],
+  [
+    "The columns of Row do not have one row for each version.",
+    (t) => t.commit.columnWriter(t.rows).add({ time: t.state.time, id: idKey("2"), replaces: true, cells: null }, 0),
+  ],
   [
     "The columns of Row have a record that nothing owns.",
     (t) => t.columns.putSync(...bytesRecord(t.own.prefix + integerKey(7), stamp(1))),

@@ -2,7 +2,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { startMaintenance } from "../../src/database/maintenance.js";
-import { packKeys, unpackKeys } from "../../src/storage/columns/dictionary.js";
+import { columnOf } from "../../src/storage/columns/builder.js";
 import { GRACE } from "../../src/storage/maintenance/merging.js";
 import { integerKey } from "../../src/values/keys.js";
 import { textKey } from "../../src/values/textkeys.js";
@@ -22,7 +22,7 @@ const idsBy = async (db, args) =>
   (await db.ask(`{ rows(${args}) { nodes { id } } }`)).nodes.map(({ id }) => Number(id));
 const create = (db, id) => db.ask(`mutation { createRow(input: {id: ${id}, n: ${id}}) { id } }`);
 
-test("a stored dictionary gives back its keys, and finds the place of any other", () => {
+test("a dictionary sorts its keys, gives back its keys, and finds the place of any other", () => {
   const kinds = [
     fc.integer({ min: 70_000, max: 90_000 }).map(integerKey),
     fc.integer().map(integerKey),
@@ -36,7 +36,10 @@ test("a stored dictionary gives back its keys, and finds the place of any other"
     );
   });
   const property = fc.property(lists, ([keys, sought]) => {
-    const dictionary = unpackKeys(packKeys(keys.sort()).buffer);
+    const cells = [...keys, ...keys.slice(0, 40), ...Array(20).fill(keys.slice(0, 1)).flat()];
+    const { dictionary, codes } = columnOf(cells.length > 0 ? cells : ["\xfe"]);
+    keys.sort();
+    expect(cells.map((_, row) => keys[codes[row]])).toEqual(cells);
     expect(keys.map((_, code) => dictionary.key(code))).toEqual(keys);
     for (const key of [
       sought,

@@ -13,7 +13,7 @@ export function applyWrites(tx, name, writes) {
 const SCRIPT = `
   import { Engine } from "./dist/database/engine.js";
   import { Session } from "./dist/database/session.js";
-  import { complete } from "./dist/storage/columns/merge.js";
+  import { complete } from "./dist/storage/columns/draft.js";
   import { nextMerge } from "./dist/storage/maintenance/merging.js";
   ${applyWrites}
   let engine;

@@ -1,7 +1,8 @@
 /** What aggregates read: selection vectors with their columns. Rows that need their documents are encoded on the way. */
 
 import type { Path } from "../../model/model.js";
-import { type Column, columnOf, IDENTITY, MAX_ROWS } from "../../storage/columns/column.js";
+import { columnOf } from "../../storage/columns/builder.js";
+import { type Column, IDENTITY, MAX_ROWS } from "../../storage/columns/column.js";
 import { partitionPoint } from "../../storage/columns/dictionary.js";
 import type { Batch, Reader } from "../execute/row.js";
 import type { Selection } from "../parse/selection.js";

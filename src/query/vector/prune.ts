@@ -7,7 +7,8 @@
  * Whatever the data, it makes no more than a few passes over the segment.
  */
 
-import { type Column, ColumnBuilder, MemoryColumn } from "../../storage/columns/column.js";
+import { ColumnBuilder } from "../../storage/columns/builder.js";
+import { type Column, MemoryColumn } from "../../storage/columns/column.js";
 import { partitionPoint } from "../../storage/columns/dictionary.js";
 import { keyThrough } from "../execute/sorting.js";
 import { BATCH, NO_ROWS, type Task } from "../execute/tasks.js";
@@ -136,7 +137,7 @@ export class Pruner {
     for (let code = 1; code <= size; code++) starts[code] = (starts[code] ?? 0) + (starts[code - 1] ?? 0);
     segment.spend(3 * rows.length);
     const codes = translate(rows, references.codes, table);
-    return new MemoryColumn(dictionary.keys, codes, sortByCode(rows, codes, size), starts);
+    return new MemoryColumn(dictionary, codes, sortByCode(rows, codes, size), starts);
   }
 }
 

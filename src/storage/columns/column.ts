@@ -5,7 +5,7 @@
 import { MAX_WIDTH } from "../../model/indexes.js";
 import { END, type Key, NULL_KEY } from "../../values/keys.js";
 import type { Sized } from "./cache.js";
-import { type Dictionary, KeyList } from "./dictionary.js";
+import type { Dictionary } from "./dictionary.js";
 
 /** The most rows in a segment, so that a row's number and its code each fit 16 bits. */
 export const MAX_ROWS = 2 ** 16;
@@ -70,21 +70,22 @@ export abstract class Column implements ColumnSummary {
 }
 
 export class MemoryColumn extends Column {
-  readonly dictionary: KeyList;
+  readonly dictionary: Dictionary;
   readonly codes: Uint16Array;
   readonly postings: Uint16Array;
   readonly starts: Uint32Array;
   readonly #derived = new Map<unknown, Sized>();
 
-  constructor(keys: readonly Key[], codes: Uint16Array, postings: Uint16Array, starts: Uint32Array) {
-    const [low = "", high = ""] = [keys[0], keys.at(-1)];
+  constructor(dictionary: Dictionary, codes: Uint16Array, postings: Uint16Array, starts: Uint32Array) {
+    const values = dictionary.size;
+    const [low, high] = values > 0 ? [dictionary.key(0), dictionary.key(values - 1)] : ["", ""];
     super({
-      values: keys.length,
+      values,
       size: starts.length - 1,
       low: low.slice(0, MAX_WIDTH),
       high: high.length > MAX_WIDTH ? high.slice(0, MAX_WIDTH) + END : high,
     });
-    this.dictionary = new KeyList(keys);
+    this.dictionary = dictionary;
     this.codes = codes;
     this.postings = postings;
     this.starts = starts;
@@ -94,76 +95,4 @@ export class MemoryColumn extends Column {
     if (!this.#derived.has(make)) this.#derived.set(make, make(this));
     return this.#derived.get(make) as T;
   }
-}
-
-/** Makes a column from pairs of a row and a key, in any order. */
-export class ColumnBuilder {
-  /** The length of all the pairs' keys. */
-  bytes = 0;
-  readonly #numbers = new Map<Key, number>();
-  readonly #keys: Key[] = [];
-  /** A row and the number of its key, for each pair. */
-  readonly #pairs: number[] = [];
-
-  /** The number that stands for `key` in `addNumbered`. */
-  numberOf(key: Key): number {
-    let number = this.#numbers.get(key);
-    if (number === undefined) {
-      number = this.#keys.push(key) - 1;
-      this.#numbers.set(key, number);
-    }
-    return number;
-  }
-
-  addNumbered(row: number, number: number): void {
-    this.#pairs.push(row, number);
-    this.bytes += this.#keys[number]?.length ?? 0;
-  }
-
-  add(row: number, key: Key): void {
-    this.addNumbered(row, this.numberOf(key));
-  }
-
-  /** `rows` is the number of rows in the segment. */
-  build(rows: number, isList: boolean): MemoryColumn {
-    const pairs = this.#pairs;
-    const keys = this.#keys.toSorted();
-    const codeOf = new Uint32Array(keys.length);
-    keys.forEach((key, code) => {
-      codeOf[this.#numbers.get(key) ?? 0] = code;
-    });
-
-    // A counting sort. `starts` runs one place ahead, so that filling the postings leaves it right.
-    const starts = new Uint32Array(keys.length + 2);
-    for (let at = 1; at < pairs.length; at += 2) {
-      const place = (codeOf[pairs[at] ?? 0] ?? 0) + 2;
-      starts[place] = (starts[place] ?? 0) + 1;
-    }
-    for (let place = 2; place < starts.length; place++) starts[place] = (starts[place] ?? 0) + (starts[place - 1] ?? 0);
-    const postings = new Uint16Array(pairs.length / 2);
-    const codes = new Uint16Array(isList ? 0 : rows).fill(NO_CODE);
-    for (let at = 0; at < pairs.length; at += 2) {
-      const row = pairs[at] ?? 0;
-      const code = codeOf[pairs[at + 1] ?? 0] ?? 0;
-      const place = starts[code + 1] ?? 0;
-      postings[place] = row;
-      starts[code + 1] = place + 1;
-      if (!isList) codes[row] = code;
-    }
-    if (keys.at(-1) === NULL_KEY) keys.pop();
-    return new MemoryColumn(keys, codes, postings, starts.subarray(0, -1));
-  }
-}
-
-/** What a row has in one column: a key, or for a list its distinct keys. */
-export type Cell = Key | readonly Key[];
-
-/** The column of these cells, one for each row. Whether they are lists shows in the first. */
-export function columnOf(cells: readonly Cell[]): MemoryColumn {
-  const builder = new ColumnBuilder();
-  cells.forEach((cell, row) => {
-    if (typeof cell === "string") builder.add(row, cell);
-    else for (const key of cell) builder.add(row, key);
-  });
-  return builder.build(cells.length, typeof cells[0] !== "string");
 }

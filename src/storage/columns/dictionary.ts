@@ -2,28 +2,14 @@
 
 import { type Key, keyIn } from "../../values/keys.js";
 import { TEXT } from "../../values/textkeys.js";
+import type { KeyBytes } from "./radix.js";
 
-export interface Dictionary {
-  readonly byteLength: number;
-  key(code: number): Key;
-  /** The first code from `from` on whose key is not below `key`, or else the number of keys. */
-  lowerBound(key: Key, from: number): number;
-  /** For keys of text, which are stored whole so that they can be searched in place. */
-  text(): KeyBytes;
-}
-
-export interface KeyBytes {
-  readonly bytes: Uint8Array;
-  /** Where each key starts, and last where they end. */
-  readonly offsets: Uint32Array;
-}
-
-/** A dictionary of up to this many keys and bytes is held as strings, which groups look up fastest. */
+/** A dictionary of up to this many keys and bytes keeps the strings that it makes, since groups ask for each. */
 const SMALL = { keys: 512, bytes: 16_384 };
 /** What a short string takes on the heap. */
 const STRING_BYTES = 40;
 /** The number of keys, the length of their common prefix, and the width of the rest, or 0 if it varies. */
-const HEADER_BYTES = 12;
+const HEADER_WORDS = 3;
 
 /**
  * The first of `from` to `to` that is not below. A search that continues an earlier one gallops, so
@@ -43,32 +29,9 @@ export function partitionPoint(from: number, to: number, isBelow: (at: number) =
   return low;
 }
 
-export class KeyList implements Dictionary {
-  readonly keys: readonly Key[];
-  readonly byteLength: number;
-  #packed: PackedKeys | undefined;
-
-  constructor(keys: readonly Key[]) {
-    this.keys = keys;
-    this.byteLength = keys.reduce((bytes, key) => bytes + key.length + STRING_BYTES, 0);
-  }
-
-  key(code: number): Key {
-    return this.keys[code] ?? "";
-  }
-
-  lowerBound(key: Key, from: number): number {
-    return partitionPoint(from, this.keys.length, (code) => this.key(code) < key);
-  }
-
-  text(): KeyBytes {
-    this.#packed ??= new PackedKeys(packKeys(this.keys).buffer);
-    return this.#packed.text();
-  }
-}
-
-/** Keys as they are stored, outside the heap. */
-class PackedKeys implements Dictionary {
+/** Reads keys as they are stored, outside the heap. */
+export class Dictionary {
+  readonly buffer: ArrayBuffer;
   readonly size: number;
   readonly byteLength: number;
   readonly #prefix: Key;
@@ -76,27 +39,37 @@ class PackedKeys implements Dictionary {
   /** Where each suffix starts, unless all have one width. */
   readonly #offsets: Uint32Array;
   readonly #suffixes: Buffer;
+  readonly #strings: (Key | undefined)[] | undefined;
 
   constructor(buffer: ArrayBuffer) {
-    const [size = 0, prefixLength = 0, width = 0] = new Uint32Array(buffer, 0, 3);
+    const [size = 0, prefixLength = 0, width = 0] = new Uint32Array(buffer, 0, HEADER_WORDS);
+    const isSmall = size <= SMALL.keys && buffer.byteLength <= SMALL.bytes;
+    this.buffer = buffer;
     this.size = size;
-    this.byteLength = buffer.byteLength;
+    this.byteLength = buffer.byteLength + (isSmall ? buffer.byteLength + size * STRING_BYTES : 0);
+    this.#strings = isSmall ? new Array(size).fill(undefined) : undefined;
     this.#width = width;
-    this.#offsets = new Uint32Array(buffer, HEADER_BYTES, width > 0 ? 0 : size + 1);
-    const text = Buffer.from(buffer, HEADER_BYTES + this.#offsets.byteLength);
+    this.#offsets = new Uint32Array(buffer, 4 * HEADER_WORDS, width > 0 ? 0 : size + 1);
+    const text = Buffer.from(buffer, 4 * HEADER_WORDS + this.#offsets.byteLength);
     this.#prefix = text.toString("latin1", 0, prefixLength);
     this.#suffixes = text.subarray(prefixLength);
   }
 
   key(code: number): Key {
-    return this.#prefix + keyIn(this.#suffixes, this.#startOf(code), this.#startOf(code + 1));
+    const known = this.#strings?.[code];
+    if (known !== undefined) return known;
+    const key = this.#prefix + keyIn(this.#suffixes, this.#startOf(code), this.#startOf(code + 1));
+    if (this.#strings) this.#strings[code] = key;
+    return key;
   }
 
+  /** The first code from `from` on whose key is not below `key`, or else the number of keys. */
   lowerBound(key: Key, from: number): number {
     if (!key.startsWith(this.#prefix)) return key < this.#prefix ? from : this.size;
     return partitionPoint(from, this.size, (code) => this.#isBelow(code, key));
   }
 
+  /** For keys of text, which are stored whole so that they can be searched in place. */
   text(): KeyBytes {
     return { bytes: this.#suffixes, offsets: this.#offsets };
   }
@@ -117,31 +90,33 @@ class PackedKeys implements Dictionary {
   }
 }
 
-/** `keys` must ascend. */
-export function packKeys(keys: readonly Key[]): Uint8Array<ArrayBuffer> {
-  const [first = "", last = ""] = [keys[0], keys.at(-1)];
-  const isText = first.startsWith(TEXT);
+/** The dictionary of the keys with these numbers, which must be in the order of the keys. */
+export function packKeys({ bytes, offsets }: KeyBytes, numbers: Uint32Array): Dictionary {
+  const keyAt = (number = -1): Uint8Array => bytes.subarray(offsets[number] ?? 0, offsets[number + 1] ?? 0);
+  const [first, last] = [keyAt(numbers[0]), keyAt(numbers.at(-1))];
+  const isText = first[0] === TEXT.charCodeAt(0);
   let shared = 0;
   while (!isText && shared < first.length && first[shared] === last[shared]) shared++;
-  const width = !isText && keys.every((key) => key.length === first.length) ? first.length - shared : 0;
-  const words = 3 + (width > 0 ? 0 : keys.length + 1);
-  const textLength = keys.reduce((length, key) => length + key.length - shared, shared);
+  let width = isText ? 0 : first.length - shared;
+  let textLength = shared;
+  for (let code = 0; code < numbers.length; code++) {
+    const number = numbers[code] ?? 0;
+    const length = (offsets[number + 1] ?? 0) - (offsets[number] ?? 0) - shared;
+    if (length !== width) width = 0;
+    textLength += length;
+  }
 
+  const words = HEADER_WORDS + (width > 0 ? 0 : numbers.length + 1);
   const buffer = new ArrayBuffer(4 * words + textLength);
   const header = new Uint32Array(buffer, 0, words);
-  header.set([keys.length, shared, width]);
-  Buffer.from(buffer, 4 * words).write(first.slice(0, shared), "latin1");
+  header.set([numbers.length, shared, width]);
+  new Uint8Array(buffer, 4 * words).set(first.subarray(0, shared));
   const suffixes = new Uint8Array(buffer, 4 * words + shared);
-  let end = 0;
-  keys.forEach((key, code) => {
-    for (let at = shared; at < key.length; at++) suffixes[end++] = key.charCodeAt(at);
-    if (width === 0) header[4 + code] = end;
-  });
-  return new Uint8Array(buffer);
-}
-
-export function unpackKeys(buffer: ArrayBuffer): Dictionary {
-  const packed = new PackedKeys(buffer);
-  if (packed.size > SMALL.keys || packed.byteLength > SMALL.bytes) return packed;
-  return new KeyList(Array.from({ length: packed.size }, (_, code) => packed.key(code)));
+  for (let code = 0, end = 0; code < numbers.length; code++) {
+    const number = numbers[code] ?? 0;
+    const to = offsets[number + 1] ?? 0;
+    for (let at = (offsets[number] ?? 0) + shared; at < to; at++) suffixes[end++] = bytes[at] ?? 0;
+    if (width === 0) header[HEADER_WORDS + 1 + code] = end;
+  }
+  return new Dictionary(buffer);
 }

@@ -1,22 +1,14 @@
 /** Turns rows into the records of a new segment. None of this needs the write lock. */
 import type { Collection } from "../../model/model.js";
 import { integerKey, type Key } from "../../values/keys.js";
-import { compareKeys } from "../../values/ranges.js";
-import { type Cell, columnOf, MAX_ROWS, type MemoryColumn } from "./column.js";
-import { packKeys } from "./dictionary.js";
+import { type Cell, ColumnBuilder } from "./builder.js";
+import { MAX_ROWS, type MemoryColumn } from "./column.js";
 import { type ColumnInfo, newToken, type SegmentInfo } from "./manifest.js";
 import { arrayRecords, bytesRecord, type ColumnRecord, objectRecord, PART, segmentPrefix } from "./records.js";
 import { partKey, type StoredSummary } from "./segment.js";
 
 /** The end of a row that is live. */
 export const LIVE = Number.POSITIVE_INFINITY;
-
-/** A row in memory. Its first cell is the key of its id. */
-export interface RowVersion {
-  readonly cells: readonly Cell[];
-  readonly start: number;
-  end: number;
-}
 
 export interface Draft {
   readonly info: SegmentInfo;
@@ -26,14 +18,11 @@ export interface Draft {
 /** Pairs of a row and a time in one piece, which fills a page. Ending a row rewrites the last piece alone. */
 const ENDS_IN_A_PIECE = 250;
 
-export function bytesOf(cells: readonly Cell[]): number {
-  let bytes = 0;
-  for (const cell of cells) bytes += typeof cell === "string" ? cell.length : bytesOf(cell);
-  return bytes;
+function isIdentity(array: Uint16Array | Uint32Array): boolean {
+  let at = 0;
+  while (at < array.length && array[at] === at) at++;
+  return at === array.length && at <= MAX_ROWS + 1;
 }
-
-const isIdentity = (array: Uint16Array | Uint32Array): boolean =>
-  array.length <= MAX_ROWS + 1 && array.every((value, at) => value === at);
 
 export function columnRecords(segment: Key, number: number, column: MemoryColumn): ColumnRecord[] {
   const records: ColumnRecord[] = [];
@@ -44,7 +33,7 @@ export function columnRecords(segment: Key, number: number, column: MemoryColumn
   const { values, size, low, high, codes, postings, starts } = column;
   const summary: StoredSummary = {
     ...{ values, size, low, high },
-    dictionary: store(PART.dictionary, packKeys(column.dictionary.keys)),
+    dictionary: store(PART.dictionary, new Uint8Array(column.dictionary.buffer)),
     codes: isIdentity(codes) ? 0 : store(PART.codes, codes),
     postings: isIdentity(postings) ? 0 : store(PART.postings, postings),
     starts: isIdentity(starts) ? 0 : store(PART.starts, starts),
@@ -79,55 +68,89 @@ export function endRows(
   return { info: { ...info, ended, firstEnd, lastEnd }, records };
 }
 
-/** Gathers a segment's columns one at a time, so that the work can give way between them. */
-export class Drafter {
+/** When each row started, and when it ended. */
+export interface Lifetimes {
+  readonly starts: number[];
+  readonly ends: number[];
+}
+
+/** A new segment, and the row that each added row became, or -1. */
+export interface PlacedDraft extends Draft {
+  readonly places: Int32Array;
+}
+
+export interface Drafts {
+  readonly live: PlacedDraft | undefined;
+  readonly ended: PlacedDraft | undefined;
+}
+
+/** Work that yields between steps of a few milliseconds. */
+export type Steps<T> = Generator<undefined, T, void>;
+
+export function complete<T>(steps: Steps<T>): T {
+  for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
+}
+
+/** Gathers up to a segment's worth of rows, in any order, for a flush, a merge or a rebuild. */
+export class SegmentBuilder {
+  /** In the order of the manifest's columns, of which the first is the id's. */
+  readonly builders: readonly ColumnBuilder[];
   readonly #collection: Collection;
-  readonly #id = newToken();
-  readonly #records: ColumnRecord[] = [];
-  readonly #columns: number[] = [];
+  readonly #columns: readonly ColumnInfo[];
 
-  constructor(collection: Collection) {
+  constructor(collection: Collection, columns: readonly ColumnInfo[]) {
+    this.builders = columns.map(() => new ColumnBuilder());
     this.#collection = collection;
+    this.#columns = columns;
   }
 
-  add(number: number, column: MemoryColumn): void {
-    this.#columns.push(number);
-    this.#records.push(...columnRecords(segmentPrefix(this.#collection, this.#id), number, column));
+  add(row: number, cells: readonly Cell[]): void {
+    for (let at = 0; at < cells.length; at++) this.builders[at]?.add(row, cells[at] ?? []);
   }
 
-  /** `starts` and `ends` have a time for each row. */
-  finish(starts: Float64Array, ends: Float64Array, bytes: number): Draft {
-    const firstStart = starts.reduce((a, b) => Math.min(a, b));
-    const lastStart = starts.reduce((a, b) => Math.max(a, b));
-    const timesKey = partKey(segmentPrefix(this.#collection, this.#id), 0, PART.times);
-    const times = firstStart === lastStart ? [] : arrayRecords(timesKey, starts);
+  /** The live rows in id order, and apart from them those that ended after `horizon`. */
+  *finish(lifetimes: Lifetimes, horizon = 0): Steps<Drafts> {
+    const { starts, ends } = lifetimes;
+    const [live, ended]: [number[], number[]] = [[], []];
+    for (const row of this.builders[0]?.build(starts.length, false).postings ?? []) {
+      const end = ends[row] ?? 0;
+      if (end === LIVE) live.push(row);
+      else if (end > horizon && end > (starts[row] ?? 0)) ended.push(row);
+    }
+    return { live: yield* this.#draftOf(live, lifetimes), ended: yield* this.#draftOf(ended, lifetimes) };
+  }
 
-    const pairs: number[] = [];
-    ends.forEach((end, row) => {
-      if (end !== LIVE) pairs.push(row, end);
+  *#draftOf(rows: readonly number[], lifetimes: Lifetimes): Steps<PlacedDraft | undefined> {
+    if (rows.length === 0) return undefined;
+    const places = new Int32Array(lifetimes.starts.length).fill(-1);
+    const starts = new Float64Array(rows.length);
+    const ends: number[] = [];
+    let [firstStart, lastStart] = [LIVE, 0];
+    rows.forEach((row, place) => {
+      const [start = 0, end = LIVE] = [lifetimes.starts[row], lifetimes.ends[row]];
+      places[row] = place;
+      starts[place] = start;
+      firstStart = Math.min(firstStart, start);
+      lastStart = Math.max(lastStart, start);
+      if (end !== LIVE) ends.push(place, end);
     });
-    const shape = { id: this.#id, rows: starts.length, bytes, columns: this.#columns, firstStart, lastStart };
-    const live = { ...shape, ended: 0, firstEnd: 0, lastEnd: 0 };
-    const { info, records } = endRows(this.#collection, live, new Float64Array(), pairs);
-    return { info, records: [...records, ...times, ...this.#records] };
+
+    const id = newToken();
+    const prefix = segmentPrefix(this.#collection, id);
+    const records = firstStart === lastStart ? [] : arrayRecords(partKey(prefix, 0, PART.times), starts);
+    const columns = this.#columns.map(({ number }) => number);
+    let bytes = 0;
+    for (const [at, builder] of this.builders.entries()) {
+      yield;
+      const column = builder.build(rows.length, this.#collection.columns[at]?.many ?? false, places);
+      yield;
+      records.push(...columnRecords(prefix, columns[at] ?? 0, column));
+      bytes += builder.bytes(places);
+    }
+    const info = { id, rows: rows.length, bytes, columns, firstStart, lastStart, ended: 0, firstEnd: 0, lastEnd: 0 };
+    const withEnds = endRows(this.#collection, info, new Float64Array(), ends);
+    return { info: withEnds.info, records: [...withEnds.records, ...records], places };
   }
 }
 
-/** The segments of these rows, in id order: the live ones, and apart from them those that have ended. */
-export function draftsOf(collection: Collection, columns: readonly ColumnInfo[], all: readonly RowVersion[]): Draft[] {
-  const kinds = [all.filter(({ end }) => end === LIVE), all.filter(({ start, end }) => start < end && end !== LIVE)];
-  return kinds
-    .filter((rows) => rows.length > 0)
-    .map((rows) => {
-      rows.sort((a, b) => compareKeys(String(a.cells[0]), String(b.cells[0])));
-      const drafter = new Drafter(collection);
-      for (const [at, { number }] of columns.entries()) {
-        drafter.add(number, columnOf(rows.map(({ cells }) => cells[at] ?? [])));
-      }
-      return drafter.finish(
-        new Float64Array(rows.map(({ start }) => start)),
-        new Float64Array(rows.map(({ end }) => end)),
-        rows.reduce((bytes, { cells }) => bytes + bytesOf(cells), 0),
-      );
-    });
-}
+export const draftsIn = ({ live, ended }: Drafts): Draft[] => [live ?? [], ended ?? []].flat();

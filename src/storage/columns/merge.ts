@@ -3,19 +3,11 @@
  * The work reads a snapshot in short steps. Only its result needs the write lock.
  */
 import type { Collection } from "../../model/model.js";
-import { type Key, NULL_KEY } from "../../values/keys.js";
-import { compareKeys } from "../../values/ranges.js";
-import { ColumnBuilder } from "./column.js";
-import { type Draft, Drafter, LIVE } from "./draft.js";
-import { type ColumnInfo, ID_COLUMN, type Manifest, missingColumns, type SegmentInfo, type Sizes } from "./manifest.js";
+import { NULL_KEY } from "../../values/keys.js";
+import type { ColumnBuilder } from "./builder.js";
+import { type Drafts, LIVE, type Lifetimes, SegmentBuilder, type Steps } from "./draft.js";
+import { type ColumnInfo, type Manifest, missingColumns, type SegmentInfo, type Sizes } from "./manifest.js";
 import type { StoredSegment } from "./segment.js";
-
-/** Work that yields between steps of a few milliseconds. */
-export type Steps<T> = Generator<undefined, T, void>;
-
-export function complete<T>(steps: Steps<T>): T {
-  for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
-}
 
 /** The greatest share of a full segment in each tier. A larger one is left as it is. */
 const TIERS = [1 / 32, 1 / 8, 1 / 2];
@@ -63,17 +55,14 @@ export function chooseMerge(manifest: Manifest, sizes: Sizes, { horizon, overdue
   return wasteful ? [wasteful] : [];
 }
 
-/** A new segment, and for each input the row that each of its rows became, or -1. */
-export interface Output extends Draft {
-  readonly places: readonly Int32Array[];
-}
-
-export interface Merge {
+/** The places of its drafts are for the rows of its inputs, one input after another. */
+export interface Merge extends Drafts {
   readonly inputs: readonly SegmentInfo[];
   readonly columns: readonly ColumnInfo[];
-  readonly live: Output | undefined;
-  readonly ended: Output | undefined;
 }
+
+/** The keys that a merge copies in one step. */
+const KEYS_IN_A_STEP = 8192;
 
 export function* mergeSegments(
   collection: Collection,
@@ -81,85 +70,40 @@ export function* mergeSegments(
   inputs: readonly StoredSegment[],
   horizon: number,
 ): Steps<Merge> {
-  const ends = inputs.map((input) => {
-    const [times, pairs] = [new Float64Array(input.info.rows).fill(LIVE), input.ends()];
-    for (let at = 0; at < pairs.length; at += 2) times[pairs[at] ?? 0] = pairs[at + 1] ?? 0;
-    return times;
-  });
-  const write = (keep: (end: number) => boolean): Steps<Output | undefined> =>
-    outputOf(collection, columns, inputs, ends, keep);
-  return {
-    inputs: inputs.map(({ info }) => info),
-    columns,
-    live: yield* write((end) => end === LIVE),
-    ended: yield* write((end) => end !== LIVE && end > horizon),
-  };
-}
-
-/** The segment of the rows whose ends are to be kept, in id order. */
-function* outputOf(
-  collection: Collection,
-  columns: readonly ColumnInfo[],
-  inputs: readonly StoredSegment[],
-  ends: readonly Float64Array[],
-  keep: (end: number) => boolean,
-): Steps<Output | undefined> {
-  const sources = inputs.map((input, at) => ({
-    input,
-    ends: ends[at],
-    places: new Int32Array(input.info.rows).fill(-1),
-  }));
-  const rows: { id: Key; row: number; start: number; end: number; places: Int32Array }[] = [];
-  for (const { input, ends, places } of sources) {
-    if (!ends?.some(keep)) continue;
-    const [ids, starts] = [input.column(ID_COLUMN, "id"), input.startTimes()];
-    const { codes } = ids;
-    ends.forEach((end, row) => {
-      if (keep(end)) rows.push({ id: ids.key(codes[row] ?? 0), row, start: starts[row] ?? 0, end, places });
-    });
-    yield;
-  }
-  if (rows.length === 0) return undefined;
-  rows.sort((a, b) => compareKeys(a.id, b.id));
-  rows.forEach(({ row, places }, place) => {
-    places[row] = place;
-  });
-  const starts = new Float64Array(rows.map(({ start }) => start));
-  const endTimes = new Float64Array(rows.splice(0).map(({ end }) => end));
-
-  const drafter = new Drafter(collection);
-  let bytes = 0;
-  for (const [at, { number }] of columns.entries()) {
-    const builder = new ColumnBuilder();
-    for (const { input, places } of sources) {
-      yield;
-      copyColumn(input, number, collection.columns[at]?.name ?? "", places, builder);
+  const segment = new SegmentBuilder(collection, columns);
+  const lifetimes: Lifetimes = { starts: [], ends: [] };
+  for (const input of inputs) {
+    const firstRow = lifetimes.starts.length;
+    for (const start of input.startTimes()) {
+      lifetimes.starts.push(start);
+      lifetimes.ends.push(LIVE);
     }
-    yield;
-    const column = builder.build(starts.length, collection.columns[at]?.many ?? false);
-    yield;
-    drafter.add(number, column);
-    bytes += builder.bytes;
+    const pairs = input.ends();
+    for (let at = 0; at < pairs.length; at += 2) lifetimes.ends[firstRow + (pairs[at] ?? 0)] = pairs[at + 1] ?? 0;
+    for (const [at, builder] of segment.builders.entries()) {
+      yield* copyColumn(input, columns[at]?.number ?? 0, collection.columns[at]?.name ?? "", firstRow, builder);
+    }
   }
-  return { ...drafter.finish(starts, endTimes, bytes), places: sources.map(({ places }) => places) };
+  return { inputs: inputs.map(({ info }) => info), columns, ...(yield* segment.finish(lifetimes, horizon)) };
 }
 
-/** Keys are added in their order, so that sorting them is a merge of runs. */
-function copyColumn(input: StoredSegment, number: number, name: string, places: Int32Array, to: ColumnBuilder): void {
+function* copyColumn(
+  input: StoredSegment,
+  number: number,
+  name: string,
+  firstRow: number,
+  to: ColumnBuilder,
+): Steps<void> {
   if (!input.info.columns.includes(number)) {
     // These rows ended before the column was ready, so no state reads it of them.
-    for (const place of places) if (place >= 0) to.add(place, NULL_KEY);
+    for (let row = 0; row < input.info.rows; row++) to.add(firstRow + row, NULL_KEY);
     return;
   }
   const column = input.column(number, name);
   const { postings, starts } = column;
   for (let code = 0, at = 0; code < column.size; code++) {
-    let key = -1;
-    for (const end = starts[code + 1] ?? 0; at < end; at++) {
-      const place = places[postings[at] ?? 0] ?? -1;
-      if (place < 0) continue;
-      if (key < 0) key = to.numberOf(column.key(code));
-      to.addNumbered(place, key);
-    }
+    if (code % KEYS_IN_A_STEP === 0) yield;
+    const key = to.addKey(column.key(code));
+    for (const end = starts[code + 1] ?? 0; at < end; at++) to.addPair(firstRow + (postings[at] ?? 0), key);
   }
 }

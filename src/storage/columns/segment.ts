@@ -4,7 +4,7 @@ import { integerKey, type Key } from "../../values/keys.js";
 import type { Access } from "../lmdb/tables.js";
 import type { ColumnCache, Shelf, Sized } from "./cache.js";
 import { Column, type ColumnSummary, IDENTITY, MAX_ROWS } from "./column.js";
-import { type Dictionary, unpackKeys } from "./dictionary.js";
+import { Dictionary } from "./dictionary.js";
 import type { SegmentInfo } from "./manifest.js";
 import { damagedColumn, PART, readArray, readObject, segmentPrefix } from "./records.js";
 
@@ -89,6 +89,7 @@ export class StoredSegment {
 
 type ArrayName = "dictionary" | "codes" | "postings" | "starts";
 
+const asDictionary = (buffer: ArrayBuffer): Dictionary => new Dictionary(buffer);
 const asUint16 = (buffer: ArrayBuffer): Uint16Array => new Uint16Array(buffer);
 const asUint32 = (buffer: ArrayBuffer): Uint32Array => new Uint32Array(buffer);
 
@@ -109,7 +110,7 @@ class StoredColumn extends Column {
   }
 
   get dictionary(): Dictionary {
-    return this.#array("dictionary", unpackKeys);
+    return this.#array("dictionary", asDictionary);
   }
 
   get codes(): Uint16Array {

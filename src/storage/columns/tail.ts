@@ -7,8 +7,9 @@ import type { Collection, Document } from "../../model/model.js";
 import { keysAt, valueAt } from "../../model/paths.js";
 import { integerKey, type Key, keyOf } from "../../values/keys.js";
 import type { Access } from "../lmdb/tables.js";
-import type { Cell, Column } from "./column.js";
-import { LIVE, type RowVersion } from "./draft.js";
+import type { Cell } from "./builder.js";
+import type { Column } from "./column.js";
+import { LIVE, type Lifetimes } from "./draft.js";
 import { ID_COLUMN } from "./manifest.js";
 import { type ColumnRecord, damagedColumn, objectRecord, readObject, tailPrefix } from "./records.js";
 import type { StoredSegment } from "./segment.js";
@@ -36,6 +37,12 @@ export function cellsOf({ columns }: Collection, id: Key, document: Document): C
   });
 }
 
+export function bytesOf(cells: readonly Cell[]): number {
+  let bytes = 0;
+  for (const cell of cells) bytes += typeof cell === "string" ? cell.length : bytesOf(cell);
+  return bytes;
+}
+
 /** How many keys of `cell` are not in `other`. */
 export function countMissing(cell: Cell, other: Cell | undefined): number {
   if (typeof cell === "string") return Number(cell !== other);
@@ -55,28 +62,42 @@ export function readChange(access: Access, collection: Collection, number: numbe
   return { mark, time, id, replaces, cells };
 }
 
-/** What changes have made of the segments of one manifest: new rows, and ends of stored ones. */
-export class Tail {
-  readonly rows: RowVersion[] = [];
+/** What changes make of the segments of one manifest: the lifetimes of new rows, and ends of stored ones. */
+export class Tail implements Lifetimes {
+  readonly starts: number[] = [];
+  readonly ends: number[] = [];
   /** For each segment by its place in the manifest, pairs of a row and the time of its end. */
-  readonly ends: (number[] | undefined)[] = [];
-  readonly #live = new Map<Key, RowVersion>();
+  readonly storedEnds: (number[] | undefined)[] = [];
+  /** Each id's latest row. An import replaces none, so ids wait in `#unmapped` until one is looked for. */
+  readonly #rows = new Map<Key, number>();
+  readonly #unmapped: Key[] = [];
+  /** The changes that end a stored row which has not been looked for yet. */
+  readonly #unresolved: Pick<Change, "id" | "time">[] = [];
   /** For each segment that was searched, a flag on the rows whose ends are stored. */
   readonly #ended: Uint8Array[] = [];
 
-  apply(segments: readonly StoredSegment[], changes: Iterable<Change>): void {
-    const ids: Column[] = [];
-    for (const { time, id, replaces, cells } of changes) {
-      if (replaces) {
-        const own = this.#live.get(id);
-        if (own) own.end = time;
-        else this.#endStored(segments, ids, id, time);
-      }
-      if (!cells) continue;
-      const row = { cells, start: time, end: LIVE };
-      this.rows.push(row);
-      this.#live.set(id, row);
+  add({ time, id, replaces, cells }: Change): void {
+    if (replaces) {
+      const row = this.#rowOf(id);
+      if (row === undefined) this.#unresolved.push({ id, time });
+      else this.ends[row] = time;
     }
+    if (!cells) return;
+    this.starts.push(time);
+    this.ends.push(LIVE);
+    this.#unmapped.push(id);
+  }
+
+  /** Brings `storedEnds` up to date. */
+  resolve(segments: readonly StoredSegment[]): void {
+    const ids: Column[] = [];
+    for (const { id, time } of this.#unresolved.splice(0)) this.#endStored(segments, ids, id, time);
+  }
+
+  #rowOf(id: Key): number | undefined {
+    let row = this.starts.length - this.#unmapped.length;
+    for (const unmapped of this.#unmapped.splice(0)) this.#rows.set(unmapped, row++);
+    return this.#rows.get(id);
   }
 
   /** `ids` keeps the segments' id columns between calls. */
@@ -91,8 +112,8 @@ export class Tail {
       // A segment with live rows has each id once.
       const row = column.postings[code] ?? 0;
       if (this.#endedIn(segment, at)[row]) continue;
-      const pairs = this.ends[at] ?? [];
-      this.ends[at] = pairs;
+      const pairs = this.storedEnds[at] ?? [];
+      this.storedEnds[at] = pairs;
       pairs.push(row, time);
       return;
     }

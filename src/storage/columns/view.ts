@@ -6,8 +6,8 @@
 
 import type { Collection, Path } from "../../model/model.js";
 import type { Access } from "../lmdb/tables.js";
-import { type Column, columnOf } from "./column.js";
-import type { RowVersion } from "./draft.js";
+import { type Cell, columnOf } from "./builder.js";
+import type { Column } from "./column.js";
 import type { ColumnState, Manifest } from "./manifest.js";
 import { type CachedSegment, StoredSegment } from "./segment.js";
 import type { MarkedChange } from "./tail.js";
@@ -69,7 +69,7 @@ export class ColumnView {
   #tail = new Tail();
   /** The changes that the tail has taken in. The last may be of a transaction that was then aborted. */
   #changes: MarkedChange[] = [];
-  #chunks: { readonly rows: readonly RowVersion[]; readonly columns: Column[] }[] = [];
+  #chunks: { readonly rows: readonly (readonly Cell[])[]; readonly columns: Column[] }[] = [];
 
   constructor(manifest: Manifest, cached: readonly CachedSegment[]) {
     this.manifest = manifest;
@@ -102,14 +102,15 @@ export class ColumnView {
     for (const [at, segment] of stored.entries()) {
       const { rows, ended, firstStart, lastEnd } = segment.info;
       if (time < firstStart || (ended === rows && time >= lastEnd)) continue;
-      const hidden = this.#visibilities[at]?.hiddenAt(segment, this.#tail.ends[at] ?? NO_ENDS, time);
+      const hidden = this.#visibilities[at]?.hiddenAt(segment, this.#tail.storedEnds[at] ?? NO_ENDS, time);
       const open = (place: number, { name }: Path): Column =>
         segment.column(this.manifest.columns[place]?.number ?? 0, name);
       segments.push(new VisibleSegment(rows, hidden, places, [], open));
     }
-    for (const { rows, columns } of this.#chunks) {
-      const open = (place: number): Column => columnOf(rows.map(({ cells }) => cells[place] ?? []));
-      segments.push(new VisibleSegment(rows.length, hiddenAmong(rows, time), places, columns, open));
+    for (const [at, { rows, columns }] of this.#chunks.entries()) {
+      const open = (place: number): Column => columnOf(rows.map((cells) => cells[place] ?? []));
+      const hidden = hiddenAmong(this.#tail, at * CHUNK, rows.length, time);
+      segments.push(new VisibleSegment(rows.length, hidden, places, columns, open));
     }
     return segments.filter(({ size, hidden }) => hidden?.rows.length !== size);
   }
@@ -118,14 +119,15 @@ export class ColumnView {
     const known = this.#changes.length;
     if (state.tail <= known) return;
     const changes = Array.from({ length: state.tail - known }, (_, at) => readChange(access, collection, known + at));
+    for (const change of changes) this.#tail.add(change);
     try {
-      this.#tail.apply(stored, changes);
+      this.#tail.resolve(stored);
     } catch (error) {
       [this.#tail, this.#changes, this.#chunks] = [new Tail(), [], []];
       throw error;
     }
     this.#changes.push(...changes);
-    const { rows } = this.#tail;
+    const rows = this.#changes.map(({ cells }) => cells).filter((cells) => cells !== null);
     for (let at = 0; at * CHUNK < rows.length; at++) {
       if (this.#chunks[at]?.rows.length === Math.min(CHUNK, rows.length - at * CHUNK)) continue;
       this.#chunks[at] = { rows: rows.slice(at * CHUNK, (at + 1) * CHUNK), columns: [] };

@@ -1,5 +1,5 @@
 /** Which rows of a segment a state does not hold. That is all that sets a read of the past apart. */
-import type { RowVersion } from "./draft.js";
+import type { Lifetimes } from "./draft.js";
 import type { StoredSegment } from "./segment.js";
 
 /** Some rows of a segment, both as a list and as a flag for each row. */
@@ -19,11 +19,19 @@ function collect(size: number, visit: (add: (row: number) => void) => void): Row
   return rows.length > 0 ? { rows: new Uint16Array(rows), flags } : undefined;
 }
 
-export function hiddenAmong(rows: readonly RowVersion[], time: number): RowSet | undefined {
-  const isHidden = ({ start, end }: RowVersion): boolean => time < start || time >= end;
-  if (!rows.some(isHidden)) return undefined;
-  return collect(rows.length, (add) => {
-    for (const [at, row] of rows.entries()) if (isHidden(row)) add(at);
+/** The hidden ones among `size` rows from `first` on, numbered from 0. */
+export function hiddenAmong(
+  { starts, ends }: Lifetimes,
+  first: number,
+  size: number,
+  time: number,
+): RowSet | undefined {
+  const isHidden = (row: number): boolean => time < (starts[first + row] ?? 0) || time >= (ends[first + row] ?? 0);
+  let row = 0;
+  while (row < size && !isHidden(row)) row++;
+  if (row === size) return undefined;
+  return collect(size, (add) => {
+    for (; row < size; row++) if (isHidden(row)) add(row);
   });
 }
 

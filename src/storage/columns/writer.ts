@@ -7,17 +7,17 @@ import { describePart } from "../../model/indexes.js";
 import type { Collection } from "../../model/model.js";
 import { integerKey } from "../../values/keys.js";
 import type { Access, Tables } from "../lmdb/tables.js";
-import { bytesOf, type Draft, draftsOf, endRows } from "./draft.js";
+import { complete, type Draft, draftsIn, endRows, SegmentBuilder } from "./draft.js";
 import { type ColumnState, type Manifest, missingColumns, newToken, type SegmentInfo } from "./manifest.js";
-import { chooseMerge, complete, isSmall, type Merge, mergeSegments } from "./merge.js";
+import { chooseMerge, isSmall, type Merge, mergeSegments } from "./merge.js";
 import { manifestKey, objectRecord, putRecords, removeRecords, segmentPrefix, tailPrefix } from "./records.js";
 import type { StoredSegment } from "./segment.js";
-import { type Change, changeRecord, readChange, Tail } from "./tail.js";
+import { bytesOf, type Change, changeRecord, readChange, Tail } from "./tail.js";
 import type { ColumnViews } from "./views.js";
 
 /** With this many small segments, nothing seems to merge them in the background, so the writer does. */
 const MOST_SMALL_SEGMENTS = 32;
-/** A key may hold on to the text that it was cut from, so this share of a document counts as held too. */
+/** An id may hold on to the text that it was cut from, so this share of a document counts as held too. */
 const HELD_SHARE = 1 / 8;
 
 export class ColumnWriter {
@@ -25,8 +25,12 @@ export class ColumnWriter {
   readonly #access: Access;
   readonly #views: ColumnViews;
   readonly #state: ColumnState & { readonly changedAt: number };
+  /** The changes that wait, while they are few enough for the tail. */
   #pending: Change[] = [];
-  #pendingBytes = 0;
+  /** Once they are more: the tail's changes and these, on their way into a segment. */
+  #flushing: { readonly tail: Tail; readonly segment: SegmentBuilder } | undefined;
+  #count = 0;
+  #bytes = 0;
 
   constructor(tables: Tables, views: ColumnViews, collection: Collection, state: ColumnState & { changedAt: number }) {
     this.collection = collection;
@@ -44,41 +48,41 @@ export class ColumnWriter {
   }
 
   add(change: Change, documentBytes: number): void {
-    const { segmentRows, segmentBytes } = this.#views.sizes;
+    const { segmentRows, segmentBytes, tailRows, tailBytes } = this.#views.sizes;
     this.#pending.push(change);
-    this.#pendingBytes += Math.max(bytesOf(change.cells ?? []), Math.floor(documentBytes * HELD_SHARE));
+    this.#count++;
+    this.#bytes += Math.max(bytesOf(change.cells ?? []), Math.floor(documentBytes * HELD_SHARE));
     if (this.#reaches(segmentRows, segmentBytes)) this.flush();
+    else if (this.#reaches(tailRows, tailBytes)) this.#encode();
   }
 
   /** Stores the changes that wait. */
   sync(): void {
-    if (this.#pending.length === 0) return;
-    const [state, { tailRows, tailBytes }] = [this.#state, this.#views.sizes];
-    if (this.#reaches(tailRows, tailBytes)) this.flush();
+    if (this.#flushing) this.flush();
+    const state = this.#state;
     for (const change of this.#pending) {
       state.mark = newToken();
       this.#access.tables.columns.putSync(...changeRecord(this.collection, state.tail++, state.mark, change));
     }
-    state.tailBytes += this.#pendingBytes;
-    [this.#pending, this.#pendingBytes] = [[], 0];
+    state.tailBytes += this.#bytes;
+    [this.#pending, this.#count, this.#bytes] = [[], 0, 0];
   }
 
   /** Turns the tail and the changes that wait into segments, and stores the ends of the rows that they replace. */
   flush(): void {
+    if (this.#state.tail + this.#count === 0) return;
     const { collection, manifest, segments } = this;
-    const stored = Array.from({ length: this.#state.tail }, (_, at) => readChange(this.#access, collection, at));
-    if (stored.length + this.#pending.length === 0) return;
-    const tail = new Tail();
-    tail.apply(segments, [...stored, ...this.#pending]);
+    const { tail, segment: builder } = this.#encode();
+    tail.resolve(segments);
     const older = segments.map((segment, at) => {
-      const ends = tail.ends[at];
+      const ends = tail.storedEnds[at];
       return ends ? this.store(endRows(collection, segment.info, segment.ends(), ends)) : segment.info;
     });
-    const newer = draftsOf(collection, manifest.columns, tail.rows).map((draft) => this.store(draft));
+    const newer = draftsIn(complete(builder.finish(tail))).map((draft) => this.store(draft));
 
     removeRecords(this.#access.tables.whole.columns, tailPrefix(collection));
     Object.assign(this.#state, { tail: 0, tailBytes: 0, mark: 0 });
-    [this.#pending, this.#pendingBytes] = [[], 0];
+    [this.#flushing, this.#count, this.#bytes] = [undefined, 0, 0];
     this.setManifest({ ...manifest, segments: [...older, ...newer] });
     this.#mergeIfOverrun();
   }
@@ -94,8 +98,9 @@ export class ColumnWriter {
     if (current.length < inputs.length || numbers(columns) !== numbers(manifest.columns)) return;
 
     const lateEnds = current.flatMap((segment, at) => {
+      const firstRow = inputs.slice(0, at).reduce((sum, { rows }) => sum + rows, 0);
       const pairs = [...segment.ends().subarray(2 * (inputs[at]?.ended ?? 0))];
-      return pairs.map((value, place) => (place % 2 === 0 ? (live?.places[at]?.[value] ?? 0) : value));
+      return pairs.map((value, place) => (place % 2 === 0 ? (live?.places[firstRow + value] ?? 0) : value));
     });
     for (const { id } of inputs) removeRecords(this.#access.tables.whole.columns, segmentPrefix(collection, id));
     const outputs = ended ? [this.store(ended)] : [];
@@ -144,8 +149,25 @@ export class ColumnWriter {
     this.#state.manifest = newToken();
   }
 
+  /** Moves the changes that wait into the next segment, after those of the stored tail. */
+  #encode(): { tail: Tail; segment: SegmentBuilder } {
+    let changes = this.#pending;
+    if (!this.#flushing) {
+      const stored = Array.from({ length: this.#state.tail }, (_, at) => readChange(this.#access, this.collection, at));
+      changes = [...stored, ...changes];
+      this.#flushing = { tail: new Tail(), segment: new SegmentBuilder(this.collection, this.manifest.columns) };
+    }
+    const { tail, segment } = this.#flushing;
+    for (const change of changes) {
+      if (change.cells) segment.add(tail.starts.length, change.cells);
+      tail.add(change);
+    }
+    this.#pending = [];
+    return this.#flushing;
+  }
+
   #reaches(rows: number, bytes: number): boolean {
-    return this.#state.tail + this.#pending.length >= rows || this.#state.tailBytes + this.#pendingBytes >= bytes;
+    return this.#state.tail + this.#count >= rows || this.#state.tailBytes + this.#bytes >= bytes;
   }
 
   #mergeIfOverrun(): void {

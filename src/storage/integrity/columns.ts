@@ -5,9 +5,10 @@ import { TS } from "../../model/model.js";
 import { quote, SortieError } from "../../values/errors.js";
 import { integerKey, type Key, keyEnd } from "../../values/keys.js";
 import { UNICODE_VERSION } from "../../values/text.js";
+import type { Cell } from "../columns/builder.js";
 import { ColumnCache } from "../columns/cache.js";
-import type { Cell, Column } from "../columns/column.js";
-import { LIVE, type RowVersion } from "../columns/draft.js";
+import type { Column } from "../columns/column.js";
+import { LIVE } from "../columns/draft.js";
 import type { Manifest } from "../columns/manifest.js";
 import { damagedColumn, manifestKey, REINDEX, readObject, tailPrefix } from "../columns/records.js";
 import { CachedSegment, StoredSegment } from "../columns/segment.js";
@@ -28,6 +29,13 @@ export function* checkColumns(snapshot: Snapshot, collection: Collection): Itera
   }
 }
 
+/** A row of a segment or of the tail. Its first cell is the key of its id. */
+interface RowVersion {
+  readonly cells: readonly Cell[];
+  readonly start: number;
+  readonly end: number;
+}
+
 function* flawsOf(snapshot: Snapshot, collection: Collection): Iterable<string> {
   // Nothing is taken from this process's cache, which may be older than the damage.
   const { context } = snapshot;
@@ -39,10 +47,14 @@ function* flawsOf(snapshot: Snapshot, collection: Collection): Iterable<string> 
   );
   const { tail: changes, changedAt, purged } = snapshot.stateOf(collection);
   const tail = new Tail();
-  tail.apply(
-    segments,
-    Array.from({ length: changes }, (_, at) => readChange(context, collection, at)),
-  );
+  const tailCells: (readonly Cell[])[] = [];
+  for (let at = 0; at < changes; at++) {
+    const change = readChange(context, collection, at);
+    tail.add(change);
+    if (change.cells) tailCells.push(change.cells);
+  }
+  tail.resolve(segments);
+  const tailRows = tailCells.map((cells, row) => ({ cells, start: tail.starts[row] ?? 0, end: tail.ends[row] ?? 0 }));
 
   // If each row agrees with its document, and rows last as long in all as versions do, none is missing.
   const lifetime = ({ start, end }: Pick<RowVersion, "start" | "end">): bigint =>
@@ -51,7 +63,7 @@ function* flawsOf(snapshot: Snapshot, collection: Collection): Iterable<string> 
   for (const version of documentVersions(snapshot, collection)) unaccounted += lifetime(version);
   for (const at of [...segments.keys(), segments.length]) {
     const segment = segments[at];
-    for (const row of segment ? rowsOf(segment, manifest, tail.ends[at] ?? []) : tail.rows) {
+    for (const row of segment ? rowsOf(segment, manifest, tail.storedEnds[at] ?? []) : tailRows) {
       unaccounted -= lifetime(row);
       yield* compareRow(snapshot, collection, manifest, row);
     }

@@ -5,11 +5,10 @@ import { keysAt } from "../../model/paths.js";
 import { END, type Key } from "../../values/keys.js";
 import { UNICODE_VERSION } from "../../values/text.js";
 import { entriesOf } from "../btree/entries.js";
-import { ColumnBuilder } from "../columns/column.js";
-import { columnRecords } from "../columns/draft.js";
+import { ColumnBuilder } from "../columns/builder.js";
+import { columnRecords, complete } from "../columns/draft.js";
 import type { Manifest } from "../columns/manifest.js";
 import { ID_COLUMN, missingColumns } from "../columns/manifest.js";
-import { complete } from "../columns/merge.js";
 import type { ColumnRecord } from "../columns/records.js";
 import type { StoredSegment } from "../columns/segment.js";
 import type { Commit } from "../mvcc/commit.js";
@@ -71,14 +70,14 @@ function* buildColumns(snapshot: Snapshot, manifest: Manifest, segment: StoredSe
   const ids = segment.column(ID_COLUMN, "id");
   for (let row = 0; row < info.rows; row++) {
     const document = snapshot.document(collection, ids.key(ids.codes[row] ?? 0)) ?? [];
-    for (const { path, builder } of builds) for (const key of keysAt(document, path)) builder.add(row, key);
+    for (const { path, builder } of builds) builder.add(row, keysAt(document, path));
     if (row % DOCUMENTS_IN_A_STEP === 0) yield;
   }
   const built: { number: number; bytes: number; records: ColumnRecord[] }[] = [];
   for (const { number, path, builder } of builds) {
     yield;
     const records = columnRecords(segment.cached.prefix, number, builder.build(info.rows, path.many));
-    built.push({ number, bytes: builder.bytes, records });
+    built.push({ number, bytes: builder.bytes(), records });
   }
 
   return installer(collection, (writer) => {

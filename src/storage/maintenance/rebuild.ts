@@ -1,10 +1,10 @@
 /** Makes a collection's columns anew from its documents and their history. It reads nothing of the old ones. */
 import { describePart } from "../../model/indexes.js";
 import type { Collection } from "../../model/model.js";
-import { bytesOf, draftsOf, type RowVersion } from "../columns/draft.js";
+import { complete, draftsIn, type Lifetimes, SegmentBuilder } from "../columns/draft.js";
 import { ID_COLUMN, type SegmentInfo } from "../columns/manifest.js";
 import { removeRecords } from "../columns/records.js";
-import { cellsOf } from "../columns/tail.js";
+import { bytesOf, cellsOf } from "../columns/tail.js";
 import type { Commit } from "../mvcc/commit.js";
 import { unpackDocument } from "../mvcc/records.js";
 import { NO_COLUMNS } from "../mvcc/state.js";
@@ -28,18 +28,27 @@ export function rebuildColumns(commit: Commit, collection: Collection, onProgres
     readyAt: 0,
   }));
   const segments: SegmentInfo[] = [];
-  let [rows, bytes, done]: [RowVersion[], number, number] = [[], 0, 0];
+  const open = (): Lifetimes & { builder: SegmentBuilder; bytes: number } => ({
+    builder: new SegmentBuilder(collection, columns),
+    starts: [],
+    ends: [],
+    bytes: 0,
+  });
+  let [rows, done] = [open(), 0];
   const write = (): void => {
-    for (const draft of draftsOf(collection, columns, rows)) segments.push(writer.store(draft));
-    done += rows.length;
-    [rows, bytes] = [[], 0];
+    for (const draft of draftsIn(complete(rows.builder.finish(rows)))) segments.push(writer.store(draft));
+    done += rows.starts.length;
+    rows = open();
     onProgress?.({ step: `Indexing ${collection.name}`, share: done / (state.count || 1) });
   };
   for (const versions of [liveVersions(snapshot, "documents", prefix), pastVersions(snapshot, prefix)]) {
     for (const { key, value, start, end } of versions) {
       const cells = cellsOf(collection, key, unpackDocument(collection, key, value));
-      bytes += bytesOf(cells);
-      if (rows.push({ cells, start, end }) === segmentRows || bytes >= segmentBytes) write();
+      rows.builder.add(rows.starts.length, cells);
+      rows.starts.push(start);
+      rows.ends.push(end);
+      rows.bytes += bytesOf(cells);
+      if (rows.starts.length === segmentRows || rows.bytes >= segmentBytes) write();
     }
     write();
   }

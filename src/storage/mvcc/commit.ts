@@ -4,7 +4,7 @@ import { idKey, integerKey, type Key } from "../../values/keys.js";
 import { UNICODE_VERSION } from "../../values/text.js";
 import { entriesOf } from "../btree/entries.js";
 import { Sorter } from "../btree/sorter.js";
-import type { Cell } from "../columns/column.js";
+import type { Cell } from "../columns/builder.js";
 import { cellsOf, countMissing } from "../columns/tail.js";
 import { ColumnWriter } from "../columns/writer.js";
 import { Appender } from "../lmdb/appender.js";
