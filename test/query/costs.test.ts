@@ -11,49 +11,50 @@ beforeAll(async () => {
 
 const costOf = (args, fields) => db.cost(`{ products(first: 20, ${args}) { ${fields} } }`);
 
-async function expectAtMost(entries, documents, args, fields) {
-  const { indexReads, documentReads } = await costOf(args, fields);
-  expect(indexReads).toBeLessThanOrEqual(entries);
+/** The entries of B-trees and the values of columns. */
+const valuesIn = ({ indexReads, columnReads }) => indexReads + columnReads;
+
+async function expectAtMost(values, documents, args, fields) {
+  const { documentReads, ...cost } = await costOf(args, fields);
+  expect(valuesIn(cost)).toBeLessThanOrEqual(values);
   expect(documentReads).toBeLessThanOrEqual(documents);
 }
 
 describe("a page of 20 reads at most", () => {
   test.each([
-    [21, 20, "orderBy: {price: ASC}"],
-    [80, 20, "orderBy: {price: DESC}"],
-    [50, 20, "orderBy: {rating: ASC_NULLS_FIRST}"],
-    [80, 20, "where: {price: {gte: 500, lt: 900}}, orderBy: {price: DESC}"],
-    [80, 20, "where: {categoryId: {eq: 3}}, orderBy: [{price: ASC}, {name: DESC}]"],
-    [900, 20, 'where: {maker: {in: ["Maker 1", "Maker 2", "Maker 3"]}}'],
-    [900, 20, "where: {categoryId: {in: [1, 2, 3]}}, orderBy: {price: DESC}"],
-    [700, 20, 'where: {or: [{maker: {eq: "Maker 1"}}, {tags: {has: "tag 3"}}]}'],
-    [1200, 15, 'where: {maker: {eq: "Maker 1"}, categoryId: {eq: 3}}, orderBy: {stock: ASC}'],
-    [80, 20, 'where: {category: {name: {eq: "Category Z"}}}, orderBy: {price: DESC}'],
-    [30, 10, 'where: {supplier: {name: {eq: "Supplier 7"}}}, orderBy: {price: DESC}'],
-    [150, 150, 'where: {price: {eq: 5}, supplier: {country: {eq: "Chile"}}}'],
-    [80, 20, "orderBy: [{category: {name: ASC}}, {price: DESC}]"],
-    [80, 20, "orderBy: {supplier: {name: DESC}}"],
-    [3050, 20, "orderBy: {price: ASC}, offset: 3000"],
-  ])("%i entries and %i documents with %s", (entries, documents, args) =>
-    expectAtMost(entries, documents, args, FETCHED),
-  );
+    [600, 20, "orderBy: {price: ASC}"],
+    [600, 20, "orderBy: {price: DESC}"],
+    [800, 20, "orderBy: {rating: ASC_NULLS_FIRST}"],
+    [800, 20, "where: {price: {gte: 500, lt: 900}}, orderBy: {price: DESC}"],
+    [1600, 20, "where: {categoryId: {eq: 3}}, orderBy: [{price: ASC}, {name: DESC}]"],
+    [3500, 20, 'where: {maker: {in: ["Maker 1", "Maker 2", "Maker 3"]}}'],
+    [2400, 20, "where: {categoryId: {in: [1, 2, 3]}}, orderBy: {price: DESC}"],
+    [3000, 20, 'where: {or: [{maker: {eq: "Maker 1"}}, {tags: {has: "tag 3"}}]}'],
+    [500, 6, 'where: {maker: {eq: "Maker 1"}, categoryId: {eq: 3}}, orderBy: {stock: ASC}'],
+    [1800, 20, 'where: {category: {name: {eq: "Category Z"}}}, orderBy: {price: DESC}'],
+    [100, 4, 'where: {supplier: {name: {eq: "Supplier 7"}}}, orderBy: {price: DESC}'],
+    [100, 6, 'where: {price: {eq: 5}, supplier: {country: {eq: "Chile"}}}'],
+    [3500, 21, "orderBy: [{category: {name: ASC}}, {price: DESC}]"],
+    [700, 25, "orderBy: {supplier: {name: DESC}}"],
+    [7 * COUNT, 20, "orderBy: {price: ASC}, offset: 3000"],
+  ])("%i values and %i documents with %s", (values, documents, args) => expectAtMost(values, documents, args, FETCHED));
 });
 
 describe("no document is read, and at most", () => {
   test.each([
     [0, "", "totalCount"],
-    [350, "where: {price: {lt: 100}}", "totalCount"],
-    [900, 'where: {maker: {eq: "Maker 1"}, rating: {eq: 3}}', "totalCount"],
-    [200, "distinct: maker", "totalCount"],
-    [100, "distinct: maker", "nodes { maker }"],
-    [50, "", "groups(by: rating) { nodes { key { rating } } }"],
-    [900, "", "groups(by: maker, first: 5) { nodes { key { maker } count } }"],
-    [3, "", "aggregate { count min { price } max { price name } }"],
-    [COUNT, "", "aggregate { sum { price } avg { price } }"],
-    [25, "orderBy: {name: ASC}", "edges { cursor node { id name } }"],
-    [80, "where: {categoryId: {eq: 3}}, orderBy: [{price: DESC}, {name: ASC}]", "nodes { id categoryId price name }"],
+    [16, "where: {price: {lt: 100}}", "totalCount"],
+    [500, 'where: {maker: {eq: "Maker 1"}, rating: {eq: 3}}', "totalCount"],
+    [2 * COUNT, "distinct: maker", "totalCount"],
+    [3 * COUNT, "distinct: maker", "nodes { maker }"],
+    [2 * COUNT, "", "groups(by: rating) { nodes { key { rating } } }"],
+    [2 * COUNT, "", "groups(by: maker, first: 5) { nodes { key { maker } count } }"],
+    [150, "", "aggregate { count min { price } max { price name } }"],
+    [3 * COUNT, "", "aggregate { sum { price } avg { price } }"],
+    [150, "orderBy: {name: ASC}", "edges { cursor node { id name } }"],
+    [1600, "where: {categoryId: {eq: 3}}, orderBy: [{price: DESC}, {name: ASC}]", "nodes { id categoryId price name }"],
     [0, "orderBy: {stock: ASC}", "readAt"],
-  ])("%i entries with (%s) { %s }", (entries, args, fields) => expectAtMost(entries, 0, args, fields));
+  ])("%i values with (%s) { %s }", (values, args, fields) => expectAtMost(values, 0, args, fields));
 });
 
 describe.each([
@@ -73,11 +74,11 @@ describe.each([
   });
 
   test("a page costs about what the first did", async () => {
-    const { indexReads, documentReads } = await costOf(args, FETCHED);
-    await expectAtMost(2 * indexReads + 50, documentReads + 20, deep, FETCHED);
+    const first = await costOf(args, FETCHED);
+    await expectAtMost(valuesIn(first) + COUNT / 4, first.documentReads + 2, deep, FETCHED);
   });
 
-  test("hasPreviousPage does not scan", () => expectAtMost(200, 2, deep, "pageInfo { hasPreviousPage }"));
+  test("hasPreviousPage does not scan", () => expectAtMost(50, 2, deep, "pageInfo { hasPreviousPage }"));
 });
 
 test("hasPreviousPage does not scan when the cursor's document no longer matches", async () => {
@@ -86,7 +87,7 @@ test("hasPreviousPage does not scan when the cursor's document no longer matches
     `{ products(${args}, where: {rating: {eq: 1}}, offset: 900) { pageInfo { endCursor } } }`,
   );
   const after = `orderBy: {name: ASC}, where: {rating: {eq: 2}}, after: "${pageInfo.endCursor}"`;
-  await expectAtMost(600, 1, after, "pageInfo { hasPreviousPage }");
+  await expectAtMost(50, 0, after, "pageInfo { hasPreviousPage }");
 });
 
 describe("no target of a join is fetched twice", () => {
@@ -103,15 +104,14 @@ describe("no target of a join is fetched twice", () => {
   test("by a filter, an order and the result, in a scan", async () => {
     const args = 'where: {supplier: {country: {ne: "Chile"}}}, orderBy: [{stock: ASC}, {supplier: {country: ASC}}]';
     const { documentReads } = await costOf(args, "nodes { supplier { name country } }");
-    // Once the far side has ended, the scan starts again on the products that it leads to.
     expect(documentReads).toBeLessThanOrEqual(COUNT + COUNT / 5);
   });
 });
 
-test("each parent's page costs a page, however many children it has", async () => {
+test("the pages of all parents take a few passes over the children, and no document", async () => {
   const cost = await db.cost(
     "{ categories { nodes { products(first: 3, orderBy: {price: DESC}) { nodes { name } } } } }",
   );
-  expect(cost.indexReads).toBeLessThanOrEqual(20 * CATEGORIES);
+  expect(valuesIn(cost)).toBeLessThanOrEqual(COUNT * 3);
   expect(cost.documentReads).toBe(0);
 });
