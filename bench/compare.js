@@ -58,7 +58,7 @@ async function requireSameAnswers(workload) {
 }
 
 /** Both sides get the same requests. Each first warms up, since both take seconds to be compiled. */
-async function race(workload, options) {
+async function race(workload, options, times = rounds) {
   const variables = draw(workload, options.connections > 1 ? 50_000 : 2000);
   const runs = (settings) =>
     sides.map(
@@ -66,8 +66,8 @@ async function race(workload, options) {
         () =>
           load(url, workload[side], variables, settings),
     );
-  await alternate(1, runs({ ...options, seconds: 3 * options.seconds }));
-  const [a, b] = await alternate(rounds, runs(options));
+  await alternate(1, runs({ ...options, seconds: Math.min(3 * options.seconds, 9) }));
+  const [a, b] = await alternate(times, runs(options));
   const gain = options.connections > 1 ? (at) => a[at].rate / b[at].rate : (at) => b[at].median / a[at].median;
   const middle = (results) =>
     Object.fromEntries(["rate", "median", "p99"].map((key) => [key, median(results.map((result) => result[key]))]));
@@ -93,7 +93,8 @@ for (const [at, sort] of SORTS.entries()) {
 }
 await postgres.sql("checkpoint");
 await requireSameAnswers(CREATE);
-throughput.push(await race(CREATE, MANY));
+// A minute is long enough for flushes, merges and PostgreSQL's own upkeep to count.
+throughput.push(await race(CREATE, { ...MANY, seconds: Math.min(12 * rounds, 60) }, 2));
 await Promise.all([ours.stop(), peer.stop()]);
 await postgres.stop();
 

@@ -14,6 +14,7 @@ import { duckWith, postgresWith } from "./peer/sql.js";
 const [count = 1_000_000, rounds = 3] = process.argv.slice(2).map(Number);
 const KINDS = Object.keys(TARGETS);
 const QUESTIONS = 40;
+const WARM_UP = 10;
 const UPDATES_IN_A_COMMIT = 20;
 const random = seeded(5);
 const draw = questionsOf(random, count);
@@ -31,7 +32,7 @@ const theirs = (peer) => async (question) => {
 };
 
 /** Compares the answers, and then times the sides in turn. Resolves to each kind's times on each side. */
-async function race(name, sides, { compare = true } = {}) {
+async function race(name, sides, { compare = true, compiled = sides } = {}) {
   const results = {};
   for (const kind of KINDS) {
     for (const question of asked[kind]) {
@@ -39,6 +40,10 @@ async function race(name, sides, { compare = true } = {}) {
       for (const side of sides) answers.push(valuesOf(await side(question)));
       if (compare) for (const other of answers.slice(1)) deepStrictEqual(answers[0], other, JSON.stringify(question));
     }
+  }
+  // V8 takes a few thousand requests to compile a server.
+  for (let round = 0; round < WARM_UP; round++) {
+    for (const side of compiled) await timeEach(Object.values(asked).flat(), side);
   }
   for (const kind of KINDS) {
     const runs = await alternate(
@@ -70,7 +75,7 @@ async function updateATenth() {
   );
 }
 
-const fresh = await race("as loaded", [ours(), ...peers.map(theirs)]);
+const fresh = await race("as loaded", [ours(), ...peers.map(theirs)], { compiled: [ours()] });
 const { readAt } = (await post(server.url, "{ flights { readAt } }")).flights;
 
 // The machine's speed drifts, so each later state is timed beside a second server whose data has not changed.

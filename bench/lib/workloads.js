@@ -32,7 +32,7 @@ export const CREATE = {
 const snake = (name) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 
 /** `order` is field names, with a "-" before those that descend. */
-export function sortBy(order, filtered = false) {
+function sortBy(order, filtered = false) {
   const terms = order
     .split(" ")
     .map((term) => ({ field: term.replace("-", ""), direction: term.startsWith("-") ? "DESC" : "ASC" }));

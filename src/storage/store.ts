@@ -12,6 +12,7 @@ import type { Tables } from "./lmdb/tables.js";
 import type { OnProgress } from "./maintenance/rebuild.js";
 import { digestOf, NO_MODEL, readCatalog } from "./mvcc/catalog.js";
 import { Commit } from "./mvcc/commit.js";
+import { DecodedDocuments } from "./mvcc/decoded.js";
 import { Snapshot } from "./mvcc/snapshot.js";
 import { Cost, parseState, STATE_KEY, type State } from "./mvcc/state.js";
 
@@ -33,6 +34,7 @@ export class Store {
   /** The last state and catalog that were read. Most reads find the same again. */
   #state: { json: string; parsed: State } | undefined;
   #catalog = { digest: "", model: NO_MODEL };
+  readonly #decoded = new DecodedDocuments();
   readonly #open = new Set<Snapshot>();
 
   /** Opens the database, and upgrades it if it has an older format. */
@@ -69,8 +71,18 @@ export class Store {
         this.#open.delete(snapshot);
         transaction.done();
       };
-      const { views } = this;
-      const snapshot = new Snapshot({ tables, transaction, model, state, cost, views, released: false, onRelease });
+      const [views, decoded] = [this.views, this.#decoded];
+      const snapshot = new Snapshot({
+        tables,
+        transaction,
+        model,
+        state,
+        cost,
+        views,
+        decoded,
+        released: false,
+        onRelease,
+      });
       this.#open.add(snapshot);
       return snapshot;
     } catch (error) {

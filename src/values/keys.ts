@@ -193,5 +193,7 @@ export function keyIn(bytes: Buffer, start: number, end: number): Key {
   if (end - start > 12) return bytes.toString("latin1", start, end);
   const four = (at: number): Key =>
     String.fromCharCode(bytes[at] ?? 0, bytes[at + 1] ?? 0, bytes[at + 2] ?? 0, bytes[at + 3] ?? 0);
-  return (four(start) + four(start + 4) + (end - start > 8 ? four(start + 8) : "")).slice(0, end - start);
+  let key = four(start);
+  for (let at = start + 4; at < end; at += 4) key += four(at);
+  return key.slice(0, end - start);
 }

@@ -5,6 +5,8 @@ import { fold } from "./text.js";
 /** The first byte of such a key. */
 export const TEXT = "\x06";
 
+const PRINTABLE = /^[ -~]*$/;
+
 function capitalized(word: Key): Key {
   const first = word.charCodeAt(0);
   return first >= 0x61 && first <= 0x7a ? String.fromCharCode(first - 0x20) + word.slice(1) : word;
@@ -26,8 +28,9 @@ const SPELLINGS: readonly ((folded: Key) => Key)[] = [
 export const SPELLING = { lower: 7, sentence: 5, title: 3, upper: 1 } as const;
 
 export function textKey(text: string): Key {
-  const folded = encodeText(fold(text));
-  const own = encodeText(text);
+  const isPrintable = PRINTABLE.test(text);
+  const folded = isPrintable ? text.toLowerCase() : encodeText(fold(text));
+  const own = isPrintable ? text : encodeText(text);
   let rank = 2 * SPELLINGS.length;
   for (const spell of SPELLINGS) {
     const usual = spell(folded);
@@ -47,8 +50,6 @@ export function textOf(key: Key): string {
 export function textEnd(bytes: Key, start: number): number {
   return bytes.indexOf("\0", start + 1) + 1 || Number.POSITIVE_INFINITY;
 }
-
-const PRINTABLE = /^[ -~]*$/;
 
 /** UTF-8, whose bytes sort as code points do, with the bytes 0 and 1 escaped so that a 0 can end it. */
 export function encodeText(text: string): Key {

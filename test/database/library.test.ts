@@ -196,3 +196,19 @@ test("one process can open a database twice, and close either", async () => {
   await write((own) => own.create({ id: "3", name: "p3" }));
   expect(idsOf(await products.page())).toEqual(["2", "3"]);
 });
+
+test("a small collection is read as it now is, and a JSON value that one reader changes is not the next one's", async () => {
+  const folder = folderWith({ "schema.graphql": "type A @collection { n: Int }  type B @collection { json: JSON }" });
+  const options = { schema: join(folder, "schema.graphql"), path: join(folder, "db") };
+  const [db, other] = [await openDatabase(options), await openDatabase(options)];
+  atEnd(db.close);
+  atEnd(other.close);
+  await db.transaction((tx) => tx.collection("A").create({ id: 1, n: 1 }));
+  await db.transaction((tx) => tx.collection("B").create({ id: 1, json: { n: 1 } }));
+
+  expect((await db.collection("A").get(1)).n).toBe(1);
+  await other.transaction((tx) => tx.collection("A").update(1, { set: { n: 2 } }));
+  expect((await db.collection("A").get(1)).n).toBe(2);
+  (await db.collection("B").get(1)).json.n = 2;
+  expect((await db.collection("B").get(1)).json).toEqual({ n: 1 });
+});

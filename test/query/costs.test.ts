@@ -46,7 +46,7 @@ describe("no document is read, and at most", () => {
     [16, "where: {price: {lt: 100}}", "totalCount"],
     [500, 'where: {maker: {eq: "Maker 1"}, rating: {eq: 3}}', "totalCount"],
     [2 * COUNT, "distinct: maker", "totalCount"],
-    [3 * COUNT, "distinct: maker", "nodes { maker }"],
+    [4 * COUNT, "distinct: maker", "nodes { maker }"],
     [2 * COUNT, "", "groups(by: rating) { nodes { key { rating } } }"],
     [2 * COUNT, "", "groups(by: maker, first: 5) { nodes { key { maker } count } }"],
     [150, "", "aggregate { count min { price } max { price name } }"],

@@ -44,7 +44,7 @@ test("a dictionary sorts its keys, gives back its keys, and finds the place of a
     for (const key of [
       sought,
       sought.slice(0, -1),
-      ...keys.slice(0, 3),
+      ...keys.slice(0, 3).flatMap((first) => [first, `${first}\0`]),
       ...keys.slice(-1).map((last) => `${last}\xff`),
     ]) {
       const below = keys.filter((other) => other < key).length;
@@ -187,4 +187,12 @@ test("an index that loses its B-tree and gains one again has no stale entries", 
   await purge(db);
   expect(recordsIn(db, "entries")).toHaveLength(1);
   expect(await idsBy(db, "where: {n: {eq: 2}}")).toEqual([1]);
+});
+
+test("a page by one field passes over ended rows without reading them", async () => {
+  const db = await open(3000, { sizes: { ...SMALL, segmentRows: 1000 } }, (id) => ({ id, n: id % 1000 }));
+  await db.ask("mutation { deleteRows(where: {n: {lt: 200}}) }");
+  expect(await idsBy(db, "orderBy: {n: ASC}, first: 4")).toEqual([200, 1200, 2200, 201]);
+  const { columnReads } = await db.cost("{ rows(orderBy: {n: ASC}, first: 4) { nodes { id } } }");
+  expect(columnReads).toBeLessThan(50);
 });

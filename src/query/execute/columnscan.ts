@@ -1,15 +1,13 @@
 /** Gives the rows of a scan in a query's order, by passes that each find the next k. */
 import { ALWAYS, type Filter } from "../parse/filter.js";
-import { compareByTerm } from "../parse/order.js";
 import type { Query } from "../plan/query.js";
 import { termsOnColumns } from "../plan/residual.js";
-import { Pruner } from "../vector/prune.js";
 import type { Scan } from "../vector/scan.js";
-import { firstKeyOf } from "../vector/stretches.js";
 import { evaluate } from "./evaluate.js";
 import type { Rows } from "./row.js";
-import { type Placed, TopK } from "./sorting.js";
-import { BATCH, NO_ROWS, type Task } from "./tasks.js";
+import type { Placed } from "./sorting.js";
+import { BATCH, type Task } from "./tasks.js";
+import { topK } from "./topk.js";
 
 /** The most rows that one pass keeps. */
 const MAX_PASS = 2 ** 17;
@@ -73,40 +71,4 @@ function* passing(placed: readonly Placed[], filter: Filter): Task<Placed[]> {
     ),
   );
   return placed.filter(({ row }) => passed.has(row));
-}
-
-/**
- * The first `want` rows by columns alone, or if `testsFirst` the first that match. The most promising
- * segment comes first, and the k-th row so far bounds each later one as a cursor would.
- */
-function* topK(scan: Scan, query: Query, terms: number, testsFirst: boolean): Task<readonly Placed[]> {
-  const { order, start, want } = query;
-  const top = new TopK(query);
-  const [term] = order;
-  const isZoned = term !== undefined && terms > 0 && term.via.length === 0;
-  const visits = scan.segments.map((segment) => ({
-    segment,
-    first: isZoned ? firstKeyOf(segment.column(term.path), term) : "",
-  }));
-  if (isZoned) visits.sort((a, b) => compareByTerm(term, a.first, b.first));
-
-  const pruned = order.slice(0, terms);
-  for (const [at, { segment, first }] of visits.entries()) {
-    const bound = top.bound?.position;
-    const last = bound?.[0];
-    if (isZoned && last !== undefined && compareByTerm(term, first, last) > 0) break;
-    if (at % 8 === 7) yield NO_ROWS;
-    const predicate = yield* segment.predicate();
-    if (predicate.size === 0) continue;
-    const pruner = new Pruner(segment, pruned);
-    yield* pruner.take(predicate, 0, testsFirst ? segment.size : want, start, bound);
-    for (const rows of pruner.found) {
-      for (const batch of segment.batches(rows, testsFirst ? scan.residual : ALWAYS)) {
-        for (const row of batch) top.add(row);
-        if (testsFirst || batch.length === BATCH) yield NO_ROWS;
-      }
-    }
-    top.tighten();
-  }
-  return top.sorted();
 }

@@ -118,8 +118,9 @@ export class TopK {
   }
 
   /** Brings the bound up to date, if there are enough rows for one. */
-  tighten(): void {
+  tighten(): Placed | undefined {
     if (this.#held.length >= this.#query.want) this.sorted();
+    return this.bound;
   }
 
   sorted(): readonly Placed[] {

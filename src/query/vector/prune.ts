@@ -58,12 +58,9 @@ export class Pruner {
     const own: Predicate = step
       ? { kind: "codes", column, runs: [0, column.size], size: column.postings.length }
       : predicate;
-    const [least, most] = hullOf(own, column);
     let found = 0;
-    for (const stretch of stretchesOf(column, term, start?.position[level], bound?.[level])) {
-      const { isStart, isBound } = stretch;
-      const [low, high] = [Math.max(stretch.low, least), Math.min(stretch.high, most)];
-      if (low >= high) continue;
+    for (const stretch of stretchesOf(column, term, own, start?.position[level], bound?.[level])) {
+      const { low, high, isStart, isBound } = stretch;
       if (isStart || isBound) {
         const tie = segment.and([own, segment.ofCodes(column, [low, high])]);
         found += yield* this.take(
@@ -73,7 +70,7 @@ export class Pruner {
           isStart ? start : undefined,
           isBound ? bound : undefined,
         );
-      } else found += yield* this.#takeSlices(own, level, want - found, column, { low, high }, term.descending);
+      } else found += yield* this.#takeSlices(own, level, want - found, column, stretch, term.descending);
       if (found >= want) break;
     }
     return found;
@@ -84,7 +81,7 @@ export class Pruner {
     level: number,
     want: number,
     column: Column,
-    { low, high }: Pick<Stretch, "low" | "high">,
+    { low, high }: Stretch,
     descending: boolean,
   ): Task<number> {
     const segment = this.#segment;
@@ -139,16 +136,6 @@ export class Pruner {
     const codes = translate(rows, references.codes, table);
     return new MemoryColumn(dictionary, codes, sortByCode(rows, codes, size), starts);
   }
-}
-
-/** The codes that a predicate's own conditions on `column` leave: the first, and the one after the last. */
-function hullOf(predicate: Predicate, column: Column): [number, number] {
-  let [low, high] = [0, column.size];
-  for (const part of predicate.kind === "and" ? predicate.parts : [predicate]) {
-    if (part.kind !== "codes" || part.column !== column) continue;
-    [low, high] = [Math.max(low, part.runs[0] ?? 0), Math.min(high, part.runs.at(-1) ?? 0)];
-  }
-  return [low, high];
 }
 
 /** The first codes of a stretch that have up to `size` rows, and at least one code. */

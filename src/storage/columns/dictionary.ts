@@ -1,6 +1,6 @@
 /** The distinct keys of a column in one segment, in order. A key's place among them is its code. */
 
-import { type Key, keyIn } from "../../values/keys.js";
+import { type Key, keyEnd, keyIn } from "../../values/keys.js";
 import { TEXT } from "../../values/textkeys.js";
 import type { KeyBytes } from "./radix.js";
 
@@ -8,7 +8,7 @@ import type { KeyBytes } from "./radix.js";
 const SMALL = { keys: 512, bytes: 16_384 };
 /** What a short string takes on the heap. */
 const STRING_BYTES = 40;
-/** The number of keys, the length of their common prefix, and the width of the rest, or 0 if it varies. */
+/** The number of keys, the length of their common prefix, and the width to which the rest is padded, or 0 for offsets. */
 const HEADER_WORDS = 3;
 
 /**
@@ -58,7 +58,8 @@ export class Dictionary {
   key(code: number): Key {
     const known = this.#strings?.[code];
     if (known !== undefined) return known;
-    const key = this.#prefix + keyIn(this.#suffixes, this.#startOf(code), this.#startOf(code + 1));
+    const stored = this.#prefix + keyIn(this.#suffixes, this.#startOf(code), this.#startOf(code + 1));
+    const key = this.#width > 0 ? stored.slice(0, keyEnd(stored, 0)) : stored;
     if (this.#strings) this.#strings[code] = key;
     return key;
   }
@@ -86,7 +87,8 @@ export class Dictionary {
       const difference = (this.#suffixes[own] ?? 0) - key.charCodeAt(at);
       if (difference !== 0) return difference < 0;
     }
-    return false;
+    // The last zeros may have been padding.
+    return key.endsWith("\0") && this.key(code) < key;
   }
 }
 
@@ -97,17 +99,18 @@ export function packKeys({ bytes, offsets }: KeyBytes, numbers: Uint32Array): Di
   const isText = first[0] === TEXT.charCodeAt(0);
   let shared = 0;
   while (!isText && shared < first.length && first[shared] === last[shared]) shared++;
-  let width = isText ? 0 : first.length - shared;
-  let textLength = shared;
+  let [widest, total] = [0, 0];
   for (let code = 0; code < numbers.length; code++) {
     const number = numbers[code] ?? 0;
     const length = (offsets[number + 1] ?? 0) - (offsets[number] ?? 0) - shared;
-    if (length !== width) width = 0;
-    textLength += length;
+    widest = Math.max(widest, length);
+    total += length;
   }
+  // Without offsets, a search touches half as much memory. Padding is used wherever it takes no more room than they do.
+  const width = !isText && (widest - 4) * numbers.length <= total ? widest : 0;
 
   const words = HEADER_WORDS + (width > 0 ? 0 : numbers.length + 1);
-  const buffer = new ArrayBuffer(4 * words + textLength);
+  const buffer = new ArrayBuffer(4 * words + shared + (width * numbers.length || total));
   const header = new Uint32Array(buffer, 0, words);
   header.set([numbers.length, shared, width]);
   new Uint8Array(buffer, 4 * words).set(first.subarray(0, shared));
@@ -117,6 +120,7 @@ export function packKeys({ bytes, offsets }: KeyBytes, numbers: Uint32Array): Di
     const to = offsets[number + 1] ?? 0;
     for (let at = (offsets[number] ?? 0) + shared; at < to; at++) suffixes[end++] = bytes[at] ?? 0;
     if (width === 0) header[HEADER_WORDS + 1 + code] = end;
+    else end = (code + 1) * width;
   }
   return new Dictionary(buffer);
 }

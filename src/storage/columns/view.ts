@@ -65,7 +65,7 @@ export class ColumnView {
   readonly manifest: Manifest;
   /** In the order of the manifest's segments. */
   readonly cached: readonly CachedSegment[];
-  readonly #visibilities: readonly Visibility[];
+  #visibilities: readonly Visibility[];
   #tail = new Tail();
   /** The changes that the tail has taken in. The last may be of a transaction that was then aborted. */
   #changes: MarkedChange[] = [];
@@ -124,13 +124,14 @@ export class ColumnView {
       this.#tail.resolve(stored);
     } catch (error) {
       [this.#tail, this.#changes, this.#chunks] = [new Tail(), [], []];
+      this.#visibilities = this.cached.map(() => new Visibility());
       throw error;
     }
     this.#changes.push(...changes);
-    const rows = this.#changes.map(({ cells }) => cells).filter((cells) => cells !== null);
-    for (let at = 0; at * CHUNK < rows.length; at++) {
-      if (this.#chunks[at]?.rows.length === Math.min(CHUNK, rows.length - at * CHUNK)) continue;
-      this.#chunks[at] = { rows: rows.slice(at * CHUNK, (at + 1) * CHUNK), columns: [] };
-    }
+    const rows = changes.flatMap(({ cells }) => (cells ? [cells] : []));
+    // Queries may hold the last chunk, so it is replaced and not changed.
+    if (rows.length > 0) rows.unshift(...(this.#chunks.pop()?.rows ?? []));
+    for (let at = 0; at < rows.length; at += CHUNK)
+      this.#chunks.push({ rows: rows.slice(at, at + CHUNK), columns: [] });
   }
 }

@@ -8,15 +8,19 @@ export interface RowSet {
   readonly flags: Uint8Array;
 }
 
-/** Undefined if `visit` adds no row. It may add one twice. */
-function collect(size: number, visit: (add: (row: number) => void) => void): RowSet | undefined {
-  const flags = new Uint8Array(size);
-  const rows: number[] = [];
+/** The rows of `known`, and those that `visit` adds, which it may do twice. Undefined if there is none. */
+function collect(size: number, visit: (add: (row: number) => void) => void, known?: RowSet): RowSet | undefined {
+  const flags = known?.flags.slice() ?? new Uint8Array(size);
+  const added: number[] = [];
   visit((row) => {
-    if (flags[row] === 0) rows.push(row);
+    if (flags[row] === 0) added.push(row);
     flags[row] = 1;
   });
-  return rows.length > 0 ? { rows: new Uint16Array(rows), flags } : undefined;
+  if (added.length === 0) return known;
+  const rows = new Uint16Array((known?.rows.length ?? 0) + added.length);
+  rows.set(known?.rows ?? []);
+  rows.set(added, rows.length - added.length);
+  return { rows, flags };
 }
 
 /** The hidden ones among `size` rows from `first` on, numbered from 0. */
@@ -46,9 +50,13 @@ export class Visibility {
     const { lastStart, lastEnd, ended } = segment.info;
     if (time >= lastStart && ended + tailEnds.length === 0) return undefined;
     if (time >= Math.max(lastStart, lastEnd, tailEnds.at(-1) ?? 0)) {
-      if (this.#present?.ends !== tailEnds.length) {
-        this.#present = { ends: tailEnds.length, hidden: this.#find(segment, tailEnds, time) };
-      }
+      this.#present ??= { ends: tailEnds.length, hidden: this.#find(segment, tailEnds, time) };
+      const { ends, hidden } = this.#present;
+      if (ends === tailEnds.length) return hidden;
+      const addLater = (add: (row: number) => void): void => {
+        for (let at = ends; at < tailEnds.length; at += 2) add(tailEnds[at] ?? 0);
+      };
+      this.#present = { ends: tailEnds.length, hidden: collect(segment.info.rows, addLater, hidden) };
       return this.#present.hidden;
     }
     if (this.#past?.time !== time) this.#past = { time, hidden: this.#find(segment, tailEnds, time) };

@@ -11,6 +11,7 @@ import type { ColumnViews } from "../columns/views.js";
 import type { ColumnWriter } from "../columns/writer.js";
 import type { Access, Table } from "../lmdb/tables.js";
 import { readFast, whileLive } from "../lmdb/tables.js";
+import { type DecodedDocuments, SMALL } from "./decoded.js";
 import { keysAsOf, valueAsOf } from "./history.js";
 import { requireIntact, unpackDocument } from "./records.js";
 import type { CollectionState, Cost, State } from "./state.js";
@@ -24,6 +25,8 @@ export interface TransactionContext extends Access {
   readonly views: ColumnViews;
   /** Only in a commit: its changes to columns, by the collection's number. */
   readonly writers?: Map<number, ColumnWriter>;
+  /** Only outside a commit. */
+  readonly decoded?: DecodedDocuments;
   readonly onRelease?: () => void;
 }
 
@@ -133,11 +136,19 @@ export class Snapshot {
   }
 
   document(collection: Collection, id: Key): Document | undefined {
-    const value = this.#value(collection, collection.primary, id);
-    if (!value) return undefined;
+    const kept = this.isPast(collection)
+      ? undefined
+      : this.liveContext().decoded?.of(collection, this.stateOf(collection));
+    let decoded = kept?.get(id);
+    if (!decoded) {
+      const value = this.#value(collection, collection.primary, id);
+      if (!value) return undefined;
+      decoded = { bytes: value.length, document: unpackDocument(collection, id, value) };
+      if (decoded.bytes <= SMALL.bytes) kept?.set(id, decoded);
+    }
     this.cost.documentReads++;
-    this.bytesRead += value.length;
-    return unpackDocument(collection, id, value);
+    this.bytesRead += decoded.bytes;
+    return decoded.document;
   }
 
   /** Every document, in id order. */
