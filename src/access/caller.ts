@@ -1,4 +1,4 @@
-/** Turns a caller and the schema's rules into filters, which the planner then treats as any other. */
+/** Turns a caller and the schema's rules into filters, which a query then treats as any other. */
 import type { Collection } from "../model/model.js";
 import { type Filter, NEVER, or } from "../query/parse/filter.js";
 import { readWhere } from "../query/parse/where.js";

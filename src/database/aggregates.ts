@@ -2,11 +2,9 @@
 
 import DataLoader from "dataloader";
 import type { Aggregate } from "../query/aggregate/accumulators.js";
-import type { Grouping } from "../query/aggregate/aggregates.js";
-import { aggregate } from "../query/aggregate/aggregates.js";
+import { aggregate, type Grouping } from "../query/aggregate/aggregates.js";
 import { isVectorized } from "../query/aggregate/blocks.js";
-import type { MaybePromise } from "../query/execute/tasks.js";
-import { andThen } from "../query/execute/tasks.js";
+import { andThen, type MaybePromise } from "../query/execute/tasks.js";
 import type { Value } from "../values/scalars.js";
 import type { Connection } from "./connection.js";
 

@@ -2,8 +2,7 @@
 
 import { type Collection, type Document, ID } from "../model/model.js";
 import { matches } from "../query/execute/evaluate.js";
-import type { Reader } from "../query/execute/row.js";
-import { Row } from "../query/execute/row.js";
+import { type Reader, Row } from "../query/execute/row.js";
 import type { Task } from "../query/execute/tasks.js";
 import { seal, unseal } from "../query/parse/cursor.js";
 import { and, type Filter } from "../query/parse/filter.js";

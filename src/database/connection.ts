@@ -3,14 +3,11 @@ import { hasRowsBehind, type Page, pageQuery, readPage } from "../query/execute/
 import type { Reader, Row } from "../query/execute/row.js";
 import { holderOf } from "../query/execute/sorting.js";
 import { andThen, type MaybePromise, type Task } from "../query/execute/tasks.js";
-import type { Explanation } from "../query/explain.js";
-import { explain } from "../query/explain.js";
+import { type Explanation, explain } from "../query/explain.js";
 import { cursorWriter } from "../query/parse/cursor.js";
-import type { Filter } from "../query/parse/filter.js";
-import { and } from "../query/parse/filter.js";
+import { and, type Filter } from "../query/parse/filter.js";
 import type { Arguments, Selection } from "../query/parse/selection.js";
-import type { Window } from "../query/parse/window.js";
-import { readWindow } from "../query/parse/window.js";
+import { readWindow, type Window } from "../query/parse/window.js";
 import { requireIndex } from "../query/plan/advice.js";
 import { restrict } from "../query/visible.js";
 import { placed, refuse, SortieError } from "../values/errors.js";

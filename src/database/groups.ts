@@ -1,5 +1,4 @@
-import type { Document, Path } from "../model/model.js";
-import { ID } from "../model/model.js";
+import { type Document, ID, type Path } from "../model/model.js";
 import type { Grouping } from "../query/aggregate/aggregates.js";
 import { readGroups } from "../query/aggregate/groups.js";
 import type { Page } from "../query/execute/page.js";
@@ -7,11 +6,9 @@ import { Row } from "../query/execute/row.js";
 import { andThen, type MaybePromise, type Task } from "../query/execute/tasks.js";
 import { readFieldNames, termOf } from "../query/parse/order.js";
 import type { Arguments, Selection } from "../query/parse/selection.js";
-import type { Window } from "../query/parse/window.js";
-import { readWindow } from "../query/parse/window.js";
+import { readWindow, type Window } from "../query/parse/window.js";
 import { refuse } from "../values/errors.js";
-import type { Key } from "../values/keys.js";
-import { canonicalValueOf, keyEnd } from "../values/keys.js";
+import { canonicalValueOf, type Key, keyEnd } from "../values/keys.js";
 import type { Value } from "../values/scalars.js";
 import { Connection, connect } from "./connection.js";
 

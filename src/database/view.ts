@@ -3,8 +3,7 @@
 import { parsePatch, printField, writableFields } from "../model/documents.js";
 import { type Field, type Route, type Shape, TS } from "../model/model.js";
 import { pathOf, routeOf, under, valueAt } from "../model/paths.js";
-import type { Reader } from "../query/execute/row.js";
-import { Row } from "../query/execute/row.js";
+import { type Reader, Row } from "../query/execute/row.js";
 import { quote, refuse, SortieError } from "../values/errors.js";
 import { isList, parseScalar, printScalar, scalar, type Value } from "../values/scalars.js";
 import { BudgetedReader } from "./session.js";

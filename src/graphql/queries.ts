@@ -1,8 +1,7 @@
 /** The fields of Query. */
 
 import { openConnection, readTime } from "../database/connection.js";
-import type { View } from "../database/view.js";
-import { documentView } from "../database/view.js";
+import { documentView, type View } from "../database/view.js";
 import type { Collection, NamedIndex, Path } from "../model/model.js";
 import { argumentName, lookupName, namedIndexNames } from "../model/names.js";
 import type { Reader, Row } from "../query/execute/row.js";

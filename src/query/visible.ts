@@ -3,11 +3,9 @@
 import type { Collection, Path } from "../model/model.js";
 import type { Key } from "../values/keys.js";
 import { matches } from "./execute/evaluate.js";
-import type { Reader } from "./execute/row.js";
-import { type Row, take } from "./execute/row.js";
+import { type Reader, type Row, take } from "./execute/row.js";
 import type { Task } from "./execute/tasks.js";
-import type { Filter } from "./parse/filter.js";
-import { ALWAYS, and, equals, mapConditions, related, some } from "./parse/filter.js";
+import { ALWAYS, and, equals, type Filter, mapConditions, related, some } from "./parse/filter.js";
 import { termOf } from "./parse/order.js";
 import type { Selection } from "./parse/selection.js";
 import { queryOf } from "./plan/query.js";

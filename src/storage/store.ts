@@ -4,8 +4,7 @@ import { messageOf, SortieError, unavailable } from "../values/errors.js";
 import { clock } from "../values/time.js";
 import { upgradeInPlace } from "./backup/upgrade.js";
 import { DEFAULT_CACHE_SIZE } from "./columns/cache.js";
-import type { Sizes } from "./columns/manifest.js";
-import { SIZES } from "./columns/manifest.js";
+import { SIZES, type Sizes } from "./columns/manifest.js";
 import { ColumnViews } from "./columns/views.js";
 import { FORMAT, formatOf, openFolder } from "./folder.js";
 import type { Tables } from "./lmdb/tables.js";
@@ -147,11 +146,12 @@ export class Store {
       upgradeInPlace(this.#tables, this.folder, this.views, onProgress);
     } catch (error) {
       const failure = asWriteFailure(error);
-      if (!(failure instanceof SortieError)) throw error;
-      throw unavailable(
-        `The database in ${this.folder} could not be upgraded to format ${FORMAT}. ${failure.message}`,
-        error,
-      );
+      // Format 1 has no checksums, so damage first shows when a document is decoded.
+      const reason =
+        failure instanceof SortieError
+          ? failure.message
+          : "Nothing was changed. It may be damaged: run sortiedb check with the release that wrote it.";
+      throw unavailable(`The database in ${this.folder} could not be upgraded to format ${FORMAT}. ${reason}`, error);
     }
   }
 

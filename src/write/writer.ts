@@ -1,8 +1,7 @@
 import { nameOf } from "../model/documents.js";
 import { type Collection, type Document, ID, TS } from "../model/model.js";
 import { matches } from "../query/execute/evaluate.js";
-import type { Reader } from "../query/execute/row.js";
-import { Row } from "../query/execute/row.js";
+import { type Reader, Row } from "../query/execute/row.js";
 import { matchingRows } from "../query/execute/select.js";
 import type { Task } from "../query/execute/tasks.js";
 import { conditionsOf, equals, type Filter } from "../query/parse/filter.js";

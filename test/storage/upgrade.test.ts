@@ -60,3 +60,15 @@ test("of several processes that start at once, one upgrades, and shows its progr
   const told = runs.map(({ output }) => output.stderr).filter(Boolean);
   expect(told).toEqual([expect.stringMatching(/^Upgrading the documents to format 2\n[\s\S]*Indexing Sample\n/)]);
 });
+
+test("a document that cannot be read stops the upgrade, with the way to find it", async () => {
+  const folder = oldFolder();
+  const root = open({ path: join(folder, "data.mdb"), noSubdir: true });
+  const documents = root.openDB("documents", { encoding: "binary", keyEncoding: "binary" });
+  const [{ key, value }] = documents.getRange({ limit: 1 });
+  documents.putSync(key, value.subarray(0, -2));
+  await root.close();
+  const before = await rawContentOf(folder);
+  await expect(Store.open(folder, { create: false })).rejects.toThrow(/could not be upgraded.*run sortiedb check/);
+  expect(await rawContentOf(folder)).toEqual(before);
+});

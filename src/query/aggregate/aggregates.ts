@@ -1,8 +1,7 @@
 /** Aggregates of a page of groups, in one pass over the selection. */
 
 import type { Path } from "../../model/model.js";
-import type { Key } from "../../values/keys.js";
-import { END } from "../../values/keys.js";
+import { END, type Key } from "../../values/keys.js";
 import { NOT_NULL } from "../../values/ranges.js";
 import type { Value } from "../../values/scalars.js";
 import { type Reader, take } from "../execute/row.js";

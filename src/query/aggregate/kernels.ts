@@ -1,8 +1,7 @@
 /** The loops of aggregates, on registers. What one returns is valid until the next call. */
 
 import { type Column, MAX_ROWS } from "../../storage/columns/column.js";
-import type { Vector } from "../vector/registers.js";
-import { load, run } from "../vector/registers.js";
+import { load, run, type Vector } from "../vector/registers.js";
 
 const ROWS = new Uint16Array(MAX_ROWS);
 const GROUPS = new Uint16Array(MAX_ROWS);

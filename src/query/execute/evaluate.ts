@@ -4,14 +4,12 @@ import type { Link } from "../../model/model.js";
 import { joinKey, valueAt } from "../../model/paths.js";
 import { type Key, NULL_KEY } from "../../values/keys.js";
 import { contains } from "../../values/ranges.js";
-import type { Value } from "../../values/scalars.js";
-import { isList } from "../../values/scalars.js";
+import { isList, type Value } from "../../values/scalars.js";
 import { fold } from "../../values/text.js";
 import { ALWAYS, and, equals, type Filter, type Related, type TextMatch } from "../parse/filter.js";
 import { termOf } from "../parse/order.js";
 import { queryOf } from "../plan/query.js";
-import type { Batch, Reader, Row } from "./row.js";
-import { take } from "./row.js";
+import { type Batch, type Reader, type Row, take } from "./row.js";
 import { NO_ROWS, type Task } from "./tasks.js";
 
 const TESTS_IN_A_STEP = 8;

@@ -8,8 +8,7 @@ import type { Query, Start } from "../plan/query.js";
 import { isOnColumns } from "../plan/residual.js";
 import { matches } from "./evaluate.js";
 import { skipByRank } from "./rank.js";
-import type { Reader, Row } from "./row.js";
-import { take } from "./row.js";
+import { type Reader, type Row, take } from "./row.js";
 import { compareRow, reaches } from "./sorting.js";
 import { NO_ROWS, type Task } from "./tasks.js";
 

@@ -9,8 +9,7 @@ import { idKey, idOfKey, type Key, keyOf, NULL_KEY, valueOfKey } from "../../val
 import type { Value } from "../../values/scalars.js";
 import type { Filter } from "../parse/filter.js";
 import type { Query } from "../plan/query.js";
-import type { Task } from "./tasks.js";
-import { NO_ROWS } from "./tasks.js";
+import { NO_ROWS, type Task } from "./tasks.js";
 
 /** One caller's view of one snapshot, with what has been learnt about it. A write calls for a new reader. */
 export interface Reader {

@@ -1,7 +1,6 @@
 /** Runs a query: on the B-tree that fits it exactly if there is one, and otherwise on columns. */
 import type { Collection } from "../../model/model.js";
-import type { Filter } from "../parse/filter.js";
-import { NEVER } from "../parse/filter.js";
+import { type Filter, NEVER } from "../parse/filter.js";
 import { termOf } from "../parse/order.js";
 import { planIndexScan } from "../plan/btree.js";
 import { type Query, queryOf, simplify } from "../plan/query.js";
@@ -11,8 +10,7 @@ import { openScan } from "../vector/semijoin.js";
 import { columnScan } from "./columnscan.js";
 import { indexScan } from "./indexscan.js";
 import { type Reader, type Rows, take } from "./row.js";
-import type { Task } from "./tasks.js";
-import { BATCH } from "./tasks.js";
+import { BATCH, type Task } from "./tasks.js";
 import { firstSliceOf, through } from "./through.js";
 
 /** The rows of a query, in order, for as long as they are taken. It knows nothing of who may read them. */

@@ -24,6 +24,7 @@ interface Part {
   readonly segment: SegmentScan;
   /** None of its rows has an earlier key for the first term. */
   first: Key;
+  /** Set once the part is one code. */
   cursor: CodeCursor | undefined;
 }
 
@@ -48,16 +49,8 @@ export function* topK(scan: Scan, query: Query, terms: number, testsFirst: boole
   }
 
   // The next part is the last.
-  const parts = scan.segments
-    .map(
-      (segment): Part => ({
-        segment,
-        first: term ? firstKeyOf(segment.column(term.path), term) : "",
-        cursor: undefined,
-      }),
-    )
-    .sort((a, b) => compare(a.first, b.first))
-    .reverse();
+  const parts = scan.segments.map((segment) => partOf(segment, term));
+  parts.sort((a, b) => compare(a.first, b.first)).reverse();
   for (let part = parts.pop(), steps = 1; part; part = parts.pop(), steps++) {
     const { segment, cursor } = part;
     const last = top.tighten()?.position[0];
@@ -80,14 +73,15 @@ export function* topK(scan: Scan, query: Query, terms: number, testsFirst: boole
     part.cursor = cursor ?? new CodeCursor(segment.column(term.path), term, predicate, start?.position[0], hidden);
     if (!part.cursor.advance()) continue;
     const first = part.cursor.column.key(part.cursor.code);
+    const place = partitionPoint(0, parts.length, (at) => compare(parts[at]?.first ?? "", first) > 0);
     part.first = first;
-    parts.splice(
-      partitionPoint(0, parts.length, (at) => compare(parts[at]?.first ?? "", first) > 0),
-      0,
-      part,
-    );
+    parts.splice(place, 0, part);
   }
   return top.sorted();
+}
+
+function partOf(segment: SegmentScan, term: Term | undefined): Part {
+  return { segment, first: term ? firstKeyOf(segment.column(term.path), term) : "", cursor: undefined };
 }
 
 function isOneRangeOf({ columns }: Scan, { path }: Term): boolean {

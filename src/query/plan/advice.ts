@@ -4,8 +4,7 @@ import { under } from "../../model/paths.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { SortieError } from "../../values/errors.js";
 import { onlyKey } from "../../values/ranges.js";
-import type { Within } from "../parse/filter.js";
-import { ALWAYS, conjunctsOf, disjunctsOf, type Filter, NEVER } from "../parse/filter.js";
+import { ALWAYS, conjunctsOf, disjunctsOf, type Filter, NEVER, type Within } from "../parse/filter.js";
 import type { Order, Term } from "../parse/order.js";
 
 export interface Outline {

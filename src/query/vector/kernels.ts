@@ -4,8 +4,7 @@
  */
 
 import { MAX_ROWS, NO_CODE } from "../../storage/columns/column.js";
-import type { Vector } from "./registers.js";
-import { BLOCK_SPEEDUP, load, run } from "./registers.js";
+import { BLOCK_SPEEDUP, load, run, type Vector } from "./registers.js";
 
 const ROWS = new Uint16Array(MAX_ROWS + 1);
 const CODES = new Uint16Array(MAX_ROWS);

@@ -8,8 +8,7 @@ import type { Cost } from "../../storage/mvcc/state.js";
 import { NO_ROWS, type Task } from "../execute/tasks.js";
 import { otherCodes } from "./codes.js";
 import { flagsOf, keepFlagged, keepListed, keepRange, postingsOf, tableOf, union, without } from "./kernels.js";
-import type { Vector } from "./registers.js";
-import { NO_VECTOR } from "./registers.js";
+import { NO_VECTOR, type Vector } from "./registers.js";
 
 /** `size` is how many rows pass: exactly for codes and for rows, and otherwise at most. */
 export type Predicate = {

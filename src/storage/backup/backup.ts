@@ -15,8 +15,7 @@ import { recordsOf } from "../mvcc/scan.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import type { Store } from "../store.js";
 import { type ArchivedRecord, readArchive, writeArchive } from "./archive.js";
-import type { RecordUpgrade } from "./upgrade.js";
-import { finishUpgrade, recordUpgradeOf } from "./upgrade.js";
+import { finishUpgrade, type RecordUpgrade, recordUpgradeOf } from "./upgrade.js";
 
 /** The other tables follow it, in the order of their names. */
 const META = 0;

@@ -10,8 +10,7 @@ import { type Cell, columnOf } from "./builder.js";
 import type { Column } from "./column.js";
 import type { ColumnState, Manifest } from "./manifest.js";
 import { type CachedSegment, StoredSegment } from "./segment.js";
-import type { MarkedChange } from "./tail.js";
-import { readChange, Tail } from "./tail.js";
+import { type MarkedChange, readChange, Tail } from "./tail.js";
 import { hiddenAmong, type RowSet, Visibility } from "./visibility.js";
 
 /** The rows of a segment in one state. */

@@ -1,7 +1,6 @@
 /** Compares a collection's columns with its documents, in every state that can be read. It holds one segment at a time. */
 
-import type { Collection } from "../../model/model.js";
-import { TS } from "../../model/model.js";
+import { type Collection, TS } from "../../model/model.js";
 import { quote, SortieError } from "../../values/errors.js";
 import { integerKey, type Key, keyEnd } from "../../values/keys.js";
 import { UNICODE_VERSION } from "../../values/text.js";

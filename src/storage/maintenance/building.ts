@@ -7,15 +7,13 @@ import { UNICODE_VERSION } from "../../values/text.js";
 import { entriesOf } from "../btree/entries.js";
 import { ColumnBuilder } from "../columns/builder.js";
 import { columnRecords, complete } from "../columns/draft.js";
-import type { Manifest } from "../columns/manifest.js";
-import { ID_COLUMN, missingColumns } from "../columns/manifest.js";
+import { ID_COLUMN, type Manifest, missingColumns } from "../columns/manifest.js";
 import type { ColumnRecord } from "../columns/records.js";
 import type { StoredSegment } from "../columns/segment.js";
 import type { Commit } from "../mvcc/commit.js";
 import { stamp } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
-import type { Job } from "./job.js";
-import { installer } from "./job.js";
+import { installer, type Job } from "./job.js";
 
 /** The documents that a column's build reads in one step. */
 const DOCUMENTS_IN_A_STEP = 512;

@@ -13,8 +13,7 @@ import { historyKey } from "./history.js";
 import { changeKey } from "./log.js";
 import { packDocument, stamp, timeOf, unpackDocument } from "./records.js";
 import { Snapshot, type TransactionContext } from "./snapshot.js";
-import type { CollectionState, State } from "./state.js";
-import { NEW_COLLECTION } from "./state.js";
+import { type CollectionState, NEW_COLLECTION, type State } from "./state.js";
 
 /** What `inBulk` writes through. */
 interface Bulk {

@@ -9,13 +9,11 @@ import type { StoredSegment } from "../columns/segment.js";
 import type { Places, Segment } from "../columns/view.js";
 import type { ColumnViews } from "../columns/views.js";
 import type { ColumnWriter } from "../columns/writer.js";
-import type { Access, Table } from "../lmdb/tables.js";
-import { readFast, whileLive } from "../lmdb/tables.js";
+import { type Access, readFast, type Table, whileLive } from "../lmdb/tables.js";
 import { type DecodedDocuments, SMALL } from "./decoded.js";
 import { keysAsOf, valueAsOf } from "./history.js";
 import { requireIntact, unpackDocument } from "./records.js";
-import type { CollectionState, Cost, State } from "./state.js";
-import { NEW_COLLECTION } from "./state.js";
+import { type CollectionState, type Cost, NEW_COLLECTION, type State } from "./state.js";
 
 /** What the snapshots of one LMDB transaction share. */
 export interface TransactionContext extends Access {
