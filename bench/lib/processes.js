@@ -33,10 +33,12 @@ function launch(program, args, { env, killWith = "SIGKILL", ...options } = {}) {
   return { child, log, ended };
 }
 
-/** Runs a program to its end. Resolves to its output and the seconds that it took. */
-export async function run(program, args, options) {
+/** Runs a program to its end. Resolves to its output and the seconds that it took. `watch` is given its id meanwhile. */
+export async function run(program, args, { watch, ...options } = {}) {
   const start = performance.now();
-  const { log, ended } = launch(program, args, options);
+  const { child, log, ended } = launch(program, args, options);
+  const watching = watch && setInterval(watch, 100, child.pid);
+  child.on("exit", () => clearInterval(watching));
   const [code] = await ended;
   if (code !== 0) throw new Error(`${program} ${args.join(" ")} ended with ${code}\n${log.text}`);
   return { output: log.text, seconds: (performance.now() - start) / 1000 };
