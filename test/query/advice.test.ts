@@ -16,6 +16,7 @@ test.each([
   ["orderBy: {stock: DESC}", [directive("Product", "values", "stock")]],
   ["where: {stock: {eq: 7}}", [directive("Product", "values", "stock")]],
   ['where: {note: {startsWith: "Note 199"}}', [directive("Product", "values", "note")]],
+  ['where: {note: {contains: "e 199"}}', [directive("Product", "values", "note")]],
   ['where: {colours: {has: "mauve"}}', [directive("Product", "terms", "colours")]],
   ["orderBy: {size: {width: ASC}}", [directive("Product", "values", "size.width")]],
   ['where: {supplier: {country: {eq: "Peru"}}}', [directive("Supplier", "values", "country")]],
@@ -42,6 +43,7 @@ test.each([
   "orderBy: [{rating: ASC}, {price: DESC}]",
   "where: {price: {lt: 10}, stock: {eq: 7}}",
   "where: {id: {in: [1, 2]}}",
+  'where: {name: {endsWith: "99"}}',
   "where: {id: {eq: 1}}, orderBy: {stock: ASC}",
   'where: {category: {name: {eq: "Category Z"}}}',
   "orderBy: {supplier: {name: ASC}}",
@@ -52,7 +54,7 @@ test.each([
 });
 
 test("strict mode says so when no index could help", async () => {
-  expect(await db.refusal(page('where: {name: {contains: "99"}}'))).toBe(
+  expect(await db.refusal(page('where: {not: {tags: {has: "tag 1"}}}'))).toBe(
     "NO_INDEX  This query would scan all of Product, which strict mode refuses. " +
       "No index can serve its filter. Add a comparison on a field that has an @index.",
   );

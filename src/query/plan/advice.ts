@@ -4,7 +4,7 @@ import { under } from "../../model/paths.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { SortieError } from "../../values/errors.js";
 import { onlyKey } from "../../values/ranges.js";
-import { ALWAYS, conjunctsOf, disjunctsOf, type Filter, NEVER, type Within } from "../parse/filter.js";
+import { ALWAYS, conjunctsOf, disjunctsOf, type Filter, NEVER, type TextMatch, type Within } from "../parse/filter.js";
 import type { Order, Term } from "../parse/order.js";
 
 export interface Outline {
@@ -19,11 +19,11 @@ type Indexes = (collection: Collection) => readonly Index[];
 const leads = (indexes: readonly Index[], path: Path): boolean =>
   path.name === "id" || indexes.some((index) => index.parts[0]?.name === path.name);
 
-/** The comparisons that every match meets, those within its embedded objects too. */
-function comparisonsIn(filter: Filter, outer?: Route): Within[] {
+/** The comparisons and text matches that every match meets, those within its embedded objects too. */
+function comparisonsIn(filter: Filter, outer?: Route): (Within | TextMatch)[] {
   return conjunctsOf(filter).flatMap((part) => {
     if (part.kind === "some") return comparisonsIn(part.filter, under(outer, part.route));
-    return part.kind === "within" ? { ...part, path: under(outer, part.path) } : [];
+    return part.kind === "within" || part.kind === "text" ? { ...part, path: under(outer, part.path) } : [];
   });
 }
 
@@ -69,7 +69,7 @@ function filterAdvice(collection: Collection, filter: Filter): string[] {
 }
 
 function orderAdvice({ collection, filter, order }: Outline): string[] {
-  const equalities = comparisonsIn(filter).filter(({ ranges }) => onlyKey(ranges) !== undefined);
+  const equalities = comparisonsIn(filter).filter((one) => one.kind === "within" && onlyKey(one.ranges) !== undefined);
   const fixed = new Set(equalities.map(({ path }) => path.name));
   return order.flatMap((term) => {
     const { name } = term.path;
