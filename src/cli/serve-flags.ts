@@ -25,7 +25,10 @@ export interface ServeFlags extends SchemaFlags, ClusterFlags, Address, LogOptio
 
 function size(text: string): number {
   const [, amount, unit = ""] = /^(\d+)([kmg]?)i?b?$/i.exec(text) ?? [];
-  if (!Number(amount)) throw new InvalidArgumentError("Give a size such as 512kb or 10mb.");
+  if (!Number(amount))
+    throw new InvalidArgumentError(
+      "Give a size such as 512kb or 10mb: a whole number above 0, of bytes, kb, mb or gb.",
+    );
   return Number(amount) * 1024 ** ["", "k", "m", "g"].indexOf(unit.toLowerCase());
 }
 
