@@ -112,6 +112,18 @@ test("a past read uses an index that was ready by then, and gives the same witho
   expect(documentReads).toBe(2);
 });
 
+test("in a state from before a field was a reference, a row with no target sorts as null", async () => {
+  const schema = (type) => `type Owner @collection { name: String @index } type Row @collection { owner: ${type} }`;
+  const db = await openWritable(schema("ID @index"), {
+    Owner: Array.from({ length: 5 }, (_, id) => ({ id, name: `owner ${id}` })),
+    Row: Array.from({ length: 200 }, (_, id) => ({ id, owner: id === 7 ? "gone" : String(id % 5) })),
+  });
+  const { readAt: at } = await db.ask("{ rows { readAt } }");
+  await db.write('updateRow(id: 7, set: {owner: "1"}) { id }');
+  await db.change(schema("Owner"));
+  expect(await db.column(`rows(at: "${at}", orderBy: {owner: {name: DESC}}, first: 2)`)).toEqual(["7", "4"]);
+});
+
 test("a clock that steps back changes no order, and no state that was read", async () => {
   const db = await openWritable();
   const first = await db.write('createCategory(input: {name: "a"}) { id _ts }');

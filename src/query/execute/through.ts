@@ -92,9 +92,10 @@ function hasValueIn({ via, path }: Term, ranges: Ranges): Filter {
 function mayHaveNoValue(reader: Reader, term: Term): Filter {
   const [step, ...via] = term.via;
   const path = step?.link.from ?? term.path;
-  const absent = path.required && reader.snapshot.at === undefined ? NEVER : within(path, ONLY_NULL);
+  const { meetsSchema } = reader.snapshot;
+  const absent = path.required && meetsSchema ? NEVER : within(path, ONLY_NULL);
   if (!step) return absent;
   const { link, guard } = step;
-  const noTarget = link.stored && guard === ALWAYS ? absent : not(related(link, guard));
+  const noTarget = link.stored && meetsSchema && guard === ALWAYS ? absent : not(related(link, guard));
   return or([noTarget, related(link, mayHaveNoValue(reader, { ...term, via }))]);
 }

@@ -42,7 +42,7 @@ export function writeCatalog(commit: Commit, model: Model): void {
   const json = JSON.stringify({ files: model.files, layout: model.layout } satisfies Catalog);
   commit.tables.meta.putSync("catalog", json);
   state.catalog = digestOf(json);
-  state.time = commit.time;
+  state.catalogAt = state.time = commit.time;
 
   const kept = new Set(
     model.collections.flatMap(({ number, indexes }) => [

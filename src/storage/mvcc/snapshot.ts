@@ -57,6 +57,11 @@ export class Snapshot {
     return this.at ?? this.context.state.time;
   }
 
+  /** Whether required fields have values, and references have targets. A state from before the schema need not. */
+  get meetsSchema(): boolean {
+    return this.time >= this.context.state.catalogAt;
+  }
+
   /** The state at a time up to the last commit's, or the present. It lives as long as this snapshot. */
   asOf(at: number | undefined): Snapshot {
     return new Snapshot(this.context, at);

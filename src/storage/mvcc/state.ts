@@ -5,6 +5,8 @@ import type { ColumnState } from "../columns/manifest.js";
 export interface State {
   /** A digest of the stored catalog. Empty until there is one. */
   catalog: string;
+  /** Every state from this time on meets the catalog's constraints. */
+  catalogAt: number;
   /** The time of the last commit. */
   time: number;
   lastId: number;
@@ -47,15 +49,25 @@ export const STATE_KEY = "head";
 export const NO_COLUMNS: Readonly<ColumnState> = { manifest: 0, tail: 0, tailBytes: 0, mark: 0 };
 export const NEW_COLLECTION: Readonly<CollectionState> = { count: 0, changedAt: 0, purged: [0, 0], ...NO_COLUMNS };
 
-export const EMPTY_STATE: State = { catalog: "", time: 0, lastId: 0, collections: {}, indexes: {}, dropped: [] };
+export const EMPTY_STATE: State = {
+  catalog: "",
+  catalogAt: 0,
+  time: 0,
+  lastId: 0,
+  collections: {},
+  indexes: {},
+  dropped: [],
+};
 
 /** Undefined if `json` is no state. */
 export function parseState(json: string): State | undefined {
   try {
     const state: State = JSON.parse(json);
-    const { catalog, time, lastId, collections, indexes, dropped, cluster } = state;
+    // Format 1 does not say when its schema last changed.
+    state.catalogAt ??= state.time;
+    const { catalog, catalogAt, time, lastId, collections, indexes, dropped, cluster } = state;
     const numbers = [
-      ...[time, lastId, ...dropped, cluster ? cluster.position : 0],
+      ...[catalogAt, time, lastId, ...dropped, cluster ? cluster.position : 0],
       ...Object.values(collections).flatMap(({ count, changedAt, purged, ...columns }) => [
         ...[count, changedAt, purged[0], purged[1]],
         ...Object.values(columns),
