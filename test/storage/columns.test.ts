@@ -2,6 +2,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { startMaintenance } from "../../src/database/maintenance.js";
+import { replaceContents } from "../../src/storage/backup/replace.js";
 import { columnOf } from "../../src/storage/columns/builder.js";
 import { GRACE } from "../../src/storage/maintenance/merging.js";
 import { integerKey } from "../../src/values/keys.js";
@@ -162,6 +163,24 @@ test("what an aborted transaction added to the tail is never seen, even once lat
   expect(await idsBy(db, "where: {n: {lt: 9}}")).toEqual([0, 1]);
   await create(db, 8);
   expect(await idsBy(db, "where: {n: {lt: 9}}")).toEqual([0, 1, 8]);
+});
+
+test("a column that another node built from other versions is not mixed with the cached one after a copy", async () => {
+  const plain = "type Row @collection { n: Int }";
+  const source = await openChecked(plain, { Row: times(40, (id) => ({ id, n: 40 - id })) }, { sizes: SMALL });
+  const node = await openChecked(plain, {}, { sizes: SMALL });
+  const copy = () => source.engine.store.read((from) => node.engine.store.writeSync((to) => replaceContents(to, from)));
+  const update = (db) => db.ask("mutation { updateRow(id: 39, set: {n: 99}) { id } }");
+  await source.change("type Row @collection { n: Int @index }");
+  copy();
+  await source.buildIndexes();
+  await update(source);
+  await update(node);
+  await node.buildIndexes();
+  // A count caches the dictionary, and not the postings.
+  expect(await node.ask("{ rows(where: {n: {eq: 10}}) { totalCount } }")).toEqual({ totalCount: 1 });
+  copy();
+  expect(await idsBy(node, "where: {n: {eq: 10}}")).toEqual([30]);
 });
 
 test("the cache keeps to its size, and the answers do not depend on it", async () => {

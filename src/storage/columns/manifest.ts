@@ -25,6 +25,8 @@ export interface SegmentInfo {
   readonly bytes: number;
   /** The numbers of the columns that it has. */
   readonly columns: readonly number[];
+  /** A new token whenever it gains a column, since two builds of one column can differ in their ended rows. */
+  readonly revision?: number;
   readonly firstStart: number;
   readonly lastStart: number;
   /** How many of its rows have ended, and when the first and the last did. The times are 0 if none has. */

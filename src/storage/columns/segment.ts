@@ -24,13 +24,16 @@ export const partKey = (segment: Key, column: number, part: string): Key => segm
 export class CachedSegment {
   readonly cache: ColumnCache;
   readonly prefix: Key;
+  /** No other contents ever have this token. */
+  readonly token: number;
   readonly shelf: Shelf = new Map();
   /** By the column's number. */
   readonly columns: { readonly summary: StoredSummary; readonly shelf: Shelf }[] = [];
 
-  constructor(cache: ColumnCache, collection: Collection, id: number) {
+  constructor(cache: ColumnCache, collection: Collection, { id, revision }: SegmentInfo) {
     this.cache = cache;
     this.prefix = segmentPrefix(collection, id);
+    this.token = revision ?? id;
   }
 
   evict(): void {

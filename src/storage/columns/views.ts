@@ -32,18 +32,16 @@ export class ColumnViews {
     const manifest = token === 0 ? NO_MANIFEST : readObject<Manifest>(access, manifestKey(collection));
     if (!manifest) throw damagedColumn(collection);
 
-    const shared = new Map(
-      [...views.values()].flatMap(({ cached }) => cached.map((one) => [one.prefix, one] as const)),
-    );
-    const cached = manifest.segments.map(({ id }) => {
-      const fresh = new CachedSegment(this.cache, collection, id);
-      return shared.get(fresh.prefix) ?? fresh;
+    const shared = new Map([...views.values()].flatMap(({ cached }) => cached.map((one) => [one.token, one] as const)));
+    const cached = manifest.segments.map((info) => {
+      const fresh = new CachedSegment(this.cache, collection, info);
+      return shared.get(fresh.token) ?? fresh;
     });
     const view = new ColumnView(manifest, cached);
     this.#views.set(collection.number, views.set(token, view));
 
     for (const oldest of [...views.keys()].slice(0, -KEPT)) views.delete(oldest);
-    for (const kept of views.values()) for (const { prefix } of kept.cached) shared.delete(prefix);
+    for (const kept of views.values()) for (const one of kept.cached) shared.delete(one.token);
     for (const gone of shared.values()) gone.evict();
     return view;
   }

@@ -42,7 +42,7 @@ function* flawsOf(snapshot: Snapshot, collection: Collection): Iterable<string> 
   if (!manifest) throw damagedColumn(collection);
   const cache = new ColumnCache(CACHE_SIZE);
   const segments = manifest.segments.map(
-    (info) => new StoredSegment(context, collection, info, new CachedSegment(cache, collection, info.id)),
+    (info) => new StoredSegment(context, collection, info, new CachedSegment(cache, collection, info)),
   );
   const { tail: changes, changedAt, purged } = snapshot.stateOf(collection);
   const tail = new Tail();

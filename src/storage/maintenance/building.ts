@@ -7,7 +7,7 @@ import { UNICODE_VERSION } from "../../values/text.js";
 import { entriesOf } from "../btree/entries.js";
 import { ColumnBuilder } from "../columns/builder.js";
 import { columnRecords, complete } from "../columns/draft.js";
-import { ID_COLUMN, type Manifest, missingColumns } from "../columns/manifest.js";
+import { ID_COLUMN, type Manifest, missingColumns, newToken } from "../columns/manifest.js";
 import type { ColumnRecord } from "../columns/records.js";
 import type { StoredSegment } from "../columns/segment.js";
 import type { Commit } from "../mvcc/commit.js";
@@ -83,9 +83,11 @@ function* buildColumns(snapshot: Snapshot, manifest: Manifest, segment: StoredSe
     const segments = current.segments.map((own) => {
       const wanted = own.id === info.id ? missingColumns(current, own).map(({ number }) => number) : [];
       const added = built.filter(({ number }) => wanted.includes(number));
+      if (added.length === 0) return own;
       const columns = [...own.columns, ...added.map(({ number }) => number)];
       const bytes = added.reduce((sum, column) => sum + column.bytes, own.bytes);
-      return writer.store({ info: { ...own, columns, bytes }, records: added.flatMap(({ records }) => records) });
+      const records = added.flatMap((column) => column.records);
+      return writer.store({ info: { ...own, columns, revision: newToken(), bytes }, records });
     });
     writer.setManifest({ ...current, segments });
   });
