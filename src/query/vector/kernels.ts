@@ -3,7 +3,7 @@
  * could predict: it writes each row, and advances past those that pass.
  */
 
-import { MAX_ROWS, NO_CODE } from "../../storage/columns/column.js";
+import { MAX_ROWS } from "../../storage/columns/column.js";
 import { BLOCK_SPEEDUP, load, run, type Vector } from "./registers.js";
 
 const ROWS = new Uint16Array(MAX_ROWS + 1);
@@ -202,22 +202,5 @@ function placeLoop(length: number): void {
     const place = (COUNTS[code] ?? 0) - 1;
     COUNTS[code] = place;
     OUTPUT[place] = row;
-  }
-}
-
-/** For each of `rows`, what `table` has for its code. The other rows have NO_CODE. */
-export function translate(rows: Vector, codes: Uint16Array, table: Uint16Array): Uint16Array {
-  ROWS.set(rows);
-  COUNTS.set(table);
-  load(CODES, codes, rows);
-  OUTPUT.fill(NO_CODE, 0, codes.length);
-  run(translateLoop, rows.length);
-  return OUTPUT.slice(0, codes.length);
-}
-
-function translateLoop(length: number): void {
-  for (let at = 0; at < length; at++) {
-    const row = ROWS[at] ?? 0;
-    OUTPUT[row] = COUNTS[CODES[row] ?? 0] ?? 0;
   }
 }

@@ -7,18 +7,17 @@
  * Whatever the data, it makes no more than a few passes over the segment.
  */
 
-import { ColumnBuilder } from "../../storage/columns/builder.js";
-import { type Column, MemoryColumn } from "../../storage/columns/column.js";
+import type { Column } from "../../storage/columns/column.js";
 import { partitionPoint } from "../../storage/columns/dictionary.js";
-import { keyThrough } from "../execute/sorting.js";
-import { BATCH, NO_ROWS, type Task } from "../execute/tasks.js";
-import type { Order, Position, Step, Term } from "../parse/order.js";
+import { NO_ROWS, type Task } from "../execute/tasks.js";
+import type { Order, Position } from "../parse/order.js";
 import type { Start } from "../plan/query.js";
-import { countByCode, keepRange, nthCode, sortByCode, translate } from "./kernels.js";
+import { keepRange, nthCode } from "./kernels.js";
 import { ofRows, type Predicate } from "./predicate.js";
 import type { Vector } from "./registers.js";
 import type { SegmentScan } from "./scan.js";
 import { type Stretch, stretchesOf } from "./stretches.js";
+import { type Tie, tiesThrough } from "./ties.js";
 
 /** This many rows too many are sooner sorted by their keys than pruned. */
 const SLACK = 2;
@@ -54,23 +53,20 @@ export class Pruner {
     }
 
     const [step] = term.via;
-    const column = step ? yield* this.#columnThrough(term, step, predicate) : segment.column(term.path);
-    const own: Predicate = step
-      ? { kind: "codes", column, runs: [0, column.size], size: column.postings.length }
-      : predicate;
+    const column = segment.column(step?.link.from ?? term.path);
+    const [from, until] = [start?.position[level], bound?.[level]];
+    const parts = step
+      ? yield* tiesThrough(segment, predicate, term, step, from, until)
+      : stretchesOf(column, term, predicate, from, until);
     let found = 0;
-    for (const stretch of stretchesOf(column, term, own, start?.position[level], bound?.[level])) {
-      const { low, high, isStart, isBound } = stretch;
-      if (isStart || isBound) {
-        const tie = segment.and([own, segment.ofCodes(column, [low, high])]);
-        found += yield* this.take(
-          tie,
-          level + 1,
-          want - found,
-          isStart ? start : undefined,
-          isBound ? bound : undefined,
-        );
-      } else found += yield* this.#takeSlices(own, level, want - found, column, stretch, term.descending);
+    const takeTie = (runs: readonly number[], { isStart, isBound }: Tie | Stretch): Task<number> => {
+      const tie = segment.and([predicate, segment.ofCodes(column, runs)]);
+      return this.take(tie, level + 1, want - found, isStart ? start : undefined, isBound ? bound : undefined);
+    };
+    for (const part of parts) {
+      if ("runs" in part) found += yield* takeTie(part.runs, part);
+      else if (part.isStart || part.isBound) found += yield* takeTie([part.low, part.high], part);
+      else found += yield* this.#takeSlices(predicate, level, want - found, column, part, term.descending);
       if (found >= want) break;
     }
     return found;
@@ -111,30 +107,6 @@ export class Pruner {
     this.found.push(before);
     const tie = ofRows(keepRange(upToLast, codes, last, last + 1));
     return before.length + (yield* this.take(tie, level + 1, want - before.length));
-  }
-
-  /** The column of a term through a relation, for the rows that pass. Each distinct reference is followed once. */
-  *#columnThrough(term: Term, step: Step, predicate: Predicate): Task<Column> {
-    const segment = this.#segment;
-    const [rows, references] = [yield* segment.rowsOf(predicate), segment.column(step.link.from)];
-    const counts = countByCode(rows, references.codes, references.size).slice(0, references.size);
-    // A column with a row for each reference gives the keys their codes.
-    const builder = new ColumnBuilder();
-    for (let code = 0, followed = 0; code < references.size; code++) {
-      if (counts[code] === 0) continue;
-      builder.add(code, keyThrough(segment.scan.reader, term, step, references.key(code)));
-      if (++followed % (BATCH / 4) === 0) yield NO_ROWS;
-    }
-    const { dictionary, codes: table, size } = builder.build(references.size, false);
-    const starts = new Uint32Array(size + 1);
-    counts.forEach((count, code) => {
-      const next = (table[code] ?? 0) + 1;
-      if (count > 0) starts[next] = (starts[next] ?? 0) + count;
-    });
-    for (let code = 1; code <= size; code++) starts[code] = (starts[code] ?? 0) + (starts[code - 1] ?? 0);
-    segment.spend(3 * rows.length);
-    const codes = translate(rows, references.codes, table);
-    return new MemoryColumn(dictionary, codes, sortByCode(rows, codes, size), starts);
   }
 }
 

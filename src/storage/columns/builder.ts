@@ -1,6 +1,6 @@
 /** Makes columns. Keys are copied into bytes as they come, so a segment's worth leaves no garbage to trace. */
 import { type Key, NULL_KEY } from "../../values/keys.js";
-import { IDENTITY, MemoryColumn, NO_CODE } from "./column.js";
+import { IDENTITY, MemoryColumn } from "./column.js";
 import { packKeys } from "./dictionary.js";
 import { type KeyBytes, type Ranking, rankKeys } from "./radix.js";
 
@@ -78,7 +78,7 @@ export class ColumnBuilder {
       codeOf[rank] = size++;
     }
     const postings = new Uint16Array(starts[size + 1] ?? 0);
-    const codes = new Uint16Array(isList ? 0 : rows).fill(NO_CODE);
+    const codes = new Uint16Array(isList ? 0 : rows);
     for (let at = 0; at < pairs.length; at += 2) {
       const row = places[pairs[at] ?? 0] ?? -1;
       if (row < 0) continue;

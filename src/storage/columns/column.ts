@@ -10,9 +10,6 @@ import type { Dictionary } from "./dictionary.js";
 /** The most rows in a segment, so that a row's number and its code each fit 16 bits. */
 export const MAX_ROWS = 2 ** 16;
 
-/** The code of a row that a column over only some rows leaves out. It lies in no range of codes. */
-export const NO_CODE = MAX_ROWS - 1;
-
 /** 0, 1, 2 and so on: every row of a segment, and the codes of a column whose keys rise with the rows. */
 export const IDENTITY: Uint16Array = Uint16Array.from({ length: MAX_ROWS }, (_, at) => at);
 
