@@ -115,3 +115,16 @@ test("the pages of all parents take a few passes over the children, and no docum
   expect(valuesIn(cost)).toBeLessThanOrEqual(COUNT * 3);
   expect(cost.documentReads).toBe(0);
 });
+
+test("the counts of groups read the rows that match, or the others if those are far fewer", async () => {
+  const facet = async (where) => {
+    const query = `{ products(where: ${where}) { groups(by: [categoryId]) { nodes { count } } } }`;
+    const { groups } = await db.ask(query);
+    return { total: groups.nodes.reduce((sum, { count }) => sum + count, 0), values: valuesIn(await db.cost(query)) };
+  };
+  expect(await facet("{}")).toEqual({ total: COUNT, values: 0 });
+  const [few, most] = [await facet("{price: {lt: 100}}"), await facet("{price: {gte: 100}}")];
+  expect(few.total + most.total).toBe(COUNT);
+  expect(most.values).toBe(few.values);
+  expect(most.values).toBeLessThan(COUNT / 4);
+});

@@ -16,8 +16,8 @@ export interface Aggregate {
 
 /** One aggregate of several groups. Nulls are skipped. */
 export interface Accumulator {
-  /** `groupOf` gives the place of a code's group, or nothing if that is not wanted. */
-  add(rows: Vector, groups: GroupColumn, column: Column, groupOf: (code: number) => number | undefined): void;
+  /** `places` has the place of each code's group, or -1 if that is not wanted. */
+  add(rows: Vector, groups: GroupColumn, column: Column, places: Int32Array): void;
   result(group: number): Value;
 }
 
@@ -33,15 +33,16 @@ class Extremes implements Accumulator {
     this.#aggregate = aggregate;
   }
 
-  add(rows: Vector, groups: GroupColumn, column: Column, groupOf: (code: number) => number | undefined): void {
+  add(rows: Vector, groups: GroupColumn, column: Column, places: Int32Array): void {
     const isMax = this.#aggregate.kind === "max";
     const best = extremeCodes(rows, groups, column, isMax);
+    const { dictionary, values } = column;
     for (let code = 0; code < groups.size; code++) {
       const own = best[code] ?? 0;
-      const group = own >= 0 && own < column.values ? groupOf(code) : undefined;
-      if (group === undefined) continue;
-      const [key, known] = [column.key(own), this.#keys[group]];
-      if (known === undefined || key > known === isMax) this.#keys[group] = key;
+      const group = places[code] ?? -1;
+      if (group < 0 || own < 0 || own >= values) continue;
+      const known = this.#keys[group];
+      if (known === undefined || dictionary.isBelow(own, known) !== isMax) this.#keys[group] = dictionary.key(own);
     }
   }
 
@@ -77,7 +78,7 @@ class Sums implements Accumulator {
     this.#losses = new Float64Array(groups);
   }
 
-  add(rows: Vector, groups: GroupColumn, column: Column, groupOf: (code: number) => number | undefined): void {
+  add(rows: Vector, groups: GroupColumn, column: Column, places: Int32Array): void {
     const { kind } = this.#aggregate.path.type;
     const isLong = kind === "Long";
     const highs =
@@ -90,8 +91,8 @@ class Sums implements Accumulator {
       kind !== "Float",
     );
     for (let code = 0; code < groups.size; code++) {
-      const group = counts[code] === 0 ? undefined : groupOf(code);
-      if (group === undefined) continue;
+      const group = places[code] ?? -1;
+      if (group < 0 || counts[code] === 0) continue;
       const sum = sums[code] ?? 0;
       this.#counts[group] = (this.#counts[group] ?? 0) + (counts[code] ?? 0);
       if (highs) this.#longs[group] = (this.#longs[group] ?? 0n) + (BigInt(highs[code] ?? 0) << 32n) + BigInt(sum);

@@ -34,16 +34,16 @@ export function* aggregate(
     return values;
   }
 
-  const places = new Map(keys.map((key, at) => [key, at]));
+  const placeOf = new Map(keys.map((key, at) => [key, at]));
   const work = aggregates.map((one) => ({ path: one.path, accumulator: accumulatorOf(one, keys.length) }));
   for (const blocks of blocksOf(reader, selection, paths)) {
     for (const block of blocks) {
       const groups = groupColumnOf(block, by);
       const [first, end] = [groups.lowerBound(keys[0] ?? ""), groups.lowerBound(keys.at(-1) + END)];
-      const groupOf = (code: number): number | undefined =>
-        code >= first && code < end ? places.get(groups.key(code)) : undefined;
-      if (first < end)
-        for (const { path, accumulator } of work) accumulator.add(block.rows, groups, block.column(path), groupOf);
+      if (first === end) continue;
+      const places = new Int32Array(groups.size).fill(-1);
+      for (let code = first; code < end; code++) places[code] = placeOf.get(groups.key(code)) ?? -1;
+      for (const { path, accumulator } of work) accumulator.add(block.rows, groups, block.column(path), places);
     }
     yield NO_ROWS;
   }

@@ -12,6 +12,8 @@ import { openScan } from "../vector/semijoin.js";
 
 export interface Block {
   readonly rows: Vector;
+  /** Whether the block is all the rows of its columns but these. */
+  readonly isComplement?: boolean;
   column(path: Path): Column;
 }
 
@@ -31,11 +33,15 @@ export function isVectorized({ snapshot }: Reader, selection: Selection, paths: 
   return distinct === order.length && paths.every((path) => snapshot.hasColumn(collection, path));
 }
 
-/** Each document of the selection, once. `paths` are those that will be asked of the blocks. */
+/**
+ * Each document of the selection, once. `paths` are those that will be asked of the blocks.
+ * With `mayComplement`, a block may list the rows that it lacks.
+ */
 export function* blocksOf(
   reader: Reader,
   selection: Selection,
   paths: readonly Path[],
+  mayComplement = false,
 ): Generator<readonly Block[], void, void> {
   const { collection, filter, order, distinct } = selection;
   const scan = distinct === order.length ? yield* openScan(reader, collection, filter) : undefined;
@@ -46,9 +52,10 @@ export function* blocksOf(
     return;
   }
   for (const segment of scan.segments) {
-    const rows = yield* segment.matches();
+    const others = mayComplement ? yield* segment.others() : undefined;
+    const [rows, isComplement] = [others ?? (yield* segment.matches()), others !== undefined];
     segment.spend(rows.length * paths.length);
-    yield rows.length > 0 ? [{ rows, column: (path) => segment.column(path) }] : [];
+    yield isComplement || rows.length > 0 ? [{ rows, isComplement, column: (path) => segment.column(path) }] : [];
   }
 }
 

@@ -28,13 +28,16 @@ export function* readGroups(
   let bound: Key = END;
   const firsts = (): Group[] => [...groups.values()].sort((a, b) => (a.key < b.key ? -1 : 1)).slice(0, limit);
 
-  for (const blocks of blocksOf(reader, selection, by)) {
+  // The postings of one field count all its rows, so where most of them match, the others are counted and taken off.
+  for (const blocks of blocksOf(reader, selection, by, by.length === 1)) {
     for (const block of blocks) {
       const column = groupColumnOf(block, by);
       const counts = countByCode(block.rows, column.codes, column.size);
+      const starts = block.isComplement && by[0] ? block.column(by[0]).starts : undefined;
       const [first, end] = [after === undefined ? 0 : column.lowerBound(after + END), column.lowerBound(bound)];
       for (let code = first, left = limit; code < end && left > 0; code++) {
-        const count = counts[code] ?? 0;
+        const counted = counts[code] ?? 0;
+        const count = starts ? (starts[code + 1] ?? 0) - (starts[code] ?? 0) - counted : counted;
         if (count === 0) continue;
         const key = column.key(code);
         const group = groups.get(key);

@@ -83,6 +83,7 @@ export class Predicates {
   not(part: Predicate): Predicate {
     if (part.size === 0) return this.and([]);
     if (isEverything(part)) return NOTHING;
+    if (part.kind === "not") return part.part;
     if (part.kind === "codes") {
       const { column, runs, size } = part;
       return { kind: "codes", column, runs: otherCodes(runs, column.size), size: this.size - size };

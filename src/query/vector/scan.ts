@@ -21,6 +21,8 @@ import { codesMatching } from "./text.js";
 const SEARCH = 16;
 /** The most bytes of matches and of costly predicates that one reader keeps. */
 const MAX_KEPT = 2 ** 25;
+/** A share of a segment that is less than half, since listing its rows takes time too. */
+const FEWER = 0.4;
 
 const segmentsOf = ({ snapshot }: Reader, collection: Collection): readonly Segment[] => snapshot.segments(collection);
 const boundOf = (_: Reader, __: Filter): Map<Segment, Predicate> => new Map();
@@ -126,6 +128,14 @@ export class SegmentScan extends Predicates implements Cover {
     const rows = new Uint16Array(numbers);
     if (mayKeep(reader, rows.byteLength)) this.#matches = rows;
     return rows;
+  }
+
+  /** The rows that do not match, where they are known to be the fewer. */
+  *others(): Task<Vector | undefined> {
+    if (this.scan.residual !== ALWAYS) return undefined;
+    const predicate = yield* this.predicate();
+    const failing = this.or((predicate.kind === "and" ? predicate.parts : [predicate]).map((part) => this.not(part)));
+    return failing.size < FEWER * this.size ? yield* this.rowsOf(failing) : undefined;
   }
 
   *count(): Task<number> {

@@ -6,21 +6,16 @@ import type { KeyBytes } from "./radix.js";
 
 /** A dictionary of up to this many keys and bytes keeps the strings that it makes, since groups ask for each. */
 const SMALL = { keys: 512, bytes: 16_384 };
+/** A search that continues an earlier one first tries this many keys in turn. */
+const NEAR = 3;
 /** What a short string takes on the heap. */
 const STRING_BYTES = 40;
 /** The number of keys, the length of their common prefix, and the width to which the rest is padded, or 0 for offsets. */
 const HEADER_WORDS = 3;
 
-/**
- * The first of `from` to `to` that is not below. A search that continues an earlier one gallops, so
- * that a sorted list of keys is found in one pass.
- */
+/** The first of `from` to `to` that is not below. */
 export function partitionPoint(from: number, to: number, isBelow: (at: number) => boolean): number {
   let [low, high] = [from, to];
-  for (let step = 1; from > 0 && low + step <= high; step *= 2) {
-    if (isBelow(low + step - 1)) low += step;
-    else high = low + step - 1;
-  }
   while (low < high) {
     const middle = (low + high) >>> 1;
     if (isBelow(middle)) low = middle + 1;
@@ -67,7 +62,20 @@ export class Dictionary {
   /** The first code from `from` on whose key is not below `key`, or else the number of keys. */
   lowerBound(key: Key, from: number): number {
     if (!key.startsWith(this.#prefix)) return key < this.#prefix ? from : this.size;
-    return partitionPoint(from, this.size, (code) => this.#isBelow(code, key));
+    let low = from;
+    for (const end = from > 0 ? Math.min(from + NEAR, this.size) : 0; low < end; low++)
+      if (!this.#isBelow(low, key)) return low;
+    for (let high = this.size; low < high; ) {
+      const middle = (low + high) >>> 1;
+      if (this.#isBelow(middle, key)) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+
+  /** Whether the key of `code` is below `key`. It makes no string. */
+  isBelow(code: number, key: Key): boolean {
+    return key.startsWith(this.#prefix) ? this.#isBelow(code, key) : key > this.#prefix;
   }
 
   /** For keys of text, which are stored whole so that they can be searched in place. */

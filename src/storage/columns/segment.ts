@@ -92,6 +92,9 @@ export class StoredSegment {
 
 type ArrayName = "dictionary" | "codes" | "postings" | "starts";
 
+/** The most bytes of a column that a request holds on to, whatever the cache evicts. */
+const MAX_HELD = 2 ** 15;
+
 const asDictionary = (buffer: ArrayBuffer): Dictionary => new Dictionary(buffer);
 const asUint16 = (buffer: ArrayBuffer): Uint16Array => new Uint16Array(buffer);
 const asUint32 = (buffer: ArrayBuffer): Uint32Array => new Uint32Array(buffer);
@@ -102,6 +105,8 @@ class StoredColumn extends Column {
   readonly #name: string;
   readonly #summary: StoredSummary;
   readonly #shelf: Shelf;
+  /** A small one is held, since it is asked for key by key. */
+  #dictionary: Dictionary | undefined;
 
   constructor(segment: StoredSegment, number: number, name: string, cached: CachedSegment["columns"][number]) {
     super(cached.summary);
@@ -113,7 +118,9 @@ class StoredColumn extends Column {
   }
 
   get dictionary(): Dictionary {
-    return this.#array("dictionary", asDictionary);
+    const dictionary = this.#dictionary ?? this.#array("dictionary", asDictionary);
+    if (dictionary.byteLength <= MAX_HELD) this.#dictionary = dictionary;
+    return dictionary;
   }
 
   get codes(): Uint16Array {
