@@ -1,6 +1,6 @@
 /**
  * The arrays of columns that a process keeps, since lmdb copies each value that it reads. A stored array
- * never changes, so no entry goes stale. Eviction is by second chance, which makes a hit one assignment.
+ * never changes, so no entry goes stale. Eviction is by a clock, which makes a hit one assignment.
  */
 export interface Sized {
   readonly byteLength: number;
@@ -10,7 +10,9 @@ interface Entry {
   readonly shelf: Shelf;
   readonly name: unknown;
   readonly value: Sized;
-  used: boolean;
+  readonly cost: number;
+  /** How many more times the clock passes it over. A hit sets this to its cost. */
+  chances: number;
 }
 
 /** The cached arrays of one owner, by name. */
@@ -34,22 +36,25 @@ export class ColumnCache {
   /** A name must always stand for values of one type. */
   get<T extends Sized>(shelf: Shelf, name: unknown): T | undefined {
     const entry = shelf.get(name);
-    if (entry) entry.used = true;
+    if (entry) entry.chances = entry.cost;
     return entry?.value as T | undefined;
   }
 
-  /** Makes room for `value`, and keeps it even if it alone is larger than the cache. */
-  put<T extends Sized>(shelf: Shelf, name: unknown, value: T): T {
+  /**
+   * Makes room for `value`, and keeps it even if it alone is larger than the cache.
+   * `cost` is the time that a byte of it takes to make again, where reading one takes 1.
+   */
+  put<T extends Sized>(shelf: Shelf, name: unknown, value: T, cost = 1): T {
     this.bytes += value.byteLength + OVERHEAD;
     for (const oldest of this.#entries) {
       if (this.bytes <= this.#capacity) break;
-      if (oldest.used) {
-        oldest.used = false;
+      if (oldest.chances > 0) {
+        oldest.chances--;
         this.#entries.delete(oldest);
         this.#entries.add(oldest);
       } else this.#evict(oldest);
     }
-    const entry = { shelf, name, value, used: false };
+    const entry = { shelf, name, value, cost, chances: cost - 1 };
     shelf.set(name, entry);
     this.#entries.add(entry);
     return value;

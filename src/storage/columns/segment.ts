@@ -94,6 +94,8 @@ type ArrayName = "dictionary" | "codes" | "postings" | "starts";
 
 /** The most bytes of a column that a request holds on to, whatever the cache evicts. */
 const MAX_HELD = 2 ** 15;
+/** Computing an array from a dictionary takes about this many times as long as reading it would. */
+const DERIVED_COST = 8;
 
 const asDictionary = (buffer: ArrayBuffer): Dictionary => new Dictionary(buffer);
 const asUint16 = (buffer: ArrayBuffer): Uint16Array => new Uint16Array(buffer);
@@ -137,7 +139,7 @@ class StoredColumn extends Column {
 
   derived<T extends Sized>(make: (column: Column) => T): T {
     const { cache } = this.#segment.cached;
-    return cache.get<T>(this.#shelf, make) ?? cache.put(this.#shelf, make, make(this));
+    return cache.get<T>(this.#shelf, make) ?? cache.put(this.#shelf, make, make(this), DERIVED_COST);
   }
 
   #array<T extends Sized>(name: ArrayName, unpack: (buffer: ArrayBuffer) => T): T {
