@@ -102,16 +102,16 @@ export class Placed {
 export class TopK {
   /** Once it has `want` rows, the last. Only a row before it can still get in. */
   bound: Placed | undefined;
-  readonly #query: Query;
+  readonly query: Query;
   #held: Placed[] = [];
   #sorted = 0;
 
   constructor(query: Query) {
-    this.#query = query;
+    this.query = query;
   }
 
   add(row: Row): void {
-    const { order, start, want } = this.#query;
+    const { order, start, want } = this.query;
     const placed = new Placed(row, order);
     if ((this.bound && placed.compare(this.bound) >= 0) || !reaches(row, order, start)) return;
     if (this.#held.push(placed) >= 2 * want + 16) this.sorted();
@@ -119,13 +119,13 @@ export class TopK {
 
   /** Brings the bound up to date, if there are enough rows for one. */
   tighten(): Placed | undefined {
-    if (this.#held.length >= this.#query.want) this.sorted();
+    if (this.#held.length >= this.query.want) this.sorted();
     return this.bound;
   }
 
   sorted(): readonly Placed[] {
     if (this.#sorted === this.#held.length) return this.#held;
-    const { order, distinct, want } = this.#query;
+    const { order, distinct, want } = this.query;
     const held = this.#held.sort((a, b) => a.compare(b));
     const isFirst = (placed: Placed, at: number): boolean => held[at - 1]?.compare(placed, distinct) !== 0;
     this.#held = (distinct < order.length ? held.filter(isFirst) : held).slice(0, want);

@@ -1,6 +1,10 @@
 /** Work in bounded steps, so that a long query gives way to other requests and can be stopped. */
 
-/** Work towards one result. It yields only empty batches, so a stream of batches can delegate to it. */
+/**
+ * Work towards one result. It yields only empty batches, so a stream of batches can delegate to it.
+ * Never declare a generator inside a function that each request calls. V8 gives every such generator a hidden
+ * class among its old objects, which keeps all that the request made alive until a full collection.
+ */
 export type Task<T> = Generator<readonly never[], T, void>;
 
 export type MaybePromise<T> = T | Promise<T>;

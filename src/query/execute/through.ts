@@ -30,22 +30,12 @@ export function* firstSliceOf(scan: Scan, { order: [term], want }: Query): Task<
 }
 
 export function* through(scan: Scan, query: Query, firstSlice: number): Rows {
-  const { reader, collection } = scan;
+  const { reader } = scan;
   const [term] = query.order;
   const [step] = term?.via ?? [];
   if (!term || !step) return;
-  let taken = 0;
-
-  const slice = function* (ranges: Ranges, filter: Filter): Rows {
-    if (filter === NEVER) return;
-    const own = yield* openScan(reader, collection, and([scan.filter, filter]));
-    for (const batch of columnScan(own, { ...query, want: Math.max(query.want - taken, taken - query.want, 1) })) {
-      // Duplicates older than a @unique give a document several targets, of which one counts.
-      const rows = batch.filter((row) => contains(ranges, keyFor(row, term)));
-      taken += rows.length;
-      yield rows;
-    }
-  };
+  const progress = { taken: 0 };
+  const slice = (ranges: Ranges, filter: Filter): Rows => sortedSlice(scan, query, term, ranges, filter, progress);
 
   const start = query.start?.position[0];
   if (term.nullsFirst && (start ?? NULL_KEY) === NULL_KEY) yield* slice(ONLY_NULL, mayHaveNoValue(reader, term));
@@ -61,6 +51,26 @@ export function* through(scan: Scan, query: Query, firstSlice: number): Rows {
     [low, high] = term.descending ? [low, edge] : [edge, high];
   }
   if (!term.nullsFirst) yield* slice(ONLY_NULL, mayHaveNoValue(reader, term));
+}
+
+/** The rows whose keys for `term` lie in `ranges`, all of which pass `filter`. `progress` counts the rows of every slice. */
+function* sortedSlice(
+  scan: Scan,
+  query: Query,
+  term: Term,
+  ranges: Ranges,
+  filter: Filter,
+  progress: { taken: number },
+): Rows {
+  if (filter === NEVER) return;
+  const own = yield* openScan(scan.reader, scan.collection, and([scan.filter, filter]));
+  const want = Math.max(Math.abs(query.want - progress.taken), 1);
+  for (const batch of columnScan(own, { ...query, want })) {
+    // Duplicates older than a @unique give a document several targets, of which one counts.
+    const rows = batch.filter((row) => contains(ranges, keyFor(row, term)));
+    progress.taken += rows.length;
+    yield rows;
+  }
 }
 
 /** The key of the `count`-th target whose value lies in `ranges`. Undefined if there are fewer. */

@@ -30,30 +30,22 @@ interface Part {
 
 /** The first `want` rows by the first `terms` terms, which have columns. If `testsFirst`, they also pass the residual filter. */
 export function* topK(scan: Scan, query: Query, terms: number, testsFirst: boolean): Task<readonly Placed[]> {
-  const { order, start, want } = query;
+  const { order, start } = query;
   const top = new TopK(query);
   const pruned = order.slice(0, terms);
   const term = pruned[0]?.via.length === 0 ? pruned[0] : undefined;
   const merges = term && !testsFirst && isOneRangeOf(scan, term);
   const compare = (a: Key, b: Key): number => (term ? compareByTerm(term, a, b) : 0);
-
-  function* prune(segment: SegmentScan, predicate: Predicate): Task<void> {
-    const pruner = new Pruner(segment, pruned);
-    yield* pruner.take(predicate, 0, testsFirst ? segment.size : want, start, top.bound?.position);
-    for (const rows of pruner.found) {
-      for (const batch of segment.batches(rows, testsFirst ? scan.residual : ALWAYS)) {
-        for (const row of batch) top.add(row);
-        if (testsFirst || batch.length === BATCH) yield NO_ROWS;
-      }
-    }
-  }
+  const prune = (segment: SegmentScan, predicate: Predicate): Task<void> =>
+    offerPruned(top, new Pruner(segment, pruned), predicate, testsFirst);
 
   // The next part is the last.
   const parts = scan.segments.map((segment) => partOf(segment, term));
   parts.sort((a, b) => compare(a.first, b.first)).reverse();
   for (let part = parts.pop(), steps = 1; part; part = parts.pop(), steps++) {
     const { segment, cursor } = part;
-    const last = top.tighten()?.position[0];
+    // A merge meets the first keys in order, so the first bound has the final one.
+    const last = ((merges && top.bound) || top.tighten())?.position[0];
     if (last !== undefined && compare(part.first, last) > 0) break;
     if (steps % (merges ? 64 : 8) === 0) yield NO_ROWS;
     const predicate = yield* segment.predicate();
@@ -78,6 +70,19 @@ export function* topK(scan: Scan, query: Query, terms: number, testsFirst: boole
     parts.splice(place, 0, part);
   }
   return top.sorted();
+}
+
+/** Gives `top` those rows of the pruner's segment that pass `predicate` and may get in. */
+function* offerPruned(top: TopK, pruner: Pruner, predicate: Predicate, testsFirst: boolean): Task<void> {
+  const { segment } = pruner;
+  const { start, want } = top.query;
+  yield* pruner.take(predicate, 0, testsFirst ? segment.size : want, start, top.tighten()?.position);
+  for (const rows of pruner.found) {
+    for (const batch of segment.batches(rows, testsFirst ? segment.scan.residual : ALWAYS)) {
+      for (const row of batch) top.add(row);
+      if (testsFirst || batch.length === BATCH) yield NO_ROWS;
+    }
+  }
 }
 
 function partOf(segment: SegmentScan, term: Term | undefined): Part {

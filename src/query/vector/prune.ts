@@ -26,12 +26,12 @@ const GROWTH = 4;
 export class Pruner {
   /** The rows that were found, in no order. They include all that tie with one of them on every term. */
   readonly found: Vector[] = [];
-  readonly #segment: SegmentScan;
+  readonly segment: SegmentScan;
   readonly #order: Order;
 
   /** Each term of `order` must have a column, or start at a reference that has. */
   constructor(segment: SegmentScan, order: Order) {
-    this.#segment = segment;
+    this.segment = segment;
     this.#order = order;
   }
 
@@ -40,7 +40,7 @@ export class Pruner {
    * Returns how many it is sure of: rows that tie with the start on every term may still be before it.
    */
   *take(predicate: Predicate, level: number, want: number, start?: Start, bound?: Position): Task<number> {
-    const segment = this.#segment;
+    const segment = this.segment;
     if (predicate.size === 0 || bound?.length === level) return 0;
     if (start?.position.length === level) {
       return start.inclusive ? yield* this.take(predicate, level, want, undefined, bound) : 0;
@@ -80,7 +80,7 @@ export class Pruner {
     { low, high }: Stretch,
     descending: boolean,
   ): Task<number> {
-    const segment = this.#segment;
+    const segment = this.segment;
     let found = 0;
     // The first slice would hold enough matches if they were spread evenly.
     for (let size = (want * segment.size) / predicate.size; low < high && found < want; size *= GROWTH) {
@@ -99,7 +99,7 @@ export class Pruner {
       this.found.push(rows);
       return rows.length;
     }
-    if (this.#segment.spend(3 * rows.length)) yield NO_ROWS;
+    if (this.segment.spend(3 * rows.length)) yield NO_ROWS;
     const { codes, size } = column;
     const last = nthCode(rows, codes, descending ? rows.length - want : want - 1);
     const upToLast = descending ? keepRange(rows, codes, last, size) : keepRange(rows, codes, 0, last + 1);
