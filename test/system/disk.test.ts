@@ -2,6 +2,8 @@
 import { execFileSync } from "node:child_process";
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { open } from "lmdb";
+import { pack } from "msgpackr";
 import { expect, test } from "vitest";
 import { folderWith } from "../support/folders.js";
 import { ROOT, run, serve, start } from "../support/program.js";
@@ -54,10 +56,29 @@ test("with no room, a new database, a backup and a restore fail plainly and leav
   }
 });
 
+/** The format 1 fixture with a megabyte in a removed field. As it comes, its upgrade can fit in its free pages. */
+async function largeOldFolder() {
+  const folder = folderWith({
+    "data.mdb": readFileSync(join(ROOT, "test/fixtures/format-1/data.mdb")),
+    "data.mdb-lock": Buffer.alloc(2 ** 19),
+  });
+  const root = open({ path: join(folder, "data.mdb"), noSubdir: true });
+  const documents = root.openDB("documents", { encoding: "binary", keyEncoding: "binary" });
+  const text = Buffer.from(pack("dropped"));
+  const [{ key, value }] = documents.getRange().filter((record) => record.value.includes(text));
+  const at = value.indexOf(text);
+  documents.putSync(
+    key,
+    Buffer.concat([value.subarray(0, at), pack("x".repeat(2 ** 20)), value.subarray(at + text.length)]),
+  );
+  await root.close();
+  return folder;
+}
+
 test("an upgrade that runs out of room leaves the folder as it was, and works once there is room", async () => {
-  const old = readFileSync(join(ROOT, "test/fixtures/format-1/data.mdb"));
-  const folder = folderWith({ "data.mdb": old, "data.mdb-lock": Buffer.alloc(2 ** 19) });
-  const { exited, output } = start(["check", "--db", folder], { prefix: ["prlimit", `--fsize=${old.length + 4096}`] });
+  const folder = await largeOldFolder();
+  const room = statSync(join(folder, "data.mdb")).size + 2 ** 19;
+  const { exited, output } = start(["check", "--db", folder], { prefix: ["prlimit", `--fsize=${room}`] });
   expect(await exited).toBe(1);
   expect(output.stderr).toMatch(/could not be upgraded to format 2\. .*Nothing was changed\. If the disk is full/);
   expect(run(["check", "--db", folder])).toMatchObject({
