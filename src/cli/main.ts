@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { readFileSync } from "node:fs";
+import { setFlagsFromString } from "node:v8";
 import { Command, CommanderError } from "commander";
 import { SortieError } from "../values/errors.js";
 
@@ -20,6 +21,9 @@ const COMMANDS = [
 
 // Outside production, graphql-js spends time on checks that only help its developers.
 process.env.NODE_ENV ??= "production";
+// V8 would take the objects of a long query for lasting ones, and from then on make them in its old space.
+// There, each keeps its whole request alive until the next full collection.
+setFlagsFromString("--no-allocation-site-pretenuring");
 
 async function main(): Promise<void> {
   const { version, description } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8"));
