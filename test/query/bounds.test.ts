@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, test } from "vitest";
+import { SIZES } from "../../src/storage/columns/manifest.js";
 import { randomOf, SEED, times } from "../support/random.js";
 import { expectedIds, independentRows, measure, openTable, randomSort, skewedRows } from "./tables.js";
 
@@ -38,4 +39,31 @@ describe.each([
       expect(usual).toBeLessThan(4 * Math.sqrt(first * COUNT));
     },
   );
+});
+
+describe("where every segment has the page's first value", () => {
+  const SEGMENT = 64;
+  const open = (segments) => {
+    const rows = times(segments * SEGMENT, (at) => ({ grade: at % 8 === 7 ? null : at % 8 }));
+    return openTable(rows, { sizes: { ...SIZES, segmentRows: SEGMENT, tailRows: SEGMENT } });
+  };
+  let tables;
+  beforeAll(async () => {
+    tables = [await open(5), await open(50)];
+  });
+
+  test.each([
+    ["ASC", undefined, 0],
+    ["DESC", undefined, 7],
+    ["DESC_NULLS_LAST", undefined, 6],
+    ["ASC", { gte: 3 }, 3],
+    ["ASC_NULLS_FIRST", { in: [2, 5] }, 2],
+    ["DESC", { lte: 4 }, 4],
+    ["DESC_NULLS_LAST", { gte: 3 }, 6],
+  ])("ten times the segments cost no more reads, in the order %s where %j", async (way, grade, firstRow) => {
+    const sort = { where: { grade }, orderBy: [{ grade: way }] };
+    const [few, many] = [await measure(tables[0], sort, 20), await measure(tables[1], sort, 20)];
+    expect(many.ids).toEqual(times(20, (at) => String(1 + firstRow + 8 * at)));
+    expect(many).toEqual(few);
+  });
 });

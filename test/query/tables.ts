@@ -32,7 +32,7 @@ export const skewedRows = (random, count) =>
 export const tableSchema = (rows) =>
   `type Row @collection { ${Object.keys(rows[0]).map((column) => `${column}: Int @index`)} note: String }`;
 export const numbered = (rows) => rows.map((row, at) => ({ ...row, id: String(at + 1) }));
-export const openTable = (rows) => openWith(tableSchema(rows), { Row: numbered(rows) });
+export const openTable = (rows, options) => openWith(tableSchema(rows), { Row: numbered(rows) }, options);
 
 const DIRECTIONS = ["ASC", "DESC", "ASC_NULLS_FIRST", "DESC_NULLS_LAST"];
 

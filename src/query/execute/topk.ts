@@ -1,19 +1,19 @@
 /**
  * Finds the first k rows of a scan, best first. The part that may hold the earliest row is always taken next,
- * and the k-th row so far bounds each later one as a cursor would.
+ * and the k-th row so far bounds each later one as a cursor would. Zone maps say how early a row can be.
  *
  * A part is a whole segment, which is pruned. Where the filter concerns only the first sort field, it is
  * one code of a segment. That merges the segments' postings, and looks at no row beyond the page.
  */
 import { partitionPoint } from "../../storage/columns/dictionary.js";
 import type { Key } from "../../values/keys.js";
-import { ALWAYS, isWithin } from "../parse/filter.js";
-import { compareByTerm, type Term } from "../parse/order.js";
+import { ALWAYS, conjunctsOf, isWithin } from "../parse/filter.js";
+import { compareByTerm, type Order, type Position, type Term } from "../parse/order.js";
 import type { Query } from "../plan/query.js";
 import type { Predicate } from "../vector/predicate.js";
 import { Pruner } from "../vector/prune.js";
 import type { Scan, SegmentScan } from "../vector/scan.js";
-import { CodeCursor, firstKeyOf } from "../vector/stretches.js";
+import { CodeCursor, firstKeyIn, firstKeyOf } from "../vector/stretches.js";
 import { type Placed, TopK } from "./sorting.js";
 import { BATCH, NO_ROWS, type Task } from "./tasks.js";
 
@@ -24,6 +24,8 @@ interface Part {
   readonly segment: SegmentScan;
   /** None of its rows has an earlier key for the first term. */
   first: Key;
+  /** The same for the second term. It is found only where parts tie on the first. */
+  second: Key | undefined;
   /** Set once the part is one code. */
   cursor: CodeCursor | undefined;
 }
@@ -33,20 +35,23 @@ export function* topK(scan: Scan, query: Query, terms: number, testsFirst: boole
   const { order, start } = query;
   const top = new TopK(query);
   const pruned = order.slice(0, terms);
-  const term = pruned[0]?.via.length === 0 ? pruned[0] : undefined;
+  const [term, next] = ownTerms(pruned);
   const merges = term && !testsFirst && isOneRangeOf(scan, term);
-  const compare = (a: Key, b: Key): number => (term ? compareByTerm(term, a, b) : 0);
+  const secondOf = (part: Part): Key => (part.second ??= next ? firstKeyOf(part.segment.column(next.path), next) : "");
+  const compare = (a: Part, b: Part): number =>
+    compareOn(term, a.first, b.first) || compareOn(next, secondOf(a), secondOf(b));
+  const isAfter = (part: Part, [first = "", second = ""]: Position): boolean =>
+    (compareOn(term, part.first, first) || compareOn(next, secondOf(part), second)) > 0;
   const prune = (segment: SegmentScan, predicate: Predicate): Task<void> =>
     offerPruned(top, new Pruner(segment, pruned), predicate, testsFirst);
 
   // The next part is the last.
-  const parts = scan.segments.map((segment) => partOf(segment, term));
-  parts.sort((a, b) => compare(a.first, b.first)).reverse();
+  const parts = partsOf(scan, term, start?.position[0]).sort(compare).reverse();
   for (let part = parts.pop(), steps = 1; part; part = parts.pop(), steps++) {
     const { segment, cursor } = part;
     // A merge meets the first keys in order, so the first bound has the final one.
-    const last = ((merges && top.bound) || top.tighten())?.position[0];
-    if (last !== undefined && compare(part.first, last) > 0) break;
+    const last = (merges && top.bound) || top.tighten();
+    if (last && isAfter(part, last.position)) break;
     if (steps % (merges ? 64 : 8) === 0) yield NO_ROWS;
     const predicate = yield* segment.predicate();
     if (predicate.size === 0) continue;
@@ -64,10 +69,8 @@ export function* topK(scan: Scan, query: Query, terms: number, testsFirst: boole
     }
     part.cursor = cursor ?? new CodeCursor(segment.column(term.path), term, predicate, start?.position[0], hidden);
     if (!part.cursor.advance()) continue;
-    const first = part.cursor.column.key(part.cursor.code);
-    const place = partitionPoint(0, parts.length, (at) => compare(parts[at]?.first ?? "", first) > 0);
-    part.first = first;
-    parts.splice(place, 0, part);
+    part.first = part.cursor.column.key(part.cursor.code);
+    insert(parts, part, compare);
   }
   return top.sorted();
 }
@@ -85,8 +88,30 @@ function* offerPruned(top: TopK, pruner: Pruner, predicate: Predicate, testsFirs
   }
 }
 
-function partOf(segment: SegmentScan, term: Term | undefined): Part {
-  return { segment, first: term ? firstKeyOf(segment.column(term.path), term) : "", cursor: undefined };
+/** The leading terms that are of the collection's own fields. */
+function ownTerms(order: Order): Order {
+  const end = order.findIndex(({ via }) => via.length > 0);
+  return end < 0 ? order : order.slice(0, end);
+}
+
+const compareOn = (term: Term | undefined, a: Key, b: Key): number => (term ? compareByTerm(term, a, b) : 0);
+
+/** A part for each segment. Its rows come before neither its zone map, nor the filter's ranges, nor `start`. */
+function partsOf({ segments, columns }: Scan, term: Term | undefined, start: Key | undefined): Part[] {
+  const later = (a: Key, b: Key | undefined): Key => (b !== undefined && compareOn(term, b, a) > 0 ? b : a);
+  const floors = conjunctsOf(columns).map((one) =>
+    term && isWithin(one, term.path) ? firstKeyIn(one.ranges, term) : undefined,
+  );
+  floors.push(start);
+  return segments.map((segment) => {
+    const first = term ? floors.reduce(later, firstKeyOf(segment.column(term.path), term)) : "";
+    return { segment, first, second: undefined, cursor: undefined };
+  });
+}
+
+function insert(parts: Part[], part: Part, compare: (a: Part, b: Part) => number): void {
+  const place = partitionPoint(0, parts.length, (at) => compare(parts[at] ?? part, part) > 0);
+  parts.splice(place, 0, part);
 }
 
 function isOneRangeOf({ columns }: Scan, { path }: Term): boolean {

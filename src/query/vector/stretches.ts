@@ -2,6 +2,7 @@
 import type { Column } from "../../storage/columns/column.js";
 import type { RowSet } from "../../storage/columns/visibility.js";
 import { END, type Key, NULL_KEY } from "../../values/keys.js";
+import { contains, intersect, NOT_NULL, pointOf, type Ranges } from "../../values/ranges.js";
 import type { Term } from "../parse/order.js";
 import type { Predicate } from "./predicate.js";
 
@@ -103,4 +104,14 @@ export class CodeCursor {
 export function firstKeyOf({ values, size, low, high }: Column, { descending, nullsFirst }: Term): Key {
   if (values === 0 || (nullsFirst && size > values)) return NULL_KEY;
   return descending ? high : low;
+}
+
+/** No key in `ranges` sorts before this one. Undefined if they are open at that end. */
+export function firstKeyIn(ranges: Ranges, { descending, nullsFirst }: Term): Key | undefined {
+  const range = intersect(ranges, NOT_NULL).at(descending ? -1 : 0);
+  if (!range || (nullsFirst && contains(ranges, NULL_KEY))) return NULL_KEY;
+  if (!descending) return range.low;
+  if (range.high === NULL_KEY) return undefined;
+  // A range that includes its last value ends just above it.
+  return pointOf({ low: range.high.slice(0, -1), high: range.high }) ?? range.high;
 }
