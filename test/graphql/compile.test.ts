@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { execute } from "graphql";
-import { expect, test, vi } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { UNLIMITED } from "../../src/database/limits.js";
 import { openWith } from "../support/database.js";
 
@@ -134,6 +134,9 @@ const operation = selection(
 });
 
 test("a compiled query gives the data and the errors of graphql-js, in the same order", async () => {
+  // Errors are listed as they arise, and a request gives way by the clock. So the two runs must see the same time.
+  vi.useFakeTimers({ toFake: ["performance"] });
+  onTestFinished(() => vi.useRealTimers());
   const seen = { compiled: 0, failed: 0 };
   const property = fc.asyncProperty(
     operation,
