@@ -2,7 +2,7 @@
 import type { Column } from "../../storage/columns/column.js";
 import type { RowSet } from "../../storage/columns/visibility.js";
 import { END, type Key, NULL_KEY } from "../../values/keys.js";
-import { contains, intersect, NOT_NULL, pointOf, type Ranges } from "../../values/ranges.js";
+import { contains, pointOf, type Ranges } from "../../values/ranges.js";
 import type { Term } from "../parse/order.js";
 import type { Predicate } from "./predicate.js";
 
@@ -108,10 +108,10 @@ export function firstKeyOf({ values, size, low, high }: Column, { descending, nu
 
 /** No key in `ranges` sorts before this one. Undefined if they are open at that end. */
 export function firstKeyIn(ranges: Ranges, { descending, nullsFirst }: Term): Key | undefined {
-  const range = intersect(ranges, NOT_NULL).at(descending ? -1 : 0);
+  const range = descending ? ranges.findLast(({ low }) => low < NULL_KEY) : ranges[0];
   if (!range || (nullsFirst && contains(ranges, NULL_KEY))) return NULL_KEY;
   if (!descending) return range.low;
-  if (range.high === NULL_KEY) return undefined;
+  if (range.high >= NULL_KEY) return undefined;
   // A range that includes its last value ends just above it.
   return pointOf({ low: range.high.slice(0, -1), high: range.high }) ?? range.high;
 }
