@@ -12,7 +12,7 @@ import { PAGE } from "./lib/workloads.js";
 const SECRET = "a secret that only this benchmark uses";
 const files = writeProducts(scratch(), 1_000_000);
 
-// A maker owns its products. The index is the one that docs/access.md advises for an owner's page.
+// A maker owns its products. The index is the one that docs/guides/access-control.md advises for an owner's page.
 const ruled = join(scratch(), "schema.graphql");
 writeFileSync(
   ruled,

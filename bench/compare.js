@@ -1,4 +1,4 @@
-// SortieDB against PostGraphile on PostgreSQL. Prints Markdown tables and, for a million products, draws docs/performance.svg.
+// SortieDB against PostGraphile on PostgreSQL. Prints Markdown tables and, for a million products, draws docs/operations/performance.svg.
 // Usage: run.sh compare [PRODUCTS = 1000000] [ROUNDS = 5]
 import { deepStrictEqual } from "node:assert";
 import { rmSync, writeFileSync } from "node:fs";
@@ -158,4 +158,4 @@ console.log(
     ],
   ),
 );
-if (count === 1_000_000) writeFileSync(here("../docs/performance.svg"), chart(sorts));
+if (count === 1_000_000) writeFileSync(here("../docs/operations/performance.svg"), chart(sorts));

@@ -1,4 +1,4 @@
-/** What a cluster keeps in etcd. docs/storage-format.md describes each key. */
+/** What a cluster keeps in etcd. docs/internals/storage-format.md describes each key. */
 import type { ICompare, IKeyValue, IRequestOp, ITxnResponse } from "etcd3";
 
 export interface KeyRange {

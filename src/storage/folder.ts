@@ -6,7 +6,7 @@ import { installFile, syncFolder } from "./lmdb/install.js";
 import { openMeta, openRoot, openTables, reserveLockFile, TABLE_NAMES, type Tables } from "./lmdb/tables.js";
 import { EMPTY_STATE, STATE_KEY } from "./mvcc/state.js";
 
-/** The version of docs/storage-format.md. */
+/** The version of docs/internals/storage-format.md. */
 export const FORMAT = 2;
 export const DATA_FILE = "data.mdb";
 

@@ -12,9 +12,9 @@ function blocksIn(text) {
   });
 }
 
-const docs = readdirSync(join(ROOT, "docs")).filter((name) => name.endsWith(".md"));
+const docs = readdirSync(join(ROOT, "docs"), { recursive: true }).filter((name) => name.endsWith(".md"));
 
-export const PAGES = ["README.md", "schema/tabs.md", ...docs.map((name) => `docs/${name}`)]
+export const PAGES = ["README.md", "CONTRIBUTING.md", "schema/tabs.md", ...docs.map((name) => `docs/${name}`)]
   .filter((path) => existsSync(join(ROOT, path)))
   .map((path) => {
     const text = readFileSync(join(ROOT, path), "utf8");

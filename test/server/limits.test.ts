@@ -177,8 +177,8 @@ test("by default, a filter variable 50,000 deep is refused, and GraphiQL's intro
   expect((await usual.ask(getIntrospectionQuery(options))).queryType.name).toBe("Query");
 });
 
-test("docs/limits.md gives every limit with its default", () => {
-  const rows = readFileSync(join(ROOT, "docs/limits.md"), "utf8").matchAll(/^\| `(--max-[a-z-]+)` +\| (\S+) +\|/gm);
+test("docs/reference/limits.md gives every limit with its default", () => {
+  const rows = readFileSync(join(ROOT, "docs/reference/limits.md"), "utf8").matchAll(/^\| `(--max-[a-z-]+)` +\| (\S+) +\|/gm);
   const shown = ({ value, unit }) =>
     ({ count: value.toLocaleString("en"), bytes: `${value / 2 ** 20}mb`, ms: `${value / 1000}s` })[unit];
   expect([...rows].map((row) => row.slice(1))).toEqual(LIMIT_NAMES.map((name) => [flagOf(name), shown(LIMITS[name])]));

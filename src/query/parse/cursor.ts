@@ -1,4 +1,4 @@
-/** Cursors hold values, not keys, so that they outlive any change of an index. docs/storage-format.md has their bytes. */
+/** Cursors hold values, not keys, so that they outlive any change of an index. docs/internals/storage-format.md has their bytes. */
 
 import { crc32 } from "node:zlib";
 import type { Collection, Route } from "../../model/model.js";

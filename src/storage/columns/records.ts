@@ -1,4 +1,4 @@
-/** The records of the table `columns`, each with a checksum. docs/storage-format.md has their bytes. */
+/** The records of the table `columns`, each with a checksum. docs/internals/storage-format.md has their bytes. */
 import { Packr } from "msgpackr";
 import type { Collection } from "../../model/model.js";
 import { quote, type SortieError, unavailable } from "../../values/errors.js";

@@ -9,7 +9,7 @@ export type Table = Database<Buffer, Key>;
 export const TABLE_NAMES = ["documents", "entries", "history", "changes", "columns"] as const;
 export type TableName = (typeof TABLE_NAMES)[number];
 
-/** The named databases. docs/storage-format.md describes each. */
+/** The named databases. docs/internals/storage-format.md describes each. */
 export interface Tables {
   readonly root: RootDatabase;
   readonly meta: Database<string, string>;
