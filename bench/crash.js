@@ -3,11 +3,11 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import { buildsOf } from "../dist/storage/maintenance/building.js";
-import { nextMerge } from "../dist/storage/maintenance/merging.js";
-import { changesAfter } from "../dist/storage/mvcc/log.js";
+import { checkDatabase } from "../dist/storage/integrity/check.js";
+import { buildsOf } from "../dist/storage/maintenance/build-index.js";
+import { nextMerge } from "../dist/storage/maintenance/merge.js";
+import { changesAfter } from "../dist/storage/mvcc/change-log.js";
 import { Store } from "../dist/storage/store.js";
-import { checkDatabase } from "../dist/write/check.js";
 import { inScratch, OPENING_BALANCE, openAccounts, randomTransfer, range, seeded } from "./bank.js";
 
 const ACCOUNTS = 20;

@@ -1,17 +1,17 @@
 import type { YogaServerInstance } from "graphql-yoga";
 import { Engine } from "./database/engine.js";
-import { libraryOf } from "./database/library.js";
+import { libraryOf } from "./database/library/database.js";
+import { refuseInTransaction } from "./database/library/transaction.js";
+import type { Database } from "./database/library/types.js";
 import { DEFAULT_CURSOR_TTL, startMaintenance } from "./database/maintenance.js";
-import type { Database } from "./database/surface.js";
-import { refuseInTransaction } from "./database/writing.js";
-import { readSchemaFiles } from "./model/files.js";
-import { makeGateway } from "./server/gateway.js";
+import { readSchemaFiles } from "./model/sdl/files.js";
+import { makeGateway } from "./server/http/gateway.js";
 import { checkDatabaseOptions, checkOptions, type DatabaseOptions, type GatewayOptions } from "./server/options.js";
 import { Service } from "./server/service.js";
 import { refuse } from "./values/errors.js";
 
-export type * from "./database/surface.js";
-export type { Extend } from "./graphql/extend.js";
+export type * from "./database/library/types.js";
+export type { Extend } from "./graphql/extend/types.js";
 export { type ErrorCode, SortieError } from "./values/errors.js";
 export type { DatabaseOptions, GatewayOptions };
 export type Gateway = YogaServerInstance<object, object>;

@@ -2,10 +2,10 @@
 import { createServer } from "node:http";
 import { createYoga } from "graphql-yoga";
 import { Engine } from "../../dist/database/engine.js";
-import { UNLIMITED } from "../../dist/database/limits.js";
+import { UNLIMITED } from "../../dist/database/limits/limits.js";
 import { Session } from "../../dist/database/session.js";
-import { Executor } from "../../dist/graphql/executor.js";
-import { readParams } from "../../dist/server/body.js";
+import { Executor } from "../../dist/graphql/execution/executor.js";
+import { readParams } from "../../dist/server/http/body.js";
 
 const engine = await Engine.open(process.argv[2]);
 const executor = new Executor({ onDefect: console.error });

@@ -1,10 +1,10 @@
 /** Turns a caller and the schema's rules into filters, which a query then treats as any other. */
 import type { Collection } from "../model/model.js";
-import { type Filter, NEVER, or } from "../query/parse/filter.js";
+import { type Filter, NEVER, or } from "../query/logical/filter.js";
 import { readWhere } from "../query/parse/where.js";
 import { SortieError } from "../values/errors.js";
 import { isNumeric, isRecord, type ScalarType } from "../values/scalars.js";
-import { type Action, type Permissions, UNRESTRICTED } from "../write/permissions.js";
+import { type Action, type Permissions, UNRESTRICTED } from "./permissions.js";
 import { claimName, type Rule, rulesOf } from "./rules.js";
 
 export type Claims = Readonly<Record<string, unknown>>;

@@ -1,8 +1,8 @@
 /** Reads `@allow`. */
 import { type ConstDirectiveNode, Kind } from "graphql";
-import { argument, argumentNode, directivesNamed, listArgument, textArgument } from "../model/directives.js";
-import type { Mistakes } from "../model/mistakes.js";
 import type { Collection, Model } from "../model/model.js";
+import type { Mistakes } from "../model/sdl/diagnostics.js";
+import { argument, argumentNode, directivesNamed, listArgument, textArgument } from "../model/sdl/directives.js";
 import { readWhere } from "../query/parse/where.js";
 import { isRecord, type ScalarType } from "../values/scalars.js";
 

@@ -4,7 +4,7 @@ import { setFlagsFromString } from "node:v8";
 import { Command, CommanderError } from "commander";
 import { SortieError } from "../values/errors.js";
 
-/** Each has a file of its name that exports `command`. */
+/** Each has a file of its name in commands/ that exports `command`. */
 const COMMANDS = [
   "serve",
   "init",
@@ -32,7 +32,7 @@ async function main(): Promise<void> {
   // A command starts sooner without the modules of the others.
   const called = COMMANDS.filter((name) => name === process.argv[2]);
   for (const name of called.length > 0 ? called : COMMANDS) {
-    const { command }: { command: Command } = await import(`./${name}.js`);
+    const { command }: { command: Command } = await import(`./commands/${name}.js`);
     program.addCommand(command.copyInheritedSettings(program));
   }
   await program.parseAsync();

@@ -3,11 +3,11 @@ import { ADMIN } from "../access/caller.js";
 import type { Engine } from "../database/engine.js";
 import { startMaintenance } from "../database/maintenance.js";
 import { DEFAULT_SETTINGS, Session } from "../database/session.js";
-import type { Log } from "../server/log.js";
-import { type Build, buildsOf } from "../storage/maintenance/building.js";
+import type { Log } from "../server/monitoring/log.js";
+import { duplicatesIn } from "../storage/integrity/duplicates.js";
+import { type Build, buildsOf } from "../storage/maintenance/build-index.js";
 import type { OnProgress } from "../storage/maintenance/rebuild.js";
 import { messageOf } from "../values/errors.js";
-import { duplicatesIn } from "../write/duplicates.js";
 
 /** Subscribers in other processes need a moment to read a change before it is purged. */
 const LEAST_TTL = 1000;

@@ -1,6 +1,6 @@
-import { readSchemaFiles } from "../model/files.js";
 import type { SchemaFile } from "../model/model.js";
-import type { Log } from "../server/log.js";
+import { readSchemaFiles } from "../model/sdl/files.js";
+import type { Log } from "../server/monitoring/log.js";
 import { messageOf } from "../values/errors.js";
 
 /** In milliseconds. Reading the files works where file events do not, as in a container's volume. */

@@ -1,10 +1,10 @@
 /** What a cluster adds to HTTP: the position header, and copies for other nodes. */
 import type { Readable } from "node:stream";
 import type { Plugin } from "graphql-yoga";
-import { httpError } from "../graphql/errors.js";
+import { httpError } from "../graphql/execution/errors.js";
 import { messageOf, quote, refuse, SortieError } from "../values/errors.js";
-import { COPY_HEADER } from "./copies.js";
 import type { Member } from "./member.js";
+import { COPY_HEADER } from "./replication/copies.js";
 
 const POSITION_HEADER = "sortiedb-position";
 

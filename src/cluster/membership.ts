@@ -3,9 +3,9 @@ import { randomBytes } from "node:crypto";
 import type { Membership, State } from "../storage/mvcc/state.js";
 import type { Store } from "../storage/store.js";
 import { refuse, SortieError, unavailable } from "../values/errors.js";
-import { encodeHead } from "./entry.js";
-import type { Etcd } from "./etcd.js";
-import { exists, foundBy, type Keys, put } from "./keys.js";
+import type { Etcd } from "./etcd/client.js";
+import { exists, foundBy, type Keys, put } from "./etcd/keys.js";
+import { encodeHead } from "./log/entry.js";
 
 /** What is fixed when a cluster is founded. */
 export interface About {

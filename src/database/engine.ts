@@ -1,6 +1,6 @@
 import { checkRules } from "../access/rules.js";
-import { buildModel } from "../model/build.js";
 import type { Model, SchemaFile } from "../model/model.js";
+import { buildModel } from "../model/sdl/build.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import type { Cost } from "../storage/mvcc/state.js";

@@ -1,9 +1,9 @@
 /** The background work of a long-lived process: building new indexes, merging segments, and purging expired history. */
 
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
-import { type Build, buildBTreeStep, buildsOf, nextColumnBuild } from "../storage/maintenance/building.js";
+import { type Build, buildBTreeStep, buildsOf, nextColumnBuild } from "../storage/maintenance/build-index.js";
 import type { Install, Job } from "../storage/maintenance/job.js";
-import { nextMerge } from "../storage/maintenance/merging.js";
+import { nextMerge } from "../storage/maintenance/merge.js";
 import { hasWaste, purgeStep } from "../storage/maintenance/purge.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { clock } from "../values/time.js";

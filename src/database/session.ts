@@ -1,18 +1,18 @@
 import { ADMIN, type Caller } from "../access/caller.js";
 import type { Collection, Document, Model } from "../model/model.js";
 import type { Reader, Row } from "../query/execute/row.js";
-import { type MaybePromise, Scheduler, type Task } from "../query/execute/tasks.js";
+import { SnapshotReader, type Visibility } from "../query/execute/snapshot-reader.js";
 import type { Outline } from "../query/plan/advice.js";
-import { SnapshotReader, type Visibility } from "../query/reader.js";
+import { type MaybePromise, Scheduler, type Task } from "../runtime/tasks.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import type { Cost } from "../storage/mvcc/state.js";
 import { refuse, SortieError } from "../values/errors.js";
 import type { Key } from "../values/keys.js";
 import { printDateTime } from "../values/time.js";
 import { type Transaction, transact } from "../write/transaction.js";
-import { Budget } from "./budget.js";
 import type { Engine } from "./engine.js";
-import { type Limits, UNLIMITED } from "./limits.js";
+import { Budget } from "./limits/budget.js";
+import { type Limits, UNLIMITED } from "./limits/limits.js";
 
 /** How queries are answered. */
 export interface Settings {

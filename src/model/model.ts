@@ -1,7 +1,7 @@
 import type { ConstDirectiveNode, NameNode, StringValueNode } from "graphql";
 import type { Key } from "../values/keys.js";
 import type { EnumType, ScalarType, Value } from "../values/scalars.js";
-import type { Layout } from "./layout.js";
+import type { Layout } from "./migration/layout.js";
 
 /** A checked schema, with the numbers under which its data is stored. */
 export interface Model {

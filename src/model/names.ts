@@ -3,9 +3,9 @@ import type { ASTNode } from "graphql";
 import pluralize from "pluralize";
 import { quote } from "../values/errors.js";
 import { SCALAR_NAMES } from "../values/scalars.js";
-import { isForeign } from "./federation.js";
-import type { Mistakes } from "./mistakes.js";
 import type { Collection, Enum, Model, NamedIndex, Path, Shape, Unique } from "./model.js";
+import type { Mistakes } from "./sdl/diagnostics.js";
+import { isForeign } from "./sdl/federation.js";
 
 export const upperFirst = (name: string): string => name.charAt(0).toUpperCase() + name.slice(1);
 

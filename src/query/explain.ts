@@ -1,15 +1,15 @@
 /** How a query is answered, in words, for a reader who knows the schema and nothing of this layer. */
 import type { Collection, Index, Path } from "../model/model.js";
+import type { Task } from "../runtime/tasks.js";
 import { listed } from "../values/errors.js";
+import { firstSliceOf } from "./execute/related-sort.js";
 import type { Reader } from "./execute/row.js";
 import { scanFor } from "./execute/select.js";
-import type { Task } from "./execute/tasks.js";
-import { firstSliceOf } from "./execute/through.js";
-import { ALWAYS, conditionsOf, type Filter, NEVER } from "./parse/filter.js";
-import { isOwn, type Order, termName } from "./parse/order.js";
+import { ALWAYS, conditionsOf, type Filter, NEVER } from "./logical/filter.js";
+import { isOwn, type Order, termName } from "./logical/order.js";
+import { type Query, simplify } from "./logical/query.js";
 import { adviceFor } from "./plan/advice.js";
-import { planIndexScan } from "./plan/btree.js";
-import { type Query, simplify } from "./plan/query.js";
+import { planIndexScan } from "./plan/index-scan.js";
 import { termsOnColumns } from "./plan/residual.js";
 import type { Scan } from "./vector/scan.js";
 import { openScan, semijoinOf } from "./vector/semijoin.js";

@@ -1,9 +1,9 @@
-import { LIMIT_NAMES, type Limits } from "../database/limits.js";
-import { knownArguments } from "../database/reading.js";
-import type { Extend } from "../graphql/extend.js";
-import { MAX_PAGE_SIZE } from "../query/parse/window.js";
+import { knownArguments } from "../database/library/collection.js";
+import { LIMIT_NAMES, type Limits } from "../database/limits/limits.js";
+import type { Extend } from "../graphql/extend/types.js";
+import { MAX_PAGE_SIZE } from "../query/parse/paging.js";
 import { refuse } from "../values/errors.js";
-import type { OriginOptions } from "./origins.js";
+import type { OriginOptions } from "./http/origins.js";
 import type { AccessOptions } from "./tokens.js";
 
 export interface DatabaseOptions {

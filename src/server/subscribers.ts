@@ -1,6 +1,6 @@
 import type { Caller } from "../access/caller.js";
-import { exceeded, type Limits } from "../database/limits.js";
-import type { ResponseStream } from "../graphql/stream.js";
+import { exceeded, type Limits } from "../database/limits/limits.js";
+import type { ResponseStream } from "../graphql/execution/stream.js";
 import { SortieError } from "../values/errors.js";
 import { LONGEST_TIMER } from "../values/time.js";
 import { expiryOf, unauthenticated } from "./tokens.js";

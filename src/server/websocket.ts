@@ -4,11 +4,11 @@ import { IncomingMessage, type Server } from "node:http";
 import { type ExecutionResult, GraphQLSchema, parse } from "graphql";
 import { useServer } from "graphql-ws/use/ws";
 import { type WebSocket, WebSocketServer } from "ws";
-import { exceeded } from "../database/limits.js";
-import { formatError } from "../graphql/errors.js";
-import { ResponseStream } from "../graphql/stream.js";
+import { exceeded } from "../database/limits/limits.js";
+import { formatError } from "../graphql/execution/errors.js";
+import { ResponseStream } from "../graphql/execution/stream.js";
 import { isRecord } from "../values/scalars.js";
-import { objectionTo, provenanceOf } from "./origins.js";
+import { objectionTo, provenanceOf } from "./http/origins.js";
 import type { Service } from "./service.js";
 
 /** The library wants to execute a document itself. It is given this one, with the finished answer as its root value. */

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { AggregatorRegistry, type Registry } from "prom-client";
 import { messageOf, SortieError } from "../values/errors.js";
 import { isRecord } from "../values/scalars.js";
-import type { Log } from "./log.js";
+import type { Log } from "./monitoring/log.js";
 
 /** How long to wait before replacing a worker that died soon after its start, in milliseconds. */
 const BACKOFF = 1000;

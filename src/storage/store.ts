@@ -5,13 +5,13 @@ import { clock } from "../values/time.js";
 import { upgradeInPlace } from "./backup/upgrade.js";
 import { DEFAULT_CACHE_SIZE } from "./columns/cache.js";
 import { SIZES, type Sizes } from "./columns/manifest.js";
-import { ColumnViews } from "./columns/views.js";
-import { FORMAT, formatOf, openFolder } from "./folder.js";
+import { ColumnViews } from "./columns/segment-sets.js";
+import { FORMAT, formatOf, openFolder } from "./lmdb/folder.js";
 import type { Tables } from "./lmdb/tables.js";
 import type { OnProgress } from "./maintenance/rebuild.js";
 import { digestOf, NO_MODEL, readCatalog } from "./mvcc/catalog.js";
 import { Commit } from "./mvcc/commit.js";
-import { DecodedDocuments } from "./mvcc/decoded.js";
+import { DecodedDocuments } from "./mvcc/document-cache.js";
 import { Snapshot } from "./mvcc/snapshot.js";
 import { Cost, parseState, STATE_KEY, type State } from "./mvcc/state.js";
 

@@ -1,12 +1,12 @@
 /** Documents as text that an import reads back unchanged. `_ts` is left out, since a commit sets it. */
 import { setImmediate } from "node:timers/promises";
-import { printField, writableFields } from "../model/documents.js";
+import { printField, writableFields } from "../model/documents/plain.js";
 import type { Collection, Document, Field } from "../model/model.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import type { Value } from "../values/scalars.js";
-import { plainCell, textCell } from "./csv.js";
-import { Output } from "./output.js";
-import { WHOLE_FLOAT } from "./survey.js";
+import { WHOLE_FLOAT } from "./coerce/sample.js";
+import { Output } from "./files/output.js";
+import { plainCell, textCell } from "./formats/csv.js";
 
 export const FORMATS = ["jsonl", "csv"] as const;
 export type Format = (typeof FORMATS)[number];

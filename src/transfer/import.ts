@@ -4,15 +4,15 @@ import { changeSchema, type Engine } from "../database/engine.js";
 import type { Collection } from "../model/model.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import { refuse, SortieError } from "../values/errors.js";
-import { BulkWriter } from "../write/bulk.js";
-import { Columns } from "./columns.js";
+import { BulkWriter } from "../write/bulk/writer.js";
+import { Faults } from "./bad-rows.js";
+import { Columns } from "./coerce/columns.js";
+import { collectionFor, fieldFor } from "./coerce/matching.js";
 import { FileError, printable } from "./errors.js";
-import { Faults } from "./faults.js";
-import { type Input, withInputs } from "./inputs.js";
-import { collectionFor, fieldFor } from "./matching.js";
+import { type Input, withInputs } from "./files/inputs.js";
+import { requireWritable } from "./files/output.js";
+import { openSource, type Source } from "./formats/source.js";
 import type { ImportOptions, Summary } from "./options.js";
-import { requireWritable } from "./output.js";
-import { openSource, type Source } from "./source.js";
 
 export type { ImportOptions, Summary };
 

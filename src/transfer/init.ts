@@ -3,18 +3,18 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Engine, SchemaChange } from "../database/engine.js";
-import { isSchemaFile } from "../model/files.js";
+import { isSchemaFile } from "../model/sdl/files.js";
 import { messageOf, refuse, unavailable } from "../values/errors.js";
 import { printable, withFile } from "./errors.js";
+import { type Input, withInputs } from "./files/inputs.js";
+import { Output, requireWritable } from "./files/output.js";
+import { openSource, type Source } from "./formats/source.js";
 import { importInputs, orNothing } from "./import.js";
 import { Drafter } from "./infer/draft.js";
 import { KeyFinder } from "./infer/keys.js";
 import { printSchema } from "./infer/print.js";
 import { profileTable, tablesOf } from "./infer/tables.js";
-import { type Input, withInputs } from "./inputs.js";
 import type { ImportOptions, ReadOptions, Summary } from "./options.js";
-import { Output, requireWritable } from "./output.js";
-import { openSource, type Source } from "./source.js";
 
 export interface InitOptions extends ReadOptions, Pick<ImportOptions, "skipBad"> {
   /** A `.graphql` file, or the folder for one. */

@@ -4,7 +4,7 @@
  */
 import { isList, MAX_ID_BYTES, type ScalarType, type Value } from "./scalars.js";
 import { compareCodePoints } from "./text.js";
-import { decodeText, encodeText, TEXT, textEnd, textKey, textOf } from "./textkeys.js";
+import { decodeText, encodeText, TEXT, textEnd, textKey, textOf } from "./text-keys.js";
 
 /** Bytes, one to a character. JavaScript compares, slices and hashes these natively. */
 export type Key = string;

@@ -1,15 +1,15 @@
 /** What a commit must not break: unique combinations and references. Both are found by queries, with or without an index. */
 
-import { nameOf } from "../model/documents.js";
+import { nameOf } from "../model/documents/plain.js";
 import { type Collection, type Document, ID, type Model, type Reference, type Unique } from "../model/model.js";
 import { argumentName } from "../model/names.js";
 import { keysAt, valueAt, valuesAt } from "../model/paths.js";
 import { type Row, take } from "../query/execute/row.js";
-import { finish } from "../query/execute/tasks.js";
-import { and, equals, type Filter, NEVER, not, oneOf } from "../query/parse/filter.js";
-import { termOf } from "../query/parse/order.js";
-import { queryOf } from "../query/plan/query.js";
-import { SnapshotReader } from "../query/reader.js";
+import { SnapshotReader } from "../query/execute/snapshot-reader.js";
+import { and, equals, type Filter, NEVER, not, oneOf } from "../query/logical/filter.js";
+import { termOf } from "../query/logical/order.js";
+import { queryOf } from "../query/logical/query.js";
+import { finish } from "../runtime/tasks.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { listed, quote, SortieError } from "../values/errors.js";
 import { idKey, keyOf, NULL_KEY } from "../values/keys.js";

@@ -1,5 +1,5 @@
 /** Reads `set` and `increment`, and applies them to a document. */
-import { fieldNamed, nameOf, parsePatch, propertiesOf } from "../model/documents.js";
+import { fieldNamed, nameOf, parsePatch, propertiesOf } from "../model/documents/plain.js";
 import { type Collection, type Document, type Field, ID } from "../model/model.js";
 import { pathOf, plainFields } from "../model/paths.js";
 import { placed, refuse } from "../values/errors.js";

@@ -1,6 +1,6 @@
 /** Gives a database a new schema, if its documents fit it. */
-import { nameOf } from "../model/documents.js";
-import { needsReading, obstaclesIn, successorOf } from "../model/migration.js";
+import { nameOf } from "../model/documents/plain.js";
+import { needsReading, obstaclesIn, successorOf } from "../model/migration/compatibility.js";
 import { type Collection, type Document, ID, type Model, type Reference } from "../model/model.js";
 import { writeCatalog } from "../storage/mvcc/catalog.js";
 import type { Commit } from "../storage/mvcc/commit.js";

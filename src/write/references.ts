@@ -1,12 +1,12 @@
 /** Keeps references whole over one transaction. They may dangle in between, so the verdict waits for its end. */
 
-import { nameOf } from "../model/documents.js";
+import { findById } from "../access/reads.js";
+import { nameOf } from "../model/documents/plain.js";
 import { type Collection, type Document, type Field, ID, type Reference } from "../model/model.js";
 import { argumentName } from "../model/names.js";
 import type { Reader } from "../query/execute/row.js";
-import { finish } from "../query/execute/tasks.js";
-import { equals } from "../query/parse/filter.js";
-import { findById } from "../query/visible.js";
+import { equals } from "../query/logical/filter.js";
+import { finish } from "../runtime/tasks.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { SortieError } from "../values/errors.js";
 import { idKey, type Key } from "../values/keys.js";

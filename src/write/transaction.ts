@@ -1,14 +1,15 @@
 /** The operations of a transaction, with their arguments in the API's form. The API and the library both end here. */
 
-import { complete, elementsOf, nameOf, parsePatch } from "../model/documents.js";
+import type { Action, Permissions } from "../access/permissions.js";
+import { findById, findFirst, restrictFilter } from "../access/reads.js";
+import { complete, elementsOf, nameOf, parsePatch } from "../model/documents/plain.js";
 import { type Collection, type Document, ID, type Path, TS } from "../model/model.js";
 import { argumentName } from "../model/names.js";
 import { findCollection } from "../model/paths.js";
-import { readFieldNames } from "../query/parse/order.js";
-import { type Arguments, readId } from "../query/parse/selection.js";
+import { readFieldNames } from "../query/logical/order.js";
+import { type Arguments, readId } from "../query/logical/selection.js";
+import { readCount } from "../query/parse/paging.js";
 import { readWhere } from "../query/parse/where.js";
-import { readCount } from "../query/parse/window.js";
-import { findById, findFirst, restrictFilter } from "../query/visible.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import { listed, placed, refuse, SortieError } from "../values/errors.js";
 import { idKey, idOfKey, type Key } from "../values/keys.js";
@@ -16,7 +17,6 @@ import { parseScalar, scalar, type Value } from "../values/scalars.js";
 import { printDateTime } from "../values/time.js";
 import { sharesValues } from "./constraints.js";
 import { applyEdit, readEdit } from "./edit.js";
-import type { Action, Permissions } from "./permissions.js";
 import { Writer } from "./writer.js";
 
 /** Runs `work` and checks the references that it leaves. If this throws, the commit must not be kept. */

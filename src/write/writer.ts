@@ -1,16 +1,16 @@
-import { nameOf } from "../model/documents.js";
+import type { Action, Permissions } from "../access/permissions.js";
+import { nameOf } from "../model/documents/plain.js";
 import { type Collection, type Document, ID, TS } from "../model/model.js";
 import { matches } from "../query/execute/evaluate.js";
 import { type Reader, Row } from "../query/execute/row.js";
 import { matchingRows } from "../query/execute/select.js";
-import type { Task } from "../query/execute/tasks.js";
-import { conditionsOf, equals, type Filter } from "../query/parse/filter.js";
-import { SnapshotReader } from "../query/reader.js";
+import { SnapshotReader } from "../query/execute/snapshot-reader.js";
+import { conditionsOf, equals, type Filter } from "../query/logical/filter.js";
+import type { Task } from "../runtime/tasks.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import { SortieError } from "../values/errors.js";
 import { idKey, type Key } from "../values/keys.js";
 import { checkUnique, exists, referencesInto } from "./constraints.js";
-import type { Action, Permissions } from "./permissions.js";
 import { ReferenceCheck, withoutTarget } from "./references.js";
 
 /** Changes documents for one caller, within one commit: each change is authorized, and its constraints are kept. */

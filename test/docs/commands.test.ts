@@ -16,7 +16,7 @@ test("the pages show commands", () => expect(calls.length).toBeGreaterThan(2));
 
 test.each(calls)("$place: sortiedb $call", async ({ call }) => {
   const [name, ...words] = call.split(/\s+/);
-  const { command } = await import(`../../src/cli/${name}.ts`);
+  const { command } = await import(`../../src/cli/commands/${name}.ts`);
   const known = [...command.options.map(({ long }) => long), "--help"];
   const flags = words.filter((word) => word.startsWith("--")).map((word) => word.split("=")[0]);
   expect(flags.filter((flag) => !known.includes(flag))).toEqual([]);

@@ -8,7 +8,7 @@ import { isExecutableDefinitionNode, Kind, parse, validate } from "graphql";
 import { beforeAll, describe, expect, test } from "vitest";
 import { Engine } from "../../src/database/engine.js";
 import { Session } from "../../src/database/session.js";
-import { Executor } from "../../src/graphql/executor.js";
+import { Executor } from "../../src/graphql/execution/executor.js";
 import { openWith } from "../support/database.js";
 import { atEnd, folderWith } from "../support/folders.js";
 import { ROOT, run } from "../support/program.js";

@@ -34,7 +34,10 @@ test("the operations in gql tags fit the demo", () => {
 
 test("the library's --extend module runs on the demo", async () => {
   const ask = (query) =>
-    JSON.parse(run(["query", query, "--db", server.db, "--extend", join(folder, "docs/reference/library.md/fields.mjs")]).stdout);
+    JSON.parse(
+      run(["query", query, "--db", server.db, "--extend", join(folder, "docs/guides/custom-resolvers.md/fields.mjs")])
+        .stdout,
+    );
   await server.data("mutation { updateProduct(id: 9, set: {price: 0, stock: 1}) { id } }");
   expect(ask("{ cheapest { id inStock } }").data.cheapest).toEqual({ id: "Product:9", inStock: true });
   expect(ask("mutation { first: buy(id: 9) { stock } second: buy(id: 9) { stock } }")).toMatchObject({

@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { UNLIMITED } from "../../src/database/limits.js";
+import { UNLIMITED } from "../../src/database/limits/limits.js";
 import { merge, openWith } from "../support/database.js";
 import { oracleOf } from "../support/oracle.js";
 import { SEED } from "../support/random.js";

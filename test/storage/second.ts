@@ -13,8 +13,8 @@ export function applyWrites(tx, name, writes) {
 const SCRIPT = `
   import { Engine } from "./dist/database/engine.js";
   import { Session } from "./dist/database/session.js";
-  import { complete } from "./dist/storage/columns/draft.js";
-  import { nextMerge } from "./dist/storage/maintenance/merging.js";
+  import { complete } from "./dist/storage/columns/segment-builder.js";
+  import { nextMerge } from "./dist/storage/maintenance/merge.js";
   ${applyWrites}
   let engine;
   async function answer({ folder, name, writes }) {

@@ -2,9 +2,9 @@ import { createHash } from "node:crypto";
 import { Etcd3 } from "etcd3";
 import { expect, vi } from "vitest";
 import { startEtcd } from "../../bench/etcd.js";
-import { recordsOf } from "../../src/storage/mvcc/scan.js";
+import { checkDatabase } from "../../src/storage/integrity/check.js";
+import { recordsOf } from "../../src/storage/mvcc/table-scan.js";
 import { Store } from "../../src/storage/store.js";
-import { checkDatabase } from "../../src/write/check.js";
 import { atEnd, folderWith } from "./folders.js";
 import { serve, start } from "./program.js";
 

@@ -2,11 +2,11 @@ import { join } from "node:path";
 import { ADMIN } from "../../src/access/caller.js";
 import { Engine } from "../../src/database/engine.js";
 import { DEFAULT_SETTINGS, Session } from "../../src/database/session.js";
-import { Executor } from "../../src/graphql/executor.js";
-import { complete } from "../../src/storage/columns/draft.js";
+import { Executor } from "../../src/graphql/execution/executor.js";
 import { SIZES } from "../../src/storage/columns/manifest.js";
-import { buildStep } from "../../src/storage/maintenance/building.js";
-import { nextMerge } from "../../src/storage/maintenance/merging.js";
+import { complete } from "../../src/storage/columns/segment-builder.js";
+import { buildStep } from "../../src/storage/maintenance/build-index.js";
+import { nextMerge } from "../../src/storage/maintenance/merge.js";
 import { clientOf } from "./client.js";
 import { atEnd, folderWith } from "./folders.js";
 

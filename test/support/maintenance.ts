@@ -1,7 +1,7 @@
 import { afterEach, expect } from "vitest";
+import { checkDatabase } from "../../src/storage/integrity/check.js";
 import { purgeStep } from "../../src/storage/maintenance/purge.js";
-import { recordsOf } from "../../src/storage/mvcc/scan.js";
-import { checkDatabase } from "../../src/write/check.js";
+import { recordsOf } from "../../src/storage/mvcc/table-scan.js";
 import { merge, openWith } from "./database.js";
 
 export const findingsOf = ({ engine }) => engine.store.read(checkDatabase);

@@ -2,12 +2,12 @@ import { existsSync, readFileSync } from "node:fs";
 import { join, sep } from "node:path";
 import { expect } from "vitest";
 import { Engine } from "../../src/database/engine.js";
+import { checkDatabase } from "../../src/storage/integrity/check.js";
 import { Store } from "../../src/storage/store.js";
 import { exportText } from "../../src/transfer/export.js";
 import { importFiles } from "../../src/transfer/import.js";
 import { initFiles } from "../../src/transfer/init.js";
 import { SortieError } from "../../src/values/errors.js";
-import { checkDatabase } from "../../src/write/check.js";
 import { schemaFiles } from "./database.js";
 import { atEnd, folderWith } from "./folders.js";
 

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { Etcd } from "../../src/cluster/etcd.js";
+import { Etcd } from "../../src/cluster/etcd/client.js";
 import { etcdWith, eventually, nodeOf } from "../support/cluster.js";
 import { atEnd, folderWith } from "../support/folders.js";
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { finish } from "../../src/query/execute/tasks.js";
-import { duplicatesIn } from "../../src/write/duplicates.js";
+import { finish } from "../../src/runtime/tasks.js";
+import { duplicatesIn } from "../../src/storage/integrity/duplicates.js";
 import { findingsOf } from "../support/maintenance.js";
 import { openWritable } from "./shop.js";
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { libraryOf } from "../../src/database/library.js";
+import { libraryOf } from "../../src/database/library/database.js";
 import { openWith } from "../support/database.js";
 
 test("changing a created document leaves its field's default alone", async () => {

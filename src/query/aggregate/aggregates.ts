@@ -1,15 +1,15 @@
 /** Aggregates of a page of groups, in one pass over the selection. */
 
 import type { Path } from "../../model/model.js";
+import { NO_ROWS, type Task } from "../../runtime/tasks.js";
 import { END, type Key } from "../../values/keys.js";
 import { NOT_NULL } from "../../values/ranges.js";
 import type { Value } from "../../values/scalars.js";
 import { type Reader, take } from "../execute/row.js";
-import { NO_ROWS, type Task } from "../execute/tasks.js";
-import { and, within } from "../parse/filter.js";
-import { termOf, totalOrder } from "../parse/order.js";
-import type { Selection } from "../parse/selection.js";
-import { queryOf } from "../plan/query.js";
+import { and, within } from "../logical/filter.js";
+import { termOf, totalOrder } from "../logical/order.js";
+import { queryOf } from "../logical/query.js";
+import type { Selection } from "../logical/selection.js";
 import { type Aggregate, accumulatorOf } from "./accumulators.js";
 import { blocksOf, groupColumnOf, isVectorized } from "./blocks.js";
 

@@ -1,11 +1,11 @@
 /** What aggregates read: selection vectors with their columns. Rows that need their documents are encoded on the way. */
 
 import type { Path } from "../../model/model.js";
-import { columnOf } from "../../storage/columns/builder.js";
 import { type Column, IDENTITY, MAX_ROWS } from "../../storage/columns/column.js";
+import { columnOf } from "../../storage/columns/column-builder.js";
 import { partitionPoint } from "../../storage/columns/dictionary.js";
 import type { Batch, Reader } from "../execute/row.js";
-import type { Selection } from "../parse/selection.js";
+import type { Selection } from "../logical/selection.js";
 import { sortByCode } from "../vector/kernels.js";
 import type { Vector } from "../vector/registers.js";
 import { openScan } from "../vector/semijoin.js";

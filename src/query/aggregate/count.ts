@@ -1,8 +1,9 @@
 /** Counts the documents of a selection. */
+
+import { NO_ROWS, type Task } from "../../runtime/tasks.js";
 import type { Key } from "../../values/keys.js";
 import type { Reader } from "../execute/row.js";
-import { NO_ROWS, type Task } from "../execute/tasks.js";
-import type { Selection } from "../parse/selection.js";
+import type { Selection } from "../logical/selection.js";
 import { openScan } from "../vector/semijoin.js";
 import { readGroups } from "./groups.js";
 

@@ -1,9 +1,9 @@
 /** Counts groups in arrays indexed by code, and merges the blocks by key. */
 import type { Path } from "../../model/model.js";
+import { NO_ROWS, type Task } from "../../runtime/tasks.js";
 import { END, type Key } from "../../values/keys.js";
 import type { Reader } from "../execute/row.js";
-import { NO_ROWS, type Task } from "../execute/tasks.js";
-import type { Selection } from "../parse/selection.js";
+import type { Selection } from "../logical/selection.js";
 import { countByCode } from "../vector/kernels.js";
 import { blocksOf, groupColumnOf } from "./blocks.js";
 

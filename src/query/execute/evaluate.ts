@@ -2,15 +2,15 @@
 
 import type { Link } from "../../model/model.js";
 import { joinKey, valueAt } from "../../model/paths.js";
+import { NO_ROWS, type Task } from "../../runtime/tasks.js";
 import { type Key, NULL_KEY } from "../../values/keys.js";
 import { contains } from "../../values/ranges.js";
 import { isList, type Value } from "../../values/scalars.js";
 import { fold } from "../../values/text.js";
-import { ALWAYS, and, equals, type Filter, type Related, type TextMatch } from "../parse/filter.js";
-import { termOf } from "../parse/order.js";
-import { queryOf } from "../plan/query.js";
+import { ALWAYS, and, equals, type Filter, type Related, type TextMatch } from "../logical/filter.js";
+import { termOf } from "../logical/order.js";
+import { queryOf } from "../logical/query.js";
 import { type Batch, type Reader, type Row, take } from "./row.js";
-import { NO_ROWS, type Task } from "./tasks.js";
 
 const TESTS_IN_A_STEP = 8;
 

@@ -1,16 +1,16 @@
 /** Paging, as Relay's connection specification has it. */
 
-import { and, within } from "../parse/filter.js";
-import { reversed } from "../parse/order.js";
-import { rangesFrom, type Selection } from "../parse/selection.js";
-import type { Window } from "../parse/window.js";
-import type { Query, Start } from "../plan/query.js";
+import { NO_ROWS, type Task } from "../../runtime/tasks.js";
+import { and, within } from "../logical/filter.js";
+import { reversed } from "../logical/order.js";
+import type { Query, Start } from "../logical/query.js";
+import { rangesFrom, type Selection } from "../logical/selection.js";
+import type { Window } from "../parse/paging.js";
 import { isOnColumns } from "../plan/residual.js";
 import { matches } from "./evaluate.js";
-import { skipByRank } from "./rank.js";
+import { skipByRank } from "./offset.js";
 import { type Reader, type Row, take } from "./row.js";
-import { compareRow, reaches } from "./sorting.js";
-import { NO_ROWS, type Task } from "./tasks.js";
+import { compareRow, reaches } from "./sort-keys.js";
 
 /** The selection as a query in one direction. Under `distinct`, either direction keeps the first of each combination. */
 function directed(

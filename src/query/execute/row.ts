@@ -1,15 +1,15 @@
 /** What queries give, and what they ask of the request that runs them. */
 
-import { nameOf } from "../../model/documents.js";
+import { nameOf } from "../../model/documents/plain.js";
 import { type Collection, type Document, ID, type Path, type Route } from "../../model/model.js";
 import { keysAt, valueAt, valuesAt } from "../../model/paths.js";
+import { NO_ROWS, type Task } from "../../runtime/tasks.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { unavailable } from "../../values/errors.js";
 import { idKey, idOfKey, type Key, keyOf, NULL_KEY, valueOfKey } from "../../values/keys.js";
 import type { Value } from "../../values/scalars.js";
-import type { Filter } from "../parse/filter.js";
-import type { Query } from "../plan/query.js";
-import { NO_ROWS, type Task } from "./tasks.js";
+import type { Filter } from "../logical/filter.js";
+import type { Query } from "../logical/query.js";
 
 /** One caller's view of one snapshot, with what has been learnt about it. A write calls for a new reader. */
 export interface Reader {

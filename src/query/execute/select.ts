@@ -1,17 +1,17 @@
 /** Runs a query: on the B-tree that fits it exactly if there is one, and otherwise on columns. */
 import type { Collection } from "../../model/model.js";
-import { type Filter, NEVER } from "../parse/filter.js";
-import { termOf } from "../parse/order.js";
-import { planIndexScan } from "../plan/btree.js";
-import { type Query, queryOf, simplify } from "../plan/query.js";
+import { BATCH, type Task } from "../../runtime/tasks.js";
+import { type Filter, NEVER } from "../logical/filter.js";
+import { termOf } from "../logical/order.js";
+import { type Query, queryOf, simplify } from "../logical/query.js";
+import { planIndexScan } from "../plan/index-scan.js";
 import { termsOnColumns } from "../plan/residual.js";
 import type { Scan } from "../vector/scan.js";
 import { openScan } from "../vector/semijoin.js";
-import { columnScan } from "./columnscan.js";
-import { indexScan } from "./indexscan.js";
+import { columnScan } from "./column-scan.js";
+import { indexScan } from "./index-scan.js";
+import { firstSliceOf, through } from "./related-sort.js";
 import { type Reader, type Rows, take } from "./row.js";
-import { BATCH, type Task } from "./tasks.js";
-import { firstSliceOf, through } from "./through.js";
 
 /** The rows of a query, in order, for as long as they are taken. It knows nothing of who may read them. */
 export function* select(reader: Reader, asked: Query): Rows {

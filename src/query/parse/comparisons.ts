@@ -1,13 +1,13 @@
 /** Reads the operators of scalars and of lists of scalars. */
-import { elementsOf, propertiesOf } from "../../model/documents.js";
+import { elementsOf, propertiesOf } from "../../model/documents/plain.js";
 import type { Path } from "../../model/model.js";
 import { END, type Key, keyOf, NULL_KEY } from "../../values/keys.js";
 import { NOT_NULL, ONLY_NULL, startingWith, unite } from "../../values/ranges.js";
 import { scalar } from "../../values/scalars.js";
 import { fold, foldPrefix } from "../../values/text.js";
-import { foldKey } from "../../values/textkeys.js";
-import { ALWAYS, and, equals, type Filter, not, oneOf, some, within } from "./filter.js";
-import { operandOf, type Place, readAll, unknownOperator } from "./place.js";
+import { foldKey } from "../../values/text-keys.js";
+import { ALWAYS, and, equals, type Filter, not, oneOf, some, within } from "../logical/filter.js";
+import { operandOf, type Place, readAll, unknownOperator } from "./where-context.js";
 
 const OPERATORS = {
   scalar: ["eq", "ne", "in", "notIn", "lt", "lte", "gt", "gte", "isNull"],

@@ -5,7 +5,7 @@ import type { Collection, Route } from "../../model/model.js";
 import { quote, SortieError } from "../../values/errors.js";
 import { keyOf, NULL_KEY } from "../../values/keys.js";
 import { parseScalar, printScalar, type ScalarType, scalar, type Value } from "../../values/scalars.js";
-import type { Order, Position, Term } from "./order.js";
+import type { Order, Position, Term } from "../logical/order.js";
 
 const CHECKSUM_BYTES = 4;
 

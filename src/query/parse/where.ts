@@ -1,13 +1,13 @@
 /** Reads a `where` argument into a filter. */
-import { elementsOf } from "../../model/documents.js";
+import { elementsOf } from "../../model/documents/plain.js";
 import type { Field, Link, Route, Shape } from "../../model/model.js";
 import { linkUnder, pathOf, routeOf, under } from "../../model/paths.js";
 import { quote, refuse, suggest } from "../../values/errors.js";
 import { NULL_KEY } from "../../values/keys.js";
 import { contains } from "../../values/ranges.js";
+import { ALWAYS, and, conjunctsOf, type Filter, not, or, related, some } from "../logical/filter.js";
 import { readList, readScalar } from "./comparisons.js";
-import { ALWAYS, and, conjunctsOf, type Filter, not, or, related, some } from "./filter.js";
-import { checkEmpty, type Place, readAll, unknownOperator, type WhereRules } from "./place.js";
+import { checkEmpty, type Place, readAll, unknownOperator, type WhereRules } from "./where-context.js";
 
 export type { WhereRules };
 

@@ -4,8 +4,16 @@ import { under } from "../../model/paths.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { SortieError } from "../../values/errors.js";
 import { onlyKey } from "../../values/ranges.js";
-import { ALWAYS, conjunctsOf, disjunctsOf, type Filter, NEVER, type TextMatch, type Within } from "../parse/filter.js";
-import type { Order, Term } from "../parse/order.js";
+import {
+  ALWAYS,
+  conjunctsOf,
+  disjunctsOf,
+  type Filter,
+  NEVER,
+  type TextMatch,
+  type Within,
+} from "../logical/filter.js";
+import type { Order, Term } from "../logical/order.js";
 
 export interface Outline {
   readonly collection: Collection;

@@ -2,9 +2,9 @@
 import type { Collection, Route } from "../../model/model.js";
 import { under } from "../../model/paths.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
-import { ALWAYS, and, conditionsOf, conjunctsOf, type Filter, or } from "../parse/filter.js";
-import type { Order } from "../parse/order.js";
-import type { Query } from "./query.js";
+import { ALWAYS, and, conditionsOf, conjunctsOf, type Filter, or } from "../logical/filter.js";
+import type { Order } from "../logical/order.js";
+import type { Query } from "../logical/query.js";
 
 export interface Split {
   /** Of comparisons and text matches that have columns. Every match passes it. */

@@ -3,9 +3,9 @@
  * exact size of each condition, so nothing is estimated. The smallest lists its rows, and the others narrow them.
  */
 
+import { NO_ROWS, type Task } from "../../runtime/tasks.js";
 import { type Column, IDENTITY } from "../../storage/columns/column.js";
 import type { Cost } from "../../storage/mvcc/state.js";
-import { NO_ROWS, type Task } from "../execute/tasks.js";
 import { otherCodes } from "./codes.js";
 import { flagsOf, keepFlagged, keepListed, keepRange, postingsOf, tableOf, union, without } from "./kernels.js";
 import { NO_VECTOR, type Vector } from "./registers.js";

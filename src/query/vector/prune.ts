@@ -7,17 +7,17 @@
  * Whatever the data, it makes no more than a few passes over the segment.
  */
 
+import { NO_ROWS, type Task } from "../../runtime/tasks.js";
 import type { Column } from "../../storage/columns/column.js";
 import { partitionPoint } from "../../storage/columns/dictionary.js";
-import { NO_ROWS, type Task } from "../execute/tasks.js";
-import type { Order, Position } from "../parse/order.js";
-import type { Start } from "../plan/query.js";
+import type { Order, Position } from "../logical/order.js";
+import type { Start } from "../logical/query.js";
+import { type Stretch, stretchesOf } from "./code-ranges.js";
 import { keepRange, nthCode } from "./kernels.js";
 import { ofRows, type Predicate } from "./predicate.js";
 import type { Vector } from "./registers.js";
+import { type Tie, tiesThrough } from "./related-ties.js";
 import type { SegmentScan } from "./scan.js";
-import { type Stretch, stretchesOf } from "./stretches.js";
-import { type Tie, tiesThrough } from "./ties.js";
 
 /** This many rows too many are sooner sorted by their keys than pruned. */
 const SLACK = 2;

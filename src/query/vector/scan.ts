@@ -4,13 +4,13 @@
  */
 
 import type { Collection, Path } from "../../model/model.js";
+import { BATCH, NO_ROWS, type Task } from "../../runtime/tasks.js";
 import type { Column } from "../../storage/columns/column.js";
-import type { Segment } from "../../storage/columns/view.js";
+import type { Segment } from "../../storage/columns/segment-set.js";
 import type { Key } from "../../values/keys.js";
 import { evaluate } from "../execute/evaluate.js";
 import { type Cover, type Reader, Row, type Rows } from "../execute/row.js";
-import { BATCH, NO_ROWS, type Task } from "../execute/tasks.js";
-import { ALWAYS, type Filter, type TextMatch, type Within } from "../parse/filter.js";
+import { ALWAYS, type Filter, type TextMatch, type Within } from "../logical/filter.js";
 import { type Split, splitFilter } from "../plan/residual.js";
 import { codesWithin } from "./codes.js";
 import { NOTHING, type Predicate, Predicates } from "./predicate.js";

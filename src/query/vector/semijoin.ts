@@ -5,10 +5,18 @@
  */
 import type { Collection } from "../../model/model.js";
 import { joinKeyOf } from "../../model/paths.js";
+import { NO_ROWS, type Task } from "../../runtime/tasks.js";
 import { type Key, NULL_KEY } from "../../values/keys.js";
 import type { Reader } from "../execute/row.js";
-import { NO_ROWS, type Task } from "../execute/tasks.js";
-import { ALWAYS, conditionsOf, conjunctsOf, type Filter, mapConditions, oneOf, type Related } from "../parse/filter.js";
+import {
+  ALWAYS,
+  conditionsOf,
+  conjunctsOf,
+  type Filter,
+  mapConditions,
+  oneOf,
+  type Related,
+} from "../logical/filter.js";
 import { countByCode } from "./kernels.js";
 import { Scan } from "./scan.js";
 

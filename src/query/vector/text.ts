@@ -4,9 +4,9 @@
  */
 import type { Column } from "../../storage/columns/column.js";
 import { partitionPoint } from "../../storage/columns/dictionary.js";
-import { SPELLING, textOf } from "../../values/textkeys.js";
+import { SPELLING, textOf } from "../../values/text-keys.js";
 import { matchesText } from "../execute/evaluate.js";
-import type { TextMatch } from "../parse/filter.js";
+import type { TextMatch } from "../logical/filter.js";
 import { addRun, runsWhere } from "./codes.js";
 import { run } from "./registers.js";
 

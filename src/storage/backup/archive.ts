@@ -5,7 +5,7 @@ import { promisify } from "node:util";
 import { deflateRaw, inflateRaw } from "node:zlib";
 import { refuse } from "../../values/errors.js";
 import type { Key } from "../../values/keys.js";
-import { FORMAT } from "../folder.js";
+import { FORMAT } from "../lmdb/folder.js";
 
 export interface ArchivedRecord {
   readonly table: number;

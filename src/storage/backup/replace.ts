@@ -1,8 +1,8 @@
 import { Appender } from "../lmdb/appender.js";
 import { TABLE_NAMES } from "../lmdb/tables.js";
 import type { Commit } from "../mvcc/commit.js";
-import { recordsOf } from "../mvcc/scan.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
+import { recordsOf } from "../mvcc/table-scan.js";
 
 /** Makes the database equal to another. The file stays, so every process that has it open sees the old data or the new. */
 export function replaceContents({ state, tables }: Commit, source: Snapshot): void {

@@ -5,10 +5,10 @@
 import type { Model } from "../../model/model.js";
 import { unavailable } from "../../values/errors.js";
 import { type Key, keyEnd } from "../../values/keys.js";
-import type { ColumnViews } from "../columns/views.js";
-import { FORMAT, formatOf } from "../folder.js";
+import type { ColumnViews } from "../columns/segment-sets.js";
 import { Appender } from "../lmdb/appender.js";
 import { withChecksum } from "../lmdb/checksum.js";
+import { FORMAT, formatOf } from "../lmdb/folder.js";
 import type { TableName, Tables } from "../lmdb/tables.js";
 import { type OnProgress, rebuildColumns } from "../maintenance/rebuild.js";
 import { digestOf, NO_MODEL, readCatalog } from "../mvcc/catalog.js";

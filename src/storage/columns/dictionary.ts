@@ -1,8 +1,8 @@
 /** The distinct keys of a column in one segment, in order. A key's place among them is its code. */
 
 import { type Key, keyEnd, keyIn } from "../../values/keys.js";
-import { TEXT } from "../../values/textkeys.js";
-import type { KeyBytes } from "./radix.js";
+import { TEXT } from "../../values/text-keys.js";
+import type { KeyBytes } from "../sort/rank-keys.js";
 
 /** A dictionary of up to this many keys and bytes keeps the strings that it makes, since groups ask for each. */
 const SMALL = { keys: 512, bytes: 16_384 };

@@ -7,12 +7,12 @@ import type { Collection, Document } from "../../model/model.js";
 import { keysAt, valueAt } from "../../model/paths.js";
 import { integerKey, type Key, keyOf } from "../../values/keys.js";
 import type { Access } from "../lmdb/tables.js";
-import type { Cell } from "./builder.js";
 import type { Column } from "./column.js";
-import { LIVE, type Lifetimes } from "./draft.js";
+import type { Cell } from "./column-builder.js";
 import { ID_COLUMN } from "./manifest.js";
 import { type ColumnRecord, damagedColumn, objectRecord, readObject, tailPrefix } from "./records.js";
 import type { StoredSegment } from "./segment.js";
+import { LIVE, type Lifetimes } from "./segment-builder.js";
 
 export interface Change {
   readonly time: number;

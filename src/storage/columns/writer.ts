@@ -3,17 +3,18 @@
  * are appended to the tail, and more are flushed with it into a segment: so an import or a bulk write
  * makes whole segments, by the same code as a single create.
  */
-import { describePart } from "../../model/indexes.js";
+
 import type { Collection } from "../../model/model.js";
+import { describePart } from "../../model/sdl/indexes.js";
 import { integerKey } from "../../values/keys.js";
 import type { Access, Tables } from "../lmdb/tables.js";
-import { complete, type Draft, draftsIn, endRows, SegmentBuilder } from "./draft.js";
 import { type ColumnState, type Manifest, missingColumns, newToken, type SegmentInfo } from "./manifest.js";
 import { chooseMerge, isSmall, type Merge, mergeSegments } from "./merge.js";
 import { manifestKey, objectRecord, putRecords, removeRecords, segmentPrefix, tailPrefix } from "./records.js";
 import type { StoredSegment } from "./segment.js";
+import { complete, type Draft, draftsIn, endRows, SegmentBuilder } from "./segment-builder.js";
+import type { ColumnViews } from "./segment-sets.js";
 import { bytesOf, type Change, changeRecord, readChange, Tail } from "./tail.js";
-import type { ColumnViews } from "./views.js";
 
 /** With this many small segments, nothing seems to merge them in the background, so the writer does. */
 const MOST_SMALL_SEGMENTS = 32;

@@ -4,9 +4,9 @@ import { END, type Key } from "../../values/keys.js";
 import { entriesOf, idOf } from "../btree/entries.js";
 import { valueAsOf } from "../mvcc/history.js";
 import { stamp, timeOf } from "../mvcc/records.js";
-import { recordAt } from "../mvcc/scan.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import type { IndexState } from "../mvcc/state.js";
+import { recordAt } from "../mvcc/table-scan.js";
 import {
   isIdKey,
   liveVersions,

@@ -3,11 +3,11 @@
 import type { Collection, Document } from "../../model/model.js";
 import { END, integerKey, integerOf } from "../../values/keys.js";
 import { TABLE_NAMES } from "../lmdb/tables.js";
+import { logKey, positionOf } from "../mvcc/change-log.js";
 import { valueAsOf } from "../mvcc/history.js";
-import { logKey, positionOf } from "../mvcc/log.js";
 import { timeOf } from "../mvcc/records.js";
-import { prefixesOf, recordAt, recordsOf } from "../mvcc/scan.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
+import { prefixesOf, recordAt, recordsOf } from "../mvcc/table-scan.js";
 import {
   documentVersions,
   isIdKey,

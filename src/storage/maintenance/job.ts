@@ -1,6 +1,6 @@
 /** Work on columns that reads a snapshot in short steps, and takes the write lock only to store its result. */
 import type { Collection } from "../../model/model.js";
-import type { Steps } from "../columns/draft.js";
+import type { Steps } from "../columns/segment-builder.js";
 import type { ColumnWriter } from "../columns/writer.js";
 import type { Commit } from "../mvcc/commit.js";
 

@@ -4,9 +4,9 @@ import type { Collection } from "../../model/model.js";
 import { UNICODE_VERSION } from "../../values/text.js";
 import { entriesOf } from "../btree/entries.js";
 import { dropStep } from "../mvcc/catalog.js";
+import { changesAfter, type LoggedChange, logKey } from "../mvcc/change-log.js";
 import type { Commit } from "../mvcc/commit.js";
 import { historyKey } from "../mvcc/history.js";
-import { changesAfter, type LoggedChange, logKey } from "../mvcc/log.js";
 import { unpackDocument } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 

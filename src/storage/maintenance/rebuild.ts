@@ -1,9 +1,10 @@
 /** Makes a collection's columns anew from its documents and their history. It reads nothing of the old ones. */
-import { describePart } from "../../model/indexes.js";
+
 import type { Collection } from "../../model/model.js";
-import { complete, draftsIn, type Lifetimes, SegmentBuilder } from "../columns/draft.js";
+import { describePart } from "../../model/sdl/indexes.js";
 import { ID_COLUMN, type SegmentInfo } from "../columns/manifest.js";
 import { removeRecords } from "../columns/records.js";
+import { complete, draftsIn, type Lifetimes, SegmentBuilder } from "../columns/segment-builder.js";
 import { bytesOf, cellsOf } from "../columns/tail.js";
 import type { Commit } from "../mvcc/commit.js";
 import { unpackDocument } from "../mvcc/records.js";

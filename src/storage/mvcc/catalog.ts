@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
-import { buildModel } from "../../model/build.js";
-import { needsConversion } from "../../model/conversion.js";
-import type { Layout } from "../../model/layout.js";
-import { successorOf } from "../../model/migration.js";
+import { successorOf } from "../../model/migration/compatibility.js";
+import { needsConversion } from "../../model/migration/conversion.js";
+import type { Layout } from "../../model/migration/layout.js";
 import type { Model, SchemaFile } from "../../model/model.js";
+import { buildModel } from "../../model/sdl/build.js";
 import { END, integerKey } from "../../values/keys.js";
 import { TABLE_NAMES } from "../lmdb/tables.js";
 import type { Commit } from "./commit.js";

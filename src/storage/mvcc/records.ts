@@ -1,9 +1,9 @@
 /** The bytes of stored values. Each starts with the commit time from which it holds. */
 
 import { Packr, RESERVE_START_SPACE } from "msgpackr";
-import { nameOf } from "../../model/documents.js";
+import { nameOf } from "../../model/documents/plain.js";
+import { restoreShape, storeShape } from "../../model/documents/stored.js";
 import { type Collection, type Document, ID, TS } from "../../model/model.js";
-import { restoreShape, storeShape } from "../../model/stored.js";
 import { unavailable } from "../../values/errors.js";
 import { idOfKey, type Key } from "../../values/keys.js";
 import { CHECKSUM_BYTES, verified, withChecksum } from "../lmdb/checksum.js";

@@ -1,7 +1,7 @@
 /** The versions of a collection's documents, live and past, read without trusting their bytes. */
 
-import { nameOf } from "../../model/documents.js";
-import { flawsIn } from "../../model/flaws.js";
+import { nameOf } from "../../model/documents/plain.js";
+import { flawsIn } from "../../model/documents/validate.js";
 import type { Collection, Document } from "../../model/model.js";
 import { messageOf } from "../../values/errors.js";
 import { idKey, idOfKey, type Key } from "../../values/keys.js";
@@ -10,8 +10,8 @@ import { printDateTime } from "../../values/time.js";
 import { verified } from "../lmdb/checksum.js";
 import { historyKey, splitHistoryKey } from "./history.js";
 import { timeOf, unpackDocument } from "./records.js";
-import { recordAt, recordsOf } from "./scan.js";
 import type { Snapshot } from "./snapshot.js";
+import { recordAt, recordsOf } from "./table-scan.js";
 
 /** The end of what is live. */
 export const NO_END = Number.POSITIVE_INFINITY;

@@ -2,8 +2,8 @@
 import { pluralOf, referenceName, singularOf, upperFirst } from "../../model/names.js";
 import { quote } from "../../values/errors.js";
 import { isNumeric } from "../../values/scalars.js";
-import { hasShortYear, SHORT_YEAR_WAY } from "../dates.js";
-import { loose, origin } from "../matching.js";
+import { hasShortYear, SHORT_YEAR_WAY } from "../coerce/dates.js";
+import { loose, origin } from "../coerce/matching.js";
 import type { Join, Keys } from "./keys.js";
 import { camel, fieldNameOf, isReservedField, Names, namesOfType, nounsOf, wordsOf } from "./naming.js";
 import type { DraftField, DraftType } from "./print.js";

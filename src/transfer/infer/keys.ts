@@ -1,6 +1,6 @@
 /** Finds the ids of each table, and the columns that point at them: names propose, and all the values must agree. */
 import pluralize from "pluralize";
-import { Sorter } from "../../storage/btree/sorter.js";
+import { Sorter } from "../../storage/sort/external-sort.js";
 import { idKey, integerKey, integerOf, keyEnd } from "../../values/keys.js";
 import { wordsOf } from "./naming.js";
 import type { Profile } from "./profile.js";

@@ -1,13 +1,13 @@
 /** What all the values at one place in the rows have in common. It keeps none of them. */
 import { SortieError } from "../../values/errors.js";
 import { isRecord, MAX_ID_BYTES } from "../../values/scalars.js";
-import { readDate } from "../dates.js";
-import { Double, isFaunaReference } from "../fauna.js";
-import { parseJson } from "../json.js";
+import { readDate } from "../coerce/dates.js";
+import { idIn } from "../coerce/sample.js";
+import { mayMeanNull } from "../coerce/values.js";
+import { Double, isFaunaReference } from "../formats/fauna.js";
+import { parseJson } from "../formats/json.js";
+import type { Source } from "../formats/source.js";
 import type { ReadOptions } from "../options.js";
-import type { Source } from "../source.js";
-import { idIn } from "../survey.js";
-import { mayMeanNull } from "../values.js";
 import { type Fit, fitOfInteger, Texts, type TextType, widest } from "./text.js";
 
 /** An object with more keys than this, or deeper, is data of no fixed shape. */

@@ -1,12 +1,12 @@
 /** Reads every row of the files, and keeps a profile of each column. */
 import { quote } from "../../values/errors.js";
-import { isNullText } from "../columns.js";
-import { cellText } from "../csv.js";
+import { isNullText } from "../coerce/columns.js";
+import { loose, subjectOf } from "../coerce/matching.js";
 import { FileError } from "../errors.js";
-import type { Input } from "../inputs.js";
-import { loose, subjectOf } from "../matching.js";
+import type { Input } from "../files/inputs.js";
+import { cellText } from "../formats/csv.js";
+import type { Source } from "../formats/source.js";
 import type { ReadOptions } from "../options.js";
-import type { Source } from "../source.js";
 import { nounsOf, wordsOf } from "./naming.js";
 import { type Context, Profile } from "./profile.js";
 

@@ -1,11 +1,11 @@
 /** The scalar that all the texts of a column fit without loss. */
 import { parseDateTime } from "../../values/time.js";
-import { hasShortYear } from "../dates.js";
-import { dateSpelling, numberSpelling, type Spelling } from "../forms.js";
-import { fitsFloat } from "../numbers.js";
+import { dateSpelling, numberSpelling, type Spelling } from "../coerce/conventions.js";
+import { hasShortYear } from "../coerce/dates.js";
+import { fitsFloat } from "../coerce/numbers.js";
+import { BOOLEAN_WORDS } from "../coerce/values.js";
+import type { Source } from "../formats/source.js";
 import type { ReadOptions } from "../options.js";
-import type { Source } from "../source.js";
-import { BOOLEAN_WORDS } from "../values.js";
 
 export type TextType = "String" | "Boolean" | "Int" | "Long" | "Float" | "Date" | "DateTime";
 

@@ -1,0 +1,51 @@
+import { InvalidArgumentError } from "commander";
+import { ADMIN } from "../../access/caller.js";
+import { DEFAULT_SETTINGS, Session } from "../../database/session.js";
+import { formatError } from "../../graphql/execution/errors.js";
+import { Executor } from "../../graphql/execution/executor.js";
+import { ResponseStream } from "../../graphql/execution/stream.js";
+import type { Arguments } from "../../query/logical/selection.js";
+import { messageOf, refuse } from "../../values/errors.js";
+import { isRecord } from "../../values/scalars.js";
+import {
+  type DatabaseFlags,
+  defineCommand,
+  flag,
+  type ReadingFlags,
+  readingFlags,
+  withEngine,
+} from "../flags/common.js";
+import { extendFlag, loadExtend } from "../flags/extend.js";
+
+interface Flags extends DatabaseFlags, ReadingFlags {
+  readonly variables?: Arguments;
+  readonly extend?: string;
+}
+
+function jsonObject(text: string): Arguments {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch (error) {
+    throw new InvalidArgumentError(`It is not JSON: ${messageOf(error)}.`);
+  }
+  if (isRecord(value)) return value;
+  throw new InvalidArgumentError('Give a JSON object, such as {"id": "1"}.');
+}
+
+export const command = defineCommand("query", "run one operation as the admin, and print the response", [
+  flag("--variables <json>", "the operation's variables").argParser(jsonObject),
+  ...readingFlags(),
+  extendFlag(),
+])
+  .argument("<text>", "a GraphQL query or mutation")
+  .action(async (query: string, { variables, pageSize, strict = false, ...flags }: Flags) => {
+    const executor = new Executor({ extend: await loadExtend(flags.extend), onDefect: console.error });
+    const answer = await withEngine(flags, (engine) =>
+      executor.answer(new Session(engine, ADMIN, { ...DEFAULT_SETTINGS, pageSize, strict }), { query, variables }),
+    );
+    if (answer instanceof ResponseStream) return refuse("A subscription needs a server. Start one with serve.");
+    const { errors, ...rest } = answer;
+    console.log(JSON.stringify({ errors: errors?.map(formatError), ...rest }, null, 2));
+    if (errors) process.exitCode = 1;
+  });

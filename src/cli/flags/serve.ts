@@ -1,0 +1,112 @@
+import { InvalidArgumentError, type Option } from "commander";
+import { flagOf, LIMIT_NAMES, LIMITS } from "../../database/limits/limits.js";
+import { DEFAULT_CURSOR_TTL } from "../../database/maintenance.js";
+import type { Address } from "../../server/http/listener.js";
+import type { LogOptions } from "../../server/monitoring/log.js";
+import type { GatewayOptions } from "../../server/options.js";
+import { DEFAULT_CACHE_SIZE } from "../../storage/columns/cache.js";
+import { CLUSTER_HEADING, type ClusterFlags, clusterFlags } from "./cluster.js";
+import { commaList, duration, flag, readingFlags, type SchemaFlags, schemaFlags, wholeNumber } from "./common.js";
+import { extendFlag } from "./extend.js";
+
+export interface ServeFlags extends SchemaFlags, ClusterFlags, Address, LogOptions, Omit<GatewayOptions, "extend"> {
+  readonly seed?: string;
+  readonly watch?: boolean;
+  readonly extend?: string;
+  readonly workers: number;
+  readonly cursorTtl: number;
+  readonly cacheSize: number;
+  readonly logLevel: string;
+  readonly drainTime: number;
+  readonly advertise?: string;
+  readonly clusterLogSize: number;
+  readonly leaveCluster?: boolean;
+}
+
+function size(text: string): number {
+  const [, amount, unit = ""] = /^(\d+)([kmg]?)i?b?$/i.exec(text) ?? [];
+  if (!Number(amount))
+    throw new InvalidArgumentError(
+      "Give a size such as 512kb or 10mb: a whole number above 0, of bytes, kb, mb or gb.",
+    );
+  return Number(amount) * 1024 ** ["", "k", "m", "g"].indexOf(unit.toLowerCase());
+}
+
+function origins(text: string, earlier: readonly string[] = []): string[] {
+  const bad = commaList(text).find((origin) => origin !== "*" && !/^[a-z][a-z\d+.-]*:\/\/[^/*\s]+\/?$/i.test(origin));
+  if (bad) throw new InvalidArgumentError('Give a scheme and a host, such as http://localhost:5173, or "*".');
+  return commaList(text, earlier);
+}
+
+function graphqlUrl(text: string): string {
+  if (!/^https?:\/\//.test(text) || !URL.canParse(text))
+    throw new InvalidArgumentError("Give a URL such as http://node1:4000/graphql.");
+  const url = new URL(text);
+  return new URL(url.pathname === "/" ? "/graphql" : url.pathname, url.origin).href;
+}
+
+function limitFlags(): Option[] {
+  return LIMIT_NAMES.map((name) => {
+    const { value, unit, what } = LIMITS[name];
+    if (unit === "bytes")
+      return flag(`${flagOf(name)} <size>`, what)
+        .argParser(size)
+        .default(value, `${value / 2 ** 20}mb`);
+    if (unit === "ms")
+      return flag(`${flagOf(name)} <time>`, what)
+        .argParser(duration)
+        .default(value, `${value / 1000}s`);
+    return flag(`${flagOf(name)} <n>`, what)
+      .argParser(wholeNumber(1))
+      .default(value);
+  });
+}
+
+const under = (heading: string, options: readonly Option[]): Option[] =>
+  options.map((option) => option.helpGroup(heading));
+
+export const serveFlags = (): Option[] => [
+  ...schemaFlags(),
+  flag("--host <host>", "the address to listen on").default("127.0.0.1"),
+  flag("--port <n>", "the port, or 0 for any free one").argParser(wholeNumber(0, 65535)).default(4000),
+  flag("--seed <dir>", "files to import if the database is new"),
+  flag("--watch", "apply the schema whenever its files change"),
+  extendFlag(),
+  ...readingFlags(),
+  flag("--cursor-ttl <time>", "how long a replaced state stays readable")
+    .argParser(duration)
+    .default(DEFAULT_CURSOR_TTL, "15m"),
+  ...under("Access (SORTIEDB_ADMIN_KEY and SORTIEDB_JWT_SECRET lock the server too):", [
+    flag("--public", "let an open server answer other machines"),
+    flag("--cors-origin <origins>", "the origins whose pages may call the API").argParser(origins),
+    flag("--jwks-url <url>", "admit the tokens that a key of this set has signed"),
+    flag("--jwt-issuer <text>", "the issuer that a token must have"),
+    flag("--jwt-audience <text>", "the audience that a token must have"),
+    flag("--jwt-roles-claim <name>", "the claim that holds a token's roles").default("roles"),
+  ]),
+  ...under("Operations:", [
+    flag("--workers <n>", "the processes that serve requests").argParser(wholeNumber(1, 256)).default(1),
+    flag("--cache-size <size>", "the most that each process keeps of columns")
+      .argParser(size)
+      .default(DEFAULT_CACHE_SIZE, "256mb"),
+    flag("--log-level <level>", "the least that is logged")
+      .choices(["info", "warn", "error", "silent"])
+      .default("info"),
+    flag("--log-requests", "log a line for every operation"),
+    flag("--slow-query <time>", "log an operation that takes this long, with advice")
+      .argParser(duration)
+      .default(500, "500ms"),
+    flag("--drain-time <time>", "how long requests in flight may take after SIGTERM")
+      .argParser(duration)
+      .default(10_000, "10s"),
+  ]),
+  ...clusterFlags(),
+  ...under(CLUSTER_HEADING, [
+    flag("--advertise <url>", "where other nodes reach this one, to fetch a copy").argParser(graphqlUrl),
+    flag("--cluster-log-size <size>", "how much of the log etcd keeps")
+      .argParser(size)
+      .default(2 ** 26, "64mb"),
+    flag("--leave-cluster", "make a node's folder a database of its own"),
+  ]),
+  ...under("Limits:", limitFlags()),
+];

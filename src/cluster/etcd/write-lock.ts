@@ -1,0 +1,107 @@
+/**
+ * Processes that want to write at once queue up in etcd, so that none starves and no work is done in vain.
+ * Nothing else depends on it: a turn can be taken away at any moment.
+ */
+import { once } from "node:events";
+import { Worker } from "node:worker_threads";
+import type { IKeyValue, IRequestOp } from "etcd3";
+import { randomId } from "../membership.js";
+import type { EtcdOptions } from "./client.js";
+import { put, remove } from "./keys.js";
+import type { View } from "./state.js";
+
+/** How long the first in the queue may give no sign of life, in milliseconds. */
+export const TURN = 1000;
+
+export class Turns {
+  readonly #view: View;
+  readonly #options: EtcdOptions;
+  #own: Buffer | undefined;
+  #wanted = false;
+  /** Renews the turn while long work blocks this thread. */
+  #pulse: Worker | undefined;
+
+  constructor(view: View, options: EtcdOptions) {
+    this.#view = view;
+    this.#options = options;
+    view.on("change", () => this.#declineIfDue());
+  }
+
+  /** While the process has nothing to write, it gives up a turn as soon as that comes. */
+  set wanted(wanted: boolean) {
+    this.#wanted = wanted;
+    this.#declineIfDue();
+  }
+
+  /** Resolves when this process is first. A `long` turn lasts until it is given up, or the process stops. */
+  async take(long: boolean): Promise<void> {
+    const view = this.#view;
+    if (long && !this.#pulse) {
+      this.#pulse = new Worker(new URL("./heartbeat.js", import.meta.url), { workerData: this.#options });
+      await once(this.#pulse, "message");
+    }
+    this.#own ??= view.keys.turn(randomId());
+    const own = this.#own;
+    if (long) this.#pulse?.postMessage(own.toString());
+    for (;;) {
+      const [first] = view.turns;
+      if (!first || !view.turns.some(({ key }) => key.equals(own))) await view.txn({ success: [put(own)] });
+      else if (first.key.equals(own)) return;
+      else if (!(await this.#movesOn(first))) await this.#evict(first);
+    }
+  }
+
+  /**
+   * Ends the turn as a part of the transaction that `carryOut` makes, if that succeeds.
+   * A `busy` process lines up again in the same step, which saves etcd a commit.
+   */
+  async pass(busy: boolean, carryOut: (operations: IRequestOp[]) => Promise<boolean>): Promise<boolean> {
+    const { keys, turns } = this.#view;
+    const next = busy && turns.length > 1 ? keys.turn(randomId()) : undefined;
+    const succeeded = await carryOut([...(this.#own ? [remove(this.#own)] : []), ...(next ? [put(next)] : [])]);
+    if (succeeded) this.#hold(next);
+    return succeeded;
+  }
+
+  /** Leaves the queue without waiting. If that fails, the next in it takes the turn away. */
+  abandon(): void {
+    if (this.#own) this.#view.txn({ success: [remove(this.#own)] }).catch(() => {});
+    this.#hold(undefined);
+  }
+
+  async close(): Promise<void> {
+    this.abandon();
+    await this.#pulse?.terminate();
+  }
+
+  #hold(key: Buffer | undefined): void {
+    this.#own = key;
+    this.#pulse?.postMessage(undefined);
+  }
+
+  #declineIfDue(): void {
+    if (!this.#wanted && this.#own && this.#view.turns[0]?.key.equals(this.#own)) this.abandon();
+  }
+
+  /** Whether the first turn ends or is renewed in time. */
+  #movesOn({ mod_revision }: IKeyValue): Promise<boolean> {
+    const view = this.#view;
+    return new Promise((resolve) => {
+      const finish = (moved: boolean): void => {
+        clearTimeout(timer);
+        view.off("change", look);
+        resolve(moved);
+      };
+      const look = (): unknown => view.turns[0]?.mod_revision !== mod_revision && finish(true);
+      const timer = setTimeout(finish, TURN, false);
+      view.on("change", look);
+    });
+  }
+
+  async #evict({ key, mod_revision }: IKeyValue): Promise<void> {
+    await this.#view.txn({
+      compare: [{ key, target: "Mod", result: "Equal", mod_revision }],
+      success: [remove(key)],
+    });
+  }
+}

@@ -1,0 +1,40 @@
+/** The thread that `offload` starts. */
+import { workerData } from "node:worker_threads";
+import { restore } from "../../storage/backup/backup.js";
+import { replaceContents } from "../../storage/backup/replace.js";
+import type { Commit } from "../../storage/mvcc/commit.js";
+import type { Snapshot } from "../../storage/mvcc/snapshot.js";
+import { Store } from "../../storage/store.js";
+import { unavailable } from "../../values/errors.js";
+import { partsIn } from "../log/spool.js";
+import { membershipOf } from "../membership.js";
+import type { Chore } from "./offload.js";
+import { replay } from "./replay.js";
+
+async function withStore(folder: string, work: (store: Store) => unknown): Promise<void> {
+  const store = await Store.open(folder, { create: false });
+  try {
+    await work(store);
+  } finally {
+    await store.close();
+  }
+}
+
+/** Another process may have brought the folder further meanwhile. */
+function replace(commit: Commit, folder: string, copy: Snapshot): void {
+  const [own, other] = [membershipOf(commit.state, folder), copy.context.state.cluster];
+  if (other?.id !== own.id) throw unavailable("The copy is of another cluster.");
+  if (other.position > own.position) replaceContents(commit, copy);
+}
+
+const chore: Chore = workerData;
+const { folder } = chore;
+await withStore(folder, async (store) => {
+  if (chore.kind === "replay") {
+    return store.writeSync((commit) => replay(commit, folder, chore.entry, partsIn(chore.file, chore.size)));
+  }
+  await restore(chore.backup, chore.scratch);
+  await withStore(chore.scratch, (source) =>
+    source.read((copy) => store.writeSync((commit) => replace(commit, folder, copy))),
+  );
+});

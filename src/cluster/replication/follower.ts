@@ -1,0 +1,188 @@
+/** Keeps a folder up with the log. Every process that has it open may do so: whichever is first applies an entry. */
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Engine } from "../../database/engine.js";
+import type { Membership } from "../../storage/mvcc/state.js";
+import { messageOf, SortieError, unavailable } from "../../values/errors.js";
+import { PATIENCE } from "../etcd/client.js";
+import type { View } from "../etcd/state.js";
+import type { Entry } from "../log/entry.js";
+import { entryAround, readEntries, readParts } from "../log/log.js";
+import { Spool } from "../log/spool.js";
+import { diverged, foreign, membershipIn } from "../membership.js";
+import { offload } from "./offload.js";
+import { replay } from "./replay.js";
+
+const BEHIND = "This node is too far behind for the log, and needs a copy from another. Ask another node meanwhile.";
+
+export class Follower {
+  /** How far the folder is known to have come. */
+  position: number;
+  /** Why the last poll failed. */
+  outage: SortieError | undefined;
+  /** Why the folder cannot go on at the moment. */
+  #stall: SortieError | undefined;
+  /** When it learnt of the oldest entry that it has not applied, at the latest. */
+  #behindSince: number | undefined;
+  #polledAt = performance.now();
+  #busyWithLarge = false;
+  #step: Promise<void> | undefined;
+  #poll: Promise<void> | undefined;
+  readonly #engine: Engine;
+  readonly #view: View;
+  readonly #fetchCopy: () => Promise<void>;
+
+  /** `fetchCopy` replaces the folder's data with a later state. */
+  constructor(engine: Engine, view: View, fetchCopy: () => Promise<void>) {
+    this.#engine = engine;
+    this.#view = view;
+    this.#fetchCopy = fetchCopy;
+    this.position = membershipIn(engine.store).position;
+  }
+
+  /** Why it can take no write at the moment. */
+  get trouble(): SortieError | undefined {
+    return this.outage ?? this.#stall;
+  }
+
+  get lag(): { bytes: number; seconds: number } {
+    const bytes = Math.max((this.#view.head?.position ?? 0) - this.position, 0);
+    return { bytes, seconds: bytes > 0 && this.#behindSince ? secondsSince(this.#behindSince) : 0 };
+  }
+
+  /** The time for a large entry does not count, since every node needs it, and at the same moment. */
+  get isLate(): boolean {
+    return !this.#busyWithLarge && this.lag.seconds > PATIENCE / 1000;
+  }
+
+  /** In seconds. */
+  get silence(): number {
+    return secondsSince(this.#polledAt);
+  }
+
+  /** Asks etcd where the log ends. Callers share a poll, but never one that began before their call. */
+  async poll(): Promise<void> {
+    await this.#poll?.catch(() => {});
+    this.#poll ??= this.#pollOnce().finally(() => {
+      this.#poll = undefined;
+    });
+    await this.#poll;
+  }
+
+  /** Resolves once the folder has all that this process has heard of. */
+  async catchUp(): Promise<void> {
+    for (const target = this.#view.head?.position ?? 0; this.position < target; ) {
+      this.#step ??= this.#advance().finally(() => {
+        this.#step = undefined;
+      });
+      await this.#step;
+    }
+  }
+
+  /** Catches up until `isReached`, or with all that the log had at the call. It gives up where a request would wait too long. */
+  async reach(isReached: () => boolean): Promise<void> {
+    const work = async (): Promise<void> => {
+      if (!this.trouble) await this.catchUp();
+      if (isReached()) return;
+      if (this.trouble) throw this.trouble;
+      await this.poll();
+      await this.catchUp();
+    };
+    const done = new AbortController();
+    const late = sleep(PATIENCE, undefined, done).then(() => {
+      throw unavailable("It has not caught up in time. Ask another node, or try again.");
+    });
+    try {
+      await Promise.race([work(), late]);
+    } catch (error) {
+      throw unavailable(`This node does not have the state that was asked for. ${messageOf(error)}`, error);
+    } finally {
+      done.abort();
+    }
+  }
+
+  /** Refuses a `head` that cannot have come after `own`. */
+  verify(own: Membership, head: Membership | undefined): void {
+    const { folder } = this.#engine.store;
+    if (head?.id !== own.id) throw foreign(folder);
+    if (head.position < own.position || (head.position === own.position && head.entry !== own.entry))
+      throw diverged(folder);
+  }
+
+  /** Resolves once nothing is being applied. */
+  async idle(): Promise<void> {
+    await this.#step?.catch(() => {});
+  }
+
+  async #pollOnce(): Promise<void> {
+    try {
+      this.verify(membershipIn(this.#engine.store), await this.#view.poll());
+      this.outage = undefined;
+      this.#polledAt = performance.now();
+    } catch (error) {
+      this.outage = asTrouble(error);
+      throw error;
+    }
+  }
+
+  async #advance(): Promise<void> {
+    const { store } = this.#engine;
+    const [head, start] = [this.#view.head, performance.now()];
+    this.#behindSince ??= start;
+    try {
+      const own = membershipIn(store);
+      if (head?.id !== own.id) throw foreign(store.folder);
+      if (own.position < head.position) await this.#applyFrom(own.position);
+    } catch (error) {
+      this.#stall = asTrouble(error);
+      throw error;
+    }
+    this.#stall = undefined;
+    this.position = membershipIn(store).position;
+    if (this.position >= head.position) this.#behindSince = undefined;
+    this.#engine.announce();
+  }
+
+  async #applyFrom(position: number): Promise<void> {
+    const { store } = this.#engine;
+    const entries = await this.#entriesFrom(position);
+    const [first] = entries;
+    if (first?.start !== position) {
+      if ((await entryAround(this.#view, position)) !== undefined) throw diverged(store.folder);
+      this.#stall = unavailable(BEHIND);
+      return this.#fetchCopy();
+    }
+    if (first.parts > 0) return this.#applyLarge(first);
+    await store.write((commit) => {
+      for (const entry of entries) {
+        if (entry.parts > 0) break;
+        replay(commit, store.folder, entry);
+      }
+    });
+  }
+
+  #entriesFrom(position: number): Entry[] | Promise<Entry[]> {
+    const { recent } = this.#view;
+    const entries: Entry[] = [];
+    for (let entry = recent.peek(position); entry; entry = recent.peek(entry.end)) entries.push(entry);
+    return entries.length > 0 ? entries : readEntries(this.#view, position);
+  }
+
+  async #applyLarge(entry: Entry): Promise<void> {
+    const { folder } = this.#engine.store;
+    const spool = new Spool(folder);
+    this.#busyWithLarge = true;
+    try {
+      if (await readParts(this.#view, entry, spool))
+        await offload({ kind: "replay", folder, entry, file: spool.flush(), size: spool.size });
+      else this.#view.recent.clear();
+    } finally {
+      spool.close();
+      this.#busyWithLarge = false;
+    }
+  }
+}
+
+const secondsSince = (time: number): number => (performance.now() - time) / 1000;
+
+const asTrouble = (error: unknown): SortieError =>
+  error instanceof SortieError ? error : unavailable("This node cannot apply the log. Its own log says why.", error);

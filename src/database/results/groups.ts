@@ -1,0 +1,70 @@
+import { type Document, ID, type Path } from "../../model/model.js";
+import type { Grouping } from "../../query/aggregate/aggregates.js";
+import { readGroups } from "../../query/aggregate/groups.js";
+import type { Page } from "../../query/execute/page.js";
+import { Row } from "../../query/execute/row.js";
+import { readFieldNames, termOf } from "../../query/logical/order.js";
+import type { Arguments, Selection } from "../../query/logical/selection.js";
+import { readWindow, type Window } from "../../query/parse/paging.js";
+import { andThen, type MaybePromise, type Task } from "../../runtime/tasks.js";
+import { refuse } from "../../values/errors.js";
+import { canonicalValueOf, type Key, keyEnd } from "../../values/keys.js";
+import type { Value } from "../../values/scalars.js";
+import { Connection, connect } from "./connection.js";
+
+/** The keys that a group's key is made of, as the fields of a document. */
+function documentOf(by: readonly Path[], key: Key): Document {
+  const document: Value[] = [];
+  let start = 0;
+  for (const { fields, type } of by) {
+    const end = keyEnd(key, start);
+    document[fields[0]?.number ?? ID] = canonicalValueOf(type, key.slice(start, end));
+    start = end;
+  }
+  return document;
+}
+
+/** A page of the groups of a connection's documents. Each row has the values that its group agrees on, and no others. */
+export class Groups extends Connection implements Grouping {
+  /** The documents that are grouped. */
+  readonly members: Connection;
+  readonly by: readonly Path[];
+  /** The key and the size of each group of the page, once that is read. */
+  keys: readonly Key[] = [];
+  counts: readonly number[] = [];
+
+  /** Takes `by`, `first` and `after`. */
+  static open(members: Connection, args: Arguments): MaybePromise<Groups> {
+    const { session, reader, asked } = members;
+    const order = readFieldNames(asked.collection, args.by).map((path) => termOf(path));
+    if (order.length === 0) refuse("groups needs a field in by. For one figure over all documents, use aggregate.");
+    const selection = { collection: asked.collection, filter: asked.filter, order, distinct: order.length };
+    const window = readWindow(selection, args, session.settings.pageSize);
+    const pinned = window.pin === undefined ? members : connect(session, reader, asked, window);
+    return andThen(pinned, (source) => new Groups(source, selection, window));
+  }
+
+  private constructor(members: Connection, selection: Selection, window: Window) {
+    super(members.session, members.reader, selection, window, { ...selection, filter: members.selection.filter });
+    this.members = members;
+    this.by = selection.order.map(({ path }) => path);
+  }
+
+  override hasMore(backward: boolean): MaybePromise<boolean> {
+    const after = this.window.from?.join("");
+    if (!backward || after === undefined) return super.hasMore(backward);
+    // The first group lies behind the page unless it is on it.
+    const first = readGroups(this.reader, this.members.selection, this.by, undefined, 1);
+    return andThen(this.run(first), ([group]) => group !== undefined && group.key <= after);
+  }
+
+  protected override *readPage(): Task<Page> {
+    const { reader, by, members, window } = this;
+    const found = yield* readGroups(reader, members.selection, by, window.from?.join(""), window.size + 1);
+    const groups = found.slice(0, window.size);
+    this.keys = groups.map(({ key }) => key);
+    this.counts = groups.map(({ count }) => count);
+    const rows = this.keys.map((key) => Row.ofDocument(reader, members.selection.collection, documentOf(by, key)));
+    return { rows, more: found.length > window.size };
+  }
+}

@@ -1,0 +1,94 @@
+/** The input types of `where`. */
+
+import type { Field, Link, Shape } from "../../model/model.js";
+import { generatedName } from "../../model/names.js";
+import type { ScalarType } from "../../values/scalars.js";
+import { describe, type Input, type InputObjectType, type Kit } from "./builder.js";
+import { leafType } from "./scalars.js";
+
+export function whereType(kit: Kit, shape: Shape): InputObjectType {
+  return kit.input(
+    generatedName(shape, "Where"),
+    `A filter on ${shape.name}. The conditions that are given must all hold.`,
+    () => {
+      const type = whereType(kit, shape);
+      return {
+        ...Object.fromEntries(
+          shape.fields.map((field) => [field.apiName, conditionOn(field.apiName, field, fieldFilter(kit, field))]),
+        ),
+        ...Object.fromEntries(
+          shape.links.map((link) => [
+            link.name,
+            conditionOn(link.name, link, (link.many ? manyFilter : whereType)(kit, link.target)),
+          ]),
+        ),
+        and: { type, list: true, description: "All of these hold." },
+        or: { type, list: true, description: "At least one of these holds." },
+        not: { type, description: "This does not hold." },
+      };
+    },
+  );
+}
+
+function conditionOn(name: string, { node }: Field | Link, type: InputObjectType): Input {
+  return { ...describe(node, ""), type, description: `A condition on \`${name}\`.` };
+}
+
+function fieldFilter(kit: Kit, { type, list }: Field): InputObjectType {
+  if (type.kind === "Embedded") return (list ? manyFilter : whereType)(kit, type);
+  return (list ? listFilter : scalarFilter)(kit, type);
+}
+
+function scalarFilter(kit: Kit, scalar: ScalarType): InputObjectType {
+  const type = leafType(kit, scalar);
+  const text = {
+    startsWith: { type, description: "Starts with this." },
+    endsWith: { type, description: "Ends with this." },
+    contains: { type, description: "Has this in it." },
+    insensitive: {
+      type: "Boolean",
+      description: "Whether all but `lt`, `lte`, `gt` and `gte` ignore case and accents.",
+    },
+  } as const;
+  return kit.input(
+    `${scalar.name}Filter`,
+    `Conditions on a value of type ${scalar.name}, which must all hold.`,
+    () => ({
+      eq: { type, description: "Is equal to this." },
+      ne: { type, description: "Is not equal to this, or is null." },
+      in: { type, list: true, description: "Is one of these." },
+      notIn: { type, list: true, description: "Is none of these, or is null." },
+      lt: { type, description: "Sorts before this." },
+      lte: { type, description: "Sorts before this, or is equal to it." },
+      gt: { type, description: "Sorts after this." },
+      gte: { type, description: "Sorts after this, or is equal to it." },
+      isNull: { type: "Boolean", description: "Whether it is absent." },
+      ...(scalar.kind === "String" ? text : {}),
+    }),
+  );
+}
+
+function listFilter(kit: Kit, scalar: ScalarType): InputObjectType {
+  const type = leafType(kit, scalar);
+  return kit.input(`${scalar.name}ListFilter`, `Conditions on a list of ${scalar.name}, which must all hold.`, () => ({
+    has: { type, description: "Holds this." },
+    hasAny: { type, list: true, description: "Holds at least one of these." },
+    hasAll: { type, list: true, description: "Holds all of these." },
+    isEmpty: { type: "Boolean", description: "Whether it is empty or absent." },
+  }));
+}
+
+function manyFilter(kit: Kit, shape: Shape): InputObjectType {
+  return kit.input(
+    generatedName(shape, "ListFilter"),
+    `Conditions on any number of ${shape.name}, which must all hold.`,
+    () => {
+      const type = whereType(kit, shape);
+      return {
+        some: { type, description: "At least one matches." },
+        every: { type, description: "All match, or there are none." },
+        none: { type, description: "None matches." },
+      };
+    },
+  );
+}

@@ -1,0 +1,162 @@
+/** The fields of Mutation. Those of one request run as one transaction, when the first of them is resolved. */
+import { type GraphQLResolveInfo, getArgumentValues, locatedError } from "graphql";
+import { collectFields } from "graphql/execution/collectFields.js";
+import { documentView } from "../../database/results/view.js";
+import { writtenRow } from "../../database/results/written.js";
+import { convert } from "../../model/migration/conversion.js";
+import type { Collection, Document } from "../../model/model.js";
+import { mutationNames } from "../../model/names.js";
+import type { Arguments } from "../../query/logical/selection.js";
+import { SortieError } from "../../values/errors.js";
+import type { Transaction } from "../../write/transaction.js";
+import type { Context } from "../execution/context.js";
+import type { Inputs, Kit, Output, Outputs } from "./builder.js";
+import { whereType } from "./filters.js";
+import { incrementType, patchType, wholeType } from "./inputs.js";
+import { objectType } from "./objects.js";
+import { fieldNameType } from "./orders.js";
+import { ID_ARGUMENT } from "./queries.js";
+import { leafType } from "./scalars.js";
+
+/** A count, or the documents as the mutation left them. */
+type Outcome = number | readonly Document[];
+
+interface Committed {
+  readonly time: number;
+  /** By their names in the response. */
+  readonly outcomes: ReadonlyMap<string | number, Outcome>;
+}
+
+interface Mutation extends Omit<Output<unknown>, "resolve"> {
+  readonly collection: Collection;
+  readonly run: (transaction: Transaction, collection: Collection, args: Arguments) => Outcome;
+}
+
+function mutationsOf(kit: Kit, collection: Collection): [string, Mutation][] {
+  const { name, plural } = collection;
+  const names = mutationNames(collection);
+  const [patch, increments] = [patchType(kit, collection), incrementType(kit, collection)];
+  const input = { type: wholeType(kit, collection), required: true, description: "The values of the document." };
+  const edit: Inputs = {
+    set: patch && { type: patch, description: "The fields to replace." },
+    increment: increments && { type: increments, description: "The fields to add to." },
+  };
+  const ifTs = {
+    type: leafType(kit, "DateTime"),
+    description: "Fail with CONFLICT unless this is the document's `_ts`.",
+  };
+  const where = {
+    type: whereType(kit, collection),
+    required: true,
+    description: "The documents to write. No condition in it may be empty.",
+  };
+  const atMost = { type: "Int", description: "Fail with LIMIT_EXCEEDED if more than this many match." } as const;
+  const on = {
+    type: fieldNameType(kit, collection),
+    list: true,
+    description: "What to find it by: `id`, which is the default, or the fields of a `@unique`.",
+  };
+  const document = { collection, type: objectType(kit, collection), required: true };
+  const count = { collection, type: "Int", required: true } as const;
+
+  const mutations: Record<string, Mutation> = {
+    [names.create]: {
+      ...document,
+      description: `Creates a ${name}.`,
+      args: { input },
+      run: (tx, own, args) => [tx.create(own, args.input)],
+    },
+    [names.createMany]: {
+      ...document,
+      list: true,
+      description: `Creates several ${plural}.`,
+      args: { inputs: { ...input, list: true, description: "The values of each document." } },
+      run: (tx, own, args) => tx.createMany(own, args.inputs),
+    },
+    [names.update]: {
+      ...document,
+      description: `Changes a ${name}.`,
+      args: { id: ID_ARGUMENT, ...edit, ifTs },
+      run: (tx, own, args) => [tx.update(own, args.id, args)],
+    },
+    [names.upsert]: {
+      ...document,
+      description: `Changes the ${name} that the input names, or creates it.`,
+      args: { input, on },
+      run: (tx, own, args) => [tx.upsert(own, args.input, args.on)],
+    },
+    [names.delete]: {
+      ...document,
+      description: `Deletes a ${name}, and returns it as it was.`,
+      args: { id: ID_ARGUMENT, ifTs },
+      run: (tx, own, args) => [tx.delete(own, args.id, args.ifTs)],
+    },
+    [names.updateMany]: {
+      ...count,
+      description: `Changes the ${plural} that match, and counts them.`,
+      args: { where, ...edit, atMost },
+      run: (tx, own, args) => tx.updateMany(own, args),
+    },
+    [names.deleteMany]: {
+      ...count,
+      description: `Deletes the ${plural} that match, and counts them.`,
+      args: { where, atMost },
+      run: (tx, own, args) => tx.deleteMany(own, args),
+    },
+  };
+  return Object.entries(mutations);
+}
+
+export function mutationFields(kit: Kit): Outputs<unknown> {
+  const mutations = new Map(kit.model.collections.flatMap((collection) => mutationsOf(kit, collection)));
+  const commits = new WeakMap<Context, Promise<Committed>>();
+
+  const fields = [...mutations].map(([name, { collection, run, ...field }]): [string, Output<unknown>] => [
+    name,
+    {
+      ...field,
+      async resolve(_, __, context, info) {
+        const commit = commits.get(context) ?? commitAll(mutations, context, info);
+        commits.set(context, commit);
+        const { time, outcomes } = await commit;
+        const outcome = outcomes.get(info.path.key) ?? 0;
+        if (typeof outcome === "number") return outcome;
+        const views = outcome.map((document) => documentView(writtenRow(context.session, collection, document, time)));
+        return field.list ? views : views[0];
+      },
+    },
+  ]);
+  return Object.fromEntries(fields);
+}
+
+/** Runs the operation's generated mutations in order. */
+function commitAll(
+  mutations: ReadonlyMap<string, Mutation>,
+  { session }: Context,
+  info: GraphQLResolveInfo,
+): Promise<Committed> {
+  const { schema, fragments, variableValues, parentType, operation } = info;
+  const selected = collectFields(schema, fragments, variableValues, parentType, operation.selectionSet);
+  return session.transact((transaction) => {
+    const outcomes = new Map<string, Outcome>();
+    for (const [key, nodes] of selected) {
+      const [node] = nodes;
+      const [mutation, field] = node ? [mutations.get(node.name.value), parentType.getFields()[node.name.value]] : [];
+      if (!node || !mutation || !field) continue;
+      try {
+        const collection = transaction.collection(mutation.collection.name);
+        const outcome = mutation.run(transaction, collection, getArgumentValues(field, node, variableValues));
+        outcomes.set(key, inTypesOf(mutation.collection, collection, outcome));
+      } catch (error) {
+        throw error instanceof SortieError ? locatedError(error, nodes, [key]) : error;
+      }
+    }
+    return { time: transaction.time, outcomes };
+  });
+}
+
+/** The schema may have changed while the transaction waited for its turn, and the answer still has the old types. */
+function inTypesOf(asked: Collection, written: Collection, outcome: Outcome): Outcome {
+  if (asked === written || typeof outcome === "number") return outcome;
+  return outcome.map((document) => convert(written, asked, document));
+}

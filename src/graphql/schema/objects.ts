@@ -1,0 +1,113 @@
+/** The object types of collections and embedded types. */
+import type { InterfaceRef } from "@pothos/core";
+import { hasRules } from "../../access/rules.js";
+import { embeddedIn, refuseNull, requireGiven, rowOf, type View } from "../../database/results/view.js";
+import { isSystemField } from "../../model/documents/plain.js";
+import { type Collection, type Field, ID, type Link, type Model, type Shape } from "../../model/model.js";
+import { isForeign } from "../../model/sdl/federation.js";
+import { joinKeysOf } from "../../query/execute/evaluate.js";
+import type { Row } from "../../query/execute/row.js";
+import { SortieError } from "../../values/errors.js";
+import type { Key } from "../../values/keys.js";
+import { describe, type Kit, type ObjectType, type Output, type Types } from "./builder.js";
+import { connectionType, selectionArguments } from "./connections.js";
+import { leafType } from "./scalars.js";
+
+export function objectType(kit: Kit, shape: Shape): ObjectType<View> {
+  const stored = shape.kind === "Collection";
+  const { description } = describe(
+    shape.node,
+    stored ? `A document of the collection ${shape.name}.` : `${shape.name}, as it is embedded in a document.`,
+  );
+  const fields = () => ({
+    ...Object.fromEntries(shape.fields.map((field) => [field.apiName, storedField(kit, shape, field)])),
+    ...Object.fromEntries(shape.links.map((link) => [link.name, (link.many ? toMany : toOne)(kit, shape, link)])),
+  });
+  return kit.object(shape.name, description, fields, stored && kit.model.globalIds ? [nodeInterface(kit)] : []);
+}
+
+export function nodeInterface(kit: Kit): InterfaceRef<Types, View> {
+  return kit.once("Node", () =>
+    kit.builder.interfaceRef<View>("Node").implement({
+      description: "A document of any collection, which `node` can fetch again by its id.",
+      resolveType: (view) => rowOf(view).collection.name,
+      fields: (t) => ({ id: t.id({ nullable: false, description: "Its collection and its own id: `Product:555`." }) }),
+    }),
+  );
+}
+
+export function describeField(shape: Shape, field: Field): ReturnType<typeof describe> {
+  let otherwise = `The ${field.name} of the ${shape.name}.`;
+  if (field.target) otherwise = `The ${field.list ? "ids" : "id"} of the ${field.target.name} in \`${field.name}\`.`;
+  if (isSystemField(shape, field))
+    otherwise = field.number === ID ? "The id of the document." : "The time of the document's last write.";
+  return describe(field.node, otherwise);
+}
+
+function storedField(kit: Kit, shape: Shape, field: Field): Output<View> {
+  const { type, list, required, elementsRequired } = field;
+  const usage = { ...describeField(shape, field), list, required, elementsRequired };
+  if (type.kind !== "Embedded") return { ...usage, type: leafType(kit, type) };
+  return { ...usage, type: objectType(kit, type), resolve: (view) => embeddedIn(view, field, type) };
+}
+
+/** A router may name a foreign entity by a key that lacks what a relation joins on. */
+function joinKeysFor(shape: Shape, link: Link): (row: Row) => Key[] {
+  const needed = isForeign(shape) ? link.from.fields[0] : undefined;
+  return (row) => {
+    requireGiven(row, needed);
+    return joinKeysOf(row, link);
+  };
+}
+
+function toOne(kit: Kit, shape: Shape, link: Link): Output<View> {
+  const { target, to } = link;
+  const keysOf = joinKeysFor(shape, link);
+  const required = link.required && !hasRules(kit.model) && !forgetsSooner(kit.model, target, shape);
+  return {
+    ...describe(link.node, `The ${target.name} whose \`${to.name}\` is this \`${link.from.name}\`.`),
+    type: objectType(kit, target),
+    required,
+    resolve(view, _, { session, loaders }) {
+      const row = rowOf(view);
+      const [key] = keysOf(row);
+      session.budget.returning(1);
+      if (key === undefined) return required ? refuseNull(link.name) : null;
+      const found = loaders.document(row.reader, target, to, key);
+      // Only a row that was not read from the present state can point at nothing.
+      return required && (session.committed || row.reader.snapshot.at !== undefined)
+        ? found.then((own) => own ?? refuseGone(link))
+        : found;
+    },
+  };
+}
+
+function refuseGone({ name, target }: Link): never {
+  throw new SortieError(
+    "NOT_FOUND",
+    `The ${target.name} in ${name} is not there in this state. Select its id instead.`,
+  );
+}
+
+function toMany(kit: Kit, shape: Shape, link: Link): Output<View> {
+  const { target, from, to } = link;
+  const keysOf = joinKeysFor(shape, link);
+  return {
+    ...describe(link.node, `The ${target.plural} whose \`${to.name}\` matches this \`${from.name}\`.`),
+    type: connectionType(kit, target),
+    required: !forgetsSooner(kit.model, target, shape),
+    args: selectionArguments(kit, target),
+    resolve(view, args, { loaders }, info) {
+      const row = rowOf(view);
+      return loaders.connection(row.reader, link, info.fieldNodes[0] ?? args, args, keysOf(row));
+    },
+  };
+}
+
+/** Whether `target` keeps less history than a collection that `shape` can be part of. A join to it must be able to fail alone. */
+function forgetsSooner(model: Model, target: Collection, shape: Shape): boolean {
+  const holds = (outer: Shape, seen: Set<Shape>): boolean =>
+    outer === shape ||
+    outer.fields.some(({ type }) => type.kind === "Embedded" && !seen.has(type) && holds(type, seen.add(type)));
+  return model.collections.some((holder) => holder.historyDays > target.historyDays && holds(holder, new Set()));
+}

@@ -1,0 +1,172 @@
+/** The steps by which one declared type becomes a shape or an enum. */
+import { type EnumTypeDefinitionNode, type FieldDefinitionNode, type ObjectTypeDefinitionNode, print } from "graphql";
+import { quote } from "../../values/errors.js";
+import { type ScalarType, scalar, type Value } from "../../values/scalars.js";
+import { defaultOf } from "../documents/plain.js";
+import { storeField } from "../documents/stored.js";
+import type { Numbering, TypeLayout, Wanted } from "../migration/layout.js";
+import { type Collection, type Declaration, type Enum, type Field, ID, type Shape, TS } from "../model.js";
+import { pluralOf, singularOf } from "../names.js";
+import { pathOf } from "../paths.js";
+import type { Mistakes } from "./diagnostics.js";
+import { argument, argumentNode, directivesNamed, formerName, textArgument } from "./directives.js";
+import { formOf, idType, isRelation, readField, readRelation, referenceLink, type Scope } from "./fields.js";
+import { isName, makeIndex } from "./indexes.js";
+
+/** Shapes refer to each other in cycles, so they are made empty and filled in. */
+export interface Draft {
+  readonly shape: Shape;
+  readonly node: ObjectTypeDefinitionNode;
+  readonly layout: TypeLayout;
+}
+
+export function wanted(node: Declaration, form: string): Wanted {
+  return { name: node.name.value, renamedFrom: formerName(node), form };
+}
+
+export function readEnum(node: EnumTypeDefinitionNode, layout: TypeLayout, numbering: Numbering): Enum {
+  const valueNodes = node.values ?? [];
+  const members = numbering.members(
+    layout,
+    valueNodes.map((value) => wanted(value, "value")),
+  );
+  const numbers = [...members.values()].map((member) => member.number);
+  return {
+    kind: "Enum",
+    name: layout.name,
+    number: layout.number,
+    values: [...members.keys()],
+    numbers,
+    node,
+    valueNodes,
+  };
+}
+
+export function emptyShape(node: ObjectTypeDefinitionNode, { name, number }: TypeLayout, scope: Scope): Shape {
+  const [directive] = directivesNamed(node, "collection");
+  if (!directive) return { kind: "Embedded", name, number, node, fields: [], links: [], slots: 0 };
+
+  const singular = singularOf(name);
+  const plural = textArgument(directive, "plural") ?? pluralOf(singular);
+  const historyDays = Number(argument(directive, "historyDays") ?? 0);
+  if (!isName(plural)) {
+    scope.mistakes.add(
+      argumentNode(directive, "plural") ?? directive,
+      `${quote(plural)} cannot name a field. Use letters, digits and "_".`,
+    );
+  }
+  if (historyDays < 0) {
+    scope.mistakes.add(
+      argumentNode(directive, "historyDays") ?? directive,
+      "historyDays cannot be negative. Use 0 to keep none.",
+    );
+  }
+  const id = systemField(node, "id", ID, idType(name, scope), scope.mistakes);
+  const ts = systemField(node, "_ts", TS, scalar("DateTime"), scope.mistakes);
+  const indexing = {
+    primary: makeIndex(number, [], []),
+    indexes: [],
+    columns: [],
+    namedIndexes: [],
+    uniques: [],
+    references: [],
+  };
+  const naming = { name, singular, plural };
+  return {
+    kind: "Collection",
+    ...naming,
+    number,
+    node,
+    historyDays,
+    id: pathOf(id),
+    fields: [id, ts],
+    links: [],
+    slots: 0,
+    ...indexing,
+  } satisfies Collection;
+}
+
+function systemField(
+  owner: ObjectTypeDefinitionNode,
+  name: string,
+  number: number,
+  type: ScalarType,
+  mistakes: Mistakes,
+): Field {
+  const node = owner.fields?.find((field) => field.name.value === name);
+  if (node && print(node.type) !== `${type.name}!`) {
+    mistakes.add(node.type, `Every document has ${name}: ${type.name}!. Declare it so, or leave it out.`);
+  }
+  for (const directive of ["default", "renamed", "relation", "onDelete"].flatMap((other) =>
+    directivesNamed(node, other),
+  )) {
+    mistakes.add(directive, `${name} cannot have @${directive.name.value}. Remove it.`);
+  }
+  return {
+    name,
+    apiName: name,
+    number,
+    type,
+    list: false,
+    required: true,
+    elementsRequired: false,
+    onDelete: "RESTRICT",
+    frozen: null,
+    node,
+  };
+}
+
+function ownFields({ shape, node }: Draft): FieldDefinitionNode[] {
+  return (node.fields ?? []).filter(
+    ({ name }) => shape.kind === "Embedded" || (name.value !== "id" && name.value !== "_ts"),
+  );
+}
+
+export function addFields(draft: Draft, numbering: Numbering, scope: Scope): void {
+  const { shape, layout } = draft;
+  const nodes = ownFields(draft);
+  const read = nodes.flatMap((node) => {
+    const field = isRelation(node) ? undefined : readField(node, scope);
+    return field ? [{ field, node }] : [];
+  });
+  if (shape.kind === "Embedded" && nodes.length > 0 && nodes.every(isRelation)) {
+    scope.mistakes.add(shape.node.name, `${shape.name} stores nothing. Add a field that is no relation.`);
+  }
+  const members = numbering.members(
+    layout,
+    read.map(({ field, node }) => wanted(node, formOf(field))),
+  );
+  const fields = read.map(({ field }): Field => {
+    const { number = 0, frozen = null } = members.get(field.name) ?? {};
+    return { ...field, number, frozen };
+  });
+  Object.assign(shape, { fields: shape.fields.toSpliced(1, 0, ...fields), slots: layout.next });
+}
+
+export function addLinks(draft: Draft, scope: Scope): void {
+  const { shape } = draft;
+  const links = ownFields(draft).flatMap((node) => {
+    const field = shape.fields.find((candidate) => candidate.node === node);
+    return (isRelation(node) ? readRelation(shape, node, scope) : field && referenceLink(field)) ?? [];
+  });
+  Object.assign(shape, { links });
+}
+
+/** Checks each default, and fixes what a new field holds in the documents that are older than it. */
+export function freezeDefaults({ shape, layout }: Draft, now: number, mistakes: Mistakes): void {
+  for (const member of layout.members) {
+    const field = shape.fields.find(({ number }) => number === member.number);
+    if (!field) continue;
+    const [directive] = directivesNamed(field.node, "default");
+    const value =
+      (directive && mistakes.attempt(argumentNode(directive, "value") ?? directive, () => defaultOf(field, now))) ??
+      null;
+    if (member.frozen !== undefined) continue;
+    member.frozen = withoutBigints(storeField(field, value));
+    Object.assign(field, { frozen: member.frozen });
+  }
+}
+
+function withoutBigints(value: Value): Value {
+  return JSON.parse(JSON.stringify(value, (_, inner) => (typeof inner === "bigint" ? String(inner) : inner)));
+}

@@ -1,0 +1,75 @@
+/** Gives the rows of a scan in a query's order, by passes that each find the next k. */
+
+import { BATCH, type Task } from "../../runtime/tasks.js";
+import { ALWAYS, type Filter } from "../logical/filter.js";
+import type { Query } from "../logical/query.js";
+import { termsOnColumns } from "../plan/residual.js";
+import type { Scan } from "../vector/scan.js";
+import { evaluate } from "./evaluate.js";
+import type { Rows } from "./row.js";
+import type { Placed } from "./sort-keys.js";
+import { topK } from "./top-k.js";
+
+/** The most rows that one pass keeps. */
+const MAX_PASS = 2 ** 17;
+const GROWTH = 4;
+/** Under `distinct`, a pass starts after the last combination. Where those have this many rows, short passes skip most. */
+const LARGE_TIE = 32;
+const SHORT_PASS = 8;
+/** Once the residual filter has rejected this share of the rows, sorting each before it is tested no longer pays. */
+const REJECTED_SHARE = 1 / 32;
+
+/**
+ * The residual filter is tested on rows in their order, so on no more than are taken. Where the order
+ * itself takes every document, or the filter rejects nearly all, it is tested first.
+ */
+export function* columnScan(scan: Scan, query: Query): Rows {
+  const { order, distinct } = query;
+  const terms = termsOnColumns(scan.reader.snapshot, scan.collection, order);
+  const isDistinct = distinct < order.length;
+  let { start } = query;
+  let want = Math.min(query.want, isDistinct && terms > 0 ? BATCH : MAX_PASS);
+  let testsFirst = terms === 0;
+  let [taken, rejected] = [0, 0];
+  let previous: Placed | undefined;
+
+  for (;;) {
+    const pass = { ...query, start, want, distinct: testsFirst ? distinct : order.length };
+    const placed = yield* topK(scan, pass, terms, testsFirst);
+    let [given, repeats] = [0, 0];
+    for (let at = 0, size = 0; at < placed.length; at += size) {
+      size = Math.min(BATCH, Math.max(query.want - taken, Math.ceil((taken + rejected) / 8), 1));
+      const some = placed.slice(at, at + size);
+      const passed = testsFirst || scan.residual === ALWAYS ? some : yield* passing(some, scan.residual);
+      const firsts = passed.filter((one) => {
+        if (isDistinct && previous?.compare(one, distinct) === 0) return false;
+        previous = one;
+        return true;
+      });
+      rejected += some.length - passed.length;
+      repeats += passed.length - firsts.length;
+      given += firsts.length;
+      taken += firsts.length;
+      yield firsts.map(({ row }) => row);
+    }
+
+    const last = placed[want - 1];
+    if (!last) return;
+    const isGiven = previous?.compare(last, distinct) === 0;
+    start = { position: last.position.slice(0, isGiven ? distinct : undefined), inclusive: false };
+    want = repeats > LARGE_TIE * given ? SHORT_PASS : Math.min(GROWTH * want, MAX_PASS);
+    if (!testsFirst && rejected > LARGE_TIE * taken && rejected > REJECTED_SHARE * (yield* scan.size())) {
+      [testsFirst, want] = [true, Math.min(Math.max(query.want - taken, taken, 1), MAX_PASS)];
+    }
+  }
+}
+
+function* passing(placed: readonly Placed[], filter: Filter): Task<Placed[]> {
+  const passed = new Set(
+    yield* evaluate(
+      placed.map(({ row }) => row),
+      filter,
+    ),
+  );
+  return placed.filter(({ row }) => passed.has(row));
+}

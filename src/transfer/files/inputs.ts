@@ -1,0 +1,150 @@
+/** Finds the files of an import, and makes each one readable any number of times. */
+import { randomUUID } from "node:crypto";
+import {
+  closeSync,
+  createReadStream,
+  openSync,
+  readdirSync,
+  readSync,
+  realpathSync,
+  statSync,
+  unlinkSync,
+  writeFileSync,
+} from "node:fs";
+import { tmpdir } from "node:os";
+import { basename, join } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { createGunzip } from "node:zlib";
+import { messageOf, refuse } from "../../values/errors.js";
+import { withFile } from "../errors.js";
+import { FAUNA_PART } from "../formats/fauna.js";
+
+export interface Input {
+  /** As messages have it. */
+  readonly name: string;
+  /** Its name with no folder or extension. Empty for standard input. */
+  readonly stem: string;
+  /** In lower case, with no dot. Empty unless it is one of a data file's. */
+  readonly extension: string;
+  readonly size: number;
+  /** Its bytes from the start, unzipped. */
+  blocks(): Iterable<Buffer>;
+}
+
+const BLOCK = 2 ** 14;
+const DATA_FILE = /\.(csv|tsv|tab|txt|json|jsonl|ndjson)(?:\.gz)?$/i;
+/** Hidden files, a spreadsheet's locks, and what comes with data without being any. */
+const NOT_DATA = /^(?:\.|~\$|(?:readme|licen[cs]e)\.txt$)/i;
+
+/** Runs `work` on the files at `paths`. `-` is standard input. */
+export async function withInputs<T>(paths: readonly string[], work: (inputs: Input[]) => Promise<T>): Promise<T> {
+  const spool = new Spool();
+  try {
+    const inputs: Input[] = [];
+    for (const path of findFiles(paths)) inputs.push(await openInput(path, spool));
+    return await work(inputs);
+  } finally {
+    spool.close();
+  }
+}
+
+/** A file that is named twice is read once. */
+function findFiles(paths: readonly string[]): string[] {
+  const files = paths.flatMap((path) => (path === "-" ? path : withFile(path, "read", () => filesAt(path))));
+  const identity = (path: string): string => (path !== "-" && statSync(path).isFile() ? realpathSync(path) : path);
+  return [...new Map(files.map((path) => [withFile(path, "read", () => identity(path)), path])).values()];
+}
+
+function filesAt(path: string): string[] {
+  const found = statSync(path, { throwIfNoEntry: false });
+  if (!found) refuse(`There is no file or folder at ${path}. Check the path.`);
+  if (!found.isDirectory()) return [path];
+  const list = (recursive: boolean): string[] =>
+    readdirSync(path, { recursive, encoding: "utf8" })
+      .filter((name) => DATA_FILE.test(name) && !NOT_DATA.test(basename(name)))
+      .sort();
+  const own = list(false);
+  // An export from Fauna has a manifest, and a folder for each collection.
+  const parts = own.every((name) => name === "manifest.json" || isFaunaPart(name))
+    ? list(true).filter(isFaunaPart)
+    : [];
+  const names = parts.length > 0 ? parts : own;
+  if (names.length === 0) refuse(`The folder ${path} holds no .csv, .tsv, .txt, .json, .jsonl or .ndjson file.`);
+  return names.map((name) => join(path, name));
+}
+
+const stemOf = (path: string): string => basename(path).replace(/(?:\.[a-z]\w{0,5})??(?:\.gz)?$/i, "");
+const isFaunaPart = (path: string): boolean => FAUNA_PART.test(stemOf(path));
+
+async function openInput(path: string, spool: Spool): Promise<Input> {
+  const naming = {
+    name: path === "-" ? "standard input" : path,
+    stem: path === "-" ? "" : stemOf(path),
+    extension: DATA_FILE.exec(path)?.[1]?.toLowerCase() ?? "",
+  };
+  try {
+    const found = path === "-" ? undefined : statSync(path);
+    let bytes: Bytes = found?.isFile()
+      ? { size: found.size, blocks: () => fileBlocks(path) }
+      : await spool.add(found ? createReadStream(path) : process.stdin);
+    const [start] = bytes.blocks();
+    if (start?.[0] === 0x1f && start[1] === 0x8b) {
+      bytes = await pipeline(bytes.blocks(), createGunzip(), (unzipped) => spool.add(unzipped));
+    }
+    return { ...naming, ...bytes };
+  } catch (error) {
+    if (!(error instanceof Error && "errno" in error)) throw error;
+    const damaged = "code" in error && String(error.code).startsWith("Z_");
+    return refuse(`${naming.name} ${damaged ? "is a damaged gzip file" : "cannot be read"}: ${messageOf(error)}.`);
+  }
+}
+
+type Bytes = Pick<Input, "size" | "blocks">;
+
+function* fileBlocks(path: string): Iterable<Buffer> {
+  const file = withFile(path, "read", () => openSync(path, "r"));
+  try {
+    yield* blocksOf(file, 0, Number.POSITIVE_INFINITY);
+  } finally {
+    closeSync(file);
+  }
+}
+
+function* blocksOf(file: number, start: number, end: number): Iterable<Buffer> {
+  for (let at = start; at < end; ) {
+    const block = Buffer.allocUnsafe(Math.min(BLOCK, end - at));
+    const length = readSync(file, block, 0, block.length, at);
+    if (length === 0) return;
+    yield block.subarray(0, length);
+    at += length;
+  }
+}
+
+/** Keeps streams in a temporary file that has no name, so nothing is left behind however the process ends. */
+class Spool {
+  #file: number | undefined;
+  #size = 0;
+
+  async add(stream: AsyncIterable<Buffer>): Promise<Bytes> {
+    const [file, start] = [this.#open(), this.#size];
+    for await (const block of stream) {
+      withFile(tmpdir(), "written", () => writeFileSync(file, block));
+      this.#size += block.length;
+    }
+    const end = this.#size;
+    return { size: end - start, blocks: () => blocksOf(file, start, end) };
+  }
+
+  close(): void {
+    if (this.#file !== undefined) closeSync(this.#file);
+  }
+
+  #open(): number {
+    if (this.#file === undefined) {
+      const path = join(tmpdir(), `sortiedb-${randomUUID()}`);
+      this.#file = withFile(tmpdir(), "written", () => openSync(path, "wx+", 0o600));
+      unlinkSync(path);
+    }
+    return this.#file;
+  }
+}

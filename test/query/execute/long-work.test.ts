@@ -1,0 +1,91 @@
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
+import { beforeAll, expect, test } from "vitest";
+import { ADMIN } from "../../../src/access/caller.js";
+import { DEFAULT_SETTINGS, Session } from "../../../src/database/session.js";
+import { findCollection } from "../../../src/model/paths.js";
+import { count } from "../../../src/query/aggregate/count.js";
+import { readPage } from "../../../src/query/execute/page.js";
+import { Row } from "../../../src/query/execute/row.js";
+import { readSelection } from "../../../src/query/logical/selection.js";
+import { readWindow } from "../../../src/query/parse/paging.js";
+import { BATCH } from "../../../src/runtime/tasks.js";
+import { openShop } from "../shop.js";
+
+const COUNT = 8000;
+const SCAN = "{ products(orderBy: {stock: ASC}, first: 5) { nodes { id } } }";
+
+let db;
+beforeAll(async () => {
+  db = await openShop(COUNT);
+});
+
+/** Steps through a page and a count, and calls `between` with the reads of each step. */
+function stepThrough(name, args, between) {
+  const session = db.session();
+  const { reader, cost } = session;
+  const selection = readSelection(findCollection(session.model, name), args);
+  for (const task of [readPage(reader, selection, readWindow(selection, args, 5)), count(reader, selection)]) {
+    for (let done = false; !done; ) {
+      const before = cost.documentReads;
+      done = task.next().done;
+      between(cost.documentReads - before);
+    }
+  }
+  session.close();
+  return cost;
+}
+
+test.each([
+  ["Product", { orderBy: { stock: "ASC" } }],
+  ["Product", { where: { note: { contains: "absent" } }, orderBy: { price: "DESC" } }],
+  ["Product", { orderBy: { supplier: { country: "ASC" } } }],
+  ["Product", { distinct: "stock" }],
+  ["Category", { where: { products: { every: { stock: { gte: 0 } } } } }],
+])("each step reads a few batches of documents at most: %s %j", (name, args) => {
+  const steps = [];
+  const { documentReads } = stepThrough(name, args, (reads) => steps.push(reads));
+  expect(documentReads).toBeGreaterThan(1000);
+  expect(Math.max(...steps)).toBeLessThanOrEqual(3 * BATCH);
+});
+
+test("other requests are answered during a scan", async () => {
+  const finished = [];
+  const scan = db.ask(SCAN).then(() => finished.push("scan"));
+  await new Promise(setImmediate);
+  await db.ask("{ product(id: 1) { name } }").then(() => finished.push("lookup"));
+  await scan;
+  expect(finished).toEqual(["lookup", "scan"]);
+});
+
+test("a scan stops once it is abandoned", async () => {
+  const session = new Session(db.engine, ADMIN, DEFAULT_SETTINGS, () => session.cost.documentReads > 1000);
+  const { errors } = await db.executor.answer(session, { query: SCAN });
+  expect(errors.map(({ message }) => message)).toEqual(["The client has gone, so the request was stopped."]);
+  expect(session.cost.documentReads).toBeLessThanOrEqual(1000 + BATCH);
+});
+
+test("a scan holds its best rows and one batch, and lets the others go", async () => {
+  setFlagsFromString("--expose-gc");
+  const collect = runInNewContext("gc");
+  const [{ covered }, rows] = [Row, []];
+  Row.covered = (...args) => {
+    const row = covered(...args);
+    rows.push(new WeakRef(row));
+    return row;
+  };
+  const session = db.session();
+  try {
+    const selection = readSelection(findCollection(session.model, "Product"), { orderBy: { stock: "ASC" } });
+    const task = readPage(session.reader, selection, readWindow(selection, {}, 5));
+    while (rows.length < COUNT - BATCH) expect(task.next().done).toBe(false);
+    // A weak reference holds its target until the current turn ends.
+    await new Promise(setImmediate);
+    collect();
+    expect(rows.filter((row) => row.deref()).length).toBeLessThanOrEqual(2 * BATCH + 30);
+    expect(task.next().done).toBe(false);
+  } finally {
+    Row.covered = covered;
+    session.close();
+  }
+});
