@@ -6,7 +6,7 @@ import { DEFAULT_SETTINGS, Session } from "../database/session.js";
 import type { Log } from "../server/monitoring/log.js";
 import { duplicatesIn } from "../storage/integrity/duplicates.js";
 import { type Build, buildsOf } from "../storage/maintenance/build-index.js";
-import type { OnProgress } from "../storage/maintenance/rebuild.js";
+import type { OnProgress } from "../storage/progress.js";
 import { messageOf } from "../values/errors.js";
 
 /** Subscribers in other processes need a moment to read a change before it is purged. */

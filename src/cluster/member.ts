@@ -2,7 +2,8 @@
 import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Plugin } from "graphql-yoga";
-import type { Engine, SchemaChange } from "../database/engine.js";
+import type { Engine } from "../database/engine.js";
+import type { SchemaChange } from "../database/schema-change.js";
 import type { Metrics } from "../server/monitoring/metrics.js";
 import { standingOf } from "../storage/replication/former-schemas.js";
 import { refuse, SortieError, unavailable } from "../values/errors.js";

@@ -1,17 +1,18 @@
 import { ADMIN, type Caller } from "../access/caller.js";
-import type { Collection, Document, Model } from "../model/model.js";
-import type { Reader, Row } from "../query/execute/row.js";
-import { SnapshotReader, type Visibility } from "../query/execute/snapshot-reader.js";
+import type { Model } from "../model/model.js";
+import type { Reader } from "../query/execute/row.js";
 import type { Outline } from "../query/plan/advice.js";
-import { type MaybePromise, Scheduler, type Task } from "../runtime/tasks.js";
+import type { MaybePromise } from "../runtime/promises.js";
+import { Scheduler } from "../runtime/scheduler.js";
+import type { Task } from "../runtime/tasks.js";
+import type { Cost } from "../storage/cost.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
-import type { Cost } from "../storage/mvcc/state.js";
 import { refuse, SortieError } from "../values/errors.js";
-import type { Key } from "../values/keys.js";
 import { printDateTime } from "../values/time.js";
 import { type Transaction, transact } from "../write/transaction.js";
 import type { Engine } from "./engine.js";
 import { Budget } from "./limits/budget.js";
+import { BudgetedReader } from "./limits/budgeted-reader.js";
 import { type Limits, UNLIMITED } from "./limits/limits.js";
 
 /** How queries are answered. */
@@ -23,26 +24,6 @@ export interface Settings {
 }
 
 export const DEFAULT_SETTINGS: Settings = { pageSize: 64, strict: false, limits: UNLIMITED };
-
-/** Documents are fetched when their fields are asked for, outside any task, so each fetch answers to the budget itself. */
-export class BudgetedReader extends SnapshotReader {
-  readonly budget: Budget;
-
-  constructor(budget: Budget, snapshot: Snapshot, visibility: Visibility | undefined) {
-    super(snapshot, visibility);
-    this.budget = budget;
-  }
-
-  override document(collection: Collection, id: Key, kept: boolean): Document | undefined {
-    this.budget.tick();
-    return super.document(collection, id, kept);
-  }
-
-  override row(collection: Collection, id: Key, kept?: boolean): Row | undefined {
-    this.budget.tick();
-    return super.row(collection, id, kept);
-  }
-}
 
 /** One request: one caller, one state of the database, one budget. It must be closed. */
 export class Session {

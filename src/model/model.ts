@@ -161,3 +161,8 @@ export interface Unique {
   readonly index: Index | undefined;
   readonly node: ConstDirectiveNode;
 }
+
+/** Every enum of a model is an `Enum`. */
+export function isEnum(type: Field["type"]): type is Enum {
+  return type.kind === "Enum";
+}

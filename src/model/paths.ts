@@ -1,6 +1,6 @@
 import { quote, refuse, suggest } from "../values/errors.js";
 import { type Key, keyOf, NULL_KEY, valueOfKey } from "../values/keys.js";
-import { isList, type Value } from "../values/scalars.js";
+import { isList, isNumeric, type Value } from "../values/scalars.js";
 import type { Collection, Document, Field, Link, Model, Path, Route, Shape } from "./model.js";
 
 export function routeOf(fields: readonly Field[]): Route {
@@ -105,3 +105,6 @@ export function joinKey(from: Path, to: Path, value: Value): Key {
 /** As `joinKey`, for a key of `from`. */
 export const joinKeyOf = (from: Path, to: Path, key: Key): Key =>
   from.type.kind === to.type.kind ? key : joinKey(from, to, valueOfKey(from.type, key) ?? null);
+
+export const numericFields = (collection: Collection): Field[] =>
+  plainFields(collection).filter(({ type }) => isNumeric(type));

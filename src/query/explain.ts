@@ -7,10 +7,11 @@ import type { Reader } from "./execute/row.js";
 import { scanFor } from "./execute/select.js";
 import { ALWAYS, conditionsOf, type Filter, NEVER } from "./logical/filter.js";
 import { isOwn, type Order, termName } from "./logical/order.js";
-import { type Query, simplify } from "./logical/query.js";
+import type { Query } from "./logical/query.js";
 import { adviceFor } from "./plan/advice.js";
 import { planIndexScan } from "./plan/index-scan.js";
 import { termsOnColumns } from "./plan/residual.js";
+import { simplify } from "./plan/simplify.js";
 import type { Scan } from "./vector/scan.js";
 import { openScan, semijoinOf } from "./vector/semijoin.js";
 

@@ -7,7 +7,7 @@ import { DEFAULT_SETTINGS, Session, type Settings } from "../database/session.js
 import { type Answer, Executor, type Params } from "../graphql/execution/executor.js";
 import { ResponseStream } from "../graphql/execution/stream.js";
 import type { Model } from "../model/model.js";
-import { andThen, type MaybePromise } from "../runtime/tasks.js";
+import { andThen, type MaybePromise } from "../runtime/promises.js";
 import { refuse, SortieError } from "../values/errors.js";
 import type { GatewayOptions } from "./options.js";
 import { Subscribers } from "./subscribers.js";

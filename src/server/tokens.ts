@@ -11,7 +11,7 @@ import {
 } from "jose";
 import { LRUCache } from "lru-cache";
 import { ADMIN, ANONYMOUS, type Caller, type Claims, callerWith } from "../access/caller.js";
-import type { MaybePromise } from "../runtime/tasks.js";
+import type { MaybePromise } from "../runtime/promises.js";
 import { refuse, SortieError } from "../values/errors.js";
 
 /** Any of the first three locks the server. */

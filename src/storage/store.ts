@@ -6,14 +6,15 @@ import { upgradeInPlace } from "./backup/upgrade.js";
 import { DEFAULT_CACHE_SIZE } from "./columns/cache.js";
 import { SIZES, type Sizes } from "./columns/manifest.js";
 import { ColumnViews } from "./columns/segment-sets.js";
+import { Cost } from "./cost.js";
 import { FORMAT, formatOf, openFolder } from "./lmdb/folder.js";
 import type { Tables } from "./lmdb/tables.js";
-import type { OnProgress } from "./maintenance/rebuild.js";
 import { digestOf, NO_MODEL, readCatalog } from "./mvcc/catalog.js";
 import { Commit } from "./mvcc/commit.js";
 import { DecodedDocuments } from "./mvcc/document-cache.js";
 import { Snapshot } from "./mvcc/snapshot.js";
-import { Cost, parseState, STATE_KEY, type State } from "./mvcc/state.js";
+import { parseState, STATE_KEY, type State } from "./mvcc/state.js";
+import type { OnProgress } from "./progress.js";
 
 export interface StoreOptions {
   /** Whether to make an empty database if there is none. */

@@ -1,6 +1,7 @@
 /** An import is one transaction: the schema, the rows, their indexes and the checks. A failure or a kill leaves nothing. */
 import { statSync } from "node:fs";
-import { changeSchema, type Engine } from "../database/engine.js";
+import type { Engine } from "../database/engine.js";
+import { changeSchema } from "../database/schema-change.js";
 import type { Collection } from "../model/model.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import { refuse, SortieError } from "../values/errors.js";

@@ -2,7 +2,8 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import type { Engine, SchemaChange } from "../database/engine.js";
+import type { Engine } from "../database/engine.js";
+import type { SchemaChange } from "../database/schema-change.js";
 import { isSchemaFile } from "../model/sdl/files.js";
 import { messageOf, refuse, unavailable } from "../values/errors.js";
 import { printable, withFile } from "./errors.js";

@@ -1,4 +1,4 @@
-import type { SchemaChange } from "../database/engine.js";
+import type { SchemaChange } from "../database/schema-change.js";
 
 export const DECIMAL_MARKS = ["point", "comma"] as const;
 export type DecimalMark = (typeof DECIMAL_MARKS)[number];

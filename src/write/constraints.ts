@@ -1,9 +1,10 @@
 /** What a commit must not break: unique combinations and references. Both are found by queries, with or without an index. */
 
+import { describeShared } from "../model/documents/constraints.js";
 import { nameOf } from "../model/documents/plain.js";
-import { type Collection, type Document, ID, type Model, type Reference, type Unique } from "../model/model.js";
+import { type Collection, type Document, ID, type Unique } from "../model/model.js";
 import { argumentName } from "../model/names.js";
-import { keysAt, valueAt, valuesAt } from "../model/paths.js";
+import { keysAt, valueAt } from "../model/paths.js";
 import { type Row, take } from "../query/execute/row.js";
 import { SnapshotReader } from "../query/execute/snapshot-reader.js";
 import { and, equals, type Filter, NEVER, not, oneOf } from "../query/logical/filter.js";
@@ -11,9 +12,8 @@ import { termOf } from "../query/logical/order.js";
 import { queryOf } from "../query/logical/query.js";
 import { finish } from "../runtime/tasks.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
-import { listed, quote, SortieError } from "../values/errors.js";
-import { idKey, keyOf, NULL_KEY } from "../values/keys.js";
-import { printScalar } from "../values/scalars.js";
+import { listed, SortieError } from "../values/errors.js";
+import { idKey, NULL_KEY } from "../values/keys.js";
 
 export const exists = (snapshot: Snapshot, collection: Collection, id: string): boolean =>
   snapshot.has(collection, collection.primary, idKey(id));
@@ -59,36 +59,4 @@ export function checkUnique(snapshot: Snapshot, collection: Collection, document
       `${holder} already has ${values}. Change ${unique.paths.length > 1 ? "one of these values" : "the value"}.`,
     );
   }
-}
-
-/** `name "Lyon" and state null`. */
-export function describeShared({ paths }: Unique, document: Document, rival: Row): string {
-  return listed(
-    paths.map((path) => {
-      const shared = valuesAt(document, path).filter((value) => rival.keys(path).includes(keyOf(path.type, value)));
-      return `${argumentName(path)} ${quote(printScalar(path.type, shared.find((value) => value !== null) ?? null))}`;
-    }),
-  );
-}
-
-/** A reference, with the collection that holds it. */
-export interface Incoming extends Reference {
-  readonly holder: Collection;
-}
-
-export function referencesInto(model: Model, target: Collection): Incoming[] {
-  return model.collections.flatMap((holder) =>
-    holder.references.filter((reference) => reference.target === target).map((reference) => ({ ...reference, holder })),
-  );
-}
-
-/** The ids that a document points at through one reference. */
-export function targetsOf(document: Document, { path }: Reference): string[] {
-  return valuesAt(document, path).filter((value) => typeof value === "string");
-}
-
-/** `holder` is the pointing document, in words. */
-export function missingTarget(holder: string, { path, target }: Reference, id: string): SortieError {
-  const message = `${holder} points at ${nameOf(target, id)} in ${argumentName(path)}, which does not exist. Create it, or point at another.`;
-  return new SortieError("BROKEN_REFERENCE", message);
 }

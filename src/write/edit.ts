@@ -1,18 +1,15 @@
 /** Reads `set` and `increment`, and applies them to a document. */
 import { fieldNamed, nameOf, parsePatch, propertiesOf } from "../model/documents/plain.js";
 import { type Collection, type Document, type Field, ID } from "../model/model.js";
-import { pathOf, plainFields } from "../model/paths.js";
+import { numericFields, pathOf } from "../model/paths.js";
 import { placed, refuse } from "../values/errors.js";
-import { isNumeric, parseScalar, type Value } from "../values/scalars.js";
+import { parseScalar, type Value } from "../values/scalars.js";
 
 export interface Edit {
   /** By field number, with holes for the fields that stay. */
   readonly set: readonly Value[];
   readonly increments: readonly { readonly field: Field; readonly by: Value }[];
 }
-
-export const numericFields = (collection: Collection): Field[] =>
-  plainFields(collection).filter(({ type }) => isNumeric(type));
 
 export function readEdit(collection: Collection, args: { set?: unknown; increment?: unknown }, now: number): Edit {
   const set = parsePatch(collection, args.set ?? {}, now);

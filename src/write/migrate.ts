@@ -1,4 +1,6 @@
 /** Gives a database a new schema, if its documents fit it. */
+
+import { missingTarget, targetsOf } from "../model/documents/constraints.js";
 import { nameOf } from "../model/documents/plain.js";
 import { needsReading, obstaclesIn, successorOf } from "../model/migration/compatibility.js";
 import { type Collection, type Document, ID, type Model, type Reference } from "../model/model.js";
@@ -6,7 +8,7 @@ import { writeCatalog } from "../storage/mvcc/catalog.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { refuse } from "../values/errors.js";
-import { exists, missingTarget, targetsOf } from "./constraints.js";
+import { exists } from "./constraints.js";
 
 const CONSENT =
   "Nothing was changed. To drop that data, pass --allow-data-loss. To keep it under a new name, use @renamed(from: ...).";

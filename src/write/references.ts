@@ -1,6 +1,7 @@
 /** Keeps references whole over one transaction. They may dangle in between, so the verdict waits for its end. */
 
 import { findById } from "../access/reads.js";
+import { type Incoming, missingTarget, targetsOf } from "../model/documents/constraints.js";
 import { nameOf } from "../model/documents/plain.js";
 import { type Collection, type Document, type Field, ID, type Reference } from "../model/model.js";
 import { argumentName } from "../model/names.js";
@@ -11,7 +12,7 @@ import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { SortieError } from "../values/errors.js";
 import { idKey, type Key } from "../values/keys.js";
 import { isList, type Value } from "../values/scalars.js";
-import { exists, firstMatch, type Incoming, missingTarget, targetsOf } from "./constraints.js";
+import { exists, firstMatch } from "./constraints.js";
 
 interface Pointer {
   readonly collection: Collection;

@@ -6,8 +6,8 @@ import { complete, elementsOf, nameOf, parsePatch } from "../model/documents/pla
 import { type Collection, type Document, ID, type Path, TS } from "../model/model.js";
 import { argumentName } from "../model/names.js";
 import { findCollection } from "../model/paths.js";
-import { readFieldNames } from "../query/logical/order.js";
-import { type Arguments, readId } from "../query/logical/selection.js";
+import { type Arguments, readId } from "../query/parse/arguments.js";
+import { readFieldNames } from "../query/parse/order-by.js";
 import { readCount } from "../query/parse/paging.js";
 import { readWhere } from "../query/parse/where.js";
 import type { Commit } from "../storage/mvcc/commit.js";

@@ -1,4 +1,5 @@
 import type { Action, Permissions } from "../access/permissions.js";
+import { referencesInto } from "../model/documents/constraints.js";
 import { nameOf } from "../model/documents/plain.js";
 import { type Collection, type Document, ID, TS } from "../model/model.js";
 import { matches } from "../query/execute/evaluate.js";
@@ -10,7 +11,7 @@ import type { Task } from "../runtime/tasks.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import { SortieError } from "../values/errors.js";
 import { idKey, type Key } from "../values/keys.js";
-import { checkUnique, exists, referencesInto } from "./constraints.js";
+import { checkUnique, exists } from "./constraints.js";
 import { ReferenceCheck, withoutTarget } from "./references.js";
 
 /** Changes documents for one caller, within one commit: each change is authorized, and its constraints are kept. */

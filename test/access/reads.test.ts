@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { ADMIN, callerWith } from "../../src/access/caller.js";
-import { checkSchema } from "../../src/database/engine.js";
+import { checkSchema } from "../../src/database/schema-change.js";
 import { openWith, schemaFiles } from "../support/database.js";
 import { times } from "../support/random.js";
 import { idsIn, openBlog } from "./blog.js";

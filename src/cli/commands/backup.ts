@@ -2,16 +2,7 @@ import { backUp } from "../../storage/backup/backup.js";
 import { requireSoundPages } from "../../storage/lmdb/folder.js";
 import { printDateTime } from "../../values/time.js";
 import { type DatabaseFlags, defineCommand, withEngine } from "../flags/common.js";
-
-/** A process that a signal ends runs no exit handler, and one of those removes the unfinished file. */
-export function exitOnSignals(): void {
-  for (const signal of ["SIGINT", "SIGTERM"]) {
-    process.once(signal, () => {
-      console.error("Stopped before the end.");
-      process.exit(1);
-    });
-  }
-}
+import { exitOnSignals } from "../signals.js";
 
 export const command = defineCommand("backup", "copy the database into one file, while writes go on")
   .argument("<file>", "the file to write, which must not exist")

@@ -1,5 +1,5 @@
+import { sizeOf } from "../../storage/index-size.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
-import { sizeOf } from "../../storage/mvcc/table-scan.js";
 import { type DatabaseFlags, defineCommand, flag, withEngine } from "../flags/common.js";
 
 const COLUMNS = ["collection", "name", "state", "entries", "bytes"] as const;

@@ -1,7 +1,7 @@
 import { initFiles } from "../../transfer/init.js";
 import { defineCommand, flag } from "../flags/common.js";
+import { fileFlags, type ImportFlags, withImportEngine } from "../flags/import.js";
 import { printSummary, withProgress } from "../progress.js";
-import { fileFlags, type ImportFlags, withImportEngine } from "./import.js";
 
 export const command = defineCommand("init", "write a schema that is inferred from files, and import them", [
   flag("--schema <path>", "the .graphql file to write, or the folder for it").default("schema"),

@@ -4,7 +4,7 @@ import { DEFAULT_SETTINGS, Session } from "../../database/session.js";
 import { formatError } from "../../graphql/execution/errors.js";
 import { Executor } from "../../graphql/execution/executor.js";
 import { ResponseStream } from "../../graphql/execution/stream.js";
-import type { Arguments } from "../../query/logical/selection.js";
+import type { Arguments } from "../../query/parse/arguments.js";
 import { messageOf, refuse } from "../../values/errors.js";
 import { isRecord } from "../../values/scalars.js";
 import {

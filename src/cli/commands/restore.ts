@@ -2,7 +2,7 @@ import { restore } from "../../storage/backup/backup.js";
 import { printDateTime } from "../../values/time.js";
 import { type DatabaseFlags, defineCommand, withEngine } from "../flags/common.js";
 import { withProgress } from "../progress.js";
-import { exitOnSignals } from "./backup.js";
+import { exitOnSignals } from "../signals.js";
 
 export const command = defineCommand("restore", "verify a backup, and make a database of it in a new folder")
   .argument("<file>", "a file that backup wrote")

@@ -1,7 +1,8 @@
 /** What the commands share. Every flag has a variable: `--page-size` has `SORTIEDB_PAGE_SIZE`. */
 
 import { Command, InvalidArgumentError, Option } from "commander";
-import { Engine, type SchemaChange } from "../../database/engine.js";
+import { Engine } from "../../database/engine.js";
+import type { SchemaChange } from "../../database/schema-change.js";
 import { DEFAULT_SETTINGS } from "../../database/session.js";
 import { readSchemaFiles } from "../../model/sdl/files.js";
 import { MAX_PAGE_SIZE } from "../../query/parse/paging.js";

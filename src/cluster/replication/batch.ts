@@ -1,6 +1,8 @@
 /** Runs transactions against this node's copy to learn what they do, and keeps none of it. */
+
+import type { Cost } from "../../storage/cost.js";
 import type { Commit } from "../../storage/mvcc/commit.js";
-import type { Cost, Membership } from "../../storage/mvcc/state.js";
+import type { Membership } from "../../storage/mvcc/state.js";
 import type { Store } from "../../storage/store.js";
 import { PART_BYTES } from "../log/entry.js";
 import { record } from "../log/records.js";

@@ -1,8 +1,8 @@
 /** Orders a process's transactions through the log: rehearse a batch, append it, apply it, and only then answer. */
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Sequencer } from "../../database/engine.js";
+import type { Sequencer } from "../../database/sequencer.js";
+import type { Cost } from "../../storage/cost.js";
 import type { Commit } from "../../storage/mvcc/commit.js";
-import type { Cost } from "../../storage/mvcc/state.js";
 import type { Store } from "../../storage/store.js";
 import { SortieError, unavailable } from "../../values/errors.js";
 import type { View } from "../etcd/state.js";

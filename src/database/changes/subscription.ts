@@ -5,7 +5,7 @@ import { type Collection, type Document, ID } from "../../model/model.js";
 import { matches } from "../../query/execute/evaluate.js";
 import { type Reader, Row } from "../../query/execute/row.js";
 import { and, type Filter } from "../../query/logical/filter.js";
-import type { Arguments } from "../../query/logical/selection.js";
+import type { Arguments } from "../../query/parse/arguments.js";
 import { seal, unseal } from "../../query/parse/cursor.js";
 import { readWhere } from "../../query/parse/where.js";
 import type { Task } from "../../runtime/tasks.js";

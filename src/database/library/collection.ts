@@ -2,7 +2,7 @@
 import { printDocument, propertiesOf } from "../../model/documents/plain.js";
 import type { Collection, Document } from "../../model/model.js";
 import type { Row } from "../../query/execute/row.js";
-import { type Arguments, readId, readSelection } from "../../query/logical/selection.js";
+import { type Arguments, readId, readSelection } from "../../query/parse/arguments.js";
 import { quote, refuse, suggest } from "../../values/errors.js";
 import { idKey, type Key } from "../../values/keys.js";
 import { openConnection } from "../results/connection.js";

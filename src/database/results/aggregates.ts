@@ -4,7 +4,7 @@ import DataLoader from "dataloader";
 import type { Aggregate } from "../../query/aggregate/accumulators.js";
 import { aggregate, type Grouping } from "../../query/aggregate/aggregates.js";
 import { isVectorized } from "../../query/aggregate/blocks.js";
-import { andThen, type MaybePromise } from "../../runtime/tasks.js";
+import { andThen, type MaybePromise } from "../../runtime/promises.js";
 import type { Value } from "../../values/scalars.js";
 import type { Connection } from "./connection.js";
 

@@ -5,26 +5,16 @@ import type { Reader, Row } from "../../query/execute/row.js";
 import { holderOf } from "../../query/execute/sort-keys.js";
 import { type Explanation, explain } from "../../query/explain.js";
 import { and, type Filter } from "../../query/logical/filter.js";
-import type { Arguments, Selection } from "../../query/logical/selection.js";
+import type { Selection } from "../../query/logical/selection.js";
+import { type Arguments, readTime } from "../../query/parse/arguments.js";
 import { cursorWriter } from "../../query/parse/cursor.js";
 import { readWindow, type Window } from "../../query/parse/paging.js";
 import { requireIndex } from "../../query/plan/advice.js";
-import { andThen, type MaybePromise, type Task } from "../../runtime/tasks.js";
-import { placed, refuse, SortieError } from "../../values/errors.js";
-import { parseScalar, scalar } from "../../values/scalars.js";
+import { andThen, type MaybePromise } from "../../runtime/promises.js";
+import type { Task } from "../../runtime/tasks.js";
+import { refuse, SortieError } from "../../values/errors.js";
 import { printDateTime } from "../../values/time.js";
 import type { Session } from "../session.js";
-
-/** Reads an `at` argument. */
-export function readTime(input: unknown): number | undefined {
-  try {
-    if (input === null || input === undefined) return undefined;
-    // Stored times are never negative, and all states before the first commit are alike.
-    return Math.max(0, Number(parseScalar(scalar("DateTime"), input)));
-  } catch (error) {
-    throw placed("at", error);
-  }
-}
 
 /** The connection of a query's root. `args` page it, and say which state it reads. */
 export function openConnection(session: Session, selection: Selection, args: Arguments): MaybePromise<Connection> {

@@ -6,7 +6,7 @@ import { pathOf, routeOf, under, valueAt } from "../../model/paths.js";
 import { type Reader, Row } from "../../query/execute/row.js";
 import { quote, refuse, SortieError } from "../../values/errors.js";
 import { isList, parseScalar, printScalar, scalar, type Value } from "../../values/scalars.js";
-import { BudgetedReader } from "../session.js";
+import { BudgetedReader } from "../limits/budgeted-reader.js";
 
 export const ROW = Symbol("row");
 const OUTER = Symbol("outer");

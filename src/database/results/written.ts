@@ -1,10 +1,11 @@
 /** The documents that a mutation or an event gives: as one commit wrote them, with their relations read later. */
 import { hasRules } from "../../access/rules.js";
+import { targetsOf } from "../../model/documents/constraints.js";
 import type { Collection, Document } from "../../model/model.js";
 import { Row } from "../../query/execute/row.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { idKey, type Key } from "../../values/keys.js";
-import { exists, targetsOf } from "../../write/constraints.js";
+import { exists } from "../../write/constraints.js";
 import type { Session } from "../session.js";
 
 interface Target {

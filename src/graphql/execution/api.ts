@@ -1,9 +1,9 @@
 import { type DocumentNode, GraphQLError, type GraphQLSchema, getOperationAST, parse, validate } from "graphql";
 import { LRUCache } from "lru-cache";
 import type { Limits } from "../../database/limits/limits.js";
+import { federationLink } from "../../model/federation.js";
 import type { Model } from "../../model/model.js";
-import { federationLink } from "../../model/sdl/federation.js";
-import type { Arguments } from "../../query/logical/selection.js";
+import type { Arguments } from "../../query/parse/arguments.js";
 import { SortieError } from "../../values/errors.js";
 import { addTracing } from "../federation/trace.js";
 import { defineSchema, type Extend } from "../schema/schema.js";

@@ -20,8 +20,8 @@ import {
   visitWithTypeInfo,
 } from "graphql";
 import { compileQuery, isCompiledQuery } from "graphql-jit";
-import type { Arguments } from "../../query/logical/selection.js";
-import type { MaybePromise } from "../../runtime/tasks.js";
+import type { Arguments } from "../../query/parse/arguments.js";
+import type { MaybePromise } from "../../runtime/promises.js";
 import type { Context } from "./context.js";
 import { fragmentsOf, measure } from "./measure.js";
 

@@ -1,7 +1,7 @@
 /** Errors as a response carries them: each has a code, and a defect shows nothing of itself. */
 import { type ASTNode, GraphQLError, type GraphQLFormattedError } from "graphql";
 import type { Model } from "../../model/model.js";
-import { listOrderMessage } from "../../query/logical/order.js";
+import { listOrderMessage } from "../../query/parse/order-by.js";
 import { SortieError } from "../../values/errors.js";
 
 /** Tells Yoga to answer with 400 where the client's media type allows that. */

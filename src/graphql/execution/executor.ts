@@ -1,8 +1,8 @@
 import { type ExecutionResult, GraphQLError, getVariableValues } from "graphql";
 import { Session } from "../../database/session.js";
 import type { Model } from "../../model/model.js";
-import type { Arguments } from "../../query/logical/selection.js";
-import type { MaybePromise } from "../../runtime/tasks.js";
+import type { Arguments } from "../../query/parse/arguments.js";
+import type { MaybePromise } from "../../runtime/promises.js";
 import { Tracer, wantsTrace } from "../federation/trace.js";
 import { Api, type ApiOptions } from "./api.js";
 import { afterCommit, presentable, requestError } from "./errors.js";

@@ -8,7 +8,7 @@ import type { Session } from "../../database/session.js";
 import type { Collection, Link, Path } from "../../model/model.js";
 import type { Reader } from "../../query/execute/row.js";
 import { oneOf } from "../../query/logical/filter.js";
-import { type Arguments, readSelection } from "../../query/logical/selection.js";
+import { type Arguments, readSelection } from "../../query/parse/arguments.js";
 import { readWindow } from "../../query/parse/paging.js";
 import { BATCH, NO_ROWS, type Task } from "../../runtime/tasks.js";
 import type { Key } from "../../values/keys.js";

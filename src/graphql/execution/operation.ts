@@ -11,8 +11,8 @@ import {
 } from "graphql";
 import { collectFields } from "graphql/execution/collectFields.js";
 import type { Session } from "../../database/session.js";
-import type { Arguments } from "../../query/logical/selection.js";
-import type { MaybePromise } from "../../runtime/tasks.js";
+import type { Arguments } from "../../query/parse/arguments.js";
+import type { MaybePromise } from "../../runtime/promises.js";
 import { refuse } from "../../values/errors.js";
 import type { Tracer } from "../federation/trace.js";
 import { type Compiled, compile, switchesOf } from "./compile.js";

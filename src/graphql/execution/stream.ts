@@ -1,6 +1,6 @@
 import type { ExecutionResult } from "graphql";
 import { exceeded, type Limits } from "../../database/limits/limits.js";
-import type { MaybePromise } from "../../runtime/tasks.js";
+import type { MaybePromise } from "../../runtime/promises.js";
 import { LONGEST_TIMER } from "../../values/time.js";
 
 export interface Source {

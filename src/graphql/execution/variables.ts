@@ -1,5 +1,5 @@
 import type { Model } from "../../model/model.js";
-import type { Arguments } from "../../query/logical/selection.js";
+import type { Arguments } from "../../query/parse/arguments.js";
 import { isRecord } from "../../values/scalars.js";
 
 /** graphql-js takes what an object inherits for given, so a field named `constructor` would never be absent from a variable. */

@@ -3,8 +3,8 @@
 import { valueFromASTUntyped } from "graphql";
 import { findFirst } from "../../access/reads.js";
 import { documentView, type View, viewOfPlain } from "../../database/results/view.js";
+import { type EntityKey, isForeign, keysOf } from "../../model/federation.js";
 import type { Collection } from "../../model/model.js";
-import { type EntityKey, isForeign, keysOf } from "../../model/sdl/federation.js";
 import { and, equals } from "../../query/logical/filter.js";
 import { listed, quote, refuse, suggest } from "../../values/errors.js";
 import { keyOf, NULL_KEY } from "../../values/keys.js";

@@ -10,10 +10,10 @@ import {
   printSchema,
   visit,
 } from "graphql";
+import { federationLink, keysOf } from "../../model/federation.js";
 import type { Declaration, Model, Shape } from "../../model/model.js";
 import { generatedName } from "../../model/names.js";
 import { directivesNamed, FEDERATION_DIRECTIVES, textArgument } from "../../model/sdl/directives.js";
-import { federationLink, keysOf } from "../../model/sdl/federation.js";
 import { inaccessiblePlaces } from "./inaccessible.js";
 
 /** A router knows these. */

@@ -3,16 +3,15 @@ import { Aggregates, UNGROUPED } from "../../database/results/aggregates.js";
 import type { Connection } from "../../database/results/connection.js";
 import { Groups } from "../../database/results/groups.js";
 import type { Collection, Field, Path } from "../../model/model.js";
-import { pathOf, plainFields } from "../../model/paths.js";
+import { numericFields, pathOf, plainFields } from "../../model/paths.js";
 import type { Aggregate } from "../../query/aggregate/accumulators.js";
 import type { Row } from "../../query/execute/row.js";
-import { andThen, type MaybePromise } from "../../runtime/tasks.js";
+import { andThen, type MaybePromise } from "../../runtime/promises.js";
 import { printScalar, type ScalarType, scalar, type Value } from "../../values/scalars.js";
-import { numericFields } from "../../write/edit.js";
 import type { Kit, ObjectType, Output, Outputs } from "./builder.js";
-import { mapRows, PAGING_ARGUMENTS, pageInfoField } from "./connections.js";
-import { describeField } from "./objects.js";
+import { describeField } from "./descriptions.js";
 import { fieldNameType } from "./orders.js";
+import { mapRows, PAGING_ARGUMENTS, pageInfoField } from "./paging.js";
 import { leafType } from "./scalars.js";
 
 /** One group of a connection's documents, by its place among those that share `aggregates`. */

@@ -9,22 +9,17 @@ import SchemaBuilder, {
   type RootFieldBuilder,
 } from "@pothos/core";
 import type { GraphQLResolveInfo, GraphQLScalarTypeConfig } from "graphql";
-import type { Declaration, Model } from "../../model/model.js";
-import { deprecationOf } from "../../model/sdl/directives.js";
-import type { Arguments } from "../../query/logical/selection.js";
-import { andThen } from "../../runtime/tasks.js";
+import type { Model } from "../../model/model.js";
+import type { Arguments } from "../../query/parse/arguments.js";
+import { andThen } from "../../runtime/promises.js";
 import type { Context } from "../execution/context.js";
 import { measure } from "../execution/measure.js";
+import type { Described } from "./descriptions.js";
 
 export type Types = PothosSchemaTypes.ExtendDefaultTypes<{ Context: Context }>;
 export type Builder = PothosSchemaTypes.SchemaBuilder<Types>;
 export type ObjectType<Source> = ObjectRef<Types, Source>;
 export type InputObjectType = InputType<Types>;
-
-export interface Described {
-  readonly description: string;
-  readonly deprecationReason?: string | undefined;
-}
 
 interface Usage<Type> extends Described {
   readonly type: Type;
@@ -48,12 +43,6 @@ export interface Output<Source> extends Usage<OutputType<Types>> {
 
 /** A field that is undefined is left out. */
 export type Outputs<Source> = Readonly<Record<string, Output<Source> | undefined>>;
-
-/** What the schema says of a thing, or else `otherwise`. */
-export const describe = (node: Declaration | undefined, otherwise: string): Described => ({
-  description: node?.description?.value || otherwise,
-  deprecationReason: deprecationOf(node),
-});
 
 /** Makes the types of one model's API. Each is made when its name is first asked for, so none is there unused. */
 export class Kit {

@@ -5,22 +5,14 @@ import { documentView } from "../../database/results/view.js";
 import type { Collection } from "../../model/model.js";
 import type { Row } from "../../query/execute/row.js";
 import type { Explanation } from "../../query/explain.js";
-import { andThen, type MaybePromise } from "../../runtime/tasks.js";
 import { printDateTime } from "../../values/time.js";
 import { summaryFields } from "./aggregates.js";
-import type { Inputs, Kit, ObjectType, Output } from "./builder.js";
+import type { Inputs, Kit, ObjectType } from "./builder.js";
 import { whereType } from "./filters.js";
 import { objectType } from "./objects.js";
 import { fieldNameType, orderType } from "./orders.js";
+import { mapRows, PAGING_ARGUMENTS, pageInfoField } from "./paging.js";
 import { leafType } from "./scalars.js";
-
-export const PAGING_ARGUMENTS = {
-  first: { type: "Int", description: "How many to take from the start, or from `after`." },
-  after: { type: "String", description: "The cursor to start after." },
-  last: { type: "Int", description: "How many to take from the end, or from `before`." },
-  before: { type: "String", description: "The cursor to end before." },
-  offset: { type: "Int", description: "How many to skip first." },
-} as const satisfies Inputs;
 
 export const whereArgument = (kit: Kit, collection: Collection): Inputs => ({
   where: { type: whereType(kit, collection), description: "Only the documents that match." },
@@ -40,14 +32,6 @@ export const selectionArguments = (kit: Kit, collection: Collection): Inputs => 
   },
   ...PAGING_ARGUMENTS,
 });
-
-/** The rows of a connection's page, counted towards the answer's limit. */
-export function mapRows<T>(connection: Connection, map: (row: Row, at: number) => T): MaybePromise<T[]> {
-  return andThen(connection.page(), ({ rows }) => {
-    connection.session.budget.returning(rows.length);
-    return rows.map(map);
-  });
-}
 
 export function connectionType(kit: Kit, collection: Collection): ObjectType<Connection> {
   const { name, plural } = collection;
@@ -99,39 +83,6 @@ function edgeType(kit: Kit, collection: Collection): ObjectType<{ connection: Co
     },
     node: { type: objectType(kit, collection), required: true, description: "The document." },
   }));
-}
-
-export function pageInfoField(kit: Kit): Output<Connection> {
-  const type = kit.object<Connection>("PageInfo", "Where a page lies among all that match.", () => ({
-    hasNextPage: {
-      type: "Boolean",
-      required: true,
-      description: "Whether more follow it.",
-      resolve: (connection) => connection.hasMore(false),
-    },
-    hasPreviousPage: {
-      type: "Boolean",
-      required: true,
-      description: "Whether more come before it.",
-      resolve: (connection) => connection.hasMore(true),
-    },
-    startCursor: {
-      type: "String",
-      description: "The position of its start. Null if it is empty.",
-      resolve: (connection) => connection.cursorAt(0),
-    },
-    endCursor: {
-      type: "String",
-      description: "The position of its end. Null if it is empty.",
-      resolve: (connection) => connection.cursorAt(-1),
-    },
-  }));
-  return {
-    type,
-    required: true,
-    description: "Where the page lies among all that match.",
-    resolve: (connection) => connection,
-  };
 }
 
 function explainType(kit: Kit): ObjectType<Explanation> {

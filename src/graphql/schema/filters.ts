@@ -3,7 +3,8 @@
 import type { Field, Link, Shape } from "../../model/model.js";
 import { generatedName } from "../../model/names.js";
 import type { ScalarType } from "../../values/scalars.js";
-import { describe, type Input, type InputObjectType, type Kit } from "./builder.js";
+import type { Input, InputObjectType, Kit } from "./builder.js";
+import { describe } from "./descriptions.js";
 import { leafType } from "./scalars.js";
 
 export function whereType(kit: Kit, shape: Shape): InputObjectType {

@@ -1,9 +1,9 @@
 /** The input types of mutations. */
 import { isSystemField, writableFields } from "../../model/documents/plain.js";
 import type { Collection, Field, Shape } from "../../model/model.js";
-import { numericFields } from "../../write/edit.js";
+import { numericFields } from "../../model/paths.js";
 import type { InputObjectType, Inputs, Kit } from "./builder.js";
-import { describeField } from "./objects.js";
+import { describeField } from "./descriptions.js";
 import { leafType } from "./scalars.js";
 
 /** Unless `whole`, every field may be left out. */

@@ -6,7 +6,7 @@ import { writtenRow } from "../../database/results/written.js";
 import { convert } from "../../model/migration/conversion.js";
 import type { Collection, Document } from "../../model/model.js";
 import { mutationNames } from "../../model/names.js";
-import type { Arguments } from "../../query/logical/selection.js";
+import type { Arguments } from "../../query/parse/arguments.js";
 import { SortieError } from "../../values/errors.js";
 import type { Transaction } from "../../write/transaction.js";
 import type { Context } from "../execution/context.js";

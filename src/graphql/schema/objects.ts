@@ -2,15 +2,15 @@
 import type { InterfaceRef } from "@pothos/core";
 import { hasRules } from "../../access/rules.js";
 import { embeddedIn, refuseNull, requireGiven, rowOf, type View } from "../../database/results/view.js";
-import { isSystemField } from "../../model/documents/plain.js";
-import { type Collection, type Field, ID, type Link, type Model, type Shape } from "../../model/model.js";
-import { isForeign } from "../../model/sdl/federation.js";
+import { isForeign } from "../../model/federation.js";
+import type { Collection, Field, Link, Model, Shape } from "../../model/model.js";
 import { joinKeysOf } from "../../query/execute/evaluate.js";
 import type { Row } from "../../query/execute/row.js";
 import { SortieError } from "../../values/errors.js";
 import type { Key } from "../../values/keys.js";
-import { describe, type Kit, type ObjectType, type Output, type Types } from "./builder.js";
+import type { Kit, ObjectType, Output, Types } from "./builder.js";
 import { connectionType, selectionArguments } from "./connections.js";
+import { describe, describeField } from "./descriptions.js";
 import { leafType } from "./scalars.js";
 
 export function objectType(kit: Kit, shape: Shape): ObjectType<View> {
@@ -34,14 +34,6 @@ export function nodeInterface(kit: Kit): InterfaceRef<Types, View> {
       fields: (t) => ({ id: t.id({ nullable: false, description: "Its collection and its own id: `Product:555`." }) }),
     }),
   );
-}
-
-export function describeField(shape: Shape, field: Field): ReturnType<typeof describe> {
-  let otherwise = `The ${field.name} of the ${shape.name}.`;
-  if (field.target) otherwise = `The ${field.list ? "ids" : "id"} of the ${field.target.name} in \`${field.name}\`.`;
-  if (isSystemField(shape, field))
-    otherwise = field.number === ID ? "The id of the document." : "The time of the document's last write.";
-  return describe(field.node, otherwise);
 }
 
 function storedField(kit: Kit, shape: Shape, field: Field): Output<View> {

@@ -3,8 +3,8 @@
 import type { Collection, Shape } from "../../model/model.js";
 import { generatedName } from "../../model/names.js";
 import { plainFields } from "../../model/paths.js";
-import { describe, type InputObjectType, type Kit } from "./builder.js";
-import { describeField } from "./objects.js";
+import type { InputObjectType, Kit } from "./builder.js";
+import { describe, describeField } from "./descriptions.js";
 
 function directionType(kit: Kit): InputObjectType {
   return kit.enum("OrderDirection", "Which way to sort, and where the nulls go.", () => ({

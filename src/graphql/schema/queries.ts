@@ -1,7 +1,7 @@
 /** The fields of Query. */
 
 import { findById, findFirst } from "../../access/reads.js";
-import { openConnection, readTime } from "../../database/results/connection.js";
+import { openConnection } from "../../database/results/connection.js";
 import { documentView, type View } from "../../database/results/view.js";
 import type { Collection, NamedIndex, Path } from "../../model/model.js";
 import { argumentName, lookupName, namedIndexNames } from "../../model/names.js";
@@ -13,14 +13,17 @@ import {
   readId,
   readIndexSelection,
   readSelection,
-} from "../../query/logical/selection.js";
-import { andThen, type Task } from "../../runtime/tasks.js";
+  readTime,
+} from "../../query/parse/arguments.js";
+import { andThen } from "../../runtime/promises.js";
+import type { Task } from "../../runtime/tasks.js";
 import { listed } from "../../values/errors.js";
 import { idKey } from "../../values/keys.js";
 import type { Context } from "../execution/context.js";
 import type { Input, Inputs, Kit, Output, Outputs } from "./builder.js";
-import { connectionType, PAGING_ARGUMENTS, selectionArguments, whereArgument } from "./connections.js";
+import { connectionType, selectionArguments, whereArgument } from "./connections.js";
 import { nodeInterface, objectType } from "./objects.js";
+import { PAGING_ARGUMENTS } from "./paging.js";
 import { leafType } from "./scalars.js";
 
 export const ID_ARGUMENT: Input = { type: "ID", required: true, description: "The id of the document." };

@@ -1,10 +1,11 @@
 /** Scalars only check what comes in, and pass it on in the API's form. The layers below read that form, as they do the library's. */
 import type { InputType, OutputType } from "@pothos/core";
 import { GraphQLError, Kind, type ValueNode, valueFromASTUntyped } from "graphql";
-import { isEnum } from "../../model/documents/stored.js";
+import { isEnum } from "../../model/model.js";
 import { SortieError } from "../../values/errors.js";
 import { isRecord, parseScalar, type ScalarName, type ScalarType, scalar } from "../../values/scalars.js";
-import { describe, type Kit, type Types } from "./builder.js";
+import type { Kit, Types } from "./builder.js";
+import { describe } from "./descriptions.js";
 
 export type LeafType = InputType<Types> & OutputType<Types>;
 

@@ -1,6 +1,6 @@
 import type { GraphQLSchema } from "graphql";
+import { federationLink } from "../../model/federation.js";
 import type { Model } from "../../model/model.js";
-import { federationLink } from "../../model/sdl/federation.js";
 import { extended } from "../extend/resolvers.js";
 import type { Extend } from "../extend/types.js";
 import { entityFields } from "../federation/entities.js";

@@ -3,7 +3,7 @@
  * Reading adapts what an earlier schema wrote, so that adding, renaming and widening rewrite no document.
  */
 import { isList, type Value } from "../../values/scalars.js";
-import type { Document, Enum, Field, Shape } from "../model.js";
+import { type Document, type Field, isEnum, type Shape } from "../model.js";
 
 export function storeShape(shape: Shape, document: Document): Value[] {
   const stored = new Array<Value>(shape.slots).fill(null);
@@ -57,9 +57,4 @@ function restoreValue(type: Field["type"], stored: Value): Value {
     default:
       return isEnum(type) ? (type.values[type.numbers.indexOf(Number(stored))] ?? null) : stored;
   }
-}
-
-/** Every enum of a model is an `Enum`. */
-export function isEnum(type: Field["type"]): type is Enum {
-  return type.kind === "Enum";
 }

@@ -2,8 +2,8 @@
 
 import { quote } from "../../values/errors.js";
 import { isList, type Value } from "../../values/scalars.js";
-import { isEnum } from "../documents/stored.js";
 import type { Collection, Document, Field, Model, Shape } from "../model.js";
+import { isEnum } from "../model.js";
 import { formerName } from "../sdl/directives.js";
 import { convert, mustConvert, twinOf } from "./conversion.js";
 

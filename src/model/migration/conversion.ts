@@ -1,8 +1,9 @@
 /** The changes of type that reading alone cannot follow: narrowing, and those between text and enums. */
 import { isList, type ScalarType, type Value } from "../../values/scalars.js";
-import { isEnum, restoreShape, storeShape } from "../documents/stored.js";
+import { restoreShape, storeShape } from "../documents/stored.js";
 import { holds } from "../documents/validate.js";
 import type { Document, Field, Shape } from "../model.js";
+import { isEnum } from "../model.js";
 
 /** The field of `shape` that continues `field`, or that `field` continues. */
 export const twinOf = (shape: Shape, field: Field): Field | undefined =>

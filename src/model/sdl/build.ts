@@ -2,7 +2,7 @@ import { GraphQLError, Source } from "graphql";
 import { clock } from "../../values/time.js";
 import { type Layout, Numbering, type TypeLayout } from "../migration/layout.js";
 import type { Declaration, Enum, Model, SchemaFile, Shape } from "../model.js";
-import { checkNames } from "../names.js";
+import { checkNames } from "./collisions.js";
 import { readDefinitions } from "./definitions.js";
 import { Mistakes } from "./diagnostics.js";
 import { directivesNamed } from "./directives.js";

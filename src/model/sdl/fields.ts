@@ -10,8 +10,8 @@ import {
 } from "graphql";
 import { quote, suggest } from "../../values/errors.js";
 import { isNumeric, isScalarName, SCALAR_NAMES, type ScalarType, scalar } from "../../values/scalars.js";
-import { isEnum } from "../documents/stored.js";
 import type { Collection, Enum, Field, Link, Path, Shape } from "../model.js";
+import { isEnum } from "../model.js";
 import { referenceName } from "../names.js";
 import { findPath, pathOf } from "../paths.js";
 import type { Mistakes } from "./diagnostics.js";

@@ -1,38 +1,14 @@
 import type { ConstDirectiveNode } from "graphql";
 import { quote } from "../../values/errors.js";
-import { integerKey } from "../../values/keys.js";
-import { UNICODE_VERSION } from "../../values/text.js";
-import { isEnum } from "../documents/stored.js";
+import { describePart, makeIndex } from "../indexes.js";
 import type { Numbering } from "../migration/layout.js";
-import type {
-  Collection,
-  Embedded,
-  Field,
-  Index,
-  Link,
-  NamedIndex,
-  Path,
-  Reference,
-  Route,
-  Shape,
-  Unique,
-} from "../model.js";
+import type { Collection, Embedded, Field, Link, NamedIndex, Path, Reference, Route, Shape, Unique } from "../model.js";
+import { isName } from "../names.js";
 import { findPath, pathOf, routeOf, under } from "../paths.js";
 import type { Mistakes } from "./diagnostics.js";
 import { argumentNode, directivesNamed, listArgument, textArgument } from "./directives.js";
 
 const MAX_PARTS = 16;
-/** What LMDB's 1,978 bytes leave for the parts of a key, after the index's number, the longest id and a time. */
-const PARTS_BYTES = 1440;
-/** Enough for the longest id, which is therefore never cut. */
-export const MAX_WIDTH = 520;
-
-export const isName = (text: string): boolean => /^(?!__)[A-Za-z_]\w*$/.test(text);
-
-export function makeIndex(number: number, names: readonly string[], parts: readonly Path[], isBTree = true): Index {
-  const width = Math.min(MAX_WIDTH, Math.floor(PARTS_BYTES / parts.length));
-  return { number, prefix: integerKey(number), names, parts, isBTree, width };
-}
 
 type Indexing = Pick<Collection, "primary" | "indexes" | "columns" | "namedIndexes" | "uniques" | "references">;
 
@@ -174,15 +150,6 @@ function checkParts(paths: readonly Path[], node: ConstDirectiveNode, mistakes: 
     mistakes.add(node, "Only one field of an index may be a list. Give each its own index.");
   else return true;
   return false;
-}
-
-/** All that a part's key bytes depend on. */
-export function describePart({ fields, type }: Path): string {
-  let bytes: string = type.kind;
-  if (type.kind === "Long") bytes = "Int";
-  else if (type.kind === "String" || type.kind === "JSON") bytes = `${type.kind} ${UNICODE_VERSION}`;
-  else if (isEnum(type)) bytes = `enum ${type.number};${type.numbers.join(";")}`;
-  return `${fields.map((field) => field.number).join(".")} ${bytes};`;
 }
 
 /** Reports the index directives that stand where they cannot work. */

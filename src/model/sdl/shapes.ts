@@ -4,14 +4,14 @@ import { quote } from "../../values/errors.js";
 import { type ScalarType, scalar, type Value } from "../../values/scalars.js";
 import { defaultOf } from "../documents/plain.js";
 import { storeField } from "../documents/stored.js";
+import { makeIndex } from "../indexes.js";
 import type { Numbering, TypeLayout, Wanted } from "../migration/layout.js";
 import { type Collection, type Declaration, type Enum, type Field, ID, type Shape, TS } from "../model.js";
-import { pluralOf, singularOf } from "../names.js";
+import { isName, pluralOf, singularOf } from "../names.js";
 import { pathOf } from "../paths.js";
 import type { Mistakes } from "./diagnostics.js";
 import { argument, argumentNode, directivesNamed, formerName, textArgument } from "./directives.js";
 import { formOf, idType, isRelation, readField, readRelation, referenceLink, type Scope } from "./fields.js";
-import { isName, makeIndex } from "./indexes.js";
 
 /** Shapes refer to each other in cycles, so they are made empty and filled in. */
 export interface Draft {

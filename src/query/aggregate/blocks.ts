@@ -3,7 +3,7 @@
 import type { Path } from "../../model/model.js";
 import { type Column, IDENTITY, MAX_ROWS } from "../../storage/columns/column.js";
 import { columnOf } from "../../storage/columns/column-builder.js";
-import { partitionPoint } from "../../storage/columns/dictionary.js";
+import { partitionPoint } from "../../values/binary-search.js";
 import type { Batch, Reader } from "../execute/row.js";
 import type { Selection } from "../logical/selection.js";
 import { sortByCode } from "../vector/kernels.js";

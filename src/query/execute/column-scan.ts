@@ -7,8 +7,8 @@ import { termsOnColumns } from "../plan/residual.js";
 import type { Scan } from "../vector/scan.js";
 import { evaluate } from "./evaluate.js";
 import type { Rows } from "./row.js";
-import type { Placed } from "./sort-keys.js";
 import { topK } from "./top-k.js";
+import type { Placed } from "./top-k-buffer.js";
 
 /** The most rows that one pass keeps. */
 const MAX_PASS = 2 ** 17;

@@ -1,7 +1,7 @@
 /** The way into this layer: a reader remembers the documents that it has fetched, and runs queries. */
 
+import { MAX_WIDTH } from "../../model/indexes.js";
 import type { Collection, Document } from "../../model/model.js";
-import { MAX_WIDTH } from "../../model/sdl/indexes.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import type { Key } from "../../values/keys.js";
 import { ALWAYS, type Filter } from "../logical/filter.js";

@@ -7,7 +7,7 @@
  */
 
 import { BATCH, NO_ROWS, type Task } from "../../runtime/tasks.js";
-import { partitionPoint } from "../../storage/columns/dictionary.js";
+import { partitionPoint } from "../../values/binary-search.js";
 import type { Key } from "../../values/keys.js";
 import { ALWAYS, conjunctsOf, isWithin } from "../logical/filter.js";
 import { compareByTerm, type Order, type Position, type Term } from "../logical/order.js";
@@ -16,7 +16,7 @@ import { CodeCursor, firstKeyIn, firstKeyOf } from "../vector/code-ranges.js";
 import type { Predicate } from "../vector/predicate.js";
 import { Pruner } from "../vector/prune.js";
 import type { Scan, SegmentScan } from "../vector/scan.js";
-import { type Placed, TopK } from "./sort-keys.js";
+import { type Placed, TopK } from "./top-k-buffer.js";
 
 /** Up to this many rows with one code are sooner compared by their keys than pruned. */
 const FEW = 4;

@@ -1,8 +1,6 @@
 import type { Collection } from "../../model/model.js";
-import type { Key } from "../../values/keys.js";
-import { onlyKey } from "../../values/ranges.js";
-import { conjunctsOf, type Filter, NEVER } from "./filter.js";
-import { compareByTerm, isOwn, type Order, type Position } from "./order.js";
+import type { Filter } from "./filter.js";
+import type { Order, Position } from "./order.js";
 import type { Selection } from "./selection.js";
 
 /** The documents of a collection that match, in order. */
@@ -20,36 +18,4 @@ export interface Start {
 
 export function queryOf(collection: Collection, filter: Filter, order: Order, want: number): Query {
   return { collection, filter, order, distinct: order.length, want };
-}
-
-/** The same query without the terms that its filter holds to one value. */
-export function simplify(query: Query): Query {
-  let simple = query;
-  for (const condition of conjunctsOf(query.filter)) {
-    if (condition.kind !== "within") continue;
-    const at = simple.order.findIndex((term) => isOwn(term, condition.path));
-    const key = at < 0 ? undefined : onlyKey(condition.ranges);
-    if (key !== undefined) simple = withoutTerm(simple, at, key);
-  }
-  const { start } = simple;
-  if (!start || start.position.length > 0) return simple;
-  return { ...simple, start: undefined, filter: start.inclusive ? simple.filter : NEVER };
-}
-
-/** The same query, given that every document that matches has `key` for the term at `at`. */
-function withoutTerm(query: Query, at: number, key: Key): Query {
-  let { start } = query;
-  const [term, startKey] = [query.order[at], start?.position[at]];
-  if (start && term && startKey !== undefined) {
-    start =
-      key === startKey
-        ? { ...start, position: start.position.toSpliced(at, 1) }
-        : { position: start.position.slice(0, at), inclusive: compareByTerm(term, key, startKey) > 0 };
-  }
-  return {
-    ...query,
-    order: query.order.toSpliced(at, 1),
-    distinct: query.distinct - Number(at < query.distinct),
-    start,
-  };
 }

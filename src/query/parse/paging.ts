@@ -2,7 +2,8 @@
 
 import { quote, refuse } from "../../values/errors.js";
 import type { Position } from "../logical/order.js";
-import type { Arguments, Selection } from "../logical/selection.js";
+import type { Selection } from "../logical/selection.js";
+import type { Arguments } from "./arguments.js";
 import { readCursor } from "./cursor.js";
 
 export const MAX_PAGE_SIZE = 100_000;

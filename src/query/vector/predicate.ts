@@ -5,7 +5,7 @@
 
 import { NO_ROWS, type Task } from "../../runtime/tasks.js";
 import { type Column, IDENTITY } from "../../storage/columns/column.js";
-import type { Cost } from "../../storage/mvcc/state.js";
+import type { Cost } from "../../storage/cost.js";
 import { otherCodes } from "./codes.js";
 import { flagsOf, keepFlagged, keepListed, keepRange, postingsOf, tableOf, union, without } from "./kernels.js";
 import { NO_VECTOR, type Vector } from "./registers.js";

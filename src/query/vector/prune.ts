@@ -9,7 +9,7 @@
 
 import { NO_ROWS, type Task } from "../../runtime/tasks.js";
 import type { Column } from "../../storage/columns/column.js";
-import { partitionPoint } from "../../storage/columns/dictionary.js";
+import { partitionPoint } from "../../values/binary-search.js";
 import type { Order, Position } from "../logical/order.js";
 import type { Start } from "../logical/query.js";
 import { type Stretch, stretchesOf } from "./code-ranges.js";

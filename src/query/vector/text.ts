@@ -3,7 +3,7 @@
  * out. The others are searched in their stored bytes, with no string made.
  */
 import type { Column } from "../../storage/columns/column.js";
-import { partitionPoint } from "../../storage/columns/dictionary.js";
+import { partitionPoint } from "../../values/binary-search.js";
 import { SPELLING, textOf } from "../../values/text-keys.js";
 import { matchesText } from "../execute/evaluate.js";
 import type { TextMatch } from "../logical/filter.js";

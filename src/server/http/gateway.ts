@@ -5,7 +5,7 @@ import type { Session } from "../../database/session.js";
 import { httpError } from "../../graphql/execution/errors.js";
 import type { Answer } from "../../graphql/execution/executor.js";
 import { ResponseStream } from "../../graphql/execution/stream.js";
-import { andThen, type MaybePromise } from "../../runtime/tasks.js";
+import { andThen, type MaybePromise } from "../../runtime/promises.js";
 import { SortieError } from "../../values/errors.js";
 import type { Service } from "../service.js";
 import { readParams, readSearch } from "./body.js";

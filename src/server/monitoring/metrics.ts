@@ -1,6 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
+import { Cost } from "../../storage/cost.js";
 import { buildsOf } from "../../storage/maintenance/build-index.js";
-import { Cost } from "../../storage/mvcc/state.js";
 import type { Observer, Service } from "../service.js";
 
 const COSTS = {

@@ -1,8 +1,8 @@
 /** Index entries: the keys of a document's values, each cut to the index's width, and then the key of its id. */
 
+import { MAX_WIDTH } from "../../model/indexes.js";
 import type { Document, Index } from "../../model/model.js";
 import { keysAt, valueAt } from "../../model/paths.js";
-import { MAX_WIDTH } from "../../model/sdl/indexes.js";
 import { END, type Key, keyEnd, keyOf } from "../../values/keys.js";
 import type { Range } from "../../values/ranges.js";
 

@@ -2,7 +2,7 @@
  * One field of the rows of one segment. Each distinct key has a code, and codes compare as their keys do,
  * so filters, sorts and groups run on small integers. Null, if any row has it, has the last code.
  */
-import { MAX_WIDTH } from "../../model/sdl/indexes.js";
+import { MAX_WIDTH } from "../../model/indexes.js";
 import { END, type Key, NULL_KEY } from "../../values/keys.js";
 import type { Sized } from "./cache.js";
 import type { Dictionary } from "./dictionary.js";

@@ -13,17 +13,6 @@ const STRING_BYTES = 40;
 /** The number of keys, the length of their common prefix, and the width to which the rest is padded, or 0 for offsets. */
 const HEADER_WORDS = 3;
 
-/** The first of `from` to `to` that is not below. */
-export function partitionPoint(from: number, to: number, isBelow: (at: number) => boolean): number {
-  let [low, high] = [from, to];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (isBelow(middle)) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
 /** Reads keys as they are stored, outside the heap. */
 export class Dictionary {
   readonly buffer: ArrayBuffer;

@@ -5,9 +5,10 @@
 import type { Collection } from "../../model/model.js";
 import { NULL_KEY } from "../../values/keys.js";
 import type { ColumnBuilder } from "./column-builder.js";
+import { LIVE, type Lifetimes } from "./lifetimes.js";
 import { type ColumnInfo, type Manifest, missingColumns, type SegmentInfo, type Sizes } from "./manifest.js";
 import type { StoredSegment } from "./segment.js";
-import { type Drafts, LIVE, type Lifetimes, SegmentBuilder, type Steps } from "./segment-builder.js";
+import { type Drafts, SegmentBuilder, type Steps } from "./segment-builder.js";
 
 /** The greatest share of a full segment in each tier. A larger one is left as it is. */
 const TIERS = [1 / 32, 1 / 8, 1 / 2];

@@ -3,12 +3,10 @@ import type { Collection } from "../../model/model.js";
 import { integerKey, type Key } from "../../values/keys.js";
 import { MAX_ROWS, type MemoryColumn } from "./column.js";
 import { type Cell, ColumnBuilder } from "./column-builder.js";
+import { LIVE, type Lifetimes } from "./lifetimes.js";
 import { type ColumnInfo, newToken, type SegmentInfo } from "./manifest.js";
 import { arrayRecords, bytesRecord, type ColumnRecord, objectRecord, PART, segmentPrefix } from "./records.js";
 import { partKey, type StoredSummary } from "./segment.js";
-
-/** The end of a row that is live. */
-export const LIVE = Number.POSITIVE_INFINITY;
 
 export interface Draft {
   readonly info: SegmentInfo;
@@ -66,12 +64,6 @@ export function endRows(
     lastEnd = Math.max(lastEnd, time);
   }
   return { info: { ...info, ended, firstEnd, lastEnd }, records };
-}
-
-/** When each row started, and when it ended. */
-export interface Lifetimes {
-  readonly starts: number[];
-  readonly ends: number[];
 }
 
 /** A new segment, and the row that each added row became, or -1. */

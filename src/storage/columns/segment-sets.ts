@@ -1,7 +1,7 @@
 /** What one process knows of every collection's columns. */
 
+import { describePart } from "../../model/indexes.js";
 import type { Collection } from "../../model/model.js";
-import { describePart } from "../../model/sdl/indexes.js";
 import type { Access } from "../lmdb/tables.js";
 import { ColumnCache } from "./cache.js";
 import { type ColumnState, type Manifest, NO_MANIFEST, type Sizes } from "./manifest.js";

@@ -9,10 +9,10 @@ import { integerKey, type Key, keyOf } from "../../values/keys.js";
 import type { Access } from "../lmdb/tables.js";
 import type { Column } from "./column.js";
 import type { Cell } from "./column-builder.js";
+import { LIVE, type Lifetimes } from "./lifetimes.js";
 import { ID_COLUMN } from "./manifest.js";
 import { type ColumnRecord, damagedColumn, objectRecord, readObject, tailPrefix } from "./records.js";
 import type { StoredSegment } from "./segment.js";
-import { LIVE, type Lifetimes } from "./segment-builder.js";
 
 export interface Change {
   readonly time: number;

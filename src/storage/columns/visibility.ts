@@ -1,7 +1,7 @@
 /** Which rows of a segment a state does not hold. That is all that sets a read of the past apart. */
 
+import type { Lifetimes } from "./lifetimes.js";
 import type { StoredSegment } from "./segment.js";
-import type { Lifetimes } from "./segment-builder.js";
 
 /** Some rows of a segment, both as a list and as a flag for each row. */
 export interface RowSet {

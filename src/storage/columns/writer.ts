@@ -4,8 +4,8 @@
  * makes whole segments, by the same code as a single create.
  */
 
+import { describePart } from "../../model/indexes.js";
 import type { Collection } from "../../model/model.js";
-import { describePart } from "../../model/sdl/indexes.js";
 import { integerKey } from "../../values/keys.js";
 import type { Access, Tables } from "../lmdb/tables.js";
 import { type ColumnState, type Manifest, missingColumns, newToken, type SegmentInfo } from "./manifest.js";

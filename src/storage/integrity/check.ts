@@ -1,7 +1,8 @@
+import { missingTarget, targetsOf } from "../../model/documents/constraints.js";
 import { nameOf } from "../../model/documents/plain.js";
 import { type Collection, type Document, ID } from "../../model/model.js";
 import { finish } from "../../runtime/tasks.js";
-import { exists, missingTarget, targetsOf } from "../../write/constraints.js";
+import { exists } from "../../write/constraints.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import { duplicatesIn } from "./duplicates.js";
 import { damageIn } from "./verify.js";

@@ -1,13 +1,13 @@
 /** Finds the documents that break a `@unique` because they are older than it. */
 
 import { crc32 } from "node:zlib";
+import { describeShared } from "../../model/documents/constraints.js";
 import { nameOf } from "../../model/documents/plain.js";
 import { type Collection, type Document, ID, type Index, type Unique } from "../../model/model.js";
 import { Row } from "../../query/execute/row.js";
 import { SnapshotReader } from "../../query/execute/snapshot-reader.js";
 import { BATCH, NO_ROWS, type Task } from "../../runtime/tasks.js";
 import { END, type Key, NULL_KEY } from "../../values/keys.js";
-import { describeShared } from "../../write/constraints.js";
 import { entriesOf, idOf } from "../btree/entries.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 

@@ -1,18 +1,17 @@
 /** Makes a collection's columns anew from its documents and their history. It reads nothing of the old ones. */
 
+import { describePart } from "../../model/indexes.js";
 import type { Collection } from "../../model/model.js";
-import { describePart } from "../../model/sdl/indexes.js";
+import type { Lifetimes } from "../columns/lifetimes.js";
 import { ID_COLUMN, type SegmentInfo } from "../columns/manifest.js";
 import { removeRecords } from "../columns/records.js";
-import { complete, draftsIn, type Lifetimes, SegmentBuilder } from "../columns/segment-builder.js";
+import { complete, draftsIn, SegmentBuilder } from "../columns/segment-builder.js";
 import { bytesOf, cellsOf } from "../columns/tail.js";
 import type { Commit } from "../mvcc/commit.js";
 import { unpackDocument } from "../mvcc/records.js";
 import { NO_COLUMNS } from "../mvcc/state.js";
 import { liveVersions, pastVersions } from "../mvcc/versions.js";
-
-/** Is told the step in words, and the share of it that is done. */
-export type OnProgress = (progress: { readonly step: string; readonly share?: number }) => void;
+import type { OnProgress } from "../progress.js";
 
 /** Every column serves every state afterwards. It holds one segment in memory at a time. */
 export function rebuildColumns(commit: Commit, collection: Collection, onProgress?: OnProgress): void {

@@ -10,9 +10,10 @@ import { Appender } from "../lmdb/appender.js";
 import type { Table, Tables } from "../lmdb/tables.js";
 import { Sorter } from "../sort/external-sort.js";
 import { changeKey } from "./change-log.js";
+import type { TransactionContext } from "./context.js";
 import { historyKey } from "./history.js";
 import { packDocument, stamp, timeOf, unpackDocument } from "./records.js";
-import { Snapshot, type TransactionContext } from "./snapshot.js";
+import { Snapshot } from "./snapshot.js";
 import { type CollectionState, NEW_COLLECTION, type State } from "./state.js";
 
 /** What `inBulk` writes through. */

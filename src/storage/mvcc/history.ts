@@ -1,9 +1,9 @@
 /** A value that is replaced moves to the history table, under its key followed by the time at which it ended. */
 import type { RangeOptions, Transaction } from "lmdb";
 import { END, type Key } from "../../values/keys.js";
+import type { Cost } from "../cost.js";
 import type { Table } from "../lmdb/tables.js";
 import { stamp, timeOf } from "./records.js";
-import type { Cost } from "./state.js";
 
 const TIME_LENGTH = stamp(0).length;
 

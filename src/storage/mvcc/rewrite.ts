@@ -1,8 +1,8 @@
 /** Puts stored documents in the form of their new types, after a change that reading alone cannot follow. */
 
+import { describePart } from "../../model/indexes.js";
 import { convert } from "../../model/migration/conversion.js";
 import type { Collection, Document } from "../../model/model.js";
-import { describePart } from "../../model/sdl/indexes.js";
 import { entriesOf } from "../btree/entries.js";
 import { cellsOf, countMissing } from "../columns/tail.js";
 import type { Commit } from "./commit.js";

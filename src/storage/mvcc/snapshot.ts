@@ -7,26 +7,13 @@ import { printDateTime } from "../../values/time.js";
 import type { Manifest } from "../columns/manifest.js";
 import type { StoredSegment } from "../columns/segment.js";
 import type { Places, Segment } from "../columns/segment-set.js";
-import type { ColumnViews } from "../columns/segment-sets.js";
-import type { ColumnWriter } from "../columns/writer.js";
-import { type Access, readFast, type Table, whileLive } from "../lmdb/tables.js";
-import { type DecodedDocuments, SMALL } from "./document-cache.js";
+import type { Cost } from "../cost.js";
+import { readFast, type Table, whileLive } from "../lmdb/tables.js";
+import type { TransactionContext } from "./context.js";
+import { SMALL } from "./document-cache.js";
 import { keysAsOf, valueAsOf } from "./history.js";
 import { requireIntact, unpackDocument } from "./records.js";
-import { type CollectionState, type Cost, NEW_COLLECTION, type State } from "./state.js";
-
-/** What the snapshots of one LMDB transaction share. */
-export interface TransactionContext extends Access {
-  readonly model: Model;
-  readonly state: State;
-  readonly cost: Cost;
-  readonly views: ColumnViews;
-  /** Only in a commit: its changes to columns, by the collection's number. */
-  readonly writers?: Map<number, ColumnWriter>;
-  /** Only outside a commit. */
-  readonly decoded?: DecodedDocuments;
-  readonly onRelease?: () => void;
-}
+import { type CollectionState, NEW_COLLECTION } from "./state.js";
 
 const SCAN_BATCH = 1024;
 

@@ -1,6 +1,6 @@
 /** GraphQL names for files and columns. */
 import pluralize from "pluralize";
-import { checkSchema } from "../../database/engine.js";
+import { checkSchema } from "../../database/schema-change.js";
 import { pluralOf, SUFFIXES, singularOf, upperFirst } from "../../model/names.js";
 import { SortieError } from "../../values/errors.js";
 import { fold } from "../../values/text.js";

@@ -1,11 +1,13 @@
 /** Takes back the writes of a bulk load that break a constraint. Its memory grows only with those. */
+
+import { describeShared, referencesInto } from "../../model/documents/constraints.js";
 import { nameOf } from "../../model/documents/plain.js";
 import { type Collection, type Document, TS, type Unique } from "../../model/model.js";
 import { argumentName } from "../../model/names.js";
 import { equals } from "../../query/logical/filter.js";
 import type { Commit } from "../../storage/mvcc/commit.js";
 import { idOfKey, type Key } from "../../values/keys.js";
-import { describeShared, firstMatch, referencesInto, rivalOf } from "../constraints.js";
+import { firstMatch, rivalOf } from "../constraints.js";
 
 interface Fault {
   readonly reason: string;

@@ -7,7 +7,7 @@ import { PART_BYTES } from "../../../src/cluster/log/entry.js";
 import { partsIn, Spool } from "../../../src/cluster/log/spool.js";
 import { rehearse } from "../../../src/cluster/replication/batch.js";
 import { replay } from "../../../src/cluster/replication/replay.js";
-import { changeSchema } from "../../../src/database/engine.js";
+import { changeSchema } from "../../../src/database/schema-change.js";
 import { checkDatabase } from "../../../src/storage/integrity/check.js";
 import { Commit } from "../../../src/storage/mvcc/commit.js";
 import { recordsOf } from "../../../src/storage/mvcc/table-scan.js";

@@ -9,7 +9,7 @@ import {
   visit,
 } from "graphql";
 import { expect, test } from "vitest";
-import { checkSchema } from "../../../src/database/engine.js";
+import { checkSchema } from "../../../src/database/schema-change.js";
 import { Api } from "../../../src/graphql/execution/api.js";
 import { openWith, schemaFiles } from "../../support/database.js";
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { checkSchema } from "../../../src/database/engine.js";
+import { checkSchema } from "../../../src/database/schema-change.js";
 
 function mistakesIn(...texts) {
   try {

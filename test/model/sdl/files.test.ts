@@ -1,6 +1,6 @@
 import { join, relative } from "node:path";
 import { expect, test } from "vitest";
-import { checkSchema } from "../../../src/database/engine.js";
+import { checkSchema } from "../../../src/database/schema-change.js";
 import { readSchemaFiles } from "../../../src/model/sdl/files.js";
 import { folderWith } from "../../support/folders.js";
 

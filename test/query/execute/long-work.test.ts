@@ -7,7 +7,7 @@ import { findCollection } from "../../../src/model/paths.js";
 import { count } from "../../../src/query/aggregate/count.js";
 import { readPage } from "../../../src/query/execute/page.js";
 import { Row } from "../../../src/query/execute/row.js";
-import { readSelection } from "../../../src/query/logical/selection.js";
+import { readSelection } from "../../../src/query/parse/arguments.js";
 import { readWindow } from "../../../src/query/parse/paging.js";
 import { BATCH } from "../../../src/runtime/tasks.js";
 import { openShop } from "../shop.js";

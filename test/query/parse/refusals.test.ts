@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { beforeAll, describe, expect, test } from "vitest";
 import { openConnection } from "../../../src/database/results/connection.js";
 import { findCollection } from "../../../src/model/paths.js";
-import { readSelection } from "../../../src/query/logical/selection.js";
+import { readSelection } from "../../../src/query/parse/arguments.js";
 import { seal } from "../../../src/query/parse/cursor.js";
 import { SortieError } from "../../../src/values/errors.js";
 import { SEED } from "../../support/random.js";

@@ -4,7 +4,7 @@ import { findCollection } from "../../../src/model/paths.js";
 import { pageQuery, readPage } from "../../../src/query/execute/page.js";
 import { take } from "../../../src/query/execute/row.js";
 import { positionOf } from "../../../src/query/execute/sort-keys.js";
-import { readSelection } from "../../../src/query/logical/selection.js";
+import { readSelection } from "../../../src/query/parse/arguments.js";
 import { finish } from "../../../src/runtime/tasks.js";
 import { idKey, idOfKey } from "../../../src/values/keys.js";
 import { parseDateTime } from "../../../src/values/time.js";

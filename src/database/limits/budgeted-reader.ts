@@ -1,0 +1,26 @@
+import type { Collection, Document } from "../../model/model.js";
+import type { Row } from "../../query/execute/row.js";
+import { SnapshotReader, type Visibility } from "../../query/execute/snapshot-reader.js";
+import type { Snapshot } from "../../storage/mvcc/snapshot.js";
+import type { Key } from "../../values/keys.js";
+import type { Budget } from "./budget.js";
+
+/** Documents are fetched when their fields are asked for, outside any task, so each fetch answers to the budget itself. */
+export class BudgetedReader extends SnapshotReader {
+  readonly budget: Budget;
+
+  constructor(budget: Budget, snapshot: Snapshot, visibility: Visibility | undefined) {
+    super(snapshot, visibility);
+    this.budget = budget;
+  }
+
+  override document(collection: Collection, id: Key, kept: boolean): Document | undefined {
+    this.budget.tick();
+    return super.document(collection, id, kept);
+  }
+
+  override row(collection: Collection, id: Key, kept?: boolean): Row | undefined {
+    this.budget.tick();
+    return super.row(collection, id, kept);
+  }
+}

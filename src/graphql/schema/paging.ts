@@ -1,0 +1,53 @@
+import type { Connection } from "../../database/results/connection.js";
+import type { Row } from "../../query/execute/row.js";
+import { andThen, type MaybePromise } from "../../runtime/promises.js";
+import type { Inputs, Kit, Output } from "./builder.js";
+
+export const PAGING_ARGUMENTS = {
+  first: { type: "Int", description: "How many to take from the start, or from `after`." },
+  after: { type: "String", description: "The cursor to start after." },
+  last: { type: "Int", description: "How many to take from the end, or from `before`." },
+  before: { type: "String", description: "The cursor to end before." },
+  offset: { type: "Int", description: "How many to skip first." },
+} as const satisfies Inputs;
+
+/** The rows of a connection's page, counted towards the answer's limit. */
+export function mapRows<T>(connection: Connection, map: (row: Row, at: number) => T): MaybePromise<T[]> {
+  return andThen(connection.page(), ({ rows }) => {
+    connection.session.budget.returning(rows.length);
+    return rows.map(map);
+  });
+}
+
+export function pageInfoField(kit: Kit): Output<Connection> {
+  const type = kit.object<Connection>("PageInfo", "Where a page lies among all that match.", () => ({
+    hasNextPage: {
+      type: "Boolean",
+      required: true,
+      description: "Whether more follow it.",
+      resolve: (connection) => connection.hasMore(false),
+    },
+    hasPreviousPage: {
+      type: "Boolean",
+      required: true,
+      description: "Whether more come before it.",
+      resolve: (connection) => connection.hasMore(true),
+    },
+    startCursor: {
+      type: "String",
+      description: "The position of its start. Null if it is empty.",
+      resolve: (connection) => connection.cursorAt(0),
+    },
+    endCursor: {
+      type: "String",
+      description: "The position of its end. Null if it is empty.",
+      resolve: (connection) => connection.cursorAt(-1),
+    },
+  }));
+  return {
+    type,
+    required: true,
+    description: "Where the page lies among all that match.",
+    resolve: (connection) => connection,
+  };
+}
