@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { checkDatabase } from "../dist/storage/integrity/check.js";
-import { buildsOf } from "../dist/storage/maintenance/build-index.js";
+import { pendingBuilds } from "../dist/storage/maintenance/build-index.js";
 import { nextMerge } from "../dist/storage/maintenance/merge.js";
 import { changesAfter } from "../dist/storage/mvcc/change-log.js";
 import { Store } from "../dist/storage/store.js";
@@ -71,7 +71,7 @@ async function postMortem(db) {
         return changesAfter(snapshot, collection, purged, 1)[0]?.position[0] === purged[0];
       });
       return {
-        building: buildsOf(snapshot).length > 0,
+        building: pendingBuilds(snapshot).length > 0,
         merging: nextMerge(snapshot, 0) !== undefined,
         purging: halfPurged || snapshot.context.state.dropped.length > 0,
       };

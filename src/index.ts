@@ -1,6 +1,6 @@
 import type { YogaServerInstance } from "graphql-yoga";
 import { Engine } from "./database/engine.js";
-import { libraryOf } from "./database/library/database.js";
+import { createDatabase } from "./database/library/database.js";
 import { refuseInTransaction } from "./database/library/transaction.js";
 import type { Database } from "./database/library/types.js";
 import { DEFAULT_CURSOR_TTL, startMaintenance } from "./database/maintenance.js";
@@ -38,7 +38,7 @@ async function open(options: DatabaseOptions): Promise<Database> {
     { cacheSize },
   );
   const stopMaintenance = startMaintenance(engine, { cursorTtl });
-  const database = libraryOf(engine, async () => {
+  const database = createDatabase(engine, async () => {
     await Promise.all([stopMaintenance(), engine.close()]);
   });
   engines.set(database, engine);

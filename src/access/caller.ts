@@ -1,7 +1,7 @@
 /** Turns a caller and the schema's rules into filters, which a query then treats as any other. */
 import type { Collection } from "../model/model.js";
 import { type Filter, NEVER, or } from "../query/logical/filter.js";
-import { readWhere } from "../query/parse/where.js";
+import { parseWhere } from "../query/parse/where.js";
 import { SortieError } from "../values/errors.js";
 import { isNumeric, isRecord, type ScalarType } from "../values/scalars.js";
 import { type Action, type Permissions, UNRESTRICTED } from "./permissions.js";
@@ -17,7 +17,7 @@ export interface Caller extends Permissions {
 export const ADMIN: Caller = UNRESTRICTED;
 
 /** A caller who may do what the rules allow. Each filter is made once, so keep the caller while its token lasts. */
-export function callerWith(claims: Claims | undefined, rolesClaim = "roles"): Caller {
+export function callerFromClaims(claims: Claims | undefined, rolesClaim = "roles"): Caller {
   const roles = claims ? [claimOf(claims, rolesClaim)].flat() : [];
   const admits = (rule: Rule): boolean =>
     rule.anyone || (claims !== undefined && (rule.role === undefined || roles.includes(rule.role)));
@@ -38,7 +38,7 @@ export function callerWith(claims: Claims | undefined, rolesClaim = "roles"): Ca
   };
 }
 
-export const ANONYMOUS: Caller = callerWith(undefined);
+export const ANONYMOUS: Caller = callerFromClaims(undefined);
 
 /** The claim of this name, or else the one at this dotted path. Undefined if there is none. */
 function claimOf(claims: unknown, name: string): unknown {
@@ -62,7 +62,7 @@ function filterOf(collection: Collection, { where }: Rule, claims: Claims): Filt
       : input;
   };
   try {
-    return readWhere(collection, fill(where), { operand: convert });
+    return parseWhere(collection, fill(where), { operand: convert });
   } catch (error) {
     if (error instanceof SortieError) return NEVER;
     throw error;

@@ -4,7 +4,7 @@ import type { Collection, Path } from "../model/model.js";
 import { matches } from "../query/execute/evaluate.js";
 import { type Reader, type Row, take } from "../query/execute/row.js";
 import { ALWAYS, and, equals, type Filter, mapConditions, related, some } from "../query/logical/filter.js";
-import { termOf } from "../query/logical/order.js";
+import { sortTerm } from "../query/logical/order.js";
 import { queryOf } from "../query/logical/query.js";
 import type { Selection } from "../query/logical/selection.js";
 import type { Task } from "../runtime/tasks.js";
@@ -12,7 +12,7 @@ import type { Key } from "../values/keys.js";
 
 /** A past version must be readable both then and, if the document still exists, now. */
 function readable(reader: Reader, collection: Collection): Filter {
-  const filter = reader.visibleIn(collection);
+  const filter = reader.readFilter(collection);
   const { time, context } = reader.snapshot;
   return filter === ALWAYS || time >= context.state.time ? filter : and([filter, { kind: "still", filter }]);
 }
@@ -28,7 +28,7 @@ export function restrictFilter(reader: Reader, collection: Collection, filter: F
   return and([guard(filter), readable(reader, collection)]);
 }
 
-export function restrict(reader: Reader, selection: Selection): Selection {
+export function restrictSelection(reader: Reader, selection: Selection): Selection {
   const order = selection.order.map((term) =>
     term.via.length === 0
       ? term
@@ -45,9 +45,9 @@ export function* findById(reader: Reader, collection: Collection, id: Key): Task
 
 /** The document with the lowest id among those that match and that the caller may read. */
 export function* findFirst(reader: Reader, collection: Collection, filter: Filter): Task<Row | undefined> {
-  const query = queryOf(collection, restrictFilter(reader, collection, filter), [termOf(collection.id)], 1);
+  const query = queryOf(collection, restrictFilter(reader, collection, filter), [sortTerm(collection.id)], 1);
   const [row] = yield* take(reader.select(query), 1);
-  if (row) reader.keep(row);
+  if (row) reader.retain(row);
   return row;
 }
 

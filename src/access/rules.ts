@@ -1,9 +1,9 @@
 /** Reads `@allow`. */
 import { type ConstDirectiveNode, Kind } from "graphql";
 import type { Collection, Model } from "../model/model.js";
-import type { Mistakes } from "../model/sdl/diagnostics.js";
-import { argument, argumentNode, directivesNamed, listArgument, textArgument } from "../model/sdl/directives.js";
-import { readWhere } from "../query/parse/where.js";
+import type { Diagnostics } from "../model/sdl/diagnostics.js";
+import { argumentNode, argumentValue, directivesNamed, listArgument, textArgument } from "../model/sdl/directives.js";
+import { parseWhere } from "../query/parse/where.js";
 import { isRecord, type ScalarType } from "../values/scalars.js";
 
 export interface Rule {
@@ -18,9 +18,9 @@ export interface Rule {
 export function rulesOf(collection: Collection): Rule[] {
   return directivesNamed(collection.node, "allow").map((node) => ({
     actions: listArgument(node, "to").map(({ text }) => text),
-    anyone: argument(node, "anyone") === true,
+    anyone: argumentValue(node, "anyone") === true,
     role: textArgument(node, "role"),
-    where: argument(node, "where"),
+    where: argumentValue(node, "where"),
     node,
   }));
 }
@@ -51,14 +51,14 @@ const SAMPLES = {
 };
 
 /** Reports the rules that cannot work. A claim can stand only for an operand, so a token can never supply a condition. */
-export function checkRules(model: Model, mistakes: Mistakes): void {
+export function checkRules(model: Model, diagnostics: Diagnostics): void {
   const operand = (type: ScalarType, input: unknown): unknown => {
     if (claimName(input) === undefined) return input;
     return type.kind === "Enum" ? type.values[0] : SAMPLES[type.kind];
   };
   for (const shape of model.embedded) {
     for (const node of directivesNamed(shape.node, "allow")) {
-      mistakes.add(
+      diagnostics.add(
         node,
         `${shape.name} is embedded, and only a collection has rules. Move this to the type that holds it.`,
       );
@@ -67,14 +67,14 @@ export function checkRules(model: Model, mistakes: Mistakes): void {
   for (const collection of model.collections) {
     for (const { actions, anyone, role, where, node } of rulesOf(collection)) {
       if (actions.length === 0)
-        mistakes.add(node, "This rule allows nothing. List READ, CREATE, UPDATE or DELETE in `to`.");
+        diagnostics.add(node, "This rule allows nothing. List READ, CREATE, UPDATE or DELETE in `to`.");
       if (anyone && role !== undefined)
-        mistakes.add(node, "A rule is for `anyone` or for a `role`, not both. Remove one.");
+        diagnostics.add(node, "A rule is for `anyone` or for a `role`, not both. Remove one.");
       for (const { name, value } of node.arguments ?? []) {
         if (value.kind === Kind.NULL && ["role", "where"].includes(name.value))
-          mistakes.add(value, `A null ${name.value} would restrict nothing. Give it a value, or leave it out.`);
+          diagnostics.add(value, `A null ${name.value} would restrict nothing. Give it a value, or leave it out.`);
       }
-      mistakes.attempt(argumentNode(node, "where") ?? node, () => readWhere(collection, where, { operand }));
+      diagnostics.capture(argumentNode(node, "where") ?? node, () => parseWhere(collection, where, { operand }));
     }
   }
 }

@@ -4,8 +4,8 @@ import type { Engine } from "../database/engine.js";
 import { startMaintenance } from "../database/maintenance.js";
 import { DEFAULT_SETTINGS, Session } from "../database/session.js";
 import type { Log } from "../server/monitoring/log.js";
-import { duplicatesIn } from "../storage/integrity/duplicates.js";
-import { type Build, buildsOf } from "../storage/maintenance/build-index.js";
+import { findDuplicates } from "../storage/integrity/duplicates.js";
+import { type IndexBuild, pendingBuilds } from "../storage/maintenance/build-index.js";
 import type { OnProgress } from "../storage/progress.js";
 import { messageOf } from "../values/errors.js";
 
@@ -23,7 +23,7 @@ export function runMaintenance(engine: Engine, cursorTtl: number, log: Log): () 
     quietUntil = performance.now() + PAUSE_BETWEEN_LINES;
     return true;
   }
-  function onProgress([build, ...waiting]: readonly Build[]): void {
+  function onProgress([build, ...waiting]: readonly IndexBuild[]): void {
     if (!build) log.info("all indexes are ready");
     else if (isDue()) {
       const { collection, index, done, total } = build;
@@ -56,9 +56,9 @@ async function warnOfDuplicates(
     const session = new Session(engine, ADMIN, DEFAULT_SETTINGS, () => signal.aborted);
     try {
       const { snapshot } = session.reader;
-      if (snapshot.context.state.catalog === searched || buildsOf(snapshot).length > 0) continue;
+      if (snapshot.context.state.catalog === searched || pendingBuilds(snapshot).length > 0) continue;
       searched = snapshot.context.state.catalog;
-      for (const warning of await session.run(duplicatesIn(snapshot))) log.warn(warning);
+      for (const warning of await session.run(findDuplicates(snapshot))) log.warn(warning);
     } catch (error) {
       if (!signal.aborted) onError(error);
     } finally {

@@ -1,5 +1,5 @@
 import { printable } from "../transfer/errors.js";
-import type { Progress, Summary } from "../transfer/options.js";
+import type { ImportSummary, Progress } from "../transfer/options.js";
 
 const BAR = 24;
 
@@ -35,7 +35,7 @@ export async function withProgress<T>(
 export const counted = (count: number, noun: string): string =>
   `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
-export function printSummary({ collections, skipped, notes }: Summary, skipBad: string | undefined): void {
+export function printSummary({ collections, skipped, notes }: ImportSummary, skipBad: string | undefined): void {
   for (const note of notes) console.error(note);
   for (const { name, created, updated } of collections) {
     console.log(

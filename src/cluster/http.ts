@@ -3,7 +3,7 @@ import type { Readable } from "node:stream";
 import type { Plugin } from "graphql-yoga";
 import { httpError } from "../graphql/execution/errors.js";
 import { messageOf, quote, refuse, SortieError } from "../values/errors.js";
-import type { Member } from "./member.js";
+import type { ClusterMember } from "./member.js";
 import { COPY_HEADER } from "./replication/copies.js";
 
 const POSITION_HEADER = "sortiedb-position";
@@ -20,7 +20,7 @@ function bodyOf(bytes: Readable): ReadableStream {
   });
 }
 
-export function clusterPlugin(member: Member): Plugin {
+export function clusterPlugin(member: ClusterMember): Plugin {
   async function reach(given: string): Promise<void> {
     try {
       if (!/^\d{1,15}$/.test(given))

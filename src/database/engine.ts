@@ -37,7 +37,7 @@ export class Engine {
 
   async write<T>(work: (commit: Commit) => T, cost?: Cost): Promise<T> {
     const result = await this.sequencer.write(work, cost);
-    this.announce();
+    this.notifyCommit();
     return result;
   }
 
@@ -53,7 +53,7 @@ export class Engine {
     return () => this.#listeners.delete(listener);
   }
 
-  announce(): void {
+  notifyCommit(): void {
     for (const listener of this.#listeners) listener();
   }
 

@@ -1,12 +1,12 @@
 /** The background work of a long-lived process: building new indexes, merging segments, and purging expired history. */
 
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
-import { type Build, buildBTreeStep, buildsOf, nextColumnBuild } from "../storage/maintenance/build-index.js";
-import type { Install, Job } from "../storage/maintenance/job.js";
+import { buildBTreeStep, type IndexBuild, nextColumnBuild, pendingBuilds } from "../storage/maintenance/build-index.js";
+import type { Install, MaintenanceJob } from "../storage/maintenance/job.js";
 import { nextMerge } from "../storage/maintenance/merge.js";
-import { hasWaste, purgeStep } from "../storage/maintenance/purge.js";
+import { hasPurgeWork, purgeStep } from "../storage/maintenance/purge.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
-import { clock } from "../values/time.js";
+import { nowMicros } from "../values/time.js";
 import type { Engine } from "./engine.js";
 
 /** Each step holds the write lock for a few milliseconds, so writes go on between steps. */
@@ -21,7 +21,7 @@ export interface MaintenanceOptions {
   /** How long a replaced state stays readable beyond its collection's `historyDays`, in milliseconds. */
   readonly cursorTtl: number;
   /** Called before each step of a build, and with none once the last has ended. */
-  readonly onProgress?: (builds: readonly Build[]) => void;
+  readonly onProgress?: (builds: readonly IndexBuild[]) => void;
   /** Called once for a run of failures. The work is tried again until it succeeds. */
   readonly onError?: (error: unknown) => void;
 }
@@ -36,7 +36,7 @@ export function startMaintenance(
   let building = false;
 
   function build(): Promise<boolean> | boolean {
-    const builds = store.read(buildsOf);
+    const builds = store.read(pendingBuilds);
     if (building || builds.length > 0) onProgress?.(builds);
     building = builds.length > 0;
     if (!building) return false;
@@ -44,7 +44,7 @@ export function startMaintenance(
   }
 
   /** Runs the job that `find` gives, if any, on a snapshot. Requests are served between its steps. */
-  async function run(find: (snapshot: Snapshot) => Job | undefined): Promise<boolean> {
+  async function run(find: (snapshot: Snapshot) => MaintenanceJob | undefined): Promise<boolean> {
     const snapshot = store.snapshot();
     let step: IteratorResult<undefined, Install> | undefined;
     try {
@@ -60,13 +60,13 @@ export function startMaintenance(
     return step !== undefined;
   }
 
-  const cutoff = (): number => clock() - cursorTtl * 1000;
+  const cutoff = (): number => nowMicros() - cursorTtl * 1000;
   const merge = (): Promise<boolean> => run((snapshot) => nextMerge(snapshot, cutoff()));
 
   function purge(): Promise<boolean> | boolean {
     // The reader of a process that was killed would keep the file from reusing any page.
     store.forgetDeadReaders();
-    const due = store.read((snapshot) => hasWaste(snapshot, cutoff()));
+    const due = store.read((snapshot) => hasPurgeWork(snapshot, cutoff()));
     return due && store.write((commit) => purgeStep(commit, cutoff(), PURGE_STEP));
   }
 

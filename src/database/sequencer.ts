@@ -8,16 +8,16 @@ export interface Sequencer {
   /** Runs `work` as one transaction, perhaps more than once, and resolves when it is durable. */
   write<T>(work: (commit: Commit) => T, cost?: Cost): Promise<T>;
   /** As `write`, for work that may be larger than memory. It blocks, and shares its commit with no other. */
-  writeAlone<T>(work: (commit: Commit) => T, cost?: Cost): Promise<T>;
+  writeExclusive<T>(work: (commit: Commit) => T, cost?: Cost): Promise<T>;
   /** Resolves once all that other machines have committed can be read here, or at least what they did up to `time`. */
   catchUp(time: number): Promise<void>;
   /** Resolves once every commit up to `time` can be read, and no other can still be given such a time. */
-  reach(time: number): Promise<void>;
+  advanceTo(time: number): Promise<void>;
 }
 
 export function localSequencer(store: Store): Sequencer {
-  const copyOfCluster = (way: string): SortieError =>
-    new SortieError("UNAVAILABLE", `The database in ${store.folder} is one copy of a cluster's. ${way}`);
+  const copyOfCluster = (remedy: string): SortieError =>
+    new SortieError("UNAVAILABLE", `The database in ${store.folder} is one copy of a cluster's. ${remedy}`);
 
   /** Asked under the write lock, since the folder can join a cluster while this process has it open. */
   function unlessShared(commit: Commit): Commit {
@@ -29,9 +29,9 @@ export function localSequencer(store: Store): Sequencer {
 
   return {
     write: (work, cost) => store.write((commit) => work(unlessShared(commit)), cost),
-    writeAlone: async (work, cost) => store.writeSync((commit) => work(unlessShared(commit)), cost),
+    writeExclusive: async (work, cost) => store.writeSync((commit) => work(unlessShared(commit)), cost),
     catchUp: async () => {},
-    async reach(time) {
+    async advanceTo(time) {
       if (store.read(({ context }) => context.state.cluster))
         throw copyOfCluster("It cannot tell the state at a time after its last commit. Ask one of its servers.");
       try {

@@ -1,7 +1,7 @@
 import { ADMIN, type Caller } from "../access/caller.js";
 import type { Model } from "../model/model.js";
 import type { Reader } from "../query/execute/row.js";
-import type { Outline } from "../query/plan/advice.js";
+import type { QueryOutline } from "../query/plan/advice.js";
 import type { MaybePromise } from "../runtime/promises.js";
 import { Scheduler } from "../runtime/scheduler.js";
 import type { Task } from "../runtime/tasks.js";
@@ -9,7 +9,7 @@ import type { Cost } from "../storage/cost.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { refuse, SortieError } from "../values/errors.js";
 import { printDateTime } from "../values/time.js";
-import { type Transaction, transact } from "../write/transaction.js";
+import { transact, type WriteTransaction } from "../write/transaction.js";
 import type { Engine } from "./engine.js";
 import { Budget } from "./limits/budget.js";
 import { BudgetedReader } from "./limits/budgeted-reader.js";
@@ -32,7 +32,7 @@ export class Session {
   readonly settings: Settings;
   readonly cost: Cost;
   /** What its first few connections asked for, from which a slow request gets its advice. */
-  readonly outlines: Outline[] = [];
+  readonly outlines: QueryOutline[] = [];
   readonly budget: Budget;
   operationName: string | undefined;
   /** Whether a transaction has been kept, and whether one has failed. With fields of the user's own, there can be several. */
@@ -88,8 +88,8 @@ export class Session {
   }
 
   /** Returns `outline`, which may have taken long to read. */
-  note<T extends Outline>(outline: T): T {
-    this.budget.tick();
+  recordQuery<T extends QueryOutline>(outline: T): T {
+    this.budget.checkPeriodically();
     if (this.outlines.length < 16) this.outlines.push(outline);
     return outline;
   }
@@ -99,7 +99,7 @@ export class Session {
   }
 
   /** Runs `work` as one transaction. Whatever was read before belongs to a snapshot that has ended. */
-  async transact<T>(work: (transaction: Transaction) => T): Promise<T> {
+  async transact<T>(work: (transaction: WriteTransaction) => T): Promise<T> {
     this.#release();
     const check = (): void => this.budget.check(performance.now());
     try {
@@ -133,7 +133,7 @@ export class Session {
     // A client's clock counts in milliseconds.
     if (time >= (Date.now() + 1) * 1000)
       refuse(`${printDateTime(time)} is in the future. Give a time that has passed, such as a readAt.`);
-    await sequencer.reach(time);
+    await sequencer.advanceTo(time);
   }
 
   #open(): Snapshot {

@@ -1,7 +1,7 @@
 import { type ConstDirectiveNode, GraphQLError, Kind, parse, type SelectionSetNode } from "graphql";
 import { quote, refuse, suggest } from "../values/errors.js";
 import type { Model, Path, Route, Shape } from "./model.js";
-import { pathOf, routeOf, under } from "./paths.js";
+import { nestedIn, pathOf, routeOf } from "./paths.js";
 import { directivesNamed, textArgument } from "./sdl/directives.js";
 
 /** The `@link` that makes a schema a subgraph. */
@@ -9,7 +9,7 @@ export const federationLink = (schema: Pick<Model, "directives">): ConstDirectiv
   directivesNamed(schema, "link")[0];
 
 /** An entity that another subgraph stores. Here it is an embedded object that holds its key. */
-export const isForeign = (shape: Shape): boolean =>
+export const isForeignEntity = (shape: Shape): boolean =>
   shape.kind === "Embedded" && directivesNamed(shape.node, "key").length > 0;
 
 /** Fields that identify an entity. */
@@ -21,16 +21,18 @@ export interface EntityKey {
 }
 
 /** The keys that a type declares or, for a collection that declares none, its id and its unique fields. */
-export function keysOf(shape: Shape): EntityKey[] {
-  const declared = directivesNamed(shape.node, "key").map((node) => readKey(shape, textArgument(node, "fields") ?? ""));
+export function entityKeysOf(shape: Shape): EntityKey[] {
+  const declared = directivesNamed(shape.node, "key").map((node) =>
+    parseEntityKey(shape, textArgument(node, "fields") ?? ""),
+  );
   if (declared.length > 0 || shape.kind === "Embedded") return declared;
   const spell = ({ fields }: Path): string =>
     fields.map(({ apiName }) => apiName).reduceRight((inner, name) => `${name} { ${inner} }`);
   const uniques = shape.uniques.map(({ paths }) => paths).filter((paths) => paths.every((path) => !path.many));
-  return [[shape.id], ...uniques].map((paths) => readKey(shape, paths.map(spell).join(" ")));
+  return [[shape.id], ...uniques].map((paths) => parseEntityKey(shape, paths.map(spell).join(" ")));
 }
 
-export function readKey(shape: Shape, fields: string): EntityKey {
+export function parseEntityKey(shape: Shape, fields: string): EntityKey {
   try {
     const [operation] = parse(`{${fields}\n}`).definitions;
     return {
@@ -62,10 +64,10 @@ function partsOf(
     if (field.list) refuse(`${shape.name}.${name} is a list, which cannot be part of a key. Use another field.`);
     if (field.type.kind === "Embedded") {
       return inner
-        ? partsOf(field.type, inner, under(outer, routeOf([field])), names)
+        ? partsOf(field.type, inner, nestedIn(outer, routeOf([field])), names)
         : refuse(`${name} is an embedded object. Select its fields.`);
     }
-    const path = under(outer, pathOf(field));
+    const path = nestedIn(outer, pathOf(field));
     if (!inner) return [{ path, names }];
     const onlyId = field.target && partsOf(field.target, inner, undefined, []).every((part) => part.path.name === "id");
     return onlyId

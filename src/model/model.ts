@@ -93,7 +93,7 @@ export interface Field {
   /** What a create takes when it omits the field: the commit's time, or an input. */
   readonly default?: "now" | { readonly input: unknown } | undefined;
   /** The value of documents older than the field, in stored form. */
-  readonly frozen: Value;
+  readonly missingValue: Value;
   readonly node?: Declaration | undefined;
 }
 

@@ -1,6 +1,6 @@
 /** The names of the generated API. They are settled here, where a collision can be reported as a mistake in the schema. */
 import pluralize from "pluralize";
-import { isForeign } from "./federation.js";
+import { isForeignEntity } from "./federation.js";
 import type { Collection, Enum, NamedIndex, Path, Shape, Unique } from "./model.js";
 
 export const upperFirst = (name: string): string => name.charAt(0).toUpperCase() + name.slice(1);
@@ -64,6 +64,6 @@ export const SUFFIXES = {
  * so the filters and orders of a foreign entity stay apart from those of its owner: `UserKeyWhere`.
  */
 export const generatedName = (type: Shape | Enum, suffix: string): string =>
-  type.name + (type.kind !== "Enum" && isForeign(type) && suffix !== "Input" ? "Key" : "") + suffix;
+  type.name + (type.kind !== "Enum" && isForeignEntity(type) && suffix !== "Input" ? "Key" : "") + suffix;
 
 export const isName = (text: string): boolean => /^(?!__)[A-Za-z_]\w*$/.test(text);

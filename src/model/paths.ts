@@ -13,13 +13,13 @@ export function routeOf(fields: readonly Field[]): Route {
 }
 
 /** `route` as seen from outside the embedded object at `outer`. */
-export function under<R extends Route>(outer: Route | undefined, route: R): R {
+export function nestedIn<R extends Route>(outer: Route | undefined, route: R): R {
   return outer ? { ...route, ...routeOf([...outer.fields, ...route.fields]) } : route;
 }
 
 /** `link` as seen from outside the embedded object at `outer`. */
-export const linkUnder = (outer: Route | undefined, link: Link): Link =>
-  outer ? { ...link, name: `${outer.name}.${link.name}`, from: under(outer, link.from) } : link;
+export const linkNestedIn = (outer: Route | undefined, link: Link): Link =>
+  outer ? { ...link, name: `${outer.name}.${link.name}`, from: nestedIn(outer, link.from) } : link;
 
 const paths = new WeakMap<Field, Path>();
 
@@ -53,7 +53,7 @@ export function findPath(root: Shape, dotted: string): Path {
     const example = quote(`${name}.${field.type.fields[0]?.name}`);
     refuse(`${root.name}.${name} is an embedded object. Name one of its fields, as in ${example}.`);
   }
-  return under(routeOf([field]), findPath(field.type, rest.join(".")));
+  return nestedIn(routeOf([field]), findPath(field.type, rest.join(".")));
 }
 
 export function findCollection(model: Model, name: string): Collection {
@@ -64,7 +64,7 @@ export function findCollection(model: Model, name: string): Collection {
 }
 
 /** The single-valued scalar fields of a collection: those that `distinct`, groups and aggregates can name. */
-export function plainFields(collection: Collection): Field[] {
+export function scalarFields(collection: Collection): Field[] {
   return collection.fields.filter((field) => !field.list && field.type.kind !== "Embedded");
 }
 
@@ -95,7 +95,7 @@ export function keysAt(document: Document, path: Path): Key[] {
 }
 
 /** The key under which `to` would hold the `value` of `from`, or the null key if it cannot hold it. */
-export function joinKey(from: Path, to: Path, value: Value): Key {
+export function joinKeyOfValue(from: Path, to: Path, value: Value): Key {
   if (value === null || from.type.kind === to.type.kind) return keyOf(to.type, value);
   const text = String(value);
   if (to.type.kind === "String" || to.type.kind === "ID") return keyOf(to.type, text);
@@ -103,8 +103,8 @@ export function joinKey(from: Path, to: Path, value: Value): Key {
 }
 
 /** As `joinKey`, for a key of `from`. */
-export const joinKeyOf = (from: Path, to: Path, key: Key): Key =>
-  from.type.kind === to.type.kind ? key : joinKey(from, to, valueOfKey(from.type, key) ?? null);
+export const joinKeyOfKey = (from: Path, to: Path, key: Key): Key =>
+  from.type.kind === to.type.kind ? key : joinKeyOfValue(from, to, valueOfKey(from.type, key) ?? null);
 
 export const numericFields = (collection: Collection): Field[] =>
-  plainFields(collection).filter(({ type }) => isNumeric(type));
+  scalarFields(collection).filter(({ type }) => isNumeric(type));

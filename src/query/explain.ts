@@ -1,18 +1,18 @@
 /** How a query is answered, in words, for a reader who knows the schema and nothing of this layer. */
 import type { Collection, Index, Path } from "../model/model.js";
 import type { Task } from "../runtime/tasks.js";
-import { listed } from "../values/errors.js";
+import { formatList } from "../values/errors.js";
 import { firstSliceOf } from "./execute/related-sort.js";
 import type { Reader } from "./execute/row.js";
 import { scanFor } from "./execute/select.js";
 import { ALWAYS, conditionsOf, type Filter, NEVER } from "./logical/filter.js";
-import { isOwn, type Order, termName } from "./logical/order.js";
+import { type Order, sortsByPath, termName } from "./logical/order.js";
 import type { Query } from "./logical/query.js";
 import { adviceFor } from "./plan/advice.js";
 import { planIndexScan } from "./plan/index-scan.js";
 import { termsOnColumns } from "./plan/residual.js";
 import { simplify } from "./plan/simplify.js";
-import type { Scan } from "./vector/scan.js";
+import type { CollectionScan } from "./vector/scan.js";
 import { openScan, semijoinOf } from "./vector/semijoin.js";
 
 export interface Explanation {
@@ -28,7 +28,7 @@ export function* explain(reader: Reader, asked: Query): Task<Explanation> {
   yield* formatter.query(simplify(asked));
   const { steps } = formatter;
   if (asked.distinct < asked.order.length) {
-    const fields = listed(asked.order.slice(0, asked.distinct).map(termName));
+    const fields = formatList(asked.order.slice(0, asked.distinct).map(termName));
     steps.push(`Keep only the first ${asked.collection.singular} of each ${fields}.`);
   }
   const indexes = new Set([...formatter.indexes].flatMap((index) => index.names));
@@ -37,7 +37,7 @@ export function* explain(reader: Reader, asked: Query): Task<Explanation> {
 
 /** It goes without saying that ties end on the id. */
 function orderWords(collection: Collection, order: Order): string {
-  const terms = order.filter((term, at) => at === 0 || term.descending || !isOwn(term, collection.id));
+  const terms = order.filter((term, at) => at === 0 || term.descending || !sortsByPath(term, collection.id));
   return terms.map((term) => `${termName(term)}${term.descending ? " descending" : ""}`).join(", then ");
 }
 
@@ -47,7 +47,7 @@ function fieldsOf(filter: Filter): string {
     if (condition.kind === "some") return condition.route.name;
     return condition.kind === "related" ? condition.link.name : "access";
   });
-  return listed([...new Set(names)]);
+  return formatList([...new Set(names)]);
 }
 
 const pathsOf = (filter: Filter): Path[] => conditionsOf(filter).flatMap((one) => ("path" in one ? one.path : []));
@@ -109,7 +109,7 @@ class PlanFormatter {
     this.#residual(scan.residual);
   }
 
-  *#filter({ collection, columns, filter }: Scan, asked: Filter): Task<void> {
+  *#filter({ collection, columns, filter }: CollectionScan, asked: Filter): Task<void> {
     for (const condition of conditionsOf(asked)) {
       if (condition.kind !== "related" || !semijoinOf(this.#reader, condition)) continue;
       const { name, target } = condition.link;
@@ -135,6 +135,6 @@ class PlanFormatter {
       const owners = indexes.filter(({ parts }) => parts.some((part) => part.name === name));
       for (const index of owners.sort((a, b) => a.parts.length - b.parts.length).slice(0, 1)) this.indexes.add(index);
     }
-    return names.length === 0 ? "" : `, using the column${names.length > 1 ? "s" : ""} of ${listed(names)}`;
+    return names.length === 0 ? "" : `, using the column${names.length > 1 ? "s" : ""} of ${formatList(names)}`;
   }
 }

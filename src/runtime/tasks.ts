@@ -7,13 +7,13 @@
  */
 export type Task<T> = Generator<readonly never[], T, void>;
 
-export const NO_ROWS: readonly never[] = [];
+export const PAUSE: readonly never[] = [];
 
 /** The most entries or documents that are read in one step. */
-export const BATCH = 256;
+export const BATCH_SIZE = 256;
 
 /** Runs a task to its end without giving way. */
-export function finish<T>(task: Task<T>): T {
+export function runToEnd<T>(task: Task<T>): T {
   for (;;) {
     const step = task.next();
     if (step.done) return step.value;

@@ -1,4 +1,4 @@
-import { knownArguments } from "../database/library/collection.js";
+import { checkArgumentNames } from "../database/library/collection.js";
 import { LIMIT_NAMES, type Limits } from "../database/limits/limits.js";
 import type { Extend } from "../graphql/extend/types.js";
 import { MAX_PAGE_SIZE } from "../query/parse/paging.js";
@@ -58,7 +58,7 @@ const DATABASE_OPTIONS: Readonly<Record<keyof DatabaseOptions, Kind>> = {
 
 /** A misspelt option must not leave a server open. No message shows a value, which may be a secret. */
 function checked<Options extends object>(options: Options, kinds: Readonly<Record<string, Kind>>): Options {
-  for (const [name, value] of Object.entries(knownArguments(options, Object.keys(kinds)))) {
+  for (const [name, value] of Object.entries(checkArgumentNames(options, Object.keys(kinds)))) {
     if (!kinds[name]?.fits(value)) refuse(`The option ${name} must be ${kinds[name]?.what}.`);
   }
   return { ...options };

@@ -4,7 +4,7 @@ import { admitsAnyone, hasRules } from "../access/rules.js";
 import type { Engine } from "../database/engine.js";
 import { LIMITS, limitsFrom } from "../database/limits/limits.js";
 import { DEFAULT_SETTINGS, Session, type Settings } from "../database/session.js";
-import { type Answer, Executor, type Params } from "../graphql/execution/executor.js";
+import { Executor, type ExecutorResult, type RequestParams } from "../graphql/execution/executor.js";
 import { ResponseStream } from "../graphql/execution/stream.js";
 import type { Model } from "../model/model.js";
 import { andThen, type MaybePromise } from "../runtime/promises.js";
@@ -14,8 +14,8 @@ import { Subscribers } from "./subscribers.js";
 import { Authenticator, unauthenticated } from "./tokens.js";
 
 /** One operation, as any transport hands it over. */
-export interface Call {
-  readonly params: Params;
+export interface ServiceRequest {
+  readonly params: RequestParams;
   readonly authorization: string | null | undefined;
   readonly address: string | undefined;
   /** For the log. */
@@ -28,7 +28,7 @@ export interface Call {
 
 export interface Observer {
   /** `session` is undefined for a call that was turned away. */
-  answered(call: Call, session: Session | undefined, result: ExecutionResult, milliseconds: number): void;
+  answered(call: ServiceRequest, session: Session | undefined, result: ExecutionResult, milliseconds: number): void;
   defect(error: unknown): void;
 }
 
@@ -71,18 +71,18 @@ export class Service {
   }
 
   /** Never throws. */
-  answer(call: Call): MaybePromise<Answer> {
+  answer(call: ServiceRequest): MaybePromise<ExecutorResult> {
     const start = performance.now();
     let session: Session | undefined;
-    const finish = (answer: Answer): Answer => {
+    const finish = (answer: ExecutorResult): ExecutorResult => {
       this.#observer.answered(call, session, answer instanceof ResponseStream ? {} : answer, performance.now() - start);
       return answer;
     };
-    const fail = (error: unknown): Answer => {
+    const fail = (error: unknown): ExecutorResult => {
       session?.close();
       return finish(this.executor.failure(error));
     };
-    const run = (caller: Caller): MaybePromise<Answer> => {
+    const run = (caller: Caller): MaybePromise<ExecutorResult> => {
       session = new Session(this.engine, caller, this.settings, call.abandoned, call.batch?.last);
       if (call.batch) {
         call.batch.last = session;

@@ -1,5 +1,5 @@
 import type { Caller } from "../access/caller.js";
-import { exceeded, type Limits } from "../database/limits/limits.js";
+import { type Limits, limitExceeded } from "../database/limits/limits.js";
 import type { ResponseStream } from "../graphql/execution/stream.js";
 import { SortieError } from "../values/errors.js";
 import { LONGEST_TIMER } from "../values/time.js";
@@ -25,7 +25,7 @@ export class Subscribers {
     const streams = this.#byClient.get(client) ?? new Set();
     if (streams.size >= this.#limits.maxSubscriptions) {
       stream.end();
-      throw exceeded(this.#limits, "maxSubscriptions");
+      throw limitExceeded(this.#limits, "maxSubscriptions");
     }
     this.#byClient.set(client, streams.add(stream));
 

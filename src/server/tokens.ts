@@ -10,7 +10,7 @@ import {
   jwtVerify,
 } from "jose";
 import { LRUCache } from "lru-cache";
-import { ADMIN, ANONYMOUS, type Caller, type Claims, callerWith } from "../access/caller.js";
+import { ADMIN, ANONYMOUS, type Caller, type Claims, callerFromClaims } from "../access/caller.js";
 import type { MaybePromise } from "../runtime/promises.js";
 import { refuse, SortieError } from "../values/errors.js";
 
@@ -105,7 +105,7 @@ export class Authenticator {
       keys && KEY_ALGORITHMS.includes(header.alg) ? keys(header, input) : (secret ?? new Uint8Array());
     try {
       const payload = await verify(token, keyFor, { algorithms, issuer, audience });
-      return callerWith(payload, jwtRolesClaim);
+      return callerFromClaims(payload, jwtRolesClaim);
     } catch (error) {
       throw unauthenticated(reasonFor(error));
     }

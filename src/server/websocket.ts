@@ -4,11 +4,11 @@ import { IncomingMessage, type Server } from "node:http";
 import { type ExecutionResult, GraphQLSchema, parse } from "graphql";
 import { useServer } from "graphql-ws/use/ws";
 import { type WebSocket, WebSocketServer } from "ws";
-import { exceeded } from "../database/limits/limits.js";
+import { limitExceeded } from "../database/limits/limits.js";
 import { formatError } from "../graphql/execution/errors.js";
 import { ResponseStream } from "../graphql/execution/stream.js";
 import { isRecord } from "../values/scalars.js";
-import { objectionTo, provenanceOf } from "./http/origins.js";
+import { originRejection, requestOriginOf } from "./http/origins.js";
 import type { Service } from "./service.js";
 
 /** The library wants to execute a document itself. It is given this one, with the finished answer as its root value. */
@@ -87,7 +87,7 @@ export function serveWebSockets(server: Server, service: Service): () => void {
   const sockets = new WebSocketServer({ noServer: true, maxPayload: settings.limits.maxBodySize });
 
   server.on("upgrade", (request, socket, head) => {
-    const forbidden = objectionTo(provenanceOf(request), options, authenticator.locked) !== undefined;
+    const forbidden = originRejection(requestOriginOf(request), options, authenticator.locked) !== undefined;
     if (forbidden || !/^\/graphql\/?(?:\?|$)/.test(request.url ?? "")) {
       const reply = `HTTP/1.1 ${forbidden ? "403 Forbidden" : "404 Not Found"}\r\nConnection: close\r\n\r\n`;
       socket.on("error", () => {}).end(reply, () => socket.destroy());
@@ -128,7 +128,7 @@ export function serveWebSockets(server: Server, service: Service): () => void {
         // An operation counts until its answer has been sent, so a client that does not read cannot pile them up.
         const crowded = Object.keys(subscriptions).length > settings.limits.maxSubscriptions;
         const answer = crowded
-          ? executor.failure(exceeded(settings.limits, "maxSubscriptions"))
+          ? executor.failure(limitExceeded(settings.limits, "maxSubscriptions"))
           : await service.answer(call);
         if (answer instanceof ResponseStream) running.stream = answer;
         if (call.abandoned()) return running.return().then(never);

@@ -2,14 +2,18 @@ import type { Collection, Index } from "../model/model.js";
 import { integerKey, type Key } from "../values/keys.js";
 import type { TableName } from "./lmdb/tables.js";
 import type { Snapshot } from "./mvcc/snapshot.js";
-import { recordsOf } from "./mvcc/table-scan.js";
+import { scanTable } from "./mvcc/table-scan.js";
 
 /** The entries that an index has at present, and the bytes of its B-tree's records, or else of its column's. */
-export function sizeOf(snapshot: Snapshot, collection: Collection, index: Index): { entries: number; bytes: number } {
+export function indexSize(
+  snapshot: Snapshot,
+  collection: Collection,
+  index: Index,
+): { entries: number; bytes: number } {
   const size = { entries: 0, bytes: 0 };
   const measure = (name: TableName, prefix: Key): number => {
     let records = 0;
-    for (const { key, value } of recordsOf(snapshot, name, prefix)) {
+    for (const { key, value } of scanTable(snapshot, name, prefix)) {
       records++;
       size.bytes += prefix.length + key.length + value.length;
     }

@@ -1,17 +1,17 @@
 import type { Transaction } from "lmdb";
 import type { Model } from "../model/model.js";
 import { messageOf, SortieError, unavailable } from "../values/errors.js";
-import { clock } from "../values/time.js";
+import { nowMicros } from "../values/time.js";
 import { upgradeInPlace } from "./backup/upgrade.js";
 import { DEFAULT_CACHE_SIZE } from "./columns/cache.js";
-import { SIZES, type Sizes } from "./columns/manifest.js";
-import { ColumnViews } from "./columns/segment-sets.js";
+import { DEFAULT_SIZES, type SegmentSizes } from "./columns/manifest.js";
+import { SegmentSets } from "./columns/segment-sets.js";
 import { Cost } from "./cost.js";
 import { FORMAT, formatOf, openFolder } from "./lmdb/folder.js";
 import type { Tables } from "./lmdb/tables.js";
-import { digestOf, NO_MODEL, readCatalog } from "./mvcc/catalog.js";
+import { catalogDigest, NO_MODEL, readCatalog } from "./mvcc/catalog.js";
 import { Commit } from "./mvcc/commit.js";
-import { DecodedDocuments } from "./mvcc/document-cache.js";
+import { DocumentCache } from "./mvcc/document-cache.js";
 import { Snapshot } from "./mvcc/snapshot.js";
 import { parseState, STATE_KEY, type State } from "./mvcc/state.js";
 import type { OnProgress } from "./progress.js";
@@ -21,20 +21,20 @@ export interface StoreOptions {
   readonly create: boolean;
   /** The most bytes of columns to keep in memory. */
   readonly cacheSize?: number | undefined;
-  readonly sizes?: Sizes | undefined;
+  readonly sizes?: SegmentSizes | undefined;
   readonly onUpgrade?: OnProgress | undefined;
 }
 
 /** A database folder, open. Any number of processes may have it open, and each sees the others' commits. */
 export class Store {
   readonly folder: string;
-  readonly views: ColumnViews;
+  readonly segmentSets: SegmentSets;
   readonly #tables: Tables;
   #closing: Promise<void> | undefined;
   /** The last state and catalog that were read. Most reads find the same again. */
   #state: { json: string; parsed: State } | undefined;
   #catalog = { digest: "", model: NO_MODEL };
-  readonly #decoded = new DecodedDocuments();
+  readonly #decoded = new DocumentCache();
   readonly #open = new Set<Snapshot>();
 
   /** Opens the database, and upgrades it if it has an older format. */
@@ -50,10 +50,14 @@ export class Store {
     }
   }
 
-  private constructor(folder: string, tables: Tables, { cacheSize = DEFAULT_CACHE_SIZE, sizes = SIZES }: StoreOptions) {
+  private constructor(
+    folder: string,
+    tables: Tables,
+    { cacheSize = DEFAULT_CACHE_SIZE, sizes = DEFAULT_SIZES }: StoreOptions,
+  ) {
     this.folder = folder;
     this.#tables = tables;
-    this.views = new ColumnViews(cacheSize, sizes);
+    this.segmentSets = new SegmentSets(cacheSize, sizes);
   }
 
   /** The latest state. It holds an LMDB reader, and so keeps the file from reusing pages, until it is released. */
@@ -71,14 +75,14 @@ export class Store {
         this.#open.delete(snapshot);
         transaction.done();
       };
-      const [views, decoded] = [this.views, this.#decoded];
+      const [segmentSets, decoded] = [this.segmentSets, this.#decoded];
       const snapshot = new Snapshot({
         tables,
         transaction,
         model,
         state,
         cost,
-        views,
+        segmentSets,
         decoded,
         released: false,
         onRelease,
@@ -144,7 +148,7 @@ export class Store {
 
   #upgrade(onProgress: OnProgress | undefined): void {
     try {
-      upgradeInPlace(this.#tables, this.folder, this.views, onProgress);
+      upgradeInPlace(this.#tables, this.folder, this.segmentSets, onProgress);
     } catch (error) {
       const failure = asWriteFailure(error);
       // Format 1 has no checksums, so damage first shows when a document is decoded.
@@ -166,11 +170,11 @@ export class Store {
       model,
       state,
       cost,
-      views: this.views,
+      segmentSets: this.segmentSets,
       writers: new Map(),
       released: false,
     };
-    const commit = new Commit(context, Math.max(clock(), state.time + 1), this.folder);
+    const commit = new Commit(context, Math.max(nowMicros(), state.time + 1), this.folder);
     try {
       const result = work(commit);
       commit.syncColumns();
@@ -186,7 +190,7 @@ export class Store {
     if (digest === "") return NO_MODEL;
     if (this.#catalog.digest !== digest) {
       const json = this.#readMeta("catalog", transaction);
-      this.#catalog = { digest, model: digestOf(json) === digest ? readCatalog(json) : this.#lost("catalog") };
+      this.#catalog = { digest, model: catalogDigest(json) === digest ? readCatalog(json) : this.#lost("catalog") };
     }
     return this.#catalog.model;
   }

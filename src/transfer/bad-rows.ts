@@ -1,40 +1,40 @@
 /** The bad rows of an import. Each is known by its number alone, and is found again by reading its file once more. */
 import type { Collection } from "../model/model.js";
-import { Sorter } from "../storage/sort/external-sort.js";
+import { ExternalSorter } from "../storage/sort/external-sort.js";
 import { refuse } from "../values/errors.js";
 import { integerKey, integerOf, keyEnd } from "../values/keys.js";
 import { inColumn } from "./coerce/columns.js";
 import { fieldFor } from "./coerce/matching.js";
-import { placeOf } from "./errors.js";
-import { Output } from "./files/output.js";
+import { formatLocation } from "./errors.js";
+import { OutputFile } from "./files/output.js";
 import { textCell } from "./formats/csv.js";
-import type { Row } from "./formats/rows.js";
-import type { Source } from "./formats/source.js";
+import type { SourceRow } from "./formats/rows.js";
+import type { RowSource } from "./formats/source.js";
 
 /** A source whose rows are numbered on from `first`. */
-export interface Part {
-  readonly source: Source;
+export interface NumberedSource {
+  readonly source: RowSource;
   readonly collection: Collection;
   readonly first: number;
 }
 
-interface Fault {
+interface BadRow {
   readonly file: string;
-  readonly row: Row;
+  readonly row: SourceRow;
   readonly reason: string;
 }
 
 const SHOWN = 10;
 
-export class Faults {
-  readonly parts: Part[] = [];
-  readonly #sorter: Sorter<undefined>;
+export class BadRows {
+  readonly parts: NumberedSource[] = [];
+  readonly #sorter: ExternalSorter<undefined>;
   readonly #skipping: boolean;
   #count = 0;
 
   /** Unless `skipping`, it keeps the first few and then stops the import. */
   constructor(folder: string, skipping: boolean) {
-    this.#sorter = new Sorter(folder);
+    this.#sorter = new ExternalSorter(folder);
     this.#skipping = skipping;
   }
 
@@ -49,7 +49,7 @@ export class Faults {
   refuseAny(...more: string[]): void {
     if (this.#count === 0 || this.#skipping) return;
     const lines: string[] = [];
-    this.#drain(({ file, row, reason }) => lines.push(`${placeOf(file, row.line)}  ${reason}`));
+    this.#drain(({ file, row, reason }) => lines.push(`${formatLocation(file, row.line)}  ${reason}`));
     refuse([...lines, ...more].join("\n"));
   }
 
@@ -57,8 +57,8 @@ export class Faults {
   writeTo(path: string): number {
     const isCsv = /\.csv$/i.test(path);
     let count = 0;
-    let held: Fault | undefined;
-    const output = new Output(path);
+    let held: BadRow | undefined;
+    const output = new OutputFile(path);
     const flush = (): void => {
       if (!held) return;
       const record = { file: held.file, line: held.row.line, reason: held.reason, row: held.row.text };
@@ -73,7 +73,7 @@ export class Faults {
         held = held?.row === fault.row ? { ...held, reason: `${held.reason} ${fault.reason}` } : fault;
       });
       flush();
-      output.keep();
+      output.commit();
     } finally {
       output.close();
     }
@@ -85,8 +85,8 @@ export class Faults {
   }
 
   /** In the order of the rows. */
-  #drain(take: (fault: Fault) => void): void {
-    let reader: { part: Part; rows: Iterator<Row>; next: number; row?: Row } | undefined;
+  #drain(take: (fault: BadRow) => void): void {
+    let reader: { part: NumberedSource; rows: Iterator<SourceRow>; next: number; row?: SourceRow } | undefined;
     this.#sorter.drain((_, key) => {
       const number = Number(integerOf(key));
       const fieldAt = keyEnd(key, keyEnd(key, 0));

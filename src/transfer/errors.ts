@@ -1,19 +1,19 @@
 import { messageOf, refuse, SortieError } from "../values/errors.js";
 
 /** The most characters in a row. It bounds memory, and how far an unclosed quote is followed. */
-export const MAX_ROW = 16 * 2 ** 20;
+export const MAX_ROW_LENGTH = 16 * 2 ** 20;
 
 /** A fault of a whole file or column, which skipping a row cannot mend. */
 export class FileError extends SortieError {
   constructor(file: string, line: number | undefined, message: string) {
-    super("BAD_USER_INPUT", `${placeOf(file, line)}  ${message}`);
+    super("BAD_USER_INPUT", `${formatLocation(file, line)}  ${message}`);
   }
 }
 
-export const placeOf = (file: string, line?: number): string => (line ? `${file}:${line}` : file);
+export const formatLocation = (file: string, line?: number): string => (line ? `${file}:${line}` : file);
 
 /** Makes a failure of the file system an error for the caller. */
-export function withFile<T>(path: string, verb: "read" | "written", work: () => T): T {
+export function withFileErrors<T>(path: string, verb: "read" | "written", work: () => T): T {
   try {
     return work();
   } catch (error) {

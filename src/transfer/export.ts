@@ -5,7 +5,7 @@ import type { Collection, Document, Field } from "../model/model.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import type { Value } from "../values/scalars.js";
 import { WHOLE_FLOAT } from "./coerce/sample.js";
-import { Output } from "./files/output.js";
+import { OutputFile } from "./files/output.js";
 import { plainCell, textCell } from "./formats/csv.js";
 
 export const FORMATS = ["jsonl", "csv"] as const;
@@ -47,10 +47,10 @@ export async function exportFiles(
   format: Format,
   signal?: AbortSignal,
 ): Promise<void> {
-  const outputs: Output[] = [];
+  const outputs: OutputFile[] = [];
   try {
     for (const [collection, path] of paths) {
-      const output = new Output(path);
+      const output = new OutputFile(path);
       outputs.push(output);
       for (const piece of exportText(snapshot, collection, format)) {
         output.write(piece);
@@ -58,7 +58,7 @@ export async function exportFiles(
         signal?.throwIfAborted();
       }
     }
-    for (const output of outputs) output.keep();
+    for (const output of outputs) output.commit();
   } finally {
     for (const output of outputs) output.close();
   }

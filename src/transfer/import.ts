@@ -6,25 +6,25 @@ import type { Collection } from "../model/model.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import { refuse, SortieError } from "../values/errors.js";
 import { BulkWriter } from "../write/bulk/writer.js";
-import { Faults } from "./bad-rows.js";
-import { Columns } from "./coerce/columns.js";
+import { BadRows } from "./bad-rows.js";
+import { RowCoercer } from "./coerce/columns.js";
 import { collectionFor, fieldFor } from "./coerce/matching.js";
 import { FileError, printable } from "./errors.js";
-import { type Input, withInputs } from "./files/inputs.js";
+import { type InputFile, withInputs } from "./files/inputs.js";
 import { requireWritable } from "./files/output.js";
-import { openSource, type Source } from "./formats/source.js";
-import type { ImportOptions, Summary } from "./options.js";
+import { openSource, type RowSource } from "./formats/source.js";
+import type { ImportOptions, ImportSummary } from "./options.js";
 
-export type { ImportOptions, Summary };
+export type { ImportOptions, ImportSummary as Summary };
 
-const NOTHING: Summary = { collections: [], skipped: 0, notes: [] };
+const NOTHING: ImportSummary = { collections: [], skipped: 0, notes: [] };
 
 /** Imports files, and the files of folders. `-` is standard input. */
 export async function importFiles(
   engine: Engine,
   paths: readonly string[],
   options: ImportOptions = {},
-): Promise<Summary> {
+): Promise<ImportSummary> {
   if (options.onlyIfNew && engine.model.collections.length > 0) {
     if (options.schema) await engine.applySchema(options.schema);
     return NOTHING;
@@ -51,15 +51,15 @@ export async function orNothing<T>(work: () => Promise<T>): Promise<T> {
 
 export async function importInputs(
   engine: Engine,
-  inputs: readonly Input[],
+  inputs: readonly InputFile[],
   options: ImportOptions,
-  open: (input: Input, collection: Collection) => Source,
-): Promise<Summary> {
+  open: (input: InputFile, collection: Collection) => RowSource,
+): Promise<ImportSummary> {
   if (options.skipBad !== undefined) {
     requireWritable(options.skipBad);
     requireApart(options.skipBad, inputs);
   }
-  const summary = await engine.sequencer.writeAlone((commit) => {
+  const summary = await engine.sequencer.writeExclusive((commit) => {
     const isNew = commit.model.collections.length === 0;
     if (options.schema) changeSchema(commit, options.schema);
     if (options.onlyIfNew && !isNew) return NOTHING;
@@ -67,7 +67,7 @@ export async function importInputs(
     const files = inputs.map((input) => {
       const collection = collectionFor(commit.model, input, options.collection);
       const source = open(input, collection);
-      return { collection, source, columns: new Columns(source, collection, options, commit.time) };
+      return { collection, source, columns: new RowCoercer(source, collection, options, commit.time) };
     });
     // In the order of their keys, documents can be appended.
     return load(
@@ -77,11 +77,11 @@ export async function importInputs(
       options,
     );
   });
-  engine.announce();
+  engine.notifyCommit();
   return summary;
 }
 
-function requireApart(rejects: string, inputs: readonly Input[]): void {
+function requireApart(rejects: string, inputs: readonly InputFile[]): void {
   const identity = (path: string): string | undefined => {
     try {
       const found = statSync(path);
@@ -98,8 +98,8 @@ function requireApart(rejects: string, inputs: readonly Input[]): void {
 
 interface File {
   readonly collection: Collection;
-  readonly source: Source;
-  readonly columns: Columns;
+  readonly source: RowSource;
+  readonly columns: RowCoercer;
 }
 
 function canMatch(collection: Collection, columns: readonly string[]): boolean {
@@ -108,18 +108,18 @@ function canMatch(collection: Collection, columns: readonly string[]): boolean {
   return keys.some((paths) => paths.every(({ fields }) => given.has(fields[0])));
 }
 
-function load(commit: Commit, files: readonly File[], folder: string, options: ImportOptions): Summary {
+function load(commit: Commit, files: readonly File[], folder: string, options: ImportOptions): ImportSummary {
   const { upsert = false, skipBad, onProgress } = options;
-  const faults = new Faults(folder, skipBad !== undefined);
+  const faults = new BadRows(folder, skipBad !== undefined);
   const writer = new BulkWriter(commit, folder, {
     upsert,
     cascade: skipBad !== undefined,
-    onFault: (row, reason, field) => faults.add(row, reason, field),
+    onBadRow: (row, reason, field) => faults.add(row, reason, field),
   });
   let number = 0;
   const onFault = (reason: string): void => faults.add(number, reason);
   try {
-    commit.inBulk(() => {
+    commit.bulkLoad(() => {
       for (const { collection, source, columns } of files) {
         if (upsert && source.header && !canMatch(collection, source.header.names))
           source.notes.add(

@@ -6,26 +6,29 @@ import type { Engine } from "../database/engine.js";
 import type { SchemaChange } from "../database/schema-change.js";
 import { isSchemaFile } from "../model/sdl/files.js";
 import { messageOf, refuse, unavailable } from "../values/errors.js";
-import { printable, withFile } from "./errors.js";
-import { type Input, withInputs } from "./files/inputs.js";
-import { Output, requireWritable } from "./files/output.js";
-import { openSource, type Source } from "./formats/source.js";
+import { printable, withFileErrors } from "./errors.js";
+import { type InputFile, withInputs } from "./files/inputs.js";
+import { OutputFile, requireWritable } from "./files/output.js";
+import { openSource, type RowSource } from "./formats/source.js";
 import { importInputs, orNothing } from "./import.js";
-import { Drafter } from "./infer/draft.js";
+import { SchemaDrafter } from "./infer/draft.js";
 import { KeyFinder } from "./infer/keys.js";
 import { printSchema } from "./infer/print.js";
 import { profileTable, tablesOf } from "./infer/tables.js";
-import type { ImportOptions, ReadOptions, Summary } from "./options.js";
+import type { ImportOptions, ImportSummary, ReadOptions } from "./options.js";
 
 export interface InitOptions extends ReadOptions, Pick<ImportOptions, "skipBad"> {
   /** A `.graphql` file, or the folder for one. */
   readonly schemaPath: string;
   /** Runs `work` on the database. It is not called for files that give no schema. */
-  withEngine(schema: SchemaChange, work: (engine: Engine) => Promise<Summary>): Promise<Summary>;
+  withEngine(schema: SchemaChange, work: (engine: Engine) => Promise<ImportSummary>): Promise<ImportSummary>;
 }
 
 /** The schema is written last, so a failure leaves none. */
-export function initFiles(paths: readonly string[], options: InitOptions): Promise<Summary & { schemaFile: string }> {
+export function initFiles(
+  paths: readonly string[],
+  options: InitOptions,
+): Promise<ImportSummary & { schemaFile: string }> {
   return orNothing(async () => {
     const schemaFile = vacantFile(options.schemaPath);
     return withInputs(paths, async (inputs) => {
@@ -49,7 +52,10 @@ export function initFiles(paths: readonly string[], options: InitOptions): Promi
   });
 }
 
-function inferSchema(sources: ReadonlyMap<Input, Source>, options: ReadOptions): { text: string; notes: string[] } {
+function inferSchema(
+  sources: ReadonlyMap<InputFile, RowSource>,
+  options: ReadOptions,
+): { text: string; notes: string[] } {
   const tables = tablesOf(sources, options);
   const finder = new KeyFinder(tables, tmpdir());
   try {
@@ -59,12 +65,12 @@ function inferSchema(sources: ReadonlyMap<Input, Source>, options: ReadOptions):
       // A file whose every row is bad says why.
       const [row] = source?.rows() ?? [];
       refuse(
-        row?.flaw
-          ? `${source?.name}:${row.line}  ${row.flaw}`
+        row?.error
+          ? `${source?.name}:${row.line}  ${row.error}`
           : `${source?.name} is empty: it has no columns to make a schema from.`,
       );
     }
-    const { types, notes } = new Drafter(tables, finder.finish());
+    const { types, notes } = new SchemaDrafter(tables, finder.finish());
     return { text: printSchema(types), notes };
   } finally {
     finder.close();
@@ -73,7 +79,7 @@ function inferSchema(sources: ReadonlyMap<Input, Source>, options: ReadOptions):
 
 /** The file to write the schema to. */
 function vacantFile(path: string): string {
-  const file = withFile(path, "written", () => {
+  const file = withFileErrors(path, "written", () => {
     const isFolder = existsSync(path) ? statSync(path).isDirectory() : !/\.(?:graphqls?|gql)$/i.test(path);
     const taken =
       existsSync(path) && (!isFolder || readdirSync(path, { recursive: true, encoding: "utf8" }).some(isSchemaFile));
@@ -88,11 +94,11 @@ function vacantFile(path: string): string {
 }
 
 function writeSchema(file: string, text: string): void {
-  let output: Output | undefined;
+  let output: OutputFile | undefined;
   try {
-    output = new Output(file);
+    output = new OutputFile(file);
     output.write(text);
-    output.keep();
+    output.commit();
   } catch (error) {
     throw unavailable(`${messageOf(error)} The files were imported. Save this as their schema:\n\n${text}`, error);
   } finally {

@@ -43,7 +43,7 @@ export interface Progress {
   readonly share?: number;
 }
 
-export interface Summary {
+export interface ImportSummary {
   /** Each collection that had a file. */
   readonly collections: readonly { readonly name: string; readonly created: number; readonly updated: number }[];
   readonly skipped: number;

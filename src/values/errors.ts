@@ -33,7 +33,7 @@ export const unavailable = (message: string, cause?: unknown): SortieError =>
   new SortieError("UNAVAILABLE", message, { cause });
 
 /** `error` with `place` before its message, if it is meant for the caller. */
-export function placed(place: string, error: unknown): unknown {
+export function withLocation(place: string, error: unknown): unknown {
   return error instanceof SortieError ? new SortieError(error.code, `${place}: ${error.message}`) : error;
 }
 
@@ -49,7 +49,7 @@ export function quote(value: unknown): string {
 }
 
 /** "a", "a and b", "a, b and c". */
-export function listed(items: readonly string[], conjunction = "and"): string {
+export function formatList(items: readonly string[], conjunction = "and"): string {
   return items.length < 2 ? items.join("") : `${items.slice(0, -1).join(", ")} ${conjunction} ${items.at(-1)}`;
 }
 
@@ -58,5 +58,7 @@ export function suggest(name: unknown, options: readonly string[]): string {
   const [nearest] = typeof name === "string" ? suggestionList(name.slice(0, 100), options) : [];
   if (nearest !== undefined) return `Did you mean ${quote(nearest)}?`;
   if (options.length === 0) return "Remove it.";
-  return options.length > 16 ? `Use one of ${options.slice(0, 16).join(", ")}, ...` : `Use ${listed(options, "or")}.`;
+  return options.length > 16
+    ? `Use one of ${options.slice(0, 16).join(", ")}, ...`
+    : `Use ${formatList(options, "or")}.`;
 }

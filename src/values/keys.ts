@@ -4,7 +4,7 @@
  */
 import { isList, MAX_ID_BYTES, type ScalarType, type Value } from "./scalars.js";
 import { compareCodePoints } from "./text.js";
-import { decodeText, encodeText, TEXT, textEnd, textKey, textOf } from "./text-keys.js";
+import { decodeText, encodeText, TEXT_TAG, textEnd, textKey, textOfKey } from "./text-keys.js";
 
 /** Bytes, one to a character. JavaScript compares, slices and hashes these natively. */
 export type Key = string;
@@ -22,7 +22,7 @@ const HUGE_ID = "\xfc";
 const TEXT_ID = "\xfd";
 export const NULL_KEY: Key = "\xfe";
 /** Above every key, and every byte of text. So `prefix + END` is above all that starts with `prefix`. */
-export const END: Key = "\xff";
+export const MAX_KEY: Key = "\xff";
 
 export function keyOf(type: ScalarType, value: Value): Key {
   if (value === null) return NULL_KEY;
@@ -49,8 +49,8 @@ export function valueOfKey(type: ScalarType, key: Key): Value | undefined {
   switch (key[0]) {
     case NULL_KEY:
       return null;
-    case TEXT:
-      return textOf(key);
+    case TEXT_TAG:
+      return textOfKey(key);
     case TEXT_ID:
       return decodeText(key.slice(1, -1));
     case FLOAT:
@@ -94,7 +94,7 @@ export function keyEnd(bytes: Key, start: number): number {
   switch (bytes[start]) {
     case FLOAT:
       return start + 9;
-    case TEXT: {
+    case TEXT_TAG: {
       const spelling = textEnd(bytes, start);
       return bytes.charCodeAt(spelling) % 2 === 0 ? textEnd(bytes, spelling) : spelling + 1;
     }
@@ -189,7 +189,7 @@ function sortedJson(value: Value): string {
 }
 
 /** The key in some bytes. Most are short, and a call into Node costs more than building one here. */
-export function keyIn(bytes: Buffer, start: number, end: number): Key {
+export function keyFromBytes(bytes: Buffer, start: number, end: number): Key {
   if (end - start > 12) return bytes.toString("latin1", start, end);
   const four = (at: number): Key =>
     String.fromCharCode(bytes[at] ?? 0, bytes[at + 1] ?? 0, bytes[at + 2] ?? 0, bytes[at + 3] ?? 0);

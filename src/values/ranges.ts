@@ -1,33 +1,33 @@
-import { END, type Key, keyEnd, NULL_KEY } from "./keys.js";
+import { type Key, keyEnd, MAX_KEY, NULL_KEY } from "./keys.js";
 
 /** The keys from `low` up to, but not including, `high`. */
-export interface Range {
+export interface KeyRange {
   readonly low: Key;
   readonly high: Key;
 }
 
 /** A set of keys: ranges that ascend, and neither touch nor are empty. */
-export type Ranges = readonly Range[];
+export type KeyRanges = readonly KeyRange[];
 
 /** Every key that starts with `prefix`. For a whole key that is one value. */
-export const startingWith = (prefix: Key): Range => ({ low: prefix, high: prefix + END });
+export const prefixRange = (prefix: Key): KeyRange => ({ low: prefix, high: prefix + MAX_KEY });
 
-export const ANY: Ranges = [{ low: "", high: NULL_KEY + END }];
-export const NOT_NULL: Ranges = [{ low: "", high: NULL_KEY }];
-export const ONLY_NULL: Ranges = [startingWith(NULL_KEY)];
+export const ALL_KEYS: KeyRanges = [{ low: "", high: NULL_KEY + MAX_KEY }];
+export const NOT_NULL: KeyRanges = [{ low: "", high: NULL_KEY }];
+export const ONLY_NULL: KeyRanges = [prefixRange(NULL_KEY)];
 
 export const compareKeys = (a: Key, b: Key): number => (a < b ? -1 : Number(a > b));
 
 /** The one value that `range` holds, if it is such a range. */
-export function pointOf({ low, high }: Range): Key | undefined {
-  return high.length === low.length + 1 && high === low + END && keyEnd(low, 0) === low.length ? low : undefined;
+export function pointKeyOf({ low, high }: KeyRange): Key | undefined {
+  return high.length === low.length + 1 && high === low + MAX_KEY && keyEnd(low, 0) === low.length ? low : undefined;
 }
 
-export function onlyKey(ranges: Ranges): Key | undefined {
-  return ranges.length === 1 && ranges[0] ? pointOf(ranges[0]) : undefined;
+export function singleKeyOf(ranges: KeyRanges): Key | undefined {
+  return ranges.length === 1 && ranges[0] ? pointKeyOf(ranges[0]) : undefined;
 }
 
-export function contains(ranges: Ranges, key: Key): boolean {
+export function rangesContain(ranges: KeyRanges, key: Key): boolean {
   let [from, to] = [0, ranges.length];
   while (from < to) {
     const middle = (from + to) >> 1;
@@ -40,8 +40,8 @@ export function contains(ranges: Ranges, key: Key): boolean {
 }
 
 /** The keys that are in any of `ranges`, which may be in any order. */
-export function unite(ranges: readonly Range[]): Ranges {
-  const united: Range[] = [];
+export function unionOf(ranges: readonly KeyRange[]): KeyRanges {
+  const united: KeyRange[] = [];
   for (const range of ranges.toSorted((a, b) => compareKeys(a.low, b.low))) {
     const last = united.at(-1);
     if (range.low >= range.high) continue;
@@ -51,15 +51,15 @@ export function unite(ranges: readonly Range[]): Ranges {
   return united;
 }
 
-export function complement(ranges: Ranges): Ranges {
+export function complement(ranges: KeyRanges): KeyRanges {
   const lows = ["", ...ranges.map((range) => range.high)];
   return lows
-    .map((low, at) => ({ low, high: ranges[at]?.low ?? NULL_KEY + END }))
+    .map((low, at) => ({ low, high: ranges[at]?.low ?? NULL_KEY + MAX_KEY }))
     .filter((range) => range.low < range.high);
 }
 
-export function intersect(a: Ranges, b: Ranges): Ranges {
-  const shared: Range[] = [];
+export function intersect(a: KeyRanges, b: KeyRanges): KeyRanges {
+  const shared: KeyRange[] = [];
   for (let i = 0, j = 0, x = a[0], y = b[0]; x && y; x = a[i], y = b[j]) {
     const range = { low: x.low > y.low ? x.low : y.low, high: x.high < y.high ? x.high : y.high };
     if (range.low < range.high) shared.push(range);
@@ -70,6 +70,6 @@ export function intersect(a: Ranges, b: Ranges): Ranges {
 }
 
 /** What is left of `range` for a reader who has passed every key that starts with `prefix`. It may be empty. */
-export function beyond(range: Range, prefix: Key, reverse: boolean): Range {
-  return reverse ? { low: range.low, high: prefix } : { low: prefix + END, high: range.high };
+export function rangeAfter(range: KeyRange, prefix: Key, reverse: boolean): KeyRange {
+  return reverse ? { low: range.low, high: prefix } : { low: prefix + MAX_KEY, high: range.high };
 }

@@ -3,7 +3,7 @@ import type { Key } from "./keys.js";
 import { fold } from "./text.js";
 
 /** The first byte of such a key. */
-export const TEXT = "\x06";
+export const TEXT_TAG = "\x06";
 
 const PRINTABLE = /^[ -~]*$/;
 
@@ -34,14 +34,14 @@ export function textKey(text: string): Key {
   let rank = 2 * SPELLINGS.length;
   for (const spell of SPELLINGS) {
     const usual = spell(folded);
-    if (own === usual) return `${TEXT}${folded}\0${String.fromCharCode(rank - 1)}`;
+    if (own === usual) return `${TEXT_TAG}${folded}\0${String.fromCharCode(rank - 1)}`;
     if (own > usual) break;
     rank -= 2;
   }
-  return `${TEXT}${folded}\0${String.fromCharCode(rank)}${own}\0`;
+  return `${TEXT_TAG}${folded}\0${String.fromCharCode(rank)}${own}\0`;
 }
 
-export function textOf(key: Key): string {
+export function textOfKey(key: Key): string {
   const end = textEnd(key, 0);
   const spell = SPELLINGS[SPELLINGS.length - (key.charCodeAt(end) + 1) / 2];
   return decodeText(spell ? spell(key.slice(1, end - 1)) : key.slice(end + 1, -1));
@@ -64,5 +64,5 @@ export function decodeText(bytes: Key): string {
 
 /** What the key of any text starts with whose fold starts with `folded` or, if `whole`, is `folded`. */
 export function foldKey(folded: string, whole: boolean): Key {
-  return `${TEXT}${encodeText(folded)}${whole ? "\0" : ""}`;
+  return `${TEXT_TAG}${encodeText(folded)}${whole ? "\0" : ""}`;
 }

@@ -37,7 +37,7 @@ export function printDateTime(microseconds: bigint | number): string {
 }
 
 /** The wall clock in microseconds. It may step back. */
-export function clock(): number {
+export function nowMicros(): number {
   const milliseconds = Date.now();
   const finer = performance.timeOrigin + performance.now() - milliseconds;
   return milliseconds * 1000 + Math.floor(Math.min(Math.max(finer, 0), 0.999) * 1000);

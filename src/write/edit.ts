@@ -1,8 +1,8 @@
 /** Reads `set` and `increment`, and applies them to a document. */
-import { fieldNamed, nameOf, parsePatch, propertiesOf } from "../model/documents/plain.js";
+import { describeDocument, fieldNamed, parsePatch, propertiesOf } from "../model/documents/plain.js";
 import { type Collection, type Document, type Field, ID } from "../model/model.js";
 import { numericFields, pathOf } from "../model/paths.js";
-import { placed, refuse } from "../values/errors.js";
+import { refuse, withLocation } from "../values/errors.js";
 import { parseScalar, type Value } from "../values/scalars.js";
 
 export interface Edit {
@@ -11,7 +11,7 @@ export interface Edit {
   readonly increments: readonly { readonly field: Field; readonly by: Value }[];
 }
 
-export function readEdit(collection: Collection, args: { set?: unknown; increment?: unknown }, now: number): Edit {
+export function parseEdit(collection: Collection, args: { set?: unknown; increment?: unknown }, now: number): Edit {
   const set = parsePatch(collection, args.set ?? {}, now);
   if (set[ID] !== undefined)
     refuse(`The id of a ${collection.name} cannot be changed. Create a new one, and delete this one.`);
@@ -23,7 +23,7 @@ export function readEdit(collection: Collection, args: { set?: unknown; incremen
     try {
       return [{ field, by: parseScalar(pathOf(field).type, input) }];
     } catch (error) {
-      throw placed(`increment.${name}`, error);
+      throw withLocation(`increment.${name}`, error);
     }
   });
   return { set, increments };
@@ -37,7 +37,10 @@ export function applyEdit(collection: Collection, document: Document, { set, inc
     try {
       edited[field.number] = parseScalar(pathOf(field).type, sum);
     } catch (error) {
-      throw placed(`${nameOf(collection, document[ID])}: adding ${by} to ${field.name} overflows`, error);
+      throw withLocation(
+        `${describeDocument(collection, document[ID])}: adding ${by} to ${field.name} overflows`,
+        error,
+      );
     }
   }
   return edited;

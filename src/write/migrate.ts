@@ -1,8 +1,8 @@
 /** Gives a database a new schema, if its documents fit it. */
 
-import { missingTarget, targetsOf } from "../model/documents/constraints.js";
-import { nameOf } from "../model/documents/plain.js";
-import { needsReading, obstaclesIn, successorOf } from "../model/migration/compatibility.js";
+import { missingTargetError, targetsOf } from "../model/documents/constraints.js";
+import { describeDocument } from "../model/documents/plain.js";
+import { incompatibilitiesIn, needsValidation, successorOf } from "../model/migration/compatibility.js";
 import { type Collection, type Document, ID, type Model, type Reference } from "../model/model.js";
 import { writeCatalog } from "../storage/mvcc/catalog.js";
 import type { Commit } from "../storage/mvcc/commit.js";
@@ -40,13 +40,13 @@ function checkFit(snapshot: Snapshot, before: Collection, after: Collection | un
       );
     return;
   }
-  for (const document of needsReading(before, after) ? snapshot.documents(before) : []) {
-    for (const { loss, reason } of obstaclesIn(before, after, document)) {
+  for (const document of needsValidation(before, after) ? snapshot.documents(before) : []) {
+    for (const { loss, reason } of incompatibilitiesIn(before, after, document)) {
       if (loss && allowDataLoss) continue;
-      const way = loss
+      const remedy = loss
         ? CONSENT
         : "Nothing was changed. Update the documents first, or add the new form as another field, with a @default if it is required.";
-      refuse(`The new schema does not fit: ${nameOf(before, document[ID])} ${reason}. ${way}`);
+      refuse(`The new schema does not fit: ${describeDocument(before, document[ID])} ${reason}. ${remedy}`);
     }
   }
 }
@@ -54,6 +54,6 @@ function checkFit(snapshot: Snapshot, before: Collection, after: Collection | un
 function checkTargets(snapshot: Snapshot, collection: Collection, document: Document, reference: Reference): void {
   const missing = targetsOf(document, reference).find((id) => !exists(snapshot, reference.target, id));
   if (missing === undefined) return;
-  const { message } = missingTarget(nameOf(collection, document[ID]), reference, missing);
+  const { message } = missingTargetError(describeDocument(collection, document[ID]), reference, missing);
   refuse(`The new schema does not fit: ${message} Nothing was changed.`);
 }

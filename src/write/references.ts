@@ -1,13 +1,13 @@
 /** Keeps references whole over one transaction. They may dangle in between, so the verdict waits for its end. */
 
 import { findById } from "../access/reads.js";
-import { type Incoming, missingTarget, targetsOf } from "../model/documents/constraints.js";
-import { nameOf } from "../model/documents/plain.js";
+import { type IncomingReference, missingTargetError, targetsOf } from "../model/documents/constraints.js";
+import { describeDocument } from "../model/documents/plain.js";
 import { type Collection, type Document, type Field, ID, type Reference } from "../model/model.js";
 import { argumentName } from "../model/names.js";
 import type { Reader } from "../query/execute/row.js";
 import { equals } from "../query/logical/filter.js";
-import { finish } from "../runtime/tasks.js";
+import { runToEnd } from "../runtime/tasks.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { SortieError } from "../values/errors.js";
 import { idKey, type Key } from "../values/keys.js";
@@ -28,7 +28,7 @@ export class ReferenceCheck {
   readonly #created = new Set<Key>();
   /** Those whose target the caller could not see when they were written. */
   readonly #dangling: Pointer[] = [];
-  readonly #deleted: { id: string; references: readonly Incoming[] }[] = [];
+  readonly #deleted: { id: string; references: readonly IncomingReference[] }[] = [];
 
   /** Unless `named`, an error names no document that the caller did not. */
   constructor(named: boolean) {
@@ -48,7 +48,7 @@ export class ReferenceCheck {
     }
   }
 
-  deleted(id: string, references: readonly Incoming[]): void {
+  deleted(id: string, references: readonly IncomingReference[]): void {
     if (references.length > 0) this.#deleted.push({ id, references });
   }
 
@@ -57,24 +57,24 @@ export class ReferenceCheck {
       if (this.#created.has(keyIn(reference.target, target)) && exists(snapshot, reference.target, target)) continue;
       const holder = snapshot.document(collection, idKey(id));
       if (holder && targetsOf(holder, reference).includes(target))
-        throw missingTarget(nameOf(collection, id), reference, target);
+        throw missingTargetError(describeDocument(collection, id), reference, target);
     }
     for (const { id, references } of this.#deleted) {
       for (const { holder, path, target } of references) {
         const row = exists(snapshot, target, id) ? undefined : firstMatch(snapshot, holder, equals(path, idKey(id)));
         if (!row) continue;
         const [from, to] = this.#named
-          ? [nameOf(holder, row.value(holder.id)), nameOf(target, id)]
+          ? [describeDocument(holder, row.value(holder.id)), describeDocument(target, id)]
           : [`A ${holder.name}`, `a deleted ${target.name}`];
-        const way = "Delete or change what points at it first, or give that field an @onDelete.";
-        throw new SortieError("BROKEN_REFERENCE", `${from} still points at ${to} in ${argumentName(path)}. ${way}`);
+        const remedy = "Delete or change what points at it first, or give that field an @onDelete.";
+        throw new SortieError("BROKEN_REFERENCE", `${from} still points at ${to} in ${argumentName(path)}. ${remedy}`);
       }
     }
   }
 
   #reaches(reader: Reader, collection: Collection, id: string): boolean {
     if (this.#named || this.#created.has(keyIn(collection, id))) return exists(reader.snapshot, collection, id);
-    return finish(findById(reader, collection, idKey(id))) !== undefined;
+    return runToEnd(findById(reader, collection, idKey(id))) !== undefined;
   }
 }
 

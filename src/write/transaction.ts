@@ -2,38 +2,38 @@
 
 import type { Action, Permissions } from "../access/permissions.js";
 import { findById, findFirst, restrictFilter } from "../access/reads.js";
-import { complete, elementsOf, nameOf, parsePatch } from "../model/documents/plain.js";
+import { applyDefaults, describeDocument, elementsOf, parsePatch } from "../model/documents/plain.js";
 import { type Collection, type Document, ID, type Path, TS } from "../model/model.js";
 import { argumentName } from "../model/names.js";
 import { findCollection } from "../model/paths.js";
-import { type Arguments, readId } from "../query/parse/arguments.js";
-import { readFieldNames } from "../query/parse/order-by.js";
-import { readCount } from "../query/parse/paging.js";
-import { readWhere } from "../query/parse/where.js";
+import { type Arguments, parseId } from "../query/parse/arguments.js";
+import { parseFieldNames } from "../query/parse/order-by.js";
+import { parseCount } from "../query/parse/paging.js";
+import { parseWhere } from "../query/parse/where.js";
 import type { Commit } from "../storage/mvcc/commit.js";
-import { listed, placed, refuse, SortieError } from "../values/errors.js";
+import { formatList, refuse, SortieError, withLocation } from "../values/errors.js";
 import { idKey, idOfKey, type Key } from "../values/keys.js";
 import { parseScalar, scalar, type Value } from "../values/scalars.js";
 import { printDateTime } from "../values/time.js";
-import { sharesValues } from "./constraints.js";
-import { applyEdit, readEdit } from "./edit.js";
+import { conflictFilter } from "./constraints.js";
+import { applyEdit, parseEdit } from "./edit.js";
 import { Writer } from "./writer.js";
 
 /** Runs `work` and checks the references that it leaves. If this throws, the commit must not be kept. */
 export function transact<T>(
   commit: Commit,
   permissions: Permissions,
-  work: (transaction: Transaction) => T,
+  work: (transaction: WriteTransaction) => T,
   check = (): void => {},
 ): T {
   const writer = new Writer(commit, permissions, check);
-  const result = work(new Transaction(writer));
-  writer.verify();
+  const result = work(new WriteTransaction(writer));
+  writer.endTransaction();
   return result;
 }
 
 /** An operation that throws may be half done, so the whole transaction must then fail. */
-export class Transaction {
+export class WriteTransaction {
   readonly #writer: Writer;
 
   constructor(writer: Writer) {
@@ -51,7 +51,7 @@ export class Transaction {
   }
 
   get(collection: Collection, id: unknown): Document | undefined {
-    return this.#readable(collection, readId(collection, id));
+    return this.#readable(collection, parseId(collection, id));
   }
 
   create(collection: Collection, input: unknown): Document {
@@ -64,20 +64,20 @@ export class Transaction {
 
   /** Takes `set`, `increment` and `ifTs`. */
   update(collection: Collection, id: unknown, args: Arguments): Document {
-    const name = nameOf(collection, readId(collection, id));
-    const edit = within(name, () => readEdit(collection, args, this.time));
+    const name = describeDocument(collection, parseId(collection, id));
+    const edit = within(name, () => parseEdit(collection, args, this.time));
     const before = this.#existing("UPDATE", collection, id, args.ifTs);
     return this.#settled(this.#writer.replace(collection, before, applyEdit(collection, before, edit)));
   }
 
   upsert(collection: Collection, input: unknown, on: unknown): Document {
     const patch = parsePatch(collection, input, this.time);
-    const before = this.#findForUpsert(collection, patch, readFieldNames(collection, on));
+    const before = this.#findForUpsert(collection, patch, parseFieldNames(collection, on));
     if (!before) return this.#settled(this.#create(collection, patch));
     this.#writer.authorize("UPDATE", collection, before);
     if (patch[ID] !== undefined && patch[ID] !== before[ID]) {
       refuse(
-        `The upsert found ${nameOf(collection, before[ID])}, and cannot change its id. Leave id out of the input.`,
+        `The upsert found ${describeDocument(collection, before[ID])}, and cannot change its id. Leave id out of the input.`,
       );
     }
     return this.#settled(
@@ -94,7 +94,7 @@ export class Transaction {
 
   /** Takes `where`, `set`, `increment` and `atMost`. */
   updateMany(collection: Collection, args: Arguments): number {
-    const edit = readEdit(collection, args, this.time);
+    const edit = parseEdit(collection, args, this.time);
     const ids = this.#matches("UPDATE", collection, args);
     for (const id of ids) {
       const before = this.#stored(collection, id);
@@ -111,12 +111,12 @@ export class Transaction {
   }
 
   #settled<T>(result: T): T {
-    this.#writer.settle();
+    this.#writer.endOperation();
     return result;
   }
 
   #create(collection: Collection, patch: Value[]): Document {
-    return this.#writer.create(collection, complete(collection, patch, this.time));
+    return this.#writer.create(collection, applyDefaults(collection, patch, this.time));
   }
 
   #readable(collection: Collection, id: string): Document | undefined {
@@ -129,7 +129,7 @@ export class Transaction {
 
   #existing(action: Action, collection: Collection, id: unknown, ifTs: unknown): Document {
     const expected = ifTs === null || ifTs === undefined ? undefined : parseScalar(scalar("DateTime"), ifTs);
-    const name = nameOf(collection, readId(collection, id));
+    const name = describeDocument(collection, parseId(collection, id));
     const document = this.get(collection, id);
     if (!document) throw new SortieError("NOT_FOUND", `There is no ${name}. Check the id.`);
     this.#writer.authorize(action, collection, document);
@@ -151,19 +151,19 @@ export class Transaction {
     if (!unique) {
       const choices = ["id", ...collection.uniques.map(({ paths }) => paths.map(argumentName).join(", "))];
       const lists = choices.map((fields) => `[${fields}]`);
-      refuse(`on must name the id or the fields of a @unique of ${collection.name}. Use ${listed(lists, "or")}.`);
+      refuse(`on must name the id or the fields of a @unique of ${collection.name}. Use ${formatList(lists, "or")}.`);
     }
     // A field that the input omits is looked for as the create would store it.
     const optional = { ...collection, fields: collection.fields.map((field) => ({ ...field, required: false })) };
-    const filter = sharesValues(unique, complete(optional, [...patch], this.time));
+    const filter = conflictFilter(unique, applyDefaults(optional, [...patch], this.time));
     return this.#writer.run(findFirst(this.#writer.reader(), collection, filter))?.document;
   }
 
   /** The ids that a bulk write is about, each authorized before any is written. */
   #matches(action: Action, collection: Collection, args: Arguments): Key[] {
-    const atMost = readCount("atMost", args.atMost, Number.MAX_SAFE_INTEGER) ?? Number.POSITIVE_INFINITY;
+    const atMost = parseCount("atMost", args.atMost, Number.MAX_SAFE_INTEGER) ?? Number.POSITIVE_INFINITY;
     const reader = this.#writer.reader();
-    const filter = restrictFilter(reader, collection, readWhere(collection, args.where ?? {}, { noEmpty: true }));
+    const filter = restrictFilter(reader, collection, parseWhere(collection, args.where ?? {}, { noEmpty: true }));
     const ids = this.#writer.idsOf(reader, collection, filter, atMost);
     if (ids.length > atMost) {
       throw new SortieError(
@@ -182,6 +182,6 @@ function within<T>(place: string, work: () => T): T {
   try {
     return work();
   } catch (error) {
-    throw placed(place, error);
+    throw withLocation(place, error);
   }
 }

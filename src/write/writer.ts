@@ -1,6 +1,6 @@
 import type { Action, Permissions } from "../access/permissions.js";
 import { referencesInto } from "../model/documents/constraints.js";
-import { nameOf } from "../model/documents/plain.js";
+import { describeDocument } from "../model/documents/plain.js";
 import { type Collection, type Document, ID, TS } from "../model/model.js";
 import { matches } from "../query/execute/evaluate.js";
 import { type Reader, Row } from "../query/execute/row.js";
@@ -74,7 +74,10 @@ export class Writer {
     const document = Object.assign([...values], { [ID]: id, [TS]: BigInt(this.commit.time) });
     this.authorize("CREATE", collection, document);
     if (values[ID] !== undefined && exists(this.commit.snapshot, collection, id)) {
-      throw new SortieError("NOT_UNIQUE", `${nameOf(collection, id)} already exists. Give another id, or none.`);
+      throw new SortieError(
+        "NOT_UNIQUE",
+        `${describeDocument(collection, id)} already exists. Give another id, or none.`,
+      );
     }
     return this.#put(collection, undefined, document);
   }
@@ -115,7 +118,7 @@ export class Writer {
   }
 
   /** Ends one operation. Within it, documents may trade unique values. */
-  settle(): void {
+  endOperation(): void {
     for (const { collection, id, retest } of this.#written.splice(0)) {
       this.#check();
       const document = this.commit.snapshot.document(collection, id);
@@ -125,7 +128,7 @@ export class Writer {
   }
 
   /** Ends the transaction. */
-  verify(): void {
+  endTransaction(): void {
     this.#references.verify(this.commit.snapshot);
   }
 

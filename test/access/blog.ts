@@ -1,4 +1,4 @@
-import { ANONYMOUS, callerWith } from "../../src/access/caller.js";
+import { ANONYMOUS, callerFromClaims } from "../../src/access/caller.js";
 import { openWith } from "../support/database.js";
 
 export const BLOG = `
@@ -31,9 +31,9 @@ export async function openBlog(preamble = "", options = {}) {
   const db = await openWith(preamble + BLOG, documents, options);
   return {
     ...db,
-    ann: db.as(callerWith({ sub: "ann" })),
-    bob: db.as(callerWith({ sub: "bob" })),
-    moderator: db.as(callerWith({ sub: "mo", roles: ["moderator"] })),
+    ann: db.as(callerFromClaims({ sub: "ann" })),
+    bob: db.as(callerFromClaims({ sub: "bob" })),
+    moderator: db.as(callerFromClaims({ sub: "mo", roles: ["moderator"] })),
     anonymous: db.as(ANONYMOUS),
   };
 }

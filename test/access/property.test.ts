@@ -1,7 +1,7 @@
 /** A caller's whole answer equals the admin's on a database that holds only what the caller may read. */
 import fc from "fast-check";
 import { afterAll, expect, test } from "vitest";
-import { callerWith } from "../../src/access/caller.js";
+import { callerFromClaims } from "../../src/access/caller.js";
 import { openWith } from "../support/database.js";
 import { fieldNamesOf, operandOf, selectionOf, windowOf } from "../support/questions.js";
 import { randomOf, SEED, times } from "../support/random.js";
@@ -104,7 +104,7 @@ test.each(times(4, (at) => SEED + at))("in world %i", async (seed) => {
   // A rule makes to-one fields nullable, as they are for the caller.
   const loose = schemaOf(withoutReferences(world), { directives: { Item: "@allow(to: [READ])" } });
   for (const [turn, { own, at, documents }] of views.entries()) {
-    const [caller, twin] = [db.as(callerWith(own)), await openWith(SUBGRAPH + loose, documents, { extend })];
+    const [caller, twin] = [db.as(callerFromClaims(own)), await openWith(SUBGRAPH + loose, documents, { extend })];
     for (const question of fc.sample(questionsOf(world, at), { seed: seed * 3 + turn, numRuns: 16 })) {
       const variables = await withCursors(db, question);
       const expected = await twin.data(question.query, variables);

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { ADMIN, callerWith } from "../../src/access/caller.js";
+import { ADMIN, callerFromClaims } from "../../src/access/caller.js";
 import { checkSchema } from "../../src/database/schema-change.js";
 import { openWith, schemaFiles } from "../support/database.js";
 import { times } from "../support/random.js";
@@ -27,7 +27,7 @@ test.each([
   ["a claim named by a URL", { "https://a": 1, "https://a.test/x": { r: ["moderator"] } }, "https://a.test/x.r", true],
   ["the default claim when another is named", { roles: ["moderator"] }, "groups", false],
 ])("roles: %s", async (_, claims, rolesClaim, admitted) => {
-  expect(await idsIn(blog.as(callerWith(claims, rolesClaim)))).toBe(admitted ? "a1 a2 b1 b2" : "a1 b1");
+  expect(await idsIn(blog.as(callerFromClaims(claims, rolesClaim)))).toBe(admitted ? "a1 a2 b1 b2" : "a1 b1");
 });
 
 test.each([
@@ -45,7 +45,7 @@ test.each([
   const db = await openWith(`type Note @collection @allow(to: READ, where: ${where}) { owner: String, level: Int }`, {
     Note: [{ id: "7", owner: "7", level: 1 }, { id: "8", owner: "8", level: 2 }, { id: "9" }],
   });
-  expect(await idsIn(db.as(callerWith(c === undefined ? {} : { c })), "notes")).toBe(ids);
+  expect(await idsIn(db.as(callerFromClaims(c === undefined ? {} : { c })), "notes")).toBe(ids);
 });
 
 test("node and nodes do not find a hidden document", async () => {
@@ -92,7 +92,7 @@ test("an owner's page costs what the same page does through an index", async () 
     return { ...session.cost };
   }
   for (const [fields, documentReads] of Object.entries({ rank: 0, text: 10 })) {
-    const own = await costOf(callerWith({ sub: "u7" }), "{}", fields);
+    const own = await costOf(callerFromClaims({ sub: "u7" }), "{}", fields);
     const admin = await costOf(ADMIN, '{owner: {eq: "u7"}}', fields);
     expect([own.documentReads, admin.documentReads]).toEqual([documentReads, documentReads]);
     expect(own.indexReads).toBe(admin.indexReads);

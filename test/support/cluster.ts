@@ -3,7 +3,7 @@ import { Etcd3 } from "etcd3";
 import { expect, vi } from "vitest";
 import { startEtcd } from "../../bench/etcd.js";
 import { checkDatabase } from "../../src/storage/integrity/check.js";
-import { recordsOf } from "../../src/storage/mvcc/table-scan.js";
+import { scanTable } from "../../src/storage/mvcc/table-scan.js";
 import { Store } from "../../src/storage/store.js";
 import { atEnd, folderWith } from "./folders.js";
 import { serve, start } from "./program.js";
@@ -61,7 +61,7 @@ function summaryOf(snapshot) {
   const { catalog, time, lastId, cluster } = snapshot.context.state;
   const hash = createHash("sha256");
   for (const name of ["documents", "entries", "history", "changes"]) {
-    for (const { key, value } of recordsOf(snapshot, name)) hash.update(key).update(value);
+    for (const { key, value } of scanTable(snapshot, name)) hash.update(key).update(value);
   }
   return { catalog, time, lastId, cluster, digest: hash.digest("hex"), ...checkDatabase(snapshot) };
 }

@@ -3,7 +3,7 @@ import { ADMIN } from "../../src/access/caller.js";
 import { Engine } from "../../src/database/engine.js";
 import { DEFAULT_SETTINGS, Session } from "../../src/database/session.js";
 import { Executor } from "../../src/graphql/execution/executor.js";
-import { SIZES } from "../../src/storage/columns/manifest.js";
+import { DEFAULT_SIZES } from "../../src/storage/columns/manifest.js";
 import { complete } from "../../src/storage/columns/segment-builder.js";
 import { buildStep } from "../../src/storage/maintenance/build-index.js";
 import { nextMerge } from "../../src/storage/maintenance/merge.js";
@@ -13,7 +13,7 @@ import { atEnd, folderWith } from "./folders.js";
 export const schemaFiles = (text) => [{ name: "schema.graphql", text }];
 
 /** Segments of 4 rows and a tail of 3, with which a few documents meet every boundary. */
-export const TINY = { ...SIZES, segmentRows: 4, tailRows: 3 };
+export const TINY = { ...DEFAULT_SIZES, segmentRows: 4, tailRows: 3 };
 
 /** Starts the next merge on a snapshot. Returns the function that stores it, or nothing if none is due. */
 export function prepareMerge(store, cutoff = 0) {

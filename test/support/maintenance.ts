@@ -1,11 +1,11 @@
 import { afterEach, expect } from "vitest";
 import { checkDatabase } from "../../src/storage/integrity/check.js";
 import { purgeStep } from "../../src/storage/maintenance/purge.js";
-import { recordsOf } from "../../src/storage/mvcc/table-scan.js";
+import { scanTable } from "../../src/storage/mvcc/table-scan.js";
 import { merge, openWith } from "./database.js";
 
 export const findingsOf = ({ engine }) => engine.store.read(checkDatabase);
-export const recordsIn = ({ engine }, table) => engine.store.read((snapshot) => [...recordsOf(snapshot, table)]);
+export const recordsIn = ({ engine }, table) => engine.store.read((snapshot) => [...scanTable(snapshot, table)]);
 
 /** Purges all that was replaced up to `cutoff`, which is by default the present. */
 export async function purge({ engine }, cutoff = Date.now() * 1000 + 1000) {

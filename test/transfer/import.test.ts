@@ -56,8 +56,8 @@ test("onlyIfNew applies the schema and no rows to a database that had a schema",
 
 test("the work can be run again, as a cluster may", async () => {
   const db = await transferring(SCHEMA);
-  const { writeAlone } = db.engine.sequencer;
-  db.engine.sequencer.writeAlone = async (work) => {
+  const { writeExclusive: writeAlone } = db.engine.sequencer;
+  db.engine.sequencer.writeExclusive = async (work) => {
     const rehearsal = writeAlone((commit) => {
       work(commit);
       throw new Error("overtaken");

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { END, keyEnd, keyOf, valueOfKey } from "../../src/values/keys.js";
+import { keyEnd, keyOf, MAX_KEY, valueOfKey } from "../../src/values/keys.js";
 import { compareKeys } from "../../src/values/ranges.js";
 import { parseScalar, printScalar, scalar } from "../../src/values/scalars.js";
 import { fold, foldPrefix } from "../../src/values/text.js";
@@ -34,7 +34,7 @@ describe.each(Object.keys(VALUES))("the keys of %s", (name) => {
     check(value, value, fc.nat(), (first, second, at) => {
       const [a, b] = [keyFor(name, first), keyFor(name, second)];
       expect(Buffer.from(a, "latin1").toString("latin1")).toBe(a);
-      expect(a < END).toBe(true);
+      expect(a < MAX_KEY).toBe(true);
       expect([keyEnd(a + b, 0), keyEnd(a + b, a.length)]).toEqual([a.length, a.length + b.length]);
       const cut = a.slice(0, 1 + (at % a.length));
       expect(keyEnd(cut, 0) > cut.length).toBe(cut !== a);

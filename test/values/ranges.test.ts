@@ -1,12 +1,12 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { integerKey } from "../../src/values/keys.js";
-import { complement, contains, intersect, unite } from "../../src/values/ranges.js";
+import { complement, intersect, rangesContain, unionOf } from "../../src/values/ranges.js";
 import { SEED, times } from "../support/random.js";
 
 const NUMBERS = times(12, (at) => at - 1);
 const spans = fc.array(fc.tuple(fc.nat(9), fc.nat(9)), { maxLength: 4 });
-const rangesOf = (list) => unite(list.map(([low, high]) => ({ low: integerKey(low), high: integerKey(high) })));
+const rangesOf = (list) => unionOf(list.map(([low, high]) => ({ low: integerKey(low), high: integerKey(high) })));
 const covers = (list, number) => list.some(([low, high]) => low <= number && number < high);
 
 test("ranges behave as sets, and stay ascending and apart", () => {
@@ -16,7 +16,7 @@ test("ranges behave as sets, and stay ascending and apart", () => {
       [intersect(rangesOf(a), rangesOf(b)), (number) => covers(a, number) && covers(b, number)],
       [complement(rangesOf(a)), (number) => !covers(a, number)],
     ]) {
-      expect(NUMBERS.filter((number) => contains(ranges, integerKey(number)))).toEqual(NUMBERS.filter(has));
+      expect(NUMBERS.filter((number) => rangesContain(ranges, integerKey(number)))).toEqual(NUMBERS.filter(has));
       const ends = ranges.flatMap(({ low, high }) => [low, high]);
       expect(ends).toEqual([...new Set(ends)].sort());
     }

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { finish } from "../../src/runtime/tasks.js";
-import { duplicatesIn } from "../../src/storage/integrity/duplicates.js";
+import { runToEnd } from "../../src/runtime/tasks.js";
+import { findDuplicates } from "../../src/storage/integrity/duplicates.js";
 import { findingsOf } from "../support/maintenance.js";
 import { openWritable } from "./shop.js";
 
@@ -63,7 +63,7 @@ describe("@unique", () => {
     const rows = Array.from({ length: 600 }, (_, at) => ({ a: at, b: at % 300 }));
     const db = await openWritable("type Row @collection { a: Int @unique  b: Int }", { Row: rows });
     const search = () =>
-      db.engine.store.read((snapshot) => ({ warnings: finish(duplicatesIn(snapshot)), ...snapshot.cost }));
+      db.engine.store.read((snapshot) => ({ warnings: runToEnd(findDuplicates(snapshot)), ...snapshot.cost }));
     expect(search()).toMatchObject({ warnings: [], documentReads: 0, indexReads: 600 });
     await db.change("type Row @collection { a: Int  b: Int @unique }");
     await db.buildIndexes();

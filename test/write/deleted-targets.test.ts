@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { callerWith } from "../../src/access/caller.js";
+import { callerFromClaims } from "../../src/access/caller.js";
 import { openWith } from "../support/database.js";
 import { take } from "../support/subscribers.js";
 
@@ -38,7 +38,7 @@ test("a mutation's document shows the required targets that the same commit dele
 test("under rules, where a reference may be null, a deleted target is", async () => {
   const db = await openWith(schema("@allow(to: [READ, DELETE])"), DOCUMENTS);
   const line = await db
-    .as(callerWith({}))
+    .as(callerFromClaims({}))
     .ask('mutation { deleteLine(id: "1") { order { id } } deleteOrder(id: "1") { id } }');
   expect(line).toEqual({ order: null });
 });

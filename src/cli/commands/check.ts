@@ -1,7 +1,7 @@
 import { REINDEX } from "../../storage/columns/records.js";
-import { checkDatabase, MOST_DAMAGE } from "../../storage/integrity/check.js";
+import { checkDatabase, MAX_FINDINGS } from "../../storage/integrity/check.js";
 import { requireSoundPages } from "../../storage/lmdb/folder.js";
-import { buildsOf } from "../../storage/maintenance/build-index.js";
+import { pendingBuilds } from "../../storage/maintenance/build-index.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { unavailable } from "../../values/errors.js";
 import { type DatabaseFlags, defineCommand, withEngine } from "../flags/common.js";
@@ -11,7 +11,7 @@ function contentsOf(snapshot: Snapshot): string {
   const { collections } = snapshot.model;
   const documents = collections.reduce((sum, collection) => sum + snapshot.stateOf(collection).count, 0);
   const indexes = collections.flatMap((collection) => collection.indexes).length;
-  const building = buildsOf(snapshot).length;
+  const building = pendingBuilds(snapshot).length;
   const note = building > 0 ? ` (${building} still building)` : "";
   return `${counted(documents, "document")} in ${counted(collections.length, "collection")}, with ${indexes} ${indexes === 1 ? "index" : "indexes"}${note}`;
 }
@@ -21,11 +21,11 @@ function report(snapshot: Snapshot, folder: string): void {
   for (const warning of warnings) console.log(`Warning: ${warning}`);
   for (const sentence of damage) console.log(sentence);
   if (damage.length > 0) {
-    const found = `${damage.length === MOST_DAMAGE ? "at least " : ""}${counted(damage.length, "place")}`;
-    const way = damage.every((sentence) => sentence.endsWith(REINDEX))
+    const found = `${damage.length === MAX_FINDINGS ? "at least " : ""}${counted(damage.length, "place")}`;
+    const remedy = damage.every((sentence) => sentence.endsWith(REINDEX))
       ? "The documents are whole, so sortiedb reindex mends it."
       : "Restore a backup into a new folder.";
-    throw unavailable(`The database in ${folder} is damaged in ${found}. ${way}`);
+    throw unavailable(`The database in ${folder} is damaged in ${found}. ${remedy}`);
   }
   console.log(`No damage: ${contentsOf(snapshot)}.`);
 }

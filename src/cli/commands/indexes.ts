@@ -1,4 +1,4 @@
-import { sizeOf } from "../../storage/index-size.js";
+import { indexSize } from "../../storage/index-size.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { type DatabaseFlags, defineCommand, flag, withEngine } from "../flags/common.js";
 
@@ -18,7 +18,7 @@ function listIndexes(snapshot: Snapshot): Listing[] {
       const size =
         index === primary
           ? { entries: snapshot.stateOf(collection).count, bytes: 0 }
-          : sizeOf(snapshot, collection, index);
+          : indexSize(snapshot, collection, index);
       return index.names.map((name) => ({ collection: collection.name, name, state, ...size }));
     });
   });

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { hostname } from "node:os";
 import { join } from "node:path";
-import type { Member } from "../../cluster/member.js";
+import type { ClusterMember } from "../../cluster/member.js";
 import { Engine } from "../../database/engine.js";
 import { checkSchema } from "../../database/schema-change.js";
 import { defineSchema } from "../../graphql/schema/schema.js";
@@ -105,7 +105,7 @@ async function startWorker(flags: ServeFlags, log: Log, defer: Defer): Promise<A
 const isWorker = (): boolean => workerPort() !== undefined;
 
 /** Joins the cluster, if there is one. Without one, a node's folder would serve stale data, so it must leave first. */
-async function takePart(engine: Engine, flags: ServeFlags, log: Log, defer: Defer): Promise<Member | undefined> {
+async function takePart(engine: Engine, flags: ServeFlags, log: Log, defer: Defer): Promise<ClusterMember | undefined> {
   const member = await joinCluster(engine, flags, {
     role: isWorker() ? "worker" : "node",
     logSize: flags.clusterLogSize,
@@ -124,7 +124,7 @@ async function takePart(engine: Engine, flags: ServeFlags, log: Log, defer: Defe
 
 async function serve(
   engine: Engine,
-  member: Member | undefined,
+  member: ClusterMember | undefined,
   flags: ServeFlags,
   log: Log,
   defer: Defer,

@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { InvalidArgumentError, type Option } from "commander";
 import type { EtcdOptions } from "../../cluster/etcd/client.js";
-import type { ClusterOptions, Member } from "../../cluster/member.js";
+import type { ClusterMember, ClusterOptions } from "../../cluster/member.js";
 import type { Engine } from "../../database/engine.js";
 import { messageOf, refuse, SortieError } from "../../values/errors.js";
 import { commaList, flag } from "./common.js";
@@ -75,11 +75,11 @@ export async function joinCluster(
   engine: Engine,
   flags: ClusterFlags,
   options: Omit<ClusterOptions, "etcd" | "name">,
-): Promise<Member | undefined> {
+): Promise<ClusterMember | undefined> {
   const etcd = etcdOf(flags);
   if (!etcd) return undefined;
-  const { Member } = await import("../../cluster/member.js");
-  return Member.join(engine, { ...options, etcd, name: flags.clusterName }).catch((error) => {
+  const { ClusterMember } = await import("../../cluster/member.js");
+  return ClusterMember.join(engine, { ...options, etcd, name: flags.clusterName }).catch((error) => {
     throw error instanceof SortieError ? new SortieError(error.code, inFull(error)) : error;
   });
 }

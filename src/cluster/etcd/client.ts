@@ -11,7 +11,7 @@ import {
   type ITxnResponse,
 } from "etcd3";
 import { messageOf, SortieError, unavailable } from "../../values/errors.js";
-import type { KeyRange } from "./keys.js";
+import type { EtcdRange } from "./keys.js";
 
 /** Plain data, so that a thread can be given it. Certificates and keys are in PEM. */
 export interface EtcdOptions {
@@ -23,15 +23,15 @@ export interface EtcdOptions {
   readonly password?: string | undefined;
 }
 
-export interface Patience {
+export interface CallOptions {
   /** How many bytes may travel, which earns the call more time. */
   readonly bytes?: number;
   /** Called for each attempt that fails. etcd may have carried it out, or may still do so. */
-  readonly onDoubt?: () => void;
+  readonly onAmbiguous?: () => void;
 }
 
 /** In milliseconds. With etcd's default settings, an election takes one to two seconds. */
-export const PATIENCE = 5000;
+export const ETCD_TIMEOUT = 5000;
 const FIRST_TIMEOUT = 500;
 const PAUSE = 50;
 
@@ -48,12 +48,12 @@ export class Etcd {
   /** `request` may be carried out more than once. */
   async call<T>(
     request: (member: Etcd3, options: { deadline: number }) => Promise<T>,
-    { bytes = 0, onDoubt }: Patience = {},
+    { bytes = 0, onAmbiguous: onDoubt }: CallOptions = {},
   ): Promise<T> {
     const scale = 1 + bytes / 2 ** 19;
     for (let spent = 0; ; ) {
       const [tried, start] = [this.#current, Date.now()];
-      const timeout = Math.min(FIRST_TIMEOUT + spent / 3, Math.max(PATIENCE - spent, FIRST_TIMEOUT));
+      const timeout = Math.min(FIRST_TIMEOUT + spent / 3, Math.max(ETCD_TIMEOUT - spent, FIRST_TIMEOUT));
       try {
         return await request(this.#member, { deadline: start + timeout * scale });
       } catch (error) {
@@ -62,19 +62,19 @@ export class Etcd {
         if (this.#current === tried) this.#current++;
         // The time for which this process was blocked or paused is not held against etcd.
         spent += Math.min((Date.now() - start) / scale, timeout) + PAUSE;
-        if (spent >= PATIENCE || this.#closed) throw failure(error);
+        if (spent >= ETCD_TIMEOUT || this.#closed) throw failure(error);
       }
       await sleep(PAUSE);
     }
   }
 
   /** Linearizable, also where it only reads. */
-  txn(request: ITxnRequest, patience?: Patience): Promise<ITxnResponse> {
+  txn(request: ITxnRequest, patience?: CallOptions): Promise<ITxnResponse> {
     return this.call(({ kv }, options) => kv.txn(request, options), patience);
   }
 
   /** Passes on the events from a revision on, until `onEnd`. A watch can also fall silent. Returns the function that ends it. */
-  watch(range: KeyRange, revision: number, onEvents: (events: IEvent[]) => void, onEnd: () => void): () => void {
+  watch(range: EtcdRange, revision: number, onEvents: (events: IEvent[]) => void, onEnd: () => void): () => void {
     let cancel: (() => void) | undefined;
     let ended = false;
     const end = (): void => {
@@ -121,7 +121,7 @@ function connect(url: string, { ca, cert, key, user, password = "" }: EtcdOption
     rootCertificate: Buffer.from(ca ?? rootCertificates.join("\n")),
     ...(cert && key && { certChain: Buffer.from(cert), privateKey: Buffer.from(key) }),
   };
-  const callOptions = () => ({ deadline: Date.now() + PATIENCE });
+  const callOptions = () => ({ deadline: Date.now() + ETCD_TIMEOUT });
   return new Etcd3({
     hosts: url,
     ...(url.startsWith("https:") && { credentials }),

@@ -1,22 +1,22 @@
 /** What a cluster keeps in etcd. docs/internals/storage-format.md describes each key. */
 import type { ICompare, IKeyValue, IRequestOp, ITxnResponse } from "etcd3";
 
-export interface KeyRange {
+export interface EtcdRange {
   readonly key: Buffer;
   readonly range_end?: Buffer;
 }
 
 const padded = (number: number): string => String(number).padStart(16, "0");
 
-export class Keys {
+export class EtcdKeys {
   readonly #prefix: string;
   readonly about: Buffer;
   readonly head: Buffer;
   /** All that a process watches: the head, the entries and the turns. */
-  readonly live: KeyRange;
-  readonly entries: KeyRange;
-  readonly turns: KeyRange;
-  readonly nodes: KeyRange;
+  readonly live: EtcdRange;
+  readonly entries: EtcdRange;
+  readonly turns: EtcdRange;
+  readonly nodes: EtcdRange;
 
   constructor(name: string) {
     this.#prefix = `sortiedb/${name}/`;
@@ -37,7 +37,7 @@ export class Keys {
   }
 
   /** The parts of the entries that start from `low` up to, but not at, `high`. */
-  parts(low: number, high: number): KeyRange {
+  parts(low: number, high: number): EtcdRange {
     return { key: this.#key(`parts/${padded(low)}`), range_end: this.#key(`parts/${padded(high)}`) };
   }
 
@@ -54,19 +54,20 @@ export class Keys {
   }
 
   /** "0" is the character after "/". */
-  #under(path: string): KeyRange {
+  #under(path: string): EtcdRange {
     return { key: this.#key(`${path}/`), range_end: this.#key(`${path}0`) };
   }
 }
 
-export const isWithin = (key: Buffer, range: KeyRange): boolean => key.subarray(0, range.key.length).equals(range.key);
+export const isInRange = (key: Buffer, range: EtcdRange): boolean =>
+  key.subarray(0, range.key.length).equals(range.key);
 
-export const put = (key: Buffer, value: Buffer | string = ""): IRequestOp => ({
+export const putOp = (key: Buffer, value: Buffer | string = ""): IRequestOp => ({
   request_put: { key, value: typeof value === "string" ? Buffer.from(value) : value },
 });
-export const remove = (key: Buffer): IRequestOp => ({ request_delete_range: { key } });
-export const exists = (key: Buffer): ICompare => ({ key, target: "Create", result: "Greater", create_revision: 0 });
+export const deleteOp = (key: Buffer): IRequestOp => ({ request_delete_range: { key } });
+export const keyExists = (key: Buffer): ICompare => ({ key, target: "Create", result: "Greater", create_revision: 0 });
 
 /** What the operation at an index of a transaction has read. A negative index counts from the end. */
-export const foundBy = ({ responses }: ITxnResponse, at: number): IKeyValue[] =>
+export const rangeResult = ({ responses }: ITxnResponse, at: number): IKeyValue[] =>
   responses.at(at)?.response_range.kvs ?? [];

@@ -2,22 +2,22 @@
 import { EventEmitter } from "node:events";
 import type { IEvent, IKeyValue, IRequestOp, ITxnRequest, ITxnResponse } from "etcd3";
 import { LRUCache } from "lru-cache";
-import type { Membership } from "../../storage/mvcc/state.js";
-import { decodeEntry, decodeHead, type Entry, OVERHEAD } from "../log/entry.js";
-import type { Etcd, Patience } from "./client.js";
-import { foundBy, isWithin, type Keys } from "./keys.js";
+import type { AppliedPosition } from "../../storage/mvcc/state.js";
+import { decodeEntry, decodeHead, ENTRY_OVERHEAD, type LogEntry } from "../log/entry.js";
+import type { CallOptions, Etcd } from "./client.js";
+import { type EtcdKeys, isInRange, rangeResult } from "./keys.js";
 
-export class View extends EventEmitter<{ change: [] }> {
+export class EtcdState extends EventEmitter<{ change: [] }> {
   readonly etcd: Etcd;
-  readonly keys: Keys;
+  readonly keys: EtcdKeys;
   /** Where the log ends. */
-  head: Membership | undefined;
+  head: AppliedPosition | undefined;
   /** The processes that wait to write, first come first. */
   turns: IKeyValue[] = [];
   /** The latest entries, by their start. */
-  readonly recent = new LRUCache<number, Entry>({
+  readonly recent = new LRUCache<number, LogEntry>({
     maxSize: 8 * 2 ** 20,
-    sizeCalculation: ({ body }) => body.length + OVERHEAD,
+    sizeCalculation: ({ body }) => body.length + ENTRY_OVERHEAD,
   });
   /** The revision of etcd that `head` and `turns` show. */
   revision = 0;
@@ -25,14 +25,14 @@ export class View extends EventEmitter<{ change: [] }> {
   #watch: { readonly end: () => void; reached: number; due: number } | undefined;
   #closed = false;
 
-  constructor(etcd: Etcd, keys: Keys) {
+  constructor(etcd: Etcd, keys: EtcdKeys) {
     super();
     this.etcd = etcd;
     this.keys = keys;
   }
 
   /** Runs a transaction that also reads the head and the turns, at its end. */
-  async txn({ compare = [], success = [], failure = [] }: ITxnRequest, patience?: Patience): Promise<ITxnResponse> {
+  async txn({ compare = [], success = [], failure = [] }: ITxnRequest, patience?: CallOptions): Promise<ITxnResponse> {
     const reads: IRequestOp[] = [{ request_range: { key: this.keys.head } }, { request_range: this.keys.turns }];
     const known = this.revision;
     const response = await this.etcd.txn(
@@ -48,17 +48,17 @@ export class View extends EventEmitter<{ change: [] }> {
     if (revision < known || revision > this.revision) {
       this.revision = revision;
       this.head = headIn(response);
-      this.turns = foundBy(response, -1).sort((a, b) => Number(a.create_revision) - Number(b.create_revision));
+      this.turns = rangeResult(response, -1).sort((a, b) => Number(a.create_revision) - Number(b.create_revision));
       this.emit("change");
     }
     return response;
   }
 
   /** Resolves to the head as it is now. Replaces a watch that has ended, or that has missed what the last poll saw. */
-  async poll(): Promise<Membership | undefined> {
+  async poll(): Promise<AppliedPosition | undefined> {
     const response = await this.txn({});
     if (this.#watch && this.#watch.reached < this.#watch.due) this.#watch.end();
-    if (this.#watch) this.#watch.due = Number(foundBy(response, -2)[0]?.mod_revision ?? 0);
+    if (this.#watch) this.#watch.due = Number(rangeResult(response, -2)[0]?.mod_revision ?? 0);
     else if (!this.#closed) this.#startWatch();
     return headIn(response);
   }
@@ -87,17 +87,17 @@ export class View extends EventEmitter<{ change: [] }> {
 
   #take({ type, kv }: IEvent, isNews: boolean): void {
     const present = type === "Put";
-    if (isWithin(kv.key, this.keys.entries)) {
+    if (isInRange(kv.key, this.keys.entries)) {
       const entry = present && decodeEntry(kv.value);
       if (entry) this.recent.set(entry.start, entry);
-    } else if (isNews && isWithin(kv.key, this.keys.turns)) {
+    } else if (isNews && isInRange(kv.key, this.keys.turns)) {
       const at = this.turns.findIndex(({ key }) => key.equals(kv.key));
       this.turns = this.turns.toSpliced(at < 0 ? this.turns.length : at, 1, ...(present ? [kv] : []));
     } else if (isNews) this.head = present ? decodeHead(kv.value) : undefined;
   }
 }
 
-function headIn(response: ITxnResponse): Membership | undefined {
-  const [found] = foundBy(response, -2);
+function headIn(response: ITxnResponse): AppliedPosition | undefined {
+  const [found] = rangeResult(response, -2);
   return found && decodeHead(found.value);
 }

@@ -7,24 +7,24 @@ import { Worker } from "node:worker_threads";
 import type { IKeyValue, IRequestOp } from "etcd3";
 import { randomId } from "../membership.js";
 import type { EtcdOptions } from "./client.js";
-import { put, remove } from "./keys.js";
-import type { View } from "./state.js";
+import { deleteOp, putOp } from "./keys.js";
+import type { EtcdState } from "./state.js";
 
 /** How long the first in the queue may give no sign of life, in milliseconds. */
-export const TURN = 1000;
+export const LOCK_TIMEOUT = 1000;
 
-export class Turns {
-  readonly #view: View;
+export class WriteLock {
+  readonly #etcdState: EtcdState;
   readonly #options: EtcdOptions;
   #own: Buffer | undefined;
   #wanted = false;
   /** Renews the turn while long work blocks this thread. */
-  #pulse: Worker | undefined;
+  #heartbeat: Worker | undefined;
 
-  constructor(view: View, options: EtcdOptions) {
-    this.#view = view;
+  constructor(etcdState: EtcdState, options: EtcdOptions) {
+    this.#etcdState = etcdState;
     this.#options = options;
-    view.on("change", () => this.#declineIfDue());
+    etcdState.on("change", () => this.#declineIfDue());
   }
 
   /** While the process has nothing to write, it gives up a turn as soon as that comes. */
@@ -34,18 +34,18 @@ export class Turns {
   }
 
   /** Resolves when this process is first. A `long` turn lasts until it is given up, or the process stops. */
-  async take(long: boolean): Promise<void> {
-    const view = this.#view;
-    if (long && !this.#pulse) {
-      this.#pulse = new Worker(new URL("./heartbeat.js", import.meta.url), { workerData: this.#options });
-      await once(this.#pulse, "message");
+  async acquire(long: boolean): Promise<void> {
+    const etcdState = this.#etcdState;
+    if (long && !this.#heartbeat) {
+      this.#heartbeat = new Worker(new URL("./heartbeat.js", import.meta.url), { workerData: this.#options });
+      await once(this.#heartbeat, "message");
     }
-    this.#own ??= view.keys.turn(randomId());
+    this.#own ??= etcdState.keys.turn(randomId());
     const own = this.#own;
-    if (long) this.#pulse?.postMessage(own.toString());
+    if (long) this.#heartbeat?.postMessage(own.toString());
     for (;;) {
-      const [first] = view.turns;
-      if (!first || !view.turns.some(({ key }) => key.equals(own))) await view.txn({ success: [put(own)] });
+      const [first] = etcdState.turns;
+      if (!first || !etcdState.turns.some(({ key }) => key.equals(own))) await etcdState.txn({ success: [putOp(own)] });
       else if (first.key.equals(own)) return;
       else if (!(await this.#movesOn(first))) await this.#evict(first);
     }
@@ -55,53 +55,53 @@ export class Turns {
    * Ends the turn as a part of the transaction that `carryOut` makes, if that succeeds.
    * A `busy` process lines up again in the same step, which saves etcd a commit.
    */
-  async pass(busy: boolean, carryOut: (operations: IRequestOp[]) => Promise<boolean>): Promise<boolean> {
-    const { keys, turns } = this.#view;
+  async releaseWith(busy: boolean, carryOut: (operations: IRequestOp[]) => Promise<boolean>): Promise<boolean> {
+    const { keys, turns } = this.#etcdState;
     const next = busy && turns.length > 1 ? keys.turn(randomId()) : undefined;
-    const succeeded = await carryOut([...(this.#own ? [remove(this.#own)] : []), ...(next ? [put(next)] : [])]);
+    const succeeded = await carryOut([...(this.#own ? [deleteOp(this.#own)] : []), ...(next ? [putOp(next)] : [])]);
     if (succeeded) this.#hold(next);
     return succeeded;
   }
 
   /** Leaves the queue without waiting. If that fails, the next in it takes the turn away. */
   abandon(): void {
-    if (this.#own) this.#view.txn({ success: [remove(this.#own)] }).catch(() => {});
+    if (this.#own) this.#etcdState.txn({ success: [deleteOp(this.#own)] }).catch(() => {});
     this.#hold(undefined);
   }
 
   async close(): Promise<void> {
     this.abandon();
-    await this.#pulse?.terminate();
+    await this.#heartbeat?.terminate();
   }
 
   #hold(key: Buffer | undefined): void {
     this.#own = key;
-    this.#pulse?.postMessage(undefined);
+    this.#heartbeat?.postMessage(undefined);
   }
 
   #declineIfDue(): void {
-    if (!this.#wanted && this.#own && this.#view.turns[0]?.key.equals(this.#own)) this.abandon();
+    if (!this.#wanted && this.#own && this.#etcdState.turns[0]?.key.equals(this.#own)) this.abandon();
   }
 
   /** Whether the first turn ends or is renewed in time. */
   #movesOn({ mod_revision }: IKeyValue): Promise<boolean> {
-    const view = this.#view;
+    const etcdState = this.#etcdState;
     return new Promise((resolve) => {
       const finish = (moved: boolean): void => {
         clearTimeout(timer);
-        view.off("change", look);
+        etcdState.off("change", look);
         resolve(moved);
       };
-      const look = (): unknown => view.turns[0]?.mod_revision !== mod_revision && finish(true);
-      const timer = setTimeout(finish, TURN, false);
-      view.on("change", look);
+      const look = (): unknown => etcdState.turns[0]?.mod_revision !== mod_revision && finish(true);
+      const timer = setTimeout(finish, LOCK_TIMEOUT, false);
+      etcdState.on("change", look);
     });
   }
 
   async #evict({ key, mod_revision }: IKeyValue): Promise<void> {
-    await this.#view.txn({
+    await this.#etcdState.txn({
       compare: [{ key, target: "Mod", result: "Equal", mod_revision }],
-      success: [remove(key)],
+      success: [deleteOp(key)],
     });
   }
 }

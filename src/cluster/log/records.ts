@@ -19,7 +19,7 @@ const MAX_BYTES = 512 * 2 ** 20;
 const LENGTH_BYTES = 4;
 
 /** Runs `work` in the place of `commit`, and adds its records to `spool`: none if it changes nothing, or throws. */
-export function record<T>(commit: Commit, folder: string, spool: Spool, work: (commit: Commit) => T): T {
+export function captureWriteSet<T>(commit: Commit, folder: string, spool: Spool, work: (commit: Commit) => T): T {
   const [size, { time }] = [spool.size, commit.state];
   const recorder = new Recorder(commit, folder, spool);
   let kept = false;
@@ -54,9 +54,9 @@ class Recorder extends Commit {
     return document;
   }
 
-  override inBulk(work: () => void): void {
+  override bulkLoad(work: () => void): void {
     this.#add(["bulk"]);
-    super.inBulk(work);
+    super.bulkLoad(work);
     this.end();
   }
 

@@ -7,8 +7,8 @@ import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { Store } from "../../storage/store.js";
 import { unavailable } from "../../values/errors.js";
 import { partsIn } from "../log/spool.js";
-import { membershipOf } from "../membership.js";
-import type { Chore } from "./offload.js";
+import { requirePosition } from "../membership.js";
+import type { ApplyJob } from "./offload.js";
 import { replay } from "./replay.js";
 
 async function withStore(folder: string, work: (store: Store) => unknown): Promise<void> {
@@ -22,19 +22,19 @@ async function withStore(folder: string, work: (store: Store) => unknown): Promi
 
 /** Another process may have brought the folder further meanwhile. */
 function replace(commit: Commit, folder: string, copy: Snapshot): void {
-  const [own, other] = [membershipOf(commit.state, folder), copy.context.state.cluster];
+  const [own, other] = [requirePosition(commit.state, folder), copy.context.state.cluster];
   if (other?.id !== own.id) throw unavailable("The copy is of another cluster.");
   if (other.position > own.position) replaceContents(commit, copy);
 }
 
-const chore: Chore = workerData;
-const { folder } = chore;
+const job: ApplyJob = workerData;
+const { folder } = job;
 await withStore(folder, async (store) => {
-  if (chore.kind === "replay") {
-    return store.writeSync((commit) => replay(commit, folder, chore.entry, partsIn(chore.file, chore.size)));
+  if (job.kind === "replay") {
+    return store.writeSync((commit) => replay(commit, folder, job.entry, partsIn(job.file, job.size)));
   }
-  await restore(chore.backup, chore.scratch);
-  await withStore(chore.scratch, (source) =>
+  await restore(job.backup, job.scratch);
+  await withStore(job.scratch, (source) =>
     source.read((copy) => store.writeSync((commit) => replace(commit, folder, copy))),
   );
 });

@@ -2,25 +2,25 @@
 
 import type { Cost } from "../../storage/cost.js";
 import type { Commit } from "../../storage/mvcc/commit.js";
-import type { Membership } from "../../storage/mvcc/state.js";
+import type { AppliedPosition } from "../../storage/mvcc/state.js";
 import type { Store } from "../../storage/store.js";
 import { PART_BYTES } from "../log/entry.js";
-import { record } from "../log/records.js";
+import { captureWriteSet } from "../log/records.js";
 import type { Spool } from "../log/spool.js";
-import { membershipOf } from "../membership.js";
+import { requirePosition } from "../membership.js";
 
 /** A transaction that waits to be committed. */
-export interface Job {
+export interface PendingTransaction {
   /** Returns the function that hands this run's result to the caller. */
   readonly run: (commit: Commit) => () => void;
   readonly reject: (error: unknown) => void;
   readonly cost: Cost | undefined;
-  readonly alone: boolean;
+  readonly exclusive: boolean;
 }
 
-export interface Rehearsal {
+export interface CapturedBatch {
   /** Where the copy stood. The outcomes hold only if the log still ends there. */
-  readonly base: Membership;
+  readonly base: AppliedPosition;
   /** For each job that ran, the function that hands over its result or its error. */
   readonly outcomes: (() => void)[];
 }
@@ -30,19 +30,26 @@ const BATCH_TIME = 50;
 
 /** Is thrown to abort the LMDB transaction. */
 class Undo {
-  readonly rehearsal: Rehearsal;
+  readonly rehearsal: CapturedBatch;
 
-  constructor(rehearsal: Rehearsal) {
+  constructor(rehearsal: CapturedBatch) {
     this.rehearsal = rehearsal;
   }
 }
 
 /** Runs as many of the first `jobs` as make a batch, each after the one before it, and records them in `spool`. */
-export async function rehearse(store: Store, jobs: readonly Job[], spool: Spool): Promise<Rehearsal> {
-  function outcomeOf(job: Job, transact: (work: (commit: Commit) => () => void) => () => void): () => void {
+export async function captureBatch(
+  store: Store,
+  jobs: readonly PendingTransaction[],
+  spool: Spool,
+): Promise<CapturedBatch> {
+  function outcomeOf(
+    job: PendingTransaction,
+    transact: (work: (commit: Commit) => () => void) => () => void,
+  ): () => void {
     const size = spool.size;
     try {
-      return transact((commit) => record(commit, store.folder, spool, job.run));
+      return transact((commit) => captureWriteSet(commit, store.folder, spool, job.run));
     } catch (error) {
       spool.truncate(size);
       return () => job.reject(error);
@@ -50,10 +57,10 @@ export async function rehearse(store: Store, jobs: readonly Job[], spool: Spool)
   }
 
   function batch({ state }: Commit): never {
-    const [base, deadline] = [membershipOf(state, store.folder), performance.now() + BATCH_TIME];
+    const [base, deadline] = [requirePosition(state, store.folder), performance.now() + BATCH_TIME];
     const outcomes: (() => void)[] = [];
     for (const job of jobs) {
-      if (job.alone) break;
+      if (job.exclusive) break;
       outcomes.push(outcomeOf(job, (work) => store.writeSync(work, job.cost)));
       if (spool.size > PART_BYTES / 2 || performance.now() > deadline) break;
     }
@@ -61,14 +68,14 @@ export async function rehearse(store: Store, jobs: readonly Job[], spool: Spool)
   }
 
   // Only a transaction that is within no other may be larger than memory.
-  const alone = (job: Job) => (commit: Commit) => {
-    const base = membershipOf(commit.state, store.folder);
+  const alone = (job: PendingTransaction) => (commit: Commit) => {
+    const base = requirePosition(commit.state, store.folder);
     throw new Undo({ base, outcomes: [outcomeOf(job, (work) => work(commit))] });
   };
 
   try {
     const [first] = jobs;
-    return first?.alone ? store.writeSync(alone(first), first.cost) : await store.write(batch);
+    return first?.exclusive ? store.writeSync(alone(first), first.cost) : await store.write(batch);
   } catch (error) {
     if (error instanceof Undo) return error.rehearsal;
     throw error;

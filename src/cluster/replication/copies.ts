@@ -11,9 +11,9 @@ import { backUp } from "../../storage/backup/backup.js";
 import type { Store } from "../../storage/store.js";
 import { messageOf, SortieError, unavailable } from "../../values/errors.js";
 import { readPeers } from "../etcd/peers.js";
-import type { View } from "../etcd/state.js";
-import { foreign, membershipIn, readAbout } from "../membership.js";
-import { offload } from "./offload.js";
+import type { EtcdState } from "../etcd/state.js";
+import { appliedPositionOf, foreignClusterError, readClusterInfo } from "../membership.js";
+import { applyInThread } from "./offload.js";
 
 /** A request with this header asks for a copy. Its value is the cluster's secret. */
 export const COPY_HEADER = "sortiedb-copy";
@@ -34,9 +34,9 @@ export function sweepScratch({ folder }: Store): void {
     if (name.startsWith(SCRATCH)) rmSync(join(folder, name), { recursive: true, force: true });
 }
 
-export async function secretOf(store: Store, { etcd, keys }: View): Promise<string> {
-  const about = await readAbout(etcd, keys);
-  if (about?.id !== membershipIn(store).id) throw foreign(store.folder);
+export async function secretOf(store: Store, { etcd, keys }: EtcdState): Promise<string> {
+  const about = await readClusterInfo(etcd, keys);
+  if (about?.id !== appliedPositionOf(store).id) throw foreignClusterError(store.folder);
   return about.secret;
 }
 
@@ -54,12 +54,12 @@ export async function giveCopy(store: Store, secret: string, given: string): Pro
 /** Replaces the folder's data with that of a node that has come further, trying the furthest first. */
 export async function fetchCopy(
   store: Store,
-  view: View,
+  etcdState: EtcdState,
   stopped: AbortSignal,
   onTry: (url: string) => void,
 ): Promise<void> {
-  const [secret, { position }] = [await secretOf(store, view), membershipIn(store)];
-  const peers = (await readPeers(view)).filter((peer) => peer.position > position);
+  const [secret, { position }] = [await secretOf(store, etcdState), appliedPositionOf(store)];
+  const peers = (await readPeers(etcdState)).filter((peer) => peer.position > position);
   const failures: string[] = [];
   for (const { id, url } of peers.sort((a, b) => b.position - a.position)) {
     if (url === undefined) continue;
@@ -67,8 +67,8 @@ export async function fetchCopy(
     try {
       return await inScratch(store, async (scratch) => {
         const backup = join(scratch, "backup");
-        await whileListed(view, id, (gone) => download(url, secret, backup, AbortSignal.any([gone, stopped])));
-        await offload({ kind: "replace", folder: store.folder, backup, scratch: join(scratch, "db") });
+        await whileListed(etcdState, id, (gone) => download(url, secret, backup, AbortSignal.any([gone, stopped])));
+        await applyInThread({ kind: "replace", folder: store.folder, backup, scratch: join(scratch, "db") });
       });
     } catch (error) {
       failures.push(`${url}: ${messageOf(error)}`);
@@ -91,10 +91,14 @@ async function download(url: string, secret: string, file: string, signal: Abort
 }
 
 /** A large backup takes a while to start, so silence does not show that a node has stopped. The end of its lease does. */
-async function whileListed(view: View, id: string, work: (gone: AbortSignal) => Promise<void>): Promise<void> {
+async function whileListed(
+  etcdState: EtcdState,
+  id: string,
+  work: (gone: AbortSignal) => Promise<void>,
+): Promise<void> {
   const gone = new AbortController();
   const look = async (): Promise<void> => {
-    if (!(await readPeers(view)).some((peer) => peer.id === id)) gone.abort(new Error("it has stopped"));
+    if (!(await readPeers(etcdState)).some((peer) => peer.id === id)) gone.abort(new Error("it has stopped"));
   };
   const timer = setInterval(() => look().catch(() => {}), 1000);
   await work(gone.signal).finally(() => clearInterval(timer));

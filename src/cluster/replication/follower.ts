@@ -1,15 +1,15 @@
 /** Keeps a folder up with the log. Every process that has it open may do so: whichever is first applies an entry. */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Engine } from "../../database/engine.js";
-import type { Membership } from "../../storage/mvcc/state.js";
+import type { AppliedPosition } from "../../storage/mvcc/state.js";
 import { messageOf, SortieError, unavailable } from "../../values/errors.js";
-import { PATIENCE } from "../etcd/client.js";
-import type { View } from "../etcd/state.js";
-import type { Entry } from "../log/entry.js";
+import { ETCD_TIMEOUT } from "../etcd/client.js";
+import type { EtcdState } from "../etcd/state.js";
+import type { LogEntry } from "../log/entry.js";
 import { entryAround, readEntries, readParts } from "../log/log.js";
 import { Spool } from "../log/spool.js";
-import { diverged, foreign, membershipIn } from "../membership.js";
-import { offload } from "./offload.js";
+import { appliedPositionOf, divergedError, foreignClusterError } from "../membership.js";
+import { applyInThread } from "./offload.js";
 import { replay } from "./replay.js";
 
 const BEHIND = "This node is too far behind for the log, and needs a copy from another. Ask another node meanwhile.";
@@ -28,30 +28,30 @@ export class Follower {
   #step: Promise<void> | undefined;
   #poll: Promise<void> | undefined;
   readonly #engine: Engine;
-  readonly #view: View;
+  readonly #etcdState: EtcdState;
   readonly #fetchCopy: () => Promise<void>;
 
   /** `fetchCopy` replaces the folder's data with a later state. */
-  constructor(engine: Engine, view: View, fetchCopy: () => Promise<void>) {
+  constructor(engine: Engine, etcdState: EtcdState, fetchCopy: () => Promise<void>) {
     this.#engine = engine;
-    this.#view = view;
+    this.#etcdState = etcdState;
     this.#fetchCopy = fetchCopy;
-    this.position = membershipIn(engine.store).position;
+    this.position = appliedPositionOf(engine.store).position;
   }
 
   /** Why it can take no write at the moment. */
-  get trouble(): SortieError | undefined {
+  get failure(): SortieError | undefined {
     return this.outage ?? this.#stall;
   }
 
   get lag(): { bytes: number; seconds: number } {
-    const bytes = Math.max((this.#view.head?.position ?? 0) - this.position, 0);
+    const bytes = Math.max((this.#etcdState.head?.position ?? 0) - this.position, 0);
     return { bytes, seconds: bytes > 0 && this.#behindSince ? secondsSince(this.#behindSince) : 0 };
   }
 
   /** The time for a large entry does not count, since every node needs it, and at the same moment. */
   get isLate(): boolean {
-    return !this.#busyWithLarge && this.lag.seconds > PATIENCE / 1000;
+    return !this.#busyWithLarge && this.lag.seconds > ETCD_TIMEOUT / 1000;
   }
 
   /** In seconds. */
@@ -70,7 +70,7 @@ export class Follower {
 
   /** Resolves once the folder has all that this process has heard of. */
   async catchUp(): Promise<void> {
-    for (const target = this.#view.head?.position ?? 0; this.position < target; ) {
+    for (const target = this.#etcdState.head?.position ?? 0; this.position < target; ) {
       this.#step ??= this.#advance().finally(() => {
         this.#step = undefined;
       });
@@ -81,14 +81,14 @@ export class Follower {
   /** Catches up until `isReached`, or with all that the log had at the call. It gives up where a request would wait too long. */
   async reach(isReached: () => boolean): Promise<void> {
     const work = async (): Promise<void> => {
-      if (!this.trouble) await this.catchUp();
+      if (!this.failure) await this.catchUp();
       if (isReached()) return;
-      if (this.trouble) throw this.trouble;
+      if (this.failure) throw this.failure;
       await this.poll();
       await this.catchUp();
     };
     const done = new AbortController();
-    const late = sleep(PATIENCE, undefined, done).then(() => {
+    const late = sleep(ETCD_TIMEOUT, undefined, done).then(() => {
       throw unavailable("It has not caught up in time. Ask another node, or try again.");
     });
     try {
@@ -101,11 +101,11 @@ export class Follower {
   }
 
   /** Refuses a `head` that cannot have come after `own`. */
-  verify(own: Membership, head: Membership | undefined): void {
+  verify(own: AppliedPosition, head: AppliedPosition | undefined): void {
     const { folder } = this.#engine.store;
-    if (head?.id !== own.id) throw foreign(folder);
+    if (head?.id !== own.id) throw foreignClusterError(folder);
     if (head.position < own.position || (head.position === own.position && head.entry !== own.entry))
-      throw diverged(folder);
+      throw divergedError(folder);
   }
 
   /** Resolves once nothing is being applied. */
@@ -115,7 +115,7 @@ export class Follower {
 
   async #pollOnce(): Promise<void> {
     try {
-      this.verify(membershipIn(this.#engine.store), await this.#view.poll());
+      this.verify(appliedPositionOf(this.#engine.store), await this.#etcdState.poll());
       this.outage = undefined;
       this.#polledAt = performance.now();
     } catch (error) {
@@ -126,20 +126,20 @@ export class Follower {
 
   async #advance(): Promise<void> {
     const { store } = this.#engine;
-    const [head, start] = [this.#view.head, performance.now()];
+    const [head, start] = [this.#etcdState.head, performance.now()];
     this.#behindSince ??= start;
     try {
-      const own = membershipIn(store);
-      if (head?.id !== own.id) throw foreign(store.folder);
+      const own = appliedPositionOf(store);
+      if (head?.id !== own.id) throw foreignClusterError(store.folder);
       if (own.position < head.position) await this.#applyFrom(own.position);
     } catch (error) {
       this.#stall = asTrouble(error);
       throw error;
     }
     this.#stall = undefined;
-    this.position = membershipIn(store).position;
+    this.position = appliedPositionOf(store).position;
     if (this.position >= head.position) this.#behindSince = undefined;
-    this.#engine.announce();
+    this.#engine.notifyCommit();
   }
 
   async #applyFrom(position: number): Promise<void> {
@@ -147,7 +147,7 @@ export class Follower {
     const entries = await this.#entriesFrom(position);
     const [first] = entries;
     if (first?.start !== position) {
-      if ((await entryAround(this.#view, position)) !== undefined) throw diverged(store.folder);
+      if ((await entryAround(this.#etcdState, position)) !== undefined) throw divergedError(store.folder);
       this.#stall = unavailable(BEHIND);
       return this.#fetchCopy();
     }
@@ -160,21 +160,21 @@ export class Follower {
     });
   }
 
-  #entriesFrom(position: number): Entry[] | Promise<Entry[]> {
-    const { recent } = this.#view;
-    const entries: Entry[] = [];
+  #entriesFrom(position: number): LogEntry[] | Promise<LogEntry[]> {
+    const { recent } = this.#etcdState;
+    const entries: LogEntry[] = [];
     for (let entry = recent.peek(position); entry; entry = recent.peek(entry.end)) entries.push(entry);
-    return entries.length > 0 ? entries : readEntries(this.#view, position);
+    return entries.length > 0 ? entries : readEntries(this.#etcdState, position);
   }
 
-  async #applyLarge(entry: Entry): Promise<void> {
+  async #applyLarge(entry: LogEntry): Promise<void> {
     const { folder } = this.#engine.store;
     const spool = new Spool(folder);
     this.#busyWithLarge = true;
     try {
-      if (await readParts(this.#view, entry, spool))
-        await offload({ kind: "replay", folder, entry, file: spool.flush(), size: spool.size });
-      else this.#view.recent.clear();
+      if (await readParts(this.#etcdState, entry, spool))
+        await applyInThread({ kind: "replay", folder, entry, file: spool.flush(), size: spool.size });
+      else this.#etcdState.recent.clear();
     } finally {
       spool.close();
       this.#busyWithLarge = false;

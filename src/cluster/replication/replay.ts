@@ -5,9 +5,9 @@ import { Commit } from "../../storage/mvcc/commit.js";
 import { decodeDocument } from "../../storage/mvcc/records.js";
 import { rememberSchema } from "../../storage/replication/former-schemas.js";
 import { idKey } from "../../values/keys.js";
-import { after, type Entry } from "../log/entry.js";
+import { type LogEntry, positionAfter } from "../log/entry.js";
 import { type LogRecord, recordsIn } from "../log/records.js";
-import { diverged, membershipOf } from "../membership.js";
+import { divergedError, requirePosition } from "../membership.js";
 
 type Records = Iterator<LogRecord, undefined>;
 
@@ -15,10 +15,10 @@ type Records = Iterator<LogRecord, undefined>;
  * Applies an entry and stores the position after it, both within the LMDB transaction of `outer`.
  * It does nothing if another process has been there first.
  */
-export function replay(outer: Commit, folder: string, entry: Entry, parts: Iterable<Buffer> = [entry.body]): void {
-  const own = membershipOf(outer.state, folder);
+export function replay(outer: Commit, folder: string, entry: LogEntry, parts: Iterable<Buffer> = [entry.body]): void {
+  const own = requirePosition(outer.state, folder);
   if (own.position >= entry.end) return;
-  if (own.entry !== entry.previous) throw diverged(folder);
+  if (own.entry !== entry.previous) throw divergedError(folder);
   const records = recordsIn(parts);
   for (const [kind, time] of records) {
     if (kind !== "begin") throw new Error(`A commit of the log starts with a record of kind ${kind}.`);
@@ -27,7 +27,7 @@ export function replay(outer: Commit, folder: string, entry: Entry, parts: Itera
     // The next commit must find the model that this one left.
     outer.snapshot = commit.snapshot;
   }
-  outer.state.cluster = after(own, entry);
+  outer.state.cluster = positionAfter(own, entry);
 }
 
 function replayUntilEnd(commit: Commit, records: Records): void {
@@ -41,7 +41,7 @@ function replayUntilEnd(commit: Commit, records: Records): void {
         writeCatalog(commit, readCatalog(record[1]));
         break;
       case "bulk":
-        commit.inBulk(() => replayUntilEnd(commit, records));
+        commit.bulkLoad(() => replayUntilEnd(commit, records));
         // An import leaves every index ready.
         while (buildStep(commit, 50_000));
         break;

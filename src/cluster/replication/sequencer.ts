@@ -5,24 +5,24 @@ import type { Cost } from "../../storage/cost.js";
 import type { Commit } from "../../storage/mvcc/commit.js";
 import type { Store } from "../../storage/store.js";
 import { SortieError, unavailable } from "../../values/errors.js";
-import type { View } from "../etcd/state.js";
-import { TURN, type Turns } from "../etcd/write-lock.js";
-import { append, Doubt } from "../log/log.js";
+import type { EtcdState } from "../etcd/state.js";
+import { LOCK_TIMEOUT, type WriteLock } from "../etcd/write-lock.js";
+import { AmbiguousCommit, append } from "../log/log.js";
 import { Spool } from "../log/spool.js";
-import { type Job, rehearse } from "./batch.js";
+import { captureBatch, type PendingTransaction } from "./batch.js";
 import type { Follower } from "./follower.js";
 
 export class LogSequencer implements Sequencer {
   readonly #store: Store;
-  readonly #view: View;
+  readonly #etcdState: EtcdState;
   readonly #follower: Follower;
-  readonly #turns: Turns;
-  readonly #queue: Job[] = [];
+  readonly #turns: WriteLock;
+  readonly #queue: PendingTransaction[] = [];
   #draining: Promise<void> | undefined;
 
-  constructor(store: Store, view: View, follower: Follower, turns: Turns) {
+  constructor(store: Store, etcdState: EtcdState, follower: Follower, turns: WriteLock) {
     this.#store = store;
-    this.#view = view;
+    this.#etcdState = etcdState;
     this.#follower = follower;
     this.#turns = turns;
   }
@@ -31,7 +31,7 @@ export class LogSequencer implements Sequencer {
     return this.#enqueue(work, cost, false);
   }
 
-  writeAlone<T>(work: (commit: Commit) => T, cost?: Cost): Promise<T> {
+  writeExclusive<T>(work: (commit: Commit) => T, cost?: Cost): Promise<T> {
     return this.#enqueue(work, cost, true);
   }
 
@@ -39,7 +39,7 @@ export class LogSequencer implements Sequencer {
     return this.#follower.reach(() => this.#store.read((snapshot) => snapshot.time >= time));
   }
 
-  async reach(time: number): Promise<void> {
+  async advanceTo(time: number): Promise<void> {
     // Once the time is in the log, every later commit comes after it, whatever its node's clock says.
     await this.write(({ state }) => {
       state.time = Math.max(state.time, time);
@@ -53,7 +53,7 @@ export class LogSequencer implements Sequencer {
 
   #enqueue<T>(work: (commit: Commit) => T, cost: Cost | undefined, alone: boolean): Promise<T> {
     return new Promise((resolve, reject) => {
-      const { trouble } = this.#follower;
+      const { failure: trouble } = this.#follower;
       if (trouble) throw notWritten(trouble);
       const before = { ...cost };
       const run = (commit: Commit): (() => void) => {
@@ -62,7 +62,7 @@ export class LogSequencer implements Sequencer {
         const result = work(commit);
         return () => resolve(result);
       };
-      this.#queue.push({ run, reject, cost, alone });
+      this.#queue.push({ run, reject, cost, exclusive: alone });
       this.#draining ??= this.#drain();
     });
   }
@@ -85,25 +85,25 @@ export class LogSequencer implements Sequencer {
   async #round(lostAfter: number | undefined): Promise<number | undefined> {
     const [follower, turns] = [this.#follower, this.#turns];
     await follower.catchUp();
-    const long = this.#queue[0]?.alone === true || (lostAfter ?? 0) > TURN / 2;
-    if (long || lostAfter !== undefined || this.#view.turns.length > 0) {
-      await turns.take(long);
+    const long = this.#queue[0]?.exclusive === true || (lostAfter ?? 0) > LOCK_TIMEOUT / 2;
+    if (long || lostAfter !== undefined || this.#etcdState.turns.length > 0) {
+      await turns.acquire(long);
       // A process that had not seen the turn may still append, which would have the long work done twice.
-      if (long) await sleep(TURN / 4);
+      if (long) await sleep(LOCK_TIMEOUT / 4);
       await follower.catchUp();
     }
     const [start, spool] = [performance.now(), new Spool(this.#store.folder)];
     try {
-      const { base, outcomes } = await rehearse(this.#store, this.#queue, spool);
+      const { base, outcomes } = await captureBatch(this.#store, this.#queue, spool);
       const appended = await turns
-        .pass(this.#queue.length > 1, (also) => append(this.#view, base, spool, also))
+        .releaseWith(this.#queue.length > 1, (also) => append(this.#etcdState, base, spool, also))
         .catch((error) => {
-          if (!(error instanceof Doubt)) throw error;
+          if (!(error instanceof AmbiguousCommit)) throw error;
           this.#fail(outcomes.length, error.explained);
           throw unavailable(error.message);
         });
       if (!appended) {
-        follower.verify(base, this.#view.head);
+        follower.verify(base, this.#etcdState.head);
         return performance.now() - start;
       }
       await this.#answer(outcomes);

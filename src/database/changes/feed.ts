@@ -2,11 +2,11 @@
 import type { Collection, Document, Model } from "../../model/model.js";
 import { changesAfter, documentBefore, type LoggedChange } from "../../storage/mvcc/change-log.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
-import type { LogPosition } from "../../storage/mvcc/state.js";
+import type { ChangePosition } from "../../storage/mvcc/state.js";
 import type { Engine } from "../engine.js";
 
 /** A logged change, with the document on either side of it. */
-export interface Transition extends LoggedChange {
+export interface DocumentChange extends LoggedChange {
   readonly before: Document | undefined;
   readonly after: Document | undefined;
 }
@@ -14,20 +14,20 @@ export interface Transition extends LoggedChange {
 /** How often the commits of other processes are looked for, in milliseconds. */
 const POLL = 20;
 /** The most changes that are read at once, and so the most that a subscriber holds. */
-export const STRETCH = 64;
+export const FEED_BATCH_SIZE = 64;
 
-export class Feed {
-  static readonly #feeds = new WeakMap<Engine, Feed>();
+export class ChangeFeed {
+  static readonly #feeds = new WeakMap<Engine, ChangeFeed>();
   readonly #engine: Engine;
   /** Each waits for a change of its collection after a time. */
   readonly #waiting = new Map<() => void, { readonly collection: Collection; readonly time: number }>();
   #timer: NodeJS.Timeout | undefined;
   #due = false;
-  #recent: { time: number; model: Model; stretches: Map<string, readonly Transition[]> } | undefined;
+  #recent: { time: number; model: Model; stretches: Map<string, readonly DocumentChange[]> } | undefined;
 
-  static of(engine: Engine): Feed {
-    const feed = Feed.#feeds.get(engine) ?? new Feed(engine);
-    Feed.#feeds.set(engine, feed);
+  static of(engine: Engine): ChangeFeed {
+    const feed = ChangeFeed.#feeds.get(engine) ?? new ChangeFeed(engine);
+    ChangeFeed.#feeds.set(engine, feed);
     return feed;
   }
 
@@ -37,7 +37,7 @@ export class Feed {
   }
 
   /** The next few changes after a position. */
-  read(snapshot: Snapshot, collection: Collection, after: LogPosition): readonly Transition[] {
+  read(snapshot: Snapshot, collection: Collection, after: ChangePosition): readonly DocumentChange[] {
     const { time, model } = snapshot;
     if (this.#recent?.time !== time || this.#recent.model !== model || this.#recent.stretches.size > 16) {
       this.#recent = { time, model, stretches: new Map() };
@@ -45,7 +45,7 @@ export class Feed {
     const name = `${collection.number} ${after}`;
     const stretch =
       this.#recent.stretches.get(name) ??
-      changesAfter(snapshot, collection, after, STRETCH).map((change) => ({
+      changesAfter(snapshot, collection, after, FEED_BATCH_SIZE).map((change) => ({
         ...change,
         before: documentBefore(snapshot, collection, change),
         after: snapshot.asOf(change.position[0]).document(collection, change.id),

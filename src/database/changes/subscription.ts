@@ -6,16 +6,16 @@ import { matches } from "../../query/execute/evaluate.js";
 import { type Reader, Row } from "../../query/execute/row.js";
 import { and, type Filter } from "../../query/logical/filter.js";
 import type { Arguments } from "../../query/parse/arguments.js";
-import { seal, unseal } from "../../query/parse/cursor.js";
-import { readWhere } from "../../query/parse/where.js";
+import { packCursor, unpackCursor } from "../../query/parse/cursor.js";
+import { parseWhere } from "../../query/parse/where.js";
 import type { Task } from "../../runtime/tasks.js";
-import type { LogPosition } from "../../storage/mvcc/state.js";
+import type { ChangePosition } from "../../storage/mvcc/state.js";
 import { SortieError } from "../../values/errors.js";
 import { Session } from "../session.js";
-import { Feed, STRETCH, type Transition } from "./feed.js";
+import { ChangeFeed, type DocumentChange, FEED_BATCH_SIZE } from "./feed.js";
 
 /** What a commit did to a document, as seen through a filter. */
-export interface Change {
+export interface ChangeEvent {
   readonly kind: "ADDED" | "CHANGED" | "REMOVED";
   readonly id: string;
   /** As the commit left it. Undefined if it was removed. */
@@ -26,19 +26,19 @@ export interface Change {
 }
 
 const scopeOf = (collection: Collection): string => `changes ${collection.number}`;
-const isPosition = (values: readonly unknown[]): values is LogPosition =>
+const isPosition = (values: readonly unknown[]): values is ChangePosition =>
   values.length === 2 && values.every(Number.isSafeInteger);
-const isBefore = (a: LogPosition, b: LogPosition): boolean => (a[0] - b[0] || a[1] - b[1]) < 0;
+const isBefore = (a: ChangePosition, b: ChangePosition): boolean => (a[0] - b[0] || a[1] - b[1]) < 0;
 
-export class Changes implements AsyncIterableIterator<Change> {
+export class ChangeStream implements AsyncIterableIterator<ChangeEvent> {
   readonly #origin: Pick<Session, "engine" | "caller" | "settings">;
   readonly #collection: Collection;
   readonly #filter: Filter;
-  readonly #feed: Feed;
-  #position: LogPosition;
+  readonly #feed: ChangeFeed;
+  #position: ChangePosition;
   /** It has read every commit up to this time. */
   #readUpTo = 0;
-  #ready: Change[] = [];
+  #ready: ChangeEvent[] = [];
   #wake: (() => void) | undefined;
   #ended = false;
 
@@ -50,12 +50,12 @@ export class Changes implements AsyncIterableIterator<Change> {
   ) {
     this.#origin = { engine, caller, settings };
     this.#collection = collection;
-    this.#filter = readWhere(collection, where, { noRelations: true });
-    this.#feed = Feed.of(engine);
+    this.#filter = parseWhere(collection, where, { noRelations: true });
+    this.#feed = ChangeFeed.of(engine);
     this.#position =
       after === null || after === undefined
         ? [snapshot.time, Number.MAX_SAFE_INTEGER]
-        : unseal(scopeOf(collection), after, (values) => (isPosition(values) ? values : undefined));
+        : unpackCursor(scopeOf(collection), after, (values) => (isPosition(values) ? values : undefined));
     if (isBefore(this.#position, snapshot.stateOf(collection).purged)) {
       throw new SortieError(
         "INVALID_CURSOR",
@@ -68,7 +68,7 @@ export class Changes implements AsyncIterableIterator<Change> {
     return this;
   }
 
-  async next(): Promise<IteratorResult<Change>> {
+  async next(): Promise<IteratorResult<ChangeEvent>> {
     while (!this.#ended) {
       const value = this.#ready.shift();
       if (value) return { value };
@@ -85,7 +85,7 @@ export class Changes implements AsyncIterableIterator<Change> {
     return { done: true, value: undefined };
   }
 
-  async return(): Promise<IteratorResult<Change>> {
+  async return(): Promise<IteratorResult<ChangeEvent>> {
     this.#ended = true;
     this.#ready = [];
     if (this.#wake) this.#feed.interrupt(this.#wake);
@@ -118,13 +118,13 @@ export class Changes implements AsyncIterableIterator<Change> {
       if (change) this.#ready.push(change);
       this.#position = transition.position;
     }
-    if (stretch.length < STRETCH) this.#readUpTo = snapshot.time;
+    if (stretch.length < FEED_BATCH_SIZE) this.#readUpTo = snapshot.time;
   }
 
-  *#changeOf(session: Session, { position, id, before, after }: Transition): Task<Change | undefined> {
+  *#changeOf(session: Session, { position, id, before, after }: DocumentChange): Task<ChangeEvent | undefined> {
     const collection = this.#collection;
     const [time] = position;
-    const filter = and([this.#filter, session.reader.visibleIn(collection)]);
+    const filter = and([this.#filter, session.reader.readFilter(collection)]);
     const rowAt = (at: number, document: Document | undefined): Row | undefined =>
       document && Row.ofDocument(session.caller.admin ? session.reader : readerNear(session, at), collection, document);
     const [was, is] = [yield* matches(rowAt(time - 1, before), filter), yield* matches(rowAt(time, after), filter)];
@@ -143,7 +143,7 @@ export class Changes implements AsyncIterableIterator<Change> {
       id: String((after ?? before)?.[ID]),
       document: is ? after : undefined,
       time,
-      cursor: seal(scopeOf(collection), position),
+      cursor: packCursor(scopeOf(collection), position),
     };
   }
 }

@@ -2,7 +2,7 @@
 import { printDocument, propertiesOf } from "../../model/documents/plain.js";
 import type { Collection, Document } from "../../model/model.js";
 import type { Row } from "../../query/execute/row.js";
-import { type Arguments, readId, readSelection } from "../../query/parse/arguments.js";
+import { type Arguments, parseId, parseSelection } from "../../query/parse/arguments.js";
 import { quote, refuse, suggest } from "../../values/errors.js";
 import { idKey, type Key } from "../../values/keys.js";
 import { openConnection } from "../results/connection.js";
@@ -13,7 +13,7 @@ import type { CollectionReader, PlainDocument } from "./types.js";
 const PAGE_ARGUMENTS = "where orderBy distinct first after last before offset at snapshot".split(" ");
 
 /** What GraphQL's validation does for the API: a misspelt argument must not pass for an absent one. */
-export function knownArguments(args: unknown, names: readonly string[]): Arguments {
+export function checkArgumentNames(args: unknown, names: readonly string[]): Arguments {
   const given = propertiesOf(args ?? {}, "The arguments");
   for (const [name] of given)
     if (!names.includes(name)) refuse(`There is no argument ${quote(name)}. ${suggest(name, names)}`);
@@ -34,17 +34,17 @@ export function collectionReader(
     Object.defineProperty(plainDocument(collection, row.document), ROW, { value: row });
   return {
     async get(id) {
-      const row = await find(idKey(readId(collection, id)));
-      session.budget.returning(1);
+      const row = await find(idKey(parseId(collection, id)));
+      session.budget.chargeDocuments(1);
       return row ? print(row) : null;
     },
     async page(given) {
-      const args = knownArguments(given, PAGE_ARGUMENTS);
+      const args = checkArgumentNames(given, PAGE_ARGUMENTS);
       if (typeof (args.snapshot ?? false) !== "boolean")
         refuse(`snapshot must be true or false, not ${quote(args.snapshot)}.`);
-      const connection = await openConnection(session, readSelection(collection, args), args);
+      const connection = await openConnection(session, parseSelection(collection, args), args);
       const { rows } = await connection.page();
-      session.budget.returning(rows.length);
+      session.budget.chargeDocuments(rows.length);
       const pageInfo = {
         hasNextPage: await connection.hasMore(false),
         hasPreviousPage: await connection.hasMore(true),

@@ -4,14 +4,14 @@ import { findById } from "../../access/reads.js";
 import { findCollection } from "../../model/paths.js";
 import type { Engine } from "../engine.js";
 import { Session } from "../session.js";
-import { collectionReader, knownArguments } from "./collection.js";
-import { refuseInTransaction, runTransaction } from "./transaction.js";
+import { checkArgumentNames, collectionReader } from "./collection.js";
+import { refuseInTransaction, runUserTransaction } from "./transaction.js";
 import type { CollectionReader, Database, DatabaseCollection } from "./types.js";
 
 /** The pages of `iterate` double in size, since each is a scan where no index serves the order. */
 const [FIRST_PAGE, LARGEST_PAGE] = [256, 16_384];
 
-export function libraryOf(engine: Engine, close: () => Promise<void>): Database {
+export function createDatabase(engine: Engine, close: () => Promise<void>): Database {
   function inSession<T>(work: (session: Session) => Promise<T>): Promise<T> {
     refuseInTransaction();
     const session = new Session(engine);
@@ -30,7 +30,7 @@ export function libraryOf(engine: Engine, close: () => Promise<void>): Database 
       get: (id) => inSession((session) => readerIn(session).get(id)),
       page,
       async *iterate(args) {
-        const query = { ...knownArguments(args, ["where", "orderBy", "distinct", "at"]), snapshot: true };
+        const query = { ...checkArgumentNames(args, ["where", "orderBy", "distinct", "at"]), snapshot: true };
         let after: string | null = null;
         for (let first = FIRST_PAGE; ; first = Math.min(2 * first, LARGEST_PAGE)) {
           const { nodes, pageInfo } = await page({ ...query, first, after });
@@ -44,7 +44,7 @@ export function libraryOf(engine: Engine, close: () => Promise<void>): Database 
 
   return {
     collection,
-    transaction: (work) => inSession((session) => runTransaction(session, work)),
+    transaction: (work) => inSession((session) => runUserTransaction(session, work)),
     close() {
       refuseInTransaction();
       return close();

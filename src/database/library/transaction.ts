@@ -1,9 +1,9 @@
 /** Transactions whose work is a callback of the user's. */
 import type { Collection, Document } from "../../model/model.js";
 import { refuse } from "../../values/errors.js";
-import type { Transaction as Operations } from "../../write/transaction.js";
+import type { WriteTransaction as Operations } from "../../write/transaction.js";
 import type { Session } from "../session.js";
-import { knownArguments, plainDocument } from "./collection.js";
+import { checkArgumentNames, plainDocument } from "./collection.js";
 import type { PlainDocument, Transaction, TransactionCollection } from "./types.js";
 
 const SYNCHRONOUS =
@@ -20,7 +20,7 @@ export function refuseInTransaction(): void {
     refuse("Inside a transaction's callback, the database is reached through its argument alone. Use tx.collection().");
 }
 
-export async function runTransaction<T>(session: Session, work: (transaction: Transaction) => T): Promise<T> {
+export async function runUserTransaction<T>(session: Session, work: (transaction: Transaction) => T): Promise<T> {
   if (typeof work !== "function" || work.constructor.name === "AsyncFunction") refuse(SYNCHRONOUS);
   try {
     return await session.transact((operations) => runWork(operations, work));
@@ -52,8 +52,8 @@ function runWork<T>(operations: Operations, work: (transaction: Transaction) => 
         }),
       create: (input) => write((own) => operations.create(own, input)),
       update: (id, args) =>
-        write((own) => operations.update(own, id, knownArguments(args, ["set", "increment", "ifTs"]))),
-      delete: (id, args) => write((own) => operations.delete(own, id, knownArguments(args, ["ifTs"]).ifTs)),
+        write((own) => operations.update(own, id, checkArgumentNames(args, ["set", "increment", "ifTs"]))),
+      delete: (id, args) => write((own) => operations.delete(own, id, checkArgumentNames(args, ["ifTs"]).ifTs)),
     };
   };
 

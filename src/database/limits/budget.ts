@@ -1,7 +1,7 @@
 import { Cost, readsOf } from "../../storage/cost.js";
 import { SortieError } from "../../values/errors.js";
-import { exactly, roughly, sizeOf } from "./json-size.js";
-import { exceeded, type Limits, UNLIMITED } from "./limits.js";
+import { estimatedLeafSize, exactLeafSize, jsonSize } from "./json-size.js";
+import { type Limits, limitExceeded, UNLIMITED } from "./limits.js";
 import { heapUsed, isShortOfMemory } from "./memory.js";
 
 interface Usage {
@@ -67,28 +67,28 @@ export class Budget {
   }
 
   /** As `check`, for work that comes in many small steps. It does next to nothing most of the time. */
-  tick(): void {
+  checkPeriodically(): void {
     if (this.failure) throw this.failure;
     const now = performance.now();
     if (now > this.#nextLook) this.check(now);
   }
 
   /** Counts documents that go into the answer. */
-  returning(documents: number): void {
+  chargeDocuments(documents: number): void {
     if (this.failure) throw this.failure;
     this.#documents += documents;
     if (this.#earlier.documents + this.#documents > this.#limits.maxDocuments) this.#exceed("maxDocuments");
-    if (this.#documents > MANY_DOCUMENTS) this.tick();
+    if (this.#documents > MANY_DOCUMENTS) this.checkPeriodically();
   }
 
   /** Counts the values that a list is about to add to the answer, and the objects among them, before any is made. */
-  expecting(values: number, objects = 0): void {
+  reserveValues(values: number, objects = 0): void {
     if (this.failure) throw this.failure;
     this.#objects += objects;
     this.#values += values;
     if (this.#objects > this.#limits.maxDocuments) this.#exceed("maxDocuments");
     if (this.#values * VALUE_SIZE > this.#limits.maxResponseSize) this.#exceed("maxResponseSize");
-    if (this.#values > MANY_DOCUMENTS) this.tick();
+    if (this.#values > MANY_DOCUMENTS) this.checkPeriodically();
   }
 
   /** For an answer that is about to be made again. */
@@ -97,14 +97,14 @@ export class Budget {
   }
 
   /** Measures a whole answer before it becomes text, which takes far more memory if its values repeat. */
-  weigh(answer: unknown): void {
+  checkResponseSize(answer: unknown): void {
     if (this.failure || this.#limits === UNLIMITED) return;
     const [most, earlier] = [this.#limits.maxResponseSize, this.#earlier.size];
-    let size = sizeOf(answer, most - earlier, roughly);
+    let size = jsonSize(answer, most - earlier, estimatedLeafSize);
     if (earlier + size <= most && (earlier + size) * LONGEST_ESCAPE > Math.min(most, LARGE_ANSWER))
-      size = sizeOf(answer, most - earlier, exactly);
+      size = jsonSize(answer, most - earlier, exactLeafSize);
     const total = earlier + size;
-    if (total > most) this.failure = exceeded(this.#limits, "maxResponseSize");
+    if (total > most) this.failure = limitExceeded(this.#limits, "maxResponseSize");
     // The text is made in pieces and then joined, and a character may take two bytes.
     else if (total > LARGE_ANSWER && isShortOfMemory(0, 4 * total))
       this.failure = new SortieError("LIMIT_EXCEEDED", SHORT_OF_MEMORY);
@@ -127,7 +127,7 @@ export class Budget {
   }
 
   #exceed(limit: keyof Limits): never {
-    return this.#stop(exceeded(this.#limits, limit));
+    return this.#stop(limitExceeded(this.#limits, limit));
   }
 
   #stop(failure: SortieError): never {

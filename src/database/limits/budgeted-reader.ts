@@ -1,6 +1,6 @@
 import type { Collection, Document } from "../../model/model.js";
 import type { Row } from "../../query/execute/row.js";
-import { SnapshotReader, type Visibility } from "../../query/execute/snapshot-reader.js";
+import { type ReadFilters, SnapshotReader } from "../../query/execute/snapshot-reader.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import type { Key } from "../../values/keys.js";
 import type { Budget } from "./budget.js";
@@ -9,18 +9,18 @@ import type { Budget } from "./budget.js";
 export class BudgetedReader extends SnapshotReader {
   readonly budget: Budget;
 
-  constructor(budget: Budget, snapshot: Snapshot, visibility: Visibility | undefined) {
+  constructor(budget: Budget, snapshot: Snapshot, visibility: ReadFilters | undefined) {
     super(snapshot, visibility);
     this.budget = budget;
   }
 
   override document(collection: Collection, id: Key, kept: boolean): Document | undefined {
-    this.budget.tick();
+    this.budget.checkPeriodically();
     return super.document(collection, id, kept);
   }
 
   override row(collection: Collection, id: Key, kept?: boolean): Row | undefined {
-    this.budget.tick();
+    this.budget.checkPeriodically();
     return super.row(collection, id, kept);
   }
 }

@@ -6,13 +6,13 @@ interface Limit {
   readonly unit: "count" | "bytes" | "ms";
   /** What is limited, to follow "The limit on". */
   readonly what: string;
-  readonly way: string;
+  readonly remedy: string;
 }
 
-const count = (value: number, what: string, way: string): Limit => ({ value, unit: "count", what, way });
+const count = (value: number, what: string, remedy: string): Limit => ({ value, unit: "count", what, remedy });
 
 export const LIMITS = {
-  maxBodySize: { value: 10 * 2 ** 20, unit: "bytes", what: "the size of a request", way: "Send it in parts" },
+  maxBodySize: { value: 10 * 2 ** 20, unit: "bytes", what: "the size of a request", remedy: "Send it in parts" },
   maxBatch: count(100, "the operations in a batch", "Send smaller batches"),
   maxTokens: count(100_000, "the tokens, and the lines, in an operation's text", "Move values into variables"),
   maxDepth: count(50, "the depth of a selection", "Select less deeply"),
@@ -30,15 +30,15 @@ export const LIMITS = {
     value: 100 * 2 ** 20,
     unit: "bytes",
     what: "the size of an answer",
-    way: "Ask for smaller pages, or fewer fields",
+    remedy: "Ask for smaller pages, or fewer fields",
   },
-  maxTime: { value: 30_000, unit: "ms", what: "the time for a request", way: "Ask for less, or add an index" },
+  maxTime: { value: 30_000, unit: "ms", what: "the time for a request", remedy: "Ask for less, or add an index" },
   maxSubscriptions: count(2000, "the subscriptions of one client", "End some, or use one with a wider filter"),
   maxStall: {
     value: 30_000,
     unit: "ms",
     what: "how long a subscriber leaves an event unread",
-    way: "Subscribe again, with the last cursor as after",
+    remedy: "Subscribe again, with the last cursor as after",
   },
 } as const satisfies Record<string, Limit>;
 
@@ -55,8 +55,8 @@ export const UNLIMITED: Limits = limitsFrom(() => Number.POSITIVE_INFINITY);
 export const flagOf = (name: keyof Limits): string =>
   `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 
-export function exceeded(limits: Limits, name: keyof Limits): SortieError {
-  const { unit, what, way } = LIMITS[name];
+export function limitExceeded(limits: Limits, name: keyof Limits): SortieError {
+  const { unit, what, remedy } = LIMITS[name];
   const amount = unit === "count" ? limits[name] : `${limits[name]} ${unit}`;
-  return new SortieError("LIMIT_EXCEEDED", `The limit on ${what} is ${amount}. ${way}, or raise ${flagOf(name)}.`);
+  return new SortieError("LIMIT_EXCEEDED", `The limit on ${what} is ${amount}. ${remedy}, or raise ${flagOf(name)}.`);
 }

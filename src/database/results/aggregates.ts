@@ -11,7 +11,7 @@ import type { Connection } from "./connection.js";
 /** The whole of a selection, as one group. */
 export const UNGROUPED: Grouping = { by: [], keys: [""] };
 
-export class Aggregates {
+export class AggregateLoader {
   readonly #connection: Connection;
   readonly #grouping: Grouping;
   readonly #values = new Map<Aggregate, MaybePromise<readonly Value[]>>();

@@ -1,14 +1,14 @@
-import { restrict } from "../../access/reads.js";
-import { count } from "../../query/aggregate/count.js";
+import { restrictSelection } from "../../access/reads.js";
+import { countMatches } from "../../query/aggregate/count.js";
 import { hasRowsBehind, type Page, pageQuery, readPage } from "../../query/execute/page.js";
 import type { Reader, Row } from "../../query/execute/row.js";
-import { holderOf } from "../../query/execute/sort-keys.js";
+import { followJoins } from "../../query/execute/sort-keys.js";
 import { type Explanation, explain } from "../../query/explain.js";
 import { and, type Filter } from "../../query/logical/filter.js";
 import type { Selection } from "../../query/logical/selection.js";
-import { type Arguments, readTime } from "../../query/parse/arguments.js";
-import { cursorWriter } from "../../query/parse/cursor.js";
-import { readWindow, type Window } from "../../query/parse/paging.js";
+import { type Arguments, parseAt } from "../../query/parse/arguments.js";
+import { cursorEncoder } from "../../query/parse/cursor.js";
+import { type Paging, parsePaging } from "../../query/parse/paging.js";
 import { requireIndex } from "../../query/plan/advice.js";
 import { andThen, type MaybePromise } from "../../runtime/promises.js";
 import type { Task } from "../../runtime/tasks.js";
@@ -18,29 +18,29 @@ import type { Session } from "../session.js";
 
 /** The connection of a query's root. `args` page it, and say which state it reads. */
 export function openConnection(session: Session, selection: Selection, args: Arguments): MaybePromise<Connection> {
-  const window = readWindow(selection, args, session.settings.pageSize);
-  const at = readTime(args.at) ?? window.pin ?? (args.snapshot ? session.reader.snapshot.time : undefined);
-  return andThen(session.readerAt(at), (reader) => connect(session, reader, selection, window));
+  const paging = parsePaging(selection, args, session.settings.pageSize);
+  const at = parseAt(args.at) ?? paging.pin ?? (args.snapshot ? session.reader.snapshot.time : undefined);
+  return andThen(session.readerAt(at), (reader) => openConnectionOn(session, reader, selection, paging));
 }
 
 /** A connection in the state that `reader` shows. Where that is the present, a pinned cursor leads to its own. */
-export function connect(
+export function openConnectionOn(
   session: Session,
   reader: Reader,
   selection: Selection,
-  window: Window,
+  paging: Paging,
 ): MaybePromise<Connection> {
-  const { pin } = window;
+  const { pin } = paging;
   const { snapshot } = reader;
   if (pin === undefined) snapshot.requireHistory(selection.collection);
   else if (snapshot.at === undefined)
-    return andThen(session.readerAt(pin), (pinned) => connect(session, pinned, selection, window));
+    return andThen(session.readerAt(pin), (pinned) => openConnectionOn(session, pinned, selection, paging));
   else if (snapshot.at !== pin) {
     refuse(
       `The cursor is pinned to ${printDateTime(pin)}, and at is ${printDateTime(snapshot.at)}. Leave at out, or start again without the cursor.`,
     );
   } else if (!snapshot.hasHistory(selection.collection)) throw expired(pin);
-  return new Connection(session, reader, selection, window);
+  return new Connection(session, reader, selection, paging);
 }
 
 const expired = (pin: number): SortieError =>
@@ -62,20 +62,26 @@ function* pinnedTo<T>(pin: number, task: Task<T>): Task<T> {
 export class Connection {
   readonly session: Session;
   readonly reader: Reader;
-  readonly asked: Selection;
+  readonly requested: Selection;
   /** Narrowed to what the caller may read. */
   readonly selection: Selection;
-  readonly window: Window;
+  readonly paging: Paging;
   #page: MaybePromise<Page> | undefined;
   #count: MaybePromise<number> | undefined;
-  #writeCursor: ReturnType<typeof cursorWriter> | undefined;
+  #writeCursor: ReturnType<typeof cursorEncoder> | undefined;
 
-  constructor(session: Session, reader: Reader, asked: Selection, window: Window, allowed = restrict(reader, asked)) {
+  constructor(
+    session: Session,
+    reader: Reader,
+    asked: Selection,
+    paging: Paging,
+    allowed = restrictSelection(reader, asked),
+  ) {
     this.session = session;
     this.reader = reader;
-    this.asked = asked;
+    this.requested = asked;
     this.selection = allowed;
-    this.window = window;
+    this.paging = paging;
   }
 
   page(): MaybePromise<Page> {
@@ -84,8 +90,8 @@ export class Connection {
   }
 
   cursorOf(row: Row): string {
-    this.#writeCursor ??= cursorWriter(this.selection.collection, this.selection.order, this.reader.snapshot.at);
-    return this.#writeCursor(({ via, path }) => holderOf(row, via)?.value(path) ?? null);
+    this.#writeCursor ??= cursorEncoder(this.selection.collection, this.selection.order, this.reader.snapshot.at);
+    return this.#writeCursor(({ via, path }) => followJoins(row, via)?.value(path) ?? null);
   }
 
   /** The cursor of the page's first row, or with -1 its last. */
@@ -98,35 +104,35 @@ export class Connection {
 
   /** Whether there is a next page or, if `backward`, a previous one. */
   hasMore(backward: boolean): MaybePromise<boolean> {
-    if (backward === this.window.backward) return andThen(this.page(), ({ more }) => more);
-    return this.run(hasRowsBehind(this.reader, this.selection, this.window));
+    if (backward === this.paging.backward) return andThen(this.page(), ({ more }) => more);
+    return this.run(hasRowsBehind(this.reader, this.selection, this.paging));
   }
 
   totalCount(): MaybePromise<number> {
-    this.#count ??= this.run(count(this.reader, this.selection));
+    this.#count ??= this.run(countMatches(this.reader, this.selection));
     return this.#count;
   }
 
   explain(): MaybePromise<Explanation> {
     if (!this.session.caller.admin)
       throw new SortieError("FORBIDDEN", "explain is for the admin alone. Send the admin key, or leave it out.");
-    return this.session.run(explain(this.reader, pageQuery(this.selection, this.window)));
+    return this.session.run(explain(this.reader, pageQuery(this.selection, this.paging)));
   }
 
   /** Runs a task that reads the selection. */
   run<T>(task: Task<T>): MaybePromise<T> {
     if (this.session.settings.strict) requireIndex(this.reader.snapshot, this.selection);
-    const { pin } = this.window;
+    const { pin } = this.paging;
     return this.session.run(pin === undefined ? task : pinnedTo(pin, task));
   }
 
   /** The connection of those of its documents that pass `filter`, which must stay within the collection. */
   narrowed(filter: Filter): Connection {
     const narrow = (selection: Selection): Selection => ({ ...selection, filter: and([filter, selection.filter]) });
-    return new Connection(this.session, this.reader, narrow(this.asked), this.window, narrow(this.selection));
+    return new Connection(this.session, this.reader, narrow(this.requested), this.paging, narrow(this.selection));
   }
 
   protected readPage(): Task<Page> {
-    return readPage(this.reader, this.selection, this.window);
+    return readPage(this.reader, this.selection, this.paging);
   }
 }

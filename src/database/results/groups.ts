@@ -3,17 +3,17 @@ import type { Grouping } from "../../query/aggregate/aggregates.js";
 import { readGroups } from "../../query/aggregate/groups.js";
 import type { Page } from "../../query/execute/page.js";
 import { Row } from "../../query/execute/row.js";
-import { termOf } from "../../query/logical/order.js";
+import { sortTerm } from "../../query/logical/order.js";
 import type { Selection } from "../../query/logical/selection.js";
 import type { Arguments } from "../../query/parse/arguments.js";
-import { readFieldNames } from "../../query/parse/order-by.js";
-import { readWindow, type Window } from "../../query/parse/paging.js";
+import { parseFieldNames } from "../../query/parse/order-by.js";
+import { type Paging, parsePaging } from "../../query/parse/paging.js";
 import { andThen, type MaybePromise } from "../../runtime/promises.js";
 import type { Task } from "../../runtime/tasks.js";
 import { refuse } from "../../values/errors.js";
 import { canonicalValueOf, type Key, keyEnd } from "../../values/keys.js";
 import type { Value } from "../../values/scalars.js";
-import { Connection, connect } from "./connection.js";
+import { Connection, openConnectionOn } from "./connection.js";
 
 /** The keys that a group's key is made of, as the fields of a document. */
 function documentOf(by: readonly Path[], key: Key): Document {
@@ -28,7 +28,7 @@ function documentOf(by: readonly Path[], key: Key): Document {
 }
 
 /** A page of the groups of a connection's documents. Each row has the values that its group agrees on, and no others. */
-export class Groups extends Connection implements Grouping {
+export class GroupConnection extends Connection implements Grouping {
   /** The documents that are grouped. */
   readonly members: Connection;
   readonly by: readonly Path[];
@@ -37,24 +37,24 @@ export class Groups extends Connection implements Grouping {
   counts: readonly number[] = [];
 
   /** Takes `by`, `first` and `after`. */
-  static open(members: Connection, args: Arguments): MaybePromise<Groups> {
-    const { session, reader, asked } = members;
-    const order = readFieldNames(asked.collection, args.by).map((path) => termOf(path));
+  static open(members: Connection, args: Arguments): MaybePromise<GroupConnection> {
+    const { session, reader, requested: asked } = members;
+    const order = parseFieldNames(asked.collection, args.by).map((path) => sortTerm(path));
     if (order.length === 0) refuse("groups needs a field in by. For one figure over all documents, use aggregate.");
     const selection = { collection: asked.collection, filter: asked.filter, order, distinct: order.length };
-    const window = readWindow(selection, args, session.settings.pageSize);
-    const pinned = window.pin === undefined ? members : connect(session, reader, asked, window);
-    return andThen(pinned, (source) => new Groups(source, selection, window));
+    const paging = parsePaging(selection, args, session.settings.pageSize);
+    const pinned = paging.pin === undefined ? members : openConnectionOn(session, reader, asked, paging);
+    return andThen(pinned, (source) => new GroupConnection(source, selection, paging));
   }
 
-  private constructor(members: Connection, selection: Selection, window: Window) {
-    super(members.session, members.reader, selection, window, { ...selection, filter: members.selection.filter });
+  private constructor(members: Connection, selection: Selection, paging: Paging) {
+    super(members.session, members.reader, selection, paging, { ...selection, filter: members.selection.filter });
     this.members = members;
     this.by = selection.order.map(({ path }) => path);
   }
 
   override hasMore(backward: boolean): MaybePromise<boolean> {
-    const after = this.window.from?.join("");
+    const after = this.paging.from?.join("");
     if (!backward || after === undefined) return super.hasMore(backward);
     // The first group lies behind the page unless it is on it.
     const first = readGroups(this.reader, this.members.selection, this.by, undefined, 1);
@@ -62,12 +62,12 @@ export class Groups extends Connection implements Grouping {
   }
 
   protected override *readPage(): Task<Page> {
-    const { reader, by, members, window } = this;
-    const found = yield* readGroups(reader, members.selection, by, window.from?.join(""), window.size + 1);
-    const groups = found.slice(0, window.size);
+    const { reader, by, members, paging } = this;
+    const found = yield* readGroups(reader, members.selection, by, paging.from?.join(""), paging.size + 1);
+    const groups = found.slice(0, paging.size);
     this.keys = groups.map(({ key }) => key);
     this.counts = groups.map(({ count }) => count);
     const rows = this.keys.map((key) => Row.ofDocument(reader, members.selection.collection, documentOf(by, key)));
-    return { rows, more: found.length > window.size };
+    return { rows, more: found.length > paging.size };
   }
 }

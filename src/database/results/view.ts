@@ -2,7 +2,7 @@
 
 import { parsePatch, printField, writableFields } from "../../model/documents/plain.js";
 import { type Field, type Route, type Shape, TS } from "../../model/model.js";
-import { pathOf, routeOf, under, valueAt } from "../../model/paths.js";
+import { nestedIn, pathOf, routeOf, valueAt } from "../../model/paths.js";
 import { type Reader, Row } from "../../query/execute/row.js";
 import { quote, refuse, SortieError } from "../../values/errors.js";
 import { isList, parseScalar, printScalar, scalar, type Value } from "../../values/scalars.js";
@@ -11,26 +11,26 @@ import { BudgetedReader } from "../limits/budgeted-reader.js";
 export const ROW = Symbol("row");
 const OUTER = Symbol("outer");
 
-export interface View {
+export interface ObjectView {
   readonly [ROW]?: Row;
   /** Set on an embedded object that is read through the row of its holder. */
   readonly [OUTER]?: Route | undefined;
 }
 
-const classes = new WeakMap<Shape, new (row: Row, outer?: Route) => View>();
+const classes = new WeakMap<Shape, new (row: Row, outer?: Route) => ObjectView>();
 
 /** The rows of objects that were handed in, and not read from the database. */
 const givenRows = new WeakSet<Row>();
 
-export function viewOf(shape: Shape, row: Row, outer?: Route): View {
+export function viewOf(shape: Shape, row: Row, outer?: Route): ObjectView {
   const ShapeView = classes.get(shape) ?? defineView(shape);
   return new ShapeView(row, outer);
 }
 
-export const documentView = (row: Row | undefined): View | null => (row ? viewOf(row.collection, row) : null);
+export const viewOfRow = (row: Row | undefined): ObjectView | null => (row ? viewOf(row.collection, row) : null);
 
 /** The view of an object in the API's form, whose relations `reader` follows. Properties that are no fields are ignored. */
-export function viewOfPlain(shape: Shape, plain: unknown, reader: Reader): View | null {
+export function viewOfPlain(shape: Shape, plain: unknown, reader: Reader): ObjectView | null {
   const document = parsePatch(shape, storedPart(shape, plain), 0);
   const time = shape.kind === "Collection" && propertyOf(plain, "_ts");
   if (time) document[TS] = parseScalar(scalar("DateTime"), time);
@@ -67,8 +67,8 @@ function propertyOf(plain: unknown, name: string): unknown {
   return typeof value === "function" ? undefined : value;
 }
 
-function defineView(shape: Shape): new (row: Row, outer?: Route) => View {
-  class ShapeView implements View {
+function defineView(shape: Shape): new (row: Row, outer?: Route) => ObjectView {
+  class ShapeView implements ObjectView {
     declare readonly [ROW]: Row;
     declare readonly [OUTER]: Route | undefined;
 
@@ -95,14 +95,14 @@ function readerOf(field: Field): (row: Row, outer: Route | undefined) => Value {
   if (field.list || field.type.kind === "Embedded") {
     const route = routeOf([field]);
     return (row, outer) => {
-      const value = present(row, field, valueAt(row.document, under(outer, route)));
+      const value = present(row, field, valueAt(row.document, nestedIn(outer, route)));
       // Each alias of a list gets a copy of it.
-      if (isList(value) && row.reader instanceof BudgetedReader) row.reader.budget.expecting(value.length);
+      if (isList(value) && row.reader instanceof BudgetedReader) row.reader.budget.reserveValues(value.length);
       return printField(field, value);
     };
   }
   const path = pathOf(field);
-  return (row, outer) => printScalar(path.type, present(row, field, row.value(under(outer, path))));
+  return (row, outer) => printScalar(path.type, present(row, field, row.value(nestedIn(outer, path))));
 }
 
 function present(row: Row, field: Field, value: Value): Value {
@@ -120,23 +120,24 @@ export function refuseNull(field: string): never {
   );
 }
 
-function holderRow(view: View): Row {
+function holderRow(view: ObjectView): Row {
   return view[ROW] ?? refuse("A field of your own returned an object of no known type. Give it a __typename.");
 }
 
 /** The row whose fields are those of the view. */
-export function rowOf(view: View): Row {
+export function rowOf(view: ObjectView): Row {
   const [row, outer] = [holderRow(view), view[OUTER]];
   const object = outer && valueAt(row.document, outer);
   return isList(object) ? row.embedded(object) : row;
 }
 
 /** What an embedded field holds: a view, a list of them, or null. */
-export function embeddedIn(view: View, field: Field, shape: Shape): View | (View | null)[] | null {
+export function embeddedIn(view: ObjectView, field: Field, shape: Shape): ObjectView | (ObjectView | null)[] | null {
   const row = holderRow(view);
-  const route = under(view[OUTER], routeOf([field]));
+  const route = nestedIn(view[OUTER], routeOf([field]));
   if (row.showsObjectAt(route)) return viewOf(shape, row, route);
   const value = present(row, field, valueAt(row.document, route));
-  const viewOfObject = (object: Value): View | null => (isList(object) ? viewOf(shape, row.embedded(object)) : null);
+  const viewOfObject = (object: Value): ObjectView | null =>
+    isList(object) ? viewOf(shape, row.embedded(object)) : null;
   return field.list && isList(value) ? value.map(viewOfObject) : viewOfObject(value);
 }

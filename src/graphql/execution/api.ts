@@ -9,7 +9,7 @@ import { addTracing } from "../federation/trace.js";
 import { defineSchema, type Extend } from "../schema/schema.js";
 import { hideArguments } from "./compile.js";
 import { requestError } from "./errors.js";
-import { guardDocument, guardText } from "./limits.js";
+import { checkDocumentLimits, checkTextLimits } from "./limits.js";
 import { Operation, type Schemas } from "./operation.js";
 import { variableReader } from "./variables.js";
 
@@ -71,7 +71,7 @@ export class Api implements Schemas {
   #read(text: string, name: string | undefined, limits: Limits): Operation | readonly GraphQLError[] {
     let document: DocumentNode;
     try {
-      guardText(text, limits);
+      checkTextLimits(text, limits);
       document = parse(text);
     } catch (error) {
       if (error instanceof GraphQLError) return [requestError(error, "GRAPHQL_PARSE_FAILED", this.model)];
@@ -87,7 +87,7 @@ export class Api implements Schemas {
         ),
       ];
     }
-    guardDocument(document, limits);
+    checkDocumentLimits(document, limits);
     const errors = validate(this.schema, document, undefined, { maxErrors: 20 });
     if (errors.length > 0) return errors.map((error) => requestError(error, "GRAPHQL_VALIDATION_FAILED", this.model));
     return new Operation(this, document, node);

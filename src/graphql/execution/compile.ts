@@ -22,10 +22,14 @@ import {
 import { compileQuery, isCompiledQuery } from "graphql-jit";
 import type { Arguments } from "../../query/parse/arguments.js";
 import type { MaybePromise } from "../../runtime/promises.js";
-import type { Context } from "./context.js";
-import { fragmentsOf, measure } from "./measure.js";
+import type { ResolverContext } from "./context.js";
+import { fragmentsOf, measureSelection } from "./measure.js";
 
-export type Compiled = (context: Context, variables: Arguments, event: unknown) => MaybePromise<ExecutionResult>;
+export type Compiled = (
+  context: ResolverContext,
+  variables: Arguments,
+  event: unknown,
+) => MaybePromise<ExecutionResult>;
 
 /** Compiling blocks, and takes time in proportion to the fields. */
 const MAX_FIELDS = 400;
@@ -69,7 +73,7 @@ function contained(result: unknown): unknown {
 }
 
 /** The variables of `@skip` and `@include`. A query is compiled for given values of these. */
-export function switchesOf(document: DocumentNode): string[] {
+export function conditionVariablesOf(document: DocumentNode): string[] {
   const names = new Set<string>();
   visit(document, {
     Directive(node) {
@@ -86,7 +90,7 @@ export function compile(
   operation: OperationDefinitionNode,
   switches: Arguments,
 ): Compiled | undefined {
-  if (measure(operation.selectionSet, fragmentsOf(document)).fields > MAX_FIELDS) return undefined;
+  if (measureSelection(operation.selectionSet, fragmentsOf(document)).fields > MAX_FIELDS) return undefined;
   const definitions = document.definitions.filter(
     (node) => node === operation || node.kind === Kind.FRAGMENT_DEFINITION,
   );

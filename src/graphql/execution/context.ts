@@ -1,6 +1,6 @@
 import type { Claims } from "../../access/caller.js";
 import { collectionReader } from "../../database/library/collection.js";
-import { refuseInTransaction, runTransaction } from "../../database/library/transaction.js";
+import { refuseInTransaction, runUserTransaction } from "../../database/library/transaction.js";
 import type { CollectionReader, RequestContext, Transaction } from "../../database/library/types.js";
 import { rowOf } from "../../database/results/view.js";
 import type { Session } from "../../database/session.js";
@@ -10,7 +10,7 @@ import type { Tracer } from "../federation/trace.js";
 import { Loaders } from "./loaders.js";
 
 /** What the resolvers of one execution share. */
-export class Context implements RequestContext {
+export class ResolverContext implements RequestContext {
   readonly session: Session;
   readonly request: Request | undefined;
   readonly loaders: Loaders;
@@ -49,7 +49,7 @@ export class Context implements RequestContext {
   transaction<T>(work: (transaction: Transaction) => T): Promise<T> {
     refuseInTransaction();
     if (!this.mutating) refuse("Only a field of Mutation can write. Add this one with builder.mutationField.");
-    return this.#afterReads(() => runTransaction(this.session, work));
+    return this.#afterReads(() => runUserTransaction(this.session, work));
   }
 
   #afterReads<T>(go: () => Promise<T>): Promise<T> {

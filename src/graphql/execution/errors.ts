@@ -22,7 +22,7 @@ export function requestError(error: GraphQLError, code: string, model: Model): G
 }
 
 /** An error of validation that is found before graphql-js validates. */
-export const invalid = (message: string, nodes: readonly ASTNode[] | undefined): GraphQLError =>
+export const validationError = (message: string, nodes: readonly ASTNode[] | undefined): GraphQLError =>
   new GraphQLError(message, { nodes, extensions: { code: "GRAPHQL_VALIDATION_FAILED", http: BAD_REQUEST } });
 
 export const httpError = ({ message, code }: SortieError, status: number): GraphQLError =>
@@ -39,7 +39,7 @@ function hintFor(message: string, { collections, embedded }: Model): string {
 }
 
 /** Any error as it may be shown. One that is a defect goes to `onDefect`. */
-export function presentable(thrown: unknown, onDefect: (error: unknown) => void): GraphQLError {
+export function toClientError(thrown: unknown, onDefect: (error: unknown) => void): GraphQLError {
   const error = thrown instanceof GraphQLError ? thrown : new GraphQLError("");
   let cause = thrown;
   while (cause instanceof GraphQLError && cause.originalError) cause = cause.originalError;

@@ -5,19 +5,19 @@ import type { Arguments } from "../../query/parse/arguments.js";
 import type { MaybePromise } from "../../runtime/promises.js";
 import { Tracer, wantsTrace } from "../federation/trace.js";
 import { Api, type ApiOptions } from "./api.js";
-import { afterCommit, presentable, requestError } from "./errors.js";
-import { guardVariables } from "./limits.js";
+import { afterCommit, requestError, toClientError } from "./errors.js";
+import { checkVariableLimits } from "./limits.js";
 import { type Invocation, Operation } from "./operation.js";
 import { ResponseStream } from "./stream.js";
 
 /** A GraphQL request, whatever carried it. */
-export interface Params {
+export interface RequestParams {
   readonly query?: string | undefined;
   readonly operationName?: string | null | undefined;
   readonly variables?: Arguments | null | undefined;
 }
 
-export type Answer = ExecutionResult | ResponseStream;
+export type ExecutorResult = ExecutionResult | ResponseStream;
 
 export interface ExecutorOptions extends ApiOptions {
   /** Is given each error that a response masks. */
@@ -45,7 +45,7 @@ export class Executor {
   }
 
   /** Never throws. Closes the session once the response is whole, or the subscription has started. */
-  answer(session: Session, params: Params, request?: Request): MaybePromise<Answer> {
+  answer(session: Session, params: RequestParams, request?: Request): MaybePromise<ExecutorResult> {
     try {
       const prepared = this.#prepare(session, params, request);
       if ("errors" in prepared) return this.#finish(session, prepared);
@@ -59,12 +59,12 @@ export class Executor {
 
   /** The response to a request that failed as a whole. */
   failure(error: unknown): ExecutionResult {
-    return { errors: [presentable(error, this.#options.onDefect)] };
+    return { errors: [toClientError(error, this.#options.onDefect)] };
   }
 
   #prepare(
     session: Session,
-    { query = "", operationName, variables: given }: Params,
+    { query = "", operationName, variables: given }: RequestParams,
     request: Request | undefined,
   ): { operation: Operation; invocation: Invocation } | { errors: readonly GraphQLError[] } {
     const [api, { limits }] = [this.apiOf(session.model), session.settings];
@@ -77,7 +77,7 @@ export class Executor {
         errors: [new GraphQLError("Can only perform a mutation operation from a POST request.", { extensions })],
       };
     }
-    guardVariables(given ?? {}, query, limits);
+    checkVariableLimits(given ?? {}, query, limits);
     const variables = api.readVariables(given ?? {});
     const { coerced, errors = [] } = getVariableValues(
       api.schema,
@@ -97,7 +97,7 @@ export class Executor {
     return result instanceof Promise ? result.then(finish, (error) => finish(this.failure(error))) : finish(result);
   }
 
-  async #subscribe(operation: Operation, { session, ...invocation }: Invocation): Promise<Answer> {
+  async #subscribe(operation: Operation, { session, ...invocation }: Invocation): Promise<ExecutorResult> {
     const events = await operation.events({ ...invocation, session }).catch((error) => this.failure(error));
     if (!(Symbol.asyncIterator in events)) return this.#finish(session, { errors: this.#present(events.errors ?? []) });
     session.close();
@@ -117,13 +117,13 @@ export class Executor {
   }
 
   #present(errors: readonly GraphQLError[]): GraphQLError[] {
-    return errors.slice(0, MAX_ERRORS).map((error) => presentable(error, this.#options.onDefect));
+    return errors.slice(0, MAX_ERRORS).map((error) => toClientError(error, this.#options.onDefect));
   }
 
   #finish(session: Session, result: ExecutionResult, tracer?: Tracer): ExecutionResult {
     const { budget, caller, cost } = session;
     session.close();
-    budget.weigh(result.data);
+    budget.checkResponseSize(result.data);
     let answer = result;
     if (budget.failure) answer = { ...this.failure(budget.failure), data: null };
     else if (result.errors && "data" in result) answer = { errors: this.#present(result.errors), data: result.data };

@@ -15,27 +15,27 @@ import {
   validate,
   visit,
 } from "graphql";
-import { exceeded, type Limits } from "../../database/limits/limits.js";
+import { type Limits, limitExceeded } from "../../database/limits/limits.js";
 import { quote, SortieError } from "../../values/errors.js";
-import { invalid } from "./errors.js";
-import { type Fragments, fragmentsOf, measure } from "./measure.js";
+import { validationError } from "./errors.js";
+import { type Fragments, fragmentsOf, measureSelection } from "./measure.js";
 
 /** Throws the syntax errors that it meets. */
-export function guardText(text: string, limits: Limits): void {
+export function checkTextLimits(text: string, limits: Limits): void {
   // The lexer keeps every comment, and each error counts the lines before it.
   if (text.length > limits.maxTokens && text.split(/\r\n?|\n/, limits.maxTokens + 1).length > limits.maxTokens)
-    throw exceeded(limits, "maxTokens");
+    throw limitExceeded(limits, "maxTokens");
   const lexer = new Lexer(new Source(text));
   let [tokens, depth, outside] = [0, 0, Number.POSITIVE_INFINITY];
   for (let { kind } = lexer.advance(); kind !== TokenKind.EOF; { kind } = lexer.advance()) {
-    if (++tokens > limits.maxTokens) throw exceeded(limits, "maxTokens");
+    if (++tokens > limits.maxTokens) throw limitExceeded(limits, "maxTokens");
     if (kind === TokenKind.BRACE_L || kind === TokenKind.BRACKET_L) depth++;
     else if (kind === TokenKind.BRACE_R || kind === TokenKind.BRACKET_R) depth--;
     else if (kind === TokenKind.PAREN_L) outside = Math.min(outside, depth);
     else if (kind === TokenKind.PAREN_R) outside = Number.POSITIVE_INFINITY;
-    if (depth - outside > limits.maxVariableDepth) throw exceeded(limits, "maxVariableDepth");
+    if (depth - outside > limits.maxVariableDepth) throw limitExceeded(limits, "maxVariableDepth");
     // An inline fragment has braces, but adds no depth.
-    if (Math.min(depth, outside) > 4 * limits.maxDepth) throw exceeded(limits, "maxDepth");
+    if (Math.min(depth, outside) > 4 * limits.maxDepth) throw limitExceeded(limits, "maxDepth");
   }
 }
 
@@ -48,16 +48,16 @@ const STEPS_PER_FIELD = 50;
 const NO_SCHEMA = new GraphQLSchema({ assumeValid: true });
 const FRAGMENT_RULES = [KnownFragmentNamesRule, NoFragmentCyclesRule];
 
-export function guardDocument(document: DocumentNode, limits: Limits): void {
+export function checkDocumentLimits(document: DocumentNode, limits: Limits): void {
   const fragments = fragmentsOf(document);
   const sets = document.definitions.flatMap((node) => ("selectionSet" in node ? node.selectionSet : []));
   for (const set of sets) {
-    const { depth, fields, aliases } = measure(set, fragments);
-    if (depth > limits.maxDepth) throw exceeded(limits, "maxDepth");
-    if (aliases > limits.maxAliases) throw exceeded(limits, "maxAliases");
-    if (fields > limits.maxFields) throw exceeded(limits, "maxFields");
+    const { depth, fields, aliases } = measureSelection(set, fragments);
+    if (depth > limits.maxDepth) throw limitExceeded(limits, "maxDepth");
+    if (aliases > limits.maxAliases) throw limitExceeded(limits, "maxAliases");
+    if (fields > limits.maxFields) throw limitExceeded(limits, "maxFields");
   }
-  guardMerging(sets, fragments, limits);
+  checkMergeCost(sets, fragments, limits);
 
   let [copies, introspects, variables] = [0, false, 0];
   visit(document, {
@@ -68,12 +68,12 @@ export function guardDocument(document: DocumentNode, limits: Limits): void {
       else if (node.kind === Kind.FIELD || node.kind === Kind.DIRECTIVE) refuseRepeats(node.arguments);
       if (node.kind !== Kind.FIELD || !["__schema", "__type"].includes(node.name.value)) return;
       introspects = true;
-      copies += measure(node.selectionSet, fragments).aliases + Number(node.alias !== undefined);
+      copies += measureSelection(node.selectionSet, fragments).aliases + Number(node.alias !== undefined);
     },
   });
   // Validation follows the variables of shared fragments once for each operation.
   const operations = document.definitions.filter(({ kind }) => kind === Kind.OPERATION_DEFINITION).length;
-  if (operations * variables > STEPS_PER_FIELD * limits.maxFields) throw exceeded(limits, "maxFields");
+  if (operations * variables > STEPS_PER_FIELD * limits.maxFields) throw limitExceeded(limits, "maxFields");
   if (copies > MAX_INTROSPECTION_ALIASES) {
     throw new SortieError(
       "LIMIT_EXCEEDED",
@@ -82,18 +82,19 @@ export function guardDocument(document: DocumentNode, limits: Limits): void {
   }
   // Under introspection, validation takes every path through the fragments, and these are the ones that `measure` misses.
   const [broken] = introspects ? validate(NO_SCHEMA, document, FRAGMENT_RULES, { maxErrors: 1 }) : [];
-  if (broken) throw invalid(broken.message, broken.nodes);
+  if (broken) throw validationError(broken.message, broken.nodes);
 }
 
 /** Validation reports a few repeats well, but takes long to locate thousands. */
 function refuseRepeats(nodes: readonly (ArgumentNode | VariableNode)[] = []): void {
   const seen = nodes.length > 32 ? new Set<string>() : undefined;
   const repeat = seen && nodes.find(({ name }) => seen.has(name.value) || !seen.add(name.value));
-  if (repeat) throw invalid(`There can be only one argument or variable named ${quote(repeat.name.value)}.`, [repeat]);
+  if (repeat)
+    throw validationError(`There can be only one argument or variable named ${quote(repeat.name.value)}.`, [repeat]);
 }
 
 /** Validation compares every two fields that share a name in the response, and every two fragments that stand together. */
-function guardMerging(roots: readonly SelectionSetNode[], fragments: Fragments, limits: Limits): void {
+function checkMergeCost(roots: readonly SelectionSetNode[], fragments: Fragments, limits: Limits): void {
   let comparisons = 0;
   const lengthOf = ({ arguments: args = [] }: FieldNode): number =>
     (args.at(-1)?.loc?.end ?? 0) - (args[0]?.loc?.start ?? 0);
@@ -112,7 +113,7 @@ function guardMerging(roots: readonly SelectionSetNode[], fragments: Fragments, 
           comparisons += spread.add(node.name.value).size;
           sets.push(fragments[node.name.value]?.selectionSet ?? { kind: Kind.SELECTION_SET, selections: [] });
         }
-        if (++comparisons > STEPS_PER_FIELD * limits.maxFields) throw exceeded(limits, "maxFields");
+        if (++comparisons > STEPS_PER_FIELD * limits.maxFields) throw limitExceeded(limits, "maxFields");
       }
     }
     // Only a cycle of fragments goes deeper, and validation reports that.
@@ -133,7 +134,7 @@ const CONTAINER = 3;
 const SMALL_VARIABLE = 100;
 
 /** A variable is read afresh wherever `text` uses it, so its values count once for each use. */
-export function guardVariables(variables: object, text: string, limits: Limits): void {
+export function checkVariableLimits(variables: object, text: string, limits: Limits): void {
   let total = 0;
   let mentions: Map<string, number> | undefined;
   for (const [name, value] of Object.entries(variables)) {
@@ -141,7 +142,7 @@ export function guardVariables(variables: object, text: string, limits: Limits):
     if (values > SMALL_VARIABLE) mentions ??= mentionsIn(text);
     // One mention declares it.
     total += values * Math.max(1, (mentions?.get(name) ?? 0) - 1);
-    if (total > limits.maxValues) throw exceeded(limits, "maxValues");
+    if (total > limits.maxValues) throw limitExceeded(limits, "maxValues");
   }
 }
 
@@ -156,7 +157,7 @@ function mentionsIn(text: string): Map<string, number> {
 
 function valuesIn(input: unknown, limits: Limits, depth: number): number {
   if (typeof input !== "object" || input === null) return 1;
-  if (depth > limits.maxVariableDepth) throw exceeded(limits, "maxVariableDepth");
+  if (depth > limits.maxVariableDepth) throw limitExceeded(limits, "maxVariableDepth");
   let values = CONTAINER;
   for (const value of Array.isArray(input) ? input : Object.values(input)) values += valuesIn(value, limits, depth + 1);
   return values;

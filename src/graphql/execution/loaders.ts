@@ -2,15 +2,15 @@
 
 import DataLoader from "dataloader";
 import { findByKey } from "../../access/reads.js";
-import { type Connection, connect } from "../../database/results/connection.js";
-import { documentView, type View } from "../../database/results/view.js";
+import { type Connection, openConnectionOn } from "../../database/results/connection.js";
+import { type ObjectView, viewOfRow } from "../../database/results/view.js";
 import type { Session } from "../../database/session.js";
 import type { Collection, Link, Path } from "../../model/model.js";
 import type { Reader } from "../../query/execute/row.js";
 import { oneOf } from "../../query/logical/filter.js";
-import { type Arguments, readSelection } from "../../query/parse/arguments.js";
-import { readWindow } from "../../query/parse/paging.js";
-import { BATCH, NO_ROWS, type Task } from "../../runtime/tasks.js";
+import { type Arguments, parseSelection } from "../../query/parse/arguments.js";
+import { parsePaging } from "../../query/parse/paging.js";
+import { BATCH_SIZE, PAUSE, type Task } from "../../runtime/tasks.js";
 import type { Key } from "../../values/keys.js";
 
 /** Loaders by two objects that tell them apart. */
@@ -29,7 +29,7 @@ class Registry<K, V> {
 
 export class Loaders {
   readonly #session: Session;
-  #documents: Registry<Key, View | null> | undefined;
+  #documents: Registry<Key, ObjectView | null> | undefined;
   #connections: Registry<readonly Key[], Connection> | undefined;
 
   constructor(session: Session) {
@@ -37,9 +37,9 @@ export class Loaders {
   }
 
   /** The document that has `key` at a unique `path`, if the caller may read it. */
-  document(reader: Reader, collection: Collection, path: Path, key: Key): Promise<View | null> {
+  document(reader: Reader, collection: Collection, path: Path, key: Key): Promise<ObjectView | null> {
     this.#documents ??= new Registry();
-    const load = async (keys: readonly Key[]): Promise<(View | null)[]> =>
+    const load = async (keys: readonly Key[]): Promise<(ObjectView | null)[]> =>
       this.#session.run(findAll(reader, collection, path, keys));
     return this.#documents.get(reader, path, () => new DataLoader(load)).load(key);
   }
@@ -48,9 +48,9 @@ export class Loaders {
   connection(reader: Reader, link: Link, place: object, args: Arguments, keys: readonly Key[]): Promise<Connection> {
     const session = this.#session;
     const load = async (parents: readonly (readonly Key[])[]): Promise<Connection[]> => {
-      const selection = session.note(readSelection(link.target, args));
-      const window = readWindow(selection, args, session.settings.pageSize);
-      const all = await connect(session, reader, selection, window);
+      const selection = session.recordQuery(parseSelection(link.target, args));
+      const paging = parsePaging(selection, args, session.settings.pageSize);
+      const all = await openConnectionOn(session, reader, selection, paging);
       return parents.map((own) => all.narrowed(oneOf(link.to, own)));
     };
     this.#connections ??= new Registry();
@@ -60,10 +60,15 @@ export class Loaders {
   }
 }
 
-function* findAll(reader: Reader, collection: Collection, path: Path, keys: readonly Key[]): Task<(View | null)[]> {
-  const views: (View | null)[] = [];
+function* findAll(
+  reader: Reader,
+  collection: Collection,
+  path: Path,
+  keys: readonly Key[],
+): Task<(ObjectView | null)[]> {
+  const views: (ObjectView | null)[] = [];
   for (const key of keys) {
-    if (views.push(documentView(yield* findByKey(reader, collection, path, key))) % BATCH === 0) yield NO_ROWS;
+    if (views.push(viewOfRow(yield* findByKey(reader, collection, path, key))) % BATCH_SIZE === 0) yield PAUSE;
   }
   return views;
 }

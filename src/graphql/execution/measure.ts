@@ -1,7 +1,7 @@
 import { type DocumentNode, type FragmentDefinitionNode, Kind, type SelectionSetNode } from "graphql";
 
 /** The size of a selection with its fragments written out, which can be vast for a short text. */
-export interface Size {
+export interface SelectionSize {
   readonly depth: number;
   readonly fields: number;
   readonly aliases: number;
@@ -11,7 +11,7 @@ export interface Size {
 
 export type Fragments = Readonly<Record<string, FragmentDefinitionNode>>;
 
-const NOTHING: Size = { depth: 0, fields: 0, aliases: 0, objects: 0 };
+const NOTHING: SelectionSize = { depth: 0, fields: 0, aliases: 0, objects: 0 };
 
 export function fragmentsOf(document: DocumentNode): Fragments {
   const fragments: Record<string, FragmentDefinitionNode> = Object.create(null);
@@ -21,16 +21,16 @@ export function fragmentsOf(document: DocumentNode): Fragments {
 }
 
 /** A selection belongs to one document, so it is measured once. */
-const known = new WeakMap<SelectionSetNode, Size>();
+const known = new WeakMap<SelectionSetNode, SelectionSize>();
 
 /** Takes time in proportion to the text. An unknown fragment, or one in a cycle, counts as empty. */
-export function measure(set: SelectionSetNode | undefined, fragments: Fragments): Size {
+export function measureSelection(set: SelectionSetNode | undefined, fragments: Fragments): SelectionSize {
   const found = set ? known.get(set) : NOTHING;
   if (found || !set) return found ?? NOTHING;
   known.set(set, NOTHING);
   let [depth, fields, aliases, objects] = [0, 0, 0, 0];
   for (const node of set.selections) {
-    const inner = measure(
+    const inner = measureSelection(
       node.kind === Kind.FRAGMENT_SPREAD ? fragments[node.name.value]?.selectionSet : node.selectionSet,
       fragments,
     );

@@ -15,8 +15,8 @@ import type { Arguments } from "../../query/parse/arguments.js";
 import type { MaybePromise } from "../../runtime/promises.js";
 import { refuse } from "../../values/errors.js";
 import type { Tracer } from "../federation/trace.js";
-import { type Compiled, compile, switchesOf } from "./compile.js";
-import { Context } from "./context.js";
+import { type Compiled, compile, conditionVariablesOf } from "./compile.js";
+import { ResolverContext } from "./context.js";
 import { fragmentsOf } from "./measure.js";
 
 /** One API in three forms. The last two are made when they are first needed. */
@@ -85,7 +85,7 @@ export class Operation {
     const accept = (result: ExecutionResult): MaybePromise<ExecutionResult> => (result.errors ? again() : result);
     let result: MaybePromise<ExecutionResult>;
     try {
-      result = compiled(new Context(session, request), coerced, event);
+      result = compiled(new ResolverContext(session, request), coerced, event);
     } catch {
       return again();
     }
@@ -108,13 +108,13 @@ export class Operation {
       operationName: this.node.name?.value,
       variableValues: variables,
       rootValue: event,
-      contextValue: new Context(session, request, tracer),
+      contextValue: new ResolverContext(session, request, tracer),
     };
   }
 
   #compiled(variables: Arguments): Compiled | undefined {
     const { compilable } = this.#schemas;
-    this.#switches ??= switchesOf(this.#document);
+    this.#switches ??= conditionVariablesOf(this.#document);
     const variant = this.#switches.map((name) => variables[name]).join();
     if (compilable && !this.#variants.has(variant) && this.#variants.size < MAX_VARIANTS) {
       this.#variants.set(variant, compile(compilable(), this.#document, this.node, variables));

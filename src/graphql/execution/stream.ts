@@ -1,9 +1,9 @@
 import type { ExecutionResult } from "graphql";
-import { exceeded, type Limits } from "../../database/limits/limits.js";
+import { type Limits, limitExceeded } from "../../database/limits/limits.js";
 import type { MaybePromise } from "../../runtime/promises.js";
 import { LONGEST_TIMER } from "../../values/time.js";
 
-export interface Source {
+export interface SubscriptionSource {
   readonly events: AsyncIterator<unknown>;
   readonly answer: (event: unknown) => MaybePromise<ExecutionResult>;
   readonly fail: (error: unknown) => ExecutionResult;
@@ -16,7 +16,7 @@ const DONE = { done: true, value: undefined } as const;
 export class ResponseStream implements AsyncIterableIterator<ExecutionResult> {
   /** Called once, when it reads no more events. */
   onEnd: (() => void) | undefined;
-  readonly #source: Source;
+  readonly #source: SubscriptionSource;
   #ended = false;
   #last: ExecutionResult | undefined;
   #interrupt: ((step: typeof DONE) => void) | undefined;
@@ -24,7 +24,7 @@ export class ResponseStream implements AsyncIterableIterator<ExecutionResult> {
   #unread = false;
   #stall: NodeJS.Timeout | undefined;
 
-  constructor(source: Source) {
+  constructor(source: SubscriptionSource) {
     this.#source = source;
   }
 
@@ -68,7 +68,7 @@ export class ResponseStream implements AsyncIterableIterator<ExecutionResult> {
 
   #awaitReader(): void {
     const { limits } = this.#source;
-    const drop = (): unknown => this.#unread && this.end(exceeded(limits, "maxStall"));
+    const drop = (): unknown => this.#unread && this.end(limitExceeded(limits, "maxStall"));
     this.#unread = true;
     this.#stall = this.#stall?.refresh() ?? setTimeout(drop, Math.min(limits.maxStall, LONGEST_TIMER)).unref();
   }

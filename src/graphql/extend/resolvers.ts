@@ -15,17 +15,21 @@ import {
 import { ROW, viewOfPlain } from "../../database/results/view.js";
 import type { Shape } from "../../model/model.js";
 import { messageOf, quote, refuse, SortieError, suggest } from "../../values/errors.js";
-import type { Context } from "../execution/context.js";
-import type { Kit } from "../schema/builder.js";
+import type { ResolverContext } from "../execution/context.js";
+import type { ApiBuilder } from "../schema/builder.js";
 import { objectType } from "../schema/objects.js";
 import type { Extend } from "./types.js";
 
 type Shapes = ReadonlyMap<unknown, Shape>;
 
 /** Runs `extend` on the kit's builder. Returns what `make` becomes with it. */
-export function extended(kit: Kit, extend: Extend, make: () => GraphQLSchema): () => GraphQLSchema {
-  const all = [...kit.model.collections, ...kit.model.embedded];
-  const types = new Proxy(Object.fromEntries(all.map((shape) => [shape.name, objectType(kit, shape)])), {
+export function withCustomResolvers(
+  builder: ApiBuilder,
+  extend: Extend,
+  make: () => GraphQLSchema,
+): () => GraphQLSchema {
+  const all = [...builder.model.collections, ...builder.model.embedded];
+  const types = new Proxy(Object.fromEntries(all.map((shape) => [shape.name, objectType(builder, shape)])), {
     // Pothos would fail on an undefined type without saying which.
     get: (known, name) =>
       typeof name === "symbol" || name in known || !/^[A-Z]/.test(name)
@@ -34,7 +38,7 @@ export function extended(kit: Kit, extend: Extend, make: () => GraphQLSchema): (
   });
   try {
     // Its types show only the public side of the same objects.
-    const result: unknown = extend({ builder: kit.builder, types } as never);
+    const result: unknown = extend({ builder: builder.pothos, types } as never);
     if (result instanceof Promise) {
       result.catch(() => {});
       refuse("It is async. Await what it needs outside it, or in a resolver.");
@@ -54,7 +58,7 @@ export function extended(kit: Kit, extend: Extend, make: () => GraphQLSchema): (
   };
 }
 
-function wrapResolver(field: GraphQLField<unknown, Context>, mutates: boolean, shapes: Shapes): void {
+function wrapResolver(field: GraphQLField<unknown, ResolverContext>, mutates: boolean, shapes: Shapes): void {
   const { resolve = defaultFieldResolver } = field;
   field.resolve = async (source, args, context, info) => {
     try {
@@ -78,7 +82,7 @@ function spreadable(source: unknown): unknown {
 }
 
 /** Makes each document in a result a source for the generated fields, wherever it was read or made. */
-function adopt(value: unknown, expected: GraphQLOutputType, shapes: Shapes, context: Context): unknown {
+function adopt(value: unknown, expected: GraphQLOutputType, shapes: Shapes, context: ResolverContext): unknown {
   if (value === null || value === undefined || value instanceof Error) return value;
   if (value instanceof Promise) return value.then((settled) => adopt(settled, expected, shapes, context));
   const [type, object] = [getNullableType(expected), Object(value)];

@@ -2,29 +2,29 @@
 
 import { valueFromASTUntyped } from "graphql";
 import { findFirst } from "../../access/reads.js";
-import { documentView, type View, viewOfPlain } from "../../database/results/view.js";
-import { type EntityKey, isForeign, keysOf } from "../../model/federation.js";
+import { type ObjectView, viewOfPlain, viewOfRow } from "../../database/results/view.js";
+import { type EntityKey, entityKeysOf, isForeignEntity } from "../../model/federation.js";
 import type { Collection } from "../../model/model.js";
 import { and, equals } from "../../query/logical/filter.js";
-import { listed, quote, refuse, suggest } from "../../values/errors.js";
+import { formatList, quote, refuse, suggest } from "../../values/errors.js";
 import { keyOf, NULL_KEY } from "../../values/keys.js";
 import { isRecord, parseScalar } from "../../values/scalars.js";
-import type { Context } from "../execution/context.js";
-import type { Kit, Outputs } from "../schema/builder.js";
+import type { ResolverContext } from "../execution/context.js";
+import type { ApiBuilder, FieldSpecs } from "../schema/builder.js";
 import { objectType } from "../schema/objects.js";
 import { subgraphSdl } from "./subgraph.js";
 
-export function entityFields(kit: Kit): Outputs<unknown> {
-  const { model } = kit;
+export function entityFields(builder: ApiBuilder): FieldSpecs<unknown> {
+  const { model } = builder;
   const entities = new Map(
-    [...model.collections, ...model.embedded.filter(isForeign)].map((shape) => [
+    [...model.collections, ...model.embedded.filter(isForeignEntity)].map((shape) => [
       shape.name,
-      { shape, keys: keysOf(shape) },
+      { shape, keys: entityKeysOf(shape) },
     ]),
   );
   let sdl: string | undefined;
 
-  async function resolveEntity(representation: unknown, context: Context): Promise<View | null> {
+  async function resolveEntity(representation: unknown, context: ResolverContext): Promise<ObjectView | null> {
     const name = isRecord(representation) ? representation.__typename : undefined;
     if (typeof name !== "string")
       return refuse("A representation must be an object with a __typename and the fields of a key.");
@@ -36,7 +36,7 @@ export function entityFields(kit: Kit): Outputs<unknown> {
     const key = given.find((key) => valuesOf(key).some((value) => value !== null)) ?? given[0];
     if (!key) {
       const choices = keys.map(({ fields }) => quote(fields));
-      return refuse(`This representation has no key of ${name}. Give ${listed(choices, "or")}.`);
+      return refuse(`This representation has no key of ${name}. Give ${formatList(choices, "or")}.`);
     }
     // A foreign entity is its representation. Only its relations read anything.
     return shape.kind === "Collection"
@@ -46,7 +46,7 @@ export function entityFields(kit: Kit): Outputs<unknown> {
 
   return {
     _service: {
-      type: kit.object("_Service", "This subgraph, as a router sees it.", () => ({
+      type: builder.object("_Service", "This subgraph, as a router sees it.", () => ({
         sdl: {
           type: "String",
           required: true,
@@ -62,9 +62,9 @@ export function entityFields(kit: Kit): Outputs<unknown> {
       resolve: () => ({}),
     },
     _entities: {
-      type: kit.builder.unionType("_Entity", {
+      type: builder.pothos.unionType("_Entity", {
         description: "A type that has a key.",
-        types: [...entities.values()].map(({ shape }) => objectType(kit, shape)),
+        types: [...entities.values()].map(({ shape }) => objectType(builder, shape)),
       }),
       list: true,
       required: true,
@@ -72,7 +72,7 @@ export function entityFields(kit: Kit): Outputs<unknown> {
       description: "The entities that these representations stand for, with null for each that is not there.",
       args: {
         representations: {
-          type: kit.scalar("_Any", {
+          type: builder.scalar("_Any", {
             description: "The `__typename` of an entity, and the fields of one of its keys.",
             parseValue: (value) => value,
             parseLiteral: valueFromASTUntyped,
@@ -84,7 +84,7 @@ export function entityFields(kit: Kit): Outputs<unknown> {
       },
       resolve(_, { representations }, context) {
         const all = [representations].flat();
-        context.session.budget.returning(all.length);
+        context.session.budget.chargeDocuments(all.length);
         // As an element of the list, an error fails alone.
         return Promise.all(all.map((representation) => resolveEntity(representation, context).catch((error) => error)));
       },
@@ -104,8 +104,8 @@ async function findEntity(
   collection: Collection,
   { parts }: EntityKey,
   representation: unknown,
-  { session, loaders }: Context,
-): Promise<View | null> {
+  { session, loaders }: ResolverContext,
+): Promise<ObjectView | null> {
   const values = parts.map(({ path, names }) => {
     const input = valueIn(representation, names);
     return { path, key: input === null ? NULL_KEY : keyOf(path.type, parseScalar(path.type, input)) };
@@ -113,7 +113,7 @@ async function findEntity(
   const [first, second] = values;
   if (!first || values.every(({ key }) => key === NULL_KEY)) return null;
   if (!second) return loaders.document(session.reader, collection, first.path, first.key);
-  return documentView(
+  return viewOfRow(
     await session.run(findFirst(session.reader, collection, and(values.map(({ path, key }) => equals(path, key))))),
   );
 }

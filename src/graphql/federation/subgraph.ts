@@ -10,7 +10,7 @@ import {
   printSchema,
   visit,
 } from "graphql";
-import { federationLink, keysOf } from "../../model/federation.js";
+import { entityKeysOf, federationLink } from "../../model/federation.js";
 import type { Declaration, Model, Shape } from "../../model/model.js";
 import { generatedName } from "../../model/names.js";
 import { directivesNamed, FEDERATION_DIRECTIVES, textArgument } from "../../model/sdl/directives.js";
@@ -101,7 +101,9 @@ function directivesByPlace({ collections, embedded, enums }: Model): Map<string,
   }
   for (const shape of [...collections, ...embedded]) {
     const implied =
-      directivesNamed(shape.node, "key").length > 0 ? [] : keysOf(shape).map(({ fields }) => directive("key", fields));
+      directivesNamed(shape.node, "key").length > 0
+        ? []
+        : entityKeysOf(shape).map(({ fields }) => directive("key", fields));
     places.set(shape.name, [...implied, ...among(shape.node, FEDERATION_DIRECTIVES)]);
     for (const { apiName, node, target } of shape.fields)
       addField(places, shape, apiName, among(node, target ? OF_IDS : FEDERATION_DIRECTIVES));

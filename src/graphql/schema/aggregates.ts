@@ -1,14 +1,14 @@
 /** The types of `aggregate` and `groups`. */
-import { Aggregates, UNGROUPED } from "../../database/results/aggregates.js";
+import { AggregateLoader, UNGROUPED } from "../../database/results/aggregates.js";
 import type { Connection } from "../../database/results/connection.js";
-import { Groups } from "../../database/results/groups.js";
+import { GroupConnection } from "../../database/results/groups.js";
 import type { Collection, Field, Path } from "../../model/model.js";
-import { numericFields, pathOf, plainFields } from "../../model/paths.js";
+import { numericFields, pathOf, scalarFields } from "../../model/paths.js";
 import type { Aggregate } from "../../query/aggregate/accumulators.js";
 import type { Row } from "../../query/execute/row.js";
 import { andThen, type MaybePromise } from "../../runtime/promises.js";
 import { printScalar, type ScalarType, scalar, type Value } from "../../values/scalars.js";
-import type { Kit, ObjectType, Output, Outputs } from "./builder.js";
+import type { ApiBuilder, FieldSpec, FieldSpecs, ObjectType } from "./builder.js";
 import { describeField } from "./descriptions.js";
 import { fieldNameType } from "./orders.js";
 import { mapRows, PAGING_ARGUMENTS, pageInfoField } from "./paging.js";
@@ -16,36 +16,36 @@ import { leafType } from "./scalars.js";
 
 /** One group of a connection's documents, by its place among those that share `aggregates`. */
 interface Group {
-  readonly aggregates: Aggregates;
+  readonly aggregates: AggregateLoader;
   readonly at: number;
   readonly count: () => MaybePromise<number>;
 }
 
 /** One figure for each field. */
-type Figures = (path: Path) => MaybePromise<Value>;
+type ValueByField = (path: Path) => MaybePromise<Value>;
 
-export function summaryFields(kit: Kit, collection: Collection): Outputs<Connection> {
+export function aggregationFields(builder: ApiBuilder, collection: Collection): FieldSpecs<Connection> {
   const { name, plural } = collection;
   return {
     aggregate: {
-      type: kit.object<Group>(`${name}Aggregate`, `Figures about a set of ${plural}. Nulls are skipped.`, () =>
-        figureFields(kit, collection),
+      type: builder.object<Group>(`${name}Aggregate`, `Figures about a set of ${plural}. Nulls are skipped.`, () =>
+        aggregateFields(builder, collection),
       ),
       required: true,
       description: "Figures about all that match, on all pages.",
       resolve: (connection): Group => ({
-        aggregates: new Aggregates(connection, UNGROUPED),
+        aggregates: new AggregateLoader(connection, UNGROUPED),
         at: 0,
         count: () => connection.totalCount(),
       }),
     },
     groups: {
-      type: groupsType(kit, collection),
+      type: groupsType(builder, collection),
       required: true,
       description: "Figures about each group of all that match, with their keys ascending.",
       args: {
         by: {
-          type: fieldNameType(kit, collection),
+          type: fieldNameType(builder, collection),
           list: true,
           required: true,
           description: "The fields that a group's documents agree on.",
@@ -53,50 +53,50 @@ export function summaryFields(kit: Kit, collection: Collection): Outputs<Connect
         first: PAGING_ARGUMENTS.first,
         after: PAGING_ARGUMENTS.after,
       },
-      resolve: (connection, args) => Groups.open(connection, args),
+      resolve: (connection, args) => GroupConnection.open(connection, args),
     },
   };
 }
 
-function groupsType(kit: Kit, collection: Collection): ObjectType<Groups> {
+function groupsType(builder: ApiBuilder, collection: Collection): ObjectType<GroupConnection> {
   const { name, plural } = collection;
-  const group = kit.object<Group & { row: Row }>(
+  const group = builder.object<Group & { row: Row }>(
     `${name}AggregateGroup`,
     `Figures about one group of ${plural}. Nulls are skipped.`,
     () => ({
       key: {
-        type: valuesType(kit, collection),
+        type: valuesType(builder, collection),
         required: true,
         description: "What its documents agree on. The fields that are not in `by` are null.",
         resolve:
-          ({ row }): Figures =>
+          ({ row }): ValueByField =>
           (path) =>
             row.value(path),
       },
-      ...figureFields(kit, collection),
+      ...aggregateFields(builder, collection),
     }),
   );
-  return kit.object<Groups>(`${name}GroupConnection`, `A page of groups of ${plural}.`, () => ({
+  return builder.object<GroupConnection>(`${name}GroupConnection`, `A page of groups of ${plural}.`, () => ({
     nodes: {
       type: group,
       list: true,
       required: true,
       description: "The groups, with their keys ascending.",
       resolve(groups) {
-        const aggregates = new Aggregates(groups.members, groups);
+        const aggregates = new AggregateLoader(groups.members, groups);
         return mapRows(groups, (row, at) => ({ aggregates, at, count: () => groups.counts[at] ?? 0, row }));
       },
     },
-    pageInfo: pageInfoField(kit),
+    pageInfo: pageInfoField(builder),
   }));
 }
 
-function figureFields(kit: Kit, collection: Collection): Outputs<Group> {
+function aggregateFields(builder: ApiBuilder, collection: Collection): FieldSpecs<Group> {
   const { name } = collection;
   const numbers = numericFields(collection);
-  const figures = (kind: Aggregate["kind"], description: string, type: ObjectType<Figures>): Output<Group> => {
+  const figures = (kind: Aggregate["kind"], description: string, type: ObjectType<ValueByField>): FieldSpec<Group> => {
     const wanted = new Map(
-      plainFields(collection)
+      scalarFields(collection)
         .map(pathOf)
         .map((path) => [path, { kind, path }]),
     );
@@ -105,23 +105,23 @@ function figureFields(kit: Kit, collection: Collection): Outputs<Group> {
       required: true,
       description,
       resolve:
-        ({ aggregates, at }): Figures =>
+        ({ aggregates, at }): ValueByField =>
         (path) =>
           aggregates.get(wanted.get(path) ?? { kind, path }, at),
     };
   };
-  const totals = (): Outputs<Group> => ({
+  const totals = (): FieldSpecs<Group> => ({
     sum: figures(
       "sum",
       "The total of each field.",
-      figuresType(kit, collection, `${name}AggregateSum`, numbers, (type) =>
+      perFieldType(builder, collection, `${name}AggregateSum`, numbers, (type) =>
         scalar(type.kind === "Long" ? "Long" : "Float"),
       ),
     ),
     avg: figures(
       "avg",
       "The mean of each field.",
-      figuresType(kit, collection, `${name}AggregateAvg`, numbers, () => scalar("Float")),
+      perFieldType(builder, collection, `${name}AggregateAvg`, numbers, () => scalar("Float")),
     ),
   });
   return {
@@ -132,33 +132,39 @@ function figureFields(kit: Kit, collection: Collection): Outputs<Group> {
       resolve: ({ count }) => count(),
     },
     ...(numbers.length > 0 ? totals() : {}),
-    min: figures("min", "The lowest value of each field.", valuesType(kit, collection)),
-    max: figures("max", "The highest value of each field.", valuesType(kit, collection)),
+    min: figures("min", "The lowest value of each field.", valuesType(builder, collection)),
+    max: figures("max", "The highest value of each field.", valuesType(builder, collection)),
   };
 }
 
-function valuesType(kit: Kit, collection: Collection): ObjectType<Figures> {
-  return figuresType(kit, collection, `${collection.name}AggregateValues`, plainFields(collection), (type) => type);
+function valuesType(builder: ApiBuilder, collection: Collection): ObjectType<ValueByField> {
+  return perFieldType(
+    builder,
+    collection,
+    `${collection.name}AggregateValues`,
+    scalarFields(collection),
+    (type) => type,
+  );
 }
 
-function figuresType(
-  kit: Kit,
+function perFieldType(
+  builder: ApiBuilder,
   collection: Collection,
   name: string,
   fields: readonly Field[],
   typeOf: (type: ScalarType) => ScalarType,
-): ObjectType<Figures> {
-  const figure = (field: Field): Output<Figures> => {
+): ObjectType<ValueByField> {
+  const figure = (field: Field): FieldSpec<ValueByField> => {
     const path = pathOf(field);
     const type = typeOf(path.type);
     return {
       ...describeField(collection, field),
       // Relay would take an object whose `id` is an ID for that document, and overwrite it in its store.
-      type: leafType(kit, path.name === "id" ? "String" : type),
+      type: leafType(builder, path.name === "id" ? "String" : type),
       resolve: (figures) => andThen(figures(path), (value) => printScalar(type, value)),
     };
   };
-  return kit.object(name, `A figure for each field of ${collection.name}, which is null over no values.`, () =>
+  return builder.object(name, `A figure for each field of ${collection.name}, which is null over no values.`, () =>
     Object.fromEntries(fields.map((field) => [field.apiName, figure(field)])),
   );
 }

@@ -12,12 +12,12 @@ import type { GraphQLResolveInfo, GraphQLScalarTypeConfig } from "graphql";
 import type { Model } from "../../model/model.js";
 import type { Arguments } from "../../query/parse/arguments.js";
 import { andThen } from "../../runtime/promises.js";
-import type { Context } from "../execution/context.js";
-import { measure } from "../execution/measure.js";
+import type { ResolverContext } from "../execution/context.js";
+import { measureSelection } from "../execution/measure.js";
 import type { Described } from "./descriptions.js";
 
-export type Types = PothosSchemaTypes.ExtendDefaultTypes<{ Context: Context }>;
-export type Builder = PothosSchemaTypes.SchemaBuilder<Types>;
+export type Types = PothosSchemaTypes.ExtendDefaultTypes<{ Context: ResolverContext }>;
+export type PothosBuilder = PothosSchemaTypes.SchemaBuilder<Types>;
 export type ObjectType<Source> = ObjectRef<Types, Source>;
 export type InputObjectType = InputType<Types>;
 
@@ -29,25 +29,30 @@ interface Usage<Type> extends Described {
   readonly elementsRequired?: boolean;
 }
 
-export type Input = Usage<InputType<Types>>;
-export type Inputs = Readonly<Record<string, Input | undefined>>;
+export type InputSpec = Usage<InputType<Types>>;
+export type InputSpecs = Readonly<Record<string, InputSpec | undefined>>;
 
-type Resolver<Source, Result> = (source: Source, args: Arguments, context: Context, info: GraphQLResolveInfo) => Result;
+type Resolver<Source, Result> = (
+  source: Source,
+  args: Arguments,
+  context: ResolverContext,
+  info: GraphQLResolveInfo,
+) => Result;
 
-export interface Output<Source> extends Usage<OutputType<Types>> {
-  readonly args?: Inputs;
+export interface FieldSpec<Source> extends Usage<OutputType<Types>> {
+  readonly args?: InputSpecs;
   /** Without one, the field is the source's property of that name. */
   readonly resolve?: Resolver<Source, unknown>;
   readonly subscribe?: Resolver<unknown, AsyncIterable<unknown>>;
 }
 
 /** A field that is undefined is left out. */
-export type Outputs<Source> = Readonly<Record<string, Output<Source> | undefined>>;
+export type FieldSpecs<Source> = Readonly<Record<string, FieldSpec<Source> | undefined>>;
 
 /** Makes the types of one model's API. Each is made when its name is first asked for, so none is there unused. */
-export class Kit {
+export class ApiBuilder {
   readonly model: Model;
-  readonly builder: Builder = new SchemaBuilder<{ Context: Context }>({});
+  readonly pothos: PothosBuilder = new SchemaBuilder<{ Context: ResolverContext }>({});
   readonly #made = new Map<string, unknown>();
 
   constructor(model: Model) {
@@ -67,14 +72,14 @@ export class Kit {
   object<Source>(
     name: string,
     description: string,
-    fields: () => Outputs<Source>,
+    fields: () => FieldSpecs<Source>,
     interfaces: InterfaceRef<Types, unknown>[] = [],
   ): ObjectType<Source> {
     return this.once(
       name,
-      () => this.builder.objectRef<Source>(name),
+      () => this.pothos.objectRef<Source>(name),
       (type) =>
-        this.builder.objectType(type, {
+        this.pothos.objectType(type, {
           description,
           interfaces,
           fields: (t: FieldMaker) => outputFields(t, fields()),
@@ -82,16 +87,16 @@ export class Kit {
     );
   }
 
-  input(name: string, description: string, fields: () => Inputs): InputObjectType {
+  input(name: string, description: string, fields: () => InputSpecs): InputObjectType {
     return this.once(
       name,
-      () => this.builder.inputRef<Record<string, unknown>>(name),
+      () => this.pothos.inputRef<Record<string, unknown>>(name),
       (type) => type.implement({ description, fields: (t) => inputFields(t, fields()) }),
     );
   }
 
   enum(name: string, description: string, values: () => Readonly<Record<string, Described>>): EnumRef<Types, string> {
-    return this.once(name, () => this.builder.enumType(name, { description, values: values() }));
+    return this.once(name, () => this.pothos.enumType(name, { description, values: values() }));
   }
 
   scalar(
@@ -99,13 +104,17 @@ export class Kit {
     options: Pick<GraphQLScalarTypeConfig<unknown, unknown>, "description" | "parseValue" | "parseLiteral">,
   ): InputType<Types> & OutputType<Types> {
     return this.once(name, () =>
-      this.builder.scalarType(name as never, { ...options, serialize: (value: unknown) => value } as never),
+      this.pothos.scalarType(name as never, { ...options, serialize: (value: unknown) => value } as never),
     );
   }
 
-  root<Source>(type: "query" | "mutation" | "subscription", description: string, fields: () => Outputs<Source>): void {
-    this.once(type, () => this.builder[`${type}Type`]({ description }));
-    this.builder[`${type}Fields`]((t: FieldMaker) => outputFields(t, fields()));
+  root<Source>(
+    type: "query" | "mutation" | "subscription",
+    description: string,
+    fields: () => FieldSpecs<Source>,
+  ): void {
+    this.once(type, () => this.pothos[`${type}Type`]({ description }));
+    this.pothos[`${type}Fields`]((t: FieldMaker) => outputFields(t, fields()));
   }
 }
 
@@ -125,12 +134,12 @@ function inputOptions({
   elementsRequired = true,
   description,
   deprecationReason,
-}: Input): never {
+}: InputSpec): never {
   const wrapping = list ? { type: [type], required: { list: required, items: elementsRequired } } : { type, required };
   return { ...wrapping, description, deprecationReason: required ? undefined : deprecationReason } as never;
 }
 
-function inputFields(t: InputFieldBuilder<Types, "InputObject">, fields: Inputs): never {
+function inputFields(t: InputFieldBuilder<Types, "InputObject">, fields: InputSpecs): never {
   return mapFields(fields, (field) => t.field(inputOptions(field))) as never;
 }
 
@@ -140,14 +149,14 @@ function counted<Source>(resolve: Resolver<Source, unknown>): Resolver<Source, u
     andThen(resolve(source, args, context, info), (list) => {
       const length = Array.isArray(list) ? list.length : 0;
       for (const { selectionSet } of info.fieldNodes) {
-        const { fields, objects } = measure(selectionSet, info.fragments);
-        context.session.budget.expecting(length * fields, length * objects);
+        const { fields, objects } = measureSelection(selectionSet, info.fragments);
+        context.session.budget.reserveValues(length * fields, length * objects);
       }
       return list;
     });
 }
 
-function outputFields<Source>(t: FieldMaker, fields: Outputs<Source>): never {
+function outputFields<Source>(t: FieldMaker, fields: FieldSpecs<Source>): never {
   return mapFields(fields, ({ type, list, required, elementsRequired = true, args = {}, ...rest }) => {
     const wrapping = list
       ? { type: [type], nullable: { list: !required, items: !elementsRequired } }

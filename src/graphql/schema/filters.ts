@@ -3,24 +3,24 @@
 import type { Field, Link, Shape } from "../../model/model.js";
 import { generatedName } from "../../model/names.js";
 import type { ScalarType } from "../../values/scalars.js";
-import type { Input, InputObjectType, Kit } from "./builder.js";
+import type { ApiBuilder, InputObjectType, InputSpec } from "./builder.js";
 import { describe } from "./descriptions.js";
 import { leafType } from "./scalars.js";
 
-export function whereType(kit: Kit, shape: Shape): InputObjectType {
-  return kit.input(
+export function whereType(builder: ApiBuilder, shape: Shape): InputObjectType {
+  return builder.input(
     generatedName(shape, "Where"),
     `A filter on ${shape.name}. The conditions that are given must all hold.`,
     () => {
-      const type = whereType(kit, shape);
+      const type = whereType(builder, shape);
       return {
         ...Object.fromEntries(
-          shape.fields.map((field) => [field.apiName, conditionOn(field.apiName, field, fieldFilter(kit, field))]),
+          shape.fields.map((field) => [field.apiName, conditionOn(field.apiName, field, fieldFilter(builder, field))]),
         ),
         ...Object.fromEntries(
           shape.links.map((link) => [
             link.name,
-            conditionOn(link.name, link, (link.many ? manyFilter : whereType)(kit, link.target)),
+            conditionOn(link.name, link, (link.many ? manyFilter : whereType)(builder, link.target)),
           ]),
         ),
         and: { type, list: true, description: "All of these hold." },
@@ -31,17 +31,17 @@ export function whereType(kit: Kit, shape: Shape): InputObjectType {
   );
 }
 
-function conditionOn(name: string, { node }: Field | Link, type: InputObjectType): Input {
+function conditionOn(name: string, { node }: Field | Link, type: InputObjectType): InputSpec {
   return { ...describe(node, ""), type, description: `A condition on \`${name}\`.` };
 }
 
-function fieldFilter(kit: Kit, { type, list }: Field): InputObjectType {
-  if (type.kind === "Embedded") return (list ? manyFilter : whereType)(kit, type);
-  return (list ? listFilter : scalarFilter)(kit, type);
+function fieldFilter(builder: ApiBuilder, { type, list }: Field): InputObjectType {
+  if (type.kind === "Embedded") return (list ? manyFilter : whereType)(builder, type);
+  return (list ? listFilter : scalarFilter)(builder, type);
 }
 
-function scalarFilter(kit: Kit, scalar: ScalarType): InputObjectType {
-  const type = leafType(kit, scalar);
+function scalarFilter(builder: ApiBuilder, scalar: ScalarType): InputObjectType {
+  const type = leafType(builder, scalar);
   const text = {
     startsWith: { type, description: "Starts with this." },
     endsWith: { type, description: "Ends with this." },
@@ -51,7 +51,7 @@ function scalarFilter(kit: Kit, scalar: ScalarType): InputObjectType {
       description: "Whether all but `lt`, `lte`, `gt` and `gte` ignore case and accents.",
     },
   } as const;
-  return kit.input(
+  return builder.input(
     `${scalar.name}Filter`,
     `Conditions on a value of type ${scalar.name}, which must all hold.`,
     () => ({
@@ -69,22 +69,26 @@ function scalarFilter(kit: Kit, scalar: ScalarType): InputObjectType {
   );
 }
 
-function listFilter(kit: Kit, scalar: ScalarType): InputObjectType {
-  const type = leafType(kit, scalar);
-  return kit.input(`${scalar.name}ListFilter`, `Conditions on a list of ${scalar.name}, which must all hold.`, () => ({
-    has: { type, description: "Holds this." },
-    hasAny: { type, list: true, description: "Holds at least one of these." },
-    hasAll: { type, list: true, description: "Holds all of these." },
-    isEmpty: { type: "Boolean", description: "Whether it is empty or absent." },
-  }));
+function listFilter(builder: ApiBuilder, scalar: ScalarType): InputObjectType {
+  const type = leafType(builder, scalar);
+  return builder.input(
+    `${scalar.name}ListFilter`,
+    `Conditions on a list of ${scalar.name}, which must all hold.`,
+    () => ({
+      has: { type, description: "Holds this." },
+      hasAny: { type, list: true, description: "Holds at least one of these." },
+      hasAll: { type, list: true, description: "Holds all of these." },
+      isEmpty: { type: "Boolean", description: "Whether it is empty or absent." },
+    }),
+  );
 }
 
-function manyFilter(kit: Kit, shape: Shape): InputObjectType {
-  return kit.input(
+function manyFilter(builder: ApiBuilder, shape: Shape): InputObjectType {
+  return builder.input(
     generatedName(shape, "ListFilter"),
     `Conditions on any number of ${shape.name}, which must all hold.`,
     () => {
-      const type = whereType(kit, shape);
+      const type = whereType(builder, shape);
       return {
         some: { type, description: "At least one matches." },
         every: { type, description: "All match, or there are none." },

@@ -2,39 +2,39 @@
 import { isSystemField, writableFields } from "../../model/documents/plain.js";
 import type { Collection, Field, Shape } from "../../model/model.js";
 import { numericFields } from "../../model/paths.js";
-import type { InputObjectType, Inputs, Kit } from "./builder.js";
+import type { ApiBuilder, InputObjectType, InputSpecs } from "./builder.js";
 import { describeField } from "./descriptions.js";
 import { leafType } from "./scalars.js";
 
 /** Unless `whole`, every field may be left out. */
-function inputsOf(kit: Kit, shape: Shape, fields: readonly Field[], whole: boolean): Inputs {
+function inputsOf(builder: ApiBuilder, shape: Shape, fields: readonly Field[], whole: boolean): InputSpecs {
   const inputs = fields.map((field) => {
     const { type, list, elementsRequired } = field;
     const required = whole && field.required && !field.default && !isSystemField(shape, field);
-    const own = type.kind === "Embedded" ? wholeType(kit, type) : leafType(kit, type);
+    const own = type.kind === "Embedded" ? createInputType(builder, type) : leafType(builder, type);
     return [field.apiName, { ...describeField(shape, field), type: own, list, required, elementsRequired }];
   });
   return Object.fromEntries(inputs);
 }
 
-export function wholeType(kit: Kit, shape: Shape): InputObjectType {
+export function createInputType(builder: ApiBuilder, shape: Shape): InputObjectType {
   const [suffix, description] =
     shape.kind === "Collection"
       ? ["Create", `A new ${shape.name}. Without an id, it gets one.`]
       : ["Input", `A whole ${shape.name}.`];
-  return kit.input(shape.name + suffix, description, () => inputsOf(kit, shape, writableFields(shape), true));
+  return builder.input(shape.name + suffix, description, () => inputsOf(builder, shape, writableFields(shape), true));
 }
 
-export function patchType(kit: Kit, collection: Collection): InputObjectType | undefined {
+export function patchType(builder: ApiBuilder, collection: Collection): InputObjectType | undefined {
   const fields = collection.fields.filter((field) => !isSystemField(collection, field));
   if (fields.length === 0) return undefined;
   const description = `New values for a ${collection.name}. A field that is left out stays, and null clears it.`;
-  return kit.input(`${collection.name}Patch`, description, () => inputsOf(kit, collection, fields, false));
+  return builder.input(`${collection.name}Patch`, description, () => inputsOf(builder, collection, fields, false));
 }
 
-export function incrementType(kit: Kit, collection: Collection): InputObjectType | undefined {
+export function incrementType(builder: ApiBuilder, collection: Collection): InputObjectType | undefined {
   const fields = numericFields(collection);
   if (fields.length === 0) return undefined;
   const description = `Amounts to add to a ${collection.name}. A field that is null counts as zero.`;
-  return kit.input(`${collection.name}Increment`, description, () => inputsOf(kit, collection, fields, false));
+  return builder.input(`${collection.name}Increment`, description, () => inputsOf(builder, collection, fields, false));
 }

@@ -1,18 +1,18 @@
 /** The fields of Mutation. Those of one request run as one transaction, when the first of them is resolved. */
 import { type GraphQLResolveInfo, getArgumentValues, locatedError } from "graphql";
 import { collectFields } from "graphql/execution/collectFields.js";
-import { documentView } from "../../database/results/view.js";
-import { writtenRow } from "../../database/results/written.js";
-import { convert } from "../../model/migration/conversion.js";
+import { viewOfRow } from "../../database/results/view.js";
+import { committedRow } from "../../database/results/written.js";
+import { convertDocument } from "../../model/migration/conversion.js";
 import type { Collection, Document } from "../../model/model.js";
 import { mutationNames } from "../../model/names.js";
 import type { Arguments } from "../../query/parse/arguments.js";
 import { SortieError } from "../../values/errors.js";
-import type { Transaction } from "../../write/transaction.js";
-import type { Context } from "../execution/context.js";
-import type { Inputs, Kit, Output, Outputs } from "./builder.js";
+import type { WriteTransaction } from "../../write/transaction.js";
+import type { ResolverContext } from "../execution/context.js";
+import type { ApiBuilder, FieldSpec, FieldSpecs, InputSpecs } from "./builder.js";
 import { whereType } from "./filters.js";
-import { incrementType, patchType, wholeType } from "./inputs.js";
+import { createInputType, incrementType, patchType } from "./inputs.js";
 import { objectType } from "./objects.js";
 import { fieldNameType } from "./orders.js";
 import { ID_ARGUMENT } from "./queries.js";
@@ -27,36 +27,40 @@ interface Committed {
   readonly outcomes: ReadonlyMap<string | number, Outcome>;
 }
 
-interface Mutation extends Omit<Output<unknown>, "resolve"> {
+interface Mutation extends Omit<FieldSpec<unknown>, "resolve"> {
   readonly collection: Collection;
-  readonly run: (transaction: Transaction, collection: Collection, args: Arguments) => Outcome;
+  readonly run: (transaction: WriteTransaction, collection: Collection, args: Arguments) => Outcome;
 }
 
-function mutationsOf(kit: Kit, collection: Collection): [string, Mutation][] {
+function mutationsOf(builder: ApiBuilder, collection: Collection): [string, Mutation][] {
   const { name, plural } = collection;
   const names = mutationNames(collection);
-  const [patch, increments] = [patchType(kit, collection), incrementType(kit, collection)];
-  const input = { type: wholeType(kit, collection), required: true, description: "The values of the document." };
-  const edit: Inputs = {
+  const [patch, increments] = [patchType(builder, collection), incrementType(builder, collection)];
+  const input = {
+    type: createInputType(builder, collection),
+    required: true,
+    description: "The values of the document.",
+  };
+  const edit: InputSpecs = {
     set: patch && { type: patch, description: "The fields to replace." },
     increment: increments && { type: increments, description: "The fields to add to." },
   };
   const ifTs = {
-    type: leafType(kit, "DateTime"),
+    type: leafType(builder, "DateTime"),
     description: "Fail with CONFLICT unless this is the document's `_ts`.",
   };
   const where = {
-    type: whereType(kit, collection),
+    type: whereType(builder, collection),
     required: true,
     description: "The documents to write. No condition in it may be empty.",
   };
   const atMost = { type: "Int", description: "Fail with LIMIT_EXCEEDED if more than this many match." } as const;
   const on = {
-    type: fieldNameType(kit, collection),
+    type: fieldNameType(builder, collection),
     list: true,
     description: "What to find it by: `id`, which is the default, or the fields of a `@unique`.",
   };
-  const document = { collection, type: objectType(kit, collection), required: true };
+  const document = { collection, type: objectType(builder, collection), required: true };
   const count = { collection, type: "Int", required: true } as const;
 
   const mutations: Record<string, Mutation> = {
@@ -107,11 +111,11 @@ function mutationsOf(kit: Kit, collection: Collection): [string, Mutation][] {
   return Object.entries(mutations);
 }
 
-export function mutationFields(kit: Kit): Outputs<unknown> {
-  const mutations = new Map(kit.model.collections.flatMap((collection) => mutationsOf(kit, collection)));
-  const commits = new WeakMap<Context, Promise<Committed>>();
+export function mutationFields(builder: ApiBuilder): FieldSpecs<unknown> {
+  const mutations = new Map(builder.model.collections.flatMap((collection) => mutationsOf(builder, collection)));
+  const commits = new WeakMap<ResolverContext, Promise<Committed>>();
 
-  const fields = [...mutations].map(([name, { collection, run, ...field }]): [string, Output<unknown>] => [
+  const fields = [...mutations].map(([name, { collection, run, ...field }]): [string, FieldSpec<unknown>] => [
     name,
     {
       ...field,
@@ -121,7 +125,7 @@ export function mutationFields(kit: Kit): Outputs<unknown> {
         const { time, outcomes } = await commit;
         const outcome = outcomes.get(info.path.key) ?? 0;
         if (typeof outcome === "number") return outcome;
-        const views = outcome.map((document) => documentView(writtenRow(context.session, collection, document, time)));
+        const views = outcome.map((document) => viewOfRow(committedRow(context.session, collection, document, time)));
         return field.list ? views : views[0];
       },
     },
@@ -132,7 +136,7 @@ export function mutationFields(kit: Kit): Outputs<unknown> {
 /** Runs the operation's generated mutations in order. */
 function commitAll(
   mutations: ReadonlyMap<string, Mutation>,
-  { session }: Context,
+  { session }: ResolverContext,
   info: GraphQLResolveInfo,
 ): Promise<Committed> {
   const { schema, fragments, variableValues, parentType, operation } = info;
@@ -158,5 +162,5 @@ function commitAll(
 /** The schema may have changed while the transaction waited for its turn, and the answer still has the old types. */
 function inTypesOf(asked: Collection, written: Collection, outcome: Outcome): Outcome {
   if (asked === written || typeof outcome === "number") return outcome;
-  return outcome.map((document) => convert(written, asked, document));
+  return outcome.map((document) => convertDocument(written, asked, document));
 }

@@ -1,7 +1,7 @@
 import type { Connection } from "../../database/results/connection.js";
 import type { Row } from "../../query/execute/row.js";
 import { andThen, type MaybePromise } from "../../runtime/promises.js";
-import type { Inputs, Kit, Output } from "./builder.js";
+import type { ApiBuilder, FieldSpec, InputSpecs } from "./builder.js";
 
 export const PAGING_ARGUMENTS = {
   first: { type: "Int", description: "How many to take from the start, or from `after`." },
@@ -9,18 +9,18 @@ export const PAGING_ARGUMENTS = {
   last: { type: "Int", description: "How many to take from the end, or from `before`." },
   before: { type: "String", description: "The cursor to end before." },
   offset: { type: "Int", description: "How many to skip first." },
-} as const satisfies Inputs;
+} as const satisfies InputSpecs;
 
 /** The rows of a connection's page, counted towards the answer's limit. */
 export function mapRows<T>(connection: Connection, map: (row: Row, at: number) => T): MaybePromise<T[]> {
   return andThen(connection.page(), ({ rows }) => {
-    connection.session.budget.returning(rows.length);
+    connection.session.budget.chargeDocuments(rows.length);
     return rows.map(map);
   });
 }
 
-export function pageInfoField(kit: Kit): Output<Connection> {
-  const type = kit.object<Connection>("PageInfo", "Where a page lies among all that match.", () => ({
+export function pageInfoField(builder: ApiBuilder): FieldSpec<Connection> {
+  const type = builder.object<Connection>("PageInfo", "Where a page lies among all that match.", () => ({
     hasNextPage: {
       type: "Boolean",
       required: true,

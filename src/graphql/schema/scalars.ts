@@ -4,7 +4,7 @@ import { GraphQLError, Kind, type ValueNode, valueFromASTUntyped } from "graphql
 import { isEnum } from "../../model/model.js";
 import { SortieError } from "../../values/errors.js";
 import { isRecord, parseScalar, type ScalarName, type ScalarType, scalar } from "../../values/scalars.js";
-import type { Kit, Types } from "./builder.js";
+import type { ApiBuilder, Types } from "./builder.js";
 import { describe } from "./descriptions.js";
 
 export type LeafType = InputType<Types> & OutputType<Types>;
@@ -16,13 +16,13 @@ const CUSTOM = {
   JSON: "Any JSON value.",
 } as const;
 
-export function leafType(kit: Kit, type: ScalarType | ScalarName): LeafType {
+export function leafType(builder: ApiBuilder, type: ScalarType | ScalarName): LeafType {
   if (typeof type !== "string" && isEnum(type)) {
     const values = type.valueNodes.map((node) => [
       node.name.value,
       describe(node, `${node.name.value}, a value of ${type.name}.`),
     ]);
-    return kit.enum(
+    return builder.enum(
       type.name,
       describe(type.node, `The values of ${type.name}, in their sort order.`).description,
       () => Object.fromEntries(values),
@@ -33,7 +33,7 @@ export function leafType(kit: Kit, type: ScalarType | ScalarName): LeafType {
   if (name === "Enum") throw new TypeError("An enum must be one of the model");
   // A JSON literal may hold variables, which are unknown while it is validated.
   const check = (input: unknown): unknown => (name === "JSON" ? input : checked(name, input));
-  return kit.scalar(name, {
+  return builder.scalar(name, {
     description: CUSTOM[name],
     parseValue: check,
     parseLiteral: (node: ValueNode, variables) =>

@@ -1,15 +1,15 @@
 import type { Row } from "../../query/execute/row.js";
-import { listed, quote, SortieError } from "../../values/errors.js";
+import { formatList, quote, SortieError } from "../../values/errors.js";
 import { keyOf } from "../../values/keys.js";
 import { printScalar } from "../../values/scalars.js";
 import type { Collection, Document, Model, Reference, Unique } from "../model.js";
 import { argumentName } from "../names.js";
 import { valuesAt } from "../paths.js";
-import { nameOf } from "./plain.js";
+import { describeDocument } from "./plain.js";
 
 /** `name "Lyon" and state null`. */
-export function describeShared({ paths }: Unique, document: Document, rival: Row): string {
-  return listed(
+export function describeSharedValues({ paths }: Unique, document: Document, rival: Row): string {
+  return formatList(
     paths.map((path) => {
       const shared = valuesAt(document, path).filter((value) => rival.keys(path).includes(keyOf(path.type, value)));
       return `${argumentName(path)} ${quote(printScalar(path.type, shared.find((value) => value !== null) ?? null))}`;
@@ -18,11 +18,11 @@ export function describeShared({ paths }: Unique, document: Document, rival: Row
 }
 
 /** A reference, with the collection that holds it. */
-export interface Incoming extends Reference {
+export interface IncomingReference extends Reference {
   readonly holder: Collection;
 }
 
-export function referencesInto(model: Model, target: Collection): Incoming[] {
+export function referencesInto(model: Model, target: Collection): IncomingReference[] {
   return model.collections.flatMap((holder) =>
     holder.references.filter((reference) => reference.target === target).map((reference) => ({ ...reference, holder })),
   );
@@ -34,7 +34,7 @@ export function targetsOf(document: Document, { path }: Reference): string[] {
 }
 
 /** `holder` is the pointing document, in words. */
-export function missingTarget(holder: string, { path, target }: Reference, id: string): SortieError {
-  const message = `${holder} points at ${nameOf(target, id)} in ${argumentName(path)}, which does not exist. Create it, or point at another.`;
+export function missingTargetError(holder: string, { path, target }: Reference, id: string): SortieError {
+  const message = `${holder} points at ${describeDocument(target, id)} in ${argumentName(path)}, which does not exist. Create it, or point at another.`;
   return new SortieError("BROKEN_REFERENCE", message);
 }

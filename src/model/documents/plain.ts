@@ -1,13 +1,13 @@
 /** Documents to and from the API's form: plain objects, by field name, that JSON can carry. */
-import { placed, quote, refuse, suggest } from "../../values/errors.js";
+import { quote, refuse, suggest, withLocation } from "../../values/errors.js";
 import { isList, isRecord, MAX_ID_BYTES, parseScalar, printScalar, type Value } from "../../values/scalars.js";
 import { printDateTime } from "../../values/time.js";
 import { type Document, type Field, ID, type Shape, TS } from "../model.js";
 
-export const MAX_DEPTH = 200;
+export const MAX_DOCUMENT_DEPTH = 200;
 
 export function checkDepth(depth: number): void {
-  if (depth > MAX_DEPTH) refuse(`A document may be nested ${MAX_DEPTH} deep at most. Flatten it.`);
+  if (depth > MAX_DOCUMENT_DEPTH) refuse(`A document may be nested ${MAX_DOCUMENT_DEPTH} deep at most. Flatten it.`);
 }
 
 /** The properties of an input object that are given. */
@@ -45,14 +45,14 @@ export function parsePatch(shape: Shape, input: unknown, now: number, depth = 0)
     try {
       patch[field.number] = parseField(field, given, now, depth);
     } catch (error) {
-      throw placed(`${shape.name}.${name}`, error);
+      throw withLocation(`${shape.name}.${name}`, error);
     }
   }
   return patch;
 }
 
 /** Fills the holes of `patch` with defaults and nulls, in place. A collection's `id` and `_ts` are left to the commit. */
-export function complete(shape: Shape, patch: Value[], now: number, depth = 0): Value[] {
+export function applyDefaults(shape: Shape, patch: Value[], now: number, depth = 0): Value[] {
   for (const field of shape.fields) {
     if (patch[field.number] !== undefined || isSystemField(shape, field)) continue;
     if (field.required && !field.default) refuse(`${shape.name}.${field.apiName} is required. Give it a value.`);
@@ -83,7 +83,7 @@ export const isId = (value: Value): boolean =>
   typeof value === "string" && value !== "" && Buffer.byteLength(value) <= MAX_ID_BYTES;
 
 function parseElement({ type }: Field, input: unknown, now: number, depth: number): Value {
-  if (type.kind === "Embedded") return complete(type, parsePatch(type, input, now, depth + 1), now, depth + 1);
+  if (type.kind === "Embedded") return applyDefaults(type, parsePatch(type, input, now, depth + 1), now, depth + 1);
   const value = parseScalar(type, input);
   if (type.kind === "ID" && !isId(value)) {
     refuse(`${quote(value)} is not an ID: it must be 1 to ${MAX_ID_BYTES} bytes long.`);
@@ -107,4 +107,4 @@ export function printField(field: Field, value: Value): Value {
 }
 
 /** `Product "555"`, for messages. */
-export const nameOf = (shape: Shape, id: Value | undefined): string => `${shape.name} ${quote(id)}`;
+export const describeDocument = (shape: Shape, id: Value | undefined): string => `${shape.name} ${quote(id)}`;

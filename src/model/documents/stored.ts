@@ -5,13 +5,13 @@
 import { isList, type Value } from "../../values/scalars.js";
 import { type Document, type Field, isEnum, type Shape } from "../model.js";
 
-export function storeShape(shape: Shape, document: Document): Value[] {
+export function toStored(shape: Shape, document: Document): Value[] {
   const stored = new Array<Value>(shape.slots).fill(null);
-  for (const field of shape.fields) stored[field.number] = storeField(field, document[field.number] ?? null);
+  for (const field of shape.fields) stored[field.number] = fieldToStored(field, document[field.number] ?? null);
   return stored;
 }
 
-export function storeField(field: Field, value: Value): Value {
+export function fieldToStored(field: Field, value: Value): Value {
   if (field.list && isList(value)) return value.map((element) => storeValue(field.type, element));
   return storeValue(field.type, value);
 }
@@ -19,15 +19,15 @@ export function storeField(field: Field, value: Value): Value {
 function storeValue(type: Field["type"], value: Value): Value {
   if (value === null) return null;
   if (type.kind === "JSON") return JSON.stringify(value);
-  if (type.kind === "Embedded" && isList(value)) return storeShape(type, value);
+  if (type.kind === "Embedded" && isList(value)) return toStored(type, value);
   return isEnum(type) ? (type.numbers[type.values.indexOf(String(value))] ?? null) : value;
 }
 
 /** Restores `stored` in place. A field past its end is newer than it. */
-export function restoreShape(shape: Shape, stored: Value[]): Value[] {
+export function fromStored(shape: Shape, stored: Value[]): Value[] {
   const written = stored.length;
   for (const field of shape.fields) {
-    const value = field.number < written ? (stored[field.number] ?? null) : field.frozen;
+    const value = field.number < written ? (stored[field.number] ?? null) : field.missingValue;
     stored[field.number] = field.list && isList(value) ? restoreList(field, value) : restoreValue(field.type, value);
   }
   return stored;
@@ -53,7 +53,7 @@ function restoreValue(type: Field["type"], stored: Value): Value {
     case "JSON":
       return JSON.parse(String(stored));
     case "Embedded":
-      return isList(stored) ? restoreShape(type, [...stored]) : stored;
+      return isList(stored) ? fromStored(type, [...stored]) : stored;
     default:
       return isEnum(type) ? (type.values[type.numbers.indexOf(Number(stored))] ?? null) : stored;
   }

@@ -9,7 +9,7 @@ const EARLIEST = -62_167_219_200_000_000n;
 const LATEST = 253_402_300_799_999_999n;
 
 /** What is wrong with the values of a document, as `shape` reads it. A `past` one need not have what is now required. */
-export function* flawsIn(shape: Shape, document: Document, past: boolean): Iterable<string> {
+export function* violationsIn(shape: Shape, document: Document, past: boolean): Iterable<string> {
   for (const field of shape.fields) {
     const { type, list } = field;
     const value = document[field.number] ?? null;
@@ -21,8 +21,8 @@ export function* flawsIn(shape: Shape, document: Document, past: boolean): Itera
       for (const element of list && isList(value) ? value : [value]) {
         if (element === null) {
           if (field.elementsRequired && !past) yield `has a null in the list ${name}`;
-        } else if (type.kind === "Embedded" && isList(element)) yield* flawsIn(type, element, past);
-        else if (type.kind === "Embedded" || !holds(type, element))
+        } else if (type.kind === "Embedded" && isList(element)) yield* violationsIn(type, element, past);
+        else if (type.kind === "Embedded" || !isValidValue(type, element))
           yield `has ${quote(element)} in ${name}, which is no ${type.name}`;
       }
     }
@@ -30,7 +30,7 @@ export function* flawsIn(shape: Shape, document: Document, past: boolean): Itera
 }
 
 /** Whether `value` is one that an input could have given. */
-export function holds(type: ScalarType, value: Value): boolean {
+export function isValidValue(type: ScalarType, value: Value): boolean {
   if (type.kind === "DateTime") return typeof value === "bigint" && value >= EARLIEST && value <= LATEST;
   if (type.kind === "ID") return isId(value);
   try {

@@ -5,10 +5,10 @@ import { isList, type Value } from "../../values/scalars.js";
 import type { Collection, Document, Field, Model, Shape } from "../model.js";
 import { isEnum } from "../model.js";
 import { formerName } from "../sdl/directives.js";
-import { convert, mustConvert, twinOf } from "./conversion.js";
+import { convertDocument, counterpartOf, mustConvert } from "./conversion.js";
 
 /** Why one document stands in the way of a change. A `loss` can be consented to. */
-export interface Obstacle {
+export interface Incompatibility {
   readonly loss: boolean;
   readonly reason: string;
 }
@@ -18,35 +18,38 @@ export function successorOf(model: Model, old: Collection): Collection | undefin
 }
 
 /** Whether the change from `old` to `shape` could meet an obstacle, so that the documents have to be read. */
-export function needsReading(old: Shape, shape: Shape, seen = new Set<Shape>()): boolean {
+export function needsValidation(old: Shape, shape: Shape, seen = new Set<Shape>()): boolean {
   if (seen.has(old)) return false;
   seen.add(old);
-  if (shape.fields.some((field) => field.required && !twinOf(old, field) && field.frozen === null)) return true;
+  if (shape.fields.some((field) => field.required && !counterpartOf(old, field) && field.missingValue === null))
+    return true;
   return old.fields.some((before) => {
-    const after = twinOf(shape, before);
+    const after = counterpartOf(shape, before);
     if (!after || (after.required && !before.required) || (after.elementsRequired && !before.elementsRequired))
       return true;
     const [from, to] = [before.type, after.type];
-    if (from.kind === "Embedded" && to.kind === "Embedded") return needsReading(from, to, seen);
+    if (from.kind === "Embedded" && to.kind === "Embedded") return needsValidation(from, to, seen);
     if (mustConvert(from, to)) return true;
     return isEnum(from) && isEnum(to) && from.numbers.some((number) => !to.numbers.includes(number));
   });
 }
 
 /** The obstacles in one document, which is given as `old` reads it. */
-export function obstaclesIn(old: Shape, shape: Shape, document: Document): Obstacle[] {
-  return [...compare(old, shape, document, convert(old, shape, document))];
+export function incompatibilitiesIn(old: Shape, shape: Shape, document: Document): Incompatibility[] {
+  return [...compare(old, shape, document, convertDocument(old, shape, document))];
 }
 
-function* compare(old: Shape, shape: Shape, before: Document, after: Document): Iterable<Obstacle> {
+function* compare(old: Shape, shape: Shape, before: Document, after: Document): Iterable<Incompatibility> {
   for (const field of old.fields) {
     const value = before[field.number] ?? null;
     if (value === null || (field.list && isList(value) && value.length === 0)) continue;
-    const twin = twinOf(shape, field);
+    const twin = counterpartOf(shape, field);
     const name = `${shape.name}.${field.name}`;
     if (twin) yield* compareField(name, field, twin, value, after[field.number] ?? null);
     else if (
-      shape.fields.some((other) => !twinOf(old, other) && [other.name, formerName(other.node)].includes(field.name))
+      shape.fields.some(
+        (other) => !counterpartOf(old, other) && [other.name, formerName(other.node)].includes(field.name),
+      )
     ) {
       yield { loss: false, reason: `has a value in ${name}, which its new type cannot hold` };
     } else yield { loss: true, reason: `has a value in ${name}, which is removed` };
@@ -61,7 +64,7 @@ function* compare(old: Shape, shape: Shape, before: Document, after: Document): 
   }
 }
 
-function* compareField(name: string, old: Field, field: Field, before: Value, after: Value): Iterable<Obstacle> {
+function* compareField(name: string, old: Field, field: Field, before: Value, after: Value): Iterable<Incompatibility> {
   const elements = (value: Value): readonly Value[] => (old.list && isList(value) ? value : [value]);
   const [from, to] = [old.type, field.type];
   for (const [at, element] of elements(before).entries()) {

@@ -39,7 +39,7 @@ export interface IndexLayout {
   parts: string[];
 }
 
-export type Wanted = Omit<Numbered, "number">;
+export type LayoutRequest = Omit<Numbered, "number">;
 
 /** Gives the things of a schema their numbers: those of the stored layout where they continue a stored thing. */
 export class Numbering {
@@ -52,7 +52,7 @@ export class Numbering {
   }
 
   /** Numbers all types at once, since a rename takes its old name's number from any newcomer of that name. */
-  types(wanted: readonly Wanted[]): Map<string, TypeLayout> {
+  types(wanted: readonly LayoutRequest[]): Map<string, TypeLayout> {
     const continued = match(wanted, this.#stored?.types ?? []);
     this.layout.types = wanted.map((type) => {
       const old = continued.get(type);
@@ -63,7 +63,7 @@ export class Numbering {
   }
 
   /** Numbers all members of `type`. One that is new has no `frozen` value yet. */
-  members(type: TypeLayout, wanted: readonly Wanted[]): Map<string, MemberLayout> {
+  members(type: TypeLayout, wanted: readonly LayoutRequest[]): Map<string, MemberLayout> {
     const continued = match(wanted, this.#stored?.types.find((old) => old.number === type.number)?.members ?? []);
     type.members = wanted.map((member) => {
       const old = continued.get(member);
@@ -84,10 +84,10 @@ export class Numbering {
   }
 }
 
-function match<T extends Numbered>(wanted: readonly Wanted[], stored: readonly T[]): Map<Wanted, T> {
+function match<T extends Numbered>(wanted: readonly LayoutRequest[], stored: readonly T[]): Map<LayoutRequest, T> {
   const unclaimed = new Map(stored.map((old) => [old.name, old]));
-  const matches = new Map<Wanted, T>();
-  const claim = (thing: Wanted, name: string): void => {
+  const matches = new Map<LayoutRequest, T>();
+  const claim = (thing: LayoutRequest, name: string): void => {
     const old = unclaimed.get(name);
     if (!old || matches.has(thing) || !continues(old.form, thing.form)) return;
     unclaimed.delete(name);

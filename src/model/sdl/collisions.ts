@@ -3,7 +3,7 @@ import { quote } from "../../values/errors.js";
 import { SCALAR_NAMES } from "../../values/scalars.js";
 import type { Model, Path, Shape } from "../model.js";
 import { argumentName, generatedName, lookupName, mutationNames, namedIndexNames, SUFFIXES } from "../names.js";
-import type { Mistakes } from "./diagnostics.js";
+import type { Diagnostics } from "./diagnostics.js";
 
 const BUILT_IN_TYPES = [
   ...[
@@ -24,26 +24,26 @@ const BUILT_IN_TYPES = [
 const NAMED_INDEX_ARGUMENTS = "from to reverse where first after last before offset at snapshot".split(" ");
 
 /** Names that must differ, each with what it stands for. */
-class Scope {
+class Namespace {
   readonly #owners: Map<string, string>;
-  readonly #mistakes: Mistakes;
+  readonly #diagnostics: Diagnostics;
 
-  constructor(mistakes: Mistakes, reserved: readonly string[] = []) {
-    this.#mistakes = mistakes;
+  constructor(diagnostics: Diagnostics, reserved: readonly string[] = []) {
+    this.#diagnostics = diagnostics;
     this.#owners = new Map(reserved.map((name) => [name, "a part of every generated API"]));
   }
 
-  claim(name: string, owner: string, node: ASTNode, way = "Rename it."): void {
+  claim(name: string, owner: string, node: ASTNode, remedy = "Rename it."): void {
     const other = this.#owners.get(name);
     if (other === undefined) this.#owners.set(name, owner);
-    else this.#mistakes.add(node, `${quote(name)} would name both ${owner} and ${other}. ${way}`);
+    else this.#diagnostics.add(node, `${quote(name)} would name both ${owner} and ${other}. ${remedy}`);
   }
 }
 
-export function checkNames(model: Model, mistakes: Mistakes): void {
-  const types = new Scope(mistakes, [...BUILT_IN_TYPES, ...(model.globalIds ? ["Node"] : [])]);
-  const queries = new Scope(mistakes, model.globalIds ? ["node", "nodes"] : []);
-  const mutations = new Scope(mistakes);
+export function checkNameCollisions(model: Model, diagnostics: Diagnostics): void {
+  const types = new Namespace(diagnostics, [...BUILT_IN_TYPES, ...(model.globalIds ? ["Node"] : [])]);
+  const queries = new Namespace(diagnostics, model.globalIds ? ["node", "nodes"] : []);
+  const mutations = new Namespace(diagnostics);
   const declared = [...model.enums, ...model.embedded, ...model.collections];
 
   for (const type of declared) {
@@ -52,35 +52,35 @@ export function checkNames(model: Model, mistakes: Mistakes): void {
       types.claim(generatedName(type, suffix), `a type generated for ${name}`, node.name);
     }
   }
-  for (const shape of [...model.embedded, ...model.collections]) checkFields(shape, mistakes);
+  for (const shape of [...model.embedded, ...model.collections]) checkFields(shape, diagnostics);
 
   for (const collection of model.collections) {
     const { name, node } = collection;
-    const way = 'Rename the type, or set @collection(plural: "...").';
-    queries.claim(collection.singular, `the lookup of one ${name}`, node.name, way);
-    queries.claim(collection.plural, `the connection of ${name}`, node.name, way);
+    const remedy = 'Rename the type, or set @collection(plural: "...").';
+    queries.claim(collection.singular, `the lookup of one ${name}`, node.name, remedy);
+    queries.claim(collection.plural, `the connection of ${name}`, node.name, remedy);
     for (const mutation of Object.values(mutationNames(collection))) {
-      mutations.claim(mutation, `a mutation of ${name}`, node.name, way);
+      mutations.claim(mutation, `a mutation of ${name}`, node.name, remedy);
     }
     for (const unique of collection.uniques) {
       queries.claim(lookupName(collection, unique), `a lookup of ${name}`, unique.node, "Rename a field.");
-      checkArguments(unique.paths, ["at"], unique.node, mistakes);
+      checkArguments(unique.paths, ["at"], unique.node, diagnostics);
     }
     for (const index of collection.namedIndexes) {
       const { field, bound } = namedIndexNames(collection, index);
       queries.claim(field, `the index ${quote(index.name)}`, index.node);
       types.claim(bound, `the bound of the index ${quote(index.name)}`, index.node);
-      checkArguments(index.terms, NAMED_INDEX_ARGUMENTS, index.node, mistakes);
+      checkArguments(index.terms, NAMED_INDEX_ARGUMENTS, index.node, diagnostics);
       const values = index.values.map((value) => value.path);
-      checkArguments(values, [], index.node, mistakes);
+      checkArguments(values, [], index.node, diagnostics);
     }
   }
   for (const { name, node } of declared) types.claim(name, "this type", node.name);
 }
 
-function checkFields(shape: Shape, mistakes: Mistakes): void {
+function checkFields(shape: Shape, diagnostics: Diagnostics): void {
   // Filters have the first three as fields, and an enum of field names cannot hold the others.
-  const fields = new Scope(mistakes, ["and", "or", "not", "true", "false", "null"]);
+  const fields = new Namespace(diagnostics, ["and", "or", "not", "true", "false", "null"]);
   for (const { name, node } of shape.links) fields.claim(name, `the field ${shape.name}.${name}`, node.name);
   for (const { name, apiName, target, node } of shape.fields) {
     const owner = `${target ? "the id that is stored for" : "the field"} ${shape.name}.${name}`;
@@ -88,7 +88,12 @@ function checkFields(shape: Shape, mistakes: Mistakes): void {
   }
 }
 
-function checkArguments(paths: readonly Path[], reserved: readonly string[], node: ASTNode, mistakes: Mistakes): void {
-  const scope = new Scope(mistakes, reserved);
+function checkArguments(
+  paths: readonly Path[],
+  reserved: readonly string[],
+  node: ASTNode,
+  diagnostics: Diagnostics,
+): void {
+  const scope = new Namespace(diagnostics, reserved);
   for (const path of paths) scope.claim(argumentName(path), `the argument for ${path.name}`, node, "Rename the field.");
 }

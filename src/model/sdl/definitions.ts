@@ -13,7 +13,7 @@ import {
 import { quote, suggest } from "../../values/errors.js";
 import { isScalarName } from "../../values/scalars.js";
 import type { SchemaFile } from "../model.js";
-import type { Mistakes } from "./diagnostics.js";
+import type { Diagnostics } from "./diagnostics.js";
 import { checkDirectives, directivesNamed } from "./directives.js";
 import { withPlainNames } from "./federation.js";
 
@@ -32,11 +32,11 @@ const UNSUPPORTED: Partial<Record<Kind, string>> = {
   DirectiveDefinition: "Directives need no declaration. Remove this one.",
 };
 
-export function readDefinitions(files: readonly SchemaFile[], mistakes: Mistakes): Definitions {
-  const parsed = files.flatMap((file) => parseFile(file, mistakes));
+export function parseDefinitions(files: readonly SchemaFile[], diagnostics: Diagnostics): Definitions {
+  const parsed = files.flatMap((file) => parseFile(file, diagnostics));
   // What a file with a syntax error declares is unknown, so any further mistake would be a guess.
-  mistakes.report();
-  const nodes = withPlainNames(parsed, mistakes);
+  diagnostics.throwIfAny();
+  const nodes = withPlainNames(parsed, diagnostics);
 
   const objects = new Map<string, ObjectTypeDefinitionNode>();
   const enums: EnumTypeDefinitionNode[] = [];
@@ -44,8 +44,8 @@ export function readDefinitions(files: readonly SchemaFile[], mistakes: Mistakes
   const types = nodes.filter(
     (node) => node.kind === Kind.OBJECT_TYPE_DEFINITION || node.kind === Kind.ENUM_TYPE_DEFINITION,
   );
-  for (const node of distinct(types, mistakes)) {
-    if (isScalarName(node.name.value)) mistakes.add(node.name, `${node.name.value} is a scalar. Rename this type.`);
+  for (const node of distinct(types, diagnostics)) {
+    if (isScalarName(node.name.value)) diagnostics.add(node.name, `${node.name.value} is a scalar. Rename this type.`);
     else if (node.kind === Kind.ENUM_TYPE_DEFINITION) enums.push(node);
     else objects.set(node.name.value, node);
   }
@@ -61,7 +61,8 @@ export function readDefinitions(files: readonly SchemaFile[], mistakes: Mistakes
       const entity = { kind: Kind.OBJECT_TYPE_DEFINITION, name: node.name } as const;
       const type: ObjectTypeDefinitionNode | undefined =
         objects.get(name) ?? (directivesNamed(node, "key").length > 0 ? entity : undefined);
-      if (!type) mistakes.add(node.name, `There is no type ${name} to extend. ${suggest(name, [...objects.keys()])}`);
+      if (!type)
+        diagnostics.add(node.name, `There is no type ${name} to extend. ${suggest(name, [...objects.keys()])}`);
       else {
         objects.set(name, {
           ...type,
@@ -70,57 +71,57 @@ export function readDefinitions(files: readonly SchemaFile[], mistakes: Mistakes
         });
       }
     } else {
-      mistakes.add(node, UNSUPPORTED[node.kind] ?? "A schema holds only types and enums. Remove this.");
+      diagnostics.add(node, UNSUPPORTED[node.kind] ?? "A schema holds only types and enums. Remove this.");
     }
   }
 
-  checkDirectives(directives, DirectiveLocation.SCHEMA, mistakes);
+  checkDirectives(directives, DirectiveLocation.SCHEMA, diagnostics);
   return {
-    objects: [...objects.values()].map((node) => checkObject(node, mistakes)),
-    enums: enums.map((node) => checkEnum(node, mistakes)),
+    objects: [...objects.values()].map((node) => checkObject(node, diagnostics)),
+    enums: enums.map((node) => checkEnum(node, diagnostics)),
     directives,
   };
 }
 
-function parseFile({ name, text }: SchemaFile, mistakes: Mistakes): readonly DefinitionNode[] {
+function parseFile({ name, text }: SchemaFile, diagnostics: Diagnostics): readonly DefinitionNode[] {
   if (text.split("\n").every((line) => /^\s*(#|$)/.test(line))) return [];
   try {
     return parse(new Source(text, name)).definitions;
   } catch (error) {
     if (!(error instanceof GraphQLError)) throw error;
-    mistakes.addError(error);
+    diagnostics.addError(error);
     return [];
   }
 }
 
-function checkObject(node: ObjectTypeDefinitionNode, mistakes: Mistakes): ObjectTypeDefinitionNode {
-  checkDirectives(node.directives, DirectiveLocation.OBJECT, mistakes);
+function checkObject(node: ObjectTypeDefinitionNode, diagnostics: Diagnostics): ObjectTypeDefinitionNode {
+  checkDirectives(node.directives, DirectiveLocation.OBJECT, diagnostics);
   for (const type of node.interfaces ?? []) {
-    mistakes.add(type, "Interfaces are not supported. For Relay's Node, write `extend schema @globalIds`.");
+    diagnostics.add(type, "Interfaces are not supported. For Relay's Node, write `extend schema @globalIds`.");
   }
-  if (!node.fields?.length) mistakes.add(node.name, `${node.name.value} has no fields. Add one.`);
+  if (!node.fields?.length) diagnostics.add(node.name, `${node.name.value} has no fields. Add one.`);
   for (const field of node.fields ?? []) {
-    checkDirectives(field.directives, DirectiveLocation.FIELD_DEFINITION, mistakes);
-    if (field.arguments?.[0]) mistakes.add(field.arguments[0], "A field's arguments are generated. Remove these.");
+    checkDirectives(field.directives, DirectiveLocation.FIELD_DEFINITION, diagnostics);
+    if (field.arguments?.[0]) diagnostics.add(field.arguments[0], "A field's arguments are generated. Remove these.");
   }
-  return { ...node, fields: distinct(node.fields ?? [], mistakes) };
+  return { ...node, fields: distinct(node.fields ?? [], diagnostics) };
 }
 
-function checkEnum(node: EnumTypeDefinitionNode, mistakes: Mistakes): EnumTypeDefinitionNode {
-  checkDirectives(node.directives, DirectiveLocation.ENUM, mistakes);
-  if (!node.values?.length) mistakes.add(node.name, `${node.name.value} has no values. Add one.`);
-  for (const value of node.values ?? []) checkDirectives(value.directives, DirectiveLocation.ENUM_VALUE, mistakes);
-  return { ...node, values: distinct(node.values ?? [], mistakes) };
+function checkEnum(node: EnumTypeDefinitionNode, diagnostics: Diagnostics): EnumTypeDefinitionNode {
+  checkDirectives(node.directives, DirectiveLocation.ENUM, diagnostics);
+  if (!node.values?.length) diagnostics.add(node.name, `${node.name.value} has no values. Add one.`);
+  for (const value of node.values ?? []) checkDirectives(value.directives, DirectiveLocation.ENUM_VALUE, diagnostics);
+  return { ...node, values: distinct(node.values ?? [], diagnostics) };
 }
 
 /** The first node of each name. The others are mistakes, as is a name that GraphQL reserves. */
-function distinct<T extends { readonly name: NameNode }>(nodes: readonly T[], mistakes: Mistakes): T[] {
+function distinct<T extends { readonly name: NameNode }>(nodes: readonly T[], diagnostics: Diagnostics): T[] {
   const first = new Map<string, T>();
   for (const node of nodes) {
     const name = node.name.value;
     if (name.startsWith("__"))
-      mistakes.add(node.name, `GraphQL reserves names that start with "__". Rename ${quote(name)}.`);
-    if (first.has(name)) mistakes.add(node.name, `${quote(name)} is declared twice. Rename or remove one.`);
+      diagnostics.add(node.name, `GraphQL reserves names that start with "__". Rename ${quote(name)}.`);
+    if (first.has(name)) diagnostics.add(node.name, `${quote(name)} is declared twice. Rename or remove one.`);
     else first.set(name, node);
   }
   return [...first.values()];

@@ -2,7 +2,7 @@ import { type ASTNode, GraphQLError } from "graphql";
 import { SortieError } from "../../values/errors.js";
 
 /** Collects what is wrong with a schema, so that all of it is reported at once. */
-export class Mistakes {
+export class Diagnostics {
   readonly #found: { file: string; line: number; column: number; message: string }[] = [];
 
   add(node: ASTNode, message: string): void {
@@ -14,7 +14,7 @@ export class Mistakes {
   }
 
   /** What `work` gives, or undefined if it refuses, which is then a mistake at `node`. */
-  attempt<T>(node: ASTNode, work: () => T): T | undefined {
+  capture<T>(node: ASTNode, work: () => T): T | undefined {
     try {
       return work();
     } catch (error) {
@@ -25,7 +25,7 @@ export class Mistakes {
   }
 
   /** Throws if there are any, with one to a line. */
-  report(): void {
+  throwIfAny(): void {
     if (this.#found.length === 0) return;
     const lines = this.#found
       .toSorted((a, b) => a.file.localeCompare(b.file) || a.line - b.line || a.column - b.column)

@@ -11,9 +11,9 @@ import {
   valueFromAST,
   valueFromASTUntyped,
 } from "graphql";
-import { listed, quote, suggest } from "../../values/errors.js";
+import { formatList, quote, suggest } from "../../values/errors.js";
 import type { Declaration } from "../model.js";
-import type { Mistakes } from "./diagnostics.js";
+import type { Diagnostics } from "./diagnostics.js";
 
 /** These mean nothing to the database, but for `@key`. They are passed on to the router. */
 const FEDERATION = `
@@ -69,7 +69,7 @@ const PLACES: Partial<Record<DirectiveLocation, string>> = {
 export function checkDirectives(
   nodes: readonly ConstDirectiveNode[] | undefined,
   location: DirectiveLocation,
-  mistakes: Mistakes,
+  diagnostics: Diagnostics,
 ): void {
   const seen = new Set<string>();
   for (const node of nodes ?? []) {
@@ -78,21 +78,21 @@ export function checkDirectives(
     if (!directive) {
       const known = LANGUAGE.getDirectives().filter(({ locations }) => locations.includes(location));
       const names = known.map((other) => `@${other.name}`);
-      mistakes.add(node, `There is no directive @${name}. ${suggest(`@${name}`, names)}`);
+      diagnostics.add(node, `There is no directive @${name}. ${suggest(`@${name}`, names)}`);
     } else if (!directive.locations.includes(location)) {
       const places = directive.locations.flatMap((place) => PLACES[place] ?? []);
-      const way = places.length > 0 ? `Put it on ${listed(places, "or")}.` : "Remove it.";
-      mistakes.add(node, `@${name} cannot stand on ${PLACES[location]}. ${way}`);
+      const remedy = places.length > 0 ? `Put it on ${formatList(places, "or")}.` : "Remove it.";
+      diagnostics.add(node, `@${name} cannot stand on ${PLACES[location]}. ${remedy}`);
     } else if (seen.has(name) && !directive.isRepeatable) {
-      mistakes.add(node, `@${name} is given twice. Remove one.`);
+      diagnostics.add(node, `@${name} is given twice. Remove one.`);
     } else {
-      checkArguments(node, mistakes);
+      checkArguments(node, diagnostics);
     }
     seen.add(name);
   }
 }
 
-function checkArguments(node: ConstDirectiveNode, mistakes: Mistakes): void {
+function checkArguments(node: ConstDirectiveNode, diagnostics: Diagnostics): void {
   const directive = `@${node.name.value}`;
   const known = LANGUAGE.getDirective(node.name.value)?.args ?? [];
   for (const given of node.arguments ?? []) {
@@ -100,19 +100,19 @@ function checkArguments(node: ConstDirectiveNode, mistakes: Mistakes): void {
     const type = known.find((argument) => argument.name === name)?.type;
     if (!type) {
       const names = known.map((argument) => argument.name);
-      mistakes.add(given, `${directive} has no argument ${quote(name)}. ${suggest(name, names)}`);
+      diagnostics.add(given, `${directive} has no argument ${quote(name)}. ${suggest(name, names)}`);
     } else if (argumentNode(node, name) !== given.value) {
-      mistakes.add(given, `The argument ${quote(name)} is given twice. Remove one.`);
+      diagnostics.add(given, `The argument ${quote(name)} is given twice. Remove one.`);
     } else if (valueFromAST(given.value, type) === undefined) {
       const named = getNamedType(type);
       const values = isEnumType(named) ? named.getValues().map((value) => value.name) : [];
-      const way = values.length > 0 ? `Use ${listed(values, "or")}, without quotes.` : `Give a ${type}.`;
-      mistakes.add(given.value, `${print(given.value)} does not fit ${quote(name)} of ${directive}. ${way}`);
+      const remedy = values.length > 0 ? `Use ${formatList(values, "or")}, without quotes.` : `Give a ${type}.`;
+      diagnostics.add(given.value, `${print(given.value)} does not fit ${quote(name)} of ${directive}. ${remedy}`);
     }
   }
   for (const { name, type } of known) {
     if (isNonNullType(type) && !argumentNode(node, name)) {
-      mistakes.add(node, `${directive} needs the argument ${quote(name)}. Add it.`);
+      diagnostics.add(node, `${directive} needs the argument ${quote(name)}. Add it.`);
     }
   }
 }
@@ -126,13 +126,13 @@ export function argumentNode(directive: ConstDirectiveNode | undefined, name: st
 }
 
 /** An argument as plain data, or undefined if it is absent. */
-export function argument(directive: ConstDirectiveNode | undefined, name: string): unknown {
+export function argumentValue(directive: ConstDirectiveNode | undefined, name: string): unknown {
   const node = argumentNode(directive, name);
   return node && valueFromASTUntyped(node);
 }
 
 export function textArgument(directive: ConstDirectiveNode | undefined, name: string): string | undefined {
-  const value = argument(directive, name);
+  const value = argumentValue(directive, name);
   return typeof value === "string" ? value : undefined;
 }
 

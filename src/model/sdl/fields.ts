@@ -14,40 +14,40 @@ import type { Collection, Enum, Field, Link, Path, Shape } from "../model.js";
 import { isEnum } from "../model.js";
 import { referenceName } from "../names.js";
 import { findPath, pathOf } from "../paths.js";
-import type { Mistakes } from "./diagnostics.js";
-import { argument, argumentNode, directivesNamed, textArgument } from "./directives.js";
+import type { Diagnostics } from "./diagnostics.js";
+import { argumentNode, argumentValue, directivesNamed, textArgument } from "./directives.js";
 
-export interface Scope {
+export interface BuildContext {
   readonly types: ReadonlyMap<string, Shape | Enum>;
   readonly globalIds: boolean;
-  readonly mistakes: Mistakes;
+  readonly diagnostics: Diagnostics;
 }
 
 /** A field before it has its number. */
-export type FieldDraft = Omit<Field, "number" | "frozen">;
+export type FieldDraft = Omit<Field, "number" | "missingValue">;
 
 export const isRelation = (node: FieldDefinitionNode): boolean => directivesNamed(node, "relation").length > 0;
 
-export function idType(collection: string, { globalIds }: Scope): ScalarType {
+export function idType(collection: string, { globalIds }: BuildContext): ScalarType {
   return globalIds ? { ...scalar("ID"), prefix: `${collection}:` } : scalar("ID");
 }
 
-export function readField(node: FieldDefinitionNode, scope: Scope): FieldDraft | undefined {
-  const { mistakes } = scope;
+export function buildField(node: FieldDefinitionNode, scope: BuildContext): FieldDraft | undefined {
+  const { diagnostics } = scope;
   const name = node.name.value;
-  const { named, ...wrapping } = unwrap(node.type, mistakes);
+  const { named, ...wrapping } = unwrap(node.type, diagnostics);
   const declared = resolve(named, scope);
   if (!declared) return undefined;
   const target = declared.kind === "Collection" ? declared : undefined;
   const type = declared.kind === "Collection" ? idType(declared.name, scope) : declared;
 
   const [onDeleteNode] = directivesNamed(node, "onDelete");
-  const action = argument(onDeleteNode, "action");
+  const action = argumentValue(onDeleteNode, "action");
   const onDelete = action === "CASCADE" || action === "SET_NULL" ? action : "RESTRICT";
   if (onDeleteNode && !target)
-    mistakes.add(onDeleteNode, `@onDelete is for references, and ${name} is none. Remove it.`);
+    diagnostics.add(onDeleteNode, `@onDelete is for references, and ${name} is none. Remove it.`);
   if (onDeleteNode && onDelete === "SET_NULL" && wrapping.required && !wrapping.list) {
-    mistakes.add(onDeleteNode, `SET_NULL cannot clear ${name}, which is required. Remove its "!", or use CASCADE.`);
+    diagnostics.add(onDeleteNode, `SET_NULL cannot clear ${name}, which is required. Remove its "!", or use CASCADE.`);
   }
 
   const field: FieldDraft = {
@@ -59,20 +59,20 @@ export function readField(node: FieldDefinitionNode, scope: Scope): FieldDraft |
     onDelete,
     node,
   };
-  return { ...field, default: readDefault(field, mistakes) };
+  return { ...field, default: parseDefault(field, diagnostics) };
 }
 
-function readDefault({ node, type, list }: FieldDraft, mistakes: Mistakes): Field["default"] {
+function parseDefault({ node, type, list }: FieldDraft, diagnostics: Diagnostics): Field["default"] {
   const [directive] = directivesNamed(node, "default");
   if (!directive) return undefined;
   // As a number, a large Long would be rounded.
   const exact = (integer: IntValueNode): StringValueNode => ({ ...integer, kind: Kind.STRING });
-  const input = argument(type.kind === "Long" ? visit(directive, { IntValue: exact }) : directive, "value");
-  const now = argument(directive, "now") === true;
+  const input = argumentValue(type.kind === "Long" ? visit(directive, { IntValue: exact }) : directive, "value");
+  const now = argumentValue(directive, "now") === true;
   if (now === (input !== undefined)) {
-    mistakes.add(directive, "@default takes either a value or `now: true`. Give one of them.");
+    diagnostics.add(directive, "@default takes either a value or `now: true`. Give one of them.");
   } else if (now && (list || (type.kind !== "DateTime" && type.kind !== "Date"))) {
-    mistakes.add(directive, "`now: true` is for a DateTime or a Date. Give a value instead.");
+    diagnostics.add(directive, "`now: true` is for a DateTime or a Date. Give a value instead.");
   } else {
     return now ? "now" : { input };
   }
@@ -80,7 +80,7 @@ function readDefault({ node, type, list }: FieldDraft, mistakes: Mistakes): Fiel
 }
 
 /** What a field's stored values look like. Types of one form can read each other's values. */
-export function formOf({ type, list }: FieldDraft): string {
+export function storedFormOf({ type, list }: FieldDraft): string {
   let form: string = type.kind;
   if (isNumeric(type)) form = "number";
   else if (type.kind === "String" || type.kind === "ID" || type.kind === "Date") form = "text";
@@ -97,28 +97,28 @@ export function referenceLink(field: Field): Link | undefined {
 }
 
 /** Needs the stored fields of every shape. */
-export function readRelation(owner: Shape, node: FieldDefinitionNode, scope: Scope): Link | undefined {
-  const { mistakes } = scope;
+export function buildRelation(owner: Shape, node: FieldDefinitionNode, scope: BuildContext): Link | undefined {
+  const { diagnostics } = scope;
   const [directive = node] = directivesNamed(node, "relation");
-  const { named, list } = unwrap(node.type, mistakes);
+  const { named, list } = unwrap(node.type, diagnostics);
   const target = resolve(named, scope);
   if (!target || directive.kind !== Kind.DIRECTIVE) return undefined;
   if (target.kind !== "Collection") {
-    mistakes.add(
+    diagnostics.add(
       named,
       `A relation leads to a collection, and ${target.name} is none. Mark it @collection, or remove @relation.`,
     );
     return undefined;
   }
   for (const other of ["index", "unique", "default", "onDelete"].flatMap((name) => directivesNamed(node, name))) {
-    mistakes.add(
+    diagnostics.add(
       other,
       `A relation is not stored, so it cannot have @${other.name.value}. Put that on the field it joins on.`,
     );
   }
 
   const end = (shape: Shape, name: string): Path | undefined =>
-    mistakes.attempt(argumentNode(directive, name) ?? directive, () =>
+    diagnostics.capture(argumentNode(directive, name) ?? directive, () =>
       findPath(shape, textArgument(directive, name) ?? "id"),
     );
   const [from, to] = [end(owner, "from"), end(target, "to")];
@@ -127,7 +127,7 @@ export function readRelation(owner: Shape, node: FieldDefinitionNode, scope: Sco
   const problem =
     joinProblem(owner, from, target, to) ??
     (from.many && !list ? `${from.name} is a list, so this leads to many. Write [${target.name}!]!.` : undefined);
-  if (problem) mistakes.add(directive, problem);
+  if (problem) diagnostics.add(directive, problem);
   return { name: node.name.value, from, target, to, many: list, required: false, stored: false, node };
 }
 
@@ -157,26 +157,27 @@ function idsOf(shape: Shape, path: Path): Collection | undefined {
 
 function unwrap(
   type: TypeNode,
-  mistakes: Mistakes,
+  diagnostics: Diagnostics,
 ): Pick<Field, "list" | "required" | "elementsRequired"> & { named: NamedTypeNode } {
   const required = type.kind === Kind.NON_NULL_TYPE;
   const bare = required ? type.type : type;
   if (bare.kind === Kind.NAMED_TYPE) return { named: bare, list: false, required, elementsRequired: false };
-  const element = unwrap(bare.type, mistakes);
-  if (element.list) mistakes.add(bare, `${print(bare)} is a list of lists. Use a list of an embedded type, or JSON.`);
+  const element = unwrap(bare.type, diagnostics);
+  if (element.list)
+    diagnostics.add(bare, `${print(bare)} is a list of lists. Use a list of an embedded type, or JSON.`);
   return { named: element.named, list: true, required, elementsRequired: element.required };
 }
 
-function resolve(node: NamedTypeNode, { types, mistakes }: Scope): ScalarType | Shape | undefined {
+function resolve(node: NamedTypeNode, { types, diagnostics }: BuildContext): ScalarType | Shape | undefined {
   const name = node.name.value;
   const type = isScalarName(name) ? scalar(name) : types.get(name);
   if (!type)
-    mistakes.add(node, `There is no type ${quote(name)}. ${suggest(name, [...SCALAR_NAMES, ...types.keys()])}`);
+    diagnostics.add(node, `There is no type ${quote(name)}. ${suggest(name, [...SCALAR_NAMES, ...types.keys()])}`);
   return type;
 }
 
 /** Reports an embedded type that must hold itself, and so could never be written. */
-export function checkNesting(shape: Shape, mistakes: Mistakes): void {
+export function checkNesting(shape: Shape, diagnostics: Diagnostics): void {
   const seen = new Set<Shape>();
   const leadsBack = ({ type, required, list }: Field): boolean =>
     required &&
@@ -184,5 +185,5 @@ export function checkNesting(shape: Shape, mistakes: Mistakes): void {
     type.kind === "Embedded" &&
     (type === shape || (!seen.has(type) && seen.add(type) && type.fields.some(leadsBack)));
   const node = shape.fields.find(leadsBack)?.node;
-  if (node) mistakes.add(node.name, `Every ${shape.name} would have to hold another, without end. Remove this "!".`);
+  if (node) diagnostics.add(node.name, `Every ${shape.name} would have to hold another, without end. Remove this "!".`);
 }

@@ -3,32 +3,40 @@ import { type EnumTypeDefinitionNode, type FieldDefinitionNode, type ObjectTypeD
 import { quote } from "../../values/errors.js";
 import { type ScalarType, scalar, type Value } from "../../values/scalars.js";
 import { defaultOf } from "../documents/plain.js";
-import { storeField } from "../documents/stored.js";
+import { fieldToStored } from "../documents/stored.js";
 import { makeIndex } from "../indexes.js";
-import type { Numbering, TypeLayout, Wanted } from "../migration/layout.js";
+import type { LayoutRequest, Numbering, TypeLayout } from "../migration/layout.js";
 import { type Collection, type Declaration, type Enum, type Field, ID, type Shape, TS } from "../model.js";
 import { isName, pluralOf, singularOf } from "../names.js";
 import { pathOf } from "../paths.js";
-import type { Mistakes } from "./diagnostics.js";
-import { argument, argumentNode, directivesNamed, formerName, textArgument } from "./directives.js";
-import { formOf, idType, isRelation, readField, readRelation, referenceLink, type Scope } from "./fields.js";
+import type { Diagnostics } from "./diagnostics.js";
+import { argumentNode, argumentValue, directivesNamed, formerName, textArgument } from "./directives.js";
+import {
+  type BuildContext,
+  buildField,
+  buildRelation,
+  idType,
+  isRelation,
+  referenceLink,
+  storedFormOf,
+} from "./fields.js";
 
 /** Shapes refer to each other in cycles, so they are made empty and filled in. */
-export interface Draft {
+export interface ShapeDraft {
   readonly shape: Shape;
   readonly node: ObjectTypeDefinitionNode;
   readonly layout: TypeLayout;
 }
 
-export function wanted(node: Declaration, form: string): Wanted {
+export function layoutRequest(node: Declaration, form: string): LayoutRequest {
   return { name: node.name.value, renamedFrom: formerName(node), form };
 }
 
-export function readEnum(node: EnumTypeDefinitionNode, layout: TypeLayout, numbering: Numbering): Enum {
+export function buildEnum(node: EnumTypeDefinitionNode, layout: TypeLayout, numbering: Numbering): Enum {
   const valueNodes = node.values ?? [];
   const members = numbering.members(
     layout,
-    valueNodes.map((value) => wanted(value, "value")),
+    valueNodes.map((value) => layoutRequest(value, "value")),
   );
   const numbers = [...members.values()].map((member) => member.number);
   return {
@@ -42,27 +50,27 @@ export function readEnum(node: EnumTypeDefinitionNode, layout: TypeLayout, numbe
   };
 }
 
-export function emptyShape(node: ObjectTypeDefinitionNode, { name, number }: TypeLayout, scope: Scope): Shape {
+export function emptyShape(node: ObjectTypeDefinitionNode, { name, number }: TypeLayout, scope: BuildContext): Shape {
   const [directive] = directivesNamed(node, "collection");
   if (!directive) return { kind: "Embedded", name, number, node, fields: [], links: [], slots: 0 };
 
   const singular = singularOf(name);
   const plural = textArgument(directive, "plural") ?? pluralOf(singular);
-  const historyDays = Number(argument(directive, "historyDays") ?? 0);
+  const historyDays = Number(argumentValue(directive, "historyDays") ?? 0);
   if (!isName(plural)) {
-    scope.mistakes.add(
+    scope.diagnostics.add(
       argumentNode(directive, "plural") ?? directive,
       `${quote(plural)} cannot name a field. Use letters, digits and "_".`,
     );
   }
   if (historyDays < 0) {
-    scope.mistakes.add(
+    scope.diagnostics.add(
       argumentNode(directive, "historyDays") ?? directive,
       "historyDays cannot be negative. Use 0 to keep none.",
     );
   }
-  const id = systemField(node, "id", ID, idType(name, scope), scope.mistakes);
-  const ts = systemField(node, "_ts", TS, scalar("DateTime"), scope.mistakes);
+  const id = systemField(node, "id", ID, idType(name, scope), scope.diagnostics);
+  const ts = systemField(node, "_ts", TS, scalar("DateTime"), scope.diagnostics);
   const indexing = {
     primary: makeIndex(number, [], []),
     indexes: [],
@@ -91,16 +99,16 @@ function systemField(
   name: string,
   number: number,
   type: ScalarType,
-  mistakes: Mistakes,
+  diagnostics: Diagnostics,
 ): Field {
   const node = owner.fields?.find((field) => field.name.value === name);
   if (node && print(node.type) !== `${type.name}!`) {
-    mistakes.add(node.type, `Every document has ${name}: ${type.name}!. Declare it so, or leave it out.`);
+    diagnostics.add(node.type, `Every document has ${name}: ${type.name}!. Declare it so, or leave it out.`);
   }
   for (const directive of ["default", "renamed", "relation", "onDelete"].flatMap((other) =>
     directivesNamed(node, other),
   )) {
-    mistakes.add(directive, `${name} cannot have @${directive.name.value}. Remove it.`);
+    diagnostics.add(directive, `${name} cannot have @${directive.name.value}. Remove it.`);
   }
   return {
     name,
@@ -111,59 +119,59 @@ function systemField(
     required: true,
     elementsRequired: false,
     onDelete: "RESTRICT",
-    frozen: null,
+    missingValue: null,
     node,
   };
 }
 
-function ownFields({ shape, node }: Draft): FieldDefinitionNode[] {
+function ownFields({ shape, node }: ShapeDraft): FieldDefinitionNode[] {
   return (node.fields ?? []).filter(
     ({ name }) => shape.kind === "Embedded" || (name.value !== "id" && name.value !== "_ts"),
   );
 }
 
-export function addFields(draft: Draft, numbering: Numbering, scope: Scope): void {
+export function addFields(draft: ShapeDraft, numbering: Numbering, scope: BuildContext): void {
   const { shape, layout } = draft;
   const nodes = ownFields(draft);
   const read = nodes.flatMap((node) => {
-    const field = isRelation(node) ? undefined : readField(node, scope);
+    const field = isRelation(node) ? undefined : buildField(node, scope);
     return field ? [{ field, node }] : [];
   });
   if (shape.kind === "Embedded" && nodes.length > 0 && nodes.every(isRelation)) {
-    scope.mistakes.add(shape.node.name, `${shape.name} stores nothing. Add a field that is no relation.`);
+    scope.diagnostics.add(shape.node.name, `${shape.name} stores nothing. Add a field that is no relation.`);
   }
   const members = numbering.members(
     layout,
-    read.map(({ field, node }) => wanted(node, formOf(field))),
+    read.map(({ field, node }) => layoutRequest(node, storedFormOf(field))),
   );
   const fields = read.map(({ field }): Field => {
     const { number = 0, frozen = null } = members.get(field.name) ?? {};
-    return { ...field, number, frozen };
+    return { ...field, number, missingValue: frozen };
   });
   Object.assign(shape, { fields: shape.fields.toSpliced(1, 0, ...fields), slots: layout.next });
 }
 
-export function addLinks(draft: Draft, scope: Scope): void {
+export function addLinks(draft: ShapeDraft, scope: BuildContext): void {
   const { shape } = draft;
   const links = ownFields(draft).flatMap((node) => {
     const field = shape.fields.find((candidate) => candidate.node === node);
-    return (isRelation(node) ? readRelation(shape, node, scope) : field && referenceLink(field)) ?? [];
+    return (isRelation(node) ? buildRelation(shape, node, scope) : field && referenceLink(field)) ?? [];
   });
   Object.assign(shape, { links });
 }
 
 /** Checks each default, and fixes what a new field holds in the documents that are older than it. */
-export function freezeDefaults({ shape, layout }: Draft, now: number, mistakes: Mistakes): void {
+export function assignMissingValues({ shape, layout }: ShapeDraft, now: number, diagnostics: Diagnostics): void {
   for (const member of layout.members) {
     const field = shape.fields.find(({ number }) => number === member.number);
     if (!field) continue;
     const [directive] = directivesNamed(field.node, "default");
     const value =
-      (directive && mistakes.attempt(argumentNode(directive, "value") ?? directive, () => defaultOf(field, now))) ??
+      (directive && diagnostics.capture(argumentNode(directive, "value") ?? directive, () => defaultOf(field, now))) ??
       null;
     if (member.frozen !== undefined) continue;
-    member.frozen = withoutBigints(storeField(field, value));
-    Object.assign(field, { frozen: member.frozen });
+    member.frozen = withoutBigints(fieldToStored(field, value));
+    Object.assign(field, { missingValue: member.frozen });
   }
 }
 

@@ -5,9 +5,9 @@ import type { Column } from "../../storage/columns/column.js";
 import { SortieError } from "../../values/errors.js";
 import { canonicalValueOf, integerOf, type Key, valueOfKey } from "../../values/keys.js";
 import { scalar, type Value } from "../../values/scalars.js";
-import type { Vector } from "../vector/registers.js";
+import type { SelectionVector } from "../vector/registers.js";
 import type { GroupColumn } from "./blocks.js";
-import { extremeCodes, lossOf, totalsOf } from "./kernels.js";
+import { extremeCodes, roundingError, totalsOf } from "./kernels.js";
 
 export interface Aggregate {
   readonly kind: "sum" | "avg" | "min" | "max";
@@ -17,7 +17,7 @@ export interface Aggregate {
 /** One aggregate of several groups. Nulls are skipped. */
 export interface Accumulator {
   /** `places` has the place of each code's group, or -1 if that is not wanted. */
-  add(rows: Vector, groups: GroupColumn, column: Column, places: Int32Array): void;
+  add(rows: SelectionVector, groups: GroupColumn, column: Column, places: Int32Array): void;
   result(group: number): Value;
 }
 
@@ -33,7 +33,7 @@ class Extremes implements Accumulator {
     this.#aggregate = aggregate;
   }
 
-  add(rows: Vector, groups: GroupColumn, column: Column, places: Int32Array): void {
+  add(rows: SelectionVector, groups: GroupColumn, column: Column, places: Int32Array): void {
     const isMax = this.#aggregate.kind === "max";
     const best = extremeCodes(rows, groups, column, isMax);
     const { dictionary, values } = column;
@@ -78,7 +78,7 @@ class Sums implements Accumulator {
     this.#losses = new Float64Array(groups);
   }
 
-  add(rows: Vector, groups: GroupColumn, column: Column, places: Int32Array): void {
+  add(rows: SelectionVector, groups: GroupColumn, column: Column, places: Int32Array): void {
     const { kind } = this.#aggregate.path.type;
     const isLong = kind === "Long";
     const highs =
@@ -99,7 +99,7 @@ class Sums implements Accumulator {
       else {
         const before = this.#sums[group] ?? 0;
         this.#sums[group] = before + sum;
-        this.#losses[group] = (this.#losses[group] ?? 0) + (losses[code] ?? 0) + lossOf(before, sum);
+        this.#losses[group] = (this.#losses[group] ?? 0) + (losses[code] ?? 0) + roundingError(before, sum);
       }
     }
   }

@@ -1,13 +1,13 @@
 /** Aggregates of a page of groups, in one pass over the selection. */
 
 import type { Path } from "../../model/model.js";
-import { NO_ROWS, type Task } from "../../runtime/tasks.js";
-import { END, type Key } from "../../values/keys.js";
+import { PAUSE, type Task } from "../../runtime/tasks.js";
+import { type Key, MAX_KEY } from "../../values/keys.js";
 import { NOT_NULL } from "../../values/ranges.js";
 import type { Value } from "../../values/scalars.js";
 import { type Reader, take } from "../execute/row.js";
-import { and, within } from "../logical/filter.js";
-import { termOf, totalOrder } from "../logical/order.js";
+import { and, inRanges } from "../logical/filter.js";
+import { sortTerm, totalOrder } from "../logical/order.js";
 import { queryOf } from "../logical/query.js";
 import type { Selection } from "../logical/selection.js";
 import { type Aggregate, accumulatorOf } from "./accumulators.js";
@@ -39,20 +39,20 @@ export function* aggregate(
   for (const blocks of blocksOf(reader, selection, paths)) {
     for (const block of blocks) {
       const groups = groupColumnOf(block, by);
-      const [first, end] = [groups.lowerBound(keys[0] ?? ""), groups.lowerBound(keys.at(-1) + END)];
+      const [first, end] = [groups.lowerBound(keys[0] ?? ""), groups.lowerBound(keys.at(-1) + MAX_KEY)];
       if (first === end) continue;
       const places = new Int32Array(groups.size).fill(-1);
       for (let code = first; code < end; code++) places[code] = placeOf.get(groups.key(code)) ?? -1;
       for (const { path, accumulator } of work) accumulator.add(block.rows, groups, block.column(path), places);
     }
-    yield NO_ROWS;
+    yield PAUSE;
   }
   return work.map(({ accumulator }) => keys.map((_, group) => accumulator.result(group)));
 }
 
 /** The least or greatest value of all is that of the first row in its order. */
 function* extremeOf(reader: Reader, { collection, filter }: Selection, { kind, path }: Aggregate): Task<Value> {
-  const order = totalOrder(collection, [termOf(path, kind === "max")]);
-  const [row] = yield* take(reader.select(queryOf(collection, and([filter, within(path, NOT_NULL)]), order, 1)), 1);
+  const order = totalOrder(collection, [sortTerm(path, kind === "max")]);
+  const [row] = yield* take(reader.select(queryOf(collection, and([filter, inRanges(path, NOT_NULL)]), order, 1)), 1);
   return row?.value(path) ?? null;
 }

@@ -4,14 +4,14 @@ import type { Path } from "../../model/model.js";
 import { type Column, IDENTITY, MAX_ROWS } from "../../storage/columns/column.js";
 import { columnOf } from "../../storage/columns/column-builder.js";
 import { partitionPoint } from "../../values/binary-search.js";
-import type { Batch, Reader } from "../execute/row.js";
+import type { Reader, RowBatch } from "../execute/row.js";
 import type { Selection } from "../logical/selection.js";
 import { sortByCode } from "../vector/kernels.js";
-import type { Vector } from "../vector/registers.js";
+import type { SelectionVector } from "../vector/registers.js";
 import { openScan } from "../vector/semijoin.js";
 
 export interface Block {
-  readonly rows: Vector;
+  readonly rows: SelectionVector;
   /** Whether the block is all the rows of its columns but these. */
   readonly isComplement?: boolean;
   column(path: Path): Column;
@@ -46,20 +46,20 @@ export function* blocksOf(
   const { collection, filter, order, distinct } = selection;
   const scan = distinct === order.length ? yield* openScan(reader, collection, filter) : undefined;
   if (!scan || !isVectorized(reader, selection, paths)) {
-    for (const batch of scan?.rows() ?? reader.select({ ...selection, want: MAX_ROWS })) {
+    for (const batch of scan?.rows() ?? reader.select({ ...selection, limitHint: MAX_ROWS })) {
       yield batch.length > 0 ? [blockOf(batch)] : [];
     }
     return;
   }
   for (const segment of scan.segments) {
-    const others = mayComplement ? yield* segment.others() : undefined;
+    const others = mayComplement ? yield* segment.nonMatches() : undefined;
     const [rows, isComplement] = [others ?? (yield* segment.matches()), others !== undefined];
-    segment.spend(rows.length * paths.length);
+    segment.charge(rows.length * paths.length);
     yield isComplement || rows.length > 0 ? [{ rows, isComplement, column: (path) => segment.column(path) }] : [];
   }
 }
 
-function blockOf(batch: Batch): Block {
+function blockOf(batch: RowBatch): Block {
   return { rows: IDENTITY.subarray(0, batch.length), column: (path) => columnOf(batch.map((row) => row.key(path))) };
 }
 
@@ -69,7 +69,7 @@ export function groupColumnOf(block: Block, by: readonly Path[]): GroupColumn {
 }
 
 /** Gives a code to each pair of codes that the rows have. */
-function combine(rows: Vector, outer: GroupColumn, inner: GroupColumn): GroupColumn {
+function combine(rows: SelectionVector, outer: GroupColumn, inner: GroupColumn): GroupColumn {
   const [outerCodes, innerCodes] = [outer.codes, inner.codes];
   const sorted = sortByCode(sortByCode(rows, innerCodes, inner.size), outerCodes, outer.size);
   const codes = new Uint16Array(Math.max(outerCodes.length, innerCodes.length));

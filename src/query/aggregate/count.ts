@@ -1,6 +1,6 @@
 /** Counts the documents of a selection. */
 
-import { NO_ROWS, type Task } from "../../runtime/tasks.js";
+import { PAUSE, type Task } from "../../runtime/tasks.js";
 import type { Key } from "../../values/keys.js";
 import type { Reader } from "../execute/row.js";
 import type { Selection } from "../logical/selection.js";
@@ -10,13 +10,13 @@ import { readGroups } from "./groups.js";
 /** The combinations that one pass counts, which bounds the memory. */
 const GROUPS_IN_A_PASS = 2 ** 17;
 
-export function* count(reader: Reader, selection: Selection): Task<number> {
+export function* countMatches(reader: Reader, selection: Selection): Task<number> {
   const { collection, filter, order, distinct } = selection;
   let total = 0;
   if (distinct === order.length) {
     for (const segment of (yield* openScan(reader, collection, filter)).segments) {
       total += yield* segment.count();
-      yield NO_ROWS;
+      yield PAUSE;
     }
     return total;
   }

@@ -1,7 +1,7 @@
 /** Counts groups in arrays indexed by code, and merges the blocks by key. */
 import type { Path } from "../../model/model.js";
-import { NO_ROWS, type Task } from "../../runtime/tasks.js";
-import { END, type Key } from "../../values/keys.js";
+import { PAUSE, type Task } from "../../runtime/tasks.js";
+import { type Key, MAX_KEY } from "../../values/keys.js";
 import type { Reader } from "../execute/row.js";
 import type { Selection } from "../logical/selection.js";
 import { countByCode } from "../vector/kernels.js";
@@ -25,7 +25,7 @@ export function* readGroups(
   limit: number,
 ): Task<Group[]> {
   let groups = new Map<Key, Group>();
-  let bound: Key = END;
+  let bound: Key = MAX_KEY;
   const firsts = (): Group[] => [...groups.values()].sort((a, b) => (a.key < b.key ? -1 : 1)).slice(0, limit);
 
   // The postings of one field count all its rows, so where most of them match, the others are counted and taken off.
@@ -34,7 +34,7 @@ export function* readGroups(
       const column = groupColumnOf(block, by);
       const counts = countByCode(block.rows, column.codes, column.size);
       const starts = block.isComplement && by[0] ? block.column(by[0]).starts : undefined;
-      const [first, end] = [after === undefined ? 0 : column.lowerBound(after + END), column.lowerBound(bound)];
+      const [first, end] = [after === undefined ? 0 : column.lowerBound(after + MAX_KEY), column.lowerBound(bound)];
       for (let code = first, left = limit; code < end && left > 0; code++) {
         const counted = counts[code] ?? 0;
         const count = starts ? (starts[code + 1] ?? 0) - (starts[code] ?? 0) - counted : counted;
@@ -48,9 +48,9 @@ export function* readGroups(
       if (groups.size < 2 * limit) continue;
       const kept = firsts();
       groups = new Map(kept.map((group) => [group.key, group]));
-      bound = kept.at(-1)?.key + END;
+      bound = kept.at(-1)?.key + MAX_KEY;
     }
-    yield NO_ROWS;
+    yield PAUSE;
   }
   return firsts();
 }

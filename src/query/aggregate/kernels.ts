@@ -1,7 +1,7 @@
 /** The loops of aggregates, on registers. What one returns is valid until the next call. */
 
 import { type Column, MAX_ROWS } from "../../storage/columns/column.js";
-import { load, run, type Vector } from "../vector/registers.js";
+import { loadRegister, runKernel, type SelectionVector } from "../vector/registers.js";
 
 const ROWS = new Uint16Array(MAX_ROWS);
 const GROUPS = new Uint16Array(MAX_ROWS);
@@ -13,18 +13,18 @@ const LOSSES = new Float64Array(MAX_ROWS);
 
 type Groups = Pick<Column, "codes" | "size">;
 
-function loadAll(rows: Vector, groups: Groups, column: Column): void {
+function loadAll(rows: SelectionVector, groups: Groups, column: Column): void {
   ROWS.set(rows);
-  load(GROUPS, groups.codes, rows);
-  load(CODES, column.codes, rows);
+  loadRegister(GROUPS, groups.codes, rows);
+  loadRegister(CODES, column.codes, rows);
 }
 
 /** Each group's greatest or least code other than null. A group with none has one that no value has. */
-export function extremeCodes(rows: Vector, groups: Groups, column: Column, isMax: boolean): Int32Array {
+export function extremeCodes(rows: SelectionVector, groups: Groups, column: Column, isMax: boolean): Int32Array {
   loadAll(rows, groups, column);
   INTEGERS.fill(isMax ? -1 : column.values, 0, groups.size);
-  if (isMax) run(maxLoop, rows.length, column.values);
-  else run(minLoop, rows.length);
+  if (isMax) runKernel(maxLoop, rows.length, column.values);
+  else runKernel(minLoop, rows.length);
   return INTEGERS;
 }
 
@@ -58,11 +58,17 @@ export interface Totals {
 const TOTALS: Totals = { counts: INTEGERS, sums: SUMS, losses: LOSSES };
 
 /** `numbers` has a number for each code, and 0 for null. If they are `exact`, no sum of them is rounded. */
-export function totalsOf(rows: Vector, groups: Groups, column: Column, numbers: Float64Array, exact: boolean): Totals {
+export function totalsOf(
+  rows: SelectionVector,
+  groups: Groups,
+  column: Column,
+  numbers: Float64Array,
+  exact: boolean,
+): Totals {
   loadAll(rows, groups, column);
   NUMBERS.set(numbers);
   for (const register of [INTEGERS, SUMS, LOSSES]) register.fill(0, 0, groups.size);
-  run(exact ? exactLoop : roundedLoop, rows.length, column.values);
+  runKernel(exact ? exactLoop : roundedLoop, rows.length, column.values);
   return TOTALS;
 }
 
@@ -85,12 +91,12 @@ function roundedLoop(length: number, nullCode: number): void {
     const number = NUMBERS[code] ?? 0;
     INTEGERS[group] = (INTEGERS[group] ?? 0) + ((code - nullCode) >>> 31);
     SUMS[group] = before + number;
-    LOSSES[group] = (LOSSES[group] ?? 0) + lossOf(before, number);
+    LOSSES[group] = (LOSSES[group] ?? 0) + roundingError(before, number);
   }
 }
 
 /** What rounding takes from `a + b`, by Knuth's two-sum. With it kept apart, the order of reading hardly shows in a total. */
-export function lossOf(a: number, b: number): number {
+export function roundingError(a: number, b: number): number {
   const sum = a + b;
   const added = sum - a;
   return a - (sum - added) + (b - added);

@@ -1,28 +1,28 @@
 /** Tests rows against filters one by one, for the conditions that no column settles. */
 
 import type { Link } from "../../model/model.js";
-import { joinKey, valueAt } from "../../model/paths.js";
-import { NO_ROWS, type Task } from "../../runtime/tasks.js";
+import { joinKeyOfValue, valueAt } from "../../model/paths.js";
+import { PAUSE, type Task } from "../../runtime/tasks.js";
 import { type Key, NULL_KEY } from "../../values/keys.js";
-import { contains } from "../../values/ranges.js";
+import { rangesContain } from "../../values/ranges.js";
 import { isList, type Value } from "../../values/scalars.js";
 import { fold } from "../../values/text.js";
-import { ALWAYS, and, equals, type Filter, type Related, type TextMatch } from "../logical/filter.js";
-import { termOf } from "../logical/order.js";
+import { ALWAYS, and, equals, type Filter, type RelatedCondition, type TextMatch } from "../logical/filter.js";
+import { sortTerm } from "../logical/order.js";
 import { queryOf } from "../logical/query.js";
-import { type Batch, type Reader, type Row, take } from "./row.js";
+import { type Reader, type Row, type RowBatch, take } from "./row.js";
 
 const TESTS_IN_A_STEP = 8;
 
 /** The rows that match, in the same order. */
-export function* evaluate(rows: Batch, filter: Filter): Task<Batch> {
+export function* evaluate(rows: RowBatch, filter: Filter): Task<RowBatch> {
   if (rows.length === 0) return rows;
   switch (filter.kind) {
     case "and": {
       let passed = rows;
       for (const [at, part] of filter.filters.entries()) {
         passed = yield* evaluate(passed, part);
-        if (at % TESTS_IN_A_STEP === TESTS_IN_A_STEP - 1) yield NO_ROWS;
+        if (at % TESTS_IN_A_STEP === TESTS_IN_A_STEP - 1) yield PAUSE;
       }
       return passed;
     }
@@ -30,7 +30,7 @@ export function* evaluate(rows: Batch, filter: Filter): Task<Batch> {
       let failed = rows;
       for (const part of filter.filters) {
         failed = except(failed, yield* evaluate(failed, part));
-        yield NO_ROWS;
+        yield PAUSE;
       }
       return except(rows, failed);
     }
@@ -39,7 +39,7 @@ export function* evaluate(rows: Batch, filter: Filter): Task<Batch> {
     case "within": {
       const { path, ranges } = filter;
       return rows.filter((row) =>
-        path.many ? row.keys(path).some((key) => contains(ranges, key)) : contains(ranges, row.key(path)),
+        path.many ? row.keys(path).some((key) => rangesContain(ranges, key)) : rangesContain(ranges, row.key(path)),
       );
     }
     case "text":
@@ -57,7 +57,7 @@ export function* matches(row: Row | undefined, filter: Filter): Task<boolean> {
 }
 
 /** `some` must be a subsequence of `rows`. */
-function except(rows: Batch, some: Batch): Batch {
+function except(rows: RowBatch, some: RowBatch): RowBatch {
   let at = 0;
   return rows.filter((row) => row !== some[at] || ++at < 0);
 }
@@ -85,20 +85,20 @@ function* matchesOther(row: Row, filter: Extract<Filter, { kind: "some" | "relat
 /** The keys to look for under `link.to`. */
 export function joinKeysOf(row: Row, { from, to }: Link): Key[] {
   const keys =
-    from.type.kind === to.type.kind ? row.keys(from) : row.values(from).map((value) => joinKey(from, to, value));
+    from.type.kind === to.type.kind ? row.keys(from) : row.values(from).map((value) => joinKeyOfValue(from, to, value));
   return keys.filter((key) => key !== NULL_KEY);
 }
 
 const MAX_VERDICTS = 100_000;
-const verdictsOf = (_: Reader, __: Related): Map<Key, boolean> => new Map();
+const verdictsOf = (_: Reader, __: RelatedCondition): Map<Key, boolean> => new Map();
 
-function* hasTarget(reader: Reader, condition: Related, key: Key): Task<boolean> {
-  const verdicts = reader.recall(verdictsOf, condition);
+function* hasTarget(reader: Reader, condition: RelatedCondition, key: Key): Task<boolean> {
+  const verdicts = reader.memoize(verdictsOf, condition);
   const known = verdicts.get(key);
   if (known !== undefined) return known;
   const verdict = (yield* firstTarget(reader, condition.link, key, condition.filter)) !== undefined;
   if (verdicts.size < MAX_VERDICTS) verdicts.set(key, verdict);
-  yield NO_ROWS;
+  yield PAUSE;
   return verdict;
 }
 
@@ -108,6 +108,6 @@ export function* firstTarget(reader: Reader, { target, to }: Link, key: Key, fil
     const row = reader.row(target, key);
     return (yield* matches(row, filter)) ? row : undefined;
   }
-  const query = queryOf(target, and([equals(to, key), filter]), [termOf(target.id)], 1);
+  const query = queryOf(target, and([equals(to, key), filter]), [sortTerm(target.id)], 1);
   return (yield* take(reader.select(query), 1))[0];
 }

@@ -3,22 +3,25 @@
  * field's order, in growing slices. Each slice is a filter through the relation, and only its rows are sorted.
  */
 
-import { NO_ROWS, type Task } from "../../runtime/tasks.js";
-import { END, type Key, NULL_KEY } from "../../values/keys.js";
-import { contains, ONLY_NULL, type Ranges, unite } from "../../values/ranges.js";
-import { ALWAYS, and, type Filter, NEVER, not, or, related, within } from "../logical/filter.js";
-import { type Step, type Term, totalOrder } from "../logical/order.js";
+import { PAUSE, type Task } from "../../runtime/tasks.js";
+import { type Key, MAX_KEY, NULL_KEY } from "../../values/keys.js";
+import { type KeyRanges, ONLY_NULL, rangesContain, unionOf } from "../../values/ranges.js";
+import { ALWAYS, and, type Filter, inRanges, NEVER, not, or, related } from "../logical/filter.js";
+import { type JoinStep, type SortTerm, totalOrder } from "../logical/order.js";
 import { type Query, queryOf } from "../logical/query.js";
-import type { Scan } from "../vector/scan.js";
+import type { CollectionScan } from "../vector/scan.js";
 import { openScan } from "../vector/semijoin.js";
 import { columnScan } from "./column-scan.js";
-import type { Reader, Row, Rows } from "./row.js";
-import { keyFor } from "./sort-keys.js";
+import type { Reader, Row, RowStream } from "./row.js";
+import { sortKeyOf } from "./sort-keys.js";
 
 const GROWTH = 4;
 
 /** How many targets the first slice needs to fill the page. Undefined where following the references is less work. */
-export function* firstSliceOf(scan: Scan, { order: [term], want }: Query): Task<number | undefined> {
+export function* firstSliceOf(
+  scan: CollectionScan,
+  { order: [term], limitHint: want }: Query,
+): Task<number | undefined> {
   const { snapshot } = scan.reader;
   const [step, next] = term?.via ?? [];
   if (!term || !step) return undefined;
@@ -30,24 +33,25 @@ export function* firstSliceOf(scan: Scan, { order: [term], want }: Query): Task<
   return rows > GROWTH * Math.max(want, targets) ? Math.max(targets, 1) : undefined;
 }
 
-export function* through(scan: Scan, query: Query, firstSlice: number): Rows {
+export function* sortByRelated(scan: CollectionScan, query: Query, firstSlice: number): RowStream {
   const { reader } = scan;
   const [term] = query.order;
   const [step] = term?.via ?? [];
   if (!term || !step) return;
   const progress = { taken: 0 };
-  const slice = (ranges: Ranges, filter: Filter): Rows => sortedSlice(scan, query, term, ranges, filter, progress);
+  const slice = (ranges: KeyRanges, filter: Filter): RowStream =>
+    sortedSlice(scan, query, term, ranges, filter, progress);
 
   const start = query.start?.position[0];
   if (term.nullsFirst && (start ?? NULL_KEY) === NULL_KEY) yield* slice(ONLY_NULL, mayHaveNoValue(reader, term));
   let [low, high] = ["", NULL_KEY];
   if (start === NULL_KEY && !term.nullsFirst) low = high;
   else if (start !== undefined && start !== NULL_KEY)
-    [low, high] = term.descending ? [low, start + END] : [start, high];
+    [low, high] = term.descending ? [low, start + MAX_KEY] : [start, high];
   for (let size = firstSlice; low < high; size *= GROWTH) {
     const last = yield* nthValue(reader, step, { ...term, via: term.via.slice(1) }, [{ low, high }], size);
-    const edge = term.descending ? (last ?? low) : last === undefined ? high : last + END;
-    const ranges = unite([term.descending ? { low: edge, high } : { low, high: edge }]);
+    const edge = term.descending ? (last ?? low) : last === undefined ? high : last + MAX_KEY;
+    const ranges = unionOf([term.descending ? { low: edge, high } : { low, high: edge }]);
     yield* slice(ranges, hasValueIn(term, ranges));
     [low, high] = term.descending ? [low, edge] : [edge, high];
   }
@@ -56,19 +60,19 @@ export function* through(scan: Scan, query: Query, firstSlice: number): Rows {
 
 /** The rows whose keys for `term` lie in `ranges`, all of which pass `filter`. `progress` counts the rows of every slice. */
 function* sortedSlice(
-  scan: Scan,
+  scan: CollectionScan,
   query: Query,
-  term: Term,
-  ranges: Ranges,
+  term: SortTerm,
+  ranges: KeyRanges,
   filter: Filter,
   progress: { taken: number },
-): Rows {
+): RowStream {
   if (filter === NEVER) return;
   const own = yield* openScan(scan.reader, scan.collection, and([scan.filter, filter]));
-  const want = Math.max(Math.abs(query.want - progress.taken), 1);
-  for (const batch of columnScan(own, { ...query, want })) {
+  const want = Math.max(Math.abs(query.limitHint - progress.taken), 1);
+  for (const batch of columnScan(own, { ...query, limitHint: want })) {
     // Duplicates older than a @unique give a document several targets, of which one counts.
-    const rows = batch.filter((row) => contains(ranges, keyFor(row, term)));
+    const rows = batch.filter((row) => rangesContain(ranges, sortKeyOf(row, term)));
     progress.taken += rows.length;
     yield rows;
   }
@@ -77,34 +81,34 @@ function* sortedSlice(
 /** The key of the `count`-th target whose value lies in `ranges`. Undefined if there are fewer. */
 function* nthValue(
   reader: Reader,
-  { link, guard }: Step,
-  term: Term,
-  ranges: Ranges,
+  { link, guard }: JoinStep,
+  term: SortTerm,
+  ranges: KeyRanges,
   count: number,
 ): Task<Key | undefined> {
   const query = queryOf(link.target, and([guard, hasValueIn(term, ranges)]), totalOrder(link.target, [term]), count);
   let left = count;
   for (const batch of reader.select(query)) {
-    const found: readonly Row[] = batch.filter((row) => contains(ranges, keyFor(row, term)));
+    const found: readonly Row[] = batch.filter((row) => rangesContain(ranges, sortKeyOf(row, term)));
     const row = found[left - 1];
-    if (row) return keyFor(row, term);
+    if (row) return sortKeyOf(row, term);
     left -= found.length;
-    yield NO_ROWS;
+    yield PAUSE;
   }
   return undefined;
 }
 
 /** `ranges` must not hold null. */
-function hasValueIn({ via, path }: Term, ranges: Ranges): Filter {
-  return via.reduceRight((filter, { link, guard }) => related(link, and([guard, filter])), within(path, ranges));
+function hasValueIn({ via, path }: SortTerm, ranges: KeyRanges): Filter {
+  return via.reduceRight((filter, { link, guard }) => related(link, and([guard, filter])), inRanges(path, ranges));
 }
 
 /** Every document whose value for the term is null passes. Where the target is sure to be there, it is not looked for. */
-function mayHaveNoValue(reader: Reader, term: Term): Filter {
+function mayHaveNoValue(reader: Reader, term: SortTerm): Filter {
   const [step, ...via] = term.via;
   const path = step?.link.from ?? term.path;
   const { meetsSchema } = reader.snapshot;
-  const absent = path.required && meetsSchema ? NEVER : within(path, ONLY_NULL);
+  const absent = path.required && meetsSchema ? NEVER : inRanges(path, ONLY_NULL);
   if (!step) return absent;
   const { link, guard } = step;
   const noTarget = link.stored && meetsSchema && guard === ALWAYS ? absent : not(related(link, guard));

@@ -1,9 +1,9 @@
 /** What queries give, and what they ask of the request that runs them. */
 
-import { nameOf } from "../../model/documents/plain.js";
+import { describeDocument } from "../../model/documents/plain.js";
 import { type Collection, type Document, ID, type Path, type Route } from "../../model/model.js";
 import { keysAt, valueAt, valuesAt } from "../../model/paths.js";
-import { NO_ROWS, type Task } from "../../runtime/tasks.js";
+import { PAUSE, type Task } from "../../runtime/tasks.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { unavailable } from "../../values/errors.js";
 import { idKey, idOfKey, type Key, keyOf, NULL_KEY, valueOfKey } from "../../values/keys.js";
@@ -17,38 +17,38 @@ export interface Reader {
   /** A reader of the latest state in the same LMDB transaction. */
   readonly present: Reader;
   /** The documents of a collection that the caller may read. */
-  visibleIn(collection: Collection): Filter;
+  readFilter(collection: Collection): Filter;
   /** The rows of a query, in order, for as long as they are taken, whether or not the caller may read them. */
-  select(query: Query): Rows;
+  select(query: Query): RowStream;
   /** A document that is `kept` is not fetched again. */
   document(collection: Collection, id: Key, kept: boolean): Document | undefined;
   /** The document with this id, whether or not the caller may read it. */
   row(collection: Collection, id: Key, kept?: boolean): Row | undefined;
   /** Marks a row as part of a result. */
-  keep(row: Row): void;
+  retain(row: Row): void;
   /** What `memo` makes of `subject`, made once for this reader. */
-  recall<S extends object, T>(memo: Memo<S, T>, subject: S): T;
+  memoize<S extends object, T>(memo: Memo<S, T>, subject: S): T;
 }
 
 export type Memo<S, T> = (reader: Reader, subject: S) => T;
 
-export type Batch = readonly Row[];
+export type RowBatch = readonly Row[];
 
 /** Rows, a batch at a time. Each step does a bounded amount of work, so a batch may be empty. */
-export type Rows = Generator<Batch, void, void>;
+export type RowStream = Generator<RowBatch, void, void>;
 
 /** The first `limit` rows. */
-export function* take(rows: Rows, limit: number): Task<Row[]> {
+export function* take(rows: RowStream, limit: number): Task<Row[]> {
   const taken: Row[] = [];
   for (const batch of rows) {
     for (const row of batch) if (taken.push(row) >= limit) return taken;
-    yield NO_ROWS;
+    yield PAUSE;
   }
   return taken;
 }
 
 /** The keys that an index holds of some rows: a segment's columns, or a batch of a B-tree's entries. */
-export interface Cover {
+export interface CoveringIndex {
   /** Undefined if it does not hold that one. It always holds the id. */
   key(path: Path, row: number): Key | undefined;
   /** Shared by the rows of one query. Once one has needed its document, the others will, so they ask it first. */
@@ -66,14 +66,14 @@ export class Row {
   readonly number: number;
   /** Set on a row that is part of a result, whose document other parts of the request may need again. */
   kept = false;
-  readonly #cover: Cover | undefined;
+  readonly #cover: CoveringIndex | undefined;
   #id: Key | undefined;
   #document: Document | undefined;
 
   private constructor(
     reader: Reader,
     collection: Collection,
-    cover: Cover | undefined,
+    cover: CoveringIndex | undefined,
     number: number,
     document?: Document,
   ) {
@@ -84,7 +84,7 @@ export class Row {
     this.#document = document;
   }
 
-  static covered(reader: Reader, collection: Collection, cover: Cover, number: number): Row {
+  static covered(reader: Reader, collection: Collection, cover: CoveringIndex, number: number): Row {
     return new Row(reader, collection, cover, number);
   }
 
@@ -108,7 +108,7 @@ export class Row {
     this.#document = this.reader.document(this.collection, this.id, this.kept);
     if (this.#document) return this.#document;
     throw unavailable(
-      `${nameOf(this.collection, idOfKey(this.id))} is in an index, but is not stored. Run sortiedb check.`,
+      `${describeDocument(this.collection, idOfKey(this.id))} is in an index, but is not stored. Run sortiedb check.`,
     );
   }
 

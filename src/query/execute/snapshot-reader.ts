@@ -1,12 +1,12 @@
 /** The way into this layer: a reader remembers the documents that it has fetched, and runs queries. */
 
-import { MAX_WIDTH } from "../../model/indexes.js";
+import { MAX_PART_BYTES } from "../../model/indexes.js";
 import type { Collection, Document } from "../../model/model.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import type { Key } from "../../values/keys.js";
 import { ALWAYS, type Filter } from "../logical/filter.js";
 import type { Query } from "../logical/query.js";
-import { type Memo, type Reader, Row, type Rows } from "./row.js";
+import { type Memo, type Reader, Row, type RowStream } from "./row.js";
 import { select } from "./select.js";
 
 /** How many of the documents that a query only passes through are remembered. A scan holds no more than this. */
@@ -18,19 +18,19 @@ const MAX_TARGETS = 65_536;
 const BYTES_EACH = 4096;
 
 /** The documents of a collection that a caller may read. */
-export type Visibility = (collection: Collection) => Filter;
-const EVERYTHING: Visibility = () => ALWAYS;
+export type ReadFilters = (collection: Collection) => Filter;
+const EVERYTHING: ReadFilters = () => ALWAYS;
 
 export class SnapshotReader implements Reader {
   readonly snapshot: Snapshot;
-  readonly #visibility: Visibility;
+  readonly #visibility: ReadFilters;
   /** By collection number, then by id. */
   readonly #documents: Map<Key, Document>[] = [];
   #remembered = 0;
   #memos: Map<Memo<object, unknown>, WeakMap<object, unknown>> | undefined;
   #present: Reader | undefined;
 
-  constructor(snapshot: Snapshot, visibility: Visibility = EVERYTHING) {
+  constructor(snapshot: Snapshot, visibility: ReadFilters = EVERYTHING) {
     this.snapshot = snapshot;
     this.#visibility = visibility;
   }
@@ -41,11 +41,11 @@ export class SnapshotReader implements Reader {
     return this.#present;
   }
 
-  select(query: Query): Rows {
+  select(query: Query): RowStream {
     return select(this, query);
   }
 
-  visibleIn(collection: Collection): Filter {
+  readFilter(collection: Collection): Filter {
     return this.#visibility(collection);
   }
 
@@ -55,17 +55,17 @@ export class SnapshotReader implements Reader {
 
   row(collection: Collection, id: Key, kept = false): Row | undefined {
     this.snapshot.requireHistory(collection);
-    if (id.length > MAX_WIDTH) return undefined;
+    if (id.length > MAX_PART_BYTES) return undefined;
     const document = this.#fetch(collection, id, kept ? Number.POSITIVE_INFINITY : MAX_TARGETS);
     return document && Row.ofDocument(this, collection, document);
   }
 
-  keep(row: Row): void {
+  retain(row: Row): void {
     row.kept = true;
     if (row.isFetched) this.#remember(row.collection, row.id, row.document);
   }
 
-  recall<S extends object, T>(memo: Memo<S, T>, subject: S): T {
+  memoize<S extends object, T>(memo: Memo<S, T>, subject: S): T {
     this.#memos ??= new Map();
     // A map cannot say that each memo's values are of that memo's type.
     const key = memo as Memo<object, unknown>;

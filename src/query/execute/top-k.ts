@@ -6,17 +6,17 @@
  * one code of a segment. That merges the segments' postings, and looks at no row beyond the page.
  */
 
-import { BATCH, NO_ROWS, type Task } from "../../runtime/tasks.js";
+import { BATCH_SIZE, PAUSE, type Task } from "../../runtime/tasks.js";
 import { partitionPoint } from "../../values/binary-search.js";
 import type { Key } from "../../values/keys.js";
-import { ALWAYS, conjunctsOf, isWithin } from "../logical/filter.js";
-import { compareByTerm, type Order, type Position, type Term } from "../logical/order.js";
+import { ALWAYS, conjunctsOf, isRangeOn } from "../logical/filter.js";
+import { compareByTerm, type Order, type SortPosition, type SortTerm } from "../logical/order.js";
 import type { Query } from "../logical/query.js";
 import { CodeCursor, firstKeyIn, firstKeyOf } from "../vector/code-ranges.js";
 import type { Predicate } from "../vector/predicate.js";
 import { Pruner } from "../vector/prune.js";
-import type { Scan, SegmentScan } from "../vector/scan.js";
-import { type Placed, TopK } from "./top-k-buffer.js";
+import type { CollectionScan, SegmentScan } from "../vector/scan.js";
+import { type RankedRow, TopKBuffer } from "./top-k-buffer.js";
 
 /** Up to this many rows with one code are sooner compared by their keys than pruned. */
 const FEW = 4;
@@ -32,16 +32,21 @@ interface Part {
 }
 
 /** The first `want` rows by the first `terms` terms, which have columns. If `testsFirst`, they also pass the residual filter. */
-export function* topK(scan: Scan, query: Query, terms: number, testsFirst: boolean): Task<readonly Placed[]> {
+export function* topK(
+  scan: CollectionScan,
+  query: Query,
+  terms: number,
+  testsFirst: boolean,
+): Task<readonly RankedRow[]> {
   const { order, start } = query;
-  const top = new TopK(query);
+  const top = new TopKBuffer(query);
   const pruned = order.slice(0, terms);
   const [term, next] = ownTerms(pruned);
   const merges = term && !testsFirst && isOneRangeOf(scan, term);
   const secondOf = (part: Part): Key => (part.second ??= next ? firstKeyOf(part.segment.column(next.path), next) : "");
   const compare = (a: Part, b: Part): number =>
     compareOn(term, a.first, b.first) || compareOn(next, secondOf(a), secondOf(b));
-  const isAfter = (part: Part, [first = "", second = ""]: Position): boolean =>
+  const isAfter = (part: Part, [first = "", second = ""]: SortPosition): boolean =>
     (compareOn(term, part.first, first) || compareOn(next, secondOf(part), second)) > 0;
   const prune = (segment: SegmentScan, predicate: Predicate): Task<void> =>
     offerPruned(top, new Pruner(segment, pruned), predicate, testsFirst);
@@ -53,7 +58,7 @@ export function* topK(scan: Scan, query: Query, terms: number, testsFirst: boole
     // A merge meets the first keys in order, so the first bound has the final one.
     const last = (merges && top.bound) || top.tighten();
     if (last && isAfter(part, last.position)) break;
-    if (steps % (merges ? 64 : 8) === 0) yield NO_ROWS;
+    if (steps % (merges ? 64 : 8) === 0) yield PAUSE;
     const predicate = yield* segment.predicate();
     if (predicate.size === 0) continue;
     if (!merges) {
@@ -77,14 +82,14 @@ export function* topK(scan: Scan, query: Query, terms: number, testsFirst: boole
 }
 
 /** Gives `top` those rows of the pruner's segment that pass `predicate` and may get in. */
-function* offerPruned(top: TopK, pruner: Pruner, predicate: Predicate, testsFirst: boolean): Task<void> {
+function* offerPruned(top: TopKBuffer, pruner: Pruner, predicate: Predicate, testsFirst: boolean): Task<void> {
   const { segment } = pruner;
-  const { start, want } = top.query;
+  const { start, limitHint: want } = top.query;
   yield* pruner.take(predicate, 0, testsFirst ? segment.size : want, start, top.tighten()?.position);
   for (const rows of pruner.found) {
     for (const batch of segment.batches(rows, testsFirst ? segment.scan.residual : ALWAYS)) {
       for (const row of batch) top.add(row);
-      if (testsFirst || batch.length === BATCH) yield NO_ROWS;
+      if (testsFirst || batch.length === BATCH_SIZE) yield PAUSE;
     }
   }
 }
@@ -95,13 +100,13 @@ function ownTerms(order: Order): Order {
   return end < 0 ? order : order.slice(0, end);
 }
 
-const compareOn = (term: Term | undefined, a: Key, b: Key): number => (term ? compareByTerm(term, a, b) : 0);
+const compareOn = (term: SortTerm | undefined, a: Key, b: Key): number => (term ? compareByTerm(term, a, b) : 0);
 
 /** A part for each segment. Its rows come before neither its zone map, nor the filter's ranges, nor `start`. */
-function partsOf({ segments, columns }: Scan, term: Term | undefined, start: Key | undefined): Part[] {
+function partsOf({ segments, columns }: CollectionScan, term: SortTerm | undefined, start: Key | undefined): Part[] {
   const later = (a: Key, b: Key | undefined): Key => (b !== undefined && compareOn(term, b, a) > 0 ? b : a);
   const floors = conjunctsOf(columns).map((one) =>
-    term && isWithin(one, term.path) ? firstKeyIn(one.ranges, term) : undefined,
+    term && isRangeOn(one, term.path) ? firstKeyIn(one.ranges, term) : undefined,
   );
   floors.push(start);
   return segments.map((segment) => {
@@ -115,6 +120,6 @@ function insert(parts: Part[], part: Part, compare: (a: Part, b: Part) => number
   parts.splice(place, 0, part);
 }
 
-function isOneRangeOf({ columns }: Scan, { path }: Term): boolean {
-  return columns === ALWAYS || (isWithin(columns, path) && columns.ranges.length === 1);
+function isOneRangeOf({ columns }: CollectionScan, { path }: SortTerm): boolean {
+  return columns === ALWAYS || (isRangeOn(columns, path) && columns.ranges.length === 1);
 }

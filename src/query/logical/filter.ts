@@ -1,6 +1,6 @@
 import type { Link, Path, Route } from "../../model/model.js";
 import type { Key } from "../../values/keys.js";
-import { ANY, complement, type Ranges, startingWith, unite } from "../../values/ranges.js";
+import { ALL_KEYS, complement, type KeyRanges, prefixRange, unionOf } from "../../values/ranges.js";
 
 /**
  * A condition on a document, true or false for every one. The API, the library, access rules, bulk writes and
@@ -10,19 +10,19 @@ export type Filter =
   | { readonly kind: "and"; readonly filters: readonly Filter[] }
   | { readonly kind: "or"; readonly filters: readonly Filter[] }
   | { readonly kind: "not"; readonly filter: Filter }
-  | Within
+  | RangeCondition
   | TextMatch
   /** An embedded object, or an element of a list, exists and matches. */
   | { readonly kind: "some"; readonly route: Route; readonly filter: Filter }
-  | Related
+  | RelatedCondition
   /** The document matches as it is at present, whatever state is being read, or it is gone. */
   | { readonly kind: "still"; readonly filter: Filter };
 
 /** The key of a value at `path` lies in `ranges`. Every comparison is one of these. */
-export interface Within {
+export interface RangeCondition {
   readonly kind: "within";
   readonly path: Path;
-  readonly ranges: Ranges;
+  readonly ranges: KeyRanges;
 }
 
 export interface TextMatch {
@@ -35,7 +35,7 @@ export interface TextMatch {
 }
 
 /** A document that `link` leads to exists and matches. */
-export interface Related {
+export interface RelatedCondition {
   readonly kind: "related";
   readonly link: Link;
   readonly filter: Filter;
@@ -47,14 +47,14 @@ export const NEVER: Filter = { kind: "or", filters: [] };
 export const conjunctsOf = (filter: Filter): readonly Filter[] => (filter.kind === "and" ? filter.filters : [filter]);
 export const disjunctsOf = (filter: Filter): readonly Filter[] => (filter.kind === "or" ? filter.filters : [filter]);
 
-export function within(path: Path, ranges: Ranges): Filter {
+export function inRanges(path: Path, ranges: KeyRanges): Filter {
   const [first] = ranges;
   if (!first) return NEVER;
-  return first.low === "" && first.high === ANY[0]?.high ? ALWAYS : { kind: "within", path, ranges };
+  return first.low === "" && first.high === ALL_KEYS[0]?.high ? ALWAYS : { kind: "within", path, ranges };
 }
 
-export const equals = (path: Path, key: Key): Filter => within(path, [startingWith(key)]);
-export const oneOf = (path: Path, keys: readonly Key[]): Filter => within(path, unite(keys.map(startingWith)));
+export const equals = (path: Path, key: Key): Filter => inRanges(path, [prefixRange(key)]);
+export const oneOf = (path: Path, keys: readonly Key[]): Filter => inRanges(path, unionOf(keys.map(prefixRange)));
 
 export const some = (route: Route, filter: Filter): Filter =>
   filter === NEVER ? NEVER : { kind: "some", route, filter };
@@ -79,7 +79,7 @@ function joinByPath(filters: readonly Filter[], kind: "and" | "or"): Filter[] {
   for (const filter of filters) for (const part of filter.kind === kind ? filter.filters : [filter]) parts.push(part);
   if (parts.length < 2) return parts;
 
-  const byPath = new Map<string, [Within, ...Within[]]>();
+  const byPath = new Map<string, [RangeCondition, ...RangeCondition[]]>();
   const others: Filter[] = [];
   for (const part of parts) {
     // Two conditions on a list may be met by different elements, so they stay apart.
@@ -89,7 +89,7 @@ function joinByPath(filters: readonly Filter[], kind: "and" | "or"): Filter[] {
   const joined = [...byPath.values()].map(([first, ...rest]) => {
     if (rest.length === 0) return first;
     const all = [first, ...rest].map(({ ranges }) => ranges);
-    return within(first.path, kind === "or" ? unite(all.flat()) : complement(unite(all.flatMap(complement))));
+    return inRanges(first.path, kind === "or" ? unionOf(all.flat()) : complement(unionOf(all.flatMap(complement))));
   });
   return [...joined, ...others];
 }
@@ -98,11 +98,11 @@ export function not(filter: Filter): Filter {
   if (filter.kind === "and") return or(filter.filters.map(not));
   if (filter.kind === "or") return and(filter.filters.map(not));
   if (filter.kind === "not") return filter.filter;
-  if (filter.kind === "within" && !filter.path.many) return within(filter.path, complement(filter.ranges));
+  if (filter.kind === "within" && !filter.path.many) return inRanges(filter.path, complement(filter.ranges));
   return { kind: "not", filter };
 }
 
-export const isWithin = (filter: Filter, path: Path): filter is Within =>
+export const isRangeOn = (filter: Filter, path: Path): filter is RangeCondition =>
   filter.kind === "within" && filter.path.name === path.name;
 
 /** `filter` with each condition under its `and`, `or` and `not` replaced. Whatever is unchanged keeps its identity. */

@@ -3,39 +3,48 @@ import { type Key, NULL_KEY } from "../../values/keys.js";
 import type { Filter } from "./filter.js";
 
 /** A to-one link. A target that fails its `guard` counts as absent. */
-export interface Step {
+export interface JoinStep {
   readonly link: Link;
   readonly guard: Filter;
 }
 
 /** One field to sort by, perhaps of another document. */
-export interface Term {
+export interface SortTerm {
   /** The way to that document. */
-  readonly via: readonly Step[];
+  readonly via: readonly JoinStep[];
   readonly path: Path;
   readonly descending: boolean;
   readonly nullsFirst: boolean;
 }
 
-export type Order = readonly Term[];
+export type Order = readonly SortTerm[];
 
 /** A place in an order: a key for each of its leading terms. */
-export type Position = readonly Key[];
+export type SortPosition = readonly Key[];
 
-export const termOf = (path: Path, descending = false): Term => ({ via: [], path, descending, nullsFirst: descending });
-export const reversed = (term: Term): Term => ({ ...term, descending: !term.descending, nullsFirst: !term.nullsFirst });
-export const termName = ({ via, path }: Term): string => [...via.map(({ link }) => link.name), path.name].join(".");
-export const isOwn = (term: Term | undefined, path: Path): boolean =>
+export const sortTerm = (path: Path, descending = false): SortTerm => ({
+  via: [],
+  path,
+  descending,
+  nullsFirst: descending,
+});
+export const reverseTerm = (term: SortTerm): SortTerm => ({
+  ...term,
+  descending: !term.descending,
+  nullsFirst: !term.nullsFirst,
+});
+export const termName = ({ via, path }: SortTerm): string => [...via.map(({ link }) => link.name), path.name].join(".");
+export const sortsByPath = (term: SortTerm | undefined, path: Path): boolean =>
   term?.via.length === 0 && term.path.name === path.name;
 
-export function compareByTerm(term: Term, a: Key, b: Key): number {
+export function compareByTerm(term: SortTerm, a: Key, b: Key): number {
   if (a === b) return 0;
   if (a === NULL_KEY || b === NULL_KEY) return (a === NULL_KEY) === term.nullsFirst ? -1 : 1;
   return a < b === term.descending ? 1 : -1;
 }
 
 /** Compares on the terms that both positions have. */
-export function comparePositions(order: Order, a: Position, b: Position): number {
+export function comparePositions(order: Order, a: SortPosition, b: SortPosition): number {
   for (let at = 0, term = order[0]; term; term = order[++at]) {
     const [x, y] = [a[at], b[at]];
     if (x === undefined || y === undefined) break;
@@ -46,10 +55,10 @@ export function comparePositions(order: Order, a: Position, b: Position): number
 
 /** A total order: `terms` without repeats, ending on the id. */
 export function totalOrder(collection: Collection, terms: Order): Order {
-  const order: Term[] = [];
+  const order: SortTerm[] = [];
   for (const term of terms) {
-    if (isOwn(term, collection.id)) return [...order, termOf(collection.id, term.descending)];
+    if (sortsByPath(term, collection.id)) return [...order, sortTerm(collection.id, term.descending)];
     if (!order.some((other) => termName(other) === termName(term))) order.push(term);
   }
-  return [...order, termOf(collection.id)];
+  return [...order, sortTerm(collection.id)];
 }

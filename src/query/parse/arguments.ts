@@ -1,39 +1,39 @@
 import { propertiesOf } from "../../model/documents/plain.js";
 import type { Collection, NamedIndex, Path, Unique } from "../../model/model.js";
 import { argumentName } from "../../model/names.js";
-import { placed, quote, refuse } from "../../values/errors.js";
+import { quote, refuse, withLocation } from "../../values/errors.js";
 import { type Key, keyOf, NULL_KEY } from "../../values/keys.js";
 import { parseScalar, scalar } from "../../values/scalars.js";
 import { and, equals, type Filter, NEVER } from "../logical/filter.js";
-import { type Order, type Position, reversed, termOf, totalOrder } from "../logical/order.js";
-import { notBefore, type Selection } from "../logical/selection.js";
-import { distinctOrder, readFieldNames, readOrder } from "./order-by.js";
-import { readWhere } from "./where.js";
+import { type Order, reverseTerm, type SortPosition, sortTerm, totalOrder } from "../logical/order.js";
+import { atOrAfter, type Selection } from "../logical/selection.js";
+import { distinctOrder, parseFieldNames, parseOrderBy } from "./order-by.js";
+import { parseWhere } from "./where.js";
 
 export type Arguments = Readonly<Record<string, unknown>>;
 
 /** Reads `where`, `orderBy` and `distinct`. */
-export function readSelection(collection: Collection, args: Arguments): Selection {
-  const filter = readWhere(collection, args.where);
-  const terms = readOrder(collection, args.orderBy);
-  const fields = readFieldNames(collection, args.distinct);
+export function parseSelection(collection: Collection, args: Arguments): Selection {
+  const filter = parseWhere(collection, args.where);
+  const terms = parseOrderBy(collection, args.orderBy);
+  const fields = parseFieldNames(collection, args.distinct);
   const order = totalOrder(collection, fields.length > 0 ? distinctOrder(terms, fields) : terms);
   return { collection, filter, order, distinct: Math.min(fields.length || order.length, order.length) };
 }
 
 /** Reads the arguments of a named index: its terms, `from`, `to`, `reverse` and `where`. */
-export function readIndexSelection(collection: Collection, { terms, values }: NamedIndex, args: Arguments): Selection {
+export function parseIndexSelection(collection: Collection, { terms, values }: NamedIndex, args: Arguments): Selection {
   const order = totalOrder(
     collection,
-    values.map(({ path, descending }) => termOf(path, descending)),
+    values.map(({ path, descending }) => sortTerm(path, descending)),
   );
-  const backward = order.map(reversed);
-  const [from, to] = [readBound("from", order, args.from), readBound("to", order, args.to)];
+  const backward = order.map(reverseTerm);
+  const [from, to] = [parseBound("from", order, args.from), parseBound("to", order, args.to)];
   const filter = and([
     matchArguments(terms, args),
-    notBefore(order, from),
-    notBefore(backward, to),
-    readWhere(collection, args.where),
+    atOrAfter(order, from),
+    atOrAfter(backward, to),
+    parseWhere(collection, args.where),
   ]);
   const selection = { collection, filter, distinct: order.length };
   return args.reverse
@@ -57,11 +57,11 @@ export function matchUnique({ paths }: Unique, args: Arguments): Filter {
 }
 
 /** Reads an `id` argument. */
-export function readId({ id }: Collection, input: unknown): string {
+export function parseId({ id }: Collection, input: unknown): string {
   try {
     return String(parseScalar(id.type, input));
   } catch (error) {
-    throw placed("id", error);
+    throw withLocation("id", error);
   }
 }
 
@@ -69,11 +69,11 @@ function argumentKey(path: Path, input: unknown): Key {
   try {
     return input === null || input === undefined ? NULL_KEY : keyOf(path.type, parseScalar(path.type, input));
   } catch (error) {
-    throw placed(argumentName(path), error);
+    throw withLocation(argumentName(path), error);
   }
 }
 
-function readBound(name: string, order: Order, input: unknown): Position {
+function parseBound(name: string, order: Order, input: unknown): SortPosition {
   const given = new Map(propertiesOf(input ?? {}, name));
   return order.slice(0, given.size).map(({ path }) => {
     const field = argumentName(path);
@@ -88,12 +88,12 @@ function readBound(name: string, order: Order, input: unknown): Position {
 }
 
 /** Reads an `at` argument. */
-export function readTime(input: unknown): number | undefined {
+export function parseAt(input: unknown): number | undefined {
   try {
     if (input === null || input === undefined) return undefined;
     // Stored times are never negative, and all states before the first commit are alike.
     return Math.max(0, Number(parseScalar(scalar("DateTime"), input)));
   } catch (error) {
-    throw placed("at", error);
+    throw withLocation("at", error);
   }
 }

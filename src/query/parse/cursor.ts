@@ -5,19 +5,23 @@ import type { Collection, Route } from "../../model/model.js";
 import { quote, SortieError } from "../../values/errors.js";
 import { keyOf, NULL_KEY } from "../../values/keys.js";
 import { parseScalar, printScalar, type ScalarType, scalar, type Value } from "../../values/scalars.js";
-import type { Order, Position, Term } from "../logical/order.js";
+import type { Order, SortPosition, SortTerm } from "../logical/order.js";
 
 const CHECKSUM_BYTES = 4;
 
 /** Packs `values` with a checksum that covers them and `scope`, so that they unpack in that scope alone. */
-export function seal(scope: string, values: readonly Value[]): string {
+export function packCursor(scope: string, values: readonly Value[]): string {
   const bytes = Buffer.from(`\0\0\0\0${JSON.stringify(values)}`);
   bytes.writeUInt32BE(crc32(bytes.subarray(CHECKSUM_BYTES), crc32(scope)));
   return bytes.toString("base64url");
 }
 
 /** What `read` makes of the values in a cursor. If it refuses them or gives nothing, the cursor is invalid. */
-export function unseal<T>(scope: string, cursor: unknown, read: (values: readonly unknown[]) => T | undefined): T {
+export function unpackCursor<T>(
+  scope: string,
+  cursor: unknown,
+  read: (values: readonly unknown[]) => T | undefined,
+): T {
   const bytes = Buffer.from(typeof cursor === "string" ? cursor : "", "base64url");
   const body = bytes.subarray(CHECKSUM_BYTES);
   let result: T | undefined;
@@ -50,25 +54,25 @@ function scopeOf(collection: Collection, order: Order): string {
 const localType = (type: ScalarType): ScalarType => (type.kind === "ID" ? scalar("ID") : type);
 
 /** Makes the cursors of one page. `pin` is the time of the state that it shows, if later pages are to show that too. */
-export function cursorWriter(
+export function cursorEncoder(
   collection: Collection,
   order: Order,
   pin: number | undefined,
-): (valueFor: (term: Term) => Value) => string {
+): (valueFor: (term: SortTerm) => Value) => string {
   const scope = scopeOf(collection, order);
   return (valueFor) => {
     const values = order.map((term) => printScalar(localType(term.path.type), valueFor(term)));
-    return seal(scope, [pin ?? null, ...values]);
+    return packCursor(scope, [pin ?? null, ...values]);
   };
 }
 
 export interface Cursor {
-  readonly position: Position;
+  readonly position: SortPosition;
   readonly pin: number | undefined;
 }
 
-export function readCursor(collection: Collection, order: Order, cursor: unknown): Cursor {
-  return unseal(scopeOf(collection, order), cursor, ([pin, ...values]) => {
+export function decodeCursor(collection: Collection, order: Order, cursor: unknown): Cursor {
+  return unpackCursor(scopeOf(collection, order), cursor, ([pin, ...values]) => {
     if (values.length !== order.length || (pin !== null && !Number.isSafeInteger(pin))) return undefined;
     const position = order.map(({ path: { type } }, at) =>
       values[at] === null ? NULL_KEY : keyOf(type, parseScalar(localType(type), values[at])),

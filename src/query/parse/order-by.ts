@@ -1,20 +1,20 @@
 import { elementsOf, fieldNamed, propertiesOf } from "../../model/documents/plain.js";
 import type { Collection, Path, Route, Shape } from "../../model/model.js";
-import { linkUnder, pathOf, plainFields, routeOf, under } from "../../model/paths.js";
-import { listed, quote, refuse, SortieError, suggest } from "../../values/errors.js";
+import { linkNestedIn, nestedIn, pathOf, routeOf, scalarFields } from "../../model/paths.js";
+import { formatList, quote, refuse, SortieError, suggest } from "../../values/errors.js";
 import { ALWAYS } from "../logical/filter.js";
-import { isOwn, type Order, type Term, termName, termOf } from "../logical/order.js";
+import { type Order, type SortTerm, sortsByPath, sortTerm, termName } from "../logical/order.js";
 
 export const DIRECTIONS = ["ASC", "DESC", "ASC_NULLS_FIRST", "DESC_NULLS_LAST"] as const;
 const MAX_TERMS = 64;
 
 /** Reads an `orderBy` argument. */
-export function readOrder(collection: Collection, input: unknown): Order {
+export function parseOrderBy(collection: Collection, input: unknown): Order {
   const elements = input === null || input === undefined ? [] : elementsOf(input);
   if (elements.length > MAX_TERMS)
     throw new SortieError("LIMIT_EXCEEDED", `orderBy takes ${MAX_TERMS} fields at most. Remove some.`);
   return elements.flatMap((element) => {
-    const terms = readTerms(collection, element, [], undefined, []);
+    const terms = parseTerms(collection, element, [], undefined, []);
     if (terms.length > 1) {
       const list = terms.map(({ spelling }) => spelling).join(", ");
       refuse(
@@ -29,13 +29,13 @@ export const listOrderMessage = (shape: Shape, name: string): string =>
   `${shape.name}.${name} is a list, which has no one value to sort by. Sort by a single field, or store the value to sort by in one.`;
 
 /** The terms in one element, each with the way to write it alone. */
-function readTerms(
+function parseTerms(
   shape: Shape,
   input: unknown,
-  via: Term["via"],
+  via: SortTerm["via"],
   outer: Route | undefined,
   names: readonly string[],
-): { term: Term; spelling: string }[] {
+): { term: SortTerm; spelling: string }[] {
   if (names.length > MAX_TERMS)
     throw new SortieError("LIMIT_EXCEEDED", `orderBy may be nested ${MAX_TERMS} deep at most.`);
   return propertiesOf(input, ["orderBy", ...names].join(".")).flatMap(([name, operand]) => {
@@ -45,22 +45,22 @@ function readTerms(
     const link = shape.links.find((candidate) => candidate.name === name);
     if (field?.list || link?.many) refuse(listOrderMessage(shape, name));
     if (link) {
-      const step = { link: linkUnder(outer, link), guard: ALWAYS };
-      return readTerms(link.target, operand, [...via, step], undefined, trail);
+      const step = { link: linkNestedIn(outer, link), guard: ALWAYS };
+      return parseTerms(link.target, operand, [...via, step], undefined, trail);
     }
     if (!field) {
       const known = [...shape.fields.map(({ apiName }) => apiName), ...shape.links.map((other) => other.name)];
       return refuse(`orderBy: ${shape.name} has no field ${quote(name)}. ${suggest(name, known)}`);
     }
     if (field.type.kind === "Embedded")
-      return readTerms(field.type, operand, via, under(outer, routeOf([field])), trail);
+      return parseTerms(field.type, operand, via, nestedIn(outer, routeOf([field])), trail);
 
     const direction = DIRECTIONS.find((known) => known === operand);
     if (!direction)
       return refuse(`orderBy.${trail.join(".")}: ${quote(operand)} is no direction. ${suggest(operand, DIRECTIONS)}`);
     const term = {
       via,
-      path: under(outer, pathOf(field)),
+      path: nestedIn(outer, pathOf(field)),
       descending: direction.startsWith("DESC"),
       nullsFirst: direction === "DESC" || direction === "ASC_NULLS_FIRST",
     };
@@ -69,21 +69,21 @@ function readTerms(
 }
 
 /** Reads a list of field names, such as `distinct`, without its repeats. */
-export function readFieldNames(collection: Collection, input: unknown): Path[] {
+export function parseFieldNames(collection: Collection, input: unknown): Path[] {
   const names = input === null || input === undefined ? [] : elementsOf(input);
   return [...new Set(names)].map((name) => {
     if (typeof name !== "string") refuse(`A field is named by text, not by ${quote(name)}.`);
-    return pathOf(fieldNamed(collection, plainFields(collection), name));
+    return pathOf(fieldNamed(collection, scalarFields(collection), name));
   });
 }
 
 /** The order for `distinct`, whose fields must lead `terms` and stand in for them if there are none. */
 export function distinctOrder(terms: Order, distinct: readonly Path[]): Order {
-  if (terms.length === 0) return distinct.map((path) => termOf(path));
+  if (terms.length === 0) return distinct.map((path) => sortTerm(path));
   const leading = [...new Map(terms.map((term) => [termName(term), term])).values()].slice(0, distinct.length);
-  if (distinct.every((path) => leading.some((term) => isOwn(term, path)))) return terms;
+  if (distinct.every((path) => leading.some((term) => sortsByPath(term, path)))) return terms;
   const names = distinct.map((path) => path.fields[0]?.apiName ?? path.name);
   return refuse(
-    `The fields of distinct must lead orderBy, and ${listed(names)} ${names.length > 1 ? "do" : "does"} not. Start it with [${names.map((name) => `{${name}: ASC}`).join(", ")}].`,
+    `The fields of distinct must lead orderBy, and ${formatList(names)} ${names.length > 1 ? "do" : "does"} not. Start it with [${names.map((name) => `{${name}: ASC}`).join(", ")}].`,
   );
 }

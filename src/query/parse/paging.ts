@@ -1,32 +1,32 @@
 /** Reads the arguments that page a connection. */
 
 import { quote, refuse } from "../../values/errors.js";
-import type { Position } from "../logical/order.js";
+import type { SortPosition } from "../logical/order.js";
 import type { Selection } from "../logical/selection.js";
 import type { Arguments } from "./arguments.js";
-import { readCursor } from "./cursor.js";
+import { decodeCursor } from "./cursor.js";
 
 export const MAX_PAGE_SIZE = 100_000;
 
 /** Which part of a selection a page shows. Backward is the mirror image of forward. */
-export interface Window {
+export interface Paging {
   readonly size: number;
   readonly backward: boolean;
   readonly offset: number;
   /** The cursor that the page starts from, and the one that it stops at. */
-  readonly from: Position | undefined;
-  readonly until: Position | undefined;
+  readonly from: SortPosition | undefined;
+  readonly until: SortPosition | undefined;
   /** The time that the cursors are pinned to. */
   readonly pin: number | undefined;
 }
 
 /** Reads `first`, `after`, `last`, `before` and `offset`. */
-export function readWindow({ collection, order, distinct }: Selection, args: Arguments, defaultSize: number): Window {
-  const first = readCount("first", args.first, MAX_PAGE_SIZE);
-  const last = readCount("last", args.last, MAX_PAGE_SIZE);
-  const offset = readCount("offset", args.offset, Number.MAX_SAFE_INTEGER);
+export function parsePaging({ collection, order, distinct }: Selection, args: Arguments, defaultSize: number): Paging {
+  const first = parseCount("first", args.first, MAX_PAGE_SIZE);
+  const last = parseCount("last", args.last, MAX_PAGE_SIZE);
+  const offset = parseCount("offset", args.offset, Number.MAX_SAFE_INTEGER);
   const [after, before] = [args.after, args.before].map((cursor) =>
-    cursor === null || cursor === undefined ? undefined : readCursor(collection, order, cursor),
+    cursor === null || cursor === undefined ? undefined : decodeCursor(collection, order, cursor),
   );
   const backward = last !== undefined || (first === undefined && before !== undefined && !after);
   if (first !== undefined && last !== undefined)
@@ -50,7 +50,7 @@ export function readWindow({ collection, order, distinct }: Selection, args: Arg
   };
 }
 
-export function readCount(name: string, input: unknown, most: number): number | undefined {
+export function parseCount(name: string, input: unknown, most: number): number | undefined {
   if (input === null || input === undefined) return undefined;
   if (typeof input !== "number" || !Number.isInteger(input) || input < 0)
     refuse(`${name} must be a whole number from 0 up, not ${quote(input)}.`);

@@ -1,6 +1,6 @@
 /** Reads the parts of a `where` argument, so that each refusal names the part that is at fault. */
 import { propertiesOf } from "../../model/documents/plain.js";
-import { placed, quote, refuse, SortieError, suggest } from "../../values/errors.js";
+import { quote, refuse, SortieError, suggest, withLocation } from "../../values/errors.js";
 import { parseScalar, type ScalarType, type Value } from "../../values/scalars.js";
 import { and, type Filter } from "../logical/filter.js";
 
@@ -16,16 +16,16 @@ export interface WhereRules {
 const MAX_DEPTH = 200;
 
 /** Where in the argument a part stands, and the rules for it. */
-export interface Place extends WhereRules {
+export interface WhereContext extends WhereRules {
   readonly name: string;
   readonly depth: number;
 }
 
 /** Reads each property of a condition, all of which must hold. */
-export function readAll(
+export function parseConditions(
   input: unknown,
-  place: Place,
-  read: (name: string, operand: unknown, place: Place) => Filter,
+  place: WhereContext,
+  read: (name: string, operand: unknown, place: WhereContext) => Filter,
 ): Filter {
   if (place.depth > MAX_DEPTH)
     throw new SortieError("LIMIT_EXCEEDED", `A filter may be nested ${MAX_DEPTH} deep at most. Flatten it.`);
@@ -39,28 +39,28 @@ export function readAll(
   );
 }
 
-function present(input: unknown, place: Place): unknown {
+function present(input: unknown, place: WhereContext): unknown {
   return (
     input ?? refuse(`${place.name} is null. Leave it out to set no condition, or use isNull to find absent values.`)
   );
 }
 
-export function checkEmpty({ noEmpty, name }: Place): void {
+export function checkEmpty({ noEmpty, name }: WhereContext): void {
   if (!noEmpty) return;
   refuse(
     `${name} is empty, as an omitted variable would leave it, so nothing was written. To mean any document, write {id: {isNull: false}}.`,
   );
 }
 
-export function operandOf(type: ScalarType, input: unknown, place: Place): Value {
+export function parseOperand(type: ScalarType, input: unknown, place: WhereContext): Value {
   present(input, place);
   try {
     return parseScalar(type, place.operand ? place.operand(type, input) : input);
   } catch (error) {
-    throw placed(place.name, error);
+    throw withLocation(place.name, error);
   }
 }
 
-export function unknownOperator(name: string, known: readonly string[], place: Place): never {
+export function unknownOperator(name: string, known: readonly string[], place: WhereContext): never {
   return refuse(`${place.name} has no operator ${quote(name)}. ${suggest(name, known)}`);
 }

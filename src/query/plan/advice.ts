@@ -1,21 +1,21 @@
 /** Whether a query has to scan, and which indexes would save that. It goes by the schema alone, never by the data. */
 import type { Collection, Index, Path, Route } from "../../model/model.js";
-import { under } from "../../model/paths.js";
+import { nestedIn } from "../../model/paths.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { SortieError } from "../../values/errors.js";
-import { onlyKey } from "../../values/ranges.js";
+import { singleKeyOf } from "../../values/ranges.js";
 import {
   ALWAYS,
   conjunctsOf,
   disjunctsOf,
   type Filter,
   NEVER,
+  type RangeCondition,
   type TextMatch,
-  type Within,
 } from "../logical/filter.js";
-import type { Order, Term } from "../logical/order.js";
+import type { Order, SortTerm } from "../logical/order.js";
 
-export interface Outline {
+export interface QueryOutline {
   readonly collection: Collection;
   readonly filter: Filter;
   readonly order: Order;
@@ -28,14 +28,14 @@ const leads = (indexes: readonly Index[], path: Path): boolean =>
   path.name === "id" || indexes.some((index) => index.parts[0]?.name === path.name);
 
 /** The comparisons and text matches that every match meets, those within its embedded objects too. */
-function comparisonsIn(filter: Filter, outer?: Route): (Within | TextMatch)[] {
+function comparisonsIn(filter: Filter, outer?: Route): (RangeCondition | TextMatch)[] {
   return conjunctsOf(filter).flatMap((part) => {
-    if (part.kind === "some") return comparisonsIn(part.filter, under(outer, part.route));
-    return part.kind === "within" || part.kind === "text" ? { ...part, path: under(outer, part.path) } : [];
+    if (part.kind === "some") return comparisonsIn(part.filter, nestedIn(outer, part.route));
+    return part.kind === "within" || part.kind === "text" ? { ...part, path: nestedIn(outer, part.path) } : [];
   });
 }
 
-function scans(indexes: Indexes, { collection, filter, order: [first] }: Outline): boolean {
+function scans(indexes: Indexes, { collection, filter, order: [first] }: QueryOutline): boolean {
   if (filter !== ALWAYS) return !narrows(indexes, collection, filter);
   return first !== undefined && stepsOf(collection, first).some((step) => !leads(indexes(step.collection), step.path));
 }
@@ -50,7 +50,7 @@ function narrows(indexes: Indexes, collection: Collection, filter: Filter): bool
 }
 
 /** The paths by which a term's documents are found, from the query's collection to the field itself. */
-function stepsOf(collection: Collection, { via, path }: Term): { collection: Collection; path: Path }[] {
+function stepsOf(collection: Collection, { via, path }: SortTerm): { collection: Collection; path: Path }[] {
   const collections = [collection, ...via.map(({ link }) => link.target)];
   return collections.map((holder, at) => ({ collection: holder, path: via[at]?.link.from ?? path }));
 }
@@ -61,7 +61,7 @@ const directiveFor = (collection: Collection, path: Path): string =>
 const declared: Indexes = (collection) => collection.indexes;
 
 /** Lines to add to the schema. */
-export function adviceFor(query: Outline): string[] {
+export function adviceFor(query: QueryOutline): string[] {
   return [...new Set([...filterAdvice(query.collection, query.filter), ...orderAdvice(query)])];
 }
 
@@ -76,8 +76,10 @@ function filterAdvice(collection: Collection, filter: Filter): string[] {
   });
 }
 
-function orderAdvice({ collection, filter, order }: Outline): string[] {
-  const equalities = comparisonsIn(filter).filter((one) => one.kind === "within" && onlyKey(one.ranges) !== undefined);
+function orderAdvice({ collection, filter, order }: QueryOutline): string[] {
+  const equalities = comparisonsIn(filter).filter(
+    (one) => one.kind === "within" && singleKeyOf(one.ranges) !== undefined,
+  );
   const fixed = new Set(equalities.map(({ path }) => path.name));
   return order.flatMap((term) => {
     const { name } = term.path;
@@ -95,15 +97,15 @@ function orderAdvice({ collection, filter, order }: Outline): string[] {
 }
 
 /** Refuses a query that would scan a collection to filter or to sort. */
-export function requireIndex(snapshot: Snapshot, query: Outline): void {
+export function requireIndex(snapshot: Snapshot, query: QueryOutline): void {
   if (!scans((collection) => snapshot.indexesOf(collection), query)) return;
   const advice = adviceFor(query);
-  let way = "No index can serve its filter. Add a comparison on a field that has an @index.";
+  let remedy = "No index can serve its filter. Add a comparison on a field that has an @index.";
   if (!scans(declared, query))
-    way = "Its @index is not ready for this state. Try again when it is built, at the present time.";
-  else if (advice.length > 0) way = `Add to the schema: ${advice.join(" ")}`;
+    remedy = "Its @index is not ready for this state. Try again when it is built, at the present time.";
+  else if (advice.length > 0) remedy = `Add to the schema: ${advice.join(" ")}`;
   throw new SortieError(
     "NO_INDEX",
-    `This query would scan all of ${query.collection.name}, which strict mode refuses. ${way}`,
+    `This query would scan all of ${query.collection.name}, which strict mode refuses. ${remedy}`,
   );
 }

@@ -1,11 +1,11 @@
 /** Finds the B-tree that fits a query exactly, if one does. Every other query runs on columns. */
 import type { Index } from "../../model/model.js";
-import { cut, entryRange, isCut, isExact, widthAt } from "../../storage/btree/entries.js";
+import { entryRange, isExactRange, isTruncated, truncateKey, widthAt } from "../../storage/btree/entries.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
-import { END, type Key, NULL_KEY } from "../../values/keys.js";
-import { ANY, intersect, onlyKey, type Ranges } from "../../values/ranges.js";
-import { ALWAYS, and, conditionsOf, conjunctsOf, type Filter, isWithin } from "../logical/filter.js";
-import { isOwn } from "../logical/order.js";
+import { type Key, MAX_KEY, NULL_KEY } from "../../values/keys.js";
+import { ALL_KEYS, intersect, type KeyRanges, singleKeyOf } from "../../values/ranges.js";
+import { ALWAYS, and, conditionsOf, conjunctsOf, type Filter, isRangeOn } from "../logical/filter.js";
+import { sortsByPath } from "../logical/order.js";
 import type { Query } from "../logical/query.js";
 import { splitFilter } from "./residual.js";
 
@@ -14,7 +14,7 @@ export interface IndexScan {
   readonly index: Index;
   /** The leading parts, which the filter holds to one value each. */
   readonly prefix: Key;
-  readonly ranges: Ranges;
+  readonly ranges: KeyRanges;
   readonly reverse: boolean;
   readonly residual: Filter;
   /** Whether it asks for an id, or for the values of a unique constraint. */
@@ -40,23 +40,23 @@ function fitIndex({ collection, filter, order, start }: Query, index: Index): In
   const settled: Filter[] = [];
   const keys: Key[] = [];
   const parts = [...index.parts, collection.id];
-  const conditionAt = (at: number) => conjuncts.find((one) => parts[at] !== undefined && isWithin(one, parts[at]));
+  const conditionAt = (at: number) => conjuncts.find((one) => parts[at] !== undefined && isRangeOn(one, parts[at]));
 
   for (let condition = conditionAt(0); condition?.kind === "within"; condition = conditionAt(keys.length)) {
-    const key = keys.length < index.parts.length ? onlyKey(condition.ranges) : undefined;
+    const key = keys.length < index.parts.length ? singleKeyOf(condition.ranges) : undefined;
     if (key === undefined) break;
-    keys.push(cut(index, key));
-    if (!isCut(index, key)) settled.push(condition);
+    keys.push(truncateKey(index, key));
+    if (!isTruncated(index, key)) settled.push(condition);
   }
   const [prefix, pinned] = [keys.join(""), keys.length];
   const next = conditionAt(pinned);
   const width = widthAt(index, pinned);
-  const isRanged = next?.kind === "within" && next.ranges.every((range) => isExact(range, width));
-  const ranges = (isRanged ? next.ranges : ANY).map((range) => entryRange(prefix, range, width));
+  const isRanged = next?.kind === "within" && next.ranges.every((range) => isExactRange(range, width));
+  const ranges = (isRanged ? next.ranges : ALL_KEYS).map((range) => entryRange(prefix, range, width));
   const residual = and(conjuncts.filter((one) => !settled.includes(one) && !(isRanged && one === next)));
 
   const isWhole = pinned === index.parts.length;
-  if (isWhole && isRanged && onlyKey(next.ranges) !== undefined) {
+  if (isWhole && isRanged && singleKeyOf(next.ranges) !== undefined) {
     // One document at most, so any order is met.
     return start ? undefined : { index, prefix, ranges, reverse: false, residual, isLookup: true };
   }
@@ -64,14 +64,14 @@ function fitIndex({ collection, filter, order, start }: Query, index: Index): In
   const isInOrder = parts.slice(pinned).every((part, at) => {
     const term = order[at];
     const isOrdered = term?.descending === reverse && (term.nullsFirst === reverse || part.required);
-    return isOwn(term, part) && isOrdered && !part.many;
+    return sortsByPath(term, part) && isOrdered && !part.many;
   });
-  if (!isInOrder || start?.position.some((key) => isCut(index, key))) return undefined;
+  if (!isInOrder || start?.position.some((key) => isTruncated(index, key))) return undefined;
 
   const isUnique = collection.uniques.some((unique) => unique.index === index);
   const isLookup = isWhole && isUnique && keys.some((key) => key !== NULL_KEY);
-  const edge = start && prefix + start.position.join("") + (start.inclusive === reverse ? END : "");
+  const edge = start && prefix + start.position.join("") + (start.inclusive === reverse ? MAX_KEY : "");
   const onward =
-    edge === undefined ? ranges : intersect(ranges, [reverse ? { low: "", high: edge } : { low: edge, high: END }]);
+    edge === undefined ? ranges : intersect(ranges, [reverse ? { low: "", high: edge } : { low: edge, high: MAX_KEY }]);
   return { index, prefix, ranges: reverse ? onward.toReversed() : onward, reverse, residual, isLookup };
 }

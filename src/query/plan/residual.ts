@@ -1,19 +1,19 @@
 /** Divides a query between columns and documents. */
 import type { Collection, Route } from "../../model/model.js";
-import { under } from "../../model/paths.js";
+import { nestedIn } from "../../model/paths.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { ALWAYS, and, conditionsOf, conjunctsOf, type Filter, or } from "../logical/filter.js";
 import type { Order } from "../logical/order.js";
 import type { Query } from "../logical/query.js";
 
-export interface Split {
+export interface FilterSplit {
   /** Of comparisons and text matches that have columns. Every match passes it. */
   readonly columns: Filter;
   /** What is left to test row by row. */
   readonly residual: Filter;
 }
 
-export function splitFilter(snapshot: Snapshot, collection: Collection, filter: Filter): Split {
+export function splitFilter(snapshot: Snapshot, collection: Collection, filter: Filter): FilterSplit {
   const isExact = (part: Filter): boolean =>
     conditionsOf(part).every(
       (one) => (one.kind === "within" || one.kind === "text") && snapshot.hasColumn(collection, one.path),
@@ -26,10 +26,10 @@ export function splitFilter(snapshot: Snapshot, collection: Collection, filter: 
       case "or":
         return (part.kind === "and" ? and : or)(part.filters.map((inner) => relax(inner, outer)));
       case "some":
-        return relax(part.filter, under(outer, part.route));
+        return relax(part.filter, nestedIn(outer, part.route));
       case "within":
       case "text": {
-        const own = outer ? { ...part, path: under(outer, part.path) } : part;
+        const own = outer ? { ...part, path: nestedIn(outer, part.path) } : part;
         return isExact(own) ? own : ALWAYS;
       }
       default:

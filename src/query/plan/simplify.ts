@@ -1,7 +1,7 @@
 import type { Key } from "../../values/keys.js";
-import { onlyKey } from "../../values/ranges.js";
+import { singleKeyOf } from "../../values/ranges.js";
 import { conjunctsOf, NEVER } from "../logical/filter.js";
-import { compareByTerm, isOwn } from "../logical/order.js";
+import { compareByTerm, sortsByPath } from "../logical/order.js";
 import type { Query } from "../logical/query.js";
 
 /** The same query without the terms that its filter holds to one value. */
@@ -9,8 +9,8 @@ export function simplify(query: Query): Query {
   let simple = query;
   for (const condition of conjunctsOf(query.filter)) {
     if (condition.kind !== "within") continue;
-    const at = simple.order.findIndex((term) => isOwn(term, condition.path));
-    const key = at < 0 ? undefined : onlyKey(condition.ranges);
+    const at = simple.order.findIndex((term) => sortsByPath(term, condition.path));
+    const key = at < 0 ? undefined : singleKeyOf(condition.ranges);
     if (key !== undefined) simple = withoutTerm(simple, at, key);
   }
   const { start } = simple;

@@ -1,13 +1,13 @@
 /** Lays out a column's codes in the order of a term, between the keys at which a search starts and stops. */
 import type { Column } from "../../storage/columns/column.js";
 import type { RowSet } from "../../storage/columns/visibility.js";
-import { END, type Key, NULL_KEY } from "../../values/keys.js";
-import { contains, pointOf, type Ranges } from "../../values/ranges.js";
-import type { Term } from "../logical/order.js";
+import { type Key, MAX_KEY, NULL_KEY } from "../../values/keys.js";
+import { type KeyRanges, pointKeyOf, rangesContain } from "../../values/ranges.js";
+import type { SortTerm } from "../logical/order.js";
 import type { Predicate } from "./predicate.js";
 
 /** The codes from `low` up to, but not including, `high`. They are either all values, or null. */
-export interface Stretch {
+export interface CodeRange {
   readonly low: number;
   readonly high: number;
   /** Set on the one code whose key is the start's, and on that whose key is the bound's. */
@@ -16,7 +16,13 @@ export interface Stretch {
 }
 
 /** They lie within the predicate's own conditions on the column. `start` must not come after `bound`. */
-export function stretchesOf(column: Column, term: Term, predicate: Predicate, start?: Key, bound?: Key): Stretch[] {
+export function codeRangesOf(
+  column: Column,
+  term: SortTerm,
+  predicate: Predicate,
+  start?: Key,
+  bound?: Key,
+): CodeRange[] {
   // A rank is a code's place in the term's order.
   const { values, size } = column;
   const firstValue = term.nullsFirst ? size - values : 0;
@@ -26,13 +32,13 @@ export function stretchesOf(column: Column, term: Term, predicate: Predicate, st
   function ranksOf(key: Key): [number, number] {
     if (key === NULL_KEY) return [firstNull, firstNull + size - values];
     const low = column.lowerBound(key);
-    const high = column.lowerBound(key + END, low);
+    const high = column.lowerBound(key + MAX_KEY, low);
     return term.descending
       ? [firstValue + values - high, firstValue + values - low]
       : [firstValue + low, firstValue + high];
   }
 
-  const stretches: Stretch[] = [];
+  const stretches: CodeRange[] = [];
   const [least, most] = hullOf(predicate, column);
   function add(from: number, to: number, isStart: boolean, isBound: boolean): void {
     const push = (first: number, end: number): void => {
@@ -69,15 +75,21 @@ function hullOf(predicate: Predicate, column: Column): [number, number] {
 export class CodeCursor {
   readonly column: Column;
   code = -1;
-  readonly #stretches: Stretch[];
+  readonly #stretches: CodeRange[];
   readonly #descending: boolean;
   readonly #hidden: RowSet | undefined;
   /** How many codes of the first stretch are behind it. */
   #passed = 0;
 
-  constructor(column: Column, term: Term, predicate: Predicate, start: Key | undefined, hidden: RowSet | undefined) {
+  constructor(
+    column: Column,
+    term: SortTerm,
+    predicate: Predicate,
+    start: Key | undefined,
+    hidden: RowSet | undefined,
+  ) {
     this.column = column;
-    this.#stretches = stretchesOf(column, term, predicate, start);
+    this.#stretches = codeRangesOf(column, term, predicate, start);
     this.#descending = term.descending;
     this.#hidden = hidden;
   }
@@ -101,17 +113,17 @@ export class CodeCursor {
 }
 
 /** No row of the column sorts before this key. */
-export function firstKeyOf({ values, size, low, high }: Column, { descending, nullsFirst }: Term): Key {
+export function firstKeyOf({ values, size, low, high }: Column, { descending, nullsFirst }: SortTerm): Key {
   if (values === 0 || (nullsFirst && size > values)) return NULL_KEY;
   return descending ? high : low;
 }
 
 /** No key in `ranges` sorts before this one. Undefined if they are open at that end. */
-export function firstKeyIn(ranges: Ranges, { descending, nullsFirst }: Term): Key | undefined {
+export function firstKeyIn(ranges: KeyRanges, { descending, nullsFirst }: SortTerm): Key | undefined {
   const range = descending ? ranges.findLast(({ low }) => low < NULL_KEY) : ranges[0];
-  if (!range || (nullsFirst && contains(ranges, NULL_KEY))) return NULL_KEY;
+  if (!range || (nullsFirst && rangesContain(ranges, NULL_KEY))) return NULL_KEY;
   if (!descending) return range.low;
   if (range.high >= NULL_KEY) return undefined;
   // A range that includes its last value ends just above it.
-  return pointOf({ low: range.high.slice(0, -1), high: range.high }) ?? range.high;
+  return pointKeyOf({ low: range.high.slice(0, -1), high: range.high }) ?? range.high;
 }

@@ -1,6 +1,6 @@
 /** Finds the codes of a column whose keys meet a condition, as pairs of a first code and the one after the last. */
 import type { Column } from "../../storage/columns/column.js";
-import { contains, type Ranges } from "../../values/ranges.js";
+import { type KeyRanges, rangesContain } from "../../values/ranges.js";
 
 export function addRun(runs: number[], low: number, high: number): void {
   if (runs.at(-1) === low) runs[runs.length - 1] = high;
@@ -14,8 +14,8 @@ export function runsWhere(size: number, test: (code: number) => boolean): number
 }
 
 /** Searches the longer of the two lists for the members of the shorter. */
-export function codesWithin(column: Column, ranges: Ranges): number[] {
-  if (ranges.length > 2 * column.size) return runsWhere(column.size, (code) => contains(ranges, column.key(code)));
+export function codesWithin(column: Column, ranges: KeyRanges): number[] {
+  if (ranges.length > 2 * column.size) return runsWhere(column.size, (code) => rangesContain(ranges, column.key(code)));
   const runs: number[] = [];
   let high = 0;
   for (const range of ranges) {

@@ -4,7 +4,7 @@
  */
 
 import { MAX_ROWS } from "../../storage/columns/column.js";
-import { BLOCK_SPEEDUP, load, run, type Vector } from "./registers.js";
+import { BLOCK_SPEEDUP, loadRegister, runKernel, type SelectionVector } from "./registers.js";
 
 const ROWS = new Uint16Array(MAX_ROWS + 1);
 const CODES = new Uint16Array(MAX_ROWS);
@@ -14,13 +14,14 @@ const OUTPUT = new Uint16Array(MAX_ROWS + 1);
 /** All zero between calls. */
 const MARKS = new Uint8Array(MAX_ROWS);
 
-const kept = (rows: Vector, count: number): Vector => (count === rows.length ? rows : ROWS.slice(0, count));
+const kept = (rows: SelectionVector, count: number): SelectionVector =>
+  count === rows.length ? rows : ROWS.slice(0, count);
 
 /** The rows whose codes are from `low` up to, but not including, `high`. */
-export function keepRange(rows: Vector, codes: Uint16Array, low: number, high: number): Vector {
+export function keepRange(rows: SelectionVector, codes: Uint16Array, low: number, high: number): SelectionVector {
   ROWS.set(rows);
-  load(CODES, codes, rows);
-  return kept(rows, run(rangeLoop, rows.length, low - 1, high));
+  loadRegister(CODES, codes, rows);
+  return kept(rows, runKernel(rangeLoop, rows.length, low - 1, high));
 }
 
 function rangeLoop(length: number, below: number, high: number): number {
@@ -35,11 +36,11 @@ function rangeLoop(length: number, below: number, high: number): number {
 }
 
 /** The rows whose codes have a 1 in `table`. */
-export function keepListed(rows: Vector, codes: Uint16Array, table: Uint8Array): Vector {
+export function keepListed(rows: SelectionVector, codes: Uint16Array, table: Uint8Array): SelectionVector {
   ROWS.set(rows);
   FLAGS.set(table);
-  load(CODES, codes, rows);
-  return kept(rows, run(listedLoop, rows.length));
+  loadRegister(CODES, codes, rows);
+  return kept(rows, runKernel(listedLoop, rows.length));
 }
 
 function listedLoop(length: number): number {
@@ -53,10 +54,10 @@ function listedLoop(length: number): number {
 }
 
 /** The rows whose flag is `flag`, which is 0 or 1. */
-export function keepFlagged(rows: Vector, flags: Uint8Array, flag: number): Vector {
+export function keepFlagged(rows: SelectionVector, flags: Uint8Array, flag: number): SelectionVector {
   ROWS.set(rows);
-  load(FLAGS, flags, rows);
-  return kept(rows, run(flaggedLoop, rows.length, 1 - flag));
+  loadRegister(FLAGS, flags, rows);
+  return kept(rows, runKernel(flaggedLoop, rows.length, 1 - flag));
 }
 
 function flaggedLoop(length: number, flip: number): number {
@@ -69,28 +70,28 @@ function flaggedLoop(length: number, flip: number): number {
   return count;
 }
 
-function mark(rows: Vector, flag: number): void {
+function mark(rows: SelectionVector, flag: number): void {
   ROWS.set(rows);
-  run(markLoop, rows.length, flag);
+  runKernel(markLoop, rows.length, flag);
 }
 
 function markLoop(length: number, flag: number): void {
   for (let at = 0; at < length; at++) MARKS[ROWS[at] ?? 0] = flag;
 }
 
-function unmark(rows: Vector): void {
+function unmark(rows: SelectionVector): void {
   if (rows.length * BLOCK_SPEEDUP >= MAX_ROWS) MARKS.fill(0);
   else mark(rows, 0);
 }
 
-export function flagsOf(rows: Vector, size: number): Uint8Array {
+export function flagsOf(rows: SelectionVector, size: number): Uint8Array {
   mark(rows, 1);
   const flags = MARKS.slice(0, size);
   unmark(rows);
   return flags;
 }
 
-export function without(rows: Vector, others: Vector): Vector {
+export function difference(rows: SelectionVector, others: SelectionVector): SelectionVector {
   if (others.length === 0) return rows;
   mark(others, 1);
   const rest = keepFlagged(rows, MARKS, 0);
@@ -99,13 +100,13 @@ export function without(rows: Vector, others: Vector): Vector {
 }
 
 /** The rows that are in any of `lists`, which may repeat them. */
-export function union(lists: readonly Uint16Array[]): Vector {
+export function union(lists: readonly Uint16Array[]): SelectionVector {
   let count = 0;
   for (const list of lists) {
     for (let from = 0; from < list.length; from += MAX_ROWS) {
       const rows = list.subarray(from, from + MAX_ROWS);
       ROWS.set(rows);
-      count = run(unionLoop, rows.length, count);
+      count = runKernel(unionLoop, rows.length, count);
     }
   }
   const all = OUTPUT.slice(0, count);
@@ -159,21 +160,21 @@ function countLoop(length: number, shift: number): void {
   }
 }
 
-function count(rows: Vector, codes: Uint16Array, slots: number, shift: number): void {
+function count(rows: SelectionVector, codes: Uint16Array, slots: number, shift: number): void {
   ROWS.set(rows);
-  load(CODES, codes, rows);
+  loadRegister(CODES, codes, rows);
   COUNTS.fill(0, 0, slots);
-  run(countLoop, rows.length, shift);
+  runKernel(countLoop, rows.length, shift);
 }
 
 /** How many of the rows have each of `size` codes. The counts are valid until the next call of any kernel. */
-export function countByCode(rows: Vector, codes: Uint16Array, size: number): Int32Array {
+export function countByCode(rows: SelectionVector, codes: Uint16Array, size: number): Int32Array {
   count(rows, codes, size, 0);
   return COUNTS;
 }
 
 /** The code that would stand at `place` if the rows were sorted by code. It counts high bytes, and then low ones. */
-export function nthCode(rows: Vector, codes: Uint16Array, place: number): number {
+export function nthCode(rows: SelectionVector, codes: Uint16Array, place: number): number {
   let left = place;
   const slotOfPlace = (first: number): number => {
     let slot = first;
@@ -183,15 +184,15 @@ export function nthCode(rows: Vector, codes: Uint16Array, place: number): number
   count(rows, codes, 256, 8);
   const first = 256 * slotOfPlace(0);
   COUNTS.fill(0, first, first + 256);
-  run(countLoop, run(rangeLoop, rows.length, first - 1, first + 256), 0);
+  runKernel(countLoop, runKernel(rangeLoop, rows.length, first - 1, first + 256), 0);
   return slotOfPlace(first);
 }
 
 /** The rows in the order of their codes. Those with one code keep their order. */
-export function sortByCode(rows: Vector, codes: Uint16Array, size: number): Vector {
+export function sortByCode(rows: SelectionVector, codes: Uint16Array, size: number): SelectionVector {
   count(rows, codes, size, 0);
   for (let code = 1; code < size; code++) COUNTS[code] = (COUNTS[code] ?? 0) + (COUNTS[code - 1] ?? 0);
-  run(placeLoop, rows.length);
+  runKernel(placeLoop, rows.length);
   return OUTPUT.slice(0, rows.length);
 }
 

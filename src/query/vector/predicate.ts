@@ -3,37 +3,37 @@
  * exact size of each condition, so nothing is estimated. The smallest lists its rows, and the others narrow them.
  */
 
-import { NO_ROWS, type Task } from "../../runtime/tasks.js";
+import { PAUSE, type Task } from "../../runtime/tasks.js";
 import { type Column, IDENTITY } from "../../storage/columns/column.js";
 import type { Cost } from "../../storage/cost.js";
 import { otherCodes } from "./codes.js";
-import { flagsOf, keepFlagged, keepListed, keepRange, postingsOf, tableOf, union, without } from "./kernels.js";
-import { NO_VECTOR, type Vector } from "./registers.js";
+import { difference, flagsOf, keepFlagged, keepListed, keepRange, postingsOf, tableOf, union } from "./kernels.js";
+import { EMPTY_VECTOR, type SelectionVector } from "./registers.js";
 
 /** `size` is how many rows pass: exactly for codes and for rows, and otherwise at most. */
 export type Predicate = {
   readonly size: number;
 } /** `runs` are pairs of a first code and the one after the last. They ascend. */ & (
   | { readonly kind: "codes"; readonly column: Column; readonly runs: readonly number[]; table?: Uint8Array }
-  | { readonly kind: "rows"; readonly rows: Vector; flags?: Uint8Array }
+  | { readonly kind: "rows"; readonly rows: SelectionVector; flags?: Uint8Array }
   /** The parts of an `and` are smallest first. With none, every row passes. */
   | { readonly kind: "and"; readonly parts: readonly Predicate[] }
   | { readonly kind: "or"; readonly parts: readonly Predicate[]; failing?: Predicate }
   | { readonly kind: "not"; readonly part: Predicate }
 );
 
-export const NOTHING: Predicate = { kind: "rows", rows: NO_VECTOR, size: 0 };
+export const NO_MATCH: Predicate = { kind: "rows", rows: EMPTY_VECTOR, size: 0 };
 
 /** The values that are examined between two chances to give way. */
 const STEP = 2 ** 16;
 
-export const ofRows = (rows: Vector): Predicate => ({ kind: "rows", rows, size: rows.length });
+export const ofRows = (rows: SelectionVector): Predicate => ({ kind: "rows", rows, size: rows.length });
 
 const isLeaf = ({ kind }: Predicate): boolean => kind === "codes" || kind === "rows";
 const isEverything = (predicate: Predicate): boolean => predicate.kind === "and" && predicate.parts.length === 0;
 
 /** Makes and runs the predicates of one segment, and counts what they cost. */
-export class Predicates {
+export class PredicateEvaluator {
   /** The number of rows in the segment. */
   readonly size: number;
   readonly #cost: Cost;
@@ -44,7 +44,7 @@ export class Predicates {
   }
 
   /** Counts values that were examined. True if it is time to give way. */
-  spend(values: number): boolean {
+  charge(values: number): boolean {
     const before = this.#cost.columnReads;
     this.#cost.columnReads += values;
     return (before % STEP) + values >= STEP;
@@ -52,20 +52,20 @@ export class Predicates {
 
   /** The rows of a column, which may be of lists, that have a code in `runs`. */
   ofCodes(column: Column, runs: readonly number[], isList = false): Predicate {
-    if (runs.length === 0) return NOTHING;
+    if (runs.length === 0) return NO_MATCH;
     if (runs[0] === 0 && runs[1] === column.size) return this.and([]);
     const { starts } = column;
     let size = 0;
     for (let at = 0; at < runs.length; at += 2) size += (starts[runs[at + 1] ?? 0] ?? 0) - (starts[runs[at] ?? 0] ?? 0);
     if (!isList) return { kind: "codes", column, runs, size };
-    this.spend(size);
+    this.charge(size);
     return ofRows(union([postingsOf(column.postings, starts, runs, size)]));
   }
 
   and(all: readonly Predicate[]): Predicate {
     const parts: Predicate[] = [];
     for (const part of all) {
-      if (part.size === 0) return NOTHING;
+      if (part.size === 0) return NO_MATCH;
       if (part.kind === "and") parts.push(...part.parts);
       else parts.push(part);
     }
@@ -75,14 +75,14 @@ export class Predicates {
 
   or(all: readonly Predicate[]): Predicate {
     const parts = all.filter(({ size }) => size > 0);
-    if (parts.length < 2) return parts[0] ?? NOTHING;
+    if (parts.length < 2) return parts[0] ?? NO_MATCH;
     const size = parts.reduce((sum, part) => sum + part.size, 0);
     return parts.find(isEverything) ?? { kind: "or", parts, size: Math.min(size, this.size) };
   }
 
   not(part: Predicate): Predicate {
     if (part.size === 0) return this.and([]);
-    if (isEverything(part)) return NOTHING;
+    if (isEverything(part)) return NO_MATCH;
     if (part.kind === "not") return part.part;
     if (part.kind === "codes") {
       const { column, runs, size } = part;
@@ -92,16 +92,16 @@ export class Predicates {
   }
 
   /** The rows that pass. */
-  *rowsOf(predicate: Predicate): Task<Vector> {
+  *rowsOf(predicate: Predicate): Task<SelectionVector> {
     if (predicate.kind === "rows") return predicate.rows;
     if (predicate.kind === "codes") {
       const { column, runs, size } = predicate;
-      if (this.spend(size)) yield NO_ROWS;
+      if (this.charge(size)) yield PAUSE;
       if (runs.length === 2) return column.rowsOf(runs[0] ?? 0, runs[1] ?? 0);
       return postingsOf(column.postings, column.starts, runs, size);
     }
     if (predicate.kind === "or" && predicate.size < this.size) {
-      const lists: Vector[] = [];
+      const lists: SelectionVector[] = [];
       for (const part of predicate.parts) lists.push(yield* this.rowsOf(part));
       return union(lists);
     }
@@ -113,9 +113,9 @@ export class Predicates {
   }
 
   /** Those of `rows` that pass. */
-  *narrow(rows: Vector, predicate: Predicate): Task<Vector> {
-    if (rows.length === 0 || predicate.size === 0) return NO_VECTOR;
-    if (this.spend(rows.length)) yield NO_ROWS;
+  *narrow(rows: SelectionVector, predicate: Predicate): Task<SelectionVector> {
+    if (rows.length === 0 || predicate.size === 0) return EMPTY_VECTOR;
+    if (this.charge(rows.length)) yield PAUSE;
     switch (predicate.kind) {
       case "codes": {
         const { column, runs } = predicate;
@@ -129,7 +129,7 @@ export class Predicates {
       case "not": {
         const { part } = predicate;
         if (part.kind === "rows" && part.flags) return keepFlagged(rows, part.flags, 0);
-        return without(rows, yield* this.narrow(rows, part));
+        return difference(rows, yield* this.narrow(rows, part));
       }
       case "and": {
         let passed = rows;
@@ -138,7 +138,7 @@ export class Predicates {
       }
       case "or":
         predicate.failing ??= this.and(predicate.parts.map((part) => this.not(part)));
-        return without(rows, yield* this.narrow(rows, predicate.failing));
+        return difference(rows, yield* this.narrow(rows, predicate.failing));
     }
   }
 

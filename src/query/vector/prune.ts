@@ -7,16 +7,16 @@
  * Whatever the data, it makes no more than a few passes over the segment.
  */
 
-import { NO_ROWS, type Task } from "../../runtime/tasks.js";
+import { PAUSE, type Task } from "../../runtime/tasks.js";
 import type { Column } from "../../storage/columns/column.js";
 import { partitionPoint } from "../../values/binary-search.js";
-import type { Order, Position } from "../logical/order.js";
-import type { Start } from "../logical/query.js";
-import { type Stretch, stretchesOf } from "./code-ranges.js";
+import type { Order, SortPosition } from "../logical/order.js";
+import type { StartBound } from "../logical/query.js";
+import { type CodeRange, codeRangesOf } from "./code-ranges.js";
 import { keepRange, nthCode } from "./kernels.js";
 import { ofRows, type Predicate } from "./predicate.js";
-import type { Vector } from "./registers.js";
-import { type Tie, tiesThrough } from "./related-ties.js";
+import type { SelectionVector } from "./registers.js";
+import { relatedTieGroups, type TieGroup } from "./related-ties.js";
 import type { SegmentScan } from "./scan.js";
 
 /** This many rows too many are sooner sorted by their keys than pruned. */
@@ -25,7 +25,7 @@ const GROWTH = 4;
 
 export class Pruner {
   /** The rows that were found, in no order. They include all that tie with one of them on every term. */
-  readonly found: Vector[] = [];
+  readonly found: SelectionVector[] = [];
   readonly segment: SegmentScan;
   readonly #order: Order;
 
@@ -39,7 +39,7 @@ export class Pruner {
    * Finds the first `want` rows that pass, by the terms from `level` on, from `start` and before `bound`.
    * Returns how many it is sure of: rows that tie with the start on every term may still be before it.
    */
-  *take(predicate: Predicate, level: number, want: number, start?: Start, bound?: Position): Task<number> {
+  *take(predicate: Predicate, level: number, want: number, start?: StartBound, bound?: SortPosition): Task<number> {
     const segment = this.segment;
     if (predicate.size === 0 || bound?.length === level) return 0;
     if (start?.position.length === level) {
@@ -56,10 +56,10 @@ export class Pruner {
     const column = segment.column(step?.link.from ?? term.path);
     const [from, until] = [start?.position[level], bound?.[level]];
     const parts = step
-      ? yield* tiesThrough(segment, predicate, term, step, from, until)
-      : stretchesOf(column, term, predicate, from, until);
+      ? yield* relatedTieGroups(segment, predicate, term, step, from, until)
+      : codeRangesOf(column, term, predicate, from, until);
     let found = 0;
-    const takeTie = (runs: readonly number[], { isStart, isBound }: Tie | Stretch): Task<number> => {
+    const takeTie = (runs: readonly number[], { isStart, isBound }: TieGroup | CodeRange): Task<number> => {
       const tie = segment.and([predicate, segment.ofCodes(column, runs)]);
       return this.take(tie, level + 1, want - found, isStart ? start : undefined, isBound ? bound : undefined);
     };
@@ -77,7 +77,7 @@ export class Pruner {
     level: number,
     want: number,
     column: Column,
-    { low, high }: Stretch,
+    { low, high }: CodeRange,
     descending: boolean,
   ): Task<number> {
     const segment = this.segment;
@@ -94,12 +94,12 @@ export class Pruner {
     return found;
   }
 
-  *#takeAmong(rows: Vector, level: number, want: number, column: Column, descending: boolean): Task<number> {
+  *#takeAmong(rows: SelectionVector, level: number, want: number, column: Column, descending: boolean): Task<number> {
     if (rows.length <= want + SLACK) {
       this.found.push(rows);
       return rows.length;
     }
-    if (this.segment.spend(3 * rows.length)) yield NO_ROWS;
+    if (this.segment.charge(3 * rows.length)) yield PAUSE;
     const { codes, size } = column;
     const last = nthCode(rows, codes, descending ? rows.length - want : want - 1);
     const upToLast = descending ? keepRange(rows, codes, last, size) : keepRange(rows, codes, 0, last + 1);

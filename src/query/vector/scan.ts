@@ -4,17 +4,17 @@
  */
 
 import type { Collection, Path } from "../../model/model.js";
-import { BATCH, NO_ROWS, type Task } from "../../runtime/tasks.js";
+import { BATCH_SIZE, PAUSE, type Task } from "../../runtime/tasks.js";
 import type { Column } from "../../storage/columns/column.js";
 import type { Segment } from "../../storage/columns/segment-set.js";
 import type { Key } from "../../values/keys.js";
 import { evaluate } from "../execute/evaluate.js";
-import { type Cover, type Reader, Row, type Rows } from "../execute/row.js";
-import { ALWAYS, type Filter, type TextMatch, type Within } from "../logical/filter.js";
-import { type Split, splitFilter } from "../plan/residual.js";
+import { type CoveringIndex, type Reader, Row, type RowStream } from "../execute/row.js";
+import { ALWAYS, type Filter, type RangeCondition, type TextMatch } from "../logical/filter.js";
+import { type FilterSplit, splitFilter } from "../plan/residual.js";
 import { codesWithin } from "./codes.js";
-import { NOTHING, type Predicate, Predicates } from "./predicate.js";
-import type { Vector } from "./registers.js";
+import { NO_MATCH, type Predicate, PredicateEvaluator } from "./predicate.js";
+import type { SelectionVector } from "./registers.js";
 import { codesMatching } from "./text.js";
 
 /** The values that a binary search examines, about. */
@@ -29,12 +29,12 @@ const boundOf = (_: Reader, __: Filter): Map<Segment, Predicate> => new Map();
 const keptBy = (_: Reader): { bytes: number } => ({ bytes: 0 });
 
 function mayKeep(reader: Reader, bytes: number): boolean {
-  const kept = reader.recall(keptBy, reader);
+  const kept = reader.memoize(keptBy, reader);
   kept.bytes += bytes;
   return kept.bytes <= MAX_KEPT;
 }
 
-export class Scan implements Split {
+export class CollectionScan implements FilterSplit {
   readonly reader: Reader;
   readonly collection: Collection;
   readonly filter: Filter;
@@ -47,7 +47,7 @@ export class Scan implements Split {
     this.reader = reader;
     this.collection = collection;
     this.filter = filter;
-    this.segments = reader.recall(segmentsOf, collection).map((segment) => new SegmentScan(this, segment));
+    this.segments = reader.memoize(segmentsOf, collection).map((segment) => new SegmentScan(this, segment));
     ({ columns: this.columns, residual: this.residual } = splitFilter(reader.snapshot, collection, filter));
   }
 
@@ -56,31 +56,31 @@ export class Scan implements Split {
     let size = 0;
     for (const segment of this.segments) {
       size += (yield* segment.predicate()).size;
-      yield NO_ROWS;
+      yield PAUSE;
     }
     return size;
   }
 
   /** Each match once, in no particular order. */
-  *rows(): Rows {
+  *rows(): RowStream {
     for (const segment of this.segments) yield* segment.batches(yield* segment.candidates(), this.residual);
   }
 }
 
-export class SegmentScan extends Predicates implements Cover {
-  readonly scan: Scan;
+export class SegmentScan extends PredicateEvaluator implements CoveringIndex {
+  readonly scan: CollectionScan;
   readonly segment: Segment;
   #predicate: Predicate | undefined;
-  #candidates: Vector | undefined;
-  #matches: Vector | undefined;
+  #candidates: SelectionVector | undefined;
+  #matches: SelectionVector | undefined;
 
-  constructor(scan: Scan, segment: Segment) {
+  constructor(scan: CollectionScan, segment: Segment) {
     super(segment.size, scan.reader.snapshot.cost);
     this.scan = scan;
     this.segment = segment;
   }
 
-  get hint(): Cover["hint"] {
+  get hint(): CoveringIndex["hint"] {
     return this.scan.hint;
   }
 
@@ -94,7 +94,7 @@ export class SegmentScan extends Predicates implements Cover {
   key(path: Path, row: number): Key | undefined {
     const column = this.segment.column(path);
     if (!column) return undefined;
-    this.spend(1);
+    this.charge(1);
     return column.key(column.codes[row] ?? 0);
   }
 
@@ -109,7 +109,7 @@ export class SegmentScan extends Predicates implements Cover {
   }
 
   /** The rows that pass the predicate. */
-  *candidates(): Task<Vector> {
+  *candidates(): Task<SelectionVector> {
     if (this.#candidates) return this.#candidates;
     const rows = yield* this.rowsOf(yield* this.predicate());
     if (mayKeep(this.scan.reader, rows.byteLength)) this.#candidates = rows;
@@ -117,13 +117,13 @@ export class SegmentScan extends Predicates implements Cover {
   }
 
   /** The rows that pass the residual filter too. */
-  *matches(): Task<Vector> {
+  *matches(): Task<SelectionVector> {
     const { reader, residual } = this.scan;
     if (this.#matches || residual === ALWAYS) return this.#matches ?? (yield* this.candidates());
     const numbers: number[] = [];
     for (const batch of this.batches(yield* this.candidates(), residual)) {
       for (const row of batch) numbers.push(row.number);
-      yield NO_ROWS;
+      yield PAUSE;
     }
     const rows = new Uint16Array(numbers);
     if (mayKeep(reader, rows.byteLength)) this.#matches = rows;
@@ -131,7 +131,7 @@ export class SegmentScan extends Predicates implements Cover {
   }
 
   /** The rows that do not match, where they are known to be the fewer. */
-  *others(): Task<Vector | undefined> {
+  *nonMatches(): Task<SelectionVector | undefined> {
     if (this.scan.residual !== ALWAYS) return undefined;
     const predicate = yield* this.predicate();
     const failing = this.or((predicate.kind === "and" ? predicate.parts : [predicate]).map((part) => this.not(part)));
@@ -148,10 +148,10 @@ export class SegmentScan extends Predicates implements Cover {
   }
 
   /** Those of `rows` that pass a filter which is tested row by row. */
-  *batches(rows: Vector, filter: Filter): Rows {
-    for (let from = 0; from < rows.length; from += BATCH) {
+  *batches(rows: SelectionVector, filter: Filter): RowStream {
+    for (let from = 0; from < rows.length; from += BATCH_SIZE) {
       const batch: Row[] = [];
-      for (let at = from; at < Math.min(from + BATCH, rows.length); at++) batch.push(this.row(rows[at] ?? 0));
+      for (let at = from; at < Math.min(from + BATCH_SIZE, rows.length); at++) batch.push(this.row(rows[at] ?? 0));
       yield filter === ALWAYS ? batch : yield* evaluate(batch, filter);
     }
   }
@@ -163,8 +163,8 @@ export class SegmentScan extends Predicates implements Cover {
       const parts: Predicate[] = [];
       for (const inner of filter.filters) {
         const part = yield* this.bind(inner);
-        if (part.size === 0 && filter.kind === "and") return NOTHING;
-        if (parts.push(part) % BATCH === 0) yield NO_ROWS;
+        if (part.size === 0 && filter.kind === "and") return NO_MATCH;
+        if (parts.push(part) % BATCH_SIZE === 0) yield PAUSE;
       }
       return this[filter.kind](parts);
     }
@@ -172,18 +172,18 @@ export class SegmentScan extends Predicates implements Cover {
     if (filter.kind === "within" && filter.ranges.length === 1 && !filter.path.many) return this.#bindCondition(filter);
 
     // The parents of a join have a scan each, and share the conditions that are costly to bind.
-    const known = this.scan.reader.recall(boundOf, filter);
+    const known = this.scan.reader.memoize(boundOf, filter);
     const predicate = known.get(this.segment) ?? this.#bindCondition(filter);
     if (known.has(this.segment)) return predicate;
     if (mayKeep(this.scan.reader, this.size)) known.set(this.segment, predicate);
-    yield NO_ROWS;
+    yield PAUSE;
     return predicate;
   }
 
-  #bindCondition(condition: Within | TextMatch): Predicate {
+  #bindCondition(condition: RangeCondition | TextMatch): Predicate {
     const column = this.column(condition.path);
     const isText = condition.kind === "text";
-    this.spend(isText ? column.values : Math.min(SEARCH * condition.ranges.length, column.size));
+    this.charge(isText ? column.values : Math.min(SEARCH * condition.ranges.length, column.size));
     const runs = isText ? codesMatching(column, condition) : codesWithin(column, condition.ranges);
     return this.ofCodes(column, runs, condition.path.many);
   }

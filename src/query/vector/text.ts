@@ -4,11 +4,11 @@
  */
 import type { Column } from "../../storage/columns/column.js";
 import { partitionPoint } from "../../values/binary-search.js";
-import { SPELLING, textOf } from "../../values/text-keys.js";
+import { SPELLING, textOfKey } from "../../values/text-keys.js";
 import { matchesText } from "../execute/evaluate.js";
 import type { TextMatch } from "../logical/filter.js";
 import { addRun, runsWhere } from "./codes.js";
-import { run } from "./registers.js";
+import { runKernel } from "./registers.js";
 
 const BUCKET_BITS = 8;
 /** The most keys that are searched at a time. */
@@ -56,7 +56,7 @@ function candidatesOf(column: Column, needle: Buffer): Int32Array {
 
 /** Pairs of a first code and the one after the last. */
 export function codesMatching(column: Column, match: TextMatch): number[] {
-  const isMatch = (code: number): boolean => matchesText(textOf(column.key(code)), match);
+  const isMatch = (code: number): boolean => matchesText(textOfKey(column.key(code)), match);
   const needle = Buffer.from(match.text);
   // The bytes 0 to 2 could be taken for half of an escape.
   const isPlain = needle.length > 0 && needle.length <= NEEDLE.length && needle.every((byte) => byte > 2);
@@ -79,7 +79,7 @@ export function codesMatching(column: Column, match: TextMatch): number[] {
     if (listed === 0) continue;
     TEXT.set(bytes.subarray(start, offsets[to]));
     OFFSETS.set(offsets.subarray(from, to + 1));
-    const found = run(searchLoop, listed, needle.length, anchor | (match.folded ? FOLDED : 0));
+    const found = runKernel(searchLoop, listed, needle.length, anchor | (match.folded ? FOLDED : 0));
     for (let at = 0; at < found; at++) addRun(runs, from + (CODES[at] ?? 0), from + (CODES[at] ?? 0) + 1);
   }
   return runs;

@@ -3,9 +3,9 @@ import { isUtf8 } from "node:buffer";
 import type { IncomingMessage } from "node:http";
 import { GraphQLError } from "graphql";
 import type { GraphQLParams } from "graphql-yoga";
-import { exceeded, type Limits } from "../../database/limits/limits.js";
+import { type Limits, limitExceeded } from "../../database/limits/limits.js";
 import { httpError } from "../../graphql/execution/errors.js";
-import { nextTurn } from "./coalesce.js";
+import { coalesce } from "./coalesce.js";
 
 const badRequest = (message: string, status = 400): GraphQLError =>
   new GraphQLError(message, { extensions: { code: "BAD_REQUEST", http: { status } } });
@@ -28,13 +28,13 @@ export async function readParams(
   // A framework's own parser may have taken the body already.
   const text = await (incoming?.readable && !incoming.readableDidRead ? readStream(incoming, limits) : request.text());
   if (text.length > limits.maxBodySize) throw tooLarge(limits);
-  await nextTurn();
+  await coalesce();
   if (graphql) return { query: text };
 
   const params = parseJson(text, 'The body is not JSON. Send an object such as {"query": "{ __typename }"}.');
   if (typeof params !== "object" || params === null)
     throw badRequest("The body must be an object with a query, or a list of them.");
-  if (Array.isArray(params) && params.length > limits.maxBatch) throw httpError(exceeded(limits, "maxBatch"), 413);
+  if (Array.isArray(params) && params.length > limits.maxBatch) throw httpError(limitExceeded(limits, "maxBatch"), 413);
   return params;
 }
 
@@ -49,7 +49,7 @@ export function readSearch({ url }: Request): GraphQLParams {
   return Object.fromEntries(["query", "operationName", "variables", "extensions"].map((name) => [name, read(name)]));
 }
 
-const tooLarge = (limits: Limits): GraphQLError => httpError(exceeded(limits, "maxBodySize"), 413);
+const tooLarge = (limits: Limits): GraphQLError => httpError(limitExceeded(limits, "maxBodySize"), 413);
 
 function parseJson(text: string, complaint: string): unknown {
   try {

@@ -9,7 +9,7 @@ let waiting = 0;
  * side, which keeps that stage's code in the processor's caches and sends their answers in one burst. Under load that
  * doubles the rate of short requests, and a lone one loses a few microseconds.
  */
-export function nextTurn(): Promise<void> {
+export function coalesce(): Promise<void> {
   if (!turn || waiting++ >= MOST_AT_ONCE) {
     waiting = 1;
     turn = new Promise((resolve) =>

@@ -3,14 +3,14 @@ import type { IncomingMessage } from "node:http";
 import { createYoga, type GraphQLParams, type Plugin, type YogaServerInstance } from "graphql-yoga";
 import type { Session } from "../../database/session.js";
 import { httpError } from "../../graphql/execution/errors.js";
-import type { Answer } from "../../graphql/execution/executor.js";
+import type { ExecutorResult } from "../../graphql/execution/executor.js";
 import { ResponseStream } from "../../graphql/execution/stream.js";
 import { andThen, type MaybePromise } from "../../runtime/promises.js";
 import { SortieError } from "../../values/errors.js";
 import type { Service } from "../service.js";
 import { readParams, readSearch } from "./body.js";
 import { graphiqlOptions, renderPage, tabsFor } from "./graphiql.js";
-import { allowsOrigin, objectionTo } from "./origins.js";
+import { allowsOrigin, originRejection } from "./origins.js";
 import { PersistedQueries } from "./persisted.js";
 
 export type Gateway = YogaServerInstance<object, object>;
@@ -22,13 +22,13 @@ interface Exchange {
   batch?: { last?: Session; queue?: Promise<unknown> };
 }
 
-export interface Additions {
+export interface GatewayExtras {
   /** The operations that GraphiQL opens on, if the user has written any. */
   readonly tabs?: () => readonly string[];
   readonly plugins?: readonly Plugin[];
 }
 
-export function makeGateway(service: Service, { tabs = () => [], plugins = [] }: Additions = {}): Gateway {
+export function makeGateway(service: Service, { tabs = () => [], plugins = [] }: GatewayExtras = {}): Gateway {
   const { engine, options, authenticator } = service;
   const corsFor = (request: Request): { origin: string[]; exposedHeaders: string[]; maxAge: number } | false => {
     const origin = request.headers.get("origin");
@@ -63,7 +63,7 @@ function answering(service: Service): Plugin<object, Exchange> {
     params: GraphQLParams,
     request: Request,
     { req, requestId: id, batch }: Exchange,
-  ): MaybePromise<Answer> {
+  ): MaybePromise<ExecutorResult> {
     const { headers, signal } = request;
     const call = {
       params,
@@ -74,7 +74,7 @@ function answering(service: Service): Plugin<object, Exchange> {
       address: req?.socket?.remoteAddress,
       abandoned: () => signal.aborted,
     };
-    const run = (): MaybePromise<Answer> =>
+    const run = (): MaybePromise<ExecutorResult> =>
       andThen(service.answer(call), (result) =>
         result instanceof ResponseStream ? stream(result, request, !batch) : result,
       );
@@ -90,7 +90,7 @@ function answering(service: Service): Plugin<object, Exchange> {
         address: serverContext.req?.socket?.remoteAddress,
         header: (name: string) => request.headers.get(name),
       };
-      const objection = objectionTo(provenance, options, authenticator.locked);
+      const objection = originRejection(provenance, options, authenticator.locked);
       if (objection) throw httpError(objection, 403);
       if (request.method === "GET") setRequestParser(readSearch);
       if (request.method !== "POST") return;
@@ -109,7 +109,7 @@ function answering(service: Service): Plugin<object, Exchange> {
 }
 
 /** Has Yoga send a subscription as server-sent events, until the client leaves. */
-function stream(responses: ResponseStream, { headers, signal }: Request, alone: boolean): Answer {
+function stream(responses: ResponseStream, { headers, signal }: Request, alone: boolean): ExecutorResult {
   if (!alone || !/text\/event-stream|\*\/\*/.test(headers.get("accept") ?? "*/*")) {
     responses.end();
     const message =

@@ -1,6 +1,6 @@
 import type { GraphiQLOptions } from "graphql-yoga";
 import type { Model } from "../../model/model.js";
-import { plainFields } from "../../model/paths.js";
+import { scalarFields } from "../../model/paths.js";
 
 /** The `graphql` blocks of a Markdown page. */
 export function tabsIn(markdown: string): string[] {
@@ -10,7 +10,7 @@ export function tabsIn(markdown: string): string[] {
 /** A first query for each of the first few collections. */
 export function tabsFor({ collections }: Model): string[] {
   return collections.slice(0, 6).map((collection) => {
-    const fields = plainFields(collection).filter(({ name }) => name !== "_ts");
+    const fields = scalarFields(collection).filter(({ name }) => name !== "_ts");
     const sorted = fields.find(
       (field) => !field.target && collection.indexes.some(({ parts }) => parts[0]?.name === field.name),
     );

@@ -8,7 +8,7 @@ import { LONGEST_TIMER } from "../../values/time.js";
 import type { Service } from "../service.js";
 import { PlainUnlessWebSocket, serveWebSockets } from "../websocket.js";
 import type { Gateway } from "./gateway.js";
-import { route, type Vitals } from "./routes.js";
+import { type HealthChecks, route } from "./routes.js";
 
 export interface Address {
   readonly host: string;
@@ -24,11 +24,19 @@ export interface Listener {
 export const urlOf = ({ host, port }: Address): string =>
   `http://${host.includes(":") ? `[${host}]` : host}:${port}/graphql`;
 
-export async function listen(address: Address, service: Service, gateway: Gateway, vitals: Vitals): Promise<Listener> {
+export async function listen(
+  address: Address,
+  service: Service,
+  gateway: Gateway,
+  vitals: HealthChecks,
+): Promise<Listener> {
   const handle: (request: IncomingMessage, response: ServerResponse, context: object) => unknown =
     gateway.requestListener;
   let draining = false;
-  const own: Vitals = { ...vitals, unready: () => (draining ? "The server is shutting down." : vitals.unready()) };
+  const own: HealthChecks = {
+    ...vitals,
+    unready: () => (draining ? "The server is shutting down." : vitals.unready()),
+  };
   // Longer than the idle time of common load balancers, which would otherwise reuse a connection as it closes.
   const server = createServer(
     { keepAliveTimeout: 65_000, IncomingMessage: PlainUnlessWebSocket },

@@ -10,12 +10,12 @@ export interface OriginOptions {
 }
 
 /** Where a request comes from, and what it was addressed to. */
-export interface Provenance {
+export interface RequestOrigin {
   readonly address: string | undefined;
   header(name: string): string | null | undefined;
 }
 
-export const provenanceOf = ({ socket, headers }: IncomingMessage): Provenance => ({
+export const requestOriginOf = ({ socket, headers }: IncomingMessage): RequestOrigin => ({
   address: socket.remoteAddress,
   header: (name) => headers[name]?.toString(),
 });
@@ -28,8 +28,8 @@ export const allowsOrigin = ({ corsOrigin = [] }: OriginOptions, origin: string)
   corsOrigin.some((allowed) => allowed === "*" || allowed.replace(/\/$/, "").toLowerCase() === origin);
 
 /** Why a request is turned away, if it is. */
-export function objectionTo(
-  { address, header }: Provenance,
+export function originRejection(
+  { address, header }: RequestOrigin,
   options: OriginOptions,
   locked: boolean,
 ): SortieError | undefined {

@@ -3,9 +3,9 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { Registry } from "prom-client";
 import { messageOf, SortieError } from "../../values/errors.js";
 import type { Service } from "../service.js";
-import { objectionTo, provenanceOf } from "./origins.js";
+import { originRejection, requestOriginOf } from "./origins.js";
 
-export interface Vitals {
+export interface HealthChecks {
   /** Why this server should get no requests at the moment, if it should not. */
   unready(): string | undefined;
   /** In Prometheus's text format. */
@@ -24,7 +24,7 @@ export async function route(
   request: IncomingMessage,
   response: ServerResponse,
   service: Service,
-  vitals: Vitals,
+  vitals: HealthChecks,
 ): Promise<void> {
   const failed = (error: unknown): Reply => {
     const status = error instanceof SortieError && { UNAUTHENTICATED: 401, FORBIDDEN: 403 }[String(error.code)];
@@ -44,14 +44,14 @@ async function replyTo(
   path: string,
   request: IncomingMessage,
   { authenticator, options }: Service,
-  vitals: Vitals,
+  vitals: HealthChecks,
 ): Promise<Reply> {
   if (path === "/health") return { status: 200, text: "ok" };
   if (path === "/ready") {
     const reason = vitals.unready();
     return reason === undefined ? { status: 200, text: "ready" } : { status: 503, text: reason };
   }
-  const objection = objectionTo(provenanceOf(request), options, authenticator.locked);
+  const objection = originRejection(requestOriginOf(request), options, authenticator.locked);
   if (objection) throw objection;
   if (path === "/") return { status: 302, text: "See /graphql.", headers: { location: "/graphql" } };
   if (path !== "/metrics")

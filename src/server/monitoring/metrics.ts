@@ -1,6 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
 import { Cost } from "../../storage/cost.js";
-import { buildsOf } from "../../storage/maintenance/build-index.js";
+import { pendingBuilds } from "../../storage/maintenance/build-index.js";
 import type { Observer, Service } from "../service.js";
 
 const COSTS = {
@@ -51,7 +51,7 @@ export class Metrics implements Pick<Observer, "answered"> {
     for (const name of Object.keys(COSTS) as (keyof Cost)[])
       this.#total(COSTS[name], `The sum of each operation's cost.${name}.`, () => this.#cost[name]);
     this.gauge("subscriptions", "Running subscriptions.", () => subscribers.count, "sum");
-    this.gauge("indexes_building", "Indexes that are not ready yet.", () => store.read(buildsOf).length);
+    this.gauge("indexes_building", "Indexes that are not ready yet.", () => store.read(pendingBuilds).length);
     new Gauge({
       name: "sortiedb_documents",
       help: "Documents stored.",

@@ -5,13 +5,13 @@ import { type FileHandle, open } from "node:fs/promises";
 import { join } from "node:path";
 import { installFile } from "../../runtime/atomic-file.js";
 import { messageOf, refuse, SortieError, unavailable } from "../../values/errors.js";
-import { SIZES } from "../columns/manifest.js";
-import { ColumnViews } from "../columns/segment-sets.js";
-import { checksumFlaw } from "../integrity/checksums.js";
-import { DATA_FILE, FORMAT, formatOf, installDataFile, makeDataFile, requireVacant } from "../lmdb/folder.js";
+import { DEFAULT_SIZES } from "../columns/manifest.js";
+import { SegmentSets } from "../columns/segment-sets.js";
+import { checksumError } from "../integrity/checksums.js";
+import { DATA_FILE, FORMAT, formatOf, installDataFile, makeDataFile, requireEmptyFolder } from "../lmdb/folder.js";
 import { TABLE_NAMES, type Tables } from "../lmdb/tables.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
-import { recordsOf } from "../mvcc/table-scan.js";
+import { scanTable } from "../mvcc/table-scan.js";
 import type { OnProgress } from "../progress.js";
 import type { Store } from "../store.js";
 import { type ArchivedRecord, readArchive, writeArchive } from "./archive.js";
@@ -45,13 +45,13 @@ export async function restore(file: string, folder: string, onUpgrade?: OnProgre
   try {
     if (!existsSync(file)) refuse(`There is no file ${file}. Name one that the backup command wrote.`);
     if (existsSync(join(folder, DATA_FILE))) taken();
-    requireVacant(folder);
+    requireEmptyFolder(folder);
     const fill = (tables: Tables): Promise<void> =>
       withFile(file, "r", async (from) => {
         for await (const records of readArchive(from, file)) tables.root.transactionSync(() => load(tables, records));
-        const views = new ColumnViews(0, SIZES);
+        const segmentSets = new SegmentSets(0, DEFAULT_SIZES);
         if (formatOf(tables) < FORMAT)
-          tables.root.transactionSync(() => finishUpgrade(tables, folder, views, onUpgrade));
+          tables.root.transactionSync(() => finishUpgrade(tables, folder, segmentSets, onUpgrade));
       });
     if (!(await installDataFile(folder, (draft) => makeDataFile(draft, fill)))) taken();
   } catch (error) {
@@ -65,8 +65,8 @@ function* everything(snapshot: Snapshot): Iterable<ArchivedRecord> {
     yield { table: META, key, value: Buffer.from(value) };
   }
   for (const [at, name] of TABLE_NAMES.entries()) {
-    for (const { key, value } of recordsOf(snapshot, name)) {
-      const flaw = checksumFlaw(snapshot.model, name, key, value);
+    for (const { key, value } of scanTable(snapshot, name)) {
+      const flaw = checksumError(snapshot.model, name, key, value);
       if (flaw) throw unavailable(`${flaw} No backup was written. Run sortiedb check, which says how to mend it.`);
       yield { table: META + 1 + at, key, value };
     }
@@ -101,6 +101,6 @@ async function withFile(path: string, flags: string, work: (file: FileHandle) =>
   }
 }
 
-function explained(error: unknown, what: string, way: string): SortieError {
-  return error instanceof SortieError ? error : unavailable(`${what}: ${messageOf(error)}. ${way}`, error);
+function explained(error: unknown, what: string, remedy: string): SortieError {
+  return error instanceof SortieError ? error : unavailable(`${what}: ${messageOf(error)}. ${remedy}`, error);
 }

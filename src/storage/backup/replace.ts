@@ -2,14 +2,14 @@ import { Appender } from "../lmdb/appender.js";
 import { TABLE_NAMES } from "../lmdb/tables.js";
 import type { Commit } from "../mvcc/commit.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
-import { recordsOf } from "../mvcc/table-scan.js";
+import { scanTable } from "../mvcc/table-scan.js";
 
 /** Makes the database equal to another. The file stays, so every process that has it open sees the old data or the new. */
 export function replaceContents({ state, tables }: Commit, source: Snapshot): void {
   for (const name of TABLE_NAMES) {
     tables[name].clearSync();
     const table = new Appender(tables[name]);
-    for (const { key, value } of recordsOf(source, name)) table.putSync(key, value);
+    for (const { key, value } of scanTable(source, name)) table.putSync(key, value);
   }
   const other = source.liveContext();
   for (const { key, value } of [...other.tables.meta.getRange({ transaction: other.transaction })]) {

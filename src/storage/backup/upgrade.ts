@@ -5,14 +5,14 @@
 import type { Model } from "../../model/model.js";
 import { unavailable } from "../../values/errors.js";
 import { type Key, keyEnd } from "../../values/keys.js";
-import type { ColumnViews } from "../columns/segment-sets.js";
+import type { SegmentSets } from "../columns/segment-sets.js";
 import { Cost } from "../cost.js";
 import { Appender } from "../lmdb/appender.js";
 import { withChecksum } from "../lmdb/checksum.js";
 import { FORMAT, formatOf } from "../lmdb/folder.js";
 import type { TableName, Tables } from "../lmdb/tables.js";
 import { rebuildColumns } from "../maintenance/rebuild.js";
-import { digestOf, NO_MODEL, readCatalog } from "../mvcc/catalog.js";
+import { catalogDigest, NO_MODEL, readCatalog } from "../mvcc/catalog.js";
 import { Commit } from "../mvcc/commit.js";
 import { splitHistoryKey } from "../mvcc/history.js";
 import { NO_COLUMNS, parseState, STATE_KEY, type State } from "../mvcc/state.js";
@@ -24,7 +24,7 @@ const RECORDS_BETWEEN_REPORTS = 10_000;
 function readOld({ meta }: Tables): { state: State; model: Model } {
   const [state, catalog = ""] = [parseState(meta.get(OLD_STATE_KEY) ?? ""), meta.get("catalog")];
   if (state?.catalog === "") return { state, model: NO_MODEL };
-  if (state?.catalog === digestOf(catalog)) return { state, model: readCatalog(catalog) };
+  if (state?.catalog === catalogDigest(catalog)) return { state, model: readCatalog(catalog) };
   throw unavailable(`The database has lost its ${state ? "catalog" : "state"}. Restore a backup into a new folder.`);
 }
 
@@ -52,7 +52,12 @@ export function recordUpgradeOf(tables: Tables): RecordUpgrade {
  * another process has been there first. Each table is emptied and then filled from a snapshot of its old
  * contents: values that grow in place would split every page.
  */
-export function upgradeInPlace(tables: Tables, folder: string, views: ColumnViews, onProgress?: OnProgress): void {
+export function upgradeInPlace(
+  tables: Tables,
+  folder: string,
+  segmentSets: SegmentSets,
+  onProgress?: OnProgress,
+): void {
   const { root, whole } = tables;
   root.transactionSync(() => {
     if (formatOf(tables) === FORMAT) return;
@@ -74,12 +79,12 @@ export function upgradeInPlace(tables: Tables, folder: string, views: ColumnView
     } finally {
       transaction.done();
     }
-    finishUpgrade(tables, folder, views, onProgress);
+    finishUpgrade(tables, folder, segmentSets, onProgress);
   });
 }
 
 /** Builds the columns from upgraded records, and rewrites `meta`. Call it within a write transaction. */
-export function finishUpgrade(tables: Tables, folder: string, views: ColumnViews, onProgress?: OnProgress): void {
+export function finishUpgrade(tables: Tables, folder: string, segmentSets: SegmentSets, onProgress?: OnProgress): void {
   const { state, model } = readOld(tables);
   const indexes = model.collections.flatMap((collection) => collection.indexes);
   for (const number of Object.keys(state.indexes).map(Number)) {
@@ -87,7 +92,7 @@ export function finishUpgrade(tables: Tables, folder: string, views: ColumnViews
   }
   for (const own of Object.values(state.collections)) Object.assign(own, NO_COLUMNS);
 
-  const context = { tables, model, state, cost: new Cost(), views, writers: new Map(), released: false };
+  const context = { tables, model, state, cost: new Cost(), segmentSets, writers: new Map(), released: false };
   const commit = new Commit(context, state.time, folder);
   for (const collection of model.collections) rebuildColumns(commit, collection, onProgress);
   tables.meta.removeSync(OLD_STATE_KEY);

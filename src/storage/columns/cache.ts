@@ -7,7 +7,7 @@ export interface Sized {
 }
 
 interface Entry {
-  readonly shelf: Shelf;
+  readonly group: CacheGroup;
   readonly name: unknown;
   readonly value: Sized;
   readonly cost: number;
@@ -16,7 +16,7 @@ interface Entry {
 }
 
 /** The cached arrays of one owner, by name. */
-export type Shelf = Map<unknown, Entry>;
+export type CacheGroup = Map<unknown, Entry>;
 
 /** What an entry takes besides its array. */
 const OVERHEAD = 256;
@@ -34,8 +34,8 @@ export class ColumnCache {
   }
 
   /** A name must always stand for values of one type. */
-  get<T extends Sized>(shelf: Shelf, name: unknown): T | undefined {
-    const entry = shelf.get(name);
+  get<T extends Sized>(group: CacheGroup, name: unknown): T | undefined {
+    const entry = group.get(name);
     if (entry) entry.chances = entry.cost;
     return entry?.value as T | undefined;
   }
@@ -44,7 +44,7 @@ export class ColumnCache {
    * Makes room for `value`, and keeps it even if it alone is larger than the cache.
    * `cost` is the time that a byte of it takes to make again, where reading one takes 1.
    */
-  put<T extends Sized>(shelf: Shelf, name: unknown, value: T, cost = 1): T {
+  put<T extends Sized>(group: CacheGroup, name: unknown, value: T, cost = 1): T {
     this.bytes += value.byteLength + OVERHEAD;
     for (const oldest of this.#entries) {
       if (this.bytes <= this.#capacity) break;
@@ -54,19 +54,19 @@ export class ColumnCache {
         this.#entries.add(oldest);
       } else this.#evict(oldest);
     }
-    const entry = { shelf, name, value, cost, chances: cost - 1 };
-    shelf.set(name, entry);
+    const entry = { group, name, value, cost, chances: cost - 1 };
+    group.set(name, entry);
     this.#entries.add(entry);
     return value;
   }
 
-  clear(shelf: Shelf): void {
-    for (const entry of shelf.values()) this.#evict(entry);
+  clear(group: CacheGroup): void {
+    for (const entry of group.values()) this.#evict(entry);
   }
 
   #evict(entry: Entry): void {
     this.#entries.delete(entry);
-    entry.shelf.delete(entry.name);
+    entry.group.delete(entry.name);
     this.bytes -= entry.value.byteLength + OVERHEAD;
   }
 }

@@ -2,8 +2,8 @@
  * One field of the rows of one segment. Each distinct key has a code, and codes compare as their keys do,
  * so filters, sorts and groups run on small integers. Null, if any row has it, has the last code.
  */
-import { MAX_WIDTH } from "../../model/indexes.js";
-import { END, type Key, NULL_KEY } from "../../values/keys.js";
+import { MAX_PART_BYTES } from "../../model/indexes.js";
+import { type Key, MAX_KEY, NULL_KEY } from "../../values/keys.js";
 import type { Sized } from "./cache.js";
 import type { Dictionary } from "./dictionary.js";
 
@@ -79,8 +79,8 @@ export class MemoryColumn extends Column {
     super({
       values,
       size: starts.length - 1,
-      low: low.slice(0, MAX_WIDTH),
-      high: high.length > MAX_WIDTH ? high.slice(0, MAX_WIDTH) + END : high,
+      low: low.slice(0, MAX_PART_BYTES),
+      high: high.length > MAX_PART_BYTES ? high.slice(0, MAX_PART_BYTES) + MAX_KEY : high,
     });
     this.dictionary = dictionary;
     this.codes = codes;

@@ -1,7 +1,7 @@
 /** The distinct keys of a column in one segment, in order. A key's place among them is its code. */
 
-import { type Key, keyEnd, keyIn } from "../../values/keys.js";
-import { TEXT } from "../../values/text-keys.js";
+import { type Key, keyEnd, keyFromBytes } from "../../values/keys.js";
+import { TEXT_TAG } from "../../values/text-keys.js";
 import type { KeyBytes } from "../sort/rank-keys.js";
 
 /** A dictionary of up to this many keys and bytes keeps the strings that it makes, since groups ask for each. */
@@ -42,7 +42,7 @@ export class Dictionary {
   key(code: number): Key {
     const known = this.#strings?.[code];
     if (known !== undefined) return known;
-    const stored = this.#prefix + keyIn(this.#suffixes, this.#startOf(code), this.#startOf(code + 1));
+    const stored = this.#prefix + keyFromBytes(this.#suffixes, this.#startOf(code), this.#startOf(code + 1));
     const key = this.#width > 0 ? stored.slice(0, keyEnd(stored, 0)) : stored;
     if (this.#strings) this.#strings[code] = key;
     return key;
@@ -93,7 +93,7 @@ export class Dictionary {
 export function packKeys({ bytes, offsets }: KeyBytes, numbers: Uint32Array): Dictionary {
   const keyAt = (number = -1): Uint8Array => bytes.subarray(offsets[number] ?? 0, offsets[number + 1] ?? 0);
   const [first, last] = [keyAt(numbers[0]), keyAt(numbers.at(-1))];
-  const isText = first[0] === TEXT.charCodeAt(0);
+  const isText = first[0] === TEXT_TAG.charCodeAt(0);
   let shared = 0;
   while (!isText && shared < first.length && first[shared] === last[shared]) shared++;
   let [widest, total] = [0, 0];

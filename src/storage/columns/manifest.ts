@@ -46,14 +46,19 @@ export interface ColumnState {
 }
 
 /** The most that a segment and a tail hold. Tests make them tiny, to meet every boundary. */
-export interface Sizes {
+export interface SegmentSizes {
   readonly segmentRows: number;
   readonly segmentBytes: number;
   readonly tailRows: number;
   readonly tailBytes: number;
 }
 
-export const SIZES: Sizes = { segmentRows: MAX_ROWS, segmentBytes: 2 ** 24, tailRows: 1024, tailBytes: 2 ** 20 };
+export const DEFAULT_SIZES: SegmentSizes = {
+  segmentRows: MAX_ROWS,
+  segmentBytes: 2 ** 24,
+  tailRows: 1024,
+  tailBytes: 2 ** 20,
+};
 
 /** The column of the id is the first, and keeps its number. */
 export const ID_COLUMN = 1;

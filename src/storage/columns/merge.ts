@@ -6,9 +6,9 @@ import type { Collection } from "../../model/model.js";
 import { NULL_KEY } from "../../values/keys.js";
 import type { ColumnBuilder } from "./column-builder.js";
 import { LIVE, type Lifetimes } from "./lifetimes.js";
-import { type ColumnInfo, type Manifest, missingColumns, type SegmentInfo, type Sizes } from "./manifest.js";
+import { type ColumnInfo, type Manifest, missingColumns, type SegmentInfo, type SegmentSizes } from "./manifest.js";
 import type { StoredSegment } from "./segment.js";
-import { type Drafts, SegmentBuilder, type Steps } from "./segment-builder.js";
+import { SegmentBuilder, type SegmentDrafts, type Steps } from "./segment-builder.js";
 
 /** The greatest share of a full segment in each tier. A larger one is left as it is. */
 const TIERS = [1 / 32, 1 / 8, 1 / 2];
@@ -26,14 +26,14 @@ export interface Expiry {
 
 const isEnded = ({ ended, rows }: SegmentInfo): boolean => ended === rows;
 
-const fillOf = ({ rows, bytes }: SegmentInfo, sizes: Sizes): number =>
+const fillOf = ({ rows, bytes }: SegmentInfo, sizes: SegmentSizes): number =>
   Math.max(rows / sizes.segmentRows, bytes / sizes.segmentBytes);
 
-export const isSmall = (segment: SegmentInfo, sizes: Sizes): boolean =>
+export const isSmall = (segment: SegmentInfo, sizes: SegmentSizes): boolean =>
   TIERS.some((most) => fillOf(segment, sizes) <= most);
 
 /** The segments to merge next, which fit in one. None if there is nothing to do. */
-export function chooseMerge(manifest: Manifest, sizes: Sizes, { horizon, overdue }: Expiry): SegmentInfo[] {
+export function chooseMerge(manifest: Manifest, sizes: SegmentSizes, { horizon, overdue }: Expiry): SegmentInfo[] {
   const segments = manifest.segments.filter((segment) => missingColumns(manifest, segment).length === 0);
   for (const most of TIERS) {
     for (const ended of [false, true]) {
@@ -57,7 +57,7 @@ export function chooseMerge(manifest: Manifest, sizes: Sizes, { horizon, overdue
 }
 
 /** The places of its drafts are for the rows of its inputs, one input after another. */
-export interface Merge extends Drafts {
+export interface Merge extends SegmentDrafts {
   readonly inputs: readonly SegmentInfo[];
   readonly columns: readonly ColumnInfo[];
 }

@@ -2,9 +2,9 @@
 import { Packr } from "msgpackr";
 import type { Collection } from "../../model/model.js";
 import { quote, type SortieError, unavailable } from "../../values/errors.js";
-import { END, integerKey, type Key } from "../../values/keys.js";
-import { CHECKSUM_BYTES, verified, withChecksum } from "../lmdb/checksum.js";
-import { type Access, readFast, type Table } from "../lmdb/tables.js";
+import { integerKey, type Key, MAX_KEY } from "../../values/keys.js";
+import { CHECKSUM_BYTES, verifyChecksum, withChecksum } from "../lmdb/checksum.js";
+import { type LmdbTransaction, readFast, type Table } from "../lmdb/tables.js";
 
 /** A whole key, and a value with its checksum. */
 export type ColumnRecord = readonly [key: Key, value: Buffer];
@@ -41,19 +41,19 @@ export function arrayRecords(key: Key, array: ArrayBufferView): ColumnRecord[] {
 }
 
 /** Undefined if the record is missing or damaged. */
-export function readObject<T>(access: Access, key: Key): T | undefined {
+export function readObject<T>(access: LmdbTransaction, key: Key): T | undefined {
   const value = readFast(access, "columns", key);
-  return value && verified(key, value) && packr.unpack(value, { start: 0, end: value.length - CHECKSUM_BYTES });
+  return value && verifyChecksum(key, value) && packr.unpack(value, { start: 0, end: value.length - CHECKSUM_BYTES });
 }
 
 /** The array of `length` bytes whose pieces are under `key`. Undefined if one is missing or damaged. */
-export function readArray(access: Access, key: Key, length: number): ArrayBuffer | undefined {
+export function readArray(access: LmdbTransaction, key: Key, length: number): ArrayBuffer | undefined {
   const buffer = new ArrayBuffer(length);
   const array = new Uint8Array(buffer);
   for (let at = 0, piece = 0; at < length; piece++) {
     const pieceKey = key + integerKey(piece);
     const value = readFast(access, "columns", pieceKey);
-    const bytes = value && verified(pieceKey, value);
+    const bytes = value && verifyChecksum(pieceKey, value);
     if (!bytes || at + bytes.length > length) return undefined;
     array.set(bytes, at);
     at += bytes.length;
@@ -67,5 +67,5 @@ export function putRecords(table: Table, records: Iterable<ColumnRecord>): void 
 
 /** Deletes the records whose keys start with `prefix`. `table` must read its keys whole. */
 export function removeRecords(table: Table, prefix: Key): void {
-  for (const key of [...table.getKeys({ start: prefix, end: prefix + END })]) table.removeSync(key);
+  for (const key of [...table.getKeys({ start: prefix, end: prefix + MAX_KEY })]) table.removeSync(key);
 }

@@ -8,7 +8,7 @@ import { type ColumnInfo, newToken, type SegmentInfo } from "./manifest.js";
 import { arrayRecords, bytesRecord, type ColumnRecord, objectRecord, PART, segmentPrefix } from "./records.js";
 import { partKey, type StoredSummary } from "./segment.js";
 
-export interface Draft {
+export interface SegmentDraft {
   readonly info: SegmentInfo;
   readonly records: readonly ColumnRecord[];
 }
@@ -45,7 +45,7 @@ export function endRows(
   info: SegmentInfo,
   stored: Float64Array,
   added: ArrayLike<number>,
-): Draft {
+): SegmentDraft {
   const pairs = new Float64Array(stored.length + added.length);
   pairs.set(stored);
   pairs.set(added, stored.length);
@@ -67,13 +67,13 @@ export function endRows(
 }
 
 /** A new segment, and the row that each added row became, or -1. */
-export interface PlacedDraft extends Draft {
-  readonly places: Int32Array;
+export interface MappedDraft extends SegmentDraft {
+  readonly rowMap: Int32Array;
 }
 
-export interface Drafts {
-  readonly live: PlacedDraft | undefined;
-  readonly ended: PlacedDraft | undefined;
+export interface SegmentDrafts {
+  readonly live: MappedDraft | undefined;
+  readonly ended: MappedDraft | undefined;
 }
 
 /** Work that yields between steps of a few milliseconds. */
@@ -101,7 +101,7 @@ export class SegmentBuilder {
   }
 
   /** The live rows in id order, and apart from them those that ended after `horizon`. */
-  *finish(lifetimes: Lifetimes, horizon = 0): Steps<Drafts> {
+  *finish(lifetimes: Lifetimes, horizon = 0): Steps<SegmentDrafts> {
     const { starts, ends } = lifetimes;
     const [live, ended]: [number[], number[]] = [[], []];
     for (const row of this.builders[0]?.build(starts.length, false).postings ?? []) {
@@ -112,7 +112,7 @@ export class SegmentBuilder {
     return { live: yield* this.#draftOf(live, lifetimes), ended: yield* this.#draftOf(ended, lifetimes) };
   }
 
-  *#draftOf(rows: readonly number[], lifetimes: Lifetimes): Steps<PlacedDraft | undefined> {
+  *#draftOf(rows: readonly number[], lifetimes: Lifetimes): Steps<MappedDraft | undefined> {
     if (rows.length === 0) return undefined;
     const places = new Int32Array(lifetimes.starts.length).fill(-1);
     const starts = new Float64Array(rows.length);
@@ -141,8 +141,8 @@ export class SegmentBuilder {
     }
     const info = { id, rows: rows.length, bytes, columns, firstStart, lastStart, ended: 0, firstEnd: 0, lastEnd: 0 };
     const withEnds = endRows(this.#collection, info, new Float64Array(), ends);
-    return { info: withEnds.info, records: [...withEnds.records, ...records], places };
+    return { info: withEnds.info, records: [...withEnds.records, ...records], rowMap: places };
   }
 }
 
-export const draftsIn = ({ live, ended }: Drafts): Draft[] => [live ?? [], ended ?? []].flat();
+export const draftsIn = ({ live, ended }: SegmentDrafts): SegmentDraft[] => [live ?? [], ended ?? []].flat();

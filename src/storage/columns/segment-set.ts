@@ -5,13 +5,13 @@
  */
 
 import type { Collection, Path } from "../../model/model.js";
-import type { Access } from "../lmdb/tables.js";
+import type { LmdbTransaction } from "../lmdb/tables.js";
 import type { Column } from "./column.js";
 import { type Cell, columnOf } from "./column-builder.js";
 import type { ColumnState, Manifest } from "./manifest.js";
 import { type CachedSegment, StoredSegment } from "./segment.js";
-import { type MarkedChange, readChange, Tail } from "./tail.js";
-import { hiddenAmong, type RowSet, Visibility } from "./visibility.js";
+import { type MarkedTailChange, readTailChange, Tail } from "./tail.js";
+import { hiddenAmong, type RowSet, RowVisibility } from "./visibility.js";
 
 /** The rows of a segment in one state. */
 export interface Segment {
@@ -24,7 +24,7 @@ export interface Segment {
 }
 
 /** The columns that serve a state: by the name of the path, the place in the manifest. */
-export type Places = ReadonlyMap<string, number>;
+export type ColumnSlots = ReadonlyMap<string, number>;
 
 /** The rows of the tail in one segment. The last is encoded anew after each change, so they are few. */
 const CHUNK = 256;
@@ -34,14 +34,14 @@ const NO_ENDS: readonly number[] = [];
 class VisibleSegment implements Segment {
   readonly size: number;
   readonly hidden: RowSet | undefined;
-  readonly #places: Places;
+  readonly #places: ColumnSlots;
   readonly #open: (place: number, path: Path) => Column;
   readonly #columns: Column[];
 
   constructor(
     size: number,
     hidden: RowSet | undefined,
-    places: Places,
+    places: ColumnSlots,
     columns: Column[],
     open: (place: number, path: Path) => Column,
   ) {
@@ -60,23 +60,23 @@ class VisibleSegment implements Segment {
   }
 }
 
-export class ColumnView {
+export class SegmentSet {
   readonly manifest: Manifest;
   /** In the order of the manifest's segments. */
   readonly cached: readonly CachedSegment[];
-  #visibilities: readonly Visibility[];
+  #visibilities: readonly RowVisibility[];
   #tail = new Tail();
   /** The changes that the tail has taken in. The last may be of a transaction that was then aborted. */
-  #changes: MarkedChange[] = [];
+  #changes: MarkedTailChange[] = [];
   #chunks: { readonly rows: readonly (readonly Cell[])[]; readonly columns: Column[] }[] = [];
 
   constructor(manifest: Manifest, cached: readonly CachedSegment[]) {
     this.manifest = manifest;
     this.cached = cached;
-    this.#visibilities = cached.map(() => new Visibility());
+    this.#visibilities = cached.map(() => new RowVisibility());
   }
 
-  stored(access: Access, collection: Collection): StoredSegment[] {
+  stored(access: LmdbTransaction, collection: Collection): StoredSegment[] {
     return this.manifest.segments.flatMap((info, at) => {
       const cached = this.cached[at];
       return cached ? new StoredSegment(access, collection, info, cached) : [];
@@ -84,16 +84,22 @@ export class ColumnView {
   }
 
   /** Whether the stored tail and this one agree as far as both go. */
-  agreesWith(access: Access, collection: Collection, { tail, mark }: ColumnState): boolean {
+  agreesWith(access: LmdbTransaction, collection: Collection, { tail, mark }: ColumnState): boolean {
     const shared = Math.min(tail, this.#changes.length);
     if (shared === 0) return true;
     return (
-      this.#changes[shared - 1]?.mark === (shared === tail ? mark : readChange(access, collection, shared - 1).mark)
+      this.#changes[shared - 1]?.mark === (shared === tail ? mark : readTailChange(access, collection, shared - 1).mark)
     );
   }
 
   /** The segments that hold rows at a time. The view must agree with `state`. */
-  segmentsAt(access: Access, collection: Collection, state: ColumnState, asked: number, places: Places): Segment[] {
+  segmentsAt(
+    access: LmdbTransaction,
+    collection: Collection,
+    state: ColumnState,
+    asked: number,
+    places: ColumnSlots,
+  ): Segment[] {
     const stored = this.stored(access, collection);
     this.#follow(access, collection, state, stored);
     const time = Math.min(asked, (this.#changes[state.tail]?.time ?? Number.POSITIVE_INFINITY) - 1);
@@ -114,16 +120,18 @@ export class ColumnView {
     return segments.filter(({ size, hidden }) => hidden?.rows.length !== size);
   }
 
-  #follow(access: Access, collection: Collection, state: ColumnState, stored: readonly StoredSegment[]): void {
+  #follow(access: LmdbTransaction, collection: Collection, state: ColumnState, stored: readonly StoredSegment[]): void {
     const known = this.#changes.length;
     if (state.tail <= known) return;
-    const changes = Array.from({ length: state.tail - known }, (_, at) => readChange(access, collection, known + at));
+    const changes = Array.from({ length: state.tail - known }, (_, at) =>
+      readTailChange(access, collection, known + at),
+    );
     for (const change of changes) this.#tail.add(change);
     try {
       this.#tail.resolve(stored);
     } catch (error) {
       [this.#tail, this.#changes, this.#chunks] = [new Tail(), [], []];
-      this.#visibilities = this.cached.map(() => new Visibility());
+      this.#visibilities = this.cached.map(() => new RowVisibility());
       throw error;
     }
     this.#changes.push(...changes);

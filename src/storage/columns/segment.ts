@@ -1,8 +1,8 @@
 /** Reads stored segments. A segment's columns never change. Only its list of ended rows grows. */
 import type { Collection } from "../../model/model.js";
 import { integerKey, type Key } from "../../values/keys.js";
-import type { Access } from "../lmdb/tables.js";
-import type { ColumnCache, Shelf, Sized } from "./cache.js";
+import type { LmdbTransaction } from "../lmdb/tables.js";
+import type { CacheGroup, ColumnCache, Sized } from "./cache.js";
 import { Column, type ColumnSummary, IDENTITY, MAX_ROWS } from "./column.js";
 import { Dictionary } from "./dictionary.js";
 import type { SegmentInfo } from "./manifest.js";
@@ -26,9 +26,9 @@ export class CachedSegment {
   readonly prefix: Key;
   /** No other contents ever have this token. */
   readonly token: number;
-  readonly shelf: Shelf = new Map();
+  readonly group: CacheGroup = new Map();
   /** By the column's number. */
-  readonly columns: { readonly summary: StoredSummary; readonly shelf: Shelf }[] = [];
+  readonly columns: { readonly summary: StoredSummary; readonly group: CacheGroup }[] = [];
 
   constructor(cache: ColumnCache, collection: Collection, { id, revision }: SegmentInfo) {
     this.cache = cache;
@@ -37,19 +37,19 @@ export class CachedSegment {
   }
 
   evict(): void {
-    this.cache.clear(this.shelf);
-    for (const column of this.columns) if (column) this.cache.clear(column.shelf);
+    this.cache.clear(this.group);
+    for (const column of this.columns) if (column) this.cache.clear(column.group);
   }
 }
 
 /** A segment as one transaction reads it. */
 export class StoredSegment {
-  readonly access: Access;
+  readonly access: LmdbTransaction;
   readonly collection: Collection;
   readonly info: SegmentInfo;
   readonly cached: CachedSegment;
 
-  constructor(access: Access, collection: Collection, info: SegmentInfo, cached: CachedSegment) {
+  constructor(access: LmdbTransaction, collection: Collection, info: SegmentInfo, cached: CachedSegment) {
     this.access = access;
     this.collection = collection;
     this.info = info;
@@ -62,7 +62,7 @@ export class StoredSegment {
     if (!columns[number]) {
       const summary = readObject<StoredSummary>(this.access, partKey(prefix, number, PART.summary));
       if (!summary) throw damagedColumn(this.collection, name);
-      columns[number] = { summary, shelf: new Map() };
+      columns[number] = { summary, group: new Map() };
     }
     return new StoredColumn(this, number, name, columns[number]);
   }
@@ -71,10 +71,10 @@ export class StoredSegment {
   startTimes(): Float64Array {
     const { rows, firstStart, lastStart } = this.info;
     if (firstStart === lastStart) return new Float64Array(rows).fill(firstStart);
-    const { cache, shelf } = this.cached;
+    const { cache, group } = this.cached;
     return (
-      cache.get<Float64Array>(shelf, PART.times) ??
-      cache.put(shelf, PART.times, new Float64Array(this.read(0, PART.times, 8 * rows)))
+      cache.get<Float64Array>(group, PART.times) ??
+      cache.put(group, PART.times, new Float64Array(this.read(0, PART.times, 8 * rows)))
     );
   }
 
@@ -106,7 +106,7 @@ class StoredColumn extends Column {
   readonly #number: number;
   readonly #name: string;
   readonly #summary: StoredSummary;
-  readonly #shelf: Shelf;
+  readonly #group: CacheGroup;
   /** A small one is held, since it is asked for key by key. */
   #dictionary: Dictionary | undefined;
 
@@ -116,7 +116,7 @@ class StoredColumn extends Column {
     this.#number = number;
     this.#name = name;
     this.#summary = cached.summary;
-    this.#shelf = cached.shelf;
+    this.#group = cached.group;
   }
 
   get dictionary(): Dictionary {
@@ -139,14 +139,14 @@ class StoredColumn extends Column {
 
   derived<T extends Sized>(make: (column: Column) => T): T {
     const { cache } = this.#segment.cached;
-    return cache.get<T>(this.#shelf, make) ?? cache.put(this.#shelf, make, make(this), DERIVED_COST);
+    return cache.get<T>(this.#group, make) ?? cache.put(this.#group, make, make(this), DERIVED_COST);
   }
 
   #array<T extends Sized>(name: ArrayName, unpack: (buffer: ArrayBuffer) => T): T {
     const { cache } = this.#segment.cached;
-    const known = cache.get<T>(this.#shelf, name);
+    const known = cache.get<T>(this.#group, name);
     if (known) return known;
     const buffer = this.#segment.read(this.#number, PART[name], this.#summary[name], this.#name);
-    return cache.put(this.#shelf, name, unpack(buffer));
+    return cache.put(this.#group, name, unpack(buffer));
   }
 }

@@ -6,7 +6,7 @@
 import type { Collection, Document } from "../../model/model.js";
 import { keysAt, valueAt } from "../../model/paths.js";
 import { integerKey, type Key, keyOf } from "../../values/keys.js";
-import type { Access } from "../lmdb/tables.js";
+import type { LmdbTransaction } from "../lmdb/tables.js";
 import type { Column } from "./column.js";
 import type { Cell } from "./column-builder.js";
 import { LIVE, type Lifetimes } from "./lifetimes.js";
@@ -14,7 +14,7 @@ import { ID_COLUMN } from "./manifest.js";
 import { type ColumnRecord, damagedColumn, objectRecord, readObject, tailPrefix } from "./records.js";
 import type { StoredSegment } from "./segment.js";
 
-export interface Change {
+export interface TailChange {
   readonly time: number;
   readonly id: Key;
   /** Whether the document had a row, which this change ends. */
@@ -24,11 +24,11 @@ export interface Change {
 }
 
 /** A stored change has a token. Tails that agree on one change's token agree on all up to it. */
-export interface MarkedChange extends Change {
+export interface MarkedTailChange extends TailChange {
   readonly mark: number;
 }
 
-type StoredChange = readonly [mark: number, time: number, id: Key, replaces: boolean, cells: Change["cells"]];
+type StoredChange = readonly [mark: number, time: number, id: Key, replaces: boolean, cells: TailChange["cells"]];
 
 export function cellsOf({ columns }: Collection, id: Key, document: Document): Cell[] {
   return columns.map((path, at) => {
@@ -44,18 +44,18 @@ export function bytesOf(cells: readonly Cell[]): number {
 }
 
 /** How many keys of `cell` are not in `other`. */
-export function countMissing(cell: Cell, other: Cell | undefined): number {
+export function countKeysNotIn(cell: Cell, other: Cell | undefined): number {
   if (typeof cell === "string") return Number(cell !== other);
   const others = new Set(other);
   return cell.filter((key) => !others.has(key)).length;
 }
 
-export function changeRecord(collection: Collection, number: number, mark: number, change: Change): ColumnRecord {
+export function changeRecord(collection: Collection, number: number, mark: number, change: TailChange): ColumnRecord {
   const stored: StoredChange = [mark, change.time, change.id, change.replaces, change.cells];
   return objectRecord(tailPrefix(collection) + integerKey(number), stored);
 }
 
-export function readChange(access: Access, collection: Collection, number: number): MarkedChange {
+export function readTailChange(access: LmdbTransaction, collection: Collection, number: number): MarkedTailChange {
   const stored = readObject<StoredChange>(access, tailPrefix(collection) + integerKey(number));
   if (!stored) throw damagedColumn(collection);
   const [mark, time, id, replaces, cells] = stored;
@@ -72,11 +72,11 @@ export class Tail implements Lifetimes {
   readonly #rows = new Map<Key, number>();
   readonly #unmapped: Key[] = [];
   /** The changes that end a stored row which has not been looked for yet. */
-  readonly #unresolved: Pick<Change, "id" | "time">[] = [];
+  readonly #unresolved: Pick<TailChange, "id" | "time">[] = [];
   /** For each segment that was searched, a flag on the rows whose ends are stored. */
   readonly #ended: Uint8Array[] = [];
 
-  add({ time, id, replaces, cells }: Change): void {
+  add({ time, id, replaces, cells }: TailChange): void {
     if (replaces) {
       const row = this.#rowOf(id);
       if (row === undefined) this.#unresolved.push({ id, time });

@@ -41,7 +41,7 @@ export function hiddenAmong(
 }
 
 /** The hidden rows of one stored segment. It remembers those of the present, and of the last past state. */
-export class Visibility {
+export class RowVisibility {
   #storedEnds: Float64Array | undefined;
   #present: { ends: number; hidden: RowSet | undefined } | undefined;
   #past: { time: number; hidden: RowSet | undefined } | undefined;

@@ -4,17 +4,17 @@
  * makes whole segments, by the same code as a single create.
  */
 
-import { describePart } from "../../model/indexes.js";
+import { keySignatureOf } from "../../model/indexes.js";
 import type { Collection } from "../../model/model.js";
 import { integerKey } from "../../values/keys.js";
-import type { Access, Tables } from "../lmdb/tables.js";
+import type { LmdbTransaction, Tables } from "../lmdb/tables.js";
 import { type ColumnState, type Manifest, missingColumns, newToken, type SegmentInfo } from "./manifest.js";
 import { chooseMerge, isSmall, type Merge, mergeSegments } from "./merge.js";
 import { manifestKey, objectRecord, putRecords, removeRecords, segmentPrefix, tailPrefix } from "./records.js";
 import type { StoredSegment } from "./segment.js";
-import { complete, type Draft, draftsIn, endRows, SegmentBuilder } from "./segment-builder.js";
-import type { ColumnViews } from "./segment-sets.js";
-import { bytesOf, type Change, changeRecord, readChange, Tail } from "./tail.js";
+import { complete, draftsIn, endRows, SegmentBuilder, type SegmentDraft } from "./segment-builder.js";
+import type { SegmentSets } from "./segment-sets.js";
+import { bytesOf, changeRecord, readTailChange, Tail, type TailChange } from "./tail.js";
 
 /** With this many small segments, nothing seems to merge them in the background, so the writer does. */
 const MOST_SMALL_SEGMENTS = 32;
@@ -23,33 +23,38 @@ const HELD_SHARE = 1 / 8;
 
 export class ColumnWriter {
   readonly collection: Collection;
-  readonly #access: Access;
-  readonly #views: ColumnViews;
+  readonly #access: LmdbTransaction;
+  readonly #segmentSets: SegmentSets;
   readonly #state: ColumnState & { readonly changedAt: number };
   /** The changes that wait, while they are few enough for the tail. */
-  #pending: Change[] = [];
+  #pending: TailChange[] = [];
   /** Once they are more: the tail's changes and these, on their way into a segment. */
   #flushing: { readonly tail: Tail; readonly segment: SegmentBuilder } | undefined;
   #count = 0;
   #bytes = 0;
 
-  constructor(tables: Tables, views: ColumnViews, collection: Collection, state: ColumnState & { changedAt: number }) {
+  constructor(
+    tables: Tables,
+    segmentSets: SegmentSets,
+    collection: Collection,
+    state: ColumnState & { changedAt: number },
+  ) {
     this.collection = collection;
     this.#access = { tables, released: false };
-    this.#views = views;
+    this.#segmentSets = segmentSets;
     this.#state = state;
   }
 
   get manifest(): Manifest {
-    return this.#views.view(this.#access, this.collection, this.#state).manifest;
+    return this.#segmentSets.get(this.#access, this.collection, this.#state).manifest;
   }
 
   get segments(): StoredSegment[] {
-    return this.#views.view(this.#access, this.collection, this.#state).stored(this.#access, this.collection);
+    return this.#segmentSets.get(this.#access, this.collection, this.#state).stored(this.#access, this.collection);
   }
 
-  add(change: Change, documentBytes: number): void {
-    const { segmentRows, segmentBytes, tailRows, tailBytes } = this.#views.sizes;
+  add(change: TailChange, documentBytes: number): void {
+    const { segmentRows, segmentBytes, tailRows, tailBytes } = this.#segmentSets.sizes;
     this.#pending.push(change);
     this.#count++;
     this.#bytes += Math.max(bytesOf(change.cells ?? []), Math.floor(documentBytes * HELD_SHARE));
@@ -101,7 +106,7 @@ export class ColumnWriter {
     const lateEnds = current.flatMap((segment, at) => {
       const firstRow = inputs.slice(0, at).reduce((sum, { rows }) => sum + rows, 0);
       const pairs = [...segment.ends().subarray(2 * (inputs[at]?.ended ?? 0))];
-      return pairs.map((value, place) => (place % 2 === 0 ? (live?.places[firstRow + value] ?? 0) : value));
+      return pairs.map((value, place) => (place % 2 === 0 ? (live?.rowMap[firstRow + value] ?? 0) : value));
     });
     for (const { id } of inputs) removeRecords(this.#access.tables.whole.columns, segmentPrefix(collection, id));
     const outputs = ended ? [this.store(ended)] : [];
@@ -115,7 +120,7 @@ export class ColumnWriter {
    * while its description only grows, as an enum's does. A new one is built later, a segment at a time.
    */
   changeColumns(next: Collection): void {
-    const parts = next.columns.map(describePart);
+    const parts = next.columns.map(keySignatureOf);
     if (parts.join() === this.manifest.columns.map(({ part }) => part).join()) return;
     this.flush();
     const { manifest } = this;
@@ -135,7 +140,7 @@ export class ColumnWriter {
     this.setManifest({ columns, nextColumn, segments });
   }
 
-  store({ info, records }: Draft): SegmentInfo {
+  store({ info, records }: SegmentDraft): SegmentInfo {
     putRecords(this.#access.tables.columns, records);
     return info;
   }
@@ -154,7 +159,9 @@ export class ColumnWriter {
   #encode(): { tail: Tail; segment: SegmentBuilder } {
     let changes = this.#pending;
     if (!this.#flushing) {
-      const stored = Array.from({ length: this.#state.tail }, (_, at) => readChange(this.#access, this.collection, at));
+      const stored = Array.from({ length: this.#state.tail }, (_, at) =>
+        readTailChange(this.#access, this.collection, at),
+      );
       changes = [...stored, ...changes];
       this.#flushing = { tail: new Tail(), segment: new SegmentBuilder(this.collection, this.manifest.columns) };
     }
@@ -172,7 +179,7 @@ export class ColumnWriter {
   }
 
   #mergeIfOverrun(): void {
-    const { sizes } = this.#views;
+    const { sizes } = this.#segmentSets;
     while (this.manifest.segments.filter((segment) => isSmall(segment, sizes)).length >= MOST_SMALL_SEGMENTS) {
       const chosen = chooseMerge(this.manifest, sizes, { horizon: 0, overdue: 0 });
       if (chosen.length === 0) return;

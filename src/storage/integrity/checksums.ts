@@ -1,22 +1,22 @@
 /** Verifies a record by its checksum alone, which is quick enough for a backup to do for each. */
 import type { Model } from "../../model/model.js";
 import { type Key, keyEnd } from "../../values/keys.js";
-import { verified } from "../lmdb/checksum.js";
+import { verifyChecksum } from "../lmdb/checksum.js";
 import type { TableName } from "../lmdb/tables.js";
 import { splitHistoryKey } from "../mvcc/history.js";
-import { NO_END, nameVersion } from "../mvcc/versions.js";
+import { describeVersion, NO_END } from "../mvcc/versions.js";
 
 /** A sentence that names the damaged thing, if the record is one. `key` is whole. */
-export function checksumFlaw(model: Model, table: TableName, key: Key, value: Buffer): string | undefined {
+export function checksumError(model: Model, table: TableName, key: Key, value: Buffer): string | undefined {
   if (table === "entries" || table === "changes") return undefined;
   const collection = model.collections.find(({ primary }) => key.startsWith(primary.prefix));
   if (!collection) return undefined;
   if (table === "columns") {
-    return verified(key, value)
+    return verifyChecksum(key, value)
       ? undefined
       : `A part of the columns of ${collection.name} does not match its checksum.`;
   }
   const rest = key.slice(keyEnd(key, 0));
   const { key: id, end } = table === "history" ? splitHistoryKey(rest) : { key: rest, end: NO_END };
-  return verified(id, value) ? undefined : `${nameVersion(collection, id, end)} does not match its checksum.`;
+  return verifyChecksum(id, value) ? undefined : `${describeVersion(collection, id, end)} does not match its checksum.`;
 }

@@ -11,11 +11,11 @@ import { LIVE } from "../columns/lifetimes.js";
 import type { Manifest } from "../columns/manifest.js";
 import { damagedColumn, manifestKey, REINDEX, readObject, tailPrefix } from "../columns/records.js";
 import { CachedSegment, StoredSegment } from "../columns/segment.js";
-import { cellsOf, countMissing, readChange, Tail } from "../columns/tail.js";
+import { cellsOf, countKeysNotIn, readTailChange, Tail } from "../columns/tail.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
-import { recordsOf } from "../mvcc/table-scan.js";
-import { documentVersions, nameVersion } from "../mvcc/versions.js";
-import { checksumFlaw } from "./checksums.js";
+import { scanTable } from "../mvcc/table-scan.js";
+import { describeVersion, documentVersions } from "../mvcc/versions.js";
+import { checksumError } from "./checksums.js";
 
 const CACHE_SIZE = 2 ** 25;
 
@@ -48,7 +48,7 @@ function* flawsOf(snapshot: Snapshot, collection: Collection): Iterable<string> 
   const tail = new Tail();
   const tailCells: (readonly Cell[])[] = [];
   for (let at = 0; at < changes; at++) {
-    const change = readChange(context, collection, at);
+    const change = readTailChange(context, collection, at);
     tail.add(change);
     if (change.cells) tailCells.push(change.cells);
   }
@@ -114,13 +114,13 @@ function* compareRow(
   if (snapshot.model.layout.unicode !== UNICODE_VERSION) return;
   const { changedAt, purged } = snapshot.stateOf(collection);
   const [id, first] = [String(row.cells[0]), Math.max(row.start, purged[0])];
-  const name = (): string => nameVersion(collection, id, row.end);
+  const name = (): string => describeVersion(collection, id, row.end);
   for (let time = Math.min(row.end - 1, changedAt); time >= first; time = time > first ? first : -1) {
     const document = snapshot.asOf(time).document(collection, id);
     if (!document) return yield `The columns of ${collection.name} have a stray row for ${name()}.`;
     for (const [at, cell] of cellsOf(collection, id, document).entries()) {
       const [own = [], readyAt] = [row.cells[at], manifest.columns[at]?.readyAt ?? LIVE];
-      if (readyAt > time || countMissing(cell, own) + countMissing(own, cell) === 0) continue;
+      if (readyAt > time || countKeysNotIn(cell, own) + countKeysNotIn(own, cell) === 0) continue;
       return yield `The column ${quote(collection.columns[at]?.name)} of ${collection.name} is wrong about ${name()}.`;
     }
     if (Number(document[TS]) <= first) return;
@@ -140,10 +140,10 @@ function* checkRecords(
     ...segments.map(({ cached }) => cached.prefix),
   ]);
   const tailEnd = tailPrefix(collection) + integerKey(snapshot.stateOf(collection).tail);
-  for (const { key, value } of recordsOf(snapshot, "columns", prefix)) {
+  for (const { key, value } of scanTable(snapshot, "columns", prefix)) {
     const owner = prefix + key.slice(0, keyEnd(key, 0));
     const isStray = !owners.has(owner) || (owner === tailPrefix(collection) && prefix + key >= tailEnd);
-    const flaw = checksumFlaw(snapshot.model, "columns", prefix + key, value);
+    const flaw = checksumError(snapshot.model, "columns", prefix + key, value);
     if (flaw || isStray) return yield flaw ?? `The columns of ${collection.name} have a record that nothing owns.`;
   }
 }

@@ -1,14 +1,14 @@
 /** Finds the documents that break a `@unique` because they are older than it. */
 
 import { crc32 } from "node:zlib";
-import { describeShared } from "../../model/documents/constraints.js";
-import { nameOf } from "../../model/documents/plain.js";
+import { describeSharedValues } from "../../model/documents/constraints.js";
+import { describeDocument } from "../../model/documents/plain.js";
 import { type Collection, type Document, ID, type Index, type Unique } from "../../model/model.js";
 import { Row } from "../../query/execute/row.js";
 import { SnapshotReader } from "../../query/execute/snapshot-reader.js";
-import { BATCH, NO_ROWS, type Task } from "../../runtime/tasks.js";
-import { END, type Key, NULL_KEY } from "../../values/keys.js";
-import { entriesOf, idOf } from "../btree/entries.js";
+import { BATCH_SIZE, PAUSE, type Task } from "../../runtime/tasks.js";
+import { type Key, MAX_KEY, NULL_KEY } from "../../values/keys.js";
+import { entriesOf, entryId } from "../btree/entries.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 
 /** The most pairs that are named for one constraint. */
@@ -17,13 +17,13 @@ const SHOWN = 10;
 const HELD = 250_000;
 
 /** A warning for each pair of duplicates, up to a few for each constraint. Where the index is ready, it reads only keys. */
-export function* duplicatesIn(snapshot: Snapshot): Task<string[]> {
+export function* findDuplicates(snapshot: Snapshot): Task<string[]> {
   const warnings: string[] = [];
   for (const collection of snapshot.model.collections) {
     for (const unique of collection.uniques) {
       const { index } = unique;
       if (!index) continue;
-      const search = new Search(snapshot, collection, unique, index);
+      const search = new DuplicateSearch(snapshot, collection, unique, index);
       yield* snapshot.btreesOf(collection).includes(index) ? search.byIndex() : search.byScan();
       warnings.push(...[...search.found].slice(0, SHOWN));
       if (search.found.size > SHOWN) warnings.push(`More ${collection.plural} break that @unique.`);
@@ -32,7 +32,7 @@ export function* duplicatesIn(snapshot: Snapshot): Task<string[]> {
   return warnings;
 }
 
-class Search {
+class DuplicateSearch {
   readonly found = new Set<string>();
   readonly #snapshot: Snapshot;
   readonly #collection: Collection;
@@ -56,13 +56,13 @@ class Search {
     let previous = { values: "", id: "" };
     for (const entries of this.#batches(this.#index, this.#absent)) {
       for (const entry of entries) {
-        const id = idOf(this.#index, entry);
+        const id = entryId(this.#index, entry);
         const values = entry.slice(0, -id.length);
         if (values === previous.values) for (const each of [previous.id, id]) this.#compare(each);
         else if (this.#holders.size > 0) this.#holders.clear();
         previous = { values, id };
       }
-      yield NO_ROWS;
+      yield PAUSE;
     }
   }
 
@@ -70,9 +70,9 @@ class Search {
     const passes = Math.ceil(this.#snapshot.stateOf(this.#collection).count / HELD);
     for (let pass = 0; pass < passes; pass++) {
       this.#holders.clear();
-      for (const ids of this.#batches(this.#collection.primary, END)) {
+      for (const ids of this.#batches(this.#collection.primary, MAX_KEY)) {
         for (const id of ids) this.#compare(id, (values) => crc32(values) % passes === pass);
-        yield NO_ROWS;
+        yield PAUSE;
       }
     }
   }
@@ -80,10 +80,10 @@ class Search {
   /** The entries below `high`, until enough has been found. */
   *#batches(index: Index, high: Key): Iterable<Key[]> {
     for (let low = ""; this.found.size <= SHOWN; ) {
-      const entries = this.#snapshot.entries(this.#collection, index, { low, high }, BATCH);
+      const entries = this.#snapshot.entries(this.#collection, index, { low, high }, BATCH_SIZE);
       yield entries;
-      if (entries.length < BATCH) return;
-      low = entries.at(-1) + END;
+      if (entries.length < BATCH_SIZE) return;
+      low = entries.at(-1) + MAX_KEY;
     }
   }
 
@@ -102,8 +102,8 @@ class Search {
   }
 
   #describe(first: Document, second: Document): string {
-    const [a, b] = [first, second].map((document) => nameOf(this.#collection, document[ID]));
-    const shared = describeShared(
+    const [a, b] = [first, second].map((document) => describeDocument(this.#collection, document[ID]));
+    const shared = describeSharedValues(
       this.#unique,
       first,
       Row.ofDocument(new SnapshotReader(this.#snapshot), this.#collection, second),

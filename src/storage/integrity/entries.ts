@@ -1,24 +1,24 @@
 import type { Collection, Document, Index } from "../../model/model.js";
 import { quote } from "../../values/errors.js";
-import { END, type Key } from "../../values/keys.js";
-import { entriesOf, idOf } from "../btree/entries.js";
+import { type Key, MAX_KEY } from "../../values/keys.js";
+import { entriesOf, entryId } from "../btree/entries.js";
 import { valueAsOf } from "../mvcc/history.js";
-import { stamp, timeOf } from "../mvcc/records.js";
+import { encodeTime, startTimeOf } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import type { IndexState } from "../mvcc/state.js";
-import { recordAt } from "../mvcc/table-scan.js";
+import { getRecord } from "../mvcc/table-scan.js";
 import {
+  describeVersion,
   isIdKey,
   liveVersions,
   NO_END,
-  nameVersion,
   pastVersions,
   readVersion,
   type Version,
   versionEnding,
 } from "../mvcc/versions.js";
 
-const ENTRY_BYTES = stamp(0).length;
+const ENTRY_BYTES = encodeTime(0).length;
 
 /** Compares one B-tree with its collection, in every state that it serves. Give it each version, then ask for strays. */
 export class EntryCheck {
@@ -46,7 +46,7 @@ export class EntryCheck {
     this.#name = `The index ${quote(index.names[0])} of ${collection.name}`;
     const { purged, changedAt } = snapshot.stateOf(collection);
     this.#horizon = "readyAt" in state ? Math.max(state.readyAt, purged[0]) : changedAt;
-    this.#reached = "readyAt" in state ? END : state.after;
+    this.#reached = "readyAt" in state ? MAX_KEY : state.after;
   }
 
   *checkEntriesOf({ key: id, start, end }: Version, document: Document): Iterable<string> {
@@ -54,15 +54,16 @@ export class EntryCheck {
     const { tables, transaction } = this.#snapshot.context;
     for (const entry of entriesOf(this.#index, id, document)) {
       const key = this.#index.prefix + entry;
-      const live = recordAt(this.#snapshot, "entries", key);
+      const live = getRecord(this.#snapshot, "entries", key);
       const value = end === NO_END ? live : valueAsOf(live, tables.history, key, end - 1, transaction);
       if (!value) {
-        if (id <= this.#reached) yield `${this.#name} lacks an entry for ${nameVersion(this.#collection, id, end)}.`;
+        if (id <= this.#reached)
+          yield `${this.#name} lacks an entry for ${describeVersion(this.#collection, id, end)}.`;
         continue;
       }
       if (end === NO_END) this.#found++;
-      if (value.length === ENTRY_BYTES && this.#mayHoldFrom(timeOf(value), entry, id, start)) continue;
-      yield `${this.#name} has an entry for ${nameVersion(this.#collection, id, end)} whose time fits no version.`;
+      if (value.length === ENTRY_BYTES && this.#mayHoldFrom(startTimeOf(value), entry, id, start)) continue;
+      yield `${this.#name} has an entry for ${describeVersion(this.#collection, id, end)} whose time fits no version.`;
     }
   }
 
@@ -70,7 +71,7 @@ export class EntryCheck {
   *findStrays(): Iterable<string> {
     const { tables, transaction } = this.#snapshot.context;
     const { prefix } = this.#index;
-    if (tables.entries.getKeysCount({ start: prefix, end: prefix + END, transaction }) !== this.#found) {
+    if (tables.entries.getKeysCount({ start: prefix, end: prefix + MAX_KEY, transaction }) !== this.#found) {
       yield* this.#straysAmong(liveVersions(this.#snapshot, "entries", prefix));
     }
     yield* this.#straysAmong(pastVersions(this.#snapshot, prefix));
@@ -78,9 +79,9 @@ export class EntryCheck {
 
   *#straysAmong(entries: Iterable<Version>): Iterable<string> {
     for (const { key, end } of entries) {
-      const id = idOf(this.#index, key);
+      const id = entryId(this.#index, key);
       if (isIdKey(id) && this.#belongs(key, id, end)) continue;
-      yield `${this.#name} has a stray entry for ${nameVersion(this.#collection, id, end)}.`;
+      yield `${this.#name} has a stray entry for ${describeVersion(this.#collection, id, end)}.`;
     }
   }
 

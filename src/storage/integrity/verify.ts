@@ -1,18 +1,18 @@
 /** Finds damage: whatever no sequence of commits could have stored. It holds one batch of records at a time. */
 
 import type { Collection, Document } from "../../model/model.js";
-import { END, integerKey, integerOf } from "../../values/keys.js";
+import { integerKey, integerOf, MAX_KEY } from "../../values/keys.js";
 import { TABLE_NAMES } from "../lmdb/tables.js";
-import { logKey, positionOf } from "../mvcc/change-log.js";
+import { changePositionOf, logKey } from "../mvcc/change-log.js";
 import { valueAsOf } from "../mvcc/history.js";
-import { timeOf } from "../mvcc/records.js";
+import { startTimeOf } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
-import { prefixesOf, recordAt, recordsOf } from "../mvcc/table-scan.js";
+import { getRecord, scanPrefixes, scanTable } from "../mvcc/table-scan.js";
 import {
+  describeVersion,
   documentVersions,
   isIdKey,
   NO_END,
-  nameVersion,
   readVersion,
   type Version,
   versionEnding,
@@ -24,14 +24,14 @@ import { EntryCheck } from "./entries.js";
 export type Inspector = (collection: Collection, document: Document) => Iterable<string>;
 
 /** How many versions have ended, and how many began after the last purged commit. The log accounts for both. */
-interface Tally {
+interface VersionCounts {
   ended: number;
   begun: number;
   unreadable: number;
 }
 
 /** A sentence for each piece of damage. */
-export function* damageIn(snapshot: Snapshot, inspect: Inspector): Iterable<string> {
+export function* findCorruption(snapshot: Snapshot, inspect: Inspector): Iterable<string> {
   yield* checkNumbers(snapshot);
   for (const collection of snapshot.model.collections) {
     const tally = { ended: 0, begun: 0, unreadable: 0 };
@@ -65,7 +65,7 @@ function* checkNumbers(snapshot: Snapshot): Iterable<string> {
   };
   for (const name of TABLE_NAMES) {
     const known = new Set([...owners[name], ...state.dropped].map(integerKey));
-    for (const prefix of prefixesOf(snapshot, name)) {
+    for (const prefix of scanPrefixes(snapshot, name)) {
       if (!known.has(prefix))
         yield `The table ${name} has keys under the number ${integerOf(prefix)}, which nothing has.`;
     }
@@ -76,7 +76,7 @@ function* checkDocuments(
   snapshot: Snapshot,
   collection: Collection,
   inspect: Inspector,
-  tally: Tally,
+  tally: VersionCounts,
 ): Iterable<string> {
   const { count, changedAt, purged } = snapshot.stateOf(collection);
   const indexes = collection.indexes.flatMap((index) => EntryCheck.of(snapshot, collection, index) ?? []);
@@ -88,7 +88,7 @@ function* checkDocuments(
     const document = flawInTimes(snapshot, collection, version) ?? readVersion(collection, version);
     if (typeof document === "string") {
       tally.unreadable++;
-      yield `${nameVersion(collection, version.key, version.end)} ${document}.`;
+      yield `${describeVersion(collection, version.key, version.end)} ${document}.`;
       continue;
     }
     for (const index of indexes) yield* index.checkEntriesOf(version, document);
@@ -111,17 +111,17 @@ function flawInTimes(snapshot: Snapshot, collection: Collection, { key, start, e
 function startAsOf(snapshot: Snapshot, { primary }: Collection, id: string, at: number): number | undefined {
   const { tables, transaction } = snapshot.context;
   const key = primary.prefix + id;
-  const value = valueAsOf(recordAt(snapshot, "documents", key), tables.history, key, at, transaction);
-  return value && timeOf(value);
+  const value = valueAsOf(getRecord(snapshot, "documents", key), tables.history, key, at, transaction);
+  return value && startTimeOf(value);
 }
 
-function* checkLog(snapshot: Snapshot, collection: Collection, stored: Tally): Iterable<string> {
+function* checkLog(snapshot: Snapshot, collection: Collection, stored: VersionCounts): Iterable<string> {
   const { name, primary } = collection;
   const { changedAt, purged } = snapshot.stateOf(collection);
-  const first = logKey(collection, purged) + END;
+  const first = logKey(collection, purged) + MAX_KEY;
   const logged = { ended: 0, begun: 0 };
-  for (const { key, value } of recordsOf(snapshot, "changes", primary.prefix)) {
-    const [position, id] = [positionOf(key), value.toString("latin1")];
+  for (const { key, value } of scanTable(snapshot, "changes", primary.prefix)) {
+    const [position, id] = [changePositionOf(key), value.toString("latin1")];
     const [time] = position;
     const inPlace = position.every(Number.isSafeInteger) && logKey(collection, position) === primary.prefix + key;
     if (!inPlace || primary.prefix + key < first || time > changedAt || !isIdKey(id)) {

@@ -22,7 +22,7 @@ export function withChecksum(key: Key, bytes: Uint8Array): Buffer {
 }
 
 /** What was given to `withChecksum`, in the memory of `value`. Undefined if it is damaged. */
-export function verified(key: Key, value: Uint8Array): Uint8Array | undefined {
+export function verifyChecksum(key: Key, value: Uint8Array): Uint8Array | undefined {
   const length = value.length - CHECKSUM_BYTES;
   if (length <= 0) return undefined;
   const bytes = new Uint8Array(value.buffer, value.byteOffset, length);

@@ -1,6 +1,6 @@
 /** Looks at an LMDB file before it is mapped: LMDB takes an empty file for a new one, and dies of a short or garbled one. */
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
-import { flawInTrees, type PageFile } from "./pages.js";
+import { type PageFile, treeCorruption } from "./pages.js";
 
 // Offsets in LMDB's two meta pages on 64-bit, little-endian machines.
 const META = {
@@ -19,7 +19,7 @@ const DATA_VERSION = 2;
 const GLANCE = 64;
 
 /** What is wrong with the file, in words that follow its name. Undefined if it is safe to open or, if `thorough`, to read. */
-export function flawOf(file: string, thorough = false): string | undefined {
+export function dataFileCorruption(file: string, thorough = false): string | undefined {
   const descriptor = openSync(file, "r");
   const read = (position: number, length: number): Buffer => {
     const bytes = Buffer.alloc(length);
@@ -47,7 +47,7 @@ export function flawOf(file: string, thorough = false): string | undefined {
     const pages: PageFile = { stored, used, commit: commitOf(meta), read: (page) => read(page * pageSize, pageSize) };
     const [free = -1, main = -1] = [META.freeRoot, META.mainRoot].map((at) => Number(meta.readBigInt64LE(at)));
     // LMDB does not write the pages that it frees at once, so a short file is whole if no tree reaches past its end.
-    const flaw = flawInTrees(pages, { free, main }, thorough || stored < used ? stored : GLANCE);
+    const flaw = treeCorruption(pages, { free, main }, thorough || stored < used ? stored : GLANCE);
     // A process that commits meanwhile spoils the walk, and shows that the file is in working order.
     return commitOf(newest()) === commitOf(meta) ? flaw : undefined;
   } finally {

@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { installFile, syncFolder } from "../../runtime/atomic-file.js";
 import { messageOf, SortieError, unavailable } from "../../values/errors.js";
 import { EMPTY_STATE, STATE_KEY } from "../mvcc/state.js";
-import { flawOf } from "./data-file.js";
+import { dataFileCorruption } from "./data-file.js";
 import { openMeta, openRoot, openTables, reserveLockFile, TABLE_NAMES, type Tables } from "./tables.js";
 
 /** The version of docs/internals/storage-format.md. */
@@ -17,7 +17,7 @@ export async function openFolder(folder: string, create: boolean): Promise<Table
   const file = join(folder, DATA_FILE);
   try {
     if (!existsSync(file)) {
-      requireVacant(folder);
+      requireEmptyFolder(folder);
       if (!create)
         throw unavailable(
           `There is no database in ${folder}. Make one with serve, import or init, or name another folder.`,
@@ -44,7 +44,7 @@ export function requireSoundPages(folder: string): void {
 }
 
 function requireNoFlaw(file: string, thorough: boolean): void {
-  const flaw = flawOf(file, thorough);
+  const flaw = dataFileCorruption(file, thorough);
   if (flaw) throw unavailable(`${file} ${flaw}. Nothing was changed. Restore a backup into a new folder.`);
 }
 
@@ -73,7 +73,7 @@ async function openDataFile(file: string): Promise<Tables> {
 }
 
 /** Refuses a folder that holds anything but hidden files, unless a database has just appeared in it. */
-export function requireVacant(folder: string): void {
+export function requireEmptyFolder(folder: string): void {
   const names = existsSync(folder) ? readdirSync(folder) : [];
   const [other] = names.filter((name) => !name.startsWith(".") && name !== "lost+found");
   if (other === undefined || names.includes(DATA_FILE)) return;

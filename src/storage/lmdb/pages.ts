@@ -30,7 +30,11 @@ interface Branch {
 class Flaw extends Error {}
 
 /** The first flaw in up to `limit` pages, taken from the roots down, in words that follow the file's name. */
-export function flawInTrees(file: PageFile, roots: { free: number; main: number }, limit: number): string | undefined {
+export function treeCorruption(
+  file: PageFile,
+  roots: { free: number; main: number },
+  limit: number,
+): string | undefined {
   const seen = new Uint8Array(file.stored);
   const damaged = (page: number): never => {
     throw new Flaw(`is damaged at page ${page}`);

@@ -1,7 +1,7 @@
 import { accessSync, appendFileSync, constants, statSync } from "node:fs";
 import { type Database, open, type RootDatabase, type Transaction } from "lmdb";
 import { SortieError, unavailable } from "../../values/errors.js";
-import { type Key, keyEnd, keyIn } from "../../values/keys.js";
+import { type Key, keyEnd, keyFromBytes } from "../../values/keys.js";
 
 /** Its keys start with the number of a collection or an index. They are written with it, and read without. */
 export type Table = Database<Buffer, Key>;
@@ -23,7 +23,7 @@ export interface Tables {
 }
 
 /** The tables as one LMDB transaction sees them. */
-export interface Access {
+export interface LmdbTransaction {
   readonly tables: Tables;
   /** Absent inside a commit, which reads its own writes. */
   readonly transaction?: Transaction;
@@ -31,7 +31,7 @@ export interface Access {
 }
 
 /** Reading through a transaction that is done would crash the process. */
-export function whileLive<A extends Access>(access: A): A {
+export function requireOpen<A extends LmdbTransaction>(access: A): A {
   if (!access.released) return access;
   throw unavailable("This snapshot has ended. Read before the request or transaction is over.");
 }
@@ -42,8 +42,8 @@ interface FastReads {
 }
 
 /** The value at a whole key. It is valid until the next read. */
-export function readFast(access: Access, name: TableName, key: Key): Uint8Array | undefined {
-  const table: FastReads = whileLive(access).tables[name];
+export function readFast(access: LmdbTransaction, name: TableName, key: Key): Uint8Array | undefined {
+  const table: FastReads = requireOpen(access).tables[name];
   return table.getBinaryFast(key, { transaction: access.transaction });
 }
 
@@ -55,7 +55,7 @@ const keyEncoder = {
     return start + key.length;
   },
   readKey(source: Buffer, start: number, end: number): Key {
-    return keyIn(source, start + keyEnd(String.fromCharCode(source[start] ?? 0), 0), end);
+    return keyFromBytes(source, start + keyEnd(String.fromCharCode(source[start] ?? 0), 0), end);
   },
 };
 

@@ -2,7 +2,7 @@
 
 import { type Collection, type Index, TS } from "../../model/model.js";
 import { keysAt } from "../../model/paths.js";
-import { END, type Key } from "../../values/keys.js";
+import { type Key, MAX_KEY } from "../../values/keys.js";
 import { UNICODE_VERSION } from "../../values/text.js";
 import { entriesOf } from "../btree/entries.js";
 import { ColumnBuilder } from "../columns/column-builder.js";
@@ -11,14 +11,14 @@ import type { ColumnRecord } from "../columns/records.js";
 import type { StoredSegment } from "../columns/segment.js";
 import { columnRecords, complete } from "../columns/segment-builder.js";
 import type { Commit } from "../mvcc/commit.js";
-import { stamp } from "../mvcc/records.js";
+import { encodeTime } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
-import { installer, type Job } from "./job.js";
+import { columnInstaller, type MaintenanceJob } from "./job.js";
 
 /** The documents that a column's build reads in one step. */
 const DOCUMENTS_IN_A_STEP = 512;
 
-export interface Build {
+export interface IndexBuild {
   readonly collection: Collection;
   readonly index: Index;
   readonly done: number;
@@ -26,7 +26,7 @@ export interface Build {
 }
 
 /** The indexes whose columns or B-tree are unfinished. */
-export function buildsOf(snapshot: Snapshot): Build[] {
+export function pendingBuilds(snapshot: Snapshot): IndexBuild[] {
   return snapshot.model.collections.flatMap((collection) => {
     const { manifest } = snapshot.columnsOf(collection);
     const total = snapshot.stateOf(collection).count;
@@ -44,7 +44,7 @@ export function buildsOf(snapshot: Snapshot): Build[] {
 }
 
 /** The work that gives one segment the columns that it lacks, if there is such a segment. */
-export function nextColumnBuild(snapshot: Snapshot): Job | undefined {
+export function nextColumnBuild(snapshot: Snapshot): MaintenanceJob | undefined {
   // Under another version of Unicode, this process would make other keys.
   if (snapshot.model.layout.unicode !== UNICODE_VERSION) return undefined;
   for (const collection of snapshot.model.collections) {
@@ -59,7 +59,7 @@ export function nextColumnBuild(snapshot: Snapshot): Job | undefined {
  * Reads each row's document as it is now. That is right for every row that is still live when the column
  * becomes ready: since the schema changed, each change of the field has ended its document's row.
  */
-function* buildColumns(snapshot: Snapshot, manifest: Manifest, segment: StoredSegment): Job {
+function* buildColumns(snapshot: Snapshot, manifest: Manifest, segment: StoredSegment): MaintenanceJob {
   const { collection, info } = segment;
   const builds = missingColumns(manifest, info).flatMap((column) => {
     const path = collection.columns[manifest.columns.indexOf(column)];
@@ -78,7 +78,7 @@ function* buildColumns(snapshot: Snapshot, manifest: Manifest, segment: StoredSe
     built.push({ number, bytes: builder.bytes(), records });
   }
 
-  return installer(collection, (writer) => {
+  return columnInstaller(collection, (writer) => {
     const current = writer.manifest;
     const segments = current.segments.map((own) => {
       const wanted = own.id === info.id ? missingColumns(current, own).map(({ number }) => number) : [];
@@ -101,7 +101,12 @@ export function buildBTreeStep(commit: Commit, limit: number): boolean {
       const progress = state.indexes[index.number];
       if (!progress || !("after" in progress)) continue;
       const { after, done } = progress;
-      const ids = snapshot.entries(collection, collection.primary, { low: after && after + END, high: END }, limit);
+      const ids = snapshot.entries(
+        collection,
+        collection.primary,
+        { low: after && after + MAX_KEY, high: MAX_KEY },
+        limit,
+      );
       putEntries(commit, collection, index, ids);
       const last = ids[limit - 1];
       const { changedAt } = snapshot.stateOf(collection);
@@ -118,7 +123,7 @@ function putEntries({ snapshot, tables }: Commit, collection: Collection, index:
     return entriesOf(index, id, document).map((key) => ({ key: index.prefix + key, time: Number(document[TS]) }));
   });
   for (const { key, time } of entries.sort((a, b) => (a.key < b.key ? -1 : 1)))
-    tables.entries.putSync(key, stamp(time));
+    tables.entries.putSync(key, encodeTime(time));
 }
 
 /** Does one step of any unfinished index within the commit: a segment, or `limit` documents of a B-tree. False if none is left. */

@@ -5,10 +5,10 @@ import type { ColumnWriter } from "../columns/writer.js";
 import type { Commit } from "../mvcc/commit.js";
 
 export type Install = (commit: Commit) => void;
-export type Job = Steps<Install>;
+export type MaintenanceJob = Steps<Install>;
 
 /** Has `work` change the columns of a collection, unless the schema has dropped it since it was read. */
-export function installer({ number }: Collection, work: (writer: ColumnWriter) => void): Install {
+export function columnInstaller({ number }: Collection, work: (writer: ColumnWriter) => void): Install {
   return (commit) => {
     const collection = commit.model.collections.find((candidate) => candidate.number === number);
     if (collection) work(commit.columnWriter(collection));

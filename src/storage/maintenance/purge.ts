@@ -13,7 +13,7 @@ import type { Snapshot } from "../mvcc/snapshot.js";
 export const DAY = 86_400_000_000;
 
 /** `cutoff` is the time up to which changes expire in a collection that keeps no days of history. */
-export function hasWaste(snapshot: Snapshot, cutoff: number): boolean {
+export function hasPurgeWork(snapshot: Snapshot, cutoff: number): boolean {
   const { model, state } = snapshot.context;
   return (
     state.dropped.length > 0 ||
@@ -31,7 +31,7 @@ export function purgeStep(commit: Commit, cutoff: number, limit: number): boolea
   }
   const [dropped] = commit.state.dropped;
   if (dropped !== undefined) dropStep(commit, dropped, share);
-  return hasWaste(snapshot, cutoff);
+  return hasPurgeWork(snapshot, cutoff);
 }
 
 function expired(snapshot: Snapshot, collection: Collection, cutoff: number, limit: number): LoggedChange[] {

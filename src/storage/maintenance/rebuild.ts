@@ -1,6 +1,6 @@
 /** Makes a collection's columns anew from its documents and their history. It reads nothing of the old ones. */
 
-import { describePart } from "../../model/indexes.js";
+import { keySignatureOf } from "../../model/indexes.js";
 import type { Collection } from "../../model/model.js";
 import type { Lifetimes } from "../columns/lifetimes.js";
 import { ID_COLUMN, type SegmentInfo } from "../columns/manifest.js";
@@ -17,14 +17,14 @@ import type { OnProgress } from "../progress.js";
 export function rebuildColumns(commit: Commit, collection: Collection, onProgress?: OnProgress): void {
   const { snapshot, tables } = commit;
   const { prefix } = collection.primary;
-  const { segmentRows, segmentBytes } = snapshot.context.views.sizes;
+  const { segmentRows, segmentBytes } = snapshot.context.segmentSets.sizes;
   const state = Object.assign(commit.stateOf(collection), NO_COLUMNS);
   removeRecords(tables.whole.columns, prefix);
 
   const writer = commit.columnWriter(collection);
   const columns = collection.columns.map((path, at) => ({
     number: ID_COLUMN + at,
-    part: describePart(path),
+    part: keySignatureOf(path),
     readyAt: 0,
   }));
   const segments: SegmentInfo[] = [];

@@ -4,7 +4,7 @@ import { needsConversion } from "../../model/migration/conversion.js";
 import type { Layout } from "../../model/migration/layout.js";
 import type { Model, SchemaFile } from "../../model/model.js";
 import { buildModel } from "../../model/sdl/build.js";
-import { END, integerKey } from "../../values/keys.js";
+import { integerKey, MAX_KEY } from "../../values/keys.js";
 import { TABLE_NAMES } from "../lmdb/tables.js";
 import type { Commit } from "./commit.js";
 import { rewriteDocuments } from "./rewrite.js";
@@ -27,7 +27,8 @@ export const NO_MODEL: Model = {
   directives: [],
 };
 
-export const digestOf = (json: string): string => createHash("sha256").update(json).digest("base64url").slice(0, 22);
+export const catalogDigest = (json: string): string =>
+  createHash("sha256").update(json).digest("base64url").slice(0, 22);
 
 export function readCatalog(json: string): Model {
   const { files, layout }: Catalog = JSON.parse(json);
@@ -41,7 +42,7 @@ export function writeCatalog(commit: Commit, model: Model): void {
   commit.syncColumns();
   const json = JSON.stringify({ files: model.files, layout: model.layout } satisfies Catalog);
   commit.tables.meta.putSync("catalog", json);
-  state.catalog = digestOf(json);
+  state.catalog = catalogDigest(json);
   state.catalogAt = state.time = commit.time;
 
   const kept = new Set(
@@ -80,7 +81,7 @@ export function writeCatalog(commit: Commit, model: Model): void {
 export function dropStep({ state, tables }: Commit, number: number, limit: number): void {
   const prefix = integerKey(number);
   for (const name of TABLE_NAMES) {
-    const keys = [...tables[name].getKeys({ start: prefix, end: prefix + END, limit })];
+    const keys = [...tables[name].getKeys({ start: prefix, end: prefix + MAX_KEY, limit })];
     for (const key of keys) tables[name].removeSync(prefix + key);
     if (keys.length === limit) return;
   }

@@ -1,22 +1,22 @@
 /** The change log: for each collection, which document changed at what time. The versions themselves are in history. */
 import type { Collection, Document } from "../../model/model.js";
-import { END, integerKey, integerOf, type Key, keyEnd } from "../../values/keys.js";
+import { integerKey, integerOf, type Key, keyEnd, MAX_KEY } from "../../values/keys.js";
 import type { Snapshot } from "./snapshot.js";
-import type { LogPosition } from "./state.js";
+import type { ChangePosition } from "./state.js";
 
 export interface LoggedChange {
-  readonly position: LogPosition;
+  readonly position: ChangePosition;
   readonly id: Key;
 }
 
 export const changeKey = (collection: Collection, time: Key, number: number): Key =>
   collection.primary.prefix + time + integerKey(number);
 
-export const logKey = (collection: Collection, [time, number]: LogPosition): Key =>
+export const logKey = (collection: Collection, [time, number]: ChangePosition): Key =>
   changeKey(collection, integerKey(time), number);
 
 /** Takes a key of the log without its collection's number. */
-export const positionOf = (key: Key): LogPosition => [
+export const changePositionOf = (key: Key): ChangePosition => [
   Number(integerOf(key)),
   Number(integerOf(key.slice(keyEnd(key, 0)))),
 ];
@@ -25,13 +25,18 @@ export const positionOf = (key: Key): LogPosition => [
 export function changesAfter(
   snapshot: Snapshot,
   collection: Collection,
-  after: LogPosition,
+  after: ChangePosition,
   limit: number,
 ): LoggedChange[] {
   const { tables, transaction } = snapshot.liveContext();
-  const range = { start: logKey(collection, after) + END, end: collection.primary.prefix + END, limit, transaction };
+  const range = {
+    start: logKey(collection, after) + MAX_KEY,
+    end: collection.primary.prefix + MAX_KEY,
+    limit,
+    transaction,
+  };
   return Array.from(tables.changes.getRange(range), ({ key, value }) => ({
-    position: positionOf(key),
+    position: changePositionOf(key),
     id: Buffer.from(value).toString("latin1"),
   }));
 }

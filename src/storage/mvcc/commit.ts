@@ -4,21 +4,21 @@ import { idKey, integerKey, type Key } from "../../values/keys.js";
 import { UNICODE_VERSION } from "../../values/text.js";
 import { entriesOf } from "../btree/entries.js";
 import type { Cell } from "../columns/column-builder.js";
-import { cellsOf, countMissing } from "../columns/tail.js";
+import { cellsOf, countKeysNotIn } from "../columns/tail.js";
 import { ColumnWriter } from "../columns/writer.js";
 import { Appender } from "../lmdb/appender.js";
 import type { Table, Tables } from "../lmdb/tables.js";
-import { Sorter } from "../sort/external-sort.js";
+import { ExternalSorter } from "../sort/external-sort.js";
 import { changeKey } from "./change-log.js";
 import type { TransactionContext } from "./context.js";
 import { historyKey } from "./history.js";
-import { packDocument, stamp, timeOf, unpackDocument } from "./records.js";
+import { encodeTime, packDocument, startTimeOf, unpackDocument } from "./records.js";
 import { Snapshot } from "./snapshot.js";
 import { type CollectionState, NEW_COLLECTION, type State } from "./state.js";
 
 /** What `inBulk` writes through. */
 interface Bulk {
-  readonly deferred: Sorter<Index>;
+  readonly deferred: ExternalSorter<Index>;
   readonly documents: Appender;
   readonly changes: Appender;
 }
@@ -45,7 +45,7 @@ export class Commit {
     this.time = time;
     this.#ts = BigInt(time);
     this.#timeKey = integerKey(time);
-    this.#stamp = stamp(time);
+    this.#stamp = encodeTime(time);
     this.#folder = folder;
   }
 
@@ -68,10 +68,10 @@ export class Commit {
   }
 
   columnWriter(collection: Collection): ColumnWriter {
-    const { writers, views } = this.snapshot.context;
+    const { writers, segmentSets } = this.snapshot.context;
     const known = writers?.get(collection.number);
     if (known) return known;
-    const writer = new ColumnWriter(this.tables, views, collection, this.stateOf(collection));
+    const writer = new ColumnWriter(this.tables, segmentSets, collection, this.stateOf(collection));
     writers?.set(collection.number, writer);
     return writer;
   }
@@ -108,7 +108,7 @@ export class Commit {
     const key = collection.primary.prefix + own;
     const old = this.#bulk?.documents.isPastEnd(key) ? undefined : this.tables.documents.getBinary(key);
     if (!old && !values) return undefined;
-    const again = old ? timeOf(old) === this.time : this.#deleted.size > 0 && this.#deleted.has(key);
+    const again = old ? startTimeOf(old) === this.time : this.#deleted.size > 0 && this.#deleted.has(key);
     if (again) this.#flush();
 
     const before = old && unpackDocument(collection, own, old);
@@ -140,8 +140,8 @@ export class Commit {
   }
 
   /** Runs `work`, then writes the entries that it added in sorted order. Until then, indexes must not be read. */
-  inBulk(work: () => void): void {
-    const deferred = new Sorter<Index>(this.#folder);
+  bulkLoad(work: () => void): void {
+    const deferred = new ExternalSorter<Index>(this.#folder);
     this.#bulk = {
       deferred,
       documents: new Appender(this.tables.documents),
@@ -167,7 +167,7 @@ export class Commit {
     const [old, cells] = [before && cellsOf(collection, id, before), after && cellsOf(collection, id, after)];
     // The keys that leave a column, and those that enter one.
     const differing = (a: readonly Cell[] = [], b: readonly Cell[] = []): number =>
-      a.reduce((sum, cell, at) => sum + (at === 0 ? 0 : countMissing(cell, b[at])), 0);
+      a.reduce((sum, cell, at) => sum + (at === 0 ? 0 : countKeysNotIn(cell, b[at])), 0);
     const writes = differing(old, cells) + differing(cells, old);
     if (old && cells && writes === 0) return;
     this.snapshot.cost.indexWrites += writes;
@@ -205,7 +205,7 @@ export class Commit {
 
   /** Moves a value to history, unless this commit wrote it, in which case no state ever held it. */
   #retire(table: Table, key: Key, value: Buffer): void {
-    if (timeOf(value) < this.time) this.tables.history.putSync(historyKey(key, this.time), value);
+    if (startTimeOf(value) < this.time) this.tables.history.putSync(historyKey(key, this.time), value);
     table.removeSync(key);
   }
 }

@@ -7,9 +7,9 @@ import type { Key } from "../../values/keys.js";
 import type { CollectionState } from "./state.js";
 
 /** The most documents of such a collection, and the most bytes that one of them takes when it is stored. */
-export const SMALL = { count: 1024, bytes: 1024 };
+export const CACHEABLE = { count: 1024, bytes: 1024 };
 
-export interface Decoded {
+export interface CachedDocument {
   readonly document: Document;
   readonly bytes: number;
 }
@@ -22,12 +22,12 @@ function holdsJson(shape: Shape, seen = new Set<Shape>()): boolean {
   );
 }
 
-export class DecodedDocuments {
-  readonly #known = new WeakMap<Collection, { changedAt: number; documents: Map<Key, Decoded> | undefined }>();
+export class DocumentCache {
+  readonly #known = new WeakMap<Collection, { changedAt: number; documents: Map<Key, CachedDocument> | undefined }>();
 
   /** By id. Undefined if that state's documents are not kept. It must be a committed state. */
-  of(collection: Collection, { count, changedAt }: CollectionState): Map<Key, Decoded> | undefined {
-    if (count > SMALL.count) return undefined;
+  of(collection: Collection, { count, changedAt }: CollectionState): Map<Key, CachedDocument> | undefined {
+    if (count > CACHEABLE.count) return undefined;
     let known = this.#known.get(collection);
     if (known?.changedAt !== changedAt) {
       known = { changedAt, documents: holdsJson(collection) ? undefined : new Map() };

@@ -1,17 +1,17 @@
 /** A value that is replaced moves to the history table, under its key followed by the time at which it ended. */
 import type { RangeOptions, Transaction } from "lmdb";
-import { END, type Key } from "../../values/keys.js";
+import { type Key, MAX_KEY } from "../../values/keys.js";
 import type { Cost } from "../cost.js";
 import type { Table } from "../lmdb/tables.js";
-import { stamp, timeOf } from "./records.js";
+import { encodeTime, startTimeOf } from "./records.js";
 
-const TIME_LENGTH = stamp(0).length;
+const TIME_LENGTH = encodeTime(0).length;
 
-export const historyKey = (key: Key, end: number): Key => key + stamp(end).toString("latin1");
+export const historyKey = (key: Key, end: number): Key => key + encodeTime(end).toString("latin1");
 
 /** The key that an entry of the history table had while it was live, and the time at which it ended. */
 export function splitHistoryKey(key: Key): { key: Key; end: number } {
-  return { key: key.slice(0, -TIME_LENGTH), end: timeOf(Buffer.from(key.slice(-TIME_LENGTH), "latin1")) };
+  return { key: key.slice(0, -TIME_LENGTH), end: startTimeOf(Buffer.from(key.slice(-TIME_LENGTH), "latin1")) };
 }
 
 /** The value that `key` had at a time, given the `live` one. */
@@ -22,14 +22,14 @@ export function valueAsOf(
   at: number,
   transaction?: Transaction,
 ): Uint8Array | undefined {
-  if (live && timeOf(live) <= at) return live;
+  if (live && startTimeOf(live) <= at) return live;
   const [next] = history.getRange({
     start: historyKey(key, Math.max(at + 1, 0)),
-    end: key + END,
+    end: key + MAX_KEY,
     limit: 1,
     transaction,
   });
-  return next && timeOf(next.value) <= at ? next.value : undefined;
+  return next && startTimeOf(next.value) <= at ? next.value : undefined;
 }
 
 /** The first `limit` keys of a range at a time: a merge of the live keys that held then with those that have ended since. */
@@ -49,10 +49,10 @@ export function keysAsOf(
     for (cost.indexReads++; keys.length < limit; cost.indexReads++) {
       const ended = past.done ? undefined : splitHistoryKey(past.value.key);
       if (!live.done && (!ended || live.value.key < ended.key !== Boolean(range.reverse))) {
-        if (timeOf(live.value.value) <= at) keys.push(live.value.key);
+        if (startTimeOf(live.value.value) <= at) keys.push(live.value.key);
         live = lives.next();
       } else if (ended) {
-        if (timeOf(past.value.value) <= at && at < ended.end) keys.push(ended.key);
+        if (startTimeOf(past.value.value) <= at && at < ended.end) keys.push(ended.key);
         past = pasts.next();
       } else break;
     }

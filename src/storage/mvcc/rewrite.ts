@@ -1,10 +1,10 @@
 /** Puts stored documents in the form of their new types, after a change that reading alone cannot follow. */
 
-import { describePart } from "../../model/indexes.js";
-import { convert } from "../../model/migration/conversion.js";
+import { keySignatureOf } from "../../model/indexes.js";
+import { convertDocument } from "../../model/migration/conversion.js";
 import type { Collection, Document } from "../../model/model.js";
 import { entriesOf } from "../btree/entries.js";
-import { cellsOf, countMissing } from "../columns/tail.js";
+import { cellsOf, countKeysNotIn } from "../columns/tail.js";
 import type { Commit } from "./commit.js";
 import { historyKey } from "./history.js";
 import { packDocument, unpackDocument } from "./records.js";
@@ -19,11 +19,11 @@ export function rewriteDocuments(commit: Commit, before: Collection, after: Coll
   // For each column, the end of the last version in which it held a value that is now null.
   const lost: number[] = [];
   const twins = after.columns.map((path) =>
-    before.columns.findIndex((old) => describePart(path).startsWith(describePart(old))),
+    before.columns.findIndex((old) => keySignatureOf(path).startsWith(keySignatureOf(old))),
   );
   for (const version of documentVersions(commit.snapshot, before)) {
     const old = unpackDocument(before, version.key, version.value);
-    const document = convert(before, after, old);
+    const document = convertDocument(before, after, old);
     const value = packDocument(after, version.key, document, version.start);
     if (value.equals(version.value)) continue;
     const key = after.primary.prefix + version.key;
@@ -34,7 +34,7 @@ export function rewriteDocuments(commit: Commit, before: Collection, after: Coll
       const had = cellsOf(before, version.key, old);
       cellsOf(after, version.key, document).forEach((cell, at) => {
         const twin = had[twins[at] ?? -1];
-        if (twin && countMissing(twin, cell) + countMissing(cell, twin) > 0)
+        if (twin && countKeysNotIn(twin, cell) + countKeysNotIn(cell, twin) > 0)
           lost[at] = Math.max(lost[at] ?? 0, version.end);
       });
     }

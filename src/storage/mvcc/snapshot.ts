@@ -1,16 +1,16 @@
 import type { RangeOptions } from "lmdb";
 import type { Collection, Document, Index, Model, Path } from "../../model/model.js";
 import { SortieError } from "../../values/errors.js";
-import { END, type Key } from "../../values/keys.js";
-import type { Range } from "../../values/ranges.js";
+import { type Key, MAX_KEY } from "../../values/keys.js";
+import type { KeyRange } from "../../values/ranges.js";
 import { printDateTime } from "../../values/time.js";
 import type { Manifest } from "../columns/manifest.js";
 import type { StoredSegment } from "../columns/segment.js";
-import type { Places, Segment } from "../columns/segment-set.js";
+import type { ColumnSlots, Segment } from "../columns/segment-set.js";
 import type { Cost } from "../cost.js";
-import { readFast, type Table, whileLive } from "../lmdb/tables.js";
+import { readFast, requireOpen, type Table } from "../lmdb/tables.js";
 import type { TransactionContext } from "./context.js";
-import { SMALL } from "./document-cache.js";
+import { CACHEABLE } from "./document-cache.js";
 import { keysAsOf, valueAsOf } from "./history.js";
 import { requireIntact, unpackDocument } from "./records.js";
 import { type CollectionState, NEW_COLLECTION } from "./state.js";
@@ -25,7 +25,7 @@ export class Snapshot {
 
   /** The stored size of the documents that it has given. */
   bytesRead = 0;
-  #places: Map<Collection, { readonly manifest: number; readonly places: Places }> | undefined;
+  #places: Map<Collection, { readonly manifest: number; readonly places: ColumnSlots }> | undefined;
 
   constructor(context: TransactionContext, at?: number) {
     this.context = context;
@@ -62,7 +62,7 @@ export class Snapshot {
 
   /** The context, to read with at once. */
   liveContext(): TransactionContext {
-    return whileLive(this.context);
+    return requireOpen(this.context);
   }
 
   /** How the collection stands at present, also for a snapshot of the past. */
@@ -111,17 +111,17 @@ export class Snapshot {
 
   /** The collection's rows in this state. In a commit, they are valid until its next change. */
   segments(collection: Collection): Segment[] {
-    const { views, writers } = this.context;
+    const { segmentSets, writers } = this.context;
     this.requireHistory(collection);
     writers?.get(collection.number)?.sync();
     const state = this.stateOf(collection);
     const time = this.#timeIfPast(collection) ?? state.changedAt;
-    return views.segmentsAt(this.context, collection, state, time, this.#placesOf(collection));
+    return segmentSets.segmentsAt(this.context, collection, state, time, this.#placesOf(collection));
   }
 
   /** The stored segments as they are at present, for the work that maintains them. */
   columnsOf(collection: Collection): { manifest: Manifest; segments: StoredSegment[] } {
-    const view = this.context.views.view(this.context, collection, this.stateOf(collection));
+    const view = this.context.segmentSets.get(this.context, collection, this.stateOf(collection));
     return { manifest: view.manifest, segments: view.stored(this.context, collection) };
   }
 
@@ -134,7 +134,7 @@ export class Snapshot {
       const value = this.#value(collection, collection.primary, id);
       if (!value) return undefined;
       decoded = { bytes: value.length, document: unpackDocument(collection, id, value) };
-      if (decoded.bytes <= SMALL.bytes) kept?.set(id, decoded);
+      if (decoded.bytes <= CACHEABLE.bytes) kept?.set(id, decoded);
     }
     this.cost.documentReads++;
     this.bytesRead += decoded.bytes;
@@ -144,9 +144,9 @@ export class Snapshot {
   /** Every document, in id order. */
   *documents(collection: Collection): Iterable<Document> {
     for (let low: Key | undefined = ""; low !== undefined; ) {
-      const ids = this.entries(collection, collection.primary, { low, high: END }, SCAN_BATCH);
+      const ids = this.entries(collection, collection.primary, { low, high: MAX_KEY }, SCAN_BATCH);
       for (const id of ids) yield this.document(collection, id) ?? [];
-      low = ids.length < SCAN_BATCH ? undefined : ids.at(-1) + END;
+      low = ids.length < SCAN_BATCH ? undefined : ids.at(-1) + MAX_KEY;
     }
   }
 
@@ -156,7 +156,7 @@ export class Snapshot {
   }
 
   /** The first `limit` entries of `range`, from its high end if `reverse`. */
-  entries(collection: Collection, index: Index, range: Range, limit: number, reverse = false): Key[] {
+  entries(collection: Collection, index: Index, range: KeyRange, limit: number, reverse = false): Key[] {
     if (range.low >= range.high) return [];
     const at = this.#timeIfPast(collection);
     const [table, options] = [this.#table(index), this.#options(index, range, reverse)];
@@ -168,12 +168,12 @@ export class Snapshot {
     return entries;
   }
 
-  #placesOf(collection: Collection): Places {
+  #placesOf(collection: Collection): ColumnSlots {
     const state = this.stateOf(collection);
     this.#places ??= new Map();
     const known = this.#places.get(collection);
     if (known?.manifest === state.manifest) return known.places;
-    const places = this.context.views.placesAt(this.context, collection, state, this.time);
+    const places = this.context.segmentSets.slotsAt(this.context, collection, state, this.time);
     this.#places.set(collection, { manifest: state.manifest, places });
     return places;
   }
@@ -187,7 +187,7 @@ export class Snapshot {
     return index.parts.length === 0 ? tables.documents : tables.entries;
   }
 
-  #options({ prefix }: Index, { low, high }: Range, reverse: boolean): RangeOptions {
+  #options({ prefix }: Index, { low, high }: KeyRange, reverse: boolean): RangeOptions {
     const { transaction } = this.context;
     if (!reverse) return { start: prefix + low, end: prefix + high, transaction };
     return { start: prefix + high, end: prefix + low, reverse, exclusiveStart: true, inclusiveEnd: true, transaction };

@@ -17,11 +17,11 @@ export interface State {
   /** The numbers of dropped collections and indexes whose keys are still to be deleted. */
   dropped: number[];
   /** Set in a node's copy of a cluster's database, which only the cluster's log may change. */
-  cluster?: Membership;
+  cluster?: AppliedPosition;
 }
 
 /** A place in the log of the cluster `id`: a position, and the id of the entry that ends there. */
-export interface Membership {
+export interface AppliedPosition {
   readonly id: string;
   readonly position: number;
   readonly entry: string;
@@ -31,7 +31,7 @@ export interface CollectionState extends ColumnState {
   count: number;
   changedAt: number;
   /** The last change that was purged. No state before its time can be read. */
-  purged: LogPosition;
+  purged: ChangePosition;
 }
 
 export type IndexState =
@@ -41,7 +41,7 @@ export type IndexState =
   | { after: Key; done: number };
 
 /** A place in a collection's change log: a commit's time, and the number of a change within the commit. */
-export type LogPosition = readonly [time: number, number: number];
+export type ChangePosition = readonly [time: number, number: number];
 
 /** The state's key in `meta`. Format 1 has it under `state`, so a process of that format finds none, and stops. */
 export const STATE_KEY = "head";

@@ -1,6 +1,6 @@
 /** Reads tables as they are stored, for the work that concerns every key and no query. */
 import { unavailable } from "../../values/errors.js";
-import { END, type Key, keyEnd } from "../../values/keys.js";
+import { type Key, keyEnd, MAX_KEY } from "../../values/keys.js";
 import type { TableName } from "../lmdb/tables.js";
 import type { Snapshot } from "./snapshot.js";
 
@@ -14,12 +14,12 @@ export interface StoredRecord {
 const BATCH = { records: 1024, bytes: 2 ** 20 };
 
 /** The records whose keys start with `prefix`, in order. No cursor is open while one is yielded, so it may be rewritten. */
-export function* recordsOf(snapshot: Snapshot, name: TableName, prefix: Key = ""): Generator<StoredRecord> {
+export function* scanTable(snapshot: Snapshot, name: TableName, prefix: Key = ""): Generator<StoredRecord> {
   for (let start = prefix || "\0"; ; ) {
     const { tables, transaction } = snapshot.liveContext();
     const batch: StoredRecord[] = [];
     let bytes = 0;
-    const range = prefix ? { start, end: prefix + END, transaction } : { start, transaction };
+    const range = prefix ? { start, end: prefix + MAX_KEY, transaction } : { start, transaction };
     for (const { key, value } of tables.whole[name].getRange(range)) {
       bytes += value.length;
       if (batch.push({ key: key.slice(prefix.length), value }) === BATCH.records || bytes > BATCH.bytes) break;
@@ -34,13 +34,13 @@ export function* recordsOf(snapshot: Snapshot, name: TableName, prefix: Key = ""
 }
 
 /** The value at a whole key. */
-export function recordAt(snapshot: Snapshot, name: TableName, key: Key): Buffer | undefined {
+export function getRecord(snapshot: Snapshot, name: TableName, key: Key): Buffer | undefined {
   const { tables, transaction } = snapshot.liveContext();
   return tables[name].get(key, { transaction });
 }
 
 /** The keys of the numbers that a table's keys start with. */
-export function* prefixesOf(snapshot: Snapshot, name: TableName): Iterable<Key> {
+export function* scanPrefixes(snapshot: Snapshot, name: TableName): Iterable<Key> {
   const { tables, transaction } = snapshot.liveContext();
   for (let start = "\0"; ; ) {
     const [key] = tables.whole[name].getKeys({ start, limit: 1, transaction });
@@ -48,6 +48,6 @@ export function* prefixesOf(snapshot: Snapshot, name: TableName): Iterable<Key> 
     if (key === undefined || key < start) return;
     const prefix = key.slice(0, keyEnd(key, 0));
     yield prefix;
-    start = key < prefix + END ? prefix + END : `${key}\0`;
+    start = key < prefix + MAX_KEY ? prefix + MAX_KEY : `${key}\0`;
   }
 }

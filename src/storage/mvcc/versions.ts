@@ -1,17 +1,17 @@
 /** The versions of a collection's documents, live and past, read without trusting their bytes. */
 
-import { nameOf } from "../../model/documents/plain.js";
-import { flawsIn } from "../../model/documents/validate.js";
+import { describeDocument } from "../../model/documents/plain.js";
+import { violationsIn } from "../../model/documents/validate.js";
 import type { Collection, Document } from "../../model/model.js";
 import { messageOf } from "../../values/errors.js";
 import { idKey, idOfKey, type Key } from "../../values/keys.js";
 import { MAX_ID_BYTES } from "../../values/scalars.js";
 import { printDateTime } from "../../values/time.js";
-import { verified } from "../lmdb/checksum.js";
+import { verifyChecksum } from "../lmdb/checksum.js";
 import { historyKey, splitHistoryKey } from "./history.js";
-import { timeOf, unpackDocument } from "./records.js";
+import { startTimeOf, unpackDocument } from "./records.js";
 import type { Snapshot } from "./snapshot.js";
-import { recordAt, recordsOf } from "./table-scan.js";
+import { getRecord, scanTable } from "./table-scan.js";
 
 /** The end of what is live. */
 export const NO_END = Number.POSITIVE_INFINITY;
@@ -25,13 +25,13 @@ export interface Version {
 }
 
 export function* liveVersions(snapshot: Snapshot, table: "documents" | "entries", prefix: Key): Iterable<Version> {
-  for (const { key, value } of recordsOf(snapshot, table, prefix))
-    yield { key, value, start: timeOf(value), end: NO_END };
+  for (const { key, value } of scanTable(snapshot, table, prefix))
+    yield { key, value, start: startTimeOf(value), end: NO_END };
 }
 
 export function* pastVersions(snapshot: Snapshot, prefix: Key): Iterable<Version> {
-  for (const { key, value } of recordsOf(snapshot, "history", prefix)) {
-    yield { ...splitHistoryKey(key), value, start: timeOf(value) };
+  for (const { key, value } of scanTable(snapshot, "history", prefix)) {
+    yield { ...splitHistoryKey(key), value, start: startTimeOf(value) };
   }
 }
 
@@ -43,18 +43,18 @@ export function* documentVersions(snapshot: Snapshot, { primary }: Collection): 
 export function versionEnding(snapshot: Snapshot, { primary }: Collection, id: Key, end: number): Version | undefined {
   const key = primary.prefix + id;
   const value =
-    end === NO_END ? recordAt(snapshot, "documents", key) : recordAt(snapshot, "history", historyKey(key, end));
-  return value && { key: id, value, start: timeOf(value), end };
+    end === NO_END ? getRecord(snapshot, "documents", key) : getRecord(snapshot, "history", historyKey(key, end));
+  return value && { key: id, value, start: startTimeOf(value), end };
 }
 
 /** The document, or else what is wrong with it, in words that follow its name. */
 export function readVersion(collection: Collection, { key, value, end }: Version): Document | string {
   if (!isIdKey(key)) return "has a key that is no id";
-  if (!verified(key, value)) return "does not match its checksum";
+  if (!verifyChecksum(key, value)) return "does not match its checksum";
   try {
     const document = unpackDocument(collection, key, value);
     if (!Array.isArray(document)) return "cannot be read (it is no list of values)";
-    const [flaw] = flawsIn(collection, document, end !== NO_END);
+    const [flaw] = violationsIn(collection, document, end !== NO_END);
     return flaw ?? document;
   } catch (error) {
     return `cannot be read (${messageOf(error)
@@ -69,7 +69,7 @@ export function isIdKey(key: Key): boolean {
 }
 
 /** `Product "555"`, or `Product "555" as it was until 2024-03-01T12:00:00.000Z`. */
-export function nameVersion(collection: Collection, id: Key, end: number): string {
-  const name = nameOf(collection, idOfKey(id));
+export function describeVersion(collection: Collection, id: Key, end: number): string {
+  const name = describeDocument(collection, idOfKey(id));
   return end === NO_END ? name : `${name} as it was until ${printDateTime(end)}`;
 }

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Key } from "../../values/keys.js";
-import { Batch } from "./sort-buffer.js";
+import { SortBuffer } from "./sort-buffer.js";
 
 /** What is held in memory before it spills: the bytes of the keys, plus this much for each. */
 const OVERHEAD = 12;
@@ -21,10 +21,10 @@ interface Run {
 }
 
 /** Sorts more keys than fit in memory, in groups. Sorted runs spill to a file that has no name, so nothing is left behind. */
-export class Sorter<Group> {
+export class ExternalSorter<Group> {
   readonly #folder: string;
   readonly #memory: number;
-  readonly #groups = new Map<Group, { held: Batch; spilled: Extent[][] }>();
+  readonly #groups = new Map<Group, { held: SortBuffer; spilled: Extent[][] }>();
   #held = 0;
   #file: number | undefined;
   #written = 0;
@@ -37,7 +37,7 @@ export class Sorter<Group> {
   add(group: Group, key: Key): void {
     let keys = this.#groups.get(group);
     if (!keys) {
-      keys = { held: new Batch(), spilled: [] };
+      keys = { held: new SortBuffer(), spilled: [] };
       this.#groups.set(group, keys);
     }
     keys.held.add(key);
@@ -73,7 +73,7 @@ export class Sorter<Group> {
   #spill(): void {
     for (const group of this.#groups.values()) {
       // A batch keeps its memory for more keys, unless they have stopped coming.
-      if (group.held.isEmpty) group.held = new Batch();
+      if (group.held.isEmpty) group.held = new SortBuffer();
       else group.spilled.push(Array.from(group.held.takeSorted(), (block) => this.#write(block)));
     }
     this.#held = 0;

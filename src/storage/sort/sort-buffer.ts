@@ -8,7 +8,7 @@ const BLOCK = 2 ** 16;
  * Keys as bytes, each after two bytes of length. They lie outside the heap, and hold on to no text that they
  * were cut from.
  */
-export class Batch {
+export class SortBuffer {
   #bytes = Buffer.allocUnsafe(2 ** 10);
   #starts = new Uint32Array(2 ** 6);
   #count = 0;

@@ -3,12 +3,12 @@ import { parseField } from "../../model/documents/plain.js";
 import { type Collection, type Field, ID, TS } from "../../model/model.js";
 import { quote, refuse, SortieError } from "../../values/errors.js";
 import { isNumeric, type Value } from "../../values/scalars.js";
-import { FileError, placeOf } from "../errors.js";
+import { FileError, formatLocation } from "../errors.js";
 import { cellText } from "../formats/csv.js";
-import type { Row } from "../formats/rows.js";
-import type { Source } from "../formats/source.js";
+import type { SourceRow } from "../formats/rows.js";
+import type { RowSource } from "../formats/source.js";
 import type { ImportOptions } from "../options.js";
-import { type ColumnText, dateSpelling, numberSpelling, settling } from "./conventions.js";
+import { type ColumnText, conventionReader, dateOrderConvention, decimalConvention } from "./conventions.js";
 import { fieldFor, unknownField } from "./matching.js";
 import { idIn } from "./sample.js";
 import { fromCell, fromJson, type Reading } from "./values.js";
@@ -25,8 +25,8 @@ export const isNullText = (cell: unknown, nulls: readonly string[] | undefined):
   nulls !== undefined && typeof cell === "string" && nulls.includes(cell.trim());
 
 /** Reads the rows of one source. */
-export class Columns {
-  readonly #source: Source;
+export class RowCoercer {
+  readonly #source: RowSource;
   readonly #collection: Collection;
   readonly #options: ImportOptions;
   readonly #now: number;
@@ -36,7 +36,7 @@ export class Columns {
   #line = 0;
 
   /** Throws if the header does not fit the collection. */
-  constructor(source: Source, collection: Collection, options: ImportOptions, now: number) {
+  constructor(source: RowSource, collection: Collection, options: ImportOptions, now: number) {
     this.#source = source;
     this.#collection = collection;
     this.#options = options;
@@ -47,14 +47,14 @@ export class Columns {
       throw new FileError(
         source.name,
         header?.line,
-        faults.slice(0, 10).join(`\n${placeOf(source.name, header?.line)}  `),
+        faults.slice(0, 10).join(`\n${formatLocation(source.name, header?.line)}  `),
       );
     }
   }
 
   /** The values of `row` by field number, with holes for those that it leaves out. Undefined if it had faults. */
-  patchOf(row: Row, onFault: (message: string) => void): Value[] | undefined {
-    const { names, cells, quoted, flaw } = row;
+  patchOf(row: SourceRow, onFault: (message: string) => void): Value[] | undefined {
+    const { names, cells, quoted, error: flaw } = row;
     if (flaw) onFault(flaw);
     if (flaw) return undefined;
     if (names !== this.#names) this.#columns = names.map((name) => this.#column(name));
@@ -177,8 +177,8 @@ export class Columns {
       return field !== undefined && isNumeric(field.type);
     };
     return {
-      number: settling(numberSpelling(this.#options, source, { whole, holdsNumbers }), column),
-      date: settling(dateSpelling(this.#options), column),
+      number: conventionReader(decimalConvention(this.#options, source, { whole, holdsNumbers }), column),
+      date: conventionReader(dateOrderConvention(this.#options), column),
       ignoreUnknown: this.#options.ignoreUnknown === true,
       note: (what) => this.#note(name, what),
     };

@@ -1,13 +1,13 @@
 /** `1,234` and `03/04/2024` can each be read in two ways. One way, its form, is settled for a whole column. */
 import { quote, refuse } from "../../values/errors.js";
 import { FileError } from "../errors.js";
-import type { Source } from "../formats/source.js";
+import type { RowSource } from "../formats/source.js";
 import { DATE_ORDERS, type DateOrder, DECIMAL_MARKS, type DecimalMark, type ReadOptions } from "../options.js";
 import { readDate } from "./dates.js";
 import { readNumber } from "./numbers.js";
-import { hasSemicolons, surveyOf } from "./sample.js";
+import { hasSemicolons, sampleNumbers } from "./sample.js";
 
-export interface Spelling<Form extends string> {
+export interface Convention<Form extends string> {
   readonly forms: readonly [Form, Form];
   readonly flag: string;
   readonly given: Form | undefined;
@@ -25,7 +25,7 @@ export interface NumberColumn {
 
 const UNKNOWN: NumberColumn = { whole: false, holdsNumbers: () => true };
 
-export function numberSpelling(options: ReadOptions, source: Source, column = UNKNOWN): Spelling<DecimalMark> {
+export function decimalConvention(options: ReadOptions, source: RowSource, column = UNKNOWN): Convention<DecimalMark> {
   return {
     forms: DECIMAL_MARKS,
     flag: "--decimal",
@@ -33,7 +33,9 @@ export function numberSpelling(options: ReadOptions, source: Source, column = UN
     read: readNumber,
     usual(text) {
       const [mark, other] = new Set(
-        [...surveyOf(source, options)].flatMap(([name, { marks }]) => (column.holdsNumbers(name) ? [...marks] : [])),
+        [...sampleNumbers(source, options)].flatMap(([name, { marks }]) =>
+          column.holdsNumbers(name) ? [...marks] : [],
+        ),
       );
       const isFraction = text.includes(".") && !hasSemicolons(source);
       if (mark && !other) {
@@ -51,7 +53,7 @@ export function numberSpelling(options: ReadOptions, source: Source, column = UN
   };
 }
 
-export function dateSpelling({ dateOrder, yearsFrom }: ReadOptions): Spelling<DateOrder> {
+export function dateOrderConvention({ dateOrder, yearsFrom }: ReadOptions): Convention<DateOrder> {
   return {
     forms: DATE_ORDERS,
     flag: "--date-order",
@@ -71,8 +73,8 @@ export interface ColumnText {
 }
 
 /** Reads the values of a column. It looks ahead only if it meets one with two readings before one that shows the form. */
-export function settling<Form extends string>(
-  spelling: Spelling<Form>,
+export function conventionReader<Form extends string>(
+  spelling: Convention<Form>,
   column: ColumnText,
 ): (text: string) => string | undefined {
   const { forms, flag, given, read } = spelling;
@@ -89,8 +91,8 @@ export function settling<Form extends string>(
     const form = spelling.usual(text);
     if (form) return { form, by: `${quote(text)} in this column` };
     const readings = forms.map((candidate) => read(text, candidate)).join(" or ");
-    const way = `Pass ${forms.map((candidate) => `${flag} ${candidate}`).join(" or ")}.`;
-    const message = `column ${quote(column.name)}: ${quote(text)} may be ${readings}, and no value of the column shows which. ${way}`;
+    const remedy = `Pass ${forms.map((candidate) => `${flag} ${candidate}`).join(" or ")}.`;
+    const message = `column ${quote(column.name)}: ${quote(text)} may be ${readings}, and no value of the column shows which. ${remedy}`;
     throw new FileError(column.file, column.line(), message);
   };
 

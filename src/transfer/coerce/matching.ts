@@ -1,22 +1,22 @@
 /** Which collection a file is for, and which field a column is for. */
 import { type Collection, type Declaration, type Field, ID, type Model, type Shape, TS } from "../../model/model.js";
-import { listed, quote, refuse, suggest } from "../../values/errors.js";
+import { formatList, quote, refuse, suggest } from "../../values/errors.js";
 import { fold } from "../../values/text.js";
 import { FileError } from "../errors.js";
-import type { Input } from "../files/inputs.js";
+import type { InputFile } from "../files/inputs.js";
 import { FAUNA_PART } from "../formats/fauna.js";
 
 /** A name without its case, accents, spaces and punctuation. */
-export const loose = (name: string): string => fold(name).replace(/[^\p{L}\p{N}]/gu, "");
+export const normalizeName = (name: string): string => fold(name).replace(/[^\p{L}\p{N}]/gu, "");
 
 /** The description that ties a field to a column, or a collection to a file, where their names do not. */
-export const origin = (name: string): string => `Imported from \`${name}\`.`;
+export const importedFrom = (name: string): string => `Imported from \`${name}\`.`;
 
 const comesFrom = (node: Declaration | undefined, name: string): boolean =>
-  node?.description?.value.includes(origin(name)) === true;
+  node?.description?.value.includes(importedFrom(name)) === true;
 
 /** The name of the collection that a file is for, as it was written. */
-export function subjectOf({ name, stem }: Input, given: string | undefined): string {
+export function subjectOf({ name, stem }: InputFile, given: string | undefined): string {
   if (given) return given;
   if (stem === "") refuse(`Say which collection ${name} is for, with --collection NAME.`);
   return FAUNA_PART.exec(stem)?.[1] ?? stem;
@@ -27,7 +27,9 @@ function findNamed({ collections }: Model, name: string): Collection | undefined
     collections.find((collection) => collection.name === name) ??
     collections.find((collection) => comesFrom(collection.node, name)) ??
     collections.find((collection) => collection.plural === name) ??
-    collections.find((collection) => [collection.name, collection.plural].map(loose).includes(loose(name)))
+    collections.find((collection) =>
+      [collection.name, collection.plural].map(normalizeName).includes(normalizeName(name)),
+    )
   );
 }
 
@@ -36,13 +38,13 @@ export function collectionNamed(model: Model, name: string): Collection {
   return findNamed(model, name) ?? refuse(`There is no collection ${quote(name)}. ${suggest(name, names)}`);
 }
 
-export function collectionFor(model: Model, input: Input, given: string | undefined): Collection {
+export function collectionFor(model: Model, input: InputFile, given: string | undefined): Collection {
   if (given) return collectionNamed(model, given);
   const subject = subjectOf(input, given);
   // Downloads and exports add numbers: `products (1)`, `products-2024-03-01`.
   const found = findNamed(model, subject) ?? findNamed(model, subject.replace(/[-_ (]+\d[-\d_ .()]*$/, ""));
   if (found) return found;
-  const names = listed(
+  const names = formatList(
     model.collections.slice(0, 16).map((collection) => collection.plural),
     "or",
   );
@@ -54,14 +56,14 @@ export function collectionFor(model: Model, input: Input, given: string | undefi
 export function fieldFor(shape: Shape, name: string): Field | undefined {
   const { fields } = shape;
   const exact = fields.find((field) => field.apiName === name) ?? fields.find((field) => comesFrom(field.node, name));
-  const wanted = loose(name);
+  const wanted = normalizeName(name);
   if (exact || wanted === "") return exact;
   const isCollection = shape.kind === "Collection";
   const own = fields.filter((field) => !isCollection || field.number !== TS);
   return (
-    own.find((field) => loose(field.apiName) === wanted) ??
-    own.find((field) => loose(field.name) === wanted) ??
-    (isCollection && wanted === `${loose(shape.name)}id` ? own.find((field) => field.number === ID) : undefined)
+    own.find((field) => normalizeName(field.apiName) === wanted) ??
+    own.find((field) => normalizeName(field.name) === wanted) ??
+    (isCollection && wanted === `${normalizeName(shape.name)}id` ? own.find((field) => field.number === ID) : undefined)
   );
 }
 

@@ -1,6 +1,6 @@
 /** What the first rows of a CSV file show of how its numbers were written. */
 
-import type { Source } from "../formats/source.js";
+import type { RowSource } from "../formats/source.js";
 import { DECIMAL_MARKS, type DecimalMark, type ReadOptions } from "../options.js";
 import { readNumber } from "./numbers.js";
 
@@ -15,12 +15,12 @@ interface Surveyed {
 const SAMPLE_ROWS = 1000;
 export const WHOLE_FLOAT = /^(?:0|[1-9]\d*)\.0$/;
 
-const surveys = new WeakMap<Source, ReadonlyMap<string, Surveyed>>();
+const surveys = new WeakMap<RowSource, ReadonlyMap<string, Surveyed>>();
 
 /** Programs that write a decimal comma mostly put semicolons between cells. */
-export const hasSemicolons = ({ header }: Source): boolean => header?.delimiter.startsWith(";") === true;
+export const hasSemicolons = ({ header }: RowSource): boolean => header?.delimiter.startsWith(";") === true;
 
-export function surveyOf(source: Source, { nulls }: ReadOptions): ReadonlyMap<string, Surveyed> {
+export function sampleNumbers(source: RowSource, { nulls }: ReadOptions): ReadonlyMap<string, Surveyed> {
   const known = surveys.get(source);
   if (known) return known;
   const columns = new Map<string, Surveyed>(
@@ -45,7 +45,7 @@ export function surveyOf(source: Source, { nulls }: ReadOptions): ReadonlyMap<st
 }
 
 /** The id in a bare cell, which is trimmed. */
-export function idIn(source: Source, options: ReadOptions, column: string, text: string): string {
-  const isFloat = WHOLE_FLOAT.test(text) && surveyOf(source, options).get(column)?.wholeFloats;
+export function idIn(source: RowSource, options: ReadOptions, column: string, text: string): string {
+  const isFloat = WHOLE_FLOAT.test(text) && sampleNumbers(source, options).get(column)?.wholeFloats;
   return isFloat ? text.slice(0, -2) : text;
 }

@@ -1,7 +1,7 @@
 /** What a file holds to the API's form of it, which `parseField` then checks. */
-import { checkDepth, MAX_DEPTH } from "../../model/documents/plain.js";
+import { checkDepth, MAX_DOCUMENT_DEPTH } from "../../model/documents/plain.js";
 import type { Embedded, Field } from "../../model/model.js";
-import { placed, quote, refuse } from "../../values/errors.js";
+import { quote, refuse, withLocation } from "../../values/errors.js";
 import { isRecord, type ScalarType } from "../../values/scalars.js";
 import { isDate } from "../../values/time.js";
 import { Double, isFaunaReference } from "../formats/fauna.js";
@@ -39,7 +39,7 @@ export function fromCell(field: Field, text: string, reading: Reading): unknown 
   try {
     return fromJson(field, parseJson(text), reading);
   } catch (error) {
-    throw placed(quote(text), error);
+    throw withLocation(quote(text), error);
   }
 }
 
@@ -74,7 +74,7 @@ function fromObject(
       if (field.apiName in input) refuse(`Another key is ${shape.name}.${field.apiName} too. Remove one.`);
       input[field.apiName] = fromJson(field, value, reading, depth + 1);
     } catch (error) {
-      throw depth > 8 ? error : placed(`key ${quote(key)}`, error);
+      throw depth > 8 ? error : withLocation(`key ${quote(key)}`, error);
     }
   }
   return input;
@@ -88,7 +88,7 @@ function plainJson(value: unknown, reading: Reading, depth: number): unknown {
     return String(value);
   }
   if (value instanceof Double) return value.value;
-  if (typeof value !== "object" || value === null || depth > MAX_DEPTH) return value;
+  if (typeof value !== "object" || value === null || depth > MAX_DOCUMENT_DEPTH) return value;
   if (Array.isArray(value)) return value.map((element) => plainJson(element, reading, depth + 1));
   return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, plainJson(inner, reading, depth + 1)]));
 }

@@ -1,7 +1,7 @@
 /** Bytes to text. */
 import { isAscii, isUtf8 } from "node:buffer";
 import { FileError } from "../errors.js";
-import type { Input } from "./inputs.js";
+import type { InputFile } from "./inputs.js";
 
 const SPREADSHEET = 'In the spreadsheet program, choose File > Save As > "CSV UTF-8", and import that file.';
 
@@ -15,7 +15,7 @@ const NOT_TEXT: readonly (readonly [RegExp, string])[] = [
 ];
 
 /** The encoding that a file marks, or else `given`, or else the one that all its bytes fit. */
-export function encodingOf(input: Input, given: string | undefined): string {
+export function encodingOf(input: InputFile, given: string | undefined): string {
   const [start = Buffer.alloc(0)] = input.blocks();
   const magic = start.toString("hex", 0, 16);
   for (const [pattern, message] of NOT_TEXT)
@@ -40,7 +40,7 @@ function isBinary(start: string): boolean {
 }
 
 /** The blocks of a file, cut where they cannot split a character of UTF-8. */
-function* wholeCharacters(input: Input): Iterable<Buffer> {
+function* wholeCharacters(input: InputFile): Iterable<Buffer> {
   let rest: Buffer = Buffer.alloc(0);
   for (const block of input.blocks()) {
     const bytes = rest.length > 0 ? Buffer.concat([rest, block]) : block;
@@ -57,7 +57,7 @@ const NOT_WESTERN =
   /[\x81\x8d\x8f\x90\x9d]|[\xc0-\xff]{4}|[a-z][\x83\x86-\x89\xa1-\xa5\xaf\xb1\xb3\xb6\xb9\xbe\xbf][a-z]/;
 
 /** Windows-1252 if the text looks Western. UTF-8 if some of it is, so that the damage is reported. */
-function legacyEncoding(input: Input): string {
+function legacyEncoding(input: InputFile): string {
   let [valid, invalid, foreign] = [0, 0, 0];
   for (const block of wholeCharacters(input)) {
     if (isAscii(block)) continue;
@@ -69,12 +69,12 @@ function legacyEncoding(input: Input): string {
   }
   if (valid * 10 > invalid + foreign) return "utf-8";
   if (foreign * 20 <= invalid) return "windows-1252";
-  const way = "Save it as UTF-8, or name its encoding, as in --encoding windows-1250, windows-1251 or shift_jis.";
-  throw new FileError(input.name, undefined, `It is not UTF-8, and does not look like Windows-1252. ${way}`);
+  const remedy = "Save it as UTF-8, or name its encoding, as in --encoding windows-1250, windows-1251 or shift_jis.";
+  throw new FileError(input.name, undefined, `It is not UTF-8, and does not look like Windows-1252. ${remedy}`);
 }
 
 /** The text of a file in pieces, with no byte-order mark. `onBytes` is told how much has been read. */
-export function* textOf(input: Input, encoding: string, onBytes?: (bytes: number) => void): Iterable<string> {
+export function* decodeBlocks(input: InputFile, encoding: string, onBytes?: (bytes: number) => void): Iterable<string> {
   // Node decodes Windows-1252 as Latin-1 unless it is streaming.
   const decoder = new TextDecoder(encoding, { fatal: true });
   const decode = (block?: Buffer): string => {
@@ -95,7 +95,7 @@ export function* textOf(input: Input, encoding: string, onBytes?: (bytes: number
   yield decode();
 }
 
-function damagedLine(input: Input, encoding: string): number {
+function damagedLine(input: InputFile, encoding: string): number {
   const decoder = new TextDecoder(encoding);
   let line = 1;
   for (const block of input.blocks()) {

@@ -16,10 +16,10 @@ import { basename, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { createGunzip } from "node:zlib";
 import { messageOf, refuse } from "../../values/errors.js";
-import { withFile } from "../errors.js";
+import { withFileErrors } from "../errors.js";
 import { FAUNA_PART } from "../formats/fauna.js";
 
-export interface Input {
+export interface InputFile {
   /** As messages have it. */
   readonly name: string;
   /** Its name with no folder or extension. Empty for standard input. */
@@ -37,10 +37,10 @@ const DATA_FILE = /\.(csv|tsv|tab|txt|json|jsonl|ndjson)(?:\.gz)?$/i;
 const NOT_DATA = /^(?:\.|~\$|(?:readme|licen[cs]e)\.txt$)/i;
 
 /** Runs `work` on the files at `paths`. `-` is standard input. */
-export async function withInputs<T>(paths: readonly string[], work: (inputs: Input[]) => Promise<T>): Promise<T> {
-  const spool = new Spool();
+export async function withInputs<T>(paths: readonly string[], work: (inputs: InputFile[]) => Promise<T>): Promise<T> {
+  const spool = new StreamSpool();
   try {
-    const inputs: Input[] = [];
+    const inputs: InputFile[] = [];
     for (const path of findFiles(paths)) inputs.push(await openInput(path, spool));
     return await work(inputs);
   } finally {
@@ -50,9 +50,9 @@ export async function withInputs<T>(paths: readonly string[], work: (inputs: Inp
 
 /** A file that is named twice is read once. */
 function findFiles(paths: readonly string[]): string[] {
-  const files = paths.flatMap((path) => (path === "-" ? path : withFile(path, "read", () => filesAt(path))));
+  const files = paths.flatMap((path) => (path === "-" ? path : withFileErrors(path, "read", () => filesAt(path))));
   const identity = (path: string): string => (path !== "-" && statSync(path).isFile() ? realpathSync(path) : path);
-  return [...new Map(files.map((path) => [withFile(path, "read", () => identity(path)), path])).values()];
+  return [...new Map(files.map((path) => [withFileErrors(path, "read", () => identity(path)), path])).values()];
 }
 
 function filesAt(path: string): string[] {
@@ -76,7 +76,7 @@ function filesAt(path: string): string[] {
 const stemOf = (path: string): string => basename(path).replace(/(?:\.[a-z]\w{0,5})??(?:\.gz)?$/i, "");
 const isFaunaPart = (path: string): boolean => FAUNA_PART.test(stemOf(path));
 
-async function openInput(path: string, spool: Spool): Promise<Input> {
+async function openInput(path: string, spool: StreamSpool): Promise<InputFile> {
   const naming = {
     name: path === "-" ? "standard input" : path,
     stem: path === "-" ? "" : stemOf(path),
@@ -99,10 +99,10 @@ async function openInput(path: string, spool: Spool): Promise<Input> {
   }
 }
 
-type Bytes = Pick<Input, "size" | "blocks">;
+type Bytes = Pick<InputFile, "size" | "blocks">;
 
 function* fileBlocks(path: string): Iterable<Buffer> {
-  const file = withFile(path, "read", () => openSync(path, "r"));
+  const file = withFileErrors(path, "read", () => openSync(path, "r"));
   try {
     yield* blocksOf(file, 0, Number.POSITIVE_INFINITY);
   } finally {
@@ -121,14 +121,14 @@ function* blocksOf(file: number, start: number, end: number): Iterable<Buffer> {
 }
 
 /** Keeps streams in a temporary file that has no name, so nothing is left behind however the process ends. */
-class Spool {
+class StreamSpool {
   #file: number | undefined;
   #size = 0;
 
   async add(stream: AsyncIterable<Buffer>): Promise<Bytes> {
     const [file, start] = [this.#open(), this.#size];
     for await (const block of stream) {
-      withFile(tmpdir(), "written", () => writeFileSync(file, block));
+      withFileErrors(tmpdir(), "written", () => writeFileSync(file, block));
       this.#size += block.length;
     }
     const end = this.#size;
@@ -142,7 +142,7 @@ class Spool {
   #open(): number {
     if (this.#file === undefined) {
       const path = join(tmpdir(), `sortiedb-${randomUUID()}`);
-      this.#file = withFile(tmpdir(), "written", () => openSync(path, "wx+", 0o600));
+      this.#file = withFileErrors(tmpdir(), "written", () => openSync(path, "wx+", 0o600));
       unlinkSync(path);
     }
     return this.#file;

@@ -16,13 +16,13 @@ import {
 import { basename, dirname, join, resolve } from "node:path";
 import { DATA_FILE } from "../../storage/lmdb/folder.js";
 import { refuse } from "../../values/errors.js";
-import { withFile } from "../errors.js";
+import { withFileErrors } from "../errors.js";
 
 const BLOCK = 2 ** 16;
 
 /** Refuses now a path that could not be written after long work. */
 export function requireWritable(path: string): void {
-  withFile(path, "written", () => {
+  withFileErrors(path, "written", () => {
     const found = statSync(path, { throwIfNoEntry: false });
     if (found?.isDirectory()) refuse(`${path} is a folder. Name a file.`);
     if (found?.isFile() && basename(realpathSync(path)).startsWith(DATA_FILE))
@@ -34,7 +34,7 @@ export function requireWritable(path: string): void {
 }
 
 /** A file that appears whole, on `keep`, or not at all. A device or a pipe is written as it goes. Always `close` it. */
-export class Output {
+export class OutputFile {
   readonly #path: string;
   readonly #draft: { readonly path: string; readonly target: string } | undefined;
   readonly #file: number;
@@ -47,7 +47,7 @@ export class Output {
     const target = found?.isFile() ? realpathSync(path) : path;
     const draft = found && !found.isFile() ? undefined : { path: join(dirname(target), `.${randomUUID()}`), target };
     this.#draft = draft;
-    this.#file = withFile(path, "written", () => {
+    this.#file = withFileErrors(path, "written", () => {
       mkdirSync(dirname(path), { recursive: true });
       return draft ? openSync(draft.path, "wx", found?.mode) : openSync(path, "a");
     });
@@ -58,9 +58,9 @@ export class Output {
     if (this.#held.length >= BLOCK) this.#flush();
   }
 
-  keep(): void {
+  commit(): void {
     this.#flush();
-    withFile(this.#path, "written", () => {
+    withFileErrors(this.#path, "written", () => {
       if (!this.#draft) return;
       fsyncSync(this.#file);
       renameSync(this.#draft.path, this.#draft.target);
@@ -73,7 +73,7 @@ export class Output {
   }
 
   #flush(): void {
-    withFile(this.#path, "written", () => writeFileSync(this.#file, this.#held));
+    withFileErrors(this.#path, "written", () => writeFileSync(this.#file, this.#held));
     this.#held = "";
   }
 }

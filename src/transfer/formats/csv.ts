@@ -1,7 +1,7 @@
 /** Delimited text to records and back. */
 import Papa from "papaparse";
-import { FileError, MAX_ROW } from "../errors.js";
-import { atLeast, countOf } from "./rows.js";
+import { FileError, MAX_ROW_LENGTH } from "../errors.js";
+import { countOf, rechunk } from "./rows.js";
 
 export interface CsvRecord {
   readonly line: number;
@@ -14,19 +14,19 @@ export interface CsvRecord {
 
 const UNCLOSED = 'A quote opens in this row and never closes. Close it, or write a quote inside a cell as "".';
 const STRAY = 'A quoted cell of this row is not closed, or goes on after its quote. Write a quote inside a cell as "".';
-const TOO_LONG = `This row is longer than the limit of ${MAX_ROW / 2 ** 20} MiB. Look for a quote that never closes.`;
+const TOO_LONG = `This row is longer than the limit of ${MAX_ROW_LENGTH / 2 ** 20} MiB. Look for a quote that never closes.`;
 
 export function* csvRecords(file: string, pieces: Iterable<string>, delimiter: string): Iterable<CsvRecord> {
   let [rest, line] = ["", 1];
-  for (const { piece, last } of atLeast(pieces, () => Math.min(rest.length, MAX_ROW / 4))) {
+  for (const { piece, last } of rechunk(pieces, () => Math.min(rest.length, MAX_ROW_LENGTH / 4))) {
     const parsed = parseRecords(rest + piece, delimiter, line, last);
     for (const record of parsed.records) {
-      if (record.text.length > MAX_ROW) throw new FileError(file, record.line, TOO_LONG);
+      if (record.text.length > MAX_ROW_LENGTH) throw new FileError(file, record.line, TOO_LONG);
       if (record.flaw) throw new FileError(file, record.line, record.flaw);
       yield record;
     }
     ({ rest, line } = parsed);
-    if (rest.length > MAX_ROW) throw new FileError(file, line, TOO_LONG);
+    if (rest.length > MAX_ROW_LENGTH) throw new FileError(file, line, TOO_LONG);
   }
 }
 

@@ -1,8 +1,8 @@
 /** Services wrap their documents in one object: `{"count": 2, "results": [...]}`. */
 import { quote } from "../../values/errors.js";
 import { isRecord } from "../../values/scalars.js";
-import { loose } from "../coerce/matching.js";
-import { FileError, MAX_ROW } from "../errors.js";
+import { normalizeName } from "../coerce/matching.js";
+import { FileError, MAX_ROW_LENGTH } from "../errors.js";
 import { type JsonText, jsonObjects } from "./json.js";
 
 const USUAL_KEYS = ["data", "items", "results", "rows", "records", "documents", "features", "value"];
@@ -18,7 +18,7 @@ export function findEnvelope(sample: string, stem: string): Envelope | undefined
   const match = /"([^"\n]{1,64})"\s*:\s*(?=\[\s*\{)/.exec(sample);
   if (!match) return undefined;
   const [key = "", start] = [match[1], match.index + match[0].length];
-  const isNamed = USUAL_KEYS.includes(loose(key)) || loose(key) === loose(stem);
+  const isNamed = USUAL_KEYS.includes(normalizeName(key)) || normalizeName(key) === normalizeName(stem);
   return isNamed && isMetadata(`${sample.slice(0, start)}0}`) ? { key, start } : undefined;
 }
 
@@ -29,7 +29,7 @@ export function* envelopedObjects(
 ): Iterable<JsonText> {
   let rest = '{"":0';
   yield* jsonObjects(file, blanked(pieces, start), (text) => {
-    if (rest.length < MAX_ROW) rest += text;
+    if (rest.length < MAX_ROW_LENGTH) rest += text;
   });
   if (isMetadata(rest)) return;
   throw new FileError(

@@ -1,7 +1,7 @@
 /** Finds a CSV file's delimiter and header from its first lines. */
 import { type CsvRecord, isBlank, parseRecords } from "./csv.js";
 
-export interface Layout {
+export interface CsvLayout {
   /** It ends with a space where one follows every delimiter. */
   readonly delimiter: string;
   readonly header: CsvRecord;
@@ -27,7 +27,7 @@ const MAX_TITLES = 20;
 const SAMPLE_ROWS = 80;
 
 /** `sample` is the start of the file, or if `whole` all of it. Undefined if it has no whole row. */
-export function findLayout(sample: string, whole: boolean, hints: Hints): Layout | undefined {
+export function sniffLayout(sample: string, whole: boolean, hints: Hints): CsvLayout | undefined {
   const { delimiters, expects, headerLine } = hints;
   const declared = /^"?sep=([^"\r\n])"?[,;\t]*[\r\n]/i.exec(sample)?.[1];
   const rowsOf = (delimiter: string): CsvRecord[] =>

@@ -1,15 +1,15 @@
 /** JSON text to values, one document at a time. */
 import { messageOf, refuse } from "../../values/errors.js";
 import { fitsFloat } from "../coerce/numbers.js";
-import { FileError, MAX_ROW } from "../errors.js";
-import { atLeast } from "./rows.js";
+import { FileError, MAX_ROW_LENGTH } from "../errors.js";
+import { rechunk } from "./rows.js";
 
 export interface JsonText {
   readonly line: number;
   readonly text: string;
 }
 
-const TOO_LONG = `This document is longer than the limit of ${MAX_ROW / 2 ** 20} MiB. Put the documents in one array, or one on each line.`;
+const TOO_LONG = `This document is longer than the limit of ${MAX_ROW_LENGTH / 2 ** 20} MiB. Put the documents in one array, or one on each line.`;
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 /** Half of a surrogate pair, which no stored text can hold. */
 const MARK = "\udfff";
@@ -39,16 +39,16 @@ export function roundedIn(text: string): string | undefined {
 /** The lines of JSON Lines that hold something. */
 export function* jsonLines(file: string, pieces: Iterable<string>): Iterable<JsonText> {
   let [rest, line] = ["", 1];
-  for (const { piece, last } of atLeast(pieces, () => Math.min(rest.length, MAX_ROW / 4))) {
+  for (const { piece, last } of rechunk(pieces, () => Math.min(rest.length, MAX_ROW_LENGTH / 4))) {
     const lines = (rest + piece).split(last ? /\r\n?|\n/ : /\r\n|\n|\r(?!$)/);
     rest = last ? "" : (lines.pop() ?? "");
     for (const text of lines) {
-      if (text.length > MAX_ROW) throw new FileError(file, line, TOO_LONG);
+      if (text.length > MAX_ROW_LENGTH) throw new FileError(file, line, TOO_LONG);
       const trimmed = text.trim();
       if (trimmed !== "" && trimmed !== "\x1a") yield { line, text: trimmed };
       line++;
     }
-    if (rest.length > MAX_ROW) throw new FileError(file, line, TOO_LONG);
+    if (rest.length > MAX_ROW_LENGTH) throw new FileError(file, line, TOO_LONG);
   }
 }
 
@@ -81,7 +81,7 @@ export function* jsonObjects(
         if (code === QUOTE) inString = true;
         else if (code === OPEN_OBJECT) depth++;
         else if (code === CLOSE_OBJECT && --depth === 0) {
-          if (held.length + at - start >= MAX_ROW) throw new FileError(file, first, TOO_LONG);
+          if (held.length + at - start >= MAX_ROW_LENGTH) throw new FileError(file, first, TOO_LONG);
           yield { line: first, text: held + piece.slice(start, at + 1) };
           held = "";
         }
@@ -96,7 +96,7 @@ export function* jsonObjects(
     }
     if (ended) onRest?.(piece.slice(at));
     if (depth > 0) held += piece.slice(start);
-    if (held.length > MAX_ROW) throw new FileError(file, first, TOO_LONG);
+    if (held.length > MAX_ROW_LENGTH) throw new FileError(file, first, TOO_LONG);
   }
   if (depth > 0) throw new FileError(file, first, "This object never closes. The file may be cut short.");
   if (inArray) throw new FileError(file, line, "The array never closes. The file may be cut short.");

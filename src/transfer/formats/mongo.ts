@@ -1,5 +1,5 @@
 /** Documents from MongoDB's exports, which wrap the values that JSON lacks: `{"$oid": "..."}`. */
-import { MAX_DEPTH } from "../../model/documents/plain.js";
+import { MAX_DOCUMENT_DEPTH } from "../../model/documents/plain.js";
 import { isRecord } from "../../values/scalars.js";
 import { Double } from "./fauna.js";
 
@@ -13,7 +13,7 @@ const properties = (object: Properties, depth: number): Properties =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [key, unwrap(value, depth + 1)]));
 
 function unwrap(value: unknown, depth: number): unknown {
-  if (depth > MAX_DEPTH) return value;
+  if (depth > MAX_DOCUMENT_DEPTH) return value;
   if (Array.isArray(value)) return value.map((element) => unwrap(element, depth + 1));
   if (!isRecord(value)) return value;
   const plain = properties(value, depth);

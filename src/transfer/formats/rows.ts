@@ -1,5 +1,5 @@
 /** A row of a CSV file, or an object of a JSON file. */
-export interface Row {
+export interface SourceRow {
   /** Where it starts. */
   readonly line: number;
   /** As the file has it. */
@@ -11,15 +11,15 @@ export interface Row {
   /** Which cells stood in quotes, if any did. */
   readonly quoted?: readonly boolean[] | undefined;
   /** Why it has no cells. */
-  readonly flaw?: string;
+  readonly error?: string;
 }
 
-export const flawedRow = (line: number, text: string, flaw: string): Row => ({
+export const malformedRow = (line: number, text: string, flaw: string): SourceRow => ({
   line,
   text,
   names: [],
   cells: [],
-  flaw,
+  error: flaw,
 });
 
 export function countOf(part: string, text: string): number {
@@ -29,7 +29,7 @@ export function countOf(part: string, text: string): number {
 }
 
 /** Joins pieces so that each is at least as long as what is left over from the last, which keeps a long row linear. */
-export function* atLeast(pieces: Iterable<string>, length: () => number): Iterable<{ piece: string; last: boolean }> {
+export function* rechunk(pieces: Iterable<string>, length: () => number): Iterable<{ piece: string; last: boolean }> {
   let piece = "";
   for (const next of pieces) {
     piece += next;

@@ -1,32 +1,33 @@
 /** An input as rows. */
 import { quote, SortieError } from "../../values/errors.js";
 import { isRecord } from "../../values/scalars.js";
-import { FileError, MAX_ROW } from "../errors.js";
-import { encodingOf, textOf } from "../files/encoding.js";
-import type { Input } from "../files/inputs.js";
+import { FileError, MAX_ROW_LENGTH } from "../errors.js";
+import { decodeBlocks, encodingOf } from "../files/encoding.js";
+import type { InputFile } from "../files/inputs.js";
 import type { ReadOptions } from "../options.js";
 import { type CsvRecord, cellText, csvRecords, isBlank } from "./csv.js";
 import { envelopedObjects, findEnvelope } from "./envelope.js";
 import { FAUNA_PART, fromFauna } from "./fauna.js";
-import { findLayout, holdsData, type Layout } from "./header.js";
+import { type CsvLayout, holdsData, sniffLayout } from "./header.js";
 import { type JsonText, jsonLines, jsonObjects, parseJson, roundedIn } from "./json.js";
 import { fromMongo } from "./mongo.js";
-import { flawedRow, type Row } from "./rows.js";
+import { malformedRow, type SourceRow } from "./rows.js";
 
-export interface Source {
+export interface RowSource {
   readonly name: string;
   /** Set on a CSV file. A column with no name is called `column 3`. */
-  readonly header?: Layout["header"] & Pick<Layout, "delimiter" | "quotesAll"> & { readonly names: readonly string[] };
+  readonly header?: CsvLayout["header"] &
+    Pick<CsvLayout, "delimiter" | "quotesAll"> & { readonly names: readonly string[] };
   readonly notes: Set<string>;
   /** From the start, each time. With a `step`, it reports its progress. */
-  rows(step?: string): Iterable<Row>;
+  rows(step?: string): Iterable<SourceRow>;
 }
 
 const DELIMITERS = [",", ";", "\t", "|"];
 const SAMPLE = 2 ** 16;
 
 /** `expects` helps to find the header, where the columns are known. */
-export function openSource(input: Input, options: ReadOptions, expects = (_: string): boolean => false): Source {
+export function openSource(input: InputFile, options: ReadOptions, expects = (_: string): boolean => false): RowSource {
   const { name, extension } = input;
   const encoding = encodingOf(input, options.encoding);
   const notes = new Set<string>();
@@ -34,7 +35,7 @@ export function openSource(input: Input, options: ReadOptions, expects = (_: str
     notes.add(`${name} is not UTF-8, and was read as Windows-1252. --encoding names another.`);
   }
   const text = (step?: string): Iterable<string> =>
-    textOf(input, encoding, (bytes) => step && options.onProgress?.({ step, share: bytes / input.size }));
+    decodeBlocks(input, encoding, (bytes) => step && options.onProgress?.({ step, share: bytes / input.size }));
 
   const { sample, whole } = sampleOf(text());
   // An empty collection is an empty file in JSON Lines alone. In other formats, something has failed.
@@ -53,13 +54,13 @@ export function openSource(input: Input, options: ReadOptions, expects = (_: str
   }
 
   const likeliest = extension === "tsv" || extension === "tab" ? DELIMITERS.toSorted() : DELIMITERS;
-  const layout = findLayout(sample, whole, {
+  const layout = sniffLayout(sample, whole, {
     delimiters: options.delimiter ? [options.delimiter] : likeliest,
     expects,
     headerLine: options.headerLine,
   });
   if (!layout && !whole)
-    throw new FileError(name, 1, `The first row is longer than the limit of ${MAX_ROW / 2 ** 20} MiB.`);
+    throw new FileError(name, 1, `The first row is longer than the limit of ${MAX_ROW_LENGTH / 2 ** 20} MiB.`);
   if (!layout && options.headerLine)
     throw new FileError(name, options.headerLine, "No row starts on this line or after it. Check --header-line.");
   if (!layout) return { name, notes: notes.add(`${name} is empty.`), rows: () => [] };
@@ -85,7 +86,7 @@ export function openSource(input: Input, options: ReadOptions, expects = (_: str
 
 /** The text itself says whether it is JSON Lines, which lets a bad line be skipped. */
 function splitterOf(
-  { name, stem, extension }: Input,
+  { name, stem, extension }: InputFile,
   sample: string,
   expects: (name: string) => boolean,
   notes: Set<string>,
@@ -105,7 +106,7 @@ function splitterOf(
 function sampleOf(pieces: Iterable<string>): { sample: string; whole: boolean } {
   let [sample, lines] = ["", 0];
   for (const piece of pieces) {
-    if (sample.length > MAX_ROW || (sample.length >= SAMPLE && lines > 1)) return { sample, whole: false };
+    if (sample.length > MAX_ROW_LENGTH || (sample.length >= SAMPLE && lines > 1)) return { sample, whole: false };
     lines += piece.split(/[\r\n]+/, 3).length - 1;
     sample += piece;
   }
@@ -114,10 +115,10 @@ function sampleOf(pieces: Iterable<string>): { sample: string; whole: boolean } 
 
 function* csvRows(
   records: Iterable<CsvRecord>,
-  { header, delimiter, hasTails, isSpaced }: Layout,
+  { header, delimiter, hasTails, isSpaced }: CsvLayout,
   names: readonly string[],
   onLostRow: () => void,
-): Iterable<Row> {
+): Iterable<SourceRow> {
   const width = header.cells.findLastIndex((cell) => cell.trim() !== "") + 1 || names.length;
   let afterBlank = false;
   for (const record of records) {
@@ -140,11 +141,11 @@ function* csvRows(
       const tooMany = hasTails
         ? `Name every column, give the header's line with --header-line, or put quotes around a cell that holds ${quote(delimiter)}.`
         : `Put quotes around a cell that holds ${quote(delimiter)}.`;
-      const way = cells.length > width ? tooMany : "Add the missing ones.";
-      yield flawedRow(
+      const remedy = cells.length > width ? tooMany : "Add the missing ones.";
+      yield malformedRow(
         line,
         text,
-        `This row has ${cells.length} cell${cells.length > 1 ? "s" : ""}, and the header has ${width}. ${way}`,
+        `This row has ${cells.length} cell${cells.length > 1 ? "s" : ""}, and the header has ${width}. ${remedy}`,
       );
     }
   }
@@ -155,19 +156,19 @@ function* jsonRows(
   texts: Iterable<JsonText>,
   stem: string | undefined,
   onRounded: (number: string) => void,
-): Iterable<Row> {
+): Iterable<SourceRow> {
   const namedAsPart = FAUNA_PART.test(stem ?? "");
   let names: readonly string[] = [];
-  const rowOf = ({ line, text }: JsonText): Row => {
+  const rowOf = ({ line, text }: JsonText): SourceRow => {
     try {
       const value = parseJson(text);
-      if (!isRecord(value)) return flawedRow(line, text, `A document must be a JSON object, not ${quote(value)}.`);
+      if (!isRecord(value)) return malformedRow(line, text, `A document must be a JSON object, not ${quote(value)}.`);
       const object = fromMongo(stem === undefined ? value : fromFauna(value, stem, namedAsPart));
       const keys = Object.keys(object);
       if (keys.length !== names.length || keys.some((key, at) => key !== names[at])) names = keys;
       return { line, text, names, cells: Object.values(object) };
     } catch (error) {
-      if (error instanceof SortieError) return flawedRow(line, text, error.message);
+      if (error instanceof SortieError) return malformedRow(line, text, error.message);
       throw error;
     }
   };

@@ -3,12 +3,12 @@ import { pluralOf, referenceName, singularOf, upperFirst } from "../../model/nam
 import { quote } from "../../values/errors.js";
 import { isNumeric } from "../../values/scalars.js";
 import { hasShortYear, SHORT_YEAR_WAY } from "../coerce/dates.js";
-import { loose, origin } from "../coerce/matching.js";
-import type { Join, Keys } from "./keys.js";
-import { camel, fieldNameOf, isReservedField, Names, namesOfType, nounsOf, wordsOf } from "./naming.js";
+import { importedFrom, normalizeName } from "../coerce/matching.js";
+import type { InferredKeys, Join } from "./keys.js";
+import { camel, fieldNameOf, isReservedField, NameAllocator, namesOfType, nounsOf, wordsOf } from "./naming.js";
 import type { DraftField, DraftType } from "./print.js";
 import type { Profile } from "./profile.js";
-import type { Table } from "./tables.js";
+import type { TableProfile } from "./tables.js";
 
 /** Each index costs every write a little. */
 const MAX_INDEXES = 40;
@@ -20,7 +20,7 @@ const SHORT_YEAR = ` If that is a date, pass ${SHORT_YEAR_WAY}`;
 
 /** A type, and the field names that it has given out. */
 interface Holder extends DraftType {
-  readonly names: Names;
+  readonly names: NameAllocator;
 }
 
 /** Where a type stands: its collection, and the fields on the way from there. */
@@ -30,15 +30,15 @@ interface Place {
   readonly inList: boolean;
 }
 
-export class Drafter {
+export class SchemaDrafter {
   readonly types: DraftType[] = [];
   readonly notes: string[] = [];
-  readonly #keys: Keys;
-  readonly #typeNames = new Names();
-  readonly #collections = new Map<Table, Holder>();
+  readonly #keys: InferredKeys;
+  readonly #typeNames = new NameAllocator();
+  readonly #collections = new Map<TableProfile, Holder>();
   readonly #placed = new Map<Profile, { holder: Holder; field: DraftField; place: Place }>();
 
-  constructor(tables: readonly Table[], keys: Keys) {
+  constructor(tables: readonly TableProfile[], keys: InferredKeys) {
     this.#keys = keys;
     for (const table of tables) this.#collections.set(table, this.#collectionOf(table));
     for (const [table, holder] of this.#collections) {
@@ -46,9 +46,9 @@ export class Drafter {
       const id = keys.ids.get(table);
       const spellings = (profile: Profile): string[] =>
         [...table.spellings].flatMap(([name, same]) => (same === profile ? name : []));
-      const alias = (name: string): boolean => ["id", `${loose(holder.name)}id`].includes(loose(name));
+      const alias = (name: string): boolean => ["id", `${normalizeName(holder.name)}id`].includes(normalizeName(name));
       const origins = id && !alias(id.name) ? [id.name, ...spellings(id)] : [];
-      holder.fields.push({ name: "id", type: "ID!", directives: [], description: origins.map(origin).join(" ") });
+      holder.fields.push({ name: "id", type: "ID!", directives: [], description: origins.map(importedFrom).join(" ") });
       if (id?.name !== "id")
         this.notes.push(
           `${holder.name}.id is ${id ? `the column ${quote(id.name)}` : "generated, since no column is an id"}.`,
@@ -59,7 +59,7 @@ export class Drafter {
     for (const join of keys.joins.values()) this.#addRelations(join);
   }
 
-  #collectionOf({ one, many, subjects }: Table): Holder {
+  #collectionOf({ one, many, subjects }: TableProfile): Holder {
     const wanted = upperFirst(camel(one));
     // `sales2024` reads better than `sale2024s`.
     const own = /\d$/.test(wanted) && camel(many) !== camel(one) ? camel(many) : undefined;
@@ -69,10 +69,17 @@ export class Drafter {
     const given = name === wanted ? own : undefined;
     const plural = given ?? pluralOf(singularOf(name));
     const apart = [...subjects].filter(
-      (subject) => name !== wanted || ![name, plural].map(loose).includes(loose(subject)),
+      (subject) => name !== wanted || ![name, plural].map(normalizeName).includes(normalizeName(subject)),
     );
     const directive = given ? `@collection(plural: "${given}")` : "@collection";
-    return { name, plural, directive, description: apart.map(origin).join(" "), fields: [], names: new Names(["id"]) };
+    return {
+      name,
+      plural,
+      directive,
+      description: apart.map(importedFrom).join(" "),
+      fields: [],
+      names: new NameAllocator(["id"]),
+    };
   }
 
   #addFields(
@@ -100,14 +107,14 @@ export class Drafter {
 
     for (const { profile, value, isList, target, name, apiName } of drafts) {
       const matches = (each: { name: string; apiName: string }): boolean =>
-        [each.name, each.apiName].map(loose).includes(loose(profile.name));
+        [each.name, each.apiName].map(normalizeName).includes(normalizeName(profile.name));
       const rivals = [
         ...drafts,
         ...holder.fields.slice(0, holder === place.root ? 1 : 0).map(({ name }) => ({ name, apiName: name })),
       ].filter(matches);
-      const isClear = rivals.length === 1 && matches({ name, apiName }) && loose(profile.name) !== "";
+      const isClear = rivals.length === 1 && matches({ name, apiName }) && normalizeName(profile.name) !== "";
       const origins = [profile.name, ...spellings(profile)].filter((column) => column !== apiName && !isClear);
-      const field: DraftField = { name, type: "", directives: [], description: origins.map(origin).join(" ") };
+      const field: DraftField = { name, type: "", directives: [], description: origins.map(importedFrom).join(" ") };
       holder.fields.push(field);
       this.#placed.set(value, { holder, field, place });
       const inner = { root: place.root, path: [...place.path, name], inList: place.inList || isList };
@@ -134,7 +141,7 @@ export class Drafter {
     const wanted =
       holder.name + upperFirst(camel(profile.parent?.element === profile ? nounsOf(own).one : wordsOf(own)));
     const name = this.#typeNames.claim(wanted, "Object", (each) => namesOfType(each, "Embedded"));
-    const embedded: Holder = { name, fields: [], names: new Names() };
+    const embedded: Holder = { name, fields: [], names: new NameAllocator() };
     this.types.push(embedded);
     this.#addFields(embedded, [...profile.properties.values()], profile.count, place);
     return name;
@@ -207,7 +214,7 @@ export class Drafter {
 }
 
 const isLabel = (profile: Profile): boolean =>
-  /^(?:Int|Long|Float)$/.test(profile.type) && profile.areCells && LABEL.test(loose(profile.name));
+  /^(?:Int|Long|Float)$/.test(profile.type) && profile.areCells && LABEL.test(normalizeName(profile.name));
 
 /** `artistId` gives `artist`, and the list `labelIds` gives `labels`. */
 function referenceFieldName(name: string, isList: boolean): string {

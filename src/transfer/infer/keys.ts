@@ -1,23 +1,23 @@
 /** Finds the ids of each table, and the columns that point at them: names propose, and all the values must agree. */
 import pluralize from "pluralize";
-import { Sorter } from "../../storage/sort/external-sort.js";
+import { ExternalSorter } from "../../storage/sort/external-sort.js";
 import { idKey, integerKey, integerOf, keyEnd } from "../../values/keys.js";
 import { wordsOf } from "./naming.js";
 import type { Profile } from "./profile.js";
-import type { Table } from "./tables.js";
+import type { TableProfile } from "./tables.js";
 
 /** The values of `from` are all among those of `to`, which has none twice. */
 export interface Join {
   readonly from: Profile;
-  readonly target: Table;
+  readonly target: TableProfile;
   readonly to: Profile;
 }
 
-export interface Keys {
-  readonly ids: ReadonlyMap<Table, Profile>;
+export interface InferredKeys {
+  readonly ids: ReadonlyMap<TableProfile, Profile>;
   readonly joins: ReadonlyMap<Profile, Join>;
   /** Columns whose name points at a table, with a value that is not there. */
-  readonly broken: ReadonlyMap<Profile, Table>;
+  readonly broken: ReadonlyMap<Profile, TableProfile>;
 }
 
 const KEY_WORDS = ["id", "code", "number", "no", "key", "sku", "name"];
@@ -34,39 +34,39 @@ function splitKey(name: string): { stem: string[]; suffix: string } {
 
 interface Watched {
   readonly profile: Profile;
-  readonly table: Table;
+  readonly table: TableProfile;
   readonly number: number;
   /** The table that it may be a key of. */
-  readonly keyOf: Table | undefined;
-  readonly target: Table | undefined;
+  readonly keyOf: TableProfile | undefined;
+  readonly target: TableProfile | undefined;
   hasDuplicates: boolean;
   /** The keys of `target` that have held each of its values so far. */
   within: Watched[] | undefined;
 }
 
 export class KeyFinder {
-  readonly #tables: readonly Table[];
-  readonly #sorter: Sorter<Table>;
+  readonly #tables: readonly TableProfile[];
+  readonly #sorter: ExternalSorter<TableProfile>;
   readonly #watched = new Map<Profile, Watched>();
 
   /** `folder` takes the values that do not fit in memory. */
-  constructor(tables: readonly Table[], folder: string) {
+  constructor(tables: readonly TableProfile[], folder: string) {
     this.#tables = tables;
-    this.#sorter = new Sorter(folder);
+    this.#sorter = new ExternalSorter(folder);
   }
 
-  add(table: Table, profile: Profile, id: string, collection?: string): void {
+  add(table: TableProfile, profile: Profile, id: string, collection?: string): void {
     const { keyOf, target, number } = this.#watched.get(profile) ?? this.#watch(table, profile, collection);
     if (keyOf) this.#sorter.add(keyOf, idKey(id) + integerKey(number));
     if (target && target !== keyOf) this.#sorter.add(target, idKey(id) + integerKey(number));
   }
 
-  finish(): Keys {
+  finish(): InferredKeys {
     const all = [...this.#watched.values()];
     this.#compare(all);
     const isKey = ({ profile, hasDuplicates, keyOf }: Watched): boolean =>
       profile.holdsIds && !hasDuplicates && profile.count === keyOf?.rows;
-    const ids = new Map<Table, Profile>();
+    const ids = new Map<TableProfile, Profile>();
     for (const table of this.#tables) {
       const id = idColumn(
         table,
@@ -75,7 +75,7 @@ export class KeyFinder {
       if (id) ids.set(table, id);
     }
 
-    const [joins, broken] = [new Map<Profile, Join>(), new Map<Profile, Table>()];
+    const [joins, broken] = [new Map<Profile, Join>(), new Map<Profile, TableProfile>()];
     for (const { profile: from, target, within = [] } of all) {
       if (!target || !from.holdsIds || [...ids.values()].includes(from)) continue;
       const { suffix } = splitKey(from.name);
@@ -98,7 +98,7 @@ export class KeyFinder {
 
   /** Equal values come out side by side, so each run says which columns hold one value. */
   #compare(all: readonly Watched[]): void {
-    let run: { table: Table; value: string; holders: Set<Watched> } | undefined;
+    let run: { table: TableProfile; value: string; holders: Set<Watched> } | undefined;
     const endRun = (): void => {
       if (!run) return;
       const { table, holders } = run;
@@ -123,7 +123,7 @@ export class KeyFinder {
     endRun();
   }
 
-  #watch(table: Table, profile: Profile, collection: string | undefined): Watched {
+  #watch(table: TableProfile, profile: Profile, collection: string | undefined): Watched {
     const { stem, suffix } = splitKey(profile.name);
     const isOwn =
       !profile.parent &&
@@ -142,7 +142,7 @@ export class KeyFinder {
     return watched;
   }
 
-  #targetOf(table: Table, profile: Profile, words: readonly string[], suffix: string): Table | undefined {
+  #targetOf(table: TableProfile, profile: Profile, words: readonly string[], suffix: string): TableProfile | undefined {
     // A list of ids is named in the plural, but a lone value so named is a count.
     const last = words.at(-1) ?? "";
     const stem =
@@ -164,7 +164,7 @@ export class KeyFinder {
 }
 
 /** A movie's `rating` sums up the ratings that point at the movie, and is the id of one only by chance. */
-function isFigure({ profile, table, target }: Watched, all: readonly Watched[], joins: Keys["joins"]): boolean {
+function isFigure({ profile, table, target }: Watched, all: readonly Watched[], joins: InferredKeys["joins"]): boolean {
   if (target === table || profile.type !== "Int" || wordsOf(profile.name).join("") !== target?.one.join(""))
     return false;
   return all.some(
@@ -174,7 +174,7 @@ function isFigure({ profile, table, target }: Watched, all: readonly Watched[], 
 }
 
 /** A column named `id` is the id whatever it holds, so that a duplicate is reported. `<Type>Id` must be fit to be one. */
-function idColumn({ columns, one, many }: Table, isKey: (profile: Profile) => boolean): Profile | undefined {
+function idColumn({ columns, one, many }: TableProfile, isKey: (profile: Profile) => boolean): Profile | undefined {
   const named = (...names: string[]): Profile[] =>
     [...columns.values()].filter(({ name }) => names.includes(wordsOf(name).join("")));
   const plain = columns.get("id") ?? named("id").find((profile) => profile.holdsIds);

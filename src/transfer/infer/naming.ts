@@ -40,7 +40,7 @@ export function nounsOf(subject: string): { one: string[]; many: string[] } {
 }
 
 /** Hands out names, none twice. */
-export class Names {
+export class NameAllocator {
   readonly #taken: Set<string>;
 
   constructor(reserved: readonly string[] = []) {

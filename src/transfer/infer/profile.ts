@@ -6,16 +6,16 @@ import { idIn } from "../coerce/sample.js";
 import { mayMeanNull } from "../coerce/values.js";
 import { Double, isFaunaReference } from "../formats/fauna.js";
 import { parseJson } from "../formats/json.js";
-import type { Source } from "../formats/source.js";
+import type { RowSource } from "../formats/source.js";
 import type { ReadOptions } from "../options.js";
-import { type Fit, fitOfInteger, Texts, type TextType, widest } from "./text.js";
+import { type Fit, fitOfInteger, TextProfile, type TextType, widest } from "./text.js";
 
 /** An object with more keys than this, or deeper, is data of no fixed shape. */
 const MAX_KEYS = 100;
 const MAX_DEPTH = 6;
 
-export interface Context {
-  readonly source: Source;
+export interface ProfileContext {
+  readonly source: RowSource;
   readonly options: ReadOptions;
   /** Told of each value that could be an id. A reference from Fauna names its `collection`. */
   onId(profile: Profile, id: string, collection?: string): void;
@@ -51,7 +51,7 @@ export class Profile {
   /** The collections that its references name. */
   readonly collections = new Set<string>();
   readonly #kinds = new Set<Kind>();
-  readonly #texts: Texts[] = [];
+  readonly #texts: TextProfile[] = [];
   #number: Fit | undefined;
   /** Cells that are `""` or spaces. */
   #blanks = 0;
@@ -70,7 +70,7 @@ export class Profile {
   }
 
   /** Adds a cell of a CSV file, which is not null. */
-  addCell(column: string, cell: string, quoted: boolean, context: Context): void {
+  addCell(column: string, cell: string, quoted: boolean, context: ProfileContext): void {
     const text = cell.trim();
     if (text === "") {
       this.#blanks++;
@@ -89,7 +89,7 @@ export class Profile {
   }
 
   /** Adds a JSON value. */
-  add(value: unknown, context: Context): void {
+  add(value: unknown, context: ProfileContext): void {
     if (value === null || value === undefined) {
       this.hasNull = true;
       return;
@@ -153,7 +153,7 @@ export class Profile {
     return this.count + (this.type === "String" ? this.#blanks : 0);
   }
 
-  #addText(kind: "cell" | "string", text: string, { source, options }: Context): void {
+  #addText(kind: "cell" | "string", text: string, { source, options }: ProfileContext): void {
     this.#kinds.add(kind);
     this.length += text.length;
     if (text.startsWith("http") && /^https?:\/\//.test(text)) this.links++;
@@ -163,7 +163,7 @@ export class Profile {
     }
     let texts = this.#texts.at(-1);
     if (texts?.source !== source) {
-      texts = new Texts(source, options, kind === "cell");
+      texts = new TextProfile(source, options, kind === "cell");
       this.#texts.push(texts);
     }
     // Inside a list or an object there is no column to settle a form.
@@ -176,12 +176,12 @@ export class Profile {
     this.#number = widest(this.#number, fit);
   }
 
-  #addId(id: string, context: Context): void {
+  #addId(id: string, context: ProfileContext): void {
     this.holdsIds &&= id !== "" && (id.length < MAX_ID_BYTES / 4 || Buffer.byteLength(id) <= MAX_ID_BYTES);
     if (this.holdsIds) context.onId(this, id);
   }
 
-  #addStructure(value: unknown, context: Context): void {
+  #addStructure(value: unknown, context: ProfileContext): void {
     if (this.depth >= MAX_DEPTH || this.#kinds.has("any")) this.#kinds.add("any");
     else if (Array.isArray(value)) {
       this.#kinds.add("list");

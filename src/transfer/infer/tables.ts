@@ -1,23 +1,23 @@
 /** Reads every row of the files, and keeps a profile of each column. */
 import { quote } from "../../values/errors.js";
 import { isNullText } from "../coerce/columns.js";
-import { loose, subjectOf } from "../coerce/matching.js";
+import { normalizeName, subjectOf } from "../coerce/matching.js";
 import { FileError } from "../errors.js";
-import type { Input } from "../files/inputs.js";
+import type { InputFile } from "../files/inputs.js";
 import { cellText } from "../formats/csv.js";
-import type { Source } from "../formats/source.js";
+import type { RowSource } from "../formats/source.js";
 import type { ReadOptions } from "../options.js";
 import { nounsOf, wordsOf } from "./naming.js";
-import { type Context, Profile } from "./profile.js";
+import { Profile, type ProfileContext } from "./profile.js";
 
 /** The files of one collection. */
-export interface Table {
+export interface TableProfile {
   /** What its files call it. */
   readonly subjects: Set<string>;
   /** The words for one of its rows, and for them all. */
   readonly one: readonly string[];
   readonly many: readonly string[];
-  readonly sources: Source[];
+  readonly sources: RowSource[];
   readonly columns: Map<string, Profile>;
   /** Other spellings that a column has in some file. */
   readonly spellings: Map<string, Profile>;
@@ -26,14 +26,14 @@ export interface Table {
 
 const MAX_COLUMNS = 2000;
 
-export function tablesOf(sources: ReadonlyMap<Input, Source>, options: ReadOptions): Table[] {
-  const tables = new Map<string, Table>();
+export function tablesOf(sources: ReadonlyMap<InputFile, RowSource>, options: ReadOptions): TableProfile[] {
+  const tables = new Map<string, TableProfile>();
   for (const [input, source] of sources) {
     // A browser numbers a file that is downloaded again.
     const subject = subjectOf(input, options.collection).replace(/(?<=.) ?\(\d+\)$/, "");
     const { one, many } = nounsOf(subject);
-    const key = wordsOf(subject).join("") === loose(subject) ? one.join("") : loose(subject);
-    const table: Table = tables.get(key) ?? {
+    const key = wordsOf(subject).join("") === normalizeName(subject) ? one.join("") : normalizeName(subject);
+    const table: TableProfile = tables.get(key) ?? {
       subjects: new Set(),
       one,
       many,
@@ -49,7 +49,7 @@ export function tablesOf(sources: ReadonlyMap<Input, Source>, options: ReadOptio
   return [...tables.values()];
 }
 
-export function profileTable(table: Table, options: ReadOptions, onId: Context["onId"]): void {
+export function profileTable(table: TableProfile, options: ReadOptions, onId: ProfileContext["onId"]): void {
   for (const source of table.sources) {
     const context = { source, options, onId };
     const { header } = source;
@@ -57,7 +57,7 @@ export function profileTable(table: Table, options: ReadOptions, onId: Context["
     let [known, profiles]: [readonly string[], Profile[]] = [header?.names ?? [], []];
     profiles = known.map((name) => columnOf(table, source, name));
     let totalAt: number | undefined;
-    for (const { names, cells, quoted, flaw, line } of source.rows(`Examining ${source.name}`)) {
+    for (const { names, cells, quoted, error: flaw, line } of source.rows(`Examining ${source.name}`)) {
       // The import reports it.
       if (flaw) continue;
       if (names !== known) [known, profiles] = [names, names.map((name) => columnOf(table, source, name))];
@@ -75,7 +75,7 @@ export function profileTable(table: Table, options: ReadOptions, onId: Context["
       source.notes.add(`Line ${totalAt} of ${source.name} looks like a total, and was imported as a document.`);
   }
   for (const [name, { count }] of table.columns) {
-    const isUnnamed = ({ header }: Source): boolean => header?.cells[header.names.indexOf(name)]?.trim() === "";
+    const isUnnamed = ({ header }: RowSource): boolean => header?.cells[header.names.indexOf(name)]?.trim() === "";
     if (name === "_ts" || (count === 0 && table.sources.some(isUnnamed))) table.columns.delete(name);
   }
 }
@@ -83,7 +83,7 @@ export function profileTable(table: Table, options: ReadOptions, onId: Context["
 /** Headers that differ only in this way name the same column. Keys in JSON are exact. */
 const sameness = (name: string): string => name.toLowerCase().replace(/(?!^)[-_\s]/g, "");
 
-function columnOf({ columns, spellings }: Table, source: Source, name: string): Profile {
+function columnOf({ columns, spellings }: TableProfile, source: RowSource, name: string): Profile {
   const known = columns.get(name) ?? spellings.get(name);
   if (known) return known;
   const same = source.header && [...columns.values()].find((other) => sameness(other.name) === sameness(name));
@@ -99,7 +99,7 @@ function columnOf({ columns, spellings }: Table, source: Source, name: string): 
   return profile;
 }
 
-function checkHeader(file: string, { names, line }: NonNullable<Source["header"]>, options: ReadOptions): void {
+function checkHeader(file: string, { names, line }: NonNullable<RowSource["header"]>, options: ReadOptions): void {
   const seen = new Map<string, string>();
   for (const name of names) {
     const other = seen.get(sameness(name));

@@ -1,10 +1,10 @@
 /** The scalar that all the texts of a column fit without loss. */
 import { parseDateTime } from "../../values/time.js";
-import { dateSpelling, numberSpelling, type Spelling } from "../coerce/conventions.js";
+import { type Convention, dateOrderConvention, decimalConvention } from "../coerce/conventions.js";
 import { hasShortYear } from "../coerce/dates.js";
 import { fitsFloat } from "../coerce/numbers.js";
 import { BOOLEAN_WORDS } from "../coerce/values.js";
-import type { Source } from "../formats/source.js";
+import type { RowSource } from "../formats/source.js";
 import type { ReadOptions } from "../options.js";
 
 export type TextType = "String" | "Boolean" | "Int" | "Long" | "Float" | "Date" | "DateTime";
@@ -50,14 +50,14 @@ function fitOfDate(_: string, date: string): Fit {
 
 /** Tries both forms of a spelling on the texts of one file. */
 class Trial<Form extends string> {
-  readonly #spelling: Spelling<Form>;
+  readonly #spelling: Convention<Form>;
   readonly #fitOf: (text: string, reading: string) => Fit;
   /** The forms that have read every text so far. */
   readonly #fits = new Map<Form, Fit | undefined>();
   #ambiguous = "";
   #usual: Form | undefined;
 
-  constructor(spelling: Spelling<Form>, fitOf: (text: string, reading: string) => Fit) {
+  constructor(spelling: Convention<Form>, fitOf: (text: string, reading: string) => Fit) {
     this.#spelling = spelling;
     this.#fitOf = fitOf;
     for (const form of spelling.given ? [spelling.given] : spelling.forms) this.#fits.set(form, undefined);
@@ -84,8 +84,8 @@ class Trial<Form extends string> {
 }
 
 /** The texts of one column of one file, which share a form. */
-export class Texts {
-  readonly source: Source;
+export class TextProfile {
+  readonly source: RowSource;
   readonly #numbers: Trial<string> | undefined;
   readonly #dates: Trial<string>;
   #booleans: boolean;
@@ -99,10 +99,10 @@ export class Texts {
   #count = 0;
 
   /** A string in JSON is never a number or a Boolean. */
-  constructor(source: Source, options: ReadOptions, areCells: boolean) {
+  constructor(source: RowSource, options: ReadOptions, areCells: boolean) {
     this.source = source;
-    this.#numbers = areCells ? new Trial(numberSpelling(options, source), fitOfNumber) : undefined;
-    this.#dates = new Trial(dateSpelling(options), fitOfDate);
+    this.#numbers = areCells ? new Trial(decimalConvention(options, source), fitOfNumber) : undefined;
+    this.#dates = new Trial(dateOrderConvention(options), fitOfDate);
     this.#booleans = areCells;
   }
 

@@ -1,13 +1,13 @@
 /** Takes back the writes of a bulk load that break a constraint. Its memory grows only with those. */
 
-import { describeShared, referencesInto } from "../../model/documents/constraints.js";
-import { nameOf } from "../../model/documents/plain.js";
+import { describeSharedValues, referencesInto } from "../../model/documents/constraints.js";
+import { describeDocument } from "../../model/documents/plain.js";
 import { type Collection, type Document, TS, type Unique } from "../../model/model.js";
 import { argumentName } from "../../model/names.js";
 import { equals } from "../../query/logical/filter.js";
 import type { Commit } from "../../storage/mvcc/commit.js";
 import { idOfKey, type Key } from "../../values/keys.js";
-import { firstMatch, rivalOf } from "../constraints.js";
+import { findConflict, firstMatch } from "../constraints.js";
 
 interface Fault {
   readonly reason: string;
@@ -24,7 +24,7 @@ interface Undone {
 
 export class Rejections {
   /** The documents that fell with another, by their stored key. */
-  readonly fallen = new Map<Key, Fault>();
+  readonly cascaded = new Map<Key, Fault>();
   readonly #commit: Commit;
   readonly #cascade: boolean;
   readonly #onUndo: (collection: Collection, wasUpdate: boolean) => void;
@@ -46,10 +46,10 @@ export class Rejections {
   }
 
   /** Why `document` cannot stay, if another has its unique values. */
-  clash(collection: Collection, unique: Unique, document: Document): Fault | undefined {
-    const rival = rivalOf(this.#commit.snapshot, collection, unique, document);
+  uniqueViolation(collection: Collection, unique: Unique, document: Document): Fault | undefined {
+    const rival = findConflict(this.#commit.snapshot, collection, unique, document);
     if (!rival) return undefined;
-    const reason = `${nameOf(collection, rival.value(collection.id))} already has ${describeShared(unique, document, rival)}, which must be unique. Remove or change one.`;
+    const reason = `${describeDocument(collection, rival.value(collection.id))} already has ${describeSharedValues(unique, document, rival)}, which must be unique. Remove or change one.`;
     return { reason, field: unique.paths[0]?.fields[0]?.number };
   }
 
@@ -58,7 +58,7 @@ export class Rejections {
     const undone = [this.#undo(collection, id)];
     for (let next = undone.pop(); next && this.#cascade; next = undone.pop()) {
       for (const dependent of this.#dependents(next)) {
-        this.fallen.set(dependent.collection.primary.prefix + dependent.id, dependent);
+        this.cascaded.set(dependent.collection.primary.prefix + dependent.id, dependent);
         undone.push(this.#undo(dependent.collection, dependent.id));
       }
     }
@@ -76,7 +76,7 @@ export class Rejections {
   /** What points at a document that is gone, or has taken the unique values of one that is back. Undo each before the next. */
   *#dependents({ collection, id, before }: Undone): Iterable<Fault & { collection: Collection; id: Key }> {
     const { snapshot, model } = this.#commit;
-    const name = nameOf(collection, idOfKey(id));
+    const name = describeDocument(collection, idOfKey(id));
     for (const { holder, path } of before ? [] : referencesInto(model, collection)) {
       const reason = `${argumentName(path)} points at ${name}, whose row was skipped.`;
       const next = () => firstMatch(snapshot, holder, equals(path, id));
@@ -85,9 +85,9 @@ export class Rejections {
       }
     }
     for (const unique of collection.uniques) {
-      const rival = before && rivalOf(snapshot, collection, unique, before);
+      const rival = before && findConflict(snapshot, collection, unique, before);
       const document = rival && this.written(collection, rival.id);
-      const fault = document && this.clash(collection, unique, document);
+      const fault = document && this.uniqueViolation(collection, unique, document);
       if (fault) yield { collection, id: rival.id, ...fault };
     }
   }

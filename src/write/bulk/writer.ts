@@ -1,17 +1,17 @@
 /** Writes more documents than fit in memory. The constraints that must wait for the end wait in sorted runs on disk. */
-import { complete, nameOf } from "../../model/documents/plain.js";
+import { applyDefaults, describeDocument } from "../../model/documents/plain.js";
 import { type Collection, type Document, ID, type Index, type Reference, TS, type Unique } from "../../model/model.js";
 import { argumentName } from "../../model/names.js";
 import { valueAt, valuesAt } from "../../model/paths.js";
 import { entriesOf } from "../../storage/btree/entries.js";
 import { buildStep } from "../../storage/maintenance/build-index.js";
 import type { Commit } from "../../storage/mvcc/commit.js";
-import { Sorter } from "../../storage/sort/external-sort.js";
+import { ExternalSorter } from "../../storage/sort/external-sort.js";
 import { SortieError } from "../../values/errors.js";
-import { END, idKey, idOfKey, type Key } from "../../values/keys.js";
+import { idKey, idOfKey, type Key, MAX_KEY } from "../../values/keys.js";
 import type { Value } from "../../values/scalars.js";
-import { firstMatch, sharesValues } from "../constraints.js";
-import { type Pending, pending, readPending } from "./deferred.js";
+import { conflictFilter, firstMatch } from "../constraints.js";
+import { type DeferredCheck, decodeDeferred, encodeDeferred } from "./deferred.js";
 import { Rejections } from "./rejections.js";
 
 export interface BulkOptions {
@@ -19,7 +19,7 @@ export interface BulkOptions {
   /** Whether rejecting a document also rejects what depends on it, so that the commit can still be kept. */
   readonly cascade: boolean;
   /** `field` is a field's number. It may throw to stop the work. */
-  onFault(row: number, reason: string, field?: number): void;
+  onBadRow(row: number, reason: string, field?: number): void;
 }
 
 /** What is kept for one collection. */
@@ -42,11 +42,11 @@ export class BulkWriter {
   readonly #options: BulkOptions;
   readonly #loads = new Map<Collection, Load>();
   /** References whose target was not there yet, by target. */
-  readonly #forward: Sorter<Load["references"][number]>;
+  readonly #forward: ExternalSorter<Load["references"][number]>;
   /** Unique values, by value. */
-  readonly #claims: Sorter<Load["uniques"][number]>;
+  readonly #claims: ExternalSorter<Load["uniques"][number]>;
   /** The row of each document, for those that fall with another. */
-  readonly #rows: Sorter<Load>;
+  readonly #rows: ExternalSorter<Load>;
   readonly #rejections: Rejections;
 
   constructor(commit: Commit, folder: string, options: BulkOptions) {
@@ -55,9 +55,9 @@ export class BulkWriter {
     this.#rejections = new Rejections(commit, options.cascade, (collection, wasUpdate) => {
       this.#loadOf(collection)[wasUpdate ? "updated" : "created"]--;
     });
-    this.#forward = new Sorter(folder, MEMORY);
-    this.#claims = new Sorter(folder, MEMORY);
-    this.#rows = new Sorter(folder, MEMORY);
+    this.#forward = new ExternalSorter(folder, MEMORY);
+    this.#claims = new ExternalSorter(folder, MEMORY);
+    this.#rows = new ExternalSorter(folder, MEMORY);
   }
 
   /** `patch` has holes for the fields that the row leaves out. */
@@ -67,15 +67,15 @@ export class BulkWriter {
     const before = this.#existing(load, patch);
     const taken = before && this.#whyTaken(collection, before);
     if (taken) {
-      this.#options.onFault(row, taken, ID);
+      this.#options.onBadRow(row, taken, ID);
       return;
     }
     let values: Value[];
     try {
-      values = before ? Object.assign([...before], patch) : complete(collection, patch, commit.time);
+      values = before ? Object.assign([...before], patch) : applyDefaults(collection, patch, commit.time);
     } catch (error) {
       if (!(error instanceof SortieError)) throw error;
-      this.#options.onFault(row, error.message);
+      this.#options.onBadRow(row, error.message);
       return;
     }
     const id = String(values[ID] ?? commit.generateId(collection));
@@ -89,13 +89,14 @@ export class BulkWriter {
         // Where one fault ends the import, one row is enough to tell of a target that is missing.
         if (!this.#options.cascade && group.seen.size < MAX_SEEN) group.seen.add(structuredClone(target));
         const key = idKey(target);
-        if (!commit.has(group.reference.target, key)) this.#forward.add(group, pending(key, row, idKey(id)));
+        if (!commit.has(group.reference.target, key)) this.#forward.add(group, encodeDeferred(key, row, idKey(id)));
       }
     }
     for (const group of load.uniques) {
-      for (const key of entriesOf(group.index, "", document)) this.#claims.add(group, pending(key, row, idKey(id)));
+      for (const key of entriesOf(group.index, "", document))
+        this.#claims.add(group, encodeDeferred(key, row, idKey(id)));
     }
-    if (this.#options.cascade) this.#rows.add(load, pending("", row, idKey(id)));
+    if (this.#options.cascade) this.#rows.add(load, encodeDeferred("", row, idKey(id)));
   }
 
   /** Makes every index ready, and rejects the documents that break a constraint. */
@@ -103,11 +104,11 @@ export class BulkWriter {
     while (buildStep(this.#commit, 50_000));
     this.#checkReferences();
     this.#checkUniques();
-    if (this.#rejections.fallen.size === 0) return;
+    if (this.#rejections.cascaded.size === 0) return;
     this.#rows.drain(({ collection }, text) => {
-      const { row, id } = readPending(text);
-      const fault = this.#rejections.fallen.get(collection.primary.prefix + id);
-      if (fault) this.#options.onFault(row, fault.reason, fault.field);
+      const { row, id } = decodeDeferred(text);
+      const fault = this.#rejections.cascaded.get(collection.primary.prefix + id);
+      if (fault) this.#options.onBadRow(row, fault.reason, fault.field);
     });
   }
 
@@ -140,14 +141,14 @@ export class BulkWriter {
     for (const unique of collection.uniques) {
       if (unique.paths.some(({ fields }) => patch[fields[0]?.number ?? ID] === undefined)) continue;
       // The entries of documents from before this commit can be read, and those are the ones that matter.
-      const match = firstMatch(snapshot, collection, sharesValues(unique, patch));
+      const match = firstMatch(snapshot, collection, conflictFilter(unique, patch));
       if (match) return match.document;
     }
     return undefined;
   }
 
   #whyTaken(collection: Collection, before: Document): string | undefined {
-    const name = nameOf(collection, before[ID]);
+    const name = describeDocument(collection, before[ID]);
     if (Number(before[TS]) === this.#commit.time)
       return `This is a duplicate: an earlier row is ${name} too. Remove one, or change its id.`;
     return this.#options.upsert ? undefined : `${name} already exists. To update it, pass --upsert.`;
@@ -157,12 +158,12 @@ export class BulkWriter {
     let found: { reference: Reference; key: Key } | undefined;
     this.#forward.drain(({ load: { collection }, reference }, text) => {
       if (found?.reference === reference && text.startsWith(found.key)) return;
-      const { key, row, id } = readPending(text);
+      const { key, row, id } = decodeDeferred(text);
       const target = idOfKey(key);
       if (this.#commit.has(reference.target, key)) found = { reference, key };
       else if (this.#rejections.written(collection, id)) {
-        const reason = `${argumentName(reference.path)} points at ${nameOf(reference.target, target)}, which does not exist. Import it too, or point at another.`;
-        this.#options.onFault(row, reason, reference.path.fields[0]?.number);
+        const reason = `${argumentName(reference.path)} points at ${describeDocument(reference.target, target)}, which does not exist. Import it too, or point at another.`;
+        this.#options.onBadRow(row, reason, reference.path.fields[0]?.number);
         if (this.#options.cascade) this.#rejections.reject(collection, id);
       }
     });
@@ -170,23 +171,23 @@ export class BulkWriter {
 
   /** Of the rows that share a value, the first is checked last, so that it is the one that stays. */
   #checkUniques(): void {
-    type Claim = Pending & { group: Load["uniques"][number] };
+    type Claim = DeferredCheck & { group: Load["uniques"][number] };
     let first: Claim | undefined;
     const check = ({ group: { load, unique }, row, id }: Claim): void => {
       const document = this.#rejections.written(load.collection, id);
-      const fault = document && this.#rejections.clash(load.collection, unique, document);
+      const fault = document && this.#rejections.uniqueViolation(load.collection, unique, document);
       if (!fault) return;
-      this.#options.onFault(row, fault.reason, fault.field);
+      this.#options.onBadRow(row, fault.reason, fault.field);
       this.#rejections.reject(load.collection, id);
     };
     const endRun = (): void => {
       if (!first || first.group.load.wasEmpty) return;
       const { key, group } = first;
-      const range = { low: key, high: key + END };
+      const range = { low: key, high: key + MAX_KEY };
       if (this.#commit.snapshot.entries(group.load.collection, group.index, range, 2).length > 1) check(first);
     };
     this.#claims.drain((group, text) => {
-      const claim = { ...readPending(text), group };
+      const claim = { ...decodeDeferred(text), group };
       if (first?.group === group && first.key === claim.key) return check(claim);
       endRun();
       first = claim;

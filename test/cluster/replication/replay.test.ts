@@ -5,13 +5,13 @@ import { expect, test } from "vitest";
 import { ADMIN } from "../../../src/access/caller.js";
 import { PART_BYTES } from "../../../src/cluster/log/entry.js";
 import { partsIn, Spool } from "../../../src/cluster/log/spool.js";
-import { rehearse } from "../../../src/cluster/replication/batch.js";
+import { captureBatch } from "../../../src/cluster/replication/batch.js";
 import { replay } from "../../../src/cluster/replication/replay.js";
 import { changeSchema } from "../../../src/database/schema-change.js";
 import { checkDatabase } from "../../../src/storage/integrity/check.js";
 import { Commit } from "../../../src/storage/mvcc/commit.js";
-import { recordsOf } from "../../../src/storage/mvcc/table-scan.js";
-import { standingOf } from "../../../src/storage/replication/former-schemas.js";
+import { scanTable } from "../../../src/storage/mvcc/table-scan.js";
+import { schemaStatus } from "../../../src/storage/replication/former-schemas.js";
 import { Store } from "../../../src/storage/store.js";
 import { transact } from "../../../src/write/transaction.js";
 import { schemaFiles, TINY } from "../../support/database.js";
@@ -36,7 +36,7 @@ const contentOf = (store) =>
       /^(cluster|manifest|mark|tail|tailBytes)$/.test(key) ? undefined : value,
     ),
     tables: ["documents", "entries", "history", "changes"].map((name) =>
-      Array.from(recordsOf(snapshot, name), ({ key, value }) => key + value.toString("latin1")),
+      Array.from(scanTable(snapshot, name), ({ key, value }) => key + value.toString("latin1")),
     ),
   }));
 
@@ -50,7 +50,7 @@ async function entryOf(store, works) {
       work(commit);
     },
   }));
-  const { base } = await rehearse(store, jobs, spool);
+  const { base } = await captureBatch(store, jobs, spool);
   const entry = { id: `after ${base.position}`, previous: base.entry, end: base.position + spool.size + 1 };
   const apply = (to) => to.write((commit) => replay(commit, to.folder, entry, partsIn(spool.flush(), spool.size)));
   return { times, apply, size: spool.size };
@@ -112,7 +112,7 @@ test("an entry is refused by a copy that lacks the one before it", async () => {
   await expect(apply(behind)).rejects.toThrow("has commits that the cluster's log lacks");
   await apply(store);
   const standings = store.read((snapshot) =>
-    [OLD, NEW, `${OLD} # again`].map((text) => standingOf(snapshot, schemaFiles(text))),
+    [OLD, NEW, `${OLD} # again`].map((text) => schemaStatus(snapshot, schemaFiles(text))),
   );
   expect(standings).toEqual(["former", "current", "new"]);
 });

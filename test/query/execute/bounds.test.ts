@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from "vitest";
-import { SIZES } from "../../../src/storage/columns/manifest.js";
+import { DEFAULT_SIZES } from "../../../src/storage/columns/manifest.js";
 import { randomOf, SEED, times } from "../../support/random.js";
 import { expectedIds, independentRows, measure, openTable, randomSort, skewedRows } from "../tables.js";
 
@@ -45,7 +45,7 @@ describe("where every segment has the page's first value", () => {
   const SEGMENT = 64;
   const open = (segments) => {
     const rows = times(segments * SEGMENT, (at) => ({ grade: at % 8 === 7 ? null : at % 8 }));
-    return openTable(rows, { sizes: { ...SIZES, segmentRows: SEGMENT, tailRows: SEGMENT } });
+    return openTable(rows, { sizes: { ...DEFAULT_SIZES, segmentRows: SEGMENT, tailRows: SEGMENT } });
   };
   let tables;
   beforeAll(async () => {

@@ -4,12 +4,12 @@ import { beforeAll, expect, test } from "vitest";
 import { ADMIN } from "../../../src/access/caller.js";
 import { DEFAULT_SETTINGS, Session } from "../../../src/database/session.js";
 import { findCollection } from "../../../src/model/paths.js";
-import { count } from "../../../src/query/aggregate/count.js";
+import { countMatches } from "../../../src/query/aggregate/count.js";
 import { readPage } from "../../../src/query/execute/page.js";
 import { Row } from "../../../src/query/execute/row.js";
-import { readSelection } from "../../../src/query/parse/arguments.js";
-import { readWindow } from "../../../src/query/parse/paging.js";
-import { BATCH } from "../../../src/runtime/tasks.js";
+import { parseSelection } from "../../../src/query/parse/arguments.js";
+import { parsePaging } from "../../../src/query/parse/paging.js";
+import { BATCH_SIZE } from "../../../src/runtime/tasks.js";
 import { openShop } from "../shop.js";
 
 const COUNT = 8000;
@@ -24,8 +24,8 @@ beforeAll(async () => {
 function stepThrough(name, args, between) {
   const session = db.session();
   const { reader, cost } = session;
-  const selection = readSelection(findCollection(session.model, name), args);
-  for (const task of [readPage(reader, selection, readWindow(selection, args, 5)), count(reader, selection)]) {
+  const selection = parseSelection(findCollection(session.model, name), args);
+  for (const task of [readPage(reader, selection, parsePaging(selection, args, 5)), countMatches(reader, selection)]) {
     for (let done = false; !done; ) {
       const before = cost.documentReads;
       done = task.next().done;
@@ -46,7 +46,7 @@ test.each([
   const steps = [];
   const { documentReads } = stepThrough(name, args, (reads) => steps.push(reads));
   expect(documentReads).toBeGreaterThan(1000);
-  expect(Math.max(...steps)).toBeLessThanOrEqual(3 * BATCH);
+  expect(Math.max(...steps)).toBeLessThanOrEqual(3 * BATCH_SIZE);
 });
 
 test("other requests are answered during a scan", async () => {
@@ -62,7 +62,7 @@ test("a scan stops once it is abandoned", async () => {
   const session = new Session(db.engine, ADMIN, DEFAULT_SETTINGS, () => session.cost.documentReads > 1000);
   const { errors } = await db.executor.answer(session, { query: SCAN });
   expect(errors.map(({ message }) => message)).toEqual(["The client has gone, so the request was stopped."]);
-  expect(session.cost.documentReads).toBeLessThanOrEqual(1000 + BATCH);
+  expect(session.cost.documentReads).toBeLessThanOrEqual(1000 + BATCH_SIZE);
 });
 
 test("a scan holds its best rows and one batch, and lets the others go", async () => {
@@ -76,13 +76,13 @@ test("a scan holds its best rows and one batch, and lets the others go", async (
   };
   const session = db.session();
   try {
-    const selection = readSelection(findCollection(session.model, "Product"), { orderBy: { stock: "ASC" } });
-    const task = readPage(session.reader, selection, readWindow(selection, {}, 5));
-    while (rows.length < COUNT - BATCH) expect(task.next().done).toBe(false);
+    const selection = parseSelection(findCollection(session.model, "Product"), { orderBy: { stock: "ASC" } });
+    const task = readPage(session.reader, selection, parsePaging(selection, {}, 5));
+    while (rows.length < COUNT - BATCH_SIZE) expect(task.next().done).toBe(false);
     // A weak reference holds its target until the current turn ends.
     await new Promise(setImmediate);
     collect();
-    expect(rows.filter((row) => row.deref()).length).toBeLessThanOrEqual(2 * BATCH + 30);
+    expect(rows.filter((row) => row.deref()).length).toBeLessThanOrEqual(2 * BATCH_SIZE + 30);
     expect(task.next().done).toBe(false);
   } finally {
     Row.covered = covered;

@@ -2,8 +2,8 @@ import fc from "fast-check";
 import { beforeAll, describe, expect, test } from "vitest";
 import { openConnection } from "../../../src/database/results/connection.js";
 import { findCollection } from "../../../src/model/paths.js";
-import { readSelection } from "../../../src/query/parse/arguments.js";
-import { seal } from "../../../src/query/parse/cursor.js";
+import { parseSelection } from "../../../src/query/parse/arguments.js";
+import { packCursor } from "../../../src/query/parse/cursor.js";
 import { SortieError } from "../../../src/values/errors.js";
 import { SEED } from "../../support/random.js";
 import { VALUES } from "../../support/values.js";
@@ -23,7 +23,7 @@ async function outcomeOf(args) {
   try {
     const connection = await openConnection(
       session,
-      readSelection(findCollection(session.model, "Product"), args),
+      parseSelection(findCollection(session.model, "Product"), args),
       args,
     );
     await Promise.all([connection.page(), connection.hasMore(true), connection.totalCount(), connection.explain()]);
@@ -140,7 +140,7 @@ describe("fuzzing", () => {
     const pin = fc.oneof(fc.constant(null), fc.maxSafeInteger(), scalar);
     const text = fc.oneof(VALUES.String, VALUES.ID, fc.constant("9".repeat(3000)), scalar);
     await check(fc.tuple(pin, text, text), async (values) => {
-      outcomes.add((await outcomeOf({ orderBy: { name: "ASC" }, after: seal(scope, values) })).split(" ")[0]);
+      outcomes.add((await outcomeOf({ orderBy: { name: "ASC" }, after: packCursor(scope, values) })).split(" ")[0]);
     });
     expect([...outcomes]).toEqual(expect.arrayContaining(["answered", "INVALID_CURSOR"]));
   });

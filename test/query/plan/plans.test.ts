@@ -3,9 +3,9 @@ import { expect, test } from "vitest";
 import { findCollection } from "../../../src/model/paths.js";
 import { pageQuery, readPage } from "../../../src/query/execute/page.js";
 import { take } from "../../../src/query/execute/row.js";
-import { positionOf } from "../../../src/query/execute/sort-keys.js";
-import { readSelection } from "../../../src/query/parse/arguments.js";
-import { finish } from "../../../src/runtime/tasks.js";
+import { sortPositionOf } from "../../../src/query/execute/sort-keys.js";
+import { parseSelection } from "../../../src/query/parse/arguments.js";
+import { runToEnd } from "../../../src/runtime/tasks.js";
 import { idKey, idOfKey } from "../../../src/values/keys.js";
 import { parseDateTime } from "../../../src/values/time.js";
 import { TINY } from "../../support/database.js";
@@ -33,19 +33,19 @@ test.each([
     try {
       const reader = await session.readerAt(at && Number(parseDateTime(at)));
       const collection = findCollection(session.model, "Item");
-      const selection = readSelection(collection, args);
+      const selection = parseSelection(collection, args);
       const cursor = documents.Item[start % documents.Item.length];
-      const position = cursor && positionOf(reader.row(collection, idKey(cursor.id)), selection.order);
+      const position = cursor && sortPositionOf(reader.row(collection, idKey(cursor.id)), selection.order);
       const window = { size: want, backward, offset: 0, from: position?.slice(0, selection.distinct) };
 
       const { list, compare } = oracle.select("Item", args);
       const ahead = list.filter((item) => !cursor || compare(item, cursor) === (backward ? -1 : 1));
       const expected = idsOf(backward ? ahead.reverse() : ahead);
       const idsIn = (rows) => rows.map(({ id }) => idOfKey(id));
-      expect(idsIn(finish(take(reader.select(pageQuery(selection, window)), 8 * want)))).toEqual(
+      expect(idsIn(runToEnd(take(reader.select(pageQuery(selection, window)), 8 * want)))).toEqual(
         expected.slice(0, 8 * want),
       );
-      const { rows } = finish(readPage(reader, selection, { ...window, offset }));
+      const { rows } = runToEnd(readPage(reader, selection, { ...window, offset }));
       expect(idsIn(backward ? rows.toReversed() : rows)).toEqual(expected.slice(offset, offset + want));
     } finally {
       session.close();

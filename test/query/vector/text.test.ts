@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { codesMatching } from "../../../src/query/vector/text.js";
 import { columnOf } from "../../../src/storage/columns/column-builder.js";
 import { fold } from "../../../src/values/text.js";
-import { textKey, textOf } from "../../../src/values/text-keys.js";
+import { textKey, textOfKey } from "../../../src/values/text-keys.js";
 import { SEED } from "../../support/random.js";
 
 const plain = fc.string({ unit: fc.constantFrom(..."aab A B@`éÉßΣ\u0301\0\x01\x02😀"), maxLength: 8 });
@@ -23,7 +23,7 @@ function found(column, match) {
   const codes = Array.from({ length: column.values }, (_, code) => code);
   return codes
     .filter((code) => runs.findLastIndex((edge) => edge <= code) % 2 === 0)
-    .map((code) => textOf(column.key(code)));
+    .map((code) => textOfKey(column.key(code)));
 }
 
 test("in every spelling, with accents, escapes and folds", () => {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { objectionTo } from "../../../src/server/http/origins.js";
+import { originRejection } from "../../../src/server/http/origins.js";
 import { serve } from "../../support/program.js";
 import { ADMIN_KEY, bearer } from "../../support/tokens.js";
 import { exchange, openSocket } from "../../support/wire.js";
@@ -77,6 +77,9 @@ test("a WebSocket keeps the same rules", async () => {
 
 test("another machine is answered only once the server is locked or public", () => {
   const remote = { address: "192.0.2.1", header: (name) => ({ host: "localhost" })[name] };
-  expect(objectionTo(remote, {}, false)?.code).toBe("FORBIDDEN");
-  expect([objectionTo(remote, {}, true), objectionTo(remote, { public: true }, false)]).toEqual([undefined, undefined]);
+  expect(originRejection(remote, {}, false)?.code).toBe("FORBIDDEN");
+  expect([originRejection(remote, {}, true), originRejection(remote, { public: true }, false)]).toEqual([
+    undefined,
+    undefined,
+  ]);
 });

@@ -192,8 +192,8 @@ test("the cache keeps to its size, and the answers do not depend on it", async (
   const query = `{ rows(where: {text: {contains: "t 1"}}, orderBy: [{n: DESC}, {text: ASC}]) {
     totalCount nodes { id n text } groups(by: n) { nodes { count max { text } } } } }`;
   expect(await small.ask(query)).toEqual(await large.ask(query));
-  expect(small.engine.store.views.cache.bytes).toBeLessThanOrEqual(20_000);
-  expect(large.engine.store.views.cache.bytes).toBeGreaterThan(100_000);
+  expect(small.engine.store.segmentSets.cache.bytes).toBeLessThanOrEqual(20_000);
+  expect(large.engine.store.segmentSets.cache.bytes).toBeGreaterThan(100_000);
 });
 
 test("an index that loses its B-tree and gains one again has no stale entries", async () => {

@@ -4,8 +4,8 @@ import { bytesRecord } from "../../../src/storage/columns/records.js";
 import { checkDatabase } from "../../../src/storage/integrity/check.js";
 import { withChecksum } from "../../../src/storage/lmdb/checksum.js";
 import { historyKey } from "../../../src/storage/mvcc/history.js";
-import { packDocument, stamp } from "../../../src/storage/mvcc/records.js";
-import { recordsOf } from "../../../src/storage/mvcc/table-scan.js";
+import { encodeTime, packDocument } from "../../../src/storage/mvcc/records.js";
+import { scanTable } from "../../../src/storage/mvcc/table-scan.js";
 import { idKey, integerKey } from "../../../src/values/keys.js";
 import { openWith } from "../../support/database.js";
 import { findingsOf } from "../../support/maintenance.js";
@@ -34,7 +34,7 @@ function damageAfter(plant) {
   const attempt = (commit) => {
     const { tables, state, snapshot } = commit;
     const [rows] = commit.model.collections;
-    const keysOf = (table, { prefix }) => [...recordsOf(snapshot, table, prefix)].map(({ key }) => prefix + key);
+    const keysOf = (table, { prefix }) => [...scanTable(snapshot, table, prefix)].map(({ key }) => prefix + key);
     const [own, byN] = [rows.primary, rows.indexes.find(({ isBTree }) => isBTree)];
     const rewrite = (id, field, value) => {
       const document = snapshot.document(rows, idKey(id));
@@ -62,12 +62,12 @@ test.each([
   ['The index "n" of Row lacks an entry for Row "2".', (t) => t.entries.removeSync(t.keysOf("entries", t.byN)[0])],
   [
     'The index "n" of Row has a stray entry for Row "9".',
-    (t) => t.entries.putSync(t.byN.prefix + integerKey(1) + idKey("9"), stamp(1)),
+    (t) => t.entries.putSync(t.byN.prefix + integerKey(1) + idKey("9"), encodeTime(1)),
   ],
   ['The index "n" of Row has a stray entry for Row "2".', (t) => t.rewrite("2", "n", 7)],
   [
     'an entry for Row "2" whose time fits no version',
-    (t) => t.entries.putSync(t.keysOf("entries", t.byN)[0], stamp(1)),
+    (t) => t.entries.putSync(t.keysOf("entries", t.byN)[0], encodeTime(1)),
   ],
   ['lacks an entry for Row "1" as it was until', (t) => t.history.removeSync(t.keysOf("history", t.byN)[0])],
   ['a stray entry for Row "1" as it was until', (t) => t.history.removeSync(t.keysOf("history", t.own)[1])],
@@ -77,10 +77,13 @@ test.each([
   ['Row "1" has no value for Row.n, which is required.', (t) => t.rewrite("1", "n", null)],
   ['Row "1" has "soon" in Row.day, which is no Date.', (t) => t.rewrite("1", "day", "soon")],
   ['Row "1" has 5 in Row.parts, which is no list.', (t) => t.rewrite("1", "parts", 5)],
-  ['Row "1" does not match its checksum.', (t) => t.documents.putSync(t.own.prefix + idKey("1"), stamp(t.state.time))],
+  [
+    'Row "1" does not match its checksum.',
+    (t) => t.documents.putSync(t.own.prefix + idKey("1"), encodeTime(t.state.time)),
+  ],
   [
     'Row "1" cannot be read',
-    (t) => t.documents.putSync(t.own.prefix + idKey("1"), withChecksum(idKey("1"), stamp(t.state.time))),
+    (t) => t.documents.putSync(t.own.prefix + idKey("1"), withChecksum(idKey("1"), encodeTime(t.state.time))),
   ],
   ['The column "up" of Row is wrong about Row "2".', (t) => t.rewrite("2", "up", "2")],
   ['The columns of Row have a stray row for Row "2".', (t) => t.documents.removeSync(t.own.prefix + idKey("2"))],
@@ -90,14 +93,14 @@ test.each([
   ],
   [
     "The columns of Row have a record that nothing owns.",
-    (t) => t.columns.putSync(...bytesRecord(t.own.prefix + integerKey(7), stamp(1))),
+    (t) => t.columns.putSync(...bytesRecord(t.own.prefix + integerKey(7), encodeTime(1))),
   ],
   ["The columns of Row are damaged.", (t) => t.columns.removeSync(t.keysOf("columns", t.own)[0])],
-  ['Row "1" has an impossible time.', (t) => t.documents.putSync(t.own.prefix + idKey("1"), stamp(t.commit.time))],
-  ["has a key that is no id.", (t) => t.documents.putSync(`${t.own.prefix}\x06`, stamp(t.state.time))],
+  ['Row "1" has an impossible time.', (t) => t.documents.putSync(t.own.prefix + idKey("1"), encodeTime(t.commit.time))],
+  ["has a key that is no id.", (t) => t.documents.putSync(`${t.own.prefix}\x06`, encodeTime(t.state.time))],
   [
     "overlaps a later version.",
-    (t) => t.history.putSync(historyKey(t.own.prefix + idKey("2"), t.state.time), stamp(1)),
+    (t) => t.history.putSync(historyKey(t.own.prefix + idKey("2"), t.state.time), encodeTime(1)),
   ],
   [
     "The past versions of Row number 2, but its log accounts for 1.",
@@ -112,7 +115,7 @@ test.each([
   ["has lost track of the collection or index", (t) => delete t.state.indexes[t.byN.number]],
   [
     "The table entries has keys under the number 99, which nothing has.",
-    (t) => t.entries.putSync(`${integerKey(99)}x`, stamp(1)),
+    (t) => t.entries.putSync(`${integerKey(99)}x`, encodeTime(1)),
   ],
 ])("check finds: %s", (sentence, plant) => {
   expect(damageAfter(plant).join("\n")).toContain(sentence);
@@ -120,7 +123,7 @@ test.each([
 
 test("check stops at a hundred findings", () => {
   const plant = (t) => {
-    for (let id = 10; id < 500; id++) t.entries.putSync(t.byN.prefix + integerKey(1) + integerKey(id), stamp(1));
+    for (let id = 10; id < 500; id++) t.entries.putSync(t.byN.prefix + integerKey(1) + integerKey(id), encodeTime(1));
   };
   expect(damageAfter(plant)).toHaveLength(100);
 });
@@ -148,7 +151,7 @@ test("garbled keys and values get a report in plain lines, and never a crash", (
     .sample(fc.tuple(place, edits), { seed: 1 + SEED, numRuns: 1500 })
     .map(([[table, at, inKey], changes]) =>
       damageAfter((t) => {
-        const records = [...recordsOf(t.commit.snapshot, table)];
+        const records = [...scanTable(t.commit.snapshot, table)];
         const { key, value } = records[at % records.length];
         if (inKey > 0) return t[table].putSync(key, garble(value, changes));
         t[table].removeSync(key);

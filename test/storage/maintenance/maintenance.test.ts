@@ -2,11 +2,11 @@ import { statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { startMaintenance } from "../../../src/database/maintenance.js";
-import { buildBTreeStep, buildStep, buildsOf } from "../../../src/storage/maintenance/build-index.js";
+import { buildBTreeStep, buildStep, pendingBuilds } from "../../../src/storage/maintenance/build-index.js";
 import { purgeStep } from "../../../src/storage/maintenance/purge.js";
 import { writeCatalog } from "../../../src/storage/mvcc/catalog.js";
-import { stamp } from "../../../src/storage/mvcc/records.js";
-import { recordsOf } from "../../../src/storage/mvcc/table-scan.js";
+import { encodeTime } from "../../../src/storage/mvcc/records.js";
+import { scanTable } from "../../../src/storage/mvcc/table-scan.js";
 import { UNICODE_VERSION } from "../../../src/values/text.js";
 import { openWith, TINY } from "../../support/database.js";
 import { findingsOf, purge, recordsIn } from "../../support/maintenance.js";
@@ -51,7 +51,7 @@ test.each([
     const progress = [];
     const stop = startMaintenance(db.engine, { cursorTtl: 0, onProgress: (builds) => progress.push(builds[0]?.done) });
     await db.ask("mutation { updateRow(id: 4400, set: {n: -1}) { id } }");
-    expect(db.engine.store.read(buildsOf)).toHaveLength(1);
+    expect(db.engine.store.read(pendingBuilds)).toHaveLength(1);
     await expect.poll(() => progress, SOON).toEqual([...steps, undefined]);
     await stop();
     expect(findingsOf(db).damage).toEqual([]);
@@ -68,12 +68,12 @@ test("a purge that fails is reported once, and stops no build", async () => {
   const db = await openWith(PLAIN, rows(10));
   await db.ask("mutation { deleteRow(id: 1) { id } }");
   await db.change(INDEXED);
-  const [{ key, value }] = db.engine.store.read((snapshot) => [...recordsOf(snapshot, "history")]);
+  const [{ key, value }] = db.engine.store.read((snapshot) => [...scanTable(snapshot, "history")]);
   const plant = (bytes) => db.engine.store.write(({ tables }) => tables.history.putSync(key, bytes));
-  await plant(stamp(1));
+  await plant(encodeTime(1));
   const errors = [];
   const stop = startMaintenance(db.engine, { cursorTtl: 0, onError: (error) => errors.push(error) });
-  await expect.poll(() => [errors.length, db.engine.store.read(buildsOf)], SOON).toEqual([1, []]);
+  await expect.poll(() => [errors.length, db.engine.store.read(pendingBuilds)], SOON).toEqual([1, []]);
   await plant(value);
   await expect.poll(() => recordsIn(db, "history"), SOON).toEqual([]);
   await stop();
@@ -106,7 +106,7 @@ test("text indexes that another version of Unicode folded are not used, and are 
   expect(recordsIn(db, "history")).toHaveLength(1);
 
   expect(await db.change(schema)).toBe(true);
-  expect(db.engine.store.read(buildsOf).map(({ index }) => index.names)).toEqual([["text"]]);
+  expect(db.engine.store.read(pendingBuilds).map(({ index }) => index.names)).toEqual([["text"]]);
   await db.write("deleteRow(id: 1) { id }");
   await purge(db);
   expect(recordsIn(db, "history")).toEqual([]);

@@ -1,7 +1,7 @@
 import { gzipSync } from "node:zlib";
 import Papa from "papaparse";
 import { describe, expect, test } from "vitest";
-import { MAX_ROW } from "../../../src/transfer/errors.js";
+import { MAX_ROW_LENGTH } from "../../../src/transfer/errors.js";
 import { refusalOf, transferring } from "../../support/transfer.js";
 
 const SCHEMA = "type Product @collection { name: String!  unitPrice: Float  note: String }";
@@ -92,7 +92,7 @@ test("another code page is read once it is named", async () => {
 });
 
 describe.each(["load", "init"])("%s names, and imports nothing of", (command) => {
-  const long = "x".repeat(MAX_ROW + 1);
+  const long = "x".repeat(MAX_ROW_LENGTH + 1);
   test.each([
     [
       "a long row",

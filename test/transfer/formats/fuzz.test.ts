@@ -1,7 +1,7 @@
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Sorter } from "../../../src/storage/sort/external-sort.js";
+import { ExternalSorter } from "../../../src/storage/sort/external-sort.js";
 import { csvRecords } from "../../../src/transfer/formats/csv.js";
 import { jsonLines, jsonObjects } from "../../../src/transfer/formats/json.js";
 import { folderWith } from "../../support/folders.js";
@@ -56,7 +56,7 @@ test("keys come out of the sorter in order, however often it spills", () => {
     { maxLength: 300, size: "max" },
   );
   const property = fc.property(keys, fc.constantFrom(500, 50_000, 2 ** 20), (given, memory) => {
-    const sorter = new Sorter(folder, memory);
+    const sorter = new ExternalSorter(folder, memory);
     for (const key of given) sorter.add(0, key);
     const sorted = [];
     sorter.drain((_, key) => sorted.push(key));
