@@ -6,14 +6,21 @@ const shared = { testTimeout: 60_000, hookTimeout: 60_000 };
 
 export default defineConfig({
   // Dependencies load the CommonJS build of graphql, and two copies do not know each other's types.
-  resolve: { alias: [{ find: /^graphql$/, replacement: createRequire(import.meta.url).resolve("graphql") }] },
+  resolve: {
+    alias: [{ find: /^graphql$/, replacement: createRequire(import.meta.url).resolve("graphql") }],
+  },
   test: {
     // Much of the time goes to waiting for processes, so even two cores can keep two files busy.
     maxWorkers: Math.max(2, availableParallelism() - 1),
     projects: [
       {
         extends: true,
-        test: { ...shared, name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{system,ecosystem}/**"] },
+        test: {
+          ...shared,
+          name: "main",
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/{system,ecosystem}/**"],
+        },
       },
       // These need Chromium, strace and etcd.
       { extends: true, test: { ...shared, name: "system", include: ["test/system/**/*.test.ts"] } },

@@ -42,7 +42,9 @@ const sides = [
   {
     name: "`serve`, with a token and an owner rule",
     authorization: tokenFor({ sub: "Maker 07", exp: Math.floor(Date.now() / 1000) + 3600 }),
-    ...(await serveSortie(await loadSortie({ ...files, schema: ruled }), { env: { SORTIEDB_JWT_SECRET: SECRET } })),
+    ...(await serveSortie(await loadSortie({ ...files, schema: ruled }), {
+      env: { SORTIEDB_JWT_SECRET: SECRET },
+    })),
   },
 ];
 

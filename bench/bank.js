@@ -31,7 +31,9 @@ export async function inScratch(work) {
     const path = join(folder, "schema.graphql");
     writeFileSync(path, schema);
     const args = ["serve", "--port", "0", "--schema", path, "--db", db, "--cursor-ttl", cursorTtl];
-    const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith("SORTIEDB_")));
+    const env = Object.fromEntries(
+      Object.entries(process.env).filter(([name]) => !name.startsWith("SORTIEDB_")),
+    );
     const child = spawn(process.execPath, [PROGRAM, ...args], { env });
     const closed = once(child, "close");
     const stop = (signal) => {
@@ -60,7 +62,11 @@ export async function inScratch(work) {
 
 async function ask(url, query, variables) {
   const headers = { "content-type": "application/json" };
-  const response = await fetch(url, { method: "POST", headers, body: JSON.stringify({ query, variables }) });
+  const response = await fetch(url, {
+    method: "POST",
+    headers,
+    body: JSON.stringify({ query, variables }),
+  });
   const { data, errors } = await response.json();
   assert.equal(errors, undefined, JSON.stringify(errors));
   return data;
@@ -68,7 +74,10 @@ async function ask(url, query, variables) {
 
 export function openAccounts(server, accounts) {
   const inputs = range(accounts).map((id) => ({ id, balance: OPENING_BALANCE }));
-  return server.ask("mutation ($inputs: [AccountCreate!]!) { createAccounts(inputs: $inputs) { id } }", { inputs });
+  return server.ask(
+    "mutation ($inputs: [AccountCreate!]!) { createAccounts(inputs: $inputs) { id } }",
+    { inputs },
+  );
 }
 
 /** The variables of a transfer between two different accounts. */

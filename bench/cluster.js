@@ -25,9 +25,13 @@ const VARIABLES = range(1000).map((at) => ({ id: (at * 7919) % PRODUCTS }));
 const folder = scratch();
 const [schema, seed] = [join(folder, "schema.graphql"), join(folder, "products.csv")];
 writeFileSync(schema, SCHEMA);
-writeFileSync(seed, ["id,name,price", ...range(PRODUCTS).map((id) => `${id},Product ${id},${id % 997}`)].join("\n"));
+writeFileSync(
+  seed,
+  ["id,name,price", ...range(PRODUCTS).map((id) => `${id},Product ${id},${id % 997}`)].join("\n"),
+);
 
-const serve = (...args) => serveSortie({ db: join(scratch(), "db"), schema }, { args: ["--seed", seed, ...args] });
+const serve = (...args) =>
+  serveSortie({ db: join(scratch(), "db"), schema }, { args: ["--seed", seed, ...args] });
 
 async function readRow(name, query, servers) {
   const sides = servers.map(
@@ -54,7 +58,12 @@ async function writeRow(name, servers) {
   const results = await loadAll(SECONDS);
   const rates = results.map(({ rate }) => rate);
   const p99 = Math.max(...results.map(({ p99 }) => p99));
-  return [name, figure(rates.reduce((sum, rate) => sum + rate)), rates.map(figure).join(" + "), figure(p99)];
+  return [
+    name,
+    figure(rates.reduce((sum, rate) => sum + rate)),
+    rates.map(figure).join(" + "),
+    figure(p99),
+  ];
 }
 
 const write = ({ url }) => ask(url, WRITE, VARIABLES[0]).catch(() => undefined);
@@ -78,15 +87,20 @@ const lone = await serve();
 const nodes = await Promise.all(range(3).map(() => serve("--cluster", etcd.urls)));
 
 const reads = [];
-for (const [name, query] of Object.entries(READS)) reads.push(await readRow(name, query, [lone, nodes[0]]));
-console.log(table(["Reads a second, 16 connections", "A lone node", "A node of the cluster", "Ratio"], reads));
+for (const [name, query] of Object.entries(READS))
+  reads.push(await readRow(name, query, [lone, nodes[0]]));
+console.log(
+  table(["Reads a second, 16 connections", "A lone node", "A node of the cluster", "Ratio"], reads),
+);
 
 const writes = [
   await writeRow("A lone node", [lone]),
   await writeRow("The cluster, through one node", nodes.slice(0, 1)),
   await writeRow("The cluster, through three", nodes),
 ];
-console.log(table([`Durable writes, ${CONNECTIONS} connections`, "A second", "By node", "p99, ms"], writes));
+console.log(
+  table([`Durable writes, ${CONNECTIONS} connections`, "A second", "By node", "p99, ms"], writes),
+);
 
 for (const _ of range(8)) {
   (async () => {
@@ -94,7 +108,9 @@ for (const _ of range(8)) {
   })();
 }
 const pauses = [
-  await pauseRow("Another node is killed while it writes", nodes[0], () => nodes[2].stop("SIGKILL")),
+  await pauseRow("Another node is killed while it writes", nodes[0], () =>
+    nodes[2].stop("SIGKILL"),
+  ),
   await pauseRow("etcd's leader is killed", nodes[0], (await etcd.leader()).kill),
 ];
 console.log(table(["Failover", "Longest pause, ms", "Failed writes"], pauses));

@@ -14,7 +14,8 @@ import { startPostgres } from "./peer/postgres.js";
 const [count = 1_000_000, rounds = 5] = process.argv.slice(2).map(Number);
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 const random = seeded(2);
-const draw = (workload, times) => Array.from({ length: times }, () => workload.variables(random, count));
+const draw = (workload, times) =>
+  Array.from({ length: times }, () => workload.variables(random, count));
 
 const files = writeProducts(scratch(), count);
 const postgres = await startPostgres();
@@ -37,9 +38,14 @@ const env = { NODE_ENV: "production", GRAPHILE_ENV: "production" };
 const sides = [
   await launch("ours", () => serveSortie(stored)),
   await launch("peer", () =>
-    start(here("node_modules/node/bin/node"), [here("peer/postgraphile.js"), postgres.url], /Listening on (\S+)\n/, {
-      env,
-    }),
+    start(
+      here("node_modules/node/bin/node"),
+      [here("peer/postgraphile.js"), postgres.url],
+      /Listening on (\S+)\n/,
+      {
+        env,
+      },
+    ),
   ),
 ];
 const [ours, peer] = sides;
@@ -52,7 +58,9 @@ const valuesOf = (value) =>
 
 async function requireSameAnswers(workload) {
   for (const variables of draw(workload, 5)) {
-    const [a, b] = await Promise.all(sides.map(({ url, side }) => ask(url, workload[side], variables)));
+    const [a, b] = await Promise.all(
+      sides.map(({ url, side }) => ask(url, workload[side], variables)),
+    );
     deepStrictEqual(valuesOf(a.data), valuesOf(b.data), workload.name);
   }
 }
@@ -68,11 +76,19 @@ async function race(workload, options, times = rounds) {
     );
   await alternate(1, runs({ ...options, seconds: Math.min(3 * options.seconds, 9) }));
   const [a, b] = await alternate(times, runs(options));
-  const gain = options.connections > 1 ? (at) => a[at].rate / b[at].rate : (at) => b[at].median / a[at].median;
+  const gain =
+    options.connections > 1 ? (at) => a[at].rate / b[at].rate : (at) => b[at].median / a[at].median;
   const middle = (results) =>
-    Object.fromEntries(["rate", "median", "p99"].map((key) => [key, median(results.map((result) => result[key]))]));
+    Object.fromEntries(
+      ["rate", "median", "p99"].map((key) => [key, median(results.map((result) => result[key]))]),
+    );
   console.error(`measured: ${workload.name}`);
-  return { name: workload.name, ours: middle(a), peer: middle(b), ratio: spread(a.map((_, at) => gain(at))) };
+  return {
+    name: workload.name,
+    ours: middle(a),
+    peer: middle(b),
+    ratio: spread(a.map((_, at) => gain(at))),
+  };
 }
 
 for (const workload of [BY_ID, PAGE, ...SORTS]) await requireSameAnswers(workload);
@@ -98,9 +114,12 @@ throughput.push(await race(CREATE, { ...MANY, seconds: Math.min(12 * rounds, 60)
 await Promise.all([ours.stop(), peer.stop()]);
 await postgres.stop();
 
-const times = ({ median, least, most }) => `**${figure(median)}×** (${figure(least)}–${figure(most)})`;
+const times = ({ median, least, most }) =>
+  `**${figure(median)}×** (${figure(least)}–${figure(most)})`;
 const both = (key, { ours, peer }) => [figure(ours[key]), figure(peer[key])];
-const geometricMean = Math.exp(sorts.reduce((sum, { ratio }) => sum + Math.log(ratio.median), 0) / sorts.length);
+const geometricMean = Math.exp(
+  sorts.reduce((sum, { ratio }) => sum + Math.log(ratio.median), 0) / sorts.length,
+);
 const ofLoads = (key) => [
   ...loads.map((results) => figure(median(results.map((result) => result[key])))),
   times(spread(loads[0].map((result, at) => result[key] / loads[1][at][key]))),
@@ -109,8 +128,20 @@ const ofLoads = (key) => [
 console.log(`${count.toLocaleString("en-US")} products, ${rounds} rounds\n`);
 console.log(
   table(
-    ["16 connections", "SortieDB, a second", "Peer, a second", "Ratio (spread)", "SortieDB p99, ms", "Peer p99, ms"],
-    throughput.map((row) => [row.name, ...both("rate", row), times(row.ratio), ...both("p99", row)]),
+    [
+      "16 connections",
+      "SortieDB, a second",
+      "Peer, a second",
+      "Ratio (spread)",
+      "SortieDB p99, ms",
+      "Peer p99, ms",
+    ],
+    throughput.map((row) => [
+      row.name,
+      ...both("rate", row),
+      times(row.ratio),
+      ...both("p99", row),
+    ]),
   ),
 );
 console.log(

@@ -41,7 +41,8 @@ const sum = (nodes, field) => nodes.reduce((total, node) => total + node[field],
 /** One request must see one state: no money in flight, and two moves for each transfer. */
 async function audit(server) {
   const { byIndex, accounts, transfers } = await server.ask(AUDIT);
-  for (const { nodes } of [byIndex, accounts]) assert.equal(sum(nodes, "balance"), ACCOUNTS * OPENING_BALANCE);
+  for (const { nodes } of [byIndex, accounts])
+    assert.equal(sum(nodes, "balance"), ACCOUNTS * OPENING_BALANCE);
   assert.equal(sum(accounts.nodes, "moves"), 2 * transfers.totalCount);
   return accounts.nodes.map(({ balance }) => balance);
 }
@@ -52,7 +53,8 @@ async function reconcile(server, balances, firstId, acknowledged) {
     "query ($id: ID) { transfers(where: {id: {gte: $id}}, first: 9999) { nodes { id fromId toId amount } } }";
   const { nodes } = (await server.ask(query, { id: firstId })).transfers;
   const stored = new Set(nodes.map(({ id }) => Number(id)));
-  for (const id of acknowledged) assert.ok(stored.has(id), `Transfer ${id} was acknowledged, and is lost.`);
+  for (const id of acknowledged)
+    assert.ok(stored.has(id), `Transfer ${id} was acknowledged, and is lost.`);
   for (const { fromId, toId, amount } of nodes) {
     balances[fromId] -= amount;
     balances[toId] += amount;
@@ -94,12 +96,21 @@ async function untilKilled(request) {
 export function crashRun(rounds, onRound = () => {}) {
   return inScratch(async ({ db, serve }) => {
     const [random, delay] = [seeded(1), seeded(2)];
-    const totals = { kills: 0, duringBuilds: 0, duringMerges: 0, duringPurges: 0, acknowledged: 0, audits: 0 };
+    const totals = {
+      kills: 0,
+      duringBuilds: 0,
+      duringMerges: 0,
+      duringPurges: 0,
+      acknowledged: 0,
+      audits: 0,
+    };
     const balances = range(ACCOUNTS).map(() => OPENING_BALANCE);
     let server = await serve(schemaOf(0), "0");
     await openAccounts(server, ACCOUNTS);
     const inputs = range(NOTES).map((at) => ({ a: at % 97, b: `note ${at}`, edits: 0 }));
-    await server.ask("mutation ($inputs: [NoteCreate!]!) { createNotes(inputs: $inputs) { id } }", { inputs });
+    await server.ask("mutation ($inputs: [NoteCreate!]!) { createNotes(inputs: $inputs) { id } }", {
+      inputs,
+    });
 
     for (let round = 1, nextId = 0; round <= rounds; round++) {
       const [firstId, acknowledged] = [nextId, []];
@@ -113,7 +124,9 @@ export function crashRun(rounds, onRound = () => {}) {
         ...range(WRITERS).map(() => untilKilled(transfer)),
         untilKilled(() => audit(server).then(() => totals.audits++)),
         untilKilled(() =>
-          server.ask("mutation { updateNotes(where: {a: {lt: 30}}, increment: {edits: 1}) }").then(() => sleep(300)),
+          server
+            .ask("mutation { updateNotes(where: {a: {lt: 30}}, increment: {edits: 1}) }")
+            .then(() => sleep(300)),
         ),
       ]);
       await Promise.race([load, sleep(delay(2) ? delay(60) : delay(800))]);

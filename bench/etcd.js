@@ -23,7 +23,9 @@ async function freePort() {
 }
 
 function memberOf(url, args) {
-  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^ETCD_|_proxy$/i.test(name)));
+  const env = Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^ETCD_|_proxy$/i.test(name)),
+  );
   let child;
   let closed;
   const member = {
@@ -62,14 +64,22 @@ export async function startEtcd(folder, count, atEnd, { scheme = "http", args = 
   const places = [];
   for (let at = 0; at < count; at++) {
     const [client, peer] = [await freePort(), await freePort()];
-    places.push({ name: `m${at}`, url: `${scheme}://127.0.0.1:${client}`, peer: `http://127.0.0.1:${peer}` });
+    places.push({
+      name: `m${at}`,
+      url: `${scheme}://127.0.0.1:${client}`,
+      peer: `http://127.0.0.1:${peer}`,
+    });
   }
   const members = places.map(({ name, url, peer }) =>
     memberOf(url, [
       ...["--name", name, "--data-dir", join(folder, name), "--logger", "zap", "--pre-vote"],
       ...["--listen-client-urls", url, "--advertise-client-urls", url],
       ...["--listen-peer-urls", peer, "--initial-advertise-peer-urls", peer],
-      ...["--initial-cluster", places.map((place) => `${place.name}=${place.peer}`).join(), ...args],
+      ...[
+        "--initial-cluster",
+        places.map((place) => `${place.name}=${place.peer}`).join(),
+        ...args,
+      ],
     ]),
   );
   atEnd(() => Promise.all(members.map((member) => member.kill())));
@@ -77,7 +87,8 @@ export async function startEtcd(folder, count, atEnd, { scheme = "http", args = 
 
   async function leader() {
     for (let attempt = 0; attempt < 300; attempt++, await sleep(100)) {
-      for (const member of members) if (member.running && (await member.metric("etcd_server_is_leader"))) return member;
+      for (const member of members)
+        if (member.running && (await member.metric("etcd_server_is_leader"))) return member;
     }
     throw new Error("etcd has elected no leader.");
   }

@@ -11,7 +11,8 @@ const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const LAST_OF_FORMAT_1 = "bfb21e1";
 
 const rows = [];
-const note = (name, { seconds, memory, megabytes }) => rows.push([name, ...[seconds, memory, megabytes].map(figure)]);
+const note = (name, { seconds, memory, megabytes }) =>
+  rows.push([name, ...[seconds, memory, megabytes].map(figure)]);
 
 for (const [count, format] of [
   [1e6, "csv"],
@@ -32,4 +33,6 @@ await run("npm", ["run", "build"], { cwd: old });
 const { db } = await loadSortie(writeProducts(scratch(), 1e6), join(old, "dist/cli/main.js"));
 note("Upgrading 1,000,000 from format 1", await runSortie(["schema"], db));
 
-console.log(table(["Products", "Seconds", "Peak memory less mapped files, MB", "MB on disk"], rows));
+console.log(
+  table(["Products", "Seconds", "Peak memory less mapped files, MB", "MB on disk"], rows),
+);

@@ -34,25 +34,48 @@ for (const count of [Number(smaller), 10 * smaller]) {
   const random = seeded(5);
   const draw = questionsOf(random, count);
   const one = (kind) => SIMPLE[kind]?.(flight(1 + random(count), count)) ?? draw(kind);
-  const asked = Object.fromEntries(KINDS.map((kind) => [kind, Array.from({ length: 40 }, () => one(kind))]));
+  const asked = Object.fromEntries(
+    KINDS.map((kind) => [kind, Array.from({ length: 40 }, () => one(kind))]),
+  );
   servers.push({ count, stored, asked });
 }
 const args = cacheSize ? ["--cache-size", cacheSize] : [];
 for (const server of servers) {
-  Object.assign(server, await serveSortie(server.stored, { args, node: ["--max-old-space-size=512"] }));
+  Object.assign(
+    server,
+    await serveSortie(server.stored, { args, node: ["--max-old-space-size=512"] }),
+  );
 }
 
-const timesOf = ({ url, asked }, kind) => timeEach(asked[kind], ({ query, variables }) => post(url, query, variables));
-for (let round = 0; round < 5; round++) for (const kind of KINDS) for (const one of servers) await timesOf(one, kind);
+const timesOf = ({ url, asked }, kind) =>
+  timeEach(asked[kind], ({ query, variables }) => post(url, query, variables));
+for (let round = 0; round < 5; round++)
+  for (const kind of KINDS) for (const one of servers) await timesOf(one, kind);
 const rows = [];
 for (const kind of KINDS) {
   const sides = servers.map((server) => async () => mean(await timesOf(server, kind)));
   const [small, large] = (await alternate(kind in SIMPLE ? 41 : 7, sides)).map(median);
-  rows.push([kind, figure(small), figure(large), `**${figure(large / small)}×** (${kind in SIMPLE ? 2 : 12})`]);
+  rows.push([
+    kind,
+    figure(small),
+    figure(large),
+    `**${figure(large / small)}×** (${kind in SIMPLE ? 2 : 12})`,
+  ]);
 }
-rows.push(["Memory less mapped files, MB", ...servers.map(({ pid }) => figure(memoryOf(pid).anonymous)), ""]);
+rows.push([
+  "Memory less mapped files, MB",
+  ...servers.map(({ pid }) => figure(memoryOf(pid).anonymous)),
+  "",
+]);
 console.log(
-  table(["Question, ms", ...servers.map(({ count }) => count.toLocaleString("en-US")), "Growth (target)"], rows),
+  table(
+    [
+      "Question, ms",
+      ...servers.map(({ count }) => count.toLocaleString("en-US")),
+      "Growth (target)",
+    ],
+    rows,
+  ),
 );
 
 /** The times of one client's lookups for as long as `work` lasts. */
@@ -62,31 +85,50 @@ async function lookupsDuring(name, { url, count }, work) {
   const done = work().finally(() => {
     busy = false;
   });
-  while (busy) times.push(...(await timeEach([{ id: 1 + random(count) }], (id) => post(url, LOOKUP, id))));
+  while (busy)
+    times.push(...(await timeEach([{ id: 1 + random(count) }], (id) => post(url, LOOKUP, id))));
   await done;
   const marks = [0.5, 0.99, 1].map((share) => figure(percentile(times, share)));
-  return [name, times.length.toLocaleString("en-US"), ...marks, times.filter((time) => time > 50).length];
+  return [
+    name,
+    times.length.toLocaleString("en-US"),
+    ...marks,
+    times.filter((time) => time > 50).length,
+  ];
 }
 
 /** Enough creates to fill a segment by merges, and enough updates of neighbours to split a full one. */
 async function write({ url, count }) {
   const create = "mutation($inputs: [FlightCreate!]!) { createFlights(inputs: $inputs) { id } }";
-  const update = "mutation($a: ID, $b: ID) { updateFlights(where: {id: {gte: $a, lt: $b}}, increment: {distance: 1}) }";
+  const update =
+    "mutation($a: ID, $b: ID) { updateFlights(where: {id: {gte: $a, lt: $b}}, increment: {distance: 1}) }";
   for (let a = 1; a < 70_000; a += 10) {
-    const inputs = Array.from({ length: 10 }, (_, at) => ({ ...flight(a + at, count), id: undefined }));
+    const inputs = Array.from({ length: 10 }, (_, at) => ({
+      ...flight(a + at, count),
+      id: undefined,
+    }));
     await post(url, create, { inputs });
     if (a < 20_000) await post(url, update, { a, b: a + 10 });
   }
 }
 
 const [small, large] = servers;
-const waits = [await lookupsDuring("Flushes, merges and a split, in the larger", large, () => write(large))];
+const waits = [
+  await lookupsDuring("Flushes, merges and a split, in the larger", large, () => write(large)),
+];
 await Promise.all(servers.map((server) => server.stop()));
 // Far less heap than the documents would take.
-const cramped = { ...small, ...(await serveSortie(small.stored, { node: ["--max-old-space-size=64"] })) };
+const cramped = {
+  ...small,
+  ...(await serveSortie(small.stored, { node: ["--max-old-space-size=64"] })),
+};
 const since = performance.now();
 const scan = () => post(cramped.url, `{ flights${pageOf("orderBy: {gate: DESC}")} }`);
 waits.push(await lookupsDuring("A sort with no index, in the smaller", cramped, scan));
-console.log(table(["Lookups during", "Count", "Median, ms", "p99", "Longest", "Over 50 ms"], waits));
-console.log(`That sort took ${figure((performance.now() - since) / 1000)} s, under a heap of 64 MB.`);
+console.log(
+  table(["Lookups during", "Count", "Median, ms", "p99", "Longest", "Over 50 ms"], waits),
+);
+console.log(
+  `That sort took ${figure((performance.now() - since) / 1000)} s, under a heap of 64 MB.`,
+);
 await cramped.stop();

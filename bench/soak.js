@@ -4,7 +4,15 @@ import { execFileSync } from "node:child_process";
 import { statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { inScratch, OPENING_BALANCE, openAccounts, PROGRAM, randomTransfer, range, seeded } from "./bank.js";
+import {
+  inScratch,
+  OPENING_BALANCE,
+  openAccounts,
+  PROGRAM,
+  randomTransfer,
+  range,
+  seeded,
+} from "./bank.js";
 
 const [minutes = 20, rate = 100] = process.argv.slice(2).map(Number);
 const ACCOUNTS = 2000;
@@ -22,7 +30,8 @@ const TRANSFER = `mutation ($from: ID!, $to: ID!, $amount: Int!, $debit: Int!, $
 }`;
 
 const megabytes = (bytes) => Math.round(bytes / 1e5) / 10;
-const memoryOf = ({ pid }) => megabytes(1024 * Number(execFileSync("ps", ["-o", "rss=", "-p", String(pid)])));
+const memoryOf = ({ pid }) =>
+  megabytes(1024 * Number(execFileSync("ps", ["-o", "rss=", "-p", String(pid)])));
 
 await inScratch(async ({ db, serve }) => {
   const servers = [await serve(SCHEMA, "5s"), await serve(SCHEMA, "5s")];
@@ -48,7 +57,9 @@ await inScratch(async ({ db, serve }) => {
     const samples = [];
     for (const at of range(SAMPLES)) {
       await sleepUntil(((at + 1) * duration) / SAMPLES);
-      const { accounts } = await servers[at % 2].ask("{ accounts { aggregate { sum { balance } } } }");
+      const { accounts } = await servers[at % 2].ask(
+        "{ accounts { aggregate { sum { balance } } } }",
+      );
       assert.equal(accounts.aggregate.sum.balance, ACCOUNTS * OPENING_BALANCE);
       const [first, second] = servers.map(memoryOf);
       samples.push({ file: megabytes(statSync(join(db, "data.mdb")).size), first, second });
@@ -60,12 +71,21 @@ await inScratch(async ({ db, serve }) => {
     return samples;
   }
 
-  const [samples] = await Promise.all([watch(), ...range(WRITERS).map((at) => write(servers[at % 2]))]);
-  console.log(execFileSync(process.execPath, [PROGRAM, "check", "--db", db], { encoding: "utf8" }).trim());
+  const [samples] = await Promise.all([
+    watch(),
+    ...range(WRITERS).map((at) => write(servers[at % 2])),
+  ]);
+  console.log(
+    execFileSync(process.execPath, [PROGRAM, "check", "--db", db], { encoding: "utf8" }).trim(),
+  );
   for (const figure of ["file", "first", "second"]) {
     // Memory rises and falls with garbage collection, so no single sample counts.
-    const median = (part) => part.map((sample) => sample[figure]).sort((a, b) => a - b)[part.length >> 1];
-    const [early, late] = [median(samples.slice(SAMPLES / 4, SAMPLES / 2)), median(samples.slice(-SAMPLES / 4))];
+    const median = (part) =>
+      part.map((sample) => sample[figure]).sort((a, b) => a - b)[part.length >> 1];
+    const [early, late] = [
+      median(samples.slice(SAMPLES / 4, SAMPLES / 2)),
+      median(samples.slice(-SAMPLES / 4)),
+    ];
     assert.ok(late <= early * GROWTH, `${figure} grew from ${early} MB to ${late} MB.`);
   }
   console.log("The file and the memory levelled off.");

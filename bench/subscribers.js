@@ -22,14 +22,16 @@ async function subscribe(where, onEvent) {
   });
   call.end(
     JSON.stringify({
-      query: "subscription($where: ProductWhere) { productChanged(where: $where) { node { _ts name } } }",
+      query:
+        "subscription($where: ProductWhere) { productChanged(where: $where) { node { _ts name } } }",
       variables: { where },
     }),
   );
   const [response] = await once(call, "response");
   response.on("error", () => {});
   response.on("data", (chunk) => {
-    for (const [, time] of String(chunk).matchAll(/"_ts":"([^"]+)"/g)) onEvent(Date.now() - Date.parse(time));
+    for (const [, time] of String(chunk).matchAll(/"_ts":"([^"]+)"/g))
+      onEvent(Date.now() - Date.parse(time));
   });
   return call;
 }
@@ -53,14 +55,22 @@ async function measure(name, count, whereOf) {
   const { rate } = await load(server.url, CREATE.ours, creates, { seconds });
   for (const call of calls) call.destroy();
   const heard =
-    count > 0 ? [figure(median(paced)), figure(percentile(paced, 0.99)), figure(events / seconds)] : ["", "", ""];
+    count > 0
+      ? [figure(median(paced)), figure(percentile(paced, 0.99)), figure(events / seconds)]
+      : ["", "", ""];
   await sleep(1000);
   return [name, heard[0], heard[1], figure(rate), heard[2]];
 }
 
 console.log(
   table(
-    ["Subscribers", "Median delay, ms", "p99, ms", "Writes a second, 16 connections", "Events a second meanwhile"],
+    [
+      "Subscribers",
+      "Median delay, ms",
+      "p99, ms",
+      "Writes a second, 16 connections",
+      "Events a second meanwhile",
+    ],
     [
       await measure("None", 0),
       await measure("1,000, each to one category of 200", SUBSCRIBERS, (at) => ({

@@ -18,7 +18,9 @@ const WARM_UP = 10;
 const UPDATES_IN_A_COMMIT = 20;
 const random = seeded(5);
 const draw = questionsOf(random, count);
-const asked = Object.fromEntries(KINDS.map((kind) => [kind, Array.from({ length: QUESTIONS }, () => draw(kind))]));
+const asked = Object.fromEntries(
+  KINDS.map((kind) => [kind, Array.from({ length: QUESTIONS }, () => draw(kind))]),
+);
 
 const files = writeFlights(scratch(), count);
 const server = await serveSortie(await loadSortie(files));
@@ -38,7 +40,9 @@ async function race(name, sides, { compare = true, compiled = sides } = {}) {
     for (const question of asked[kind]) {
       const answers = [];
       for (const side of sides) answers.push(valuesOf(await side(question)));
-      if (compare) for (const other of answers.slice(1)) deepStrictEqual(answers[0], other, JSON.stringify(question));
+      if (compare)
+        for (const other of answers.slice(1))
+          deepStrictEqual(answers[0], other, JSON.stringify(question));
     }
   }
   // V8 takes a few thousand requests to compile a server.
@@ -51,7 +55,9 @@ async function race(name, sides, { compare = true, compiled = sides } = {}) {
       sides.map((side) => () => timeEach(asked[kind], side)),
     );
     results[kind] = runs.map((times) => times.flat());
-    console.error(`${name}, ${kind}: ${results[kind].map((times) => figure(mean(times))).join(", ")} ms`);
+    console.error(
+      `${name}, ${kind}: ${results[kind].map((times) => figure(mean(times))).join(", ")} ms`,
+    );
   }
   return results;
 }
@@ -66,7 +72,11 @@ async function updateATenth() {
   const left = [...ids];
   const client = async () => {
     while (left.length >= slots.length) {
-      await post(server.url, mutation, Object.fromEntries(slots.map((at) => [`id${at}`, left.pop()])));
+      await post(
+        server.url,
+        mutation,
+        Object.fromEntries(slots.map((at) => [`id${at}`, left.pop()])),
+      );
     }
   };
   await Promise.all([client(), client(), client(), client()]);
@@ -92,16 +102,29 @@ for (const question of Object.values(asked).flat()) {
 const updated = await race("updated", [ours(), untouched], { compare: false });
 const past = await race("past", [ours(readAt), untouched]);
 const program = fileURLToPath(new URL("lib/writer.js", import.meta.url));
-const writer = await start(process.execPath, [program, server.url, count, 200], /Writing to (\S+)\n/);
+const writer = await start(
+  process.execPath,
+  [program, server.url, count, 200],
+  /Writing to (\S+)\n/,
+);
 const busy = await race("under writes", [ours(), untouched], { compare: false });
 ok(await writer.stop(), "The writer did not last.");
 await Promise.all([server, control, ...peers].map((side) => side.stop()));
 
 const ratio = (a, b) => `${figure(mean(a) / mean(b))}×`;
-console.log(`${count.toLocaleString("en-US")} flights, ${QUESTIONS} questions of each kind, ${rounds} rounds\n`);
+console.log(
+  `${count.toLocaleString("en-US")} flights, ${QUESTIONS} questions of each kind, ${rounds} rounds\n`,
+);
 console.log(
   table(
-    ["Question", "SortieDB, ms (worst)", "PostgreSQL", "DuckDB", "× PostgreSQL (target)", "× DuckDB (target)"],
+    [
+      "Question",
+      "SortieDB, ms (worst)",
+      "PostgreSQL",
+      "DuckDB",
+      "× PostgreSQL (target)",
+      "× DuckDB (target)",
+    ],
     KINDS.map((kind) => {
       const [own, ...others] = fresh[kind];
       return [
@@ -115,7 +138,12 @@ console.log(
 );
 console.log(
   table(
-    ["Time over that on untouched data", "A tenth updated", "The state before that", "Under 200 writes a second"],
+    [
+      "Time over that on untouched data",
+      "A tenth updated",
+      "The state before that",
+      "Under 200 writes a second",
+    ],
     KINDS.map((kind) => [kind, ...[updated, past, busy].map((results) => ratio(...results[kind]))]),
   ),
 );

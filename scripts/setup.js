@@ -16,5 +16,7 @@ const installed = Object.entries(packages).every(
 );
 
 // Installing runs `prepare`, which builds.
-const command = installed ? "npm run --silent build" : "npm ci --include=dev --no-audit --no-fund --loglevel=error";
+const command = installed
+  ? "npm run --silent build"
+  : "npm ci --include=dev --no-audit --no-fund --loglevel=error";
 process.exit(spawnSync(command, { shell: true, stdio: "inherit" }).status ?? 1);

@@ -6,7 +6,12 @@ import type { Database } from "./database/library/types.js";
 import { DEFAULT_CURSOR_TTL, startMaintenance } from "./database/maintenance.js";
 import { readSchemaFiles } from "./model/sdl/files.js";
 import { makeGateway } from "./server/http/gateway.js";
-import { checkDatabaseOptions, checkOptions, type DatabaseOptions, type GatewayOptions } from "./server/options.js";
+import {
+  checkDatabaseOptions,
+  checkOptions,
+  type DatabaseOptions,
+  type GatewayOptions,
+} from "./server/options.js";
 import { Service } from "./server/service.js";
 import { refuse } from "./values/errors.js";
 
@@ -47,7 +52,9 @@ async function open(options: DatabaseOptions): Promise<Database> {
 
 /** The GraphQL API of a database, as a Yoga instance. */
 export function createGateway(database: Database, options: GatewayOptions = {}): Gateway {
-  const engine = engines.get(database) ?? refuse("createGateway takes a database from openDatabase. Await that first.");
+  const engine =
+    engines.get(database) ??
+    refuse("createGateway takes a database from openDatabase. Await that first.");
   const service = new Service(engine, checkOptions(options));
   service.accept(engine.model);
   return makeGateway(service);

@@ -12,7 +12,12 @@ const executor = new Executor({ onDefect: console.error });
 const plugin = {
   onRequestParse: ({ request, serverContext, setRequestParser }) =>
     setRequestParser(() => readParams(request, serverContext.req, UNLIMITED)),
-  onParams: ({ setParamsHandler }) => setParamsHandler(({ params }) => executor.answer(new Session(engine), params)),
+  onParams: ({ setParamsHandler }) =>
+    setParamsHandler(({ params }) => executor.answer(new Session(engine), params)),
 };
-const server = createServer(createYoga({ plugins: [plugin], cors: false, logging: false, maxRequestBodySize: false }));
-server.listen(0, "127.0.0.1", () => console.log(`Listening on http://127.0.0.1:${server.address().port}/graphql`));
+const server = createServer(
+  createYoga({ plugins: [plugin], cors: false, logging: false, maxRequestBodySize: false }),
+);
+server.listen(0, "127.0.0.1", () =>
+  console.log(`Listening on http://127.0.0.1:${server.address().port}/graphql`),
+);

@@ -3,8 +3,16 @@ import { figure } from "./load.js";
 
 const SERIES = [
   { label: "SortieDB, one index per field", colour: "#0b7285", time: (sort) => sort.ours.median },
-  { label: "PostGraphile, one index per field", colour: "#d9480f", time: (sort) => sort.peer.median },
-  { label: "PostGraphile, an index for each sort", colour: "#adb5bd", time: (sort) => sort.perfect },
+  {
+    label: "PostGraphile, one index per field",
+    colour: "#d9480f",
+    time: (sort) => sort.peer.median,
+  },
+  {
+    label: "PostGraphile, an index for each sort",
+    colour: "#adb5bd",
+    time: (sort) => sort.perfect,
+  },
 ];
 const [WIDTH, LEFT, TOP, ROW, BAR, DECADE] = [860, 270, 64, 52, 13, 135];
 const TICKS = [0.1, 1, 10, 100, 1000];
@@ -28,7 +36,10 @@ export function chart(sorts) {
     text(LEFT - 10, TOP + row * ROW + 25, sort.name, 'text-anchor="end"'),
     ...SERIES.flatMap(({ colour, time }, at) => {
       const [y, end] = [TOP + row * ROW + at * (BAR + 1), xOf(time(sort))];
-      return [box(LEFT, y, end - LEFT, BAR, colour), text(end + 5, y + 11, figure(time(sort)), 'font-size="11"')];
+      return [
+        box(LEFT, y, end - LEFT, BAR, colour),
+        text(end + 5, y + 11, figure(time(sort)), 'font-size="11"'),
+      ];
     }),
   ]);
   return [

@@ -24,7 +24,10 @@ type Airport @collection {
 `;
 
 const AIRPORT_COUNT = 220;
-const SYLLABLES = "al bur cas dor el fen gar hol is jun kel lor mon nor os pra quin ros sal tor ul ver wen".split(" ");
+const SYLLABLES =
+  "al bur cas dor el fen gar hol is jun kel lor mon nor os pra quin ros sal tor ul ver wen".split(
+    " ",
+  );
 const START = Date.UTC(2023, 0, 1);
 const MINUTES = 2 * 365 * 24 * 60;
 
@@ -32,7 +35,10 @@ const MINUTES = 2 * 365 * 24 * 60;
 export const AIRPORTS = ((random) =>
   Array.from({ length: AIRPORT_COUNT }, (_, at) => {
     const [x, y] = [random(2800), random(1400)];
-    const name = Array.from({ length: 3 + random(2) }, () => SYLLABLES[random(SYLLABLES.length)]).join("");
+    const name = Array.from(
+      { length: 3 + random(2) },
+      () => SYLLABLES[random(SYLLABLES.length)],
+    ).join("");
     return {
       id: at + 1,
       name,
@@ -55,14 +61,20 @@ export function flight(id, count) {
   const from = POPULAR[random(POPULAR.length)];
   // Of three airports, the nearest.
   const [to, distance] = Array.from({ length: 3 }, () => POPULAR[random(POPULAR.length)])
-    .map((other) => [other, other === from ? 3000 : 30 + Math.round(Math.hypot(other.x - from.x, other.y - from.y))])
+    .map((other) => [
+      other,
+      other === from ? 3000 : 30 + Math.round(Math.hypot(other.x - from.x, other.y - from.y)),
+    ])
     .reduce((a, b) => (b[1] < a[1] ? b : a));
   const minute = Math.floor((id / count) * MINUTES) + random(90);
   const lateness = 4 + ((minute / 60) % 24) + (from.id % 7);
   return {
     id,
     departsAt: new Date(START + minute * 60_000).toISOString(),
-    delay: random(50) === 0 ? null : Math.round(-Math.log(fraction()) * lateness * fraction() ** -0.3) - random(20),
+    delay:
+      random(50) === 0
+        ? null
+        : Math.round(-Math.log(fraction()) * lateness * fraction() ** -0.3) - random(20),
     distance,
     fare: random(8) === 0 ? null : Math.round((40 + distance * 0.11) * (0.6 + fraction()) * 4) / 4,
     route: `${from.name} to ${to.name}`,
@@ -78,12 +90,17 @@ export function writeFlights(folder, count) {
   const [airports, file] = [join(data, "airports.csv"), join(data, "flights.csv")];
   mkdirSync(data, { recursive: true });
   writeFileSync(join(folder, "schema.graphql"), SCHEMA);
-  const lines = AIRPORTS.map(({ id, name, region, elevation }) => `${[id, name, region, elevation]}\n`);
+  const lines = AIRPORTS.map(
+    ({ id, name, region, elevation }) => `${[id, name, region, elevation]}\n`,
+  );
   writeFileSync(airports, `id,name,region,elevation\n${lines.join("")}`);
   writeFileSync(file, `${Object.keys(flight(1, count))}\n`);
   for (let first = 1; first <= count; first += 10_000) {
     const length = Math.min(10_000, count - first + 1);
-    appendFileSync(file, Array.from({ length }, (_, at) => `${Object.values(flight(first + at, count))}\n`).join(""));
+    appendFileSync(
+      file,
+      Array.from({ length }, (_, at) => `${Object.values(flight(first + at, count))}\n`).join(""),
+    );
   }
   return { schema: join(folder, "schema.graphql"), data, airports, file };
 }

@@ -21,9 +21,17 @@ export async function ask(url, query, variables, headers) {
  * Has wrk send `query` for some seconds, each time with the next of `variables`. Any failed request fails the run.
  * Resolves to the requests a second, and to the median and the 99th percentile in milliseconds.
  */
-export async function load(url, query, variables, { connections = 16, seconds = 4, authorization = "" } = {}) {
+export async function load(
+  url,
+  query,
+  variables,
+  { connections = 16, seconds = 4, authorization = "" } = {},
+) {
   const bodies = join(scratch(), "bodies");
-  writeFileSync(bodies, variables.map((each) => JSON.stringify({ query, variables: each })).join("\n"));
+  writeFileSync(
+    bodies,
+    variables.map((each) => JSON.stringify({ query, variables: each })).join("\n"),
+  );
   const { output } = await run("wrk", [
     "-t1",
     `-c${connections}`,
@@ -47,12 +55,18 @@ export const median = (values) => {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 };
 
-export const percentile = (values, share) => values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1];
+export const percentile = (values, share) =>
+  values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1];
 
-export const spread = (values) => ({ median: median(values), least: Math.min(...values), most: Math.max(...values) });
+export const spread = (values) => ({
+  median: median(values),
+  least: Math.min(...values),
+  most: Math.max(...values),
+});
 
 /** Three significant digits. */
-export const figure = (value) => Number(value.toPrecision(3)).toLocaleString("en-US", { maximumFractionDigits: 4 });
+export const figure = (value) =>
+  Number(value.toPrecision(3)).toLocaleString("en-US", { maximumFractionDigits: 4 });
 
 /** Measures each side once in every round, and changes which goes first. Resolves to each side's results. */
 export async function alternate(rounds, sides) {

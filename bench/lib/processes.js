@@ -66,12 +66,19 @@ export async function freePort() {
 
 /** In megabytes, for a process and its children. `anonymous` leaves out mapped files, which the system can drop at will. */
 export function memoryOf(pid) {
-  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").split(" ").filter(Boolean).map(memoryOf);
+  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8")
+    .split(" ")
+    .filter(Boolean)
+    .map(memoryOf);
   const rollup = readFileSync(`/proc/${pid}/smaps_rollup`, "utf8");
-  const read = (name) => Number(new RegExp(`^${name}:\\s+(\\d+)`, "m").exec(rollup)?.[1] ?? 0) / 1024;
+  const read = (name) =>
+    Number(new RegExp(`^${name}:\\s+(\\d+)`, "m").exec(rollup)?.[1] ?? 0) / 1024;
   const own = { anonymous: read("Pss_Anon") + read("Pss_Shmem"), total: read("Pss") };
   return children.reduce(
-    (sum, child) => ({ anonymous: sum.anonymous + child.anonymous, total: sum.total + child.total }),
+    (sum, child) => ({
+      anonymous: sum.anonymous + child.anonymous,
+      total: sum.total + child.total,
+    }),
     own,
   );
 }

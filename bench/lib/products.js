@@ -31,9 +31,15 @@ export function seeded(seed) {
   };
 }
 
-const STYLES = "Alpine Classic Coastal Compact Everyday Field Heritage Island Meadow Nordic Pocket Ridge".split(" ");
-const THINGS = "kettle skillet lamp blanket spade planter tent lantern flask compass pannier saddle".split(" ");
-const WORDS = "sturdy light waxed folding steel cotton oak enamel small large green plain".split(" ");
+const STYLES =
+  "Alpine Classic Coastal Compact Everyday Field Heritage Island Meadow Nordic Pocket Ridge".split(
+    " ",
+  );
+const THINGS =
+  "kettle skillet lamp blanket spade planter tent lantern flask compass pannier saddle".split(" ");
+const WORDS = "sturdy light waxed folding steel cotton oak enamel small large green plain".split(
+  " ",
+);
 
 /** Its text sorts alike by code point and by SortieDB's fold, so both databases must give one order. */
 export function product(random) {
@@ -57,14 +63,19 @@ export function writeProducts(folder, count, format = "csv") {
   const random = seeded(1);
   mkdirSync(data, { recursive: true });
   writeFileSync(join(folder, "schema.graphql"), SCHEMA);
-  const categories = Array.from({ length: CATEGORIES }, (_, at) => `${at + 1},Category ${at + 1}\n`);
+  const categories = Array.from(
+    { length: CATEGORIES },
+    (_, at) => `${at + 1},Category ${at + 1}\n`,
+  );
   writeFileSync(join(data, "categories.csv"), `id,name\n${categories.join("")}`);
 
   writeFileSync(file, format === "csv" ? `id,${Object.keys(product(seeded(0)))}\n` : "[");
   for (let first = 1; first <= count; first += 10_000) {
     const lines = Array.from({ length: Math.min(10_000, count - first + 1) }, (_, at) => {
       const row = { id: first + at, ...product(random) };
-      return format === "csv" ? `${Object.values(row)}\n` : `${JSON.stringify(row)}${row.id < count ? "," : "]"}\n`;
+      return format === "csv"
+        ? `${Object.values(row)}\n`
+        : `${JSON.stringify(row)}${row.id < count ? "," : "]"}\n`;
     });
     appendFileSync(file, lines.join(""));
   }

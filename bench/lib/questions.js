@@ -4,15 +4,28 @@ import { AIRPORTS, flight } from "./flights.js";
 const RANGED = ["departsAt", "delay", "distance", "fare"];
 const REFERENCES = ["originId", "destinationId"];
 const SORTED = [...RANGED, "route", ...REFERENCES];
-const SELECTED = ["id", "departsAt", "delay", "distance", "fare", "route", "originId", "destinationId", "gate"];
+const SELECTED = [
+  "id",
+  "departsAt",
+  "delay",
+  "distance",
+  "fare",
+  "route",
+  "originId",
+  "destinationId",
+  "gate",
+];
 
 export const snake = (name) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 const literal = (value) => (typeof value === "string" ? `'${value}'` : value);
 
-const operation = (fields) => `query($where: FlightWhere, $orderBy: [FlightOrder!], $offset: Int, $at: DateTime) {
+const operation = (
+  fields,
+) => `query($where: FlightWhere, $orderBy: [FlightOrder!], $offset: Int, $at: DateTime) {
   flights(where: $where, orderBy: $orderBy, first: 25, offset: $offset, at: $at) { ${fields} } }`;
 const NODES = `nodes { ${SELECTED.join(" ")} }`;
-const facet = (field) => `${field}: groups(by: [${field}], first: 500) { nodes { key { ${field} } count } }`;
+const facet = (field) =>
+  `${field}: groups(by: [${field}], first: 500) { nodes { key { ${field} } count } }`;
 
 /** Returns a function that draws a question of a kind. `sql` has a statement for each part of the answer. */
 export function questionsOf(random, count) {
@@ -30,7 +43,10 @@ export function questionsOf(random, count) {
     const column = `f.${snake(field)}`;
     if (REFERENCES.includes(field)) {
       const ids = Array.from({ length: pick([1, 1, 3, 5]) }, () => sampleOf(field));
-      return { where: { [field]: ids.length > 1 ? { in: ids } : { eq: ids[0] } }, sql: `${column} in (${ids})` };
+      return {
+        where: { [field]: ids.length > 1 ? { in: ids } : { eq: ids[0] } },
+        sql: `${column} in (${ids})`,
+      };
     }
     const [gte, lte] = [sampleOf(field), sampleOf(field)].sort((a, b) => (a < b ? -1 : 1));
     const range = pick([{ gte }, { lte }, { gte, lte }]);
@@ -58,7 +74,8 @@ export function questionsOf(random, count) {
         order by ${[...order.map(({ sql }) => sql), "f.id"]} limit 25 offset ${offset ?? 0}`,
       total: `select count(*) ${from}`,
     };
-    const grouped = ([field, figures]) => `select f.${snake(field)}, ${figures} ${from} group by 1 order by 1`;
+    const grouped = ([field, figures]) =>
+      `select f.${snake(field)}, ${figures} ${from} group by 1 order by 1`;
     return {
       query: operation(fields),
       variables: {
@@ -74,11 +91,12 @@ export function questionsOf(random, count) {
     page: () => question(NODES, conditions(0, 3), terms(), ["page"]),
     count: () => question(`${NODES} totalCount`, conditions(1, 3), terms(), ["page", "total"]),
     facets: () =>
-      question(`${NODES} totalCount ${REFERENCES.map(facet).join(" ")}`, conditions(1, 3), terms(), [
-        "page",
-        "total",
-        ...REFERENCES.map((field) => [field, "count(*)"]),
-      ]),
+      question(
+        `${NODES} totalCount ${REFERENCES.map(facet).join(" ")}`,
+        conditions(1, 3),
+        terms(),
+        ["page", "total", ...REFERENCES.map((field) => [field, "count(*)"])],
+      ),
     sums() {
       const by = pick(REFERENCES);
       const fields = `groups(by: [${by}], first: 500) { nodes { key { ${by} } sum { distance } max { delay } } }`;
@@ -90,17 +108,29 @@ export function questionsOf(random, count) {
       const start = random(name.length - 3);
       const text = name.slice(start, start + 3 + random(3));
       const contains = { where: { route: { contains: text } }, sql: `f.route like '%${text}%'` };
-      return question(`${NODES} totalCount`, [contains, ...conditions(0, 1)], terms(), ["page", "total"]);
+      return question(`${NODES} totalCount`, [contains, ...conditions(0, 1)], terms(), [
+        "page",
+        "total",
+      ]);
     },
     related() {
       const link = pick(["origin", "destination"]);
       const { region, elevation } = AIRPORTS[sampleOf(`${link}Id`) - 1];
       const through = pick([
         { where: { [link]: { region: { eq: region } } }, sql: `a.region = '${region}'` },
-        { where: { [link]: { elevation: { gte: elevation } } }, sql: `a.elevation >= ${elevation}` },
+        {
+          where: { [link]: { elevation: { gte: elevation } } },
+          sql: `a.elevation >= ${elevation}`,
+        },
       ]);
       const order = random(2) ? [term(pick(["name", "region"]), link), ...terms(0, 2)] : terms();
-      return question(`${NODES} totalCount`, [through, ...conditions(0, 2)], order, ["page", "total"], { link });
+      return question(
+        `${NODES} totalCount`,
+        [through, ...conditions(0, 2)],
+        order,
+        ["page", "total"],
+        { link },
+      );
     },
   };
   return (kind) => kinds[kind]();
@@ -120,5 +150,7 @@ export const TARGETS = {
 /** Every value of an answer as text, whichever database gave it. */
 export function valuesOf(value) {
   if (value instanceof Date) return [value.toISOString()];
-  return typeof value === "object" && value !== null ? Object.values(value).flatMap(valuesOf) : [String(value)];
+  return typeof value === "object" && value !== null
+    ? Object.values(value).flatMap(valuesOf)
+    : [String(value)];
 }

@@ -35,7 +35,10 @@ const snake = (name) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCas
 function sortBy(order, filtered = false) {
   const terms = order
     .split(" ")
-    .map((term) => ({ field: term.replace("-", ""), direction: term.startsWith("-") ? "DESC" : "ASC" }));
+    .map((term) => ({
+      field: term.replace("-", ""),
+      direction: term.startsWith("-") ? "DESC" : "ASC",
+    }));
   const each = (spell) => terms.map(({ field, direction }) => spell(field, direction)).join(", ");
   const where = (text) => (filtered ? text : "");
   return {
@@ -47,7 +50,10 @@ function sortBy(order, filtered = false) {
       products: allProducts(${where("condition: {categoryId: $category}")}
         orderBy: [${each((field, direction) => `${snake(field).toUpperCase()}_${direction}`)}, PRIMARY_KEY_ASC], first: $first) ${peers(FIELDS)} }`,
     perfectIndex: `${where("category_id, ")}${each((field, direction) => `${snake(field)} ${direction}`)}, id`,
-    variables: (random) => ({ first: 16 + random(9), ...(filtered && { category: 1 + random(CATEGORIES) }) }),
+    variables: (random) => ({
+      first: 16 + random(9),
+      ...(filtered && { category: 1 + random(CATEGORIES) }),
+    }),
   };
 }
 

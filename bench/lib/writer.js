@@ -7,7 +7,8 @@ import { seeded } from "./products.js";
 
 const [url, count, rate] = [process.argv[2], ...process.argv.slice(3).map(Number)];
 const CREATE = "mutation($input: FlightCreate!) { createFlight(input: $input) { id } }";
-const UPDATE = "mutation($id: ID!, $delay: Int) { updateFlight(id: $id, set: {delay: $delay}) { id } }";
+const UPDATE =
+  "mutation($id: ID!, $delay: Int) { updateFlight(id: $id, set: {delay: $delay}) { id } }";
 const random = seeded(11);
 
 const began = performance.now();
@@ -18,6 +19,7 @@ for (let sent = 0; sent < 600 * rate; sent++) {
   if (early > 0) await sleep(early);
   if (++pending > 2 * rate) throw new Error("The server does not keep up with the writes.");
   const { id, ...input } = flight(1 + random(count), count);
-  const written = sent % 2 ? post(url, CREATE, { input }) : post(url, UPDATE, { id, delay: random(300) });
+  const written =
+    sent % 2 ? post(url, CREATE, { input }) : post(url, UPDATE, { id, delay: random(300) });
   written.then(() => pending--);
 }

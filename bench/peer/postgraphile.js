@@ -10,11 +10,18 @@ const instance = postgraphile({
   extends: [PostGraphileAmberPreset, PostGraphileConnectionFilterPreset],
   // One database connection for each of the benchmark's.
   pgServices: [
-    makePgService({ connectionString: process.argv[2], schemas: ["public"], poolConfig: { max: 16 }, pubsub: false }),
+    makePgService({
+      connectionString: process.argv[2],
+      schemas: ["public"],
+      poolConfig: { max: 16 },
+      pubsub: false,
+    }),
   ],
   grafserv: { graphiql: false, watch: false, websockets: false },
 });
 const server = createServer();
 await instance.createServ(grafserv).addTo(server);
 await instance.getSchema();
-server.listen(0, "127.0.0.1", () => console.log(`Listening on http://127.0.0.1:${server.address().port}/graphql`));
+server.listen(0, "127.0.0.1", () =>
+  console.log(`Listening on http://127.0.0.1:${server.address().port}/graphql`),
+);

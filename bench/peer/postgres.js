@@ -4,7 +4,11 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { freePort, run, scratch, start } from "../lib/processes.js";
 
-const BIN = join("/usr/lib/postgresql", String(Math.max(...readdirSync("/usr/lib/postgresql").map(Number))), "bin");
+const BIN = join(
+  "/usr/lib/postgresql",
+  String(Math.max(...readdirSync("/usr/lib/postgresql").map(Number))),
+  "bin",
+);
 
 /** Enough memory for all the data and any sort. Commits stay durable, as they are by default. */
 const SETTINGS = {
@@ -29,15 +33,33 @@ function owner() {
 export async function startPostgres() {
   const [folder, port] = [join(scratch(), "postgres"), await freePort()];
   // The C locale is the fastest that it has.
-  await run(join(BIN, "initdb"), ["-D", folder, "-U", "postgres", "-A", "trust", "--locale=C", "-E", "UTF8"], owner());
-  const settings = Object.entries({ ...SETTINGS, port }).flatMap(([name, value]) => ["-c", `${name}=${value}`]);
-  const server = await start(join(BIN, "postgres"), ["-D", folder, ...settings], /ready to accept connections/, {
-    ...owner(),
-    killWith: "SIGQUIT",
-  });
+  await run(
+    join(BIN, "initdb"),
+    ["-D", folder, "-U", "postgres", "-A", "trust", "--locale=C", "-E", "UTF8"],
+    owner(),
+  );
+  const settings = Object.entries({ ...SETTINGS, port }).flatMap(([name, value]) => [
+    "-c",
+    `${name}=${value}`,
+  ]);
+  const server = await start(
+    join(BIN, "postgres"),
+    ["-D", folder, ...settings],
+    /ready to accept connections/,
+    {
+      ...owner(),
+      killWith: "SIGQUIT",
+    },
+  );
   const url = `postgres://postgres@127.0.0.1:${port}/postgres`;
   const sql = (...commands) =>
-    run(join(BIN, "psql"), [url, "-qAt", "-v", "ON_ERROR_STOP=1", ...commands.flatMap((command) => ["-c", command])]);
+    run(join(BIN, "psql"), [
+      url,
+      "-qAt",
+      "-v",
+      "ON_ERROR_STOP=1",
+      ...commands.flatMap((command) => ["-c", command]),
+    ]);
 
   /** The quick way: copy first, and add keys and indexes afterwards. Analysing is not timed. */
   async function load({ data, file }) {
@@ -53,8 +75,14 @@ export async function startPostgres() {
       ...INDEXED.map((column) => `create index on products (${column})`),
       "commit",
     );
-    await sql("select setval('products_id_seq', (select max(id) from products))", "vacuum analyze", "checkpoint");
-    const { output } = await sql("select pg_total_relation_size('products') + pg_total_relation_size('categories')");
+    await sql(
+      "select setval('products_id_seq', (select max(id) from products))",
+      "vacuum analyze",
+      "checkpoint",
+    );
+    const { output } = await sql(
+      "select pg_total_relation_size('products') + pg_total_relation_size('categories')",
+    );
     return { seconds, megabytes: Number(output) / 1e6 };
   }
 

@@ -72,5 +72,7 @@ function filterOf(collection: Collection, { where }: Rule, claims: Claims): Filt
 /** Providers differ on whether an id is text or a number. */
 function convert(type: ScalarType, input: unknown): unknown {
   if (type.kind === "String" && Number.isSafeInteger(input)) return String(input);
-  return isNumeric(type) && typeof input === "string" && String(Number(input)) === input ? Number(input) : input;
+  return isNumeric(type) && typeof input === "string" && String(Number(input)) === input
+    ? Number(input)
+    : input;
 }

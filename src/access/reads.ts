@@ -3,7 +3,15 @@
 import type { Collection, Path } from "../model/model.js";
 import { matches } from "../query/execute/evaluate.js";
 import { type Reader, type Row, take } from "../query/execute/row.js";
-import { ALWAYS, and, equals, type Filter, mapConditions, related, some } from "../query/logical/filter.js";
+import {
+  ALWAYS,
+  and,
+  equals,
+  type Filter,
+  mapConditions,
+  related,
+  some,
+} from "../query/logical/filter.js";
 import { sortTerm } from "../query/logical/order.js";
 import { queryOf } from "../query/logical/query.js";
 import type { Selection } from "../query/logical/selection.js";
@@ -14,7 +22,9 @@ import type { Key } from "../values/keys.js";
 function readable(reader: Reader, collection: Collection): Filter {
   const filter = reader.readFilter(collection);
   const { time, context } = reader.snapshot;
-  return filter === ALWAYS || time >= context.state.time ? filter : and([filter, { kind: "still", filter }]);
+  return filter === ALWAYS || time >= context.state.time
+    ? filter
+    : and([filter, { kind: "still", filter }]);
 }
 
 /** `filter` as the caller means it: on the documents that they may read, and through relations to those alone. */
@@ -22,7 +32,10 @@ export function restrictFilter(reader: Reader, collection: Collection, filter: F
   const guard = (inner: Filter): Filter =>
     mapConditions(inner, (condition) => {
       if (condition.kind === "related")
-        return related(condition.link, restrictFilter(reader, condition.link.target, condition.filter));
+        return related(
+          condition.link,
+          restrictFilter(reader, condition.link.target, condition.filter),
+        );
       return condition.kind === "some" ? some(condition.route, guard(condition.filter)) : condition;
     });
   return and([guard(filter), readable(reader, collection)]);
@@ -32,9 +45,16 @@ export function restrictSelection(reader: Reader, selection: Selection): Selecti
   const order = selection.order.map((term) =>
     term.via.length === 0
       ? term
-      : { ...term, via: term.via.map(({ link }) => ({ link, guard: readable(reader, link.target) })) },
+      : {
+          ...term,
+          via: term.via.map(({ link }) => ({ link, guard: readable(reader, link.target) })),
+        },
   );
-  return { ...selection, order, filter: restrictFilter(reader, selection.collection, selection.filter) };
+  return {
+    ...selection,
+    order,
+    filter: restrictFilter(reader, selection.collection, selection.filter),
+  };
 }
 
 /** The document with this id, if the caller may read it. */
@@ -44,14 +64,30 @@ export function* findById(reader: Reader, collection: Collection, id: Key): Task
 }
 
 /** The document with the lowest id among those that match and that the caller may read. */
-export function* findFirst(reader: Reader, collection: Collection, filter: Filter): Task<Row | undefined> {
-  const query = queryOf(collection, restrictFilter(reader, collection, filter), [sortTerm(collection.id)], 1);
+export function* findFirst(
+  reader: Reader,
+  collection: Collection,
+  filter: Filter,
+): Task<Row | undefined> {
+  const query = queryOf(
+    collection,
+    restrictFilter(reader, collection, filter),
+    [sortTerm(collection.id)],
+    1,
+  );
   const [row] = yield* take(reader.select(query), 1);
   if (row) reader.retain(row);
   return row;
 }
 
 /** The document that has `key` at a unique `path`, if the caller may read it. */
-export function findByKey(reader: Reader, collection: Collection, path: Path, key: Key): Task<Row | undefined> {
-  return path.name === "id" ? findById(reader, collection, key) : findFirst(reader, collection, equals(path, key));
+export function findByKey(
+  reader: Reader,
+  collection: Collection,
+  path: Path,
+  key: Key,
+): Task<Row | undefined> {
+  return path.name === "id"
+    ? findById(reader, collection, key)
+    : findFirst(reader, collection, equals(path, key));
 }

@@ -2,7 +2,13 @@
 import { type ConstDirectiveNode, Kind } from "graphql";
 import type { Collection, Model } from "../model/model.js";
 import type { Diagnostics } from "../model/sdl/diagnostics.js";
-import { argumentNode, argumentValue, directivesNamed, listArgument, textArgument } from "../model/sdl/directives.js";
+import {
+  argumentNode,
+  argumentValue,
+  directivesNamed,
+  listArgument,
+  textArgument,
+} from "../model/sdl/directives.js";
 import { parseWhere } from "../query/parse/where.js";
 import { isRecord, type ScalarType } from "../values/scalars.js";
 
@@ -29,7 +35,8 @@ export const hasRules = (model: Model): boolean =>
   model.collections.some((collection) => rulesOf(collection).length > 0);
 
 /** Whether a caller with no token can do anything at all. */
-export const admitsAnyone = (model: Model): boolean => model.collections.flatMap(rulesOf).some((rule) => rule.anyone);
+export const admitsAnyone = (model: Model): boolean =>
+  model.collections.flatMap(rulesOf).some((rule) => rule.anyone);
 
 /** The name in `{claim: "sub"}`. */
 export function claimName(input: unknown): string | undefined {
@@ -67,14 +74,22 @@ export function checkRules(model: Model, diagnostics: Diagnostics): void {
   for (const collection of model.collections) {
     for (const { actions, anyone, role, where, node } of rulesOf(collection)) {
       if (actions.length === 0)
-        diagnostics.add(node, "This rule allows nothing. List READ, CREATE, UPDATE or DELETE in `to`.");
+        diagnostics.add(
+          node,
+          "This rule allows nothing. List READ, CREATE, UPDATE or DELETE in `to`.",
+        );
       if (anyone && role !== undefined)
         diagnostics.add(node, "A rule is for `anyone` or for a `role`, not both. Remove one.");
       for (const { name, value } of node.arguments ?? []) {
         if (value.kind === Kind.NULL && ["role", "where"].includes(name.value))
-          diagnostics.add(value, `A null ${name.value} would restrict nothing. Give it a value, or leave it out.`);
+          diagnostics.add(
+            value,
+            `A null ${name.value} would restrict nothing. Give it a value, or leave it out.`,
+          );
       }
-      diagnostics.capture(argumentNode(node, "where") ?? node, () => parseWhere(collection, where, { operand }));
+      diagnostics.capture(argumentNode(node, "where") ?? node, () =>
+        parseWhere(collection, where, { operand }),
+      );
     }
   }
 }

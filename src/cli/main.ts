@@ -26,7 +26,9 @@ process.env.NODE_ENV ??= "production";
 setFlagsFromString("--no-allocation-site-pretenuring");
 
 async function main(): Promise<void> {
-  const { version, description } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8"));
+  const { version, description } = JSON.parse(
+    readFileSync(new URL("../../package.json", import.meta.url), "utf8"),
+  );
   const program = new Command("sortiedb").description(description).version(version).exitOverride();
   program.showHelpAfterError("Add --help to see how it is called.");
   // A command starts sooner without the modules of the others.

@@ -28,15 +28,26 @@ export function runMaintenance(engine: Engine, cursorTtl: number, log: Log): () 
     else if (isDue()) {
       const { collection, index, done, total } = build;
       log.info(
-        { collection: collection.name, index: index.names[0], done, total, waiting: waiting.length },
+        {
+          collection: collection.name,
+          index: index.names[0],
+          done,
+          total,
+          waiting: waiting.length,
+        },
         "building an index",
       );
     }
   }
   function onError(error: unknown): void {
-    if (isDue()) log.error({ cause: messageOf(error) }, "background work failed, and will be tried again");
+    if (isDue())
+      log.error({ cause: messageOf(error) }, "background work failed, and will be tried again");
   }
-  const stopMaintenance = startMaintenance(engine, { cursorTtl: Math.max(cursorTtl, LEAST_TTL), onProgress, onError });
+  const stopMaintenance = startMaintenance(engine, {
+    cursorTtl: Math.max(cursorTtl, LEAST_TTL),
+    onProgress,
+    onError,
+  });
   const stopping = new AbortController();
   const searching = warnOfDuplicates(engine, log, onError, stopping.signal);
   return async () => {
@@ -52,11 +63,16 @@ async function warnOfDuplicates(
   onError: (error: unknown) => void,
   signal: AbortSignal,
 ): Promise<void> {
-  for (let searched = ""; !signal.aborted; await sleep(LOOK_INTERVAL, undefined, { signal }).catch(() => {})) {
+  for (
+    let searched = "";
+    !signal.aborted;
+    await sleep(LOOK_INTERVAL, undefined, { signal }).catch(() => {})
+  ) {
     const session = new Session(engine, ADMIN, DEFAULT_SETTINGS, () => signal.aborted);
     try {
       const { snapshot } = session.reader;
-      if (snapshot.context.state.catalog === searched || pendingBuilds(snapshot).length > 0) continue;
+      if (snapshot.context.state.catalog === searched || pendingBuilds(snapshot).length > 0)
+        continue;
       searched = snapshot.context.state.catalog;
       for (const warning of await session.run(findDuplicates(snapshot))) log.warn(warning);
     } catch (error) {

@@ -21,9 +21,12 @@ export async function withProgress<T>(
       if (step === shown.step && Date.now() - shown.at < (output.isTTY ? 100 : 5000)) return;
       const done = Math.min(share ?? 0, 1);
       const percent =
-        share === undefined || (step !== shown.step && !output.isTTY) ? "" : ` ${Math.floor(done * 100)}%`;
+        share === undefined || (step !== shown.step && !output.isTTY)
+          ? ""
+          : ` ${Math.floor(done * 100)}%`;
       const bar = percent && `[${"#".repeat(done * BAR).padEnd(BAR, "-")}]${percent.padStart(5)} `;
-      if (output.isTTY) output.write(clear + `${bar}${printable(step)}`.slice(0, (output.columns || 80) - 1));
+      if (output.isTTY)
+        output.write(clear + `${bar}${printable(step)}`.slice(0, (output.columns || 80) - 1));
       else output.write(`${printable(step)}${percent}\n`);
       shown = { step, at: Date.now() };
     });
@@ -35,7 +38,10 @@ export async function withProgress<T>(
 export const counted = (count: number, noun: string): string =>
   `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
-export function printSummary({ collections, skipped, notes }: ImportSummary, skipBad: string | undefined): void {
+export function printSummary(
+  { collections, skipped, notes }: ImportSummary,
+  skipBad: string | undefined,
+): void {
   for (const note of notes) console.error(note);
   for (const { name, created, updated } of collections) {
     console.log(

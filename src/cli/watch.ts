@@ -35,7 +35,10 @@ export function watchSchema(
   }
 
   const refused = (error: unknown): void =>
-    log.error({ diagnostics: messageOf(error).split("\n") }, "the new schema is refused, and the old one stays");
+    log.error(
+      { diagnostics: messageOf(error).split("\n") },
+      "the new schema is refused, and the old one stays",
+    );
   const timer = setInterval(() => look().catch(refused), INTERVAL);
   return () => clearInterval(timer);
 }

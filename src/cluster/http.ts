@@ -27,7 +27,9 @@ export function clusterPlugin(member: ClusterMember): Plugin {
         refuse(`${quote(given)} is not a position. Send ${POSITION_HEADER} as a response gave it.`);
       await member.reach(Number(given));
     } catch (error) {
-      throw error instanceof SortieError ? httpError(error, error.code === "UNAVAILABLE" ? 503 : 400) : error;
+      throw error instanceof SortieError
+        ? httpError(error, error.code === "UNAVAILABLE" ? 503 : 400)
+        : error;
     }
   }
 
@@ -40,7 +42,9 @@ export function clusterPlugin(member: ClusterMember): Plugin {
         (bytes) => endResponse(new Response(bodyOf(bytes), { headers })),
         (error) => {
           const status = error instanceof SortieError && error.code === "FORBIDDEN" ? 403 : 503;
-          endResponse(new Response(messageOf(error), { status, headers: { "content-type": "text/plain" } }));
+          endResponse(
+            new Response(messageOf(error), { status, headers: { "content-type": "text/plain" } }),
+          );
         },
       );
     },

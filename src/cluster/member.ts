@@ -73,9 +73,13 @@ export class ClusterMember {
     this.#options = options;
     this.#etcdState = etcdState;
     this.#turns = new WriteLock(etcdState, options.etcd);
-    this.registration = new PeerRegistration(etcdState, options.logSize ?? Number.POSITIVE_INFINITY);
+    this.registration = new PeerRegistration(
+      etcdState,
+      options.logSize ?? Number.POSITIVE_INFINITY,
+    );
     this.follower = new Follower(engine, etcdState, async () => {
-      if (options.role === "worker") throw unavailable("This node is fetching a copy. Ask another meanwhile.");
+      if (options.role === "worker")
+        throw unavailable("This node is fetching a copy. Ask another meanwhile.");
       const onTry = (url: string): void =>
         options.warn(`the log starts after this database, so it is copied from ${url}`);
       await fetchCopy(store, etcdState, this.#stopping.signal, onTry);
@@ -103,10 +107,27 @@ export class ClusterMember {
 
   measure(metrics: Metrics): void {
     const { follower } = this;
-    metrics.gauge("cluster_writable", "Whether this node can write.", () => Number(!follower.failure), "min");
-    metrics.gauge("cluster_position", "How far this node has applied the log.", () => this.position);
-    metrics.gauge("cluster_lag_bytes", "How much of the log is known and not applied.", () => follower.lag.bytes);
-    metrics.gauge("cluster_lag_seconds", "How long this node has been behind.", () => follower.lag.seconds);
+    metrics.gauge(
+      "cluster_writable",
+      "Whether this node can write.",
+      () => Number(!follower.failure),
+      "min",
+    );
+    metrics.gauge(
+      "cluster_position",
+      "How far this node has applied the log.",
+      () => this.position,
+    );
+    metrics.gauge(
+      "cluster_lag_bytes",
+      "How much of the log is known and not applied.",
+      () => follower.lag.bytes,
+    );
+    metrics.gauge(
+      "cluster_lag_seconds",
+      "How long this node has been behind.",
+      () => follower.lag.seconds,
+    );
     metrics.gauge(
       "cluster_silence_seconds",
       "The time since etcd last said where the log ends.",
@@ -119,7 +140,8 @@ export class ClusterMember {
     const isReached = (): boolean => appliedPositionOf(this.#engine.store).position >= position;
     if (this.position >= position || isReached()) return;
     await this.follower.reach(isReached);
-    if (!isReached()) refuse(`The log has no position ${position}. Send one that this cluster gave, or none.`);
+    if (!isReached())
+      refuse(`The log has no position ${position}. Send one that this cluster gave, or none.`);
   }
 
   /** What to apply of the schema that a process starts with: nothing, if the cluster has had it. */
@@ -129,7 +151,9 @@ export class ClusterMember {
     );
     if (standing === "new") return schema;
     if (standing === "former")
-      this.#options.warn("the cluster keeps its newer schema; to go back to this one, edit it, if only in a comment");
+      this.#options.warn(
+        "the cluster keeps its newer schema; to go back to this one, edit it, if only in a comment",
+      );
     // Applying its own schema again rebuilds the text indexes.
     return layout.unicode === UNICODE_VERSION ? undefined : { files };
   }
@@ -137,7 +161,8 @@ export class ClusterMember {
   /** Tells the others where they can fetch a copy. */
   async advertise(url: string): Promise<void> {
     this.registration.url = url;
-    if (!this.follower.outage) await this.registration.announce(this.follower.position).catch(() => {});
+    if (!this.follower.outage)
+      await this.registration.announce(this.follower.position).catch(() => {});
   }
 
   async giveCopy(secret: string): Promise<Readable> {
@@ -149,7 +174,10 @@ export class ClusterMember {
     this.#stopping.abort();
     await Promise.race([this.#sequencer.idle(), sleep(ETCD_TIMEOUT, undefined, { ref: false })]);
     this.#etcdState.removeAllListeners().close();
-    await Promise.all([this.#turns.close(), this.#options.role === "node" && this.registration.withdraw()]);
+    await Promise.all([
+      this.#turns.close(),
+      this.#options.role === "node" && this.registration.withdraw(),
+    ]);
     this.#etcdState.etcd.close();
     await Promise.all([this.#sequencer.idle(), this.follower.idle()]);
   }
@@ -183,7 +211,9 @@ export class ClusterMember {
 
   /** Text keys depend on it, so a node of another version would rebuild the indexes under the others. */
   async #requireSameUnicode(): Promise<void> {
-    const other = (await readPeers(this.#etcdState)).find(({ unicode }) => unicode !== UNICODE_VERSION);
+    const other = (await readPeers(this.#etcdState)).find(
+      ({ unicode }) => unicode !== UNICODE_VERSION,
+    );
     if (!other) return;
     refuse(
       `This Node has Unicode ${UNICODE_VERSION}, and the cluster's has ${other.unicode}. Run the same version of Node, or stop every node before you change it.`,
@@ -193,7 +223,11 @@ export class ClusterMember {
   /** Warns once for a run of failures. */
   async #repeat(pause: number, warning: string, work: () => Promise<void>): Promise<void> {
     const { signal } = this.#stopping;
-    for (let failing = false; !signal.aborted; await sleep(pause, undefined, { signal }).catch(() => {})) {
+    for (
+      let failing = false;
+      !signal.aborted;
+      await sleep(pause, undefined, { signal }).catch(() => {})
+    ) {
       try {
         await work();
         failing = false;

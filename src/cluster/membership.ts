@@ -43,8 +43,14 @@ export function requirePosition({ cluster }: State, folder: string): AppliedPosi
 export const appliedPositionOf = (store: Store): AppliedPosition =>
   store.read(({ context }) => requirePosition(context.state, store.folder));
 
-export async function readClusterInfo(etcd: Etcd, keys: EtcdKeys): Promise<ClusterInfo | undefined> {
-  const [found] = rangeResult(await etcd.txn({ success: [{ request_range: { key: keys.about } }] }), 0);
+export async function readClusterInfo(
+  etcd: Etcd,
+  keys: EtcdKeys,
+): Promise<ClusterInfo | undefined> {
+  const [found] = rangeResult(
+    await etcd.txn({ success: [{ request_range: { key: keys.about } }] }),
+    0,
+  );
   return found && JSON.parse(found.value.toString());
 }
 
@@ -52,7 +58,9 @@ export async function readClusterInfo(etcd: Etcd, keys: EtcdKeys): Promise<Clust
 export async function enroll(store: Store, etcd: Etcd, keys: EtcdKeys): Promise<void> {
   const { id, format } = (await readClusterInfo(etcd, keys)) ?? (await found(store, etcd, keys));
   if (format !== LOG_FORMAT)
-    refuse(`The cluster's log has format ${format}, and this SortieDB reads format ${LOG_FORMAT}. Upgrade SortieDB.`);
+    refuse(
+      `The cluster's log has format ${format}, and this SortieDB reads format ${LOG_FORMAT}. Upgrade SortieDB.`,
+    );
   if (store.read(({ context }) => context.state.cluster?.id) === id) return;
   await store.write(({ state }) => {
     if (state.cluster?.id === id) return;
@@ -80,6 +88,7 @@ async function found(store: Store, etcd: Etcd, keys: EtcdKeys): Promise<ClusterI
     failure: [putOp(keys.about, JSON.stringify(own)), putOp(keys.head, encodeHead(first))],
   });
   const about = (await readClusterInfo(etcd, keys)) ?? own;
-  if (about.id !== first.id) await store.write(({ state }) => state.cluster?.id === first.id && delete state.cluster);
+  if (about.id !== first.id)
+    await store.write(({ state }) => state.cluster?.id === first.id && delete state.cluster);
   return about;
 }

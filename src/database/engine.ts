@@ -12,10 +12,16 @@ export class Engine {
   readonly #listeners = new Set<() => void>();
 
   /** With a `schema`, makes the database if there is none, and applies the schema. */
-  static async open(folder: string, schema?: SchemaChange, options?: Omit<StoreOptions, "create">): Promise<Engine> {
+  static async open(
+    folder: string,
+    schema?: SchemaChange,
+    options?: Omit<StoreOptions, "create">,
+  ): Promise<Engine> {
     // A schema with mistakes must not leave a new folder behind.
     if (schema) checkSchema(schema.files);
-    const engine = new Engine(await Store.open(folder, { ...options, create: schema !== undefined }));
+    const engine = new Engine(
+      await Store.open(folder, { ...options, create: schema !== undefined }),
+    );
     try {
       if (schema) await engine.applySchema(schema);
       return engine;

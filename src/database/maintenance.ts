@@ -1,7 +1,12 @@
 /** The background work of a long-lived process: building new indexes, merging segments, and purging expired history. */
 
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
-import { buildBTreeStep, type IndexBuild, nextColumnBuild, pendingBuilds } from "../storage/maintenance/build-index.js";
+import {
+  buildBTreeStep,
+  type IndexBuild,
+  nextColumnBuild,
+  pendingBuilds,
+} from "../storage/maintenance/build-index.js";
 import type { Install, MaintenanceJob } from "../storage/maintenance/job.js";
 import { nextMerge } from "../storage/maintenance/merge.js";
 import { hasPurgeWork, purgeStep } from "../storage/maintenance/purge.js";
@@ -40,7 +45,9 @@ export function startMaintenance(
     if (building || builds.length > 0) onProgress?.(builds);
     building = builds.length > 0;
     if (!building) return false;
-    return run(nextColumnBuild).then((ran) => ran || store.write((commit) => buildBTreeStep(commit, BUILD_STEP)));
+    return run(nextColumnBuild).then(
+      (ran) => ran || store.write((commit) => buildBTreeStep(commit, BUILD_STEP)),
+    );
   }
 
   /** Runs the job that `find` gives, if any, on a snapshot. Requests are served between its steps. */

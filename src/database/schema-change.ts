@@ -12,10 +12,14 @@ export interface SchemaChange {
 }
 
 /** Throws one error that lists every mistake in a schema. */
-export const checkSchema = (files: readonly SchemaFile[]): Model => buildModel(files, { check: checkRules });
+export const checkSchema = (files: readonly SchemaFile[]): Model =>
+  buildModel(files, { check: checkRules });
 
 /** Applies a schema within a commit. False if the database has it already. */
-export function changeSchema(commit: Commit, { files, allowDataLoss = false }: SchemaChange): boolean {
+export function changeSchema(
+  commit: Commit,
+  { files, allowDataLoss = false }: SchemaChange,
+): boolean {
   if (hasSchema(commit.snapshot, files)) return false;
   migrate(
     commit,
@@ -26,6 +30,8 @@ export function changeSchema(commit: Commit, { files, allowDataLoss = false }: S
 }
 
 export function hasSchema({ model }: Snapshot, files: readonly SchemaFile[]): boolean {
-  const same = model.files.length === files.length && files.every(({ text }, at) => text === model.files[at]?.text);
+  const same =
+    model.files.length === files.length &&
+    files.every(({ text }, at) => text === model.files[at]?.text);
   return same && model.layout.unicode === UNICODE_VERSION;
 }

@@ -17,7 +17,10 @@ export interface Sequencer {
 
 export function localSequencer(store: Store): Sequencer {
   const copyOfCluster = (remedy: string): SortieError =>
-    new SortieError("UNAVAILABLE", `The database in ${store.folder} is one copy of a cluster's. ${remedy}`);
+    new SortieError(
+      "UNAVAILABLE",
+      `The database in ${store.folder} is one copy of a cluster's. ${remedy}`,
+    );
 
   /** Asked under the write lock, since the folder can join a cluster while this process has it open. */
   function unlessShared(commit: Commit): Commit {
@@ -29,11 +32,14 @@ export function localSequencer(store: Store): Sequencer {
 
   return {
     write: (work, cost) => store.write((commit) => work(unlessShared(commit)), cost),
-    writeExclusive: async (work, cost) => store.writeSync((commit) => work(unlessShared(commit)), cost),
+    writeExclusive: async (work, cost) =>
+      store.writeSync((commit) => work(unlessShared(commit)), cost),
     catchUp: async () => {},
     async advanceTo(time) {
       if (store.read(({ context }) => context.state.cluster))
-        throw copyOfCluster("It cannot tell the state at a time after its last commit. Ask one of its servers.");
+        throw copyOfCluster(
+          "It cannot tell the state at a time after its last commit. Ask one of its servers.",
+        );
       try {
         // Taking the lock waits for the commits in flight. Storing the time keeps later ones after it, whatever the clock does.
         await store.write((commit) => {

@@ -103,7 +103,10 @@ export class Session {
     this.#release();
     const check = (): void => this.budget.check(performance.now());
     try {
-      const result = await this.engine.write((commit) => transact(commit, this.caller, work, check), this.cost);
+      const result = await this.engine.write(
+        (commit) => transact(commit, this.caller, work, check),
+        this.cost,
+      );
       this.committed = true;
       return result;
     } catch (error) {
@@ -132,12 +135,15 @@ export class Session {
     if (store.read((latest) => latest.time >= time)) return;
     // A client's clock counts in milliseconds.
     if (time >= (Date.now() + 1) * 1000)
-      refuse(`${printDateTime(time)} is in the future. Give a time that has passed, such as a readAt.`);
+      refuse(
+        `${printDateTime(time)} is in the future. Give a time that has passed, such as a readAt.`,
+      );
     await sequencer.advanceTo(time);
   }
 
   #open(): Snapshot {
-    if (this.#closed) throw new SortieError("UNAVAILABLE", "This request has ended. Read before it is answered.");
+    if (this.#closed)
+      throw new SortieError("UNAVAILABLE", "This request has ended. Read before it is answered.");
     const snapshot = this.engine.store.snapshot(this.cost);
     this.#snapshots.push(snapshot);
     return snapshot;

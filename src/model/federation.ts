@@ -28,7 +28,9 @@ export function entityKeysOf(shape: Shape): EntityKey[] {
   if (declared.length > 0 || shape.kind === "Embedded") return declared;
   const spell = ({ fields }: Path): string =>
     fields.map(({ apiName }) => apiName).reduceRight((inner, name) => `${name} { ${inner} }`);
-  const uniques = shape.uniques.map(({ paths }) => paths).filter((paths) => paths.every((path) => !path.many));
+  const uniques = shape.uniques
+    .map(({ paths }) => paths)
+    .filter((paths) => paths.every((path) => !path.many));
   return [[shape.id], ...uniques].map((paths) => parseEntityKey(shape, paths.map(spell).join(" ")));
 }
 
@@ -37,7 +39,10 @@ export function parseEntityKey(shape: Shape, fields: string): EntityKey {
     const [operation] = parse(`{${fields}\n}`).definitions;
     return {
       fields,
-      parts: operation && "selectionSet" in operation ? partsOf(shape, operation.selectionSet, undefined, []) : [],
+      parts:
+        operation && "selectionSet" in operation
+          ? partsOf(shape, operation.selectionSet, undefined, [])
+          : [],
     };
   } catch (error) {
     if (error instanceof GraphQLError)
@@ -56,12 +61,15 @@ function partsOf(
     if (node.kind !== Kind.FIELD) return refuse("A key cannot hold a fragment. Name its fields.");
     const [name, inner] = [node.name.value, node.selectionSet];
     const names = [...trail, name];
-    const field = shape.fields.find((candidate) => (inner ? candidate.name : candidate.apiName) === name);
+    const field = shape.fields.find(
+      (candidate) => (inner ? candidate.name : candidate.apiName) === name,
+    );
     if (!field) {
       const known = shape.fields.map(({ apiName }) => apiName);
       return refuse(`${shape.name} stores no field ${quote(name)}. ${suggest(name, known)}`);
     }
-    if (field.list) refuse(`${shape.name}.${name} is a list, which cannot be part of a key. Use another field.`);
+    if (field.list)
+      refuse(`${shape.name}.${name} is a list, which cannot be part of a key. Use another field.`);
     if (field.type.kind === "Embedded") {
       return inner
         ? partsOf(field.type, inner, nestedIn(outer, routeOf([field])), names)
@@ -69,7 +77,9 @@ function partsOf(
     }
     const path = nestedIn(outer, pathOf(field));
     if (!inner) return [{ path, names }];
-    const onlyId = field.target && partsOf(field.target, inner, undefined, []).every((part) => part.path.name === "id");
+    const onlyId =
+      field.target &&
+      partsOf(field.target, inner, undefined, []).every((part) => part.path.name === "id");
     return onlyId
       ? [{ path, names: [...names, "id"] }]
       : refuse(`A key cannot go on past ${name}. Write ${field.apiName}.`);

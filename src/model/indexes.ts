@@ -7,7 +7,12 @@ const PARTS_BYTES = 1440;
 /** Enough for the longest id, which is therefore never cut. */
 export const MAX_PART_BYTES = 520;
 
-export function makeIndex(number: number, names: readonly string[], parts: readonly Path[], isBTree = true): Index {
+export function makeIndex(
+  number: number,
+  names: readonly string[],
+  parts: readonly Path[],
+  isBTree = true,
+): Index {
   const width = Math.min(MAX_PART_BYTES, Math.floor(PARTS_BYTES / parts.length));
   return { number, prefix: integerKey(number), names, parts, isBTree, width };
 }
@@ -16,7 +21,8 @@ export function makeIndex(number: number, names: readonly string[], parts: reado
 export function keySignatureOf({ fields, type }: Path): string {
   let bytes: string = type.kind;
   if (type.kind === "Long") bytes = "Int";
-  else if (type.kind === "String" || type.kind === "JSON") bytes = `${type.kind} ${UNICODE_VERSION}`;
+  else if (type.kind === "String" || type.kind === "JSON")
+    bytes = `${type.kind} ${UNICODE_VERSION}`;
   else if (isEnum(type)) bytes = `enum ${type.number};${type.numbers.join(";")}`;
   return `${fields.map((field) => field.number).join(".")} ${bytes};`;
 }

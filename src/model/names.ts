@@ -10,7 +10,9 @@ export const singularOf = (type: string): string =>
   type.replace(/^[A-Z](?:[A-Z]*(?![a-z]))?/, (start) => start.toLowerCase());
 
 export function pluralOf(singular: string): string {
-  const plural = /[a-z]$/.test(singular) ? inflectLastWord(singular, pluralize.plural) : `${singular}s`;
+  const plural = /[a-z]$/.test(singular)
+    ? inflectLastWord(singular, pluralize.plural)
+    : `${singular}s`;
   return plural === singular ? `${singular}List` : plural;
 }
 
@@ -19,13 +21,17 @@ export const referenceName = (name: string, list: boolean): string =>
   list ? `${inflectLastWord(name, pluralize.singular) || name}Ids` : `${name}Id`;
 
 function inflectLastWord(name: string, inflect: (word: string) => string): string {
-  return name.replace(/[A-Z]?[a-z]+$/, (word) => (word.length > 1 ? inflect(word) : inflect(`_${word}`).slice(1)));
+  return name.replace(/[A-Z]?[a-z]+$/, (word) =>
+    word.length > 1 ? inflect(word) : inflect(`_${word}`).slice(1),
+  );
 }
 
-const camel = (names: readonly string[]): string => names.map((name, at) => (at ? upperFirst(name) : name)).join("");
+const camel = (names: readonly string[]): string =>
+  names.map((name, at) => (at ? upperFirst(name) : name)).join("");
 
 /** The argument that stands for a path: `categoryId`, `sizeWidth`. */
-export const argumentName = (path: Path): string => camel(path.fields.map((field) => field.apiName));
+export const argumentName = (path: Path): string =>
+  camel(path.fields.map((field) => field.apiName));
 
 export function lookupName(collection: Collection, { paths }: Unique): string {
   const names = paths.map((path) => upperFirst(camel(path.fields.map((field) => field.name))));
@@ -54,8 +60,26 @@ export const SUFFIXES = {
   Scalar: ["Filter", "ListFilter"],
   Embedded: ["Where", "ListFilter", "Order", "Input"],
   Collection: [
-    ...["Where", "ListFilter", "Order", "Field", "Connection", "Edge", "Create", "Patch", "Increment", "Change"],
-    ...["Aggregate", "AggregateSum", "AggregateAvg", "AggregateValues", "AggregateGroup", "GroupConnection"],
+    ...[
+      "Where",
+      "ListFilter",
+      "Order",
+      "Field",
+      "Connection",
+      "Edge",
+      "Create",
+      "Patch",
+      "Increment",
+      "Change",
+    ],
+    ...[
+      "Aggregate",
+      "AggregateSum",
+      "AggregateAvg",
+      "AggregateValues",
+      "AggregateGroup",
+      "GroupConnection",
+    ],
   ],
 } as const;
 
@@ -64,6 +88,8 @@ export const SUFFIXES = {
  * so the filters and orders of a foreign entity stay apart from those of its owner: `UserKeyWhere`.
  */
 export const generatedName = (type: Shape | Enum, suffix: string): string =>
-  type.name + (type.kind !== "Enum" && isForeignEntity(type) && suffix !== "Input" ? "Key" : "") + suffix;
+  type.name +
+  (type.kind !== "Enum" && isForeignEntity(type) && suffix !== "Input" ? "Key" : "") +
+  suffix;
 
 export const isName = (text: string): boolean => /^(?!__)[A-Za-z_]\w*$/.test(text);

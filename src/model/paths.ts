@@ -46,7 +46,8 @@ export function findPath(root: Shape, dotted: string): Path {
     return refuse(`${root.name} has no field ${quote(name)}. ${suggest(name, names)}`);
   }
   if (field.type.kind !== "Embedded") {
-    if (rest.length > 0) refuse(`A path cannot go on past ${root.name}.${name}, which is not embedded. End it there.`);
+    if (rest.length > 0)
+      refuse(`A path cannot go on past ${root.name}.${name}, which is not embedded. End it there.`);
     return pathOf(field);
   }
   if (rest.length === 0) {
@@ -104,7 +105,9 @@ export function joinKeyOfValue(from: Path, to: Path, value: Value): Key {
 
 /** As `joinKey`, for a key of `from`. */
 export const joinKeyOfKey = (from: Path, to: Path, key: Key): Key =>
-  from.type.kind === to.type.kind ? key : joinKeyOfValue(from, to, valueOfKey(from.type, key) ?? null);
+  from.type.kind === to.type.kind
+    ? key
+    : joinKeyOfValue(from, to, valueOfKey(from.type, key) ?? null);
 
 export const numericFields = (collection: Collection): Field[] =>
   scalarFields(collection).filter(({ type }) => isNumeric(type));

@@ -37,8 +37,12 @@ export function* explain(reader: Reader, asked: Query): Task<Explanation> {
 
 /** It goes without saying that ties end on the id. */
 function orderWords(collection: Collection, order: Order): string {
-  const terms = order.filter((term, at) => at === 0 || term.descending || !sortsByPath(term, collection.id));
-  return terms.map((term) => `${termName(term)}${term.descending ? " descending" : ""}`).join(", then ");
+  const terms = order.filter(
+    (term, at) => at === 0 || term.descending || !sortsByPath(term, collection.id),
+  );
+  return terms
+    .map((term) => `${termName(term)}${term.descending ? " descending" : ""}`)
+    .join(", then ");
 }
 
 function fieldsOf(filter: Filter): string {
@@ -50,7 +54,8 @@ function fieldsOf(filter: Filter): string {
   return formatList([...new Set(names)]);
 }
 
-const pathsOf = (filter: Filter): Path[] => conditionsOf(filter).flatMap((one) => ("path" in one ? one.path : []));
+const pathsOf = (filter: Filter): Path[] =>
+  conditionsOf(filter).flatMap((one) => ("path" in one ? one.path : []));
 
 /** Writes the steps of a query, and notes the indexes that they use. */
 class PlanFormatter {
@@ -68,7 +73,9 @@ class PlanFormatter {
     if (plan) {
       const { index, residual, isLookup } = plan;
       const using =
-        index.parts.length > 0 ? `, using the B-tree on (${index.parts.map(({ name }) => name).join(", ")})` : "";
+        index.parts.length > 0
+          ? `, using the B-tree on (${index.parts.map(({ name }) => name).join(", ")})`
+          : "";
       this.indexes.add(index);
       if (isLookup) this.steps.push(`Look up the ${collection.singular}${using || " by its id"}.`);
       else
@@ -103,9 +110,13 @@ class PlanFormatter {
       collection,
       sorted.map(({ via, path }) => via[0]?.link.from ?? path),
     );
-    this.steps.push(`Take the first by ${orderWords(collection, sorted)}${using}, until the page is full.`);
+    this.steps.push(
+      `Take the first by ${orderWords(collection, sorted)}${using}, until the page is full.`,
+    );
     if (rest.length > 0)
-      this.steps.push(`Fetch the documents that tie, to sort them by ${orderWords(collection, rest)}.`);
+      this.steps.push(
+        `Fetch the documents that tie, to sort them by ${orderWords(collection, rest)}.`,
+      );
     this.#residual(scan.residual);
   }
 
@@ -114,14 +125,17 @@ class PlanFormatter {
       if (condition.kind !== "related" || !semijoinOf(this.#reader, condition)) continue;
       const { name, target } = condition.link;
       const far = yield* openScan(this.#reader, target, condition.filter);
-      const fetching = far.residual === ALWAYS ? "" : `, and fetching them to check ${fieldsOf(far.residual)}`;
+      const fetching =
+        far.residual === ALWAYS ? "" : `, and fetching them to check ${fieldsOf(far.residual)}`;
       this.steps.push(
         `Start from ${name}: list the ${target.plural} that match${this.#using(target, pathsOf(far.columns))}${fetching}.`,
       );
     }
     if (filter === NEVER) this.steps.push("Nothing can match, so read nothing.");
     else if (columns !== ALWAYS)
-      this.steps.push(`Find the ${collection.plural} that match${this.#using(collection, pathsOf(columns))}.`);
+      this.steps.push(
+        `Find the ${collection.plural} that match${this.#using(collection, pathsOf(columns))}.`,
+      );
   }
 
   #residual(filter: Filter): void {
@@ -133,8 +147,11 @@ class PlanFormatter {
     const names = [...new Set(paths.map(({ name }) => name))].filter((name) => name !== "id");
     for (const name of names) {
       const owners = indexes.filter(({ parts }) => parts.some((part) => part.name === name));
-      for (const index of owners.sort((a, b) => a.parts.length - b.parts.length).slice(0, 1)) this.indexes.add(index);
+      for (const index of owners.sort((a, b) => a.parts.length - b.parts.length).slice(0, 1))
+        this.indexes.add(index);
     }
-    return names.length === 0 ? "" : `, using the column${names.length > 1 ? "s" : ""} of ${formatList(names)}`;
+    return names.length === 0
+      ? ""
+      : `, using the column${names.length > 1 ? "s" : ""} of ${formatList(names)}`;
   }
 }

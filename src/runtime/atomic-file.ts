@@ -1,12 +1,24 @@
 import { randomUUID } from "node:crypto";
-import { closeSync, existsSync, fsyncSync, linkSync, mkdirSync, openSync, renameSync, rmSync } from "node:fs";
+import {
+  closeSync,
+  existsSync,
+  fsyncSync,
+  linkSync,
+  mkdirSync,
+  openSync,
+  renameSync,
+  rmSync,
+} from "node:fs";
 import { dirname, join } from "node:path";
 
 /**
  * Has `write` fill an empty file under a hidden name, syncs it, and then gives it its own: so `file` is whole or absent,
  * whenever the process dies. False if `file` exists by then, in which case it is left as it is.
  */
-export async function installFile(file: string, write: (draft: string) => Promise<void>): Promise<boolean> {
+export async function installFile(
+  file: string,
+  write: (draft: string) => Promise<void>,
+): Promise<boolean> {
   const folder = dirname(file);
   const draft = join(folder, `.${randomUUID()}.partial`);
   mkdirSync(folder, { recursive: true });

@@ -34,13 +34,21 @@ const kind = (what: string, fits: Kind["fits"]): Kind => ({ what, fits });
 const text = kind("a string", (value) => typeof value === "string");
 const boolean = kind("true or false", (value) => typeof value === "boolean");
 const upTo = (most: number, what: string): Kind =>
-  kind(what, (value) => typeof value === "number" && Math.floor(value) === value && value >= 1 && value <= most);
+  kind(
+    what,
+    (value) =>
+      typeof value === "number" && Math.floor(value) === value && value >= 1 && value <= most,
+  );
 
 const GATEWAY_OPTIONS: Readonly<Record<string, Kind>> = {
   ...Object.fromEntries(
-    ["adminKey", "jwtSecret", "jwksUrl", "jwtIssuer", "jwtAudience", "jwtRolesClaim"].map((name) => [name, text]),
+    ["adminKey", "jwtSecret", "jwksUrl", "jwtIssuer", "jwtAudience", "jwtRolesClaim"].map(
+      (name) => [name, text],
+    ),
   ),
-  ...Object.fromEntries(LIMIT_NAMES.map((name) => [name, upTo(Infinity, "a whole number of 1 or more")])),
+  ...Object.fromEntries(
+    LIMIT_NAMES.map((name) => [name, upTo(Infinity, "a whole number of 1 or more")]),
+  ),
   pageSize: upTo(MAX_PAGE_SIZE, `a whole number from 1 to ${MAX_PAGE_SIZE}`),
   public: boolean,
   strict: boolean,
@@ -57,12 +65,17 @@ const DATABASE_OPTIONS: Readonly<Record<keyof DatabaseOptions, Kind>> = {
 };
 
 /** A misspelt option must not leave a server open. No message shows a value, which may be a secret. */
-function checked<Options extends object>(options: Options, kinds: Readonly<Record<string, Kind>>): Options {
+function checked<Options extends object>(
+  options: Options,
+  kinds: Readonly<Record<string, Kind>>,
+): Options {
   for (const [name, value] of Object.entries(checkArgumentNames(options, Object.keys(kinds)))) {
     if (!kinds[name]?.fits(value)) refuse(`The option ${name} must be ${kinds[name]?.what}.`);
   }
   return { ...options };
 }
 
-export const checkOptions = (options: GatewayOptions): GatewayOptions => checked(options, GATEWAY_OPTIONS);
-export const checkDatabaseOptions = (options: DatabaseOptions): DatabaseOptions => checked(options, DATABASE_OPTIONS);
+export const checkOptions = (options: GatewayOptions): GatewayOptions =>
+  checked(options, GATEWAY_OPTIONS);
+export const checkDatabaseOptions = (options: DatabaseOptions): DatabaseOptions =>
+  checked(options, DATABASE_OPTIONS);

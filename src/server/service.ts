@@ -4,7 +4,11 @@ import { admitsAnyone, hasRules } from "../access/rules.js";
 import type { Engine } from "../database/engine.js";
 import { LIMITS, limitsFrom } from "../database/limits/limits.js";
 import { DEFAULT_SETTINGS, Session, type Settings } from "../database/session.js";
-import { Executor, type ExecutorResult, type RequestParams } from "../graphql/execution/executor.js";
+import {
+  Executor,
+  type ExecutorResult,
+  type RequestParams,
+} from "../graphql/execution/executor.js";
 import { ResponseStream } from "../graphql/execution/stream.js";
 import type { Model } from "../model/model.js";
 import { andThen, type MaybePromise } from "../runtime/promises.js";
@@ -28,7 +32,12 @@ export interface ServiceRequest {
 
 export interface Observer {
   /** `session` is undefined for a call that was turned away. */
-  answered(call: ServiceRequest, session: Session | undefined, result: ExecutionResult, milliseconds: number): void;
+  answered(
+    call: ServiceRequest,
+    session: Session | undefined,
+    result: ExecutionResult,
+    milliseconds: number,
+  ): void;
   defect(error: unknown): void;
 }
 
@@ -51,13 +60,19 @@ export class Service {
   /** The calls that have not been answered yet. */
   pending = 0;
   readonly #observer: Observer;
-  #admission: { readonly model: Model; readonly rules: boolean; readonly anyone: boolean } | undefined;
+  #admission:
+    | { readonly model: Model; readonly rules: boolean; readonly anyone: boolean }
+    | undefined;
 
   constructor(engine: Engine, options: GatewayOptions, observer = QUIET) {
     const { extend, pageSize = DEFAULT_SETTINGS.pageSize, strict = false } = options;
     this.engine = engine;
     this.options = options;
-    this.settings = { pageSize, strict, limits: limitsFrom((name) => options[name] ?? LIMITS[name].value) };
+    this.settings = {
+      pageSize,
+      strict,
+      limits: limitsFrom((name) => options[name] ?? LIMITS[name].value),
+    };
     this.executor = new Executor({ extend, onDefect: (error) => observer.defect(error) });
     this.authenticator = new Authenticator(options);
     this.subscribers = new Subscribers(this.settings.limits);
@@ -75,7 +90,12 @@ export class Service {
     const start = performance.now();
     let session: Session | undefined;
     const finish = (answer: ExecutorResult): ExecutorResult => {
-      this.#observer.answered(call, session, answer instanceof ResponseStream ? {} : answer, performance.now() - start);
+      this.#observer.answered(
+        call,
+        session,
+        answer instanceof ResponseStream ? {} : answer,
+        performance.now() - start,
+      );
       return answer;
     };
     const fail = (error: unknown): ExecutorResult => {
@@ -114,7 +134,9 @@ export class Service {
   admit(caller: Caller, model: Model): void {
     if (this.#admission?.model !== model)
       this.#admission = { model, rules: hasRules(model), anyone: admitsAnyone(model) };
-    if (this.#admission.rules && !this.authenticator.locked) throw new SortieError("UNAVAILABLE", NO_LOCK);
-    if (caller === ANONYMOUS && !this.#admission.anyone) throw unauthenticated("This server needs a token.");
+    if (this.#admission.rules && !this.authenticator.locked)
+      throw new SortieError("UNAVAILABLE", NO_LOCK);
+    if (caller === ANONYMOUS && !this.#admission.anyone)
+      throw unauthenticated("This server needs a token.");
   }
 }

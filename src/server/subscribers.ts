@@ -21,7 +21,9 @@ export class Subscribers {
   /** A client is the subject of a token, or else an address. Throws if it has too many. */
   add(stream: ResponseStream, caller: Caller, address: string | undefined): void {
     const client =
-      caller.claims?.sub === undefined ? `address ${address}` : `subject ${JSON.stringify(caller.claims.sub)}`;
+      caller.claims?.sub === undefined
+        ? `address ${address}`
+        : `subject ${JSON.stringify(caller.claims.sub)}`;
     const streams = this.#byClient.get(client) ?? new Set();
     if (streams.size >= this.#limits.maxSubscriptions) {
       stream.end();
@@ -37,7 +39,8 @@ export class Subscribers {
     const watchToken = (): void => {
       const left = expiryOf(caller) - Date.now();
       if (left <= 0) stream.end(unauthenticated("The token has expired."));
-      else if (Number.isFinite(left)) timer = setTimeout(watchToken, Math.min(left, LONGEST_TIMER)).unref();
+      else if (Number.isFinite(left))
+        timer = setTimeout(watchToken, Math.min(left, LONGEST_TIMER)).unref();
     };
     watchToken();
   }

@@ -50,7 +50,10 @@ const COOLDOWN = 1000;
 const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
 
 export const unauthenticated = (reason: string): SortieError =>
-  new SortieError("UNAUTHENTICATED", `${reason} Send a valid one as "Authorization: Bearer <token>".`);
+  new SortieError(
+    "UNAUTHENTICATED",
+    `${reason} Send a valid one as "Authorization: Bearer <token>".`,
+  );
 
 /** In milliseconds since 1970. */
 export const expiryOf = ({ claims }: Caller): number =>
@@ -71,7 +74,11 @@ export class Authenticator {
   });
 
   constructor(options: AccessOptions) {
-    const { adminKey = process.env.SORTIEDB_ADMIN_KEY, jwtSecret = process.env.SORTIEDB_JWT_SECRET, jwksUrl } = options;
+    const {
+      adminKey = process.env.SORTIEDB_ADMIN_KEY,
+      jwtSecret = process.env.SORTIEDB_JWT_SECRET,
+      jwksUrl,
+    } = options;
     checkSettings({ ...options, adminKey, jwtSecret });
     this.#options = options;
     this.#adminDigest = adminKey === undefined ? undefined : digest(adminKey.trim());
@@ -87,7 +94,8 @@ export class Authenticator {
     const known = this.#verified.get(authorization);
     if (known && Date.now() < expiryOf(known)) return known;
     const [, token] = /^Bearer +(.+)$/i.exec(authorization) ?? [];
-    if (token === undefined) throw unauthenticated("The Authorization header holds no bearer token.");
+    if (token === undefined)
+      throw unauthenticated("The Authorization header holds no bearer token.");
     if (this.#adminDigest && timingSafeEqual(this.#adminDigest, digest(token))) return ADMIN;
     return this.#verify(token).then((caller) => {
       this.#verified.set(authorization, caller);
@@ -102,7 +110,9 @@ export class Authenticator {
     const algorithms = [...(secret ? SECRET_ALGORITHMS : []), ...(keys ? KEY_ALGORITHMS : [])];
     // The algorithm chooses between the two, so a public key can never serve as a secret.
     const keyFor: JWTVerifyGetKey = (header, input) =>
-      keys && KEY_ALGORITHMS.includes(header.alg) ? keys(header, input) : (secret ?? new Uint8Array());
+      keys && KEY_ALGORITHMS.includes(header.alg)
+        ? keys(header, input)
+        : (secret ?? new Uint8Array());
     try {
       const payload = await verify(token, keyFor, { algorithms, issuer, audience });
       return callerFromClaims(payload, jwtRolesClaim);
@@ -113,16 +123,29 @@ export class Authenticator {
 }
 
 /** An empty setting is one that failed to arrive, and must not leave the server open or a claim unchecked. */
-function checkSettings({ adminKey, jwtSecret, jwksUrl, jwtIssuer, jwtAudience }: AccessOptions): void {
-  if (adminKey?.trim() === "") refuse("SORTIEDB_ADMIN_KEY is empty. Give it a long random value, or unset it.");
+function checkSettings({
+  adminKey,
+  jwtSecret,
+  jwksUrl,
+  jwtIssuer,
+  jwtAudience,
+}: AccessOptions): void {
+  if (adminKey?.trim() === "")
+    refuse("SORTIEDB_ADMIN_KEY is empty. Give it a long random value, or unset it.");
   if (jwtSecret?.trim() === "")
     refuse("SORTIEDB_JWT_SECRET is empty. Give it the secret that signs your tokens, or unset it.");
   if (jwksUrl !== undefined && !(/^https?:/.test(jwksUrl) && URL.canParse(jwksUrl)))
     refuse("--jwks-url is no URL. Give one that starts with https://.");
-  for (const [flag, value] of Object.entries({ "--jwt-issuer": jwtIssuer, "--jwt-audience": jwtAudience })) {
-    if (value === "") refuse(`${flag} is empty. Give it the value that your tokens have, or leave it out.`);
+  for (const [flag, value] of Object.entries({
+    "--jwt-issuer": jwtIssuer,
+    "--jwt-audience": jwtAudience,
+  })) {
+    if (value === "")
+      refuse(`${flag} is empty. Give it the value that your tokens have, or leave it out.`);
     if (value !== undefined && (jwtSecret ?? jwksUrl) === undefined)
-      refuse(`${flag} is set, but nothing can check a token. Set SORTIEDB_JWT_SECRET or --jwks-url as well.`);
+      refuse(
+        `${flag} is set, but nothing can check a token. Set SORTIEDB_JWT_SECRET or --jwks-url as well.`,
+      );
   }
 }
 
@@ -145,13 +168,19 @@ function keySetAt(url: string): JWTVerifyGetKey {
   });
   return (header, token) =>
     keys(header, token).catch((error) => {
-      const fetched = error instanceof errors.JWKSNoMatchingKey || error instanceof errors.JWKSMultipleMatchingKeys;
+      const fetched =
+        error instanceof errors.JWKSNoMatchingKey ||
+        error instanceof errors.JWKSMultipleMatchingKeys;
       throw fetched ? error : new KeySetUnreachable();
     });
 }
 
 /** A token that names no key is tried with each that fits its algorithm. */
-async function verify(token: string, keyFor: JWTVerifyGetKey, options: JWTVerifyOptions): Promise<Claims> {
+async function verify(
+  token: string,
+  keyFor: JWTVerifyGetKey,
+  options: JWTVerifyOptions,
+): Promise<Claims> {
   try {
     return (await jwtVerify(token, keyFor, options)).payload;
   } catch (error) {
@@ -168,8 +197,10 @@ async function verify(token: string, keyFor: JWTVerifyGetKey, options: JWTVerify
 
 function reasonFor(error: unknown): string {
   if (error instanceof errors.JWTExpired) return "The token has expired.";
-  if (error instanceof errors.JWTClaimValidationFailed) return `The token's "${error.claim}" claim is not accepted.`;
+  if (error instanceof errors.JWTClaimValidationFailed)
+    return `The token's "${error.claim}" claim is not accepted.`;
   if (error instanceof errors.JOSEAlgNotAllowed) return "The token's algorithm is not accepted.";
-  if (error instanceof KeySetUnreachable) return "The token cannot be checked, since the key set cannot be fetched.";
+  if (error instanceof KeySetUnreachable)
+    return "The token cannot be checked, since the key set cannot be fetched.";
   return "The token is not valid.";
 }

@@ -87,7 +87,8 @@ export function serveWebSockets(server: Server, service: Service): () => void {
   const sockets = new WebSocketServer({ noServer: true, maxPayload: settings.limits.maxBodySize });
 
   server.on("upgrade", (request, socket, head) => {
-    const forbidden = originRejection(requestOriginOf(request), options, authenticator.locked) !== undefined;
+    const forbidden =
+      originRejection(requestOriginOf(request), options, authenticator.locked) !== undefined;
     if (forbidden || !/^\/graphql\/?(?:\?|$)/.test(request.url ?? "")) {
       const reply = `HTTP/1.1 ${forbidden ? "403 Forbidden" : "404 Not Found"}\r\nConnection: close\r\n\r\n`;
       socket.on("error", () => {}).end(reply, () => socket.destroy());
@@ -115,7 +116,11 @@ export function serveWebSockets(server: Server, service: Service): () => void {
           return false;
         }
       },
-      async onSubscribe({ connectionParams, subscriptions, extra: { request, socket } }, id, params) {
+      async onSubscribe(
+        { connectionParams, subscriptions, extra: { request, socket } },
+        id,
+        params,
+      ) {
         const running = new Running();
         subscriptions[id] = running;
         const call = {

@@ -15,7 +15,12 @@ export interface Workers {
 }
 
 /** Runs this same command in `count` processes, and resolves once all of them listen on `port`. */
-export async function startWorkers(count: number, port: number, log: Log, onDeath: () => void): Promise<Workers> {
+export async function startWorkers(
+  count: number,
+  port: number,
+  log: Log,
+  onDeath: () => void,
+): Promise<Workers> {
   const running = new Set<Worker>();
   const aggregator = new AggregatorRegistry();
   let state: "starting" | "serving" | "stopping" = "starting";
@@ -27,7 +32,8 @@ export async function startWorkers(count: number, port: number, log: Log, onDeat
     closeLastOffer(worker);
     worker.on("error", (error) => log.warn({ worker: worker.process.pid }, messageOf(error)));
     worker.on("message", async (message) => {
-      if (message === "metrics") worker.send({ metrics: await aggregator.clusterMetrics().catch(() => null) });
+      if (message === "metrics")
+        worker.send({ metrics: await aggregator.clusterMetrics().catch(() => null) });
     });
     return new Promise((resolve, reject) => {
       worker.once("listening", () => resolve());
@@ -35,16 +41,24 @@ export async function startWorkers(count: number, port: number, log: Log, onDeat
         running.delete(worker);
         reject(new SortieError("UNAVAILABLE", "A worker could not start. Its message is above."));
         if (state !== "serving") return;
-        log.error({ worker: worker.process.pid, code, signal }, "a worker died, and is being replaced");
+        log.error(
+          { worker: worker.process.pid, code, signal },
+          "a worker died, and is being replaced",
+        );
         onDeath();
-        setTimeout(() => state === "serving" && fork().catch(() => {}), Date.now() - started < BACKOFF ? BACKOFF : 0);
+        setTimeout(
+          () => state === "serving" && fork().catch(() => {}),
+          Date.now() - started < BACKOFF ? BACKOFF : 0,
+        );
       });
     });
   }
 
   async function stop(): Promise<void> {
     state = "stopping";
-    const exits = [...running].map((worker) => new Promise((resolve) => worker.once("exit", resolve)));
+    const exits = [...running].map(
+      (worker) => new Promise((resolve) => worker.once("exit", resolve)),
+    );
     for (const worker of running) worker.process.kill("SIGTERM");
     await Promise.all(exits);
   }
@@ -76,7 +90,9 @@ function closeLastOffer({ process: child }: Worker): void {
 
 /** The port that the primary has chosen, if this process is a worker. */
 export const workerPort = (): number | undefined =>
-  cluster.isWorker && process.env.SORTIEDB_WORKER_PORT ? Number(process.env.SORTIEDB_WORKER_PORT) : undefined;
+  cluster.isWorker && process.env.SORTIEDB_WORKER_PORT
+    ? Number(process.env.SORTIEDB_WORKER_PORT)
+    : undefined;
 
 /** In a worker: offers `registry` to the primary. Returns the function that fetches the metrics of all workers together. */
 export function shareMetrics(registry: Registry): () => Promise<string> {
@@ -88,7 +104,10 @@ export function shareMetrics(registry: Registry): () => Promise<string> {
       const [message] = await once(process, "message");
       if (!isRecord(message) || !("metrics" in message)) continue;
       if (typeof message.metrics === "string") return message.metrics;
-      throw new SortieError("UNAVAILABLE", "A worker is starting or busy, and did not give its metrics. Ask again.");
+      throw new SortieError(
+        "UNAVAILABLE",
+        "A worker is starting or busy, and did not give its metrics. Ask again.",
+      );
     }
   };
 }

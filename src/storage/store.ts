@@ -7,7 +7,7 @@ import { DEFAULT_CACHE_SIZE } from "./columns/cache.js";
 import { DEFAULT_SIZES, type SegmentSizes } from "./columns/manifest.js";
 import { SegmentSets } from "./columns/segment-sets.js";
 import { Cost } from "./cost.js";
-import { FORMAT, formatOf, openFolder } from "./lmdb/folder.js";
+import { FORMAT, formatOf, openFolder } from "./folder.js";
 import type { Tables } from "./lmdb/tables.js";
 import { catalogDigest, NO_MODEL, readCatalog } from "./mvcc/catalog.js";
 import { Commit } from "./mvcc/commit.js";
@@ -117,7 +117,9 @@ export class Store {
   async write<T>(work: (commit: Commit) => T, cost = new Cost()): Promise<T> {
     try {
       // A plain `transaction` would commit even if its callback threw. The box hides a result's `then` from lmdb.
-      const [result] = await this.#whileOpen().root.childTransaction((): [T] => [this.#commit(work, cost)]);
+      const [result] = await this.#whileOpen().root.childTransaction((): [T] => [
+        this.#commit(work, cost),
+      ]);
       return result;
     } catch (error) {
       if (!(error instanceof Error && "commitError" in error)) throw asWriteFailure(error);
@@ -156,7 +158,10 @@ export class Store {
         failure instanceof SortieError
           ? failure.message
           : "Nothing was changed. It may be damaged: run sortiedb check with the release that wrote it.";
-      throw unavailable(`The database in ${this.folder} could not be upgraded to format ${FORMAT}. ${reason}`, error);
+      throw unavailable(
+        `The database in ${this.folder} could not be upgraded to format ${FORMAT}. ${reason}`,
+        error,
+      );
     }
   }
 
@@ -190,7 +195,10 @@ export class Store {
     if (digest === "") return NO_MODEL;
     if (this.#catalog.digest !== digest) {
       const json = this.#readMeta("catalog", transaction);
-      this.#catalog = { digest, model: catalogDigest(json) === digest ? readCatalog(json) : this.#lost("catalog") };
+      this.#catalog = {
+        digest,
+        model: catalogDigest(json) === digest ? readCatalog(json) : this.#lost("catalog"),
+      };
     }
     return this.#catalog.model;
   }
@@ -214,7 +222,9 @@ export class Store {
 /** LMDB's errors have a numeric code, and those of the file system name a call. */
 function asWriteFailure(error: unknown): unknown {
   if (!(error instanceof Error) || error instanceof SortieError) return error;
-  return ("code" in error && typeof error.code === "number") || "syscall" in error ? writeFailure(error) : error;
+  return ("code" in error && typeof error.code === "number") || "syscall" in error
+    ? writeFailure(error)
+    : error;
 }
 
 function writeFailure(cause: unknown): SortieError {

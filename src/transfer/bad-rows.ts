@@ -41,7 +41,10 @@ export class BadRows {
   /** `field` is the number of the field at fault, where `reason` does not name its column. */
   add(row: number, reason: string, field = -1): void {
     const text = Buffer.from(reason.slice(0, 1000)).toString("latin1");
-    this.#sorter.add(undefined, integerKey(row) + integerKey(this.#count++) + integerKey(field) + text);
+    this.#sorter.add(
+      undefined,
+      integerKey(row) + integerKey(this.#count++) + integerKey(field) + text,
+    );
     if (this.#count === SHOWN && !this.#skipping) this.refuseAny("There may be more.");
   }
 
@@ -49,7 +52,9 @@ export class BadRows {
   refuseAny(...more: string[]): void {
     if (this.#count === 0 || this.#skipping) return;
     const lines: string[] = [];
-    this.#drain(({ file, row, reason }) => lines.push(`${formatLocation(file, row.line)}  ${reason}`));
+    this.#drain(({ file, row, reason }) =>
+      lines.push(`${formatLocation(file, row.line)}  ${reason}`),
+    );
     refuse([...lines, ...more].join("\n"));
   }
 
@@ -61,7 +66,12 @@ export class BadRows {
     const output = new OutputFile(path);
     const flush = (): void => {
       if (!held) return;
-      const record = { file: held.file, line: held.row.line, reason: held.reason, row: held.row.text };
+      const record = {
+        file: held.file,
+        line: held.row.line,
+        reason: held.reason,
+        row: held.row.text,
+      };
       const cells = Object.values(record).map((value) => textCell(String(value)));
       output.write(`${isCsv ? cells.join(",") : JSON.stringify(record)}\n`);
       count++;
@@ -70,7 +80,8 @@ export class BadRows {
       if (isCsv && this.#count > 0) output.write("file,line,reason,row\n");
       this.#drain((fault) => {
         if (held?.row !== fault.row) flush();
-        held = held?.row === fault.row ? { ...held, reason: `${held.reason} ${fault.reason}` } : fault;
+        held =
+          held?.row === fault.row ? { ...held, reason: `${held.reason} ${fault.reason}` } : fault;
       });
       flush();
       output.commit();
@@ -86,7 +97,9 @@ export class BadRows {
 
   /** In the order of the rows. */
   #drain(take: (fault: BadRow) => void): void {
-    let reader: { part: NumberedSource; rows: Iterator<SourceRow>; next: number; row?: SourceRow } | undefined;
+    let reader:
+      | { part: NumberedSource; rows: Iterator<SourceRow>; next: number; row?: SourceRow }
+      | undefined;
     this.#sorter.drain((_, key) => {
       const number = Number(integerOf(key));
       const fieldAt = keyEnd(key, keyEnd(key, 0));
@@ -97,11 +110,18 @@ export class BadRows {
         reader = { part, rows: part.source.rows()[Symbol.iterator](), next: part.first };
       }
       for (; reader.next <= number; reader.next++) reader.row = reader.rows.next().value;
-      const row = reader.row ?? refuse(`${part.source.name} changed while it was read. Import it again.`);
+      const row =
+        reader.row ?? refuse(`${part.source.name} changed while it was read. Import it again.`);
       const field = integerOf(key.slice(fieldAt));
-      const column = row.names.find((name) => field !== -1 && fieldFor(part.collection, name)?.number === field);
+      const column = row.names.find(
+        (name) => field !== -1 && fieldFor(part.collection, name)?.number === field,
+      );
       const reason = Buffer.from(key.slice(keyEnd(key, fieldAt)), "latin1").toString();
-      take({ file: part.source.name, row, reason: column === undefined ? reason : inColumn(column, reason) });
+      take({
+        file: part.source.name,
+        row,
+        reason: column === undefined ? reason : inColumn(column, reason),
+      });
     });
     reader?.rows.return?.();
     this.#count = 0;

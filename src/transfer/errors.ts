@@ -10,7 +10,8 @@ export class FileError extends SortieError {
   }
 }
 
-export const formatLocation = (file: string, line?: number): string => (line ? `${file}:${line}` : file);
+export const formatLocation = (file: string, line?: number): string =>
+  line ? `${file}:${line}` : file;
 
 /** Makes a failure of the file system an error for the caller. */
 export function withFileErrors<T>(path: string, verb: "read" | "written", work: () => T): T {
@@ -24,4 +25,7 @@ export function withFileErrors<T>(path: string, verb: "read" | "written", work: 
 
 /** Text from a file, with its control characters spelled out so that a terminal does not obey them. */
 export const printable = (text: string): string =>
-  text.replace(/(?!\n)\p{Cc}/gu, (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  text.replace(
+    /(?!\n)\p{Cc}/gu,
+    (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );

@@ -14,13 +14,20 @@ export type Format = (typeof FORMATS)[number];
 const PIECE = 2 ** 16;
 
 /** A collection's text, in id order, in pieces. */
-export function* exportText(snapshot: Snapshot, collection: Collection, format: Format): Iterable<string> {
+export function* exportText(
+  snapshot: Snapshot,
+  collection: Collection,
+  format: Format,
+): Iterable<string> {
   const fields = writableFields(collection);
-  const printed = (field: Field, document: Document): Value => printField(field, document[field.number] ?? null);
+  const printed = (field: Field, document: Document): Value =>
+    printField(field, document[field.number] ?? null);
   const lineOf = (document: Document): string =>
     format === "csv"
       ? fields.map((field) => cellOf(field, printed(field, document))).join(",")
-      : JSON.stringify(Object.fromEntries(fields.map((field) => [field.apiName, printed(field, document)])));
+      : JSON.stringify(
+          Object.fromEntries(fields.map((field) => [field.apiName, printed(field, document)])),
+        );
 
   let piece = format === "csv" ? `${fields.map((field) => field.apiName).join(",")}\n` : "";
   for (const document of snapshot.documents(collection)) {
@@ -34,7 +41,8 @@ export function* exportText(snapshot: Snapshot, collection: Collection, format: 
 
 function cellOf({ type, list }: Field, value: Value): string {
   if (value === null) return "";
-  if (list || type.kind === "Embedded" || type.kind === "JSON") return plainCell(JSON.stringify(value));
+  if (list || type.kind === "Embedded" || type.kind === "JSON")
+    return plainCell(JSON.stringify(value));
   // Without quotes, the id 7.0 would be read as 7.
   if (type.kind === "ID" && WHOLE_FLOAT.test(String(value))) return `"${value}"`;
   return type.kind === "String" || type.kind === "ID" ? textCell(String(value)) : String(value);

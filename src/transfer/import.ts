@@ -45,7 +45,10 @@ export async function orNothing<T>(work: () => Promise<T>): Promise<T> {
   } catch (error) {
     if (!(error instanceof SortieError) || error.code === "UNAVAILABLE") throw error;
     const message = printable(error.message);
-    throw new SortieError(error.code, `${message}${message.includes("\n") ? "\n" : " "}Nothing was imported.`);
+    throw new SortieError(
+      error.code,
+      `${message}${message.includes("\n") ? "\n" : " "}Nothing was imported.`,
+    );
   }
 }
 
@@ -63,11 +66,16 @@ export async function importInputs(
     const isNew = commit.model.collections.length === 0;
     if (options.schema) changeSchema(commit, options.schema);
     if (options.onlyIfNew && !isNew) return NOTHING;
-    if (commit.model.collections.length === 0) refuse("The database has no schema yet. Pass --schema, or use init.");
+    if (commit.model.collections.length === 0)
+      refuse("The database has no schema yet. Pass --schema, or use init.");
     const files = inputs.map((input) => {
       const collection = collectionFor(commit.model, input, options.collection);
       const source = open(input, collection);
-      return { collection, source, columns: new RowCoercer(source, collection, options, commit.time) };
+      return {
+        collection,
+        source,
+        columns: new RowCoercer(source, collection, options, commit.time),
+      };
     });
     // In the order of their keys, documents can be appended.
     return load(
@@ -108,7 +116,12 @@ function canMatch(collection: Collection, columns: readonly string[]): boolean {
   return keys.some((paths) => paths.every(({ fields }) => given.has(fields[0])));
 }
 
-function load(commit: Commit, files: readonly File[], folder: string, options: ImportOptions): ImportSummary {
+function load(
+  commit: Commit,
+  files: readonly File[],
+  folder: string,
+  options: ImportOptions,
+): ImportSummary {
   const { upsert = false, skipBad, onProgress } = options;
   const faults = new BadRows(folder, skipBad !== undefined);
   const writer = new BulkWriter(commit, folder, {
@@ -142,7 +155,10 @@ function load(commit: Commit, files: readonly File[], folder: string, options: I
     onProgress?.({ step: "Committing" });
     const collections = [...new Set(files.map(({ collection }) => collection))];
     return {
-      collections: collections.map((collection) => ({ name: collection.name, ...writer.countsOf(collection) })),
+      collections: collections.map((collection) => ({
+        name: collection.name,
+        ...writer.countsOf(collection),
+      })),
       skipped,
       notes: files.flatMap(({ source }) => [...source.notes].map(printable)),
     };

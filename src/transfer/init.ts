@@ -21,7 +21,10 @@ export interface InitOptions extends ReadOptions, Pick<ImportOptions, "skipBad">
   /** A `.graphql` file, or the folder for one. */
   readonly schemaPath: string;
   /** Runs `work` on the database. It is not called for files that give no schema. */
-  withEngine(schema: SchemaChange, work: (engine: Engine) => Promise<ImportSummary>): Promise<ImportSummary>;
+  withEngine(
+    schema: SchemaChange,
+    work: (engine: Engine) => Promise<ImportSummary>,
+  ): Promise<ImportSummary>;
 }
 
 /** The schema is written last, so a failure leaves none. */
@@ -37,7 +40,9 @@ export function initFiles(
       const schema = { files: [{ name: schemaFile, text }] };
       const summary = await options.withEngine(schema, (engine) => {
         if (engine.model.collections.length > 0) {
-          refuse(`The database in ${engine.store.folder} has a schema already. Use import, or name a new --db.`);
+          refuse(
+            `The database in ${engine.store.folder} has a schema already. Use import, or name a new --db.`,
+          );
         }
         return importInputs(
           engine,
@@ -59,7 +64,8 @@ function inferSchema(
   const tables = tablesOf(sources, options);
   const finder = new KeyFinder(tables, tmpdir());
   try {
-    for (const table of tables) profileTable(table, options, (...found) => finder.add(table, ...found));
+    for (const table of tables)
+      profileTable(table, options, (...found) => finder.add(table, ...found));
     if (tables.every(({ columns }) => columns.size === 0)) {
       const [source] = sources.values();
       // A file whose every row is bad says why.
@@ -80,9 +86,12 @@ function inferSchema(
 /** The file to write the schema to. */
 function vacantFile(path: string): string {
   const file = withFileErrors(path, "written", () => {
-    const isFolder = existsSync(path) ? statSync(path).isDirectory() : !/\.(?:graphqls?|gql)$/i.test(path);
+    const isFolder = existsSync(path)
+      ? statSync(path).isDirectory()
+      : !/\.(?:graphqls?|gql)$/i.test(path);
     const taken =
-      existsSync(path) && (!isFolder || readdirSync(path, { recursive: true, encoding: "utf8" }).some(isSchemaFile));
+      existsSync(path) &&
+      (!isFolder || readdirSync(path, { recursive: true, encoding: "utf8" }).some(isSchemaFile));
     if (taken)
       refuse(
         `There is a schema at ${path} already. Use import to load files into it. To start again, remove it and the database folder.`,
@@ -100,7 +109,10 @@ function writeSchema(file: string, text: string): void {
     output.write(text);
     output.commit();
   } catch (error) {
-    throw unavailable(`${messageOf(error)} The files were imported. Save this as their schema:\n\n${text}`, error);
+    throw unavailable(
+      `${messageOf(error)} The files were imported. Save this as their schema:\n\n${text}`,
+      error,
+    );
   } finally {
     output?.close();
   }

@@ -45,7 +45,11 @@ export interface Progress {
 
 export interface ImportSummary {
   /** Each collection that had a file. */
-  readonly collections: readonly { readonly name: string; readonly created: number; readonly updated: number }[];
+  readonly collections: readonly {
+    readonly name: string;
+    readonly created: number;
+    readonly updated: number;
+  }[];
   readonly skipped: number;
   /** What was assumed or left out, in sentences. */
   readonly notes: readonly string[];

@@ -34,7 +34,9 @@ export const unavailable = (message: string, cause?: unknown): SortieError =>
 
 /** `error` with `place` before its message, if it is meant for the caller. */
 export function withLocation(place: string, error: unknown): unknown {
-  return error instanceof SortieError ? new SortieError(error.code, `${place}: ${error.message}`) : error;
+  return error instanceof SortieError
+    ? new SortieError(error.code, `${place}: ${error.message}`)
+    : error;
 }
 
 export function messageOf(error: unknown): string {
@@ -43,14 +45,17 @@ export function messageOf(error: unknown): string {
 
 /** A value as it is shown in a message: on one line, and short. */
 export function quote(value: unknown): string {
-  if (typeof value === "object" && value !== null) return Array.isArray(value) ? "a list" : "an object";
+  if (typeof value === "object" && value !== null)
+    return Array.isArray(value) ? "a list" : "an object";
   if (typeof value !== "string") return String(value);
   return JSON.stringify(value.length > 80 ? `${value.slice(0, 77)}...` : value);
 }
 
 /** "a", "a and b", "a, b and c". */
 export function formatList(items: readonly string[], conjunction = "and"): string {
-  return items.length < 2 ? items.join("") : `${items.slice(0, -1).join(", ")} ${conjunction} ${items.at(-1)}`;
+  return items.length < 2
+    ? items.join("")
+    : `${items.slice(0, -1).join(", ")} ${conjunction} ${items.at(-1)}`;
 }
 
 /** A sentence that offers the option nearest to `name`, or else lists the options. */

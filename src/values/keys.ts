@@ -128,7 +128,10 @@ export function integerOf(key: Key): number | bigint {
   let size: number | bigint = 0;
   for (let at = 1; at <= Math.abs(length); at++) {
     const byte = key.charCodeAt(at) ^ flip;
-    size = typeof size === "number" && size < 2 ** 45 ? size * 256 + byte : BigInt(size) * 256n + BigInt(byte);
+    size =
+      typeof size === "number" && size < 2 ** 45
+        ? size * 256 + byte
+        : BigInt(size) * 256n + BigInt(byte);
   }
   return length < 0 ? -size : size;
 }
@@ -158,13 +161,15 @@ const float = new DataView(new ArrayBuffer(8));
 function floatKey(number: number): Key {
   float.setFloat64(0, number + 0);
   let key = FLOAT;
-  for (let at = 0; at < 8; at++) key += String.fromCharCode(float.getUint8(at) ^ floatMask(number < 0, at));
+  for (let at = 0; at < 8; at++)
+    key += String.fromCharCode(float.getUint8(at) ^ floatMask(number < 0, at));
   return key;
 }
 
 function floatOf(key: Key): number {
   const negative = key.charCodeAt(1) < 0x80;
-  for (let at = 0; at < 8; at++) float.setUint8(at, key.charCodeAt(at + 1) ^ floatMask(negative, at));
+  for (let at = 0; at < 8; at++)
+    float.setUint8(at, key.charCodeAt(at + 1) ^ floatMask(negative, at));
   return float.getFloat64(0);
 }
 

@@ -20,7 +20,9 @@ export const compareKeys = (a: Key, b: Key): number => (a < b ? -1 : Number(a > 
 
 /** The one value that `range` holds, if it is such a range. */
 export function pointKeyOf({ low, high }: KeyRange): Key | undefined {
-  return high.length === low.length + 1 && high === low + MAX_KEY && keyEnd(low, 0) === low.length ? low : undefined;
+  return high.length === low.length + 1 && high === low + MAX_KEY && keyEnd(low, 0) === low.length
+    ? low
+    : undefined;
 }
 
 export function singleKeyOf(ranges: KeyRanges): Key | undefined {
@@ -46,7 +48,8 @@ export function unionOf(ranges: readonly KeyRange[]): KeyRanges {
     const last = united.at(-1);
     if (range.low >= range.high) continue;
     if (!last || range.low > last.high) united.push(range);
-    else if (range.high > last.high) united[united.length - 1] = { low: last.low, high: range.high };
+    else if (range.high > last.high)
+      united[united.length - 1] = { low: last.low, high: range.high };
   }
   return united;
 }

@@ -5,9 +5,20 @@ import { isDate, parseDateTime, printDateTime } from "./time.js";
  * A value in memory. `Long` and `DateTime` (microseconds) are bigints; `Date`, `ID` and enum values are text;
  * a list is an array, and so is an embedded object, by field number. Absence is null.
  */
-export type Value = null | boolean | number | bigint | string | readonly Value[] | { readonly [key: string]: Value };
+export type Value =
+  null | boolean | number | bigint | string | readonly Value[] | { readonly [key: string]: Value };
 
-export const SCALAR_NAMES = ["String", "Int", "Float", "Boolean", "ID", "Long", "Date", "DateTime", "JSON"] as const;
+export const SCALAR_NAMES = [
+  "String",
+  "Int",
+  "Float",
+  "Boolean",
+  "ID",
+  "Long",
+  "Date",
+  "DateTime",
+  "JSON",
+] as const;
 export type ScalarName = (typeof SCALAR_NAMES)[number];
 
 export interface BuiltInType {
@@ -27,8 +38,10 @@ export interface EnumType {
 export type ScalarType = BuiltInType | EnumType;
 
 export const scalar = (kind: ScalarName): BuiltInType => ({ kind, name: kind });
-export const isScalarName = (name: string): name is ScalarName => SCALAR_NAMES.some((known) => known === name);
-export const isNumeric = ({ kind }: { kind: string }): boolean => kind === "Int" || kind === "Long" || kind === "Float";
+export const isScalarName = (name: string): name is ScalarName =>
+  SCALAR_NAMES.some((known) => known === name);
+export const isNumeric = ({ kind }: { kind: string }): boolean =>
+  kind === "Int" || kind === "Long" || kind === "Float";
 
 export const MAX_ID_BYTES = 256;
 const MAX_JSON_DEPTH = 200;
@@ -77,7 +90,8 @@ function parseBuiltIn({ kind, prefix }: BuiltInType, input: unknown): Value | un
       if (typeof input !== "string") return isWhole(input) ? String(input) : undefined;
       return wellFormed(prefix && input.startsWith(prefix) ? input.slice(prefix.length) : input);
     case "Long": {
-      if (!isWhole(input) && !(typeof input === "string" && /^-?\d{1,30}$/.test(input))) return undefined;
+      if (!isWhole(input) && !(typeof input === "string" && /^-?\d{1,30}$/.test(input)))
+        return undefined;
       const long = BigInt(input);
       return BigInt.asIntN(64, long) === long ? long : undefined;
     }
@@ -96,16 +110,21 @@ function isWhole(input: unknown): input is number | bigint {
 }
 
 function wellFormed(text: string): string {
-  return text.isWellFormed() ? text : refuse(`${quote(text)} holds half of a surrogate pair. Send whole characters.`);
+  return text.isWellFormed()
+    ? text
+    : refuse(`${quote(text)} holds half of a surrogate pair. Send whole characters.`);
 }
 
 function isJson(input: unknown, depth: number): input is Value {
-  if (depth > MAX_JSON_DEPTH) refuse(`A JSON value may be nested ${MAX_JSON_DEPTH} deep at most. Flatten it.`);
+  if (depth > MAX_JSON_DEPTH)
+    refuse(`A JSON value may be nested ${MAX_JSON_DEPTH} deep at most. Flatten it.`);
   if (typeof input === "string") return wellFormed(input) === input;
   if (input === null || typeof input === "boolean" || Number.isFinite(input)) return true;
   if (Array.isArray(input)) return Array.from(input).every((element) => isJson(element, depth + 1));
   if (!isRecord(input)) return false;
-  return Object.entries(input).every(([key, value]) => isJson(key, depth) && isJson(value, depth + 1));
+  return Object.entries(input).every(
+    ([key, value]) => isJson(key, depth) && isJson(value, depth + 1),
+  );
 }
 
 /** Whether `input` is a plain object, as JSON and GraphQL make them. */

@@ -54,12 +54,18 @@ export function textEnd(bytes: Key, start: number): number {
 /** UTF-8, whose bytes sort as code points do, with the bytes 0 and 1 escaped so that a 0 can end it. */
 export function encodeText(text: string): Key {
   if (PRINTABLE.test(text)) return text;
-  return Buffer.from(text).toString("latin1").replaceAll("\x01", "\x01\x02").replaceAll("\0", "\x01\x01");
+  return Buffer.from(text)
+    .toString("latin1")
+    .replaceAll("\x01", "\x01\x02")
+    .replaceAll("\0", "\x01\x01");
 }
 
 export function decodeText(bytes: Key): string {
   if (PRINTABLE.test(bytes)) return bytes;
-  return Buffer.from(bytes.replaceAll("\x01\x01", "\0").replaceAll("\x01\x02", "\x01"), "latin1").toString();
+  return Buffer.from(
+    bytes.replaceAll("\x01\x01", "\0").replaceAll("\x01\x02", "\x01"),
+    "latin1",
+  ).toString();
 }
 
 /** What the key of any text starts with whose fold starts with `folded` or, if `whole`, is `folded`. */

@@ -28,7 +28,9 @@ export function fold(text: string): string {
 /** What the fold of any text that starts with `prefix` starts with. Later marks may be sorted in among its last ones. */
 export function foldPrefix(prefix: string): string {
   const characters = [...fold(prefix)];
-  return characters.slice(0, characters.findLastIndex((character) => !/\p{M}/u.test(character)) + 1).join("");
+  return characters
+    .slice(0, characters.findLastIndex((character) => !/\p{M}/u.test(character)) + 1)
+    .join("");
 }
 
 export function compareCodePoints(a: string, b: string): number {

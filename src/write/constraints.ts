@@ -19,9 +19,18 @@ export const exists = (snapshot: Snapshot, collection: Collection, id: string): 
   snapshot.has(collection, collection.primary, idKey(id));
 
 /** The match with the lowest id, whoever may read it. */
-export function firstMatch(snapshot: Snapshot, collection: Collection, filter: Filter): Row | undefined {
+export function firstMatch(
+  snapshot: Snapshot,
+  collection: Collection,
+  filter: Filter,
+): Row | undefined {
   return runToEnd(
-    take(new SnapshotReader(snapshot).select(queryOf(collection, filter, [sortTerm(collection.id)], 1)), 1),
+    take(
+      new SnapshotReader(snapshot).select(
+        queryOf(collection, filter, [sortTerm(collection.id)], 1),
+      ),
+      1,
+    ),
   )[0];
 }
 
@@ -44,15 +53,26 @@ export function findConflict(
 ): Row | undefined {
   const shares = conflictFilter(unique, document);
   if (shares === NEVER) return undefined;
-  return firstMatch(snapshot, collection, and([shares, not(equals(collection.id, idKey(String(document[ID]))))]));
+  return firstMatch(
+    snapshot,
+    collection,
+    and([shares, not(equals(collection.id, idKey(String(document[ID]))))]),
+  );
 }
 
 /** Refuses a document that has another's unique values. The other is named if `named`. */
-export function checkUnique(snapshot: Snapshot, collection: Collection, document: Document, named: boolean): void {
+export function checkUnique(
+  snapshot: Snapshot,
+  collection: Collection,
+  document: Document,
+  named: boolean,
+): void {
   for (const unique of collection.uniques) {
     const rival = findConflict(snapshot, collection, unique, document);
     if (!rival) continue;
-    const holder = named ? describeDocument(collection, rival.value(collection.id)) : `Another ${collection.name}`;
+    const holder = named
+      ? describeDocument(collection, rival.value(collection.id))
+      : `Another ${collection.name}`;
     const values = named
       ? describeSharedValues(unique, document, rival)
       : `this ${formatList(unique.paths.map(argumentName))}`;

@@ -1,5 +1,10 @@
 /** Reads `set` and `increment`, and applies them to a document. */
-import { describeDocument, fieldNamed, parsePatch, propertiesOf } from "../model/documents/plain.js";
+import {
+  describeDocument,
+  fieldNamed,
+  parsePatch,
+  propertiesOf,
+} from "../model/documents/plain.js";
 import { type Collection, type Document, type Field, ID } from "../model/model.js";
 import { numericFields, pathOf } from "../model/paths.js";
 import { refuse, withLocation } from "../values/errors.js";
@@ -11,10 +16,16 @@ export interface Edit {
   readonly increments: readonly { readonly field: Field; readonly by: Value }[];
 }
 
-export function parseEdit(collection: Collection, args: { set?: unknown; increment?: unknown }, now: number): Edit {
+export function parseEdit(
+  collection: Collection,
+  args: { set?: unknown; increment?: unknown },
+  now: number,
+): Edit {
   const set = parsePatch(collection, args.set ?? {}, now);
   if (set[ID] !== undefined)
-    refuse(`The id of a ${collection.name} cannot be changed. Create a new one, and delete this one.`);
+    refuse(
+      `The id of a ${collection.name} cannot be changed. Create a new one, and delete this one.`,
+    );
   const increments = propertiesOf(args.increment ?? {}, "increment").flatMap(([name, input]) => {
     const field = fieldNamed(collection, numericFields(collection), name);
     if (input === null) return [];
@@ -29,7 +40,11 @@ export function parseEdit(collection: Collection, args: { set?: unknown; increme
   return { set, increments };
 }
 
-export function applyEdit(collection: Collection, document: Document, { set, increments }: Edit): Document {
+export function applyEdit(
+  collection: Collection,
+  document: Document,
+  { set, increments }: Edit,
+): Document {
   const edited = Object.assign([...document], set);
   for (const { field, by } of increments) {
     const old = document[field.number] ?? 0;

@@ -2,7 +2,11 @@
 
 import { missingTargetError, targetsOf } from "../model/documents/constraints.js";
 import { describeDocument } from "../model/documents/plain.js";
-import { incompatibilitiesIn, needsValidation, successorOf } from "../model/migration/compatibility.js";
+import {
+  incompatibilitiesIn,
+  needsValidation,
+  successorOf,
+} from "../model/migration/compatibility.js";
 import { type Collection, type Document, ID, type Model, type Reference } from "../model/model.js";
 import { writeCatalog } from "../storage/mvcc/catalog.js";
 import type { Commit } from "../storage/mvcc/commit.js";
@@ -16,7 +20,8 @@ const CONSENT =
 /** `model` must continue the commit's layout. If this throws, the commit must not be kept. */
 export function migrate(commit: Commit, model: Model, allowDataLoss: boolean): void {
   const old = commit.model;
-  for (const before of old.collections) checkFit(commit.snapshot, before, successorOf(model, before), allowDataLoss);
+  for (const before of old.collections)
+    checkFit(commit.snapshot, before, successorOf(model, before), allowDataLoss);
   writeCatalog(commit, model);
 
   for (const collection of model.collections) {
@@ -31,7 +36,12 @@ export function migrate(commit: Commit, model: Model, allowDataLoss: boolean): v
 const identity = ({ path, target }: Reference): string =>
   `${path.fields.map(({ number }) => number).join(".")}>${target.number}`;
 
-function checkFit(snapshot: Snapshot, before: Collection, after: Collection | undefined, allowDataLoss: boolean): void {
+function checkFit(
+  snapshot: Snapshot,
+  before: Collection,
+  after: Collection | undefined,
+  allowDataLoss: boolean,
+): void {
   if (!after) {
     const { count } = snapshot.stateOf(before);
     if (count > 0 && !allowDataLoss)
@@ -46,14 +56,27 @@ function checkFit(snapshot: Snapshot, before: Collection, after: Collection | un
       const remedy = loss
         ? CONSENT
         : "Nothing was changed. Update the documents first, or add the new form as another field, with a @default if it is required.";
-      refuse(`The new schema does not fit: ${describeDocument(before, document[ID])} ${reason}. ${remedy}`);
+      refuse(
+        `The new schema does not fit: ${describeDocument(before, document[ID])} ${reason}. ${remedy}`,
+      );
     }
   }
 }
 
-function checkTargets(snapshot: Snapshot, collection: Collection, document: Document, reference: Reference): void {
-  const missing = targetsOf(document, reference).find((id) => !exists(snapshot, reference.target, id));
+function checkTargets(
+  snapshot: Snapshot,
+  collection: Collection,
+  document: Document,
+  reference: Reference,
+): void {
+  const missing = targetsOf(document, reference).find(
+    (id) => !exists(snapshot, reference.target, id),
+  );
   if (missing === undefined) return;
-  const { message } = missingTargetError(describeDocument(collection, document[ID]), reference, missing);
+  const { message } = missingTargetError(
+    describeDocument(collection, document[ID]),
+    reference,
+    missing,
+  );
   refuse(`The new schema does not fit: ${message} Nothing was changed.`);
 }

@@ -1,7 +1,11 @@
 /** Keeps references whole over one transaction. They may dangle in between, so the verdict waits for its end. */
 
 import { findById } from "../access/reads.js";
-import { type IncomingReference, missingTargetError, targetsOf } from "../model/documents/constraints.js";
+import {
+  type IncomingReference,
+  missingTargetError,
+  targetsOf,
+} from "../model/documents/constraints.js";
 import { describeDocument } from "../model/documents/plain.js";
 import { type Collection, type Document, type Field, ID, type Reference } from "../model/model.js";
 import { argumentName } from "../model/names.js";
@@ -36,7 +40,12 @@ export class ReferenceCheck {
   }
 
   /** Call it before the write, which must not be what makes its own target readable. */
-  writing(reader: Reader, collection: Collection, before: Document | undefined, after: Document): void {
+  writing(
+    reader: Reader,
+    collection: Collection,
+    before: Document | undefined,
+    after: Document,
+  ): void {
     const id = String(after[ID]);
     if (!before) this.#created.add(keyIn(collection, id));
     for (const reference of collection.references) {
@@ -54,32 +63,46 @@ export class ReferenceCheck {
 
   verify(snapshot: Snapshot): void {
     for (const { collection, id, reference, target } of this.#dangling) {
-      if (this.#created.has(keyIn(reference.target, target)) && exists(snapshot, reference.target, target)) continue;
+      if (
+        this.#created.has(keyIn(reference.target, target)) &&
+        exists(snapshot, reference.target, target)
+      )
+        continue;
       const holder = snapshot.document(collection, idKey(id));
       if (holder && targetsOf(holder, reference).includes(target))
         throw missingTargetError(describeDocument(collection, id), reference, target);
     }
     for (const { id, references } of this.#deleted) {
       for (const { holder, path, target } of references) {
-        const row = exists(snapshot, target, id) ? undefined : firstMatch(snapshot, holder, equals(path, idKey(id)));
+        const row = exists(snapshot, target, id)
+          ? undefined
+          : firstMatch(snapshot, holder, equals(path, idKey(id)));
         if (!row) continue;
         const [from, to] = this.#named
           ? [describeDocument(holder, row.value(holder.id)), describeDocument(target, id)]
           : [`A ${holder.name}`, `a deleted ${target.name}`];
         const remedy = "Delete or change what points at it first, or give that field an @onDelete.";
-        throw new SortieError("BROKEN_REFERENCE", `${from} still points at ${to} in ${argumentName(path)}. ${remedy}`);
+        throw new SortieError(
+          "BROKEN_REFERENCE",
+          `${from} still points at ${to} in ${argumentName(path)}. ${remedy}`,
+        );
       }
     }
   }
 
   #reaches(reader: Reader, collection: Collection, id: string): boolean {
-    if (this.#named || this.#created.has(keyIn(collection, id))) return exists(reader.snapshot, collection, id);
+    if (this.#named || this.#created.has(keyIn(collection, id)))
+      return exists(reader.snapshot, collection, id);
     return runToEnd(findById(reader, collection, idKey(id))) !== undefined;
   }
 }
 
 /** A copy of `holder` that no longer has `id` at the end of `fields`. A list loses the element. */
-export function withoutTarget(holder: Document, [field, ...rest]: readonly Field[], id: string): Document {
+export function withoutTarget(
+  holder: Document,
+  [field, ...rest]: readonly Field[],
+  id: string,
+): Document {
   if (!field) return holder;
   const value = holder[field.number] ?? null;
   const clear = (element: Value): Value => {
@@ -88,6 +111,8 @@ export function withoutTarget(holder: Document, [field, ...rest]: readonly Field
   };
   return holder.with(
     field.number,
-    field.list && isList(value) ? value.filter((element) => element !== id).map(clear) : clear(value),
+    field.list && isList(value)
+      ? value.filter((element) => element !== id).map(clear)
+      : clear(value),
   );
 }

@@ -2,7 +2,12 @@
 
 import type { Action, Permissions } from "../access/permissions.js";
 import { findById, findFirst, restrictFilter } from "../access/reads.js";
-import { applyDefaults, describeDocument, elementsOf, parsePatch } from "../model/documents/plain.js";
+import {
+  applyDefaults,
+  describeDocument,
+  elementsOf,
+  parsePatch,
+} from "../model/documents/plain.js";
 import { type Collection, type Document, ID, type Path, TS } from "../model/model.js";
 import { argumentName } from "../model/names.js";
 import { findCollection } from "../model/paths.js";
@@ -59,7 +64,9 @@ export class WriteTransaction {
   }
 
   createMany(collection: Collection, inputs: unknown): Document[] {
-    return elementsOf(inputs).map((input, at) => within(`inputs[${at}]`, () => this.create(collection, input)));
+    return elementsOf(inputs).map((input, at) =>
+      within(`inputs[${at}]`, () => this.create(collection, input)),
+    );
   }
 
   /** Takes `set`, `increment` and `ifTs`. */
@@ -67,7 +74,9 @@ export class WriteTransaction {
     const name = describeDocument(collection, parseId(collection, id));
     const edit = within(name, () => parseEdit(collection, args, this.time));
     const before = this.#existing("UPDATE", collection, id, args.ifTs);
-    return this.#settled(this.#writer.replace(collection, before, applyEdit(collection, before, edit)));
+    return this.#settled(
+      this.#writer.replace(collection, before, applyEdit(collection, before, edit)),
+    );
   }
 
   upsert(collection: Collection, input: unknown, on: unknown): Document {
@@ -81,7 +90,11 @@ export class WriteTransaction {
       );
     }
     return this.#settled(
-      this.#writer.replace(collection, before, applyEdit(collection, before, { set: patch, increments: [] })),
+      this.#writer.replace(
+        collection,
+        before,
+        applyEdit(collection, before, { set: patch, increments: [] }),
+      ),
     );
   }
 
@@ -128,7 +141,8 @@ export class WriteTransaction {
   }
 
   #existing(action: Action, collection: Collection, id: unknown, ifTs: unknown): Document {
-    const expected = ifTs === null || ifTs === undefined ? undefined : parseScalar(scalar("DateTime"), ifTs);
+    const expected =
+      ifTs === null || ifTs === undefined ? undefined : parseScalar(scalar("DateTime"), ifTs);
     const name = describeDocument(collection, parseId(collection, id));
     const document = this.get(collection, id);
     if (!document) throw new SortieError("NOT_FOUND", `There is no ${name}. Check the id.`);
@@ -140,30 +154,49 @@ export class WriteTransaction {
     );
   }
 
-  #findForUpsert(collection: Collection, patch: readonly Value[], on: readonly Path[]): Document | undefined {
+  #findForUpsert(
+    collection: Collection,
+    patch: readonly Value[],
+    on: readonly Path[],
+  ): Document | undefined {
     if (on.every(({ name }) => name === "id")) {
       const id = patch[ID];
       return id === undefined ? undefined : this.#readable(collection, String(id));
     }
     const unique = collection.uniques.find(
-      ({ paths }) => paths.length === on.length && paths.every(({ name }) => on.some((path) => path.name === name)),
+      ({ paths }) =>
+        paths.length === on.length &&
+        paths.every(({ name }) => on.some((path) => path.name === name)),
     );
     if (!unique) {
-      const choices = ["id", ...collection.uniques.map(({ paths }) => paths.map(argumentName).join(", "))];
+      const choices = [
+        "id",
+        ...collection.uniques.map(({ paths }) => paths.map(argumentName).join(", ")),
+      ];
       const lists = choices.map((fields) => `[${fields}]`);
-      refuse(`on must name the id or the fields of a @unique of ${collection.name}. Use ${formatList(lists, "or")}.`);
+      refuse(
+        `on must name the id or the fields of a @unique of ${collection.name}. Use ${formatList(lists, "or")}.`,
+      );
     }
     // A field that the input omits is looked for as the create would store it.
-    const optional = { ...collection, fields: collection.fields.map((field) => ({ ...field, required: false })) };
+    const optional = {
+      ...collection,
+      fields: collection.fields.map((field) => ({ ...field, required: false })),
+    };
     const filter = conflictFilter(unique, applyDefaults(optional, [...patch], this.time));
     return this.#writer.run(findFirst(this.#writer.reader(), collection, filter))?.document;
   }
 
   /** The ids that a bulk write is about, each authorized before any is written. */
   #matches(action: Action, collection: Collection, args: Arguments): Key[] {
-    const atMost = parseCount("atMost", args.atMost, Number.MAX_SAFE_INTEGER) ?? Number.POSITIVE_INFINITY;
+    const atMost =
+      parseCount("atMost", args.atMost, Number.MAX_SAFE_INTEGER) ?? Number.POSITIVE_INFINITY;
     const reader = this.#writer.reader();
-    const filter = restrictFilter(reader, collection, parseWhere(collection, args.where ?? {}, { noEmpty: true }));
+    const filter = restrictFilter(
+      reader,
+      collection,
+      parseWhere(collection, args.where ?? {}, { noEmpty: true }),
+    );
     const ids = this.#writer.idsOf(reader, collection, filter, atMost);
     if (ids.length > atMost) {
       throw new SortieError(
@@ -172,7 +205,8 @@ export class WriteTransaction {
       );
     }
     if (this.#writer.restricted)
-      for (const id of ids) this.#writer.authorize(action, collection, this.#stored(collection, id));
+      for (const id of ids)
+        this.#writer.authorize(action, collection, this.#stored(collection, id));
     return ids;
   }
 }

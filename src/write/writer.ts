@@ -37,7 +37,9 @@ export class Writer {
 
   /** The caller's view, valid until the next change. */
   reader(): Reader {
-    return new SnapshotReader(this.commit.snapshot, (collection) => this.#permissions.allowed("READ", collection));
+    return new SnapshotReader(this.commit.snapshot, (collection) =>
+      this.#permissions.allowed("READ", collection),
+    );
   }
 
   run<T>(task: Task<T>): T {
@@ -48,7 +50,12 @@ export class Writer {
   }
 
   /** The ids of the documents that match, in order. It stops once it has more than `most`. */
-  idsOf(reader: Reader, collection: Collection, filter: Filter, most = Number.POSITIVE_INFINITY): Key[] {
+  idsOf(
+    reader: Reader,
+    collection: Collection,
+    filter: Filter,
+    most = Number.POSITIVE_INFINITY,
+  ): Key[] {
     const ids: Key[] = [];
     for (const batch of matchingRows(reader, collection, filter)) {
       for (const { id } of batch) ids.push(id);
@@ -85,7 +92,9 @@ export class Writer {
   /** `before` must have been authorized. A rule that looks beyond `after` is tested again once that is written. */
   replace(collection: Collection, before: Document, after: Document): Document {
     this.authorize("UPDATE", collection, after.with(TS, BigInt(this.commit.time)));
-    const rule = this.restricted ? conditionsOf(this.#permissions.allowed("UPDATE", collection)) : [];
+    const rule = this.restricted
+      ? conditionsOf(this.#permissions.allowed("UPDATE", collection))
+      : [];
     return this.#put(
       collection,
       before,
@@ -108,9 +117,14 @@ export class Writer {
       );
       for (const { holder, path, onDelete } of references) {
         if (onDelete === "RESTRICT") continue;
-        for (const key of this.idsOf(new SnapshotReader(this.commit.snapshot), holder, equals(path, idKey(next.id)))) {
+        for (const key of this.idsOf(
+          new SnapshotReader(this.commit.snapshot),
+          holder,
+          equals(path, idKey(next.id)),
+        )) {
           const document = this.commit.snapshot.document(holder, key) ?? [];
-          if (onDelete === "CASCADE") pending.push({ collection: holder, id: String(document[ID]) });
+          if (onDelete === "CASCADE")
+            pending.push({ collection: holder, id: String(document[ID]) });
           else this.#put(holder, document, withoutTarget(document, path.fields, next.id));
         }
       }
@@ -123,7 +137,8 @@ export class Writer {
       this.#check();
       const document = this.commit.snapshot.document(collection, id);
       if (document && retest) this.authorize("UPDATE", collection, document);
-      if (document) checkUnique(this.commit.snapshot, collection, document, this.#permissions.admin);
+      if (document)
+        checkUnique(this.commit.snapshot, collection, document, this.#permissions.admin);
     }
   }
 
@@ -132,11 +147,17 @@ export class Writer {
     this.#references.verify(this.commit.snapshot);
   }
 
-  #put(collection: Collection, before: Document | undefined, after: Document, retest = false): Document {
+  #put(
+    collection: Collection,
+    before: Document | undefined,
+    after: Document,
+    retest = false,
+  ): Document {
     const id = String(after[ID]);
     this.#check();
     this.#references.writing(this.reader(), collection, before, after);
-    if (retest || collection.uniques.length > 0) this.#written.push({ collection, id: idKey(id), retest });
+    if (retest || collection.uniques.length > 0)
+      this.#written.push({ collection, id: idKey(id), retest });
     return this.commit.change(collection, id, after);
   }
 }

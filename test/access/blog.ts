@@ -25,7 +25,12 @@ export const BLOG = `
 export async function openBlog(preamble = "", options = {}) {
   const post = (id, author, published) => ({ id, author, published, slug: id });
   const documents = {
-    Post: [post("a1", "ann", true), post("a2", "ann", false), post("b1", "bob", true), post("b2", "bob", false)],
+    Post: [
+      post("a1", "ann", true),
+      post("a2", "ann", false),
+      post("b1", "bob", true),
+      post("b2", "bob", false),
+    ],
     Audit: [{ id: "1" }],
   };
   const db = await openWith(preamble + BLOG, documents, options);

@@ -11,7 +11,8 @@ async function follow(db, field) {
   return async () => (await stream.next()).value.data.change;
 }
 
-const set = (db, id, values) => db.ask(`mutation { updatePost(id: "${id}", set: {${values}}) { id } }`);
+const set = (db, id, values) =>
+  db.ask(`mutation { updatePost(id: "${id}", set: {${values}}) { id } }`);
 
 test("a subscriber hears nothing of hidden documents, and sees them come and go", async () => {
   const db = await openBlog();
@@ -39,7 +40,9 @@ test("resuming shows no version of a document that has been hidden since", async
 test("a rule that crosses a relation is tested when the document itself changes", async () => {
   const db = await openBlog();
   const next = await follow(db, "commentChanged");
-  await db.ask('mutation { createComments(inputs: [{id: "1", postId: "b2"}, {id: "2", postId: "b1"}]) { id } }');
+  await db.ask(
+    'mutation { createComments(inputs: [{id: "1", postId: "b2"}, {id: "2", postId: "b1"}]) { id } }',
+  );
   expect(await next()).toMatchObject({ kind: "ADDED", id: "2" });
   await set(db, "b2", "published: true");
   await db.ask('mutation { deleteComment(id: "2") { id } }');

@@ -8,11 +8,13 @@ import { randomOf, SEED, times } from "../support/random.js";
 import { advance, PLURALS, schemaOf, worldOf } from "../support/worlds.js";
 import { readable, rulesFor, stillReadable, withoutReferences } from "./rules.js";
 
-const SUBGRAPH = 'extend schema @link(url: "https://specs.apollo.dev/federation/v2.6", import: ["@key"])\n';
+const SUBGRAPH =
+  'extend schema @link(url: "https://specs.apollo.dev/federation/v2.6", import: ["@key"])\n';
 const JOINS = {
   Item: `id a ownerId labelIds owner { id label { id } } badge { id } parent { id } part { maker { id } }
     labels { totalCount nodes { id } } children(first: 2, orderBy: [{owner: {a: DESC}}]) { totalCount nodes { id } }`,
-  Owner: "id a label { name } items(last: 3) { totalCount nodes { id } pageInfo { hasPreviousPage } }",
+  Owner:
+    "id a label { name } items(last: 3) { totalCount nodes { id } pageInfo { hasPreviousPage } }",
   Label: "id name items(first: 2, distinct: [a]) { nodes { id } aggregate { count max { text } } }",
 };
 
@@ -22,27 +24,37 @@ const extend = ({ builder }) =>
       args: { id: t.arg.string() },
       async resolve(_, { id }, context) {
         const items = context.collection("Item");
-        const { nodes, pageInfo } = await items.page({ first: 5, orderBy: [{ owner: { a: "ASC" } }] });
+        const { nodes, pageInfo } = await items.page({
+          first: 5,
+          orderBy: [{ owner: { a: "ASC" } }],
+        });
         return JSON.stringify([(await items.get(id))?.id, nodes.map((node) => node.id), pageInfo]);
       },
     }),
   );
 
 /** Cursors of the past carry its time, so only those of the present can be compared. */
-const partsOf = (type, past) => `totalCount nodes { ${JOINS[type]} } aggregate { count min { a } max { id } }
+const partsOf = (
+  type,
+  past,
+) => `totalCount nodes { ${JOINS[type]} } aggregate { count min { a } max { id } }
   pageInfo { hasNextPage hasPreviousPage ${past ? "" : "startCursor endCursor"} } ${past ? "" : "edges { cursor }"}`;
-const PAGING = "first: $first, last: $last, offset: $offset, after: $after, before: $before, at: $at";
-const DECLARED = "$first: Int, $last: Int, $offset: Int, $after: String, $before: String, $at: DateTime";
+const PAGING =
+  "first: $first, last: $last, offset: $offset, after: $after, before: $before, at: $at";
+const DECLARED =
+  "$first: Int, $last: Int, $offset: Int, $after: String, $before: String, $at: DateTime";
 
 /** Each is `{ query, variables }`, with numbers in place of cursors. */
 function questionsOf(world, past) {
   const connection = (type) =>
-    fc.tuple(selectionOf(world, type), windowOf(), fieldNamesOf(world, type)).map(([selection, window, by]) => ({
-      query: `query($where: ${type}Where, $orderBy: [${type}Order!], $distinct: [${type}Field!], ${DECLARED}) {
+    fc
+      .tuple(selectionOf(world, type), windowOf(), fieldNamesOf(world, type))
+      .map(([selection, window, by]) => ({
+        query: `query($where: ${type}Where, $orderBy: [${type}Order!], $distinct: [${type}Field!], ${DECLARED}) {
         page: ${PLURALS[type]}(where: $where, orderBy: $orderBy, distinct: $distinct, ${PAGING}) {
           ${partsOf(type, past)} groups(by: [${by}], first: 4) { nodes { key { ${by} } count } pageInfo { hasNextPage } } } }`,
-      variables: { ...selection, ...window },
-    }));
+        variables: { ...selection, ...window },
+      }));
   const named = ({ name, terms, values }) =>
     fc
       .tuple(fc.boolean(), windowOf(), ...terms.map(({ field }) => operandOf(field)))
@@ -52,10 +64,14 @@ function questionsOf(world, past) {
           query: `query(${terms.map(({ field }, at) => `$t${at}: ${field.type}!`)} ${DECLARED}) {
           page: itemsI${name.slice(1)}(${terms.map(({ argument }, at) => `${argument}: $t${at}`)} reverse: ${reverse} ${PAGING}) {
             totalCount nodes { id ${covered} } pageInfo { hasNextPage hasPreviousPage } ${past ? "" : "edges { cursor }"} } }`,
-          variables: { ...window, ...Object.fromEntries(given.map((value, at) => [`t${at}`, value])) },
+          variables: {
+            ...window,
+            ...Object.fromEntries(given.map((value, at) => [`t${at}`, value])),
+          },
         };
       });
-  const poolOf = (type, name) => fc.constantFrom(...world.types[type].find((field) => field.name === name).pool);
+  const poolOf = (type, name) =>
+    fc.constantFrom(...world.types[type].find((field) => field.name === name).pool);
   const lookups = fc.record({ id: poolOf("Item", "id"), name: poolOf("Label", "name") });
   const lookup = lookups.map((variables) => ({
     query: `query($id: ID!, $name: String, $at: DateTime) {
@@ -74,7 +90,12 @@ function questionsOf(world, past) {
     },
   }));
   const connections = ["Item", "Item", "Item", "Owner", "Label"].map(connection);
-  return fc.oneof(...connections, fc.oneof(...world.indexes.map(named)), lookup, ...(past ? [] : [others]));
+  return fc.oneof(
+    ...connections,
+    fc.oneof(...world.indexes.map(named)),
+    lookup,
+    ...(past ? [] : [others]),
+  );
 }
 
 /** Takes the cursors from what the admin sees, so many are those of hidden documents. */
@@ -96,24 +117,39 @@ test.each(times(4, (at) => SEED + at))("in world %i", async (seed) => {
   const then = await advance(db, world);
   const lacking = Object.fromEntries(Object.entries(claims).filter(() => random.chance(0.8)));
 
-  const views = [{ ...claims, roles: ["staff"] }, seed % 3 === 2 ? undefined : lacking].flatMap((own, at) => {
-    const now = readable(world, rules, own, world.after);
-    const past = { own, at: then, documents: stillReadable(world, readable(world, rules, own, world.before), now) };
-    return [{ own, documents: now }, ...(at === 0 ? [past] : [])];
-  });
+  const views = [{ ...claims, roles: ["staff"] }, seed % 3 === 2 ? undefined : lacking].flatMap(
+    (own, at) => {
+      const now = readable(world, rules, own, world.after);
+      const past = {
+        own,
+        at: then,
+        documents: stillReadable(world, readable(world, rules, own, world.before), now),
+      };
+      return [{ own, documents: now }, ...(at === 0 ? [past] : [])];
+    },
+  );
   // A rule makes to-one fields nullable, as they are for the caller.
   const loose = schemaOf(withoutReferences(world), { directives: { Item: "@allow(to: [READ])" } });
   for (const [turn, { own, at, documents }] of views.entries()) {
-    const [caller, twin] = [db.as(callerFromClaims(own)), await openWith(SUBGRAPH + loose, documents, { extend })];
-    for (const question of fc.sample(questionsOf(world, at), { seed: seed * 3 + turn, numRuns: 16 })) {
+    const [caller, twin] = [
+      db.as(callerFromClaims(own)),
+      await openWith(SUBGRAPH + loose, documents, { extend }),
+    ];
+    for (const question of fc.sample(questionsOf(world, at), {
+      seed: seed * 3 + turn,
+      numRuns: 16,
+    })) {
       const variables = await withCursors(db, question);
       const expected = await twin.data(question.query, variables);
       const context = JSON.stringify({ directives, own, at, ...question, variables });
-      expect(await caller.send(question.query, { ...variables, at }), context).toEqual({ data: expected });
+      expect(await caller.send(question.query, { ...variables, at }), context).toEqual({
+        data: expected,
+      });
 
       const whole = await db.data(question.query, { ...variables, at });
       seen.asked++;
-      if (expected.page?.totalCount > 0 && expected.page.totalCount < whole.page.totalCount) seen.narrowed++;
+      if (expected.page?.totalCount > 0 && expected.page.totalCount < whole.page.totalCount)
+        seen.narrowed++;
     }
   }
 });

@@ -17,17 +17,27 @@ test("no rule means no access, and a rule that is not for anyone needs a token",
   const db = await openBlog();
   await db.ask('mutation { createComment(input: {id: "c", postId: "a1"}) { id } }');
   expect([await idsIn(db, "audits"), await idsIn(db.moderator, "audits")]).toEqual(["1", ""]);
-  expect([await idsIn(db.bob, "comments"), await idsIn(db.anonymous, "comments")]).toEqual(["c", ""]);
+  expect([await idsIn(db.bob, "comments"), await idsIn(db.anonymous, "comments")]).toEqual([
+    "c",
+    "",
+  ]);
 });
 
 test.each([
   ["a role as text", { roles: "moderator" }, undefined, true],
   ["a part of a role", { roles: "moderators" }, undefined, false],
   ["a nested claim", { realm: { roles: ["moderator"] } }, "realm.roles", true],
-  ["a claim named by a URL", { "https://a": 1, "https://a.test/x": { r: ["moderator"] } }, "https://a.test/x.r", true],
+  [
+    "a claim named by a URL",
+    { "https://a": 1, "https://a.test/x": { r: ["moderator"] } },
+    "https://a.test/x.r",
+    true,
+  ],
   ["the default claim when another is named", { roles: ["moderator"] }, "groups", false],
 ])("roles: %s", async (_, claims, rolesClaim, admitted) => {
-  expect(await idsIn(blog.as(callerFromClaims(claims, rolesClaim)))).toBe(admitted ? "a1 a2 b1 b2" : "a1 b1");
+  expect(await idsIn(blog.as(callerFromClaims(claims, rolesClaim)))).toBe(
+    admitted ? "a1 a2 b1 b2" : "a1 b1",
+  );
 });
 
 test.each([
@@ -42,20 +52,25 @@ test.each([
   ['{owner: {notIn: {claim: "c"}}}', [null], ""],
   ['{owner: {ne: {claim: "constructor"}}}', 1, ""],
 ])("the rule %s with the claim %j", async (where, c, ids) => {
-  const db = await openWith(`type Note @collection @allow(to: READ, where: ${where}) { owner: String, level: Int }`, {
-    Note: [{ id: "7", owner: "7", level: 1 }, { id: "8", owner: "8", level: 2 }, { id: "9" }],
-  });
+  const db = await openWith(
+    `type Note @collection @allow(to: READ, where: ${where}) { owner: String, level: Int }`,
+    {
+      Note: [{ id: "7", owner: "7", level: 1 }, { id: "8", owner: "8", level: 2 }, { id: "9" }],
+    },
+  );
   expect(await idsIn(db.as(callerFromClaims(c === undefined ? {} : { c })), "notes")).toBe(ids);
 });
 
 test("node and nodes do not find a hidden document", async () => {
   const { ann } = await openBlog("extend schema @globalIds");
-  expect(await ann.data('{ node(id: "Post:b2") { id } nodes(ids: ["Post:a2", "Post:b2", "Audit:1"]) { id } }')).toEqual(
-    {
-      node: null,
-      nodes: [{ id: "Post:a2" }, null, null],
-    },
-  );
+  expect(
+    await ann.data(
+      '{ node(id: "Post:b2") { id } nodes(ids: ["Post:a2", "Post:b2", "Audit:1"]) { id } }',
+    ),
+  ).toEqual({
+    node: null,
+    nodes: [{ id: "Post:a2" }, null, null],
+  });
 });
 
 test("a past version must be readable then and, if it still exists, now", async () => {
@@ -76,7 +91,9 @@ test("cost and explain are for the admin alone", async () => {
   const query = "{ posts { explain { steps } } }";
   expect((await blog.send(query)).extensions).toHaveProperty("cost");
   expect(await blog.moderator.send(query)).not.toHaveProperty("extensions");
-  expect(await blog.moderator.refusal(query)).toMatch(/^FORBIDDEN {2}explain is for the admin alone/);
+  expect(await blog.moderator.refusal(query)).toMatch(
+    /^FORBIDDEN {2}explain is for the admin alone/,
+  );
 });
 
 test("an owner's page costs what the same page does through an index", async () => {
@@ -122,6 +139,8 @@ test.each([
 
 test("a rule belongs on a collection, not on an embedded type or a field", () => {
   const check = (text) => () => checkSchema(schemaFiles(text));
-  expect(check("type A @collection { b: B } type B @allow(to: [READ]) { c: Int }")).toThrow("B is embedded");
+  expect(check("type A @collection { b: B } type B @allow(to: [READ]) { c: Int }")).toThrow(
+    "B is embedded",
+  );
   expect(check("type A @collection { b: Int @allow(to: [READ]) }")).toThrow("@allow");
 });

@@ -11,7 +11,8 @@ test("an owner creates, updates, upserts and deletes", async () => {
   const db = await openBlog();
   await write(db.ann, 'createPost(input: {id: "a3", author: "ann"}) { id }');
   await write(db.ann, 'updatePost(id: "a3", set: {title: "new"}) { id }');
-  const upsert = 'upsertPost(input: {slug: "a2", author: "ann", title: "t"}, on: [slug]) { id title }';
+  const upsert =
+    'upsertPost(input: {slug: "a2", author: "ann", title: "t"}, on: [slug]) { id title }';
   expect(await write(db.ann, upsert)).toEqual({ id: "a2", title: "t" });
   await write(db.ann, 'deletePost(id: "a1") { id }');
   await write(db.moderator, 'deletePost(id: "b2") { id }');
@@ -50,7 +51,9 @@ test.each([
   ['createPin(input: {id: "p", postId: "@"}) { id }', "BROKEN_REFERENCE"],
   ['upsertComment(input: {id: "c", postId: "@"}) { id }', "BROKEN_REFERENCE"],
 ])("%s cannot tell a hidden document from a missing one", async (fields, code) => {
-  const [hidden, missing] = await Promise.all(["b2", "zz"].map((id) => refusal(blog.ann, fields.replace("@", id))));
+  const [hidden, missing] = await Promise.all(
+    ["b2", "zz"].map((id) => refusal(blog.ann, fields.replace("@", id))),
+  );
   expect(hidden).toContain(code);
   expect(hidden.replace("b2", "zz")).toBe(missing);
 });
@@ -58,8 +61,15 @@ test.each([
 test("a bulk write passes over hidden documents, in its count, its atMost and its relations", async () => {
   const db = await openBlog();
   await write(db, 'createComment(input: {postId: "a1", hidden: true}) { id }');
-  expect(await write(db.ann, 'updatePosts(where: {published: {eq: false}}, set: {title: "x"}, atMost: 1)')).toBe(1);
-  expect(await write(db.ann, "deletePosts(where: {comments: {some: {hidden: {eq: true}}}})")).toBe(0);
+  expect(
+    await write(
+      db.ann,
+      'updatePosts(where: {published: {eq: false}}, set: {title: "x"}, atMost: 1)',
+    ),
+  ).toBe(1);
+  expect(await write(db.ann, "deletePosts(where: {comments: {some: {hidden: {eq: true}}}})")).toBe(
+    0,
+  );
   expect(await write(db.ann, "deletePosts(where: {published: {eq: false}})")).toBe(1);
   expect(await idsIn(db)).toBe("a1 b1 b2");
 });
@@ -68,7 +78,10 @@ test("a create returns its document without READ, and nothing hidden beneath it"
   const db = await openBlog();
   await write(db, 'createComment(input: {postId: "b1", hidden: true}) { id }');
   expect(
-    await write(db.ann, 'createPin(input: {id: "p", postId: "b1"}) { id post { comments { totalCount } } }'),
+    await write(
+      db.ann,
+      'createPin(input: {id: "p", postId: "b1"}) { id post { comments { totalCount } } }',
+    ),
   ).toEqual({ id: "p", post: { comments: { totalCount: 0 } } });
   expect(await idsIn(db.ann, "pins")).toBe("");
 });
@@ -80,7 +93,9 @@ test("a reference may point at what the same request creates, but an update cann
     `createComment(input: {id: "c", postId: "a3"}) { id }
      createPost(input: {id: "a3", author: "ann", published: true}) { id }`,
   );
-  expect(await refusal(db.ann, 'updateComment(id: "c", set: {postId: "b2"}) { id }')).toContain("BROKEN_REFERENCE");
+  expect(await refusal(db.ann, 'updateComment(id: "c", set: {postId: "b2"}) { id }')).toContain(
+    "BROKEN_REFERENCE",
+  );
 });
 
 test("cascades and constraints reach hidden documents, and name none", async () => {
@@ -112,7 +127,9 @@ test("a transaction in extend code keeps the caller's rules", async () => {
       t.string({
         args: { id: t.arg.string() },
         resolve: (_, { id }, context) =>
-          context.transaction((tx) => tx.collection("Post").update(id, { set: { title: "new" } }).title),
+          context.transaction(
+            (tx) => tx.collection("Post").update(id, { set: { title: "new" } }).title,
+          ),
       }),
     );
   const { ann } = await openBlog("", { extend });

@@ -9,7 +9,10 @@ const calls = blocksOf("sh", "bash").flatMap(({ code, place }) => {
   const found = plain.matchAll(
     /(?:^|[\s(])(?:sortiedb|\S*dist\/cli\/main\.js) +([a-z][^\n|&;<>)]*)|npm start -- ([^\n|&;<>]*)/gm,
   );
-  return [...found].map(([, own, started]) => ({ place, call: (own ?? `serve ${started}`).trim() }));
+  return [...found].map(([, own, started]) => ({
+    place,
+    call: (own ?? `serve ${started}`).trim(),
+  }));
 });
 
 test("the pages show commands", () => expect(calls.length).toBeGreaterThan(2));

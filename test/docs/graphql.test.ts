@@ -36,22 +36,28 @@ describe.each(pages)("$path", ({ blocks }) => {
   let engine;
   const examples = blocks.map((block, at) => ({ ...block, next: blocks[at + 1] }));
 
-  test.each(examples.filter(({ language }) => language === "graphql"))("line $line", async ({ code, next }) => {
-    const document = parse(code);
-    if (!document.definitions.some(isExecutableDefinitionNode)) {
-      ({ engine } = await openWith(code));
-      expect(engine.model.collections).not.toEqual([]);
-      return;
-    }
-    engine ??= await openDemo();
-    expect(validate(executor.apiOf(engine.model).schema, document)).toEqual([]);
-    for (const { kind, operation, name } of document.definitions) {
-      if (kind !== Kind.OPERATION_DEFINITION || operation === "subscription") continue;
-      const answer = await executor.answer(new Session(engine), { query: code, operationName: name?.value });
-      expect(answer.errors).toBeUndefined();
-      if (next?.language !== "json" || !next.follows) continue;
-      const shown = JSON.parse(next.code);
-      expect(JSON.parse(JSON.stringify(answer.data))).toEqual(shown.data ?? shown);
-    }
-  });
+  test.each(examples.filter(({ language }) => language === "graphql"))(
+    "line $line",
+    async ({ code, next }) => {
+      const document = parse(code);
+      if (!document.definitions.some(isExecutableDefinitionNode)) {
+        ({ engine } = await openWith(code));
+        expect(engine.model.collections).not.toEqual([]);
+        return;
+      }
+      engine ??= await openDemo();
+      expect(validate(executor.apiOf(engine.model).schema, document)).toEqual([]);
+      for (const { kind, operation, name } of document.definitions) {
+        if (kind !== Kind.OPERATION_DEFINITION || operation === "subscription") continue;
+        const answer = await executor.answer(new Session(engine), {
+          query: code,
+          operationName: name?.value,
+        });
+        expect(answer.errors).toBeUndefined();
+        if (next?.language !== "json" || !next.follows) continue;
+        const shown = JSON.parse(next.code);
+        expect(JSON.parse(JSON.stringify(answer.data))).toEqual(shown.data ?? shown);
+      }
+    },
+  );
 });

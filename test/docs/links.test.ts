@@ -14,7 +14,9 @@ const anchorsOf = ({ prose }) =>
   );
 
 test.each(PAGES)("the links of $path lead somewhere", ({ path, prose }) => {
-  const links = [...prose.replace(/`[^`\n]*`/g, "").matchAll(/\]\((?![a-z]+:)([^)\s]+)\)/g)].map(([, link]) => link);
+  const links = [...prose.replace(/`[^`\n]*`/g, "").matchAll(/\]\((?![a-z]+:)([^)\s]+)\)/g)].map(
+    ([, link]) => link,
+  );
   const broken = links.filter((link) => {
     const [file, anchor] = link.split("#");
     const target = file ? posix.join(posix.dirname(path), file) : path;

@@ -21,10 +21,15 @@ test("the types that are generated for the demo's tabs compile, and catch a null
     filename: "api.ts",
     schema: parse((await serveDemo()).api),
     documents: tabs.map(({ code, place }) => ({ document: parse(code), location: place })),
-    config: { strictScalars: true, scalars: { Long: "string", Date: "string", DateTime: "string", JSON: "unknown" } },
+    config: {
+      strictScalars: true,
+      scalars: { Long: "string", Date: "string", DateTime: "string", JSON: "unknown" },
+    },
     plugins: Object.keys(pluginMap).map((name) => ({ [name]: {} })),
     pluginMap,
   });
-  const errors = await typeErrors(project("codegen", { "api.ts": types, "use.ts": USE }), { types: [] });
+  const errors = await typeErrors(project("codegen", { "api.ts": types, "use.ts": USE }), {
+    types: [],
+  });
   expect(errors.match(/^\S+\(\d+|TS\d+/gm)).toEqual(["use.ts(5", "TS2322"]);
 });

@@ -1,7 +1,13 @@
 import { composeServices } from "@apollo/composition";
 import { ApolloGateway, IntrospectAndCompose } from "@apollo/gateway";
 import { ApolloServer } from "@apollo/server";
-import { buildClientSchema, findBreakingChanges, getIntrospectionQuery, parse, printSchema } from "graphql";
+import {
+  buildClientSchema,
+  findBreakingChanges,
+  getIntrospectionQuery,
+  parse,
+  printSchema,
+} from "graphql";
 import { beforeAll, describe, expect, test } from "vitest";
 import { clientOf } from "../support/client.js";
 import { atEnd } from "../support/folders.js";
@@ -39,7 +45,9 @@ describe.each([
   let servers;
   let router;
   beforeAll(async () => {
-    servers = await Promise.all(Object.values(SUBGRAPHS).map((schema) => serve(SHARED + ids + schema)));
+    servers = await Promise.all(
+      Object.values(SUBGRAPHS).map((schema) => serve(SHARED + ids + schema)),
+    );
     const subgraphs = Object.keys(SUBGRAPHS).map((name, at) => ({ name, url: servers[at].url }));
     const apollo = new ApolloServer({
       gateway: new ApolloGateway({ supergraphSdl: new IntrospectAndCompose({ subgraphs }) }),
@@ -47,7 +55,9 @@ describe.each([
     await apollo.start();
     atEnd(() => apollo.stop());
     router = clientOf(async (query, variables) =>
-      JSON.parse(JSON.stringify((await apollo.executeOperation({ query, variables })).body.singleResult)),
+      JSON.parse(
+        JSON.stringify((await apollo.executeOperation({ query, variables })).body.singleResult),
+      ),
     );
 
     const [ada, bob] = await router.ask(`mutation { createUsers(inputs: [
@@ -59,7 +69,10 @@ describe.each([
       author: at === 2 ? bob : ada,
       market: at ? "FR" : "PL",
     }));
-    await router.data("mutation ($inputs: [ReviewCreate!]!) { createReviews(inputs: $inputs) { id } }", { inputs });
+    await router.data(
+      "mutation ($inputs: [ReviewCreate!]!) { createReviews(inputs: $inputs) { id } }",
+      { inputs },
+    );
   });
 
   test("a query crosses them each way, by id and by a unique key", async () => {
@@ -68,7 +81,11 @@ describe.each([
         '{ reviewBySlug(slug: "r0") { author { name address { city } pinned { stars author { name } } } } }',
       ),
     ).toEqual({
-      author: { name: "Ada", address: { city: "Lyon" }, pinned: { stars: 1, author: { name: "Bob" } } },
+      author: {
+        name: "Ada",
+        address: { city: "Lyon" },
+        pinned: { stars: 1, author: { name: "Bob" } },
+      },
     });
   });
 
@@ -78,7 +95,9 @@ describe.each([
     } }`;
     const { reviews } = await router.ask(query);
     expect(reviews).toMatchObject({ totalCount: 3, nodes: [{ stars: 5 }, { stars: 4 }] });
-    expect((await router.ask(query, { after: reviews.pageInfo.endCursor })).reviews.nodes).toEqual([{ stars: 3 }]);
+    expect((await router.ask(query, { after: reviews.pageInfo.endCursor })).reviews.nodes).toEqual([
+      { stars: 3 },
+    ]);
   });
 
   test("a relation can start from a field that it @requires", async () => {
@@ -88,15 +107,21 @@ describe.each([
 
   test("a mutation is answered from both, and its error keeps its code", async () => {
     const { id } = await router.ask('{ reviewBySlug(slug: "r2") { id } }');
-    const update = (set) => `mutation { updateReview(id: "${id}", set: ${set}) { status author { name } } }`;
-    expect(await router.ask(update("{status: LIVE}"))).toEqual({ status: "LIVE", author: { name: "Bob" } });
+    const update = (set) =>
+      `mutation { updateReview(id: "${id}", set: ${set}) { status author { name } } }`;
+    expect(await router.ask(update("{status: LIVE}"))).toEqual({
+      status: "LIVE",
+      author: { name: "Bob" },
+    });
     expect(await router.refusal(update('{slug: "r0"}'))).toMatch(/^NOT_UNIQUE/);
   });
 
   test("the supergraph has all of each API, but for the fields that only one subgraph can answer", async () => {
     const supergraph = await schemaOf(router);
     for (const server of servers) {
-      const lost = findBreakingChanges(await schemaOf(server), supergraph).map(({ description }) => description);
+      const lost = findBreakingChanges(await schemaOf(server), supergraph).map(
+        ({ description }) => description,
+      );
       const expected = [
         "_Any",
         "_Entity",
@@ -126,7 +151,9 @@ test("federation's directives compose, and @inaccessible hides a field everywher
     enum Grade { A B @inaccessible }
     type Audit @collection @inaccessible { margin: Int }
   `);
-  const { errors, schema } = composeServices([{ name: "items", url: server.url, typeDefs: await sdlOf(server) }]);
+  const { errors, schema } = composeServices([
+    { name: "items", url: server.url, typeDefs: await sdlOf(server) },
+  ]);
   expect(errors?.map(({ message }) => message)).toBeUndefined();
   const api = printSchema(schema.toAPISchema().toGraphQLJSSchema());
   expect(api).toContain("price: IntFilter");

@@ -35,19 +35,26 @@ const env = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^npm_config_(?:\w+_)?prefix$/i.test(name)),
 );
 const npm = (cwd, ...args) =>
-  exec("npm", [...args, "--prefer-offline", "--no-audit", "--no-fund", "--loglevel=error"], cwd, env);
+  exec(
+    "npm",
+    [...args, "--prefer-offline", "--no-audit", "--no-fund", "--loglevel=error"],
+    cwd,
+    env,
+  );
 
 /** A repository of the checkout's files as they are now, with nothing built. */
 const source = folderWith();
 beforeAll(async () => {
-  const files = (await exec("git", ["ls-files", "--cached", "--others", "--exclude-standard"], ROOT))
+  const files = (
+    await exec("git", ["ls-files", "--cached", "--others", "--exclude-standard"], ROOT)
+  )
     .trim()
     .split("\n");
-  for (const file of files) if (existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(source, file));
-  const settings = ["user.name=test", "user.email=test@localhost", "commit.gpgsign=false"].flatMap((setting) => [
-    "-c",
-    setting,
-  ]);
+  for (const file of files)
+    if (existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(source, file));
+  const settings = ["user.name=test", "user.email=test@localhost", "commit.gpgsign=false"].flatMap(
+    (setting) => ["-c", setting],
+  );
   for (const args of [["init"], ["add", "."], ["commit", "-m", "Test"]])
     await exec("git", [...settings, ...args], source);
 });

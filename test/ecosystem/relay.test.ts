@@ -24,7 +24,8 @@ beforeAll(async () => {
   await compileRelay(folder);
 });
 
-const artifact = async (name) => (await import(join(folder, "__generated__", `${name}.graphql.ts`))).default;
+const artifact = async (name) =>
+  (await import(join(folder, "__generated__", `${name}.graphql.ts`))).default;
 
 function relay() {
   const environment = new Relay.Environment({

@@ -4,6 +4,8 @@ import { defineConfig } from "vitest/config";
 // Vitest and TypeScript are the project's own. This package holds only the clients.
 export default defineConfig({
   // Dependencies load the CommonJS build of graphql, and two copies do not know each other's types.
-  resolve: { alias: [{ find: /^graphql$/, replacement: createRequire(import.meta.url).resolve("graphql") }] },
+  resolve: {
+    alias: [{ find: /^graphql$/, replacement: createRequire(import.meta.url).resolve("graphql") }],
+  },
   test: { include: ["*.test.ts"], testTimeout: 300_000, hookTimeout: 300_000 },
 });

@@ -16,14 +16,23 @@ const GOLDEN = {
     ["where: {price: {lt: 10}}, orderBy: {name: ASC}", "price name"],
     ['where: {categoryId: {eq: "3"}}, orderBy: [{price: DESC}, {name: ASC}]', "price name"],
     ['where: {categoryId: {in: ["3", "4"]}}, orderBy: {price: DESC}', "categoryId price"],
-    ['where: {maker: {eq: "Maker 1"}, tags: {has: "tag 1"}}, orderBy: {stock: ASC}', "maker tags stock"],
+    [
+      'where: {maker: {eq: "Maker 1"}, tags: {has: "tag 1"}}, orderBy: {stock: ASC}',
+      "maker tags stock",
+    ],
     ['where: {or: [{price: {eq: 7}}, {name: {startsWith: "Product 999"}}]}', "price name"],
     ["where: {stock: {lt: 100}}", "stock"],
     ["where: {price: {lt: 5, gt: 10}}", "price"],
   ],
   relations: [
-    ['where: {category: {name: {eq: "Category Z"}}}, orderBy: {price: DESC}', "price category { name }"],
-    ['where: {supplier: {country: {eq: "Chile"}}}, orderBy: {price: ASC}', "price supplier { country }"],
+    [
+      'where: {category: {name: {eq: "Category Z"}}}, orderBy: {price: DESC}',
+      "price category { name }",
+    ],
+    [
+      'where: {supplier: {country: {eq: "Chile"}}}, orderBy: {price: ASC}',
+      "price supplier { country }",
+    ],
     ["orderBy: [{category: {name: ASC}}, {price: DESC}]", "price category { name }"],
   ],
 };
@@ -33,7 +42,8 @@ beforeAll(async () => {
   db = await openShop(3000);
 });
 
-const section = (title, lines) => (lines.length > 0 ? [`${title}:`, ...lines.map((line) => `  ${line}`)] : []);
+const section = (title, lines) =>
+  lines.length > 0 ? [`${title}:`, ...lines.map((line) => `  ${line}`)] : [];
 
 test.each(Object.keys(GOLDEN))("queries, plans, costs and rows: %s", async (name) => {
   const lines = [];

@@ -33,7 +33,10 @@ export const CATEGORIES = 20;
 /** `count` products, the same each time, and a fifth as many suppliers. */
 export function openShop(count, options) {
   const random = randomOf(1);
-  const Category = times(CATEGORIES, (at) => ({ id: `${at}`, name: `Category ${String.fromCharCode(90 - at)}` }));
+  const Category = times(CATEGORIES, (at) => ({
+    id: `${at}`,
+    name: `Category ${String.fromCharCode(90 - at)}`,
+  }));
   const Supplier = times(count / 5, (at) => ({
     id: `${at}`,
     name: `Supplier ${at}`,

@@ -7,7 +7,9 @@ import { times } from "../support/random.js";
 /** A column for each of `cardinalities`, with that many values, all as likely as each other. */
 export const independentRows = (random, count, cardinalities) =>
   times(count, () =>
-    Object.fromEntries(cardinalities.map((values, at) => [`c${at}of${values}`, random.below(values)])),
+    Object.fromEntries(
+      cardinalities.map((values, at) => [`c${at}of${values}`, random.below(values)]),
+    ),
   );
 
 /** A few huge runs, long tails, many nulls, and columns that predict others. */
@@ -32,7 +34,8 @@ export const skewedRows = (random, count) =>
 export const tableSchema = (rows) =>
   `type Row @collection { ${Object.keys(rows[0]).map((column) => `${column}: Int @index`)} note: String }`;
 export const numbered = (rows) => rows.map((row, at) => ({ ...row, id: String(at + 1) }));
-export const openTable = (rows, options) => openWith(tableSchema(rows), { Row: numbered(rows) }, options);
+export const openTable = (rows, options) =>
+  openWith(tableSchema(rows), { Row: numbered(rows) }, options);
 
 const DIRECTIONS = ["ASC", "DESC", "ASC_NULLS_FIRST", "DESC_NULLS_LAST"];
 
@@ -42,8 +45,12 @@ export function randomSort(random, rows) {
   const at = random.below(rows.length);
   const value = rows[at][filtered];
   return {
-    where: random.chance(0.5) ? { [filtered]: value === null ? { isNull: true } : { eq: value } } : {},
-    orderBy: others.slice(0, random.pick([2, 3])).map((column) => ({ [column]: random.pick(DIRECTIONS) })),
+    where: random.chance(0.5)
+      ? { [filtered]: value === null ? { isNull: true } : { eq: value } }
+      : {},
+    orderBy: others
+      .slice(0, random.pick([2, 3]))
+      .map((column) => ({ [column]: random.pick(DIRECTIONS) })),
     afterId: random.chance(0.5) ? String(at + 1) : undefined,
   };
 }
@@ -56,7 +63,8 @@ const PAGE = `query($where: RowWhere, $orderBy: [RowOrder!], $first: Int, $after
 
 /** The ids of a page of `first`, and its cost. */
 export async function measure(db, { where, orderBy, afterId }, first) {
-  const after = afterId && (await db.ask(PAGE, { where: { id: { eq: afterId } }, orderBy })).pageInfo.endCursor;
+  const after =
+    afterId && (await db.ask(PAGE, { where: { id: { eq: afterId } }, orderBy })).pageInfo.endCursor;
   const { data, errors, extensions } = await db.send(PAGE, { where, orderBy, first, after });
   expect(errors).toBeUndefined();
   return { ids: data.rows.nodes.map(({ id }) => id), ...extensions.cost };
@@ -66,12 +74,18 @@ export async function measure(db, { where, orderBy, afterId }, first) {
 export function expectedIds(rows, { where, orderBy, afterId }, first) {
   const terms = orderBy.flatMap(Object.entries);
   const compare = (a, b) =>
-    terms.reduce((found, [name, way]) => found || compareValues("Int", rows[a][name], rows[b][name], way), 0) || a - b;
+    terms.reduce(
+      (found, [name, way]) => found || compareValues("Int", rows[a][name], rows[b][name], way),
+      0,
+    ) || a - b;
   const conditions = Object.entries(where);
   const best = [];
   for (const [at, row] of rows.entries()) {
     if (best.length === first && compare(at, best[first - 1]) > 0) continue;
-    if (conditions.some(([name, { eq = null }]) => row[name] !== eq) || (afterId && compare(at, afterId - 1) <= 0))
+    if (
+      conditions.some(([name, { eq = null }]) => row[name] !== eq) ||
+      (afterId && compare(at, afterId - 1) <= 0)
+    )
       continue;
     best.splice(best.findLastIndex((other) => compare(other, at) < 0) + 1, 0, at);
     best.length = Math.min(best.length, first);

@@ -26,7 +26,10 @@ const MODULE = `
 test("--extend adds the fields of a module that has its own copy of graphql", async () => {
   const folder = folderWith({ "fields.mjs": MODULE });
   const filter = (path) => !/\.(?:mjs|ts)$/.test(path);
-  cpSync(join(ROOT, "node_modules/graphql"), join(folder, "node_modules/graphql"), { recursive: true, filter });
+  cpSync(join(ROOT, "node_modules/graphql"), join(folder, "node_modules/graphql"), {
+    recursive: true,
+    filter,
+  });
   const server = await serve(SCHEMA, { args: ["--extend", "fields.mjs"], cwd: folder });
   const buy = 'mutation { buy(id: "1") { stock inStock } }';
 
@@ -36,16 +39,28 @@ test("--extend adds the fields of a module that has its own copy of graphql", as
   expect(await server.ask('{ product(id: "1") { stock } }')).toEqual({ stock: 0 });
   expect(await server.refusal("{ broken }")).toBe("INTERNAL_SERVER_ERROR  Unexpected error.");
   await expect.poll(() => server.output.stderr).toContain("a private matter");
-  expect(run(["schema", "--db", server.db, "--extend", "fields.mjs"], { cwd: folder }).stdout).toContain(
-    "inStock: Boolean",
-  );
+  expect(
+    run(["schema", "--db", server.db, "--extend", "fields.mjs"], { cwd: folder }).stdout,
+  ).toContain("inStock: Boolean");
 });
 
 test.each([
   ["is missing", undefined, /^fields\.mjs could not be loaded: Cannot find module/],
-  ["does not parse", "export default (", /^fields\.mjs could not be loaded: Unexpected end of input/],
-  ["exports no function", "export const extend = () => {};", /^fields\.mjs has no function as its default export/],
-  ["throws", 'export default () => { throw new Error("No.") };', /^The extend function does not fit the schema: No\./],
+  [
+    "does not parse",
+    "export default (",
+    /^fields\.mjs could not be loaded: Unexpected end of input/,
+  ],
+  [
+    "exports no function",
+    "export const extend = () => {};",
+    /^fields\.mjs has no function as its default export/,
+  ],
+  [
+    "throws",
+    'export default () => { throw new Error("No.") };',
+    /^The extend function does not fit the schema: No\./,
+  ],
 ])("a module that %s stops serve before it makes a database", (_, text, message) => {
   const cwd = folderWith({ "schema/shop.graphql": SCHEMA, ...(text && { "fields.mjs": text }) });
   const { status, stderr } = run(["serve", "--port", "0", "--extend", "fields.mjs"], { cwd });
@@ -58,7 +73,10 @@ test("a rejection that nobody handles is logged, and the server lives on", async
     Promise.reject(new Error("forgotten"));
     return true;
   } }));`;
-  const server = await serve(SCHEMA, { args: ["--extend", "forget.mjs"], cwd: folderWith({ "forget.mjs": module }) });
+  const server = await serve(SCHEMA, {
+    args: ["--extend", "forget.mjs"],
+    cwd: folderWith({ "forget.mjs": module }),
+  });
   await server.ask("{ forget }");
   await expect.poll(() => server.output.stderr).toContain("forgotten");
   expect(await server.ask("{ forget }")).toBe(true);

@@ -15,33 +15,51 @@ test("a request that offers HTTP/2 is answered over HTTP/1.1", async () => {
 });
 
 test.each([
-  ["a Host that is none", { headers: { host: "localhost:99999" } }, "The Host header names no host"],
-  ["a body that is not UTF-8", { body: Buffer.from('{"query": "{ __typename } # café"}', "latin1") }, "not UTF-8"],
+  [
+    "a Host that is none",
+    { headers: { host: "localhost:99999" } },
+    "The Host header names no host",
+  ],
+  [
+    "a body that is not UTF-8",
+    { body: Buffer.from('{"query": "{ __typename } # café"}', "latin1") },
+    "not UTF-8",
+  ],
 ])("%s is refused", async (_, request, message) => {
-  expect(await exchange(server.url, request)).toMatchObject({ status: 400, text: expect.stringContaining(message) });
+  expect(await exchange(server.url, request)).toMatchObject({
+    status: 400,
+    text: expect.stringContaining(message),
+  });
 });
 
 test("a subscription's field cannot be skipped", async () => {
   const socket = await openSocket(server.url);
   socket.subscribe("1", "subscription { noteChanged @skip(if: true) { id } }");
-  await until(() => expect(socket.messages[1]?.payload).toMatchObject([{ extensions: { code: "BAD_USER_INPUT" } }]));
+  await until(() =>
+    expect(socket.messages[1]?.payload).toMatchObject([{ extensions: { code: "BAD_USER_INPUT" } }]),
+  );
 });
 
-test.each([false, true])("an id can be used again, once its subscription has started: %s", async (started) => {
-  const socket = await openSocket(server.url);
-  socket.subscribe("1", FOLLOW);
-  if (started) await subscriptions(1);
-  socket.complete("1");
-  socket.subscribe("1", FOLLOW);
-  socket.subscribe("2", "{ __typename }");
-  await until(() => expect(socket.messages.at(-1)).toEqual({ id: "2", type: "complete" }));
-  await subscriptions(1);
+test.each([false, true])(
+  "an id can be used again, once its subscription has started: %s",
+  async (started) => {
+    const socket = await openSocket(server.url);
+    socket.subscribe("1", FOLLOW);
+    if (started) await subscriptions(1);
+    socket.complete("1");
+    socket.subscribe("1", FOLLOW);
+    socket.subscribe("2", "{ __typename }");
+    await until(() => expect(socket.messages.at(-1)).toEqual({ id: "2", type: "complete" }));
+    await subscriptions(1);
 
-  const create = async () => (await server.ask("mutation { createNote(input: {}) { id } }")).id;
-  const ids = [await create(), await create()];
-  const events = () =>
-    socket.messages.filter(({ id }) => id === "1").map(({ payload }) => payload?.data.noteChanged.id);
-  await until(() => expect(events()).toEqual(ids));
-  socket.complete("1");
-  await subscriptions(0);
-});
+    const create = async () => (await server.ask("mutation { createNote(input: {}) { id } }")).id;
+    const ids = [await create(), await create()];
+    const events = () =>
+      socket.messages
+        .filter(({ id }) => id === "1")
+        .map(({ payload }) => payload?.data.noteChanged.id);
+    await until(() => expect(events()).toEqual(ids));
+    socket.complete("1");
+    await subscriptions(0);
+  },
+);

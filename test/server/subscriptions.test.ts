@@ -29,16 +29,23 @@ beforeAll(async () => {
 
 describe.each(Object.entries(TRANSPORTS))("over %s", (name, subscribe) => {
   const tag = name.slice(0, 1);
-  const follow = (list, after) => subscribe(server.url, FOLLOW, { where: { list: { eq: tag + list } }, after });
+  const follow = (list, after) =>
+    subscribe(server.url, FOLLOW, { where: { list: { eq: tag + list } }, after });
   const create = (list, ids, fields) =>
-    server.data(CREATE, { inputs: ids.map((id) => ({ id: tag + id, list: tag + list, ...fields })) });
+    server.data(CREATE, {
+      inputs: ids.map((id) => ({ id: tag + id, list: tag + list, ...fields })),
+    });
 
   test("events are relative to the filter, and show the document as its commit left it", async () => {
-    const { responses } = await subscribe(server.url, FOLLOW, { where: { list: { eq: tag }, done: { eq: false } } });
-    const update = (set) => server.data(`mutation { updateTask(id: "${tag}1", set: ${set}) { id } }`);
+    const { responses } = await subscribe(server.url, FOLLOW, {
+      where: { list: { eq: tag }, done: { eq: false } },
+    });
+    const update = (set) =>
+      server.data(`mutation { updateTask(id: "${tag}1", set: ${set}) { id } }`);
     await create("", [1], { text: "one", ownerId: "ada" });
     await create("", [2], { done: true });
-    for (const set of ['{text: "two"}', "{done: true}", '{text: "three"}', "{done: false}"]) await update(set);
+    for (const set of ['{text: "two"}', "{done: true}", '{text: "three"}', "{done: false}"])
+      await update(set);
     await server.data(`mutation { deleteTask(id: "${tag}1") { id } }`);
     const owner = { name: "Ada" };
     expect((await take(responses, 5)).map(({ kind, id, node }) => [kind, id, node])).toEqual([
@@ -55,7 +62,10 @@ describe.each(Object.entries(TRANSPORTS))("over %s", (name, subscribe) => {
     const ids = times(10, (at) => `b${at}`);
     for (const [at, id] of ids.entries()) {
       if (at % 2) await create("both", [id]);
-      else await other.transaction((tx) => tx.collection("Task").create({ id: tag + id, list: `${tag}both` }));
+      else
+        await other.transaction((tx) =>
+          tx.collection("Task").create({ id: tag + id, list: `${tag}both` }),
+        );
     }
     expect(brief(await take(responses, 10))).toEqual(ids.map((id) => `ADDED ${tag}${id}`));
   });
@@ -73,14 +83,21 @@ describe.each(Object.entries(TRANSPORTS))("over %s", (name, subscribe) => {
 
   test("a cursor whose changes are purged is invalid, but the latest is not", async () => {
     const owners = (after) =>
-      subscribe(server.url, "subscription ($after: String) { ownerChanged(after: $after) { id cursor } }", { after });
+      subscribe(
+        server.url,
+        "subscription ($after: String) { ownerChanged(after: $after) { id cursor } }",
+        { after },
+      );
     const add = (id) => server.ask(`mutation { createOwner(input: {id: "${tag}${id}"}) { _ts } }`);
     const { responses } = await owners();
     const { _ts } = await add(1);
     await add(2);
     const [old, latest] = await take(responses, 2);
     const past = `{ owners(at: "${_ts}") { totalCount } }`;
-    await vi.waitFor(async () => expect(await server.refusal(past)).toMatch(/^HISTORY_EXPIRED/), 10_000);
+    await vi.waitFor(
+      async () => expect(await server.refusal(past)).toMatch(/^HISTORY_EXPIRED/),
+      10_000,
+    );
     expect(await take((await owners(old.cursor)).responses)).toEqual([
       "INVALID_CURSOR  The changes after this cursor have been purged. Subscribe without it, and query afresh.",
     ]);
@@ -103,12 +120,16 @@ describe.each(Object.entries(TRANSPORTS))("over %s", (name, subscribe) => {
     const { responses, socket } = await follow("slow");
     socket.pause();
     const [count, text] = [400, "x".repeat(100_000)];
-    await other.transaction((tx) => times(count, () => tx.collection("Task").create({ list: `${tag}slow`, text })));
+    await other.transaction((tx) =>
+      times(count, () => tx.collection("Task").create({ list: `${tag}slow`, text })),
+    );
     // Had the server buffered all 40 MB, every event would arrive.
     await sleep(2000);
     socket.resume();
     const events = await take(responses, count);
-    expect(events.pop()).toMatch(/^LIMIT_EXCEEDED .* leaves an event unread is 500 ms\. Subscribe again/);
+    expect(events.pop()).toMatch(
+      /^LIMIT_EXCEEDED .* leaves an event unread is 500 ms\. Subscribe again/,
+    );
     expect(events.length).toBeLessThan(count / 2);
     const query = FOLLOW.replace(/node \{.*/, "}");
     const rest = await subscribe(server.url, query, {
@@ -135,9 +156,16 @@ test("EventSource's GET subscribes, and a client that cannot take a stream is to
 });
 
 test("an import by another process reaches subscribers", async () => {
-  const { responses } = await TRANSPORTS["graphql-ws"](server.url, FOLLOW, { where: { list: { eq: "imported" } } });
-  const folder = folderWith({ "tasks.jsonl": times(3, (at) => ({ id: `i${at}`, list: "imported" })) });
-  expect(run(["import", join(folder, "tasks.jsonl"), "--db", server.db, "--schema", server.schemaPath]).status).toBe(0);
+  const { responses } = await TRANSPORTS["graphql-ws"](server.url, FOLLOW, {
+    where: { list: { eq: "imported" } },
+  });
+  const folder = folderWith({
+    "tasks.jsonl": times(3, (at) => ({ id: `i${at}`, list: "imported" })),
+  });
+  expect(
+    run(["import", join(folder, "tasks.jsonl"), "--db", server.db, "--schema", server.schemaPath])
+      .status,
+  ).toBe(0);
   expect(brief(await take(responses, 3))).toEqual(["ADDED i0", "ADDED i1", "ADDED i2"]);
 });
 
@@ -145,22 +173,36 @@ test("a token's subscriber sees only what its rules allow, a client that leaves 
   const secret = "a secret of more than thirty-two bytes";
   const locked = await serve(
     'type Note @collection @allow(to: [READ], where: {owner: {eq: {claim: "sub"}}}) { owner: String! }',
-    { env: { SORTIEDB_JWT_SECRET: secret, SORTIEDB_ADMIN_KEY: "admin" }, args: ["--max-subscriptions", "3"] },
+    {
+      env: { SORTIEDB_JWT_SECRET: secret, SORTIEDB_ADMIN_KEY: "admin" },
+      args: ["--max-subscriptions", "3"],
+    },
   );
-  const token = await new SignJWT({ sub: "ada" }).setProtectedHeader({ alg: "HS256" }).sign(Buffer.from(secret));
+  const token = await new SignJWT({ sub: "ada" })
+    .setProtectedHeader({ alg: "HS256" })
+    .sign(Buffer.from(secret));
   const open = (subscribe) =>
-    subscribe(locked.url, "subscription { noteChanged { kind id } }", {}, { authorization: `Bearer ${token}` });
-  const write = (fields) => locked.data(`mutation { ${fields} { id } }`, {}, { authorization: "Bearer admin" });
+    subscribe(
+      locked.url,
+      "subscription { noteChanged { kind id } }",
+      {},
+      { authorization: `Bearer ${token}` },
+    );
+  const write = (fields) =>
+    locked.data(`mutation { ${fields} { id } }`, {}, { authorization: "Bearer admin" });
   for (const subscribe of Object.values(TRANSPORTS)) {
     for (let round = 0; round < 4; round++) await (await open(subscribe)).close();
   }
 
   const subscribers = await Promise.all(Object.values(TRANSPORTS).map(open));
-  const next = () => Promise.all(subscribers.map(async ({ responses }) => (await take(responses, 1))[0]));
+  const next = () =>
+    Promise.all(subscribers.map(async ({ responses }) => (await take(responses, 1))[0]));
   await write('createNotes(inputs: [{id: "1", owner: "bob"}, {id: "2", owner: "ada"}])');
   expect(brief(await next())).toEqual(["ADDED 2", "ADDED 2"]);
   await write('updateNote(id: "2", set: {owner: "bob"})');
   expect(brief(await next())).toEqual(["REMOVED 2", "REMOVED 2"]);
   expect(await locked.stop()).toBe(0);
-  expect(await next()).toEqual(times(2, () => expect.stringMatching(/^UNAVAILABLE {2}The server is shutting down/)));
+  expect(await next()).toEqual(
+    times(2, () => expect.stringMatching(/^UNAVAILABLE {2}The server is shutting down/)),
+  );
 });

@@ -11,10 +11,16 @@ import { bearer, NOTES, SECRET, sign } from "../support/tokens.js";
 async function keyOf(kid, alg = "ES256") {
   const { publicKey, privateKey } = await generateKeyPair(alg);
   const jwk = { ...(await exportJWK(publicKey)), kid, alg };
-  return { jwk, publicKey, sign: (claims, header = { kid }) => sign(claims, privateKey, { alg, ...header }) };
+  return {
+    jwk,
+    publicKey,
+    sign: (claims, header = { kid }) => sign(claims, privateKey, { alg, ...header }),
+  };
 }
 
-const [first, second, stranger] = await Promise.all(["first", "second", "first"].map((kid) => keyOf(kid)));
+const [first, second, stranger] = await Promise.all(
+  ["first", "second", "first"].map((kid) => keyOf(kid)),
+);
 
 /** A provider on loopback. It serves its `keys`, unless it has a `fault`. */
 async function providerOf(keys, options = {}) {
@@ -28,7 +34,8 @@ async function providerOf(keys, options = {}) {
   atEnd(() => server.close().closeAllConnections());
   const url = `http://127.0.0.1:${server.address().port}/jwks.json`;
   const authenticator = new Authenticator({ jwksUrl: url, ...options });
-  const subjectOf = async (token) => (await authenticator.identify(`Bearer ${await token}`)).claims.sub;
+  const subjectOf = async (token) =>
+    (await authenticator.identify(`Bearer ${await token}`)).claims.sub;
   return Object.assign(provider, { url, subjectOf });
 }
 
@@ -59,12 +66,23 @@ test("a token that names no key is tried with each", async () => {
 });
 
 test("a token cannot bring its own key, or have a public key taken for a secret", async () => {
-  const confused = sign({}, Buffer.from(await exportSPKI(first.publicKey)), { alg: "HS256", kid: "first" });
-  const [alone, both] = [await providerOf([first]), await providerOf([first], { jwtSecret: SECRET })];
-  await expect(alone.subjectOf(stranger.sign({}, { kid: "first", jwk: stranger.jwk }))).rejects.toThrow("not valid");
+  const confused = sign({}, Buffer.from(await exportSPKI(first.publicKey)), {
+    alg: "HS256",
+    kid: "first",
+  });
+  const [alone, both] = [
+    await providerOf([first]),
+    await providerOf([first], { jwtSecret: SECRET }),
+  ];
+  await expect(
+    alone.subjectOf(stranger.sign({}, { kid: "first", jwk: stranger.jwk })),
+  ).rejects.toThrow("not valid");
   await expect(alone.subjectOf(confused)).rejects.toThrow("algorithm");
   await expect(both.subjectOf(confused)).rejects.toThrow("not valid");
-  expect([await both.subjectOf(sign()), await both.subjectOf(first.sign())]).toEqual(["ann", "ann"]);
+  expect([await both.subjectOf(sign()), await both.subjectOf(first.sign())]).toEqual([
+    "ann",
+    "ann",
+  ]);
 });
 
 test("unknown keys do not each cost a fetch", async () => {
@@ -86,7 +104,9 @@ test.each([
   provider.fault = fault;
   skip(31);
   for (const sub of ["bob", "cy", "di"])
-    await expect(provider.subjectOf(first.sign({ sub }))).rejects.toThrow("the key set cannot be fetched");
+    await expect(provider.subjectOf(first.sign({ sub }))).rejects.toThrow(
+      "the key set cannot be fetched",
+    );
   expect(provider.fetches).toBe(2);
   provider.fault = undefined;
   skip(2);
@@ -100,7 +120,9 @@ test("--jwks-url locks the server, and --jwt-roles-claim names the roles", async
   });
   const create = 'mutation { createNote(input: {owner: "bob"}) { owner } }';
   expect(await server.refusal(create)).toMatch(/^UNAUTHENTICATED/);
-  expect(await server.refusal(create, {}, bearer(await first.sign({ roles: ["staff"] })))).toMatch(/^FORBIDDEN/);
+  expect(await server.refusal(create, {}, bearer(await first.sign({ roles: ["staff"] })))).toMatch(
+    /^FORBIDDEN/,
+  );
   const staff = bearer(await first.sign({ realm: { roles: ["staff"] } }));
   expect(await server.ask(create, {}, staff)).toEqual({ owner: "bob" });
 });

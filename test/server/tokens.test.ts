@@ -4,7 +4,15 @@ import { serve } from "../support/program.js";
 import { ADMIN_KEY, bearer, inSeconds, LOCKS, NOTES, SECRET, sign } from "../support/tokens.js";
 import { exchange, logOf, openSocket, until } from "../support/wire.js";
 
-const args = ["--jwt-issuer", "us", "--jwt-audience", "notes", "--log-requests", "--slow-query", "0"];
+const args = [
+  "--jwt-issuer",
+  "us",
+  "--jwt-audience",
+  "notes",
+  "--log-requests",
+  "--slow-query",
+  "0",
+];
 const server = await serve(NOTES, { env: LOCKS, args });
 const ours = { iss: "us", aud: "notes" };
 const COUNT = "{ notes { totalCount } }";
@@ -14,7 +22,9 @@ test("the admin key may do everything, and a token what the rules allow", async 
   const create = 'mutation { createNotes(inputs: [{owner: "ann"}, {owner: "bob"}]) { id } }';
   await server.ask(create, {}, bearer(ADMIN_KEY));
   expect(await server.ask(COUNT, {}, bearer(ADMIN_KEY))).toEqual({ totalCount: 2 });
-  expect(await server.send(COUNT, {}, bearer(await sign(ours)))).toEqual({ data: { notes: { totalCount: 1 } } });
+  expect(await server.send(COUNT, {}, bearer(await sign(ours)))).toEqual({
+    data: { notes: { totalCount: 1 } },
+  });
   expect(await server.refusal(create, {}, bearer(await sign(ours)))).toMatch(/^FORBIDDEN/);
 });
 
@@ -25,7 +35,11 @@ test.each([
   ["the secret itself", bearer(SECRET), "not valid"],
   ["another secret", bearer(await sign(ours, Buffer.from("another"))), "not valid"],
   ["no signature", bearer(`${encode({ alg: "none" })}.${encode(ours)}.`), "algorithm"],
-  ["altered claims", bearer((await sign(ours)).replace(/\..*\./, `.${encode({ ...ours, sub: "bob" })}.`)), "not valid"],
+  [
+    "altered claims",
+    bearer((await sign(ours)).replace(/\..*\./, `.${encode({ ...ours, sub: "bob" })}.`)),
+    "not valid",
+  ],
   ["an expired token", bearer(await sign({ ...ours, exp: inSeconds(-5) })), "expired"],
   ["a token for later", bearer(await sign({ ...ours, nbf: inSeconds(3600) })), '"nbf"'],
   ["an expiry that is no number", bearer(await sign({ ...ours, exp: "never" })), '"exp"'],
@@ -40,7 +54,10 @@ test.each([
 });
 
 test("where a rule says anyone, no token is admitted and a bad one is not", async () => {
-  const open = await serve("type Note @collection @allow(to: [READ], anyone: true) { text: String }", { env: LOCKS });
+  const open = await serve(
+    "type Note @collection @allow(to: [READ], anyone: true) { text: String }",
+    { env: LOCKS },
+  );
   expect(await open.ask(COUNT)).toEqual({ totalCount: 0 });
   expect(await open.refusal("mutation { createNote(input: {}) { id } }")).toMatch(/^FORBIDDEN/);
   expect((await open.post({ query: COUNT }, bearer("bad"))).status).toBe(401);
@@ -60,7 +77,9 @@ test("a token that expires ends its subscriptions over both transports, and is n
 
   expect(events.status).toBe(200);
   expect(await events.text()).toMatch(/The token has expired[\s\S]*event: complete/);
-  await until(() => expect(socket.messages.map(({ type }) => type)).toEqual(["connection_ack", "next", "complete"]));
+  await until(() =>
+    expect(socket.messages.map(({ type }) => type)).toEqual(["connection_ack", "next", "complete"]),
+  );
   expect(socket.messages[1].payload.errors[0].extensions.code).toBe("UNAUTHENTICATED");
   expect(await server.refusal(COUNT, {}, headers)).toContain("expired");
   socket.subscribe("2", COUNT);
@@ -68,17 +87,24 @@ test("a token that expires ends its subscriptions over both transports, and is n
 });
 
 test("the metrics are for the admin, and the health checks for all", async () => {
-  const statusOf = async (path, headers) => (await exchange(new URL(path, server.url), { headers })).status;
+  const statusOf = async (path, headers) =>
+    (await exchange(new URL(path, server.url), { headers })).status;
   const callers = [{}, bearer(await sign(ours)), bearer(ADMIN_KEY)];
-  expect(await Promise.all(callers.map((headers) => statusOf("/metrics", headers)))).toEqual([401, 403, 200]);
+  expect(await Promise.all(callers.map((headers) => statusOf("/metrics", headers)))).toEqual([
+    401, 403, 200,
+  ]);
   expect([await statusOf("/health"), await statusOf("/ready")]).toEqual([200, 200]);
 });
 
 test("no key, token, literal or variable reaches the log", async () => {
   const token = await sign(ours);
-  const query = 'query Last($owner: String!) { notes(where: {owner: {in: [$owner, "literal"]}}) { totalCount } }';
-  for (const given of [token, `${token}x`, ADMIN_KEY]) await server.send(query, { owner: "variable" }, bearer(given));
-  await until(() => expect(logOf(server).filter(({ operation }) => operation === "Last")).toHaveLength(2));
+  const query =
+    'query Last($owner: String!) { notes(where: {owner: {in: [$owner, "literal"]}}) { totalCount } }';
+  for (const given of [token, `${token}x`, ADMIN_KEY])
+    await server.send(query, { owner: "variable" }, bearer(given));
+  await until(() =>
+    expect(logOf(server).filter(({ operation }) => operation === "Last")).toHaveLength(2),
+  );
   for (const secret of [ADMIN_KEY, SECRET, ...token.split("."), "literal", "variable"])
     expect(server.output.stdout + server.output.stderr).not.toContain(secret);
 });
@@ -92,5 +118,6 @@ describe("settings that would check nothing are refused", () => {
     [{ jwtIssuer: "us" }, "nothing can check a token"],
   ])("%j", (options, words) => expect(() => new Authenticator(options)).toThrow(words));
 
-  test("rules on an open server", () => expect(serve(NOTES)).rejects.toThrow(/ended with 1: The schema has @allow/));
+  test("rules on an open server", () =>
+    expect(serve(NOTES)).rejects.toThrow(/ended with 1: The schema has @allow/));
 });

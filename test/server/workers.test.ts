@@ -32,7 +32,9 @@ test("a write through one worker is seen at once through the other, and /metrics
   const readers = new Set();
   for (const id of times(10, String)) {
     await ask(`mutation { createNote(input: {id: "${id}"}) { id } }`);
-    for (const { pid, note } of await Promise.all(times(2, () => ask(`{ pid note(id: "${id}") { id } }`)))) {
+    for (const { pid, note } of await Promise.all(
+      times(2, () => ask(`{ pid note(id: "${id}") { id } }`)),
+    )) {
       expect(note).toEqual({ id });
       readers.add(pid);
     }
@@ -48,7 +50,9 @@ test("a worker killed under load loses nothing acknowledged, leaves no client wa
   let writing = true;
   const writers = times(6, async (writer) => {
     for (let at = 0; writing && at < 5000; at++) {
-      const created = ask(`mutation { createNote(input: {id: "${writer}-${at}", text: "load"}) { id } }`);
+      const created = ask(
+        `mutation { createNote(input: {id: "${writer}-${at}", text: "load"}) { id } }`,
+      );
       await created.then(({ createNote }) => acknowledged.push(createNote.id)).catch(() => {});
     }
   });
@@ -60,11 +64,15 @@ test("a worker killed under load loses nothing acknowledged, leaves no client wa
   writing = false;
   await Promise.all(writers);
 
-  const { notes } = await ask('{ notes(where: {text: {eq: "load"}}, first: 100000) { nodes { id } } }');
+  const { notes } = await ask(
+    '{ notes(where: {text: {eq: "load"}}, first: 100000) { nodes { id } } }',
+  );
   expect(notes.nodes.map(({ id }) => id)).toEqual(expect.arrayContaining(acknowledged));
   const now = await workersOf(server);
   expect([now.includes(survivor), now.includes(victim)]).toEqual([true, false]);
-  expect(logOf(server).filter(({ level }) => level === "error")).toMatchObject([{ worker: victim, signal: "SIGKILL" }]);
+  expect(logOf(server).filter(({ level }) => level === "error")).toMatchObject([
+    { worker: victim, signal: "SIGKILL" },
+  ]);
   expect(run(["check", "--db", server.db]).status).toBe(0);
 });
 
@@ -87,7 +95,10 @@ test("a connection that was offered to a worker is closed when that worker dies"
 
 test("workers drain with their primary", async () => {
   const pids = await workersOf(server);
-  const events = await server.post({ query: "subscription { noteChanged { id } }" }, { accept: "text/event-stream" });
+  const events = await server.post(
+    { query: "subscription { noteChanged { id } }" },
+    { accept: "text/event-stream" },
+  );
   expect(await server.stop()).toBe(0);
   expect(await events.text()).toContain("UNAVAILABLE");
   expect(pids.filter(isRunning)).toEqual([]);
@@ -95,7 +106,10 @@ test("workers drain with their primary", async () => {
 
 test("workers end when their primary is killed", async () => {
   const doomed = await serve(SCHEMA, { args });
-  const events = await doomed.post({ query: "subscription { noteChanged { id } }" }, { accept: "text/event-stream" });
+  const events = await doomed.post(
+    { query: "subscription { noteChanged { id } }" },
+    { accept: "text/event-stream" },
+  );
   // The workers share its output, which closes only when the last of them has ended.
   expect(await doomed.stop("SIGKILL")).toBe("SIGKILL");
   await expect(events.text()).rejects.toThrow("terminated");

@@ -7,7 +7,8 @@ import { restore } from "../../src/storage/backup/backup.js";
 import { folderWith } from "../support/folders.js";
 import { findingsOf, openChecked, purge, recordsIn } from "../support/maintenance.js";
 
-const fixture = (format, name) => fileURLToPath(new URL(`../fixtures/format-${format}/${name}`, import.meta.url));
+const fixture = (format, name) =>
+  fileURLToPath(new URL(`../fixtures/format-${format}/${name}`, import.meta.url));
 
 const copied = (format) => folderWith({ "data.mdb": readFileSync(fixture(format, "data.mdb")) });
 
@@ -36,9 +37,12 @@ test.each([
     expect(answers.length).toBeGreaterThanOrEqual(19);
     for (const { query, data } of answers) expect(await db.data(query), query).toEqual(data);
 
-    await db.ask("mutation { deleteSamples(where: {id: {isNull: false}}) deleteShelf(id: 1) { id } }");
+    await db.ask(
+      "mutation { deleteSamples(where: {id: {isNull: false}}) deleteShelf(id: 1) { id } }",
+    );
     await purge(db, Number.MAX_SAFE_INTEGER);
-    for (const table of ["documents", "entries", "history", "changes"]) expect(recordsIn(db, table)).toEqual([]);
+    for (const table of ["documents", "entries", "history", "changes"])
+      expect(recordsIn(db, table)).toEqual([]);
     // A manifest for each collection is left.
     expect(recordsIn(db, "columns")).toHaveLength(2);
   },

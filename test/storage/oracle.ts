@@ -56,7 +56,9 @@ export class Oracle {
   }
 
   put(id, set) {
-    const blank = Object.fromEntries(this.fields.map((field) => [field.name, field.default ? 2 : null]));
+    const blank = Object.fromEntries(
+      this.fields.map((field) => [field.name, field.default ? 2 : null]),
+    );
     this.documents[id] = { id, parentId: null, ...blank, ...this.documents[id], ...set };
     this.#requireUnique(this.documents[id]);
   }
@@ -71,13 +73,16 @@ export class Oracle {
     delete this.documents[id];
     const children = Object.values(this.documents).filter(({ parentId }) => parentId === id);
     if (this.onDelete === "CASCADE") for (const child of children) this.#remove(child.id);
-    return this.onDelete === "SET_NULL" ? children.map((child) => Object.assign(child, { parentId: null })) : [];
+    return this.onDelete === "SET_NULL"
+      ? children.map((child) => Object.assign(child, { parentId: null }))
+      : [];
   }
 
   #requireUnique(document) {
     for (const { name } of this.fields.filter(({ unique }) => unique)) {
       const mine = [document[name]].flat().filter((value) => value !== null);
-      const shares = (other) => other !== document && [other[name]].flat().some((value) => mine.includes(value));
+      const shares = (other) =>
+        other !== document && [other[name]].flat().some((value) => mine.includes(value));
       if (Object.values(this.documents).some(shares)) throw new Refusal("NOT_UNIQUE");
     }
   }
@@ -89,11 +94,13 @@ export class Oracle {
 
   /** Past states are read with the present schema, so a change of it reaches every version. */
   #everywhere(change) {
-    for (const { documents } of [this, ...this.states]) for (const each of Object.values(documents)) change(each);
+    for (const { documents } of [this, ...this.states])
+      for (const each of Object.values(documents)) change(each);
   }
 
   #requireNone(name, stands) {
-    const holds = (document) => [document[name]].flat().some((value) => value !== null && stands(value));
+    const holds = (document) =>
+      [document[name]].flat().some((value) => value !== null && stands(value));
     if (Object.values(this.documents).some(holds)) throw new Refusal("BAD_USER_INPUT");
   }
 
@@ -125,7 +132,9 @@ export class Oracle {
       (type !== "Long" || Number.isInteger(value)) &&
       (type !== "Kind" || this.kinds.includes(value));
     this.#requireNone(field.name, (value) => !fits(value));
-    this.#everywhere((document) => fits(document[field.name]) || Object.assign(document, { [field.name]: null }));
+    this.#everywhere(
+      (document) => fits(document[field.name]) || Object.assign(document, { [field.name]: null }),
+    );
     Object.assign(field, { type, default: false });
   }
 
@@ -137,7 +146,9 @@ export class Oracle {
     else if (pick % 3 === 1 && rest.length > 0) {
       for (const { name } of this.fields.filter(({ type }) => type === "Kind")) {
         this.#requireNone(name, (value) => value === first && !consent);
-        this.#everywhere((document) => document[name] === first && Object.assign(document, { [name]: null }));
+        this.#everywhere(
+          (document) => document[name] === first && Object.assign(document, { [name]: null }),
+        );
       }
       this.kinds = rest;
     } else this.kinds = [...rest, first];
@@ -145,15 +156,23 @@ export class Oracle {
 
   /** Documents as the API gives them, ascending by `fields` and then by id. */
   sorted(documents, fields) {
-    const rank = (document, { name, type }) => (type === "Kind" ? this.kinds.indexOf(document[name]) : document[name]);
+    const rank = (document, { name, type }) =>
+      type === "Kind" ? this.kinds.indexOf(document[name]) : document[name];
     const compare = (a, b, field) => {
-      const [x, y] = [a, b].map((document) => (document[field.name] === null ? null : rank(document, field)));
+      const [x, y] = [a, b].map((document) =>
+        document[field.name] === null ? null : rank(document, field),
+      );
       if (x === y) return 0;
       return y === null || (x !== null && x < y) ? -1 : 1;
     };
     const longs = this.fields.filter(({ type }) => type === "Long").map(({ name }) => name);
     return Object.values(documents)
-      .sort((a, b) => fields.reduce((order, field) => order || compare(a, b, field), 0) || a.id - b.id)
-      .map((each) => ({ ...each, ...Object.fromEntries(longs.map((name) => [name, each[name]?.toString() ?? null])) }));
+      .sort(
+        (a, b) => fields.reduce((order, field) => order || compare(a, b, field), 0) || a.id - b.id,
+      )
+      .map((each) => ({
+        ...each,
+        ...Object.fromEntries(longs.map((name) => [name, each[name]?.toString() ?? null])),
+      }));
   }
 }

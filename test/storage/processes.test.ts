@@ -13,7 +13,9 @@ const SOON = { timeout: 10_000 };
 
 let [db, server] = [];
 beforeAll(async () => {
-  db = await openWith(SCHEMA, { Row: [1, 2, 3].map((id) => ({ id, n: id, v: id < 3 ? "same" : null })) });
+  db = await openWith(SCHEMA, {
+    Row: [1, 2, 3].map((id) => ({ id, n: id, v: id < 3 ? "same" : null })),
+  });
   server = await serve(SCHEMA, { db: db.folder, args: ["--cursor-ttl", "1s"] });
 });
 
@@ -40,7 +42,8 @@ test("indexes prints a row for each name, and says which are building", async ()
 test("an idle server purges a state once it has expired, and not before", async () => {
   const { readAt } = await server.ask("{ rows { readAt } }");
   const { _ts } = await server.ask("mutation { updateRow(id: 3, set: {n: 4}) { _ts } }");
-  const codeOfPast = async () => (await db.send(`{ row(id: 3, at: "${readAt}") { n } }`)).errors?.[0].extensions.code;
+  const codeOfPast = async () =>
+    (await db.send(`{ row(id: 3, at: "${readAt}") { n } }`)).errors?.[0].extensions.code;
   await expect.poll(codeOfPast, { timeout: 11_000 }).toBe("HISTORY_EXPIRED");
   expect(Date.now()).toBeGreaterThanOrEqual(Date.parse(_ts) + 1000);
 });
@@ -70,7 +73,9 @@ test("check, backup and restore work while the server writes", async () => {
 
 test("a server picks up another process's schema change: its API, its constraint and its index", async () => {
   await db.change(SCHEMA.replace("v: String", 'w: String @unique @renamed(from: "v")'));
-  expect(await server.refusal('mutation { createRow(input: {w: "same"}) { id } }')).toMatch(/^NOT_UNIQUE/);
+  expect(await server.refusal('mutation { createRow(input: {w: "same"}) { id } }')).toMatch(
+    /^NOT_UNIQUE/,
+  );
   const indexes = async () =>
     (await server.ask('{ rows(where: {w: {eq: "a"}}) { explain { indexes } } }')).explain.indexes;
   await expect.poll(indexes, SOON).toHaveLength(1);
@@ -85,7 +90,9 @@ test("a write that was prepared under the old schema keeps the new one's indexes
   const change = own.change(SCHEMA.replace("String", "String @index"));
   await Promise.all([change, own.ask('mutation { createRow(input: {v: "a"}) { v } }')]);
   expect(findingsOf(own).damage).toEqual([]);
-  expect(await own.ask('{ rows(where: {v: {eq: "a"}}) { totalCount } }')).toEqual({ totalCount: 1 });
+  expect(await own.ask('{ rows(where: {v: {eq: "a"}}) { totalCount } }')).toEqual({
+    totalCount: 1,
+  });
 });
 
 test("a server frees the reader of a process that was killed", async () => {
@@ -93,7 +100,11 @@ test("a server frees the reader of a process that was killed", async () => {
     const { context } = (await Store.open(process.argv[1], { create: false })).snapshot();
     console.log(context.tables.root.readerList());
     process.kill(process.pid, "SIGKILL");`;
-  const { pid, stdout } = spawnSync(process.execPath, ["--input-type=module", "-e", script, db.folder], { cwd: ROOT });
+  const { pid, stdout } = spawnSync(
+    process.execPath,
+    ["--input-type=module", "-e", script, db.folder],
+    { cwd: ROOT },
+  );
   const slot = new RegExp(`^ *${pid} `, "m");
   expect(String(stdout)).toMatch(slot);
   await expect

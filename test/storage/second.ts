@@ -7,7 +7,8 @@ import { ROOT } from "../support/program.js";
 
 export function applyWrites(tx, name, writes) {
   const collection = tx.collection(name);
-  for (const { id, set } of writes) set ? tx.upsert(collection, { id, ...set }) : tx.delete(collection, id);
+  for (const { id, set } of writes)
+    set ? tx.upsert(collection, { id, ...set }) : tx.delete(collection, id);
 }
 
 const SCRIPT = `
@@ -31,7 +32,11 @@ const SCRIPT = `
     answer(message).then((result) => process.send({ result }), ({ code, stack }) => process.send({ code, stack })));`;
 
 export function secondProcess() {
-  const options = { cwd: ROOT, stdio: ["ignore", "inherit", "inherit", "ipc"], serialization: "advanced" };
+  const options = {
+    cwd: ROOT,
+    stdio: ["ignore", "inherit", "inherit", "ipc"],
+    serialization: "advanced",
+  };
   const child = spawn(process.execPath, ["--input-type=module", "-e", SCRIPT], options);
   atEnd(() => child.kill("SIGKILL"));
   return {

@@ -16,7 +16,8 @@ const TRANSFER = `mutation ($number: Int!, $from: ID!, $to: ID!, $amount: Int!, 
   createTransfer(input: {number: $number, fromId: $from, toId: $to, amount: $amount}) { id }
   credit: updateAccount(id: $to, increment: {balance: $amount, moves: 1}) { id }
 }`;
-const CLAIM = "mutation ($name: Int!, $by: Int!) { createClaim(input: {name: $name, by: $by}) { id } }";
+const CLAIM =
+  "mutation ($name: Int!, $by: Int!) { createClaim(input: {name: $name, by: $by}) { id } }";
 const LEDGER = `{
   accounts { nodes { balance moves } }
   transfers(first: 100000) { nodes { number fromId toId amount } }
@@ -25,7 +26,9 @@ const LEDGER = `{
 
 /** "done", "refused" if it surely had no effect, "taken", or "unknown". */
 async function outcomeOf(node, query, variables) {
-  const { errors: [error] = [] } = await node.send(query, variables).catch(() => ({ errors: [{}] }));
+  const { errors: [error] = [] } = await node
+    .send(query, variables)
+    .catch(() => ({ errors: [{}] }));
   if (!error) return "done";
   if (!error.message) return "unknown";
   if (error.extensions.code === "NOT_UNIQUE") return "taken";
@@ -36,12 +39,18 @@ async function outcomeOf(node, query, variables) {
 /** Transfers and races for unique names, through whichever nodes `nodes` holds at the time, and what was said of each. */
 export async function openBank(nodes) {
   const inputs = range(ACCOUNTS).map((id) => ({ id, balance: OPENING_BALANCE }));
-  await nodes[0].data("mutation ($inputs: [AccountCreate!]!) { createAccounts(inputs: $inputs) { id } }", { inputs });
+  await nodes[0].data(
+    "mutation ($inputs: [AccountCreate!]!) { createAccounts(inputs: $inputs) { id } }",
+    { inputs },
+  );
   const [random, transfers, claims, done] = [seeded(1), [], [], new Map()];
 
   async function transfer(node) {
     const number = transfers.push("unknown") - 1;
-    transfers[number] = await outcomeOf(node, TRANSFER, { number, ...randomTransfer(random, ACCOUNTS) });
+    transfers[number] = await outcomeOf(node, TRANSFER, {
+      number,
+      ...randomTransfer(random, ACCOUNTS),
+    });
     if (transfers[number] === "done") done.set(node, (done.get(node) ?? 0) + 1);
     else await sleep(100);
   }
@@ -55,7 +64,9 @@ export async function openBank(nodes) {
   /** Resolves once each of `those` has acknowledged `count` more transfers. */
   function progress(those = nodes, count = 20) {
     const goals = those.map((node) => (done.get(node) ?? 0) + count);
-    return eventually(() => expect(those.map((node, at) => done.get(node) >= goals[at])).not.toContain(false));
+    return eventually(() =>
+      expect(those.map((node, at) => done.get(node) >= goals[at])).not.toContain(false),
+    );
   }
 
   async function audit() {
@@ -65,19 +76,28 @@ export async function openBank(nodes) {
     const stored = transfers.map(() => 0);
     for (const { number, fromId, toId, amount } of ledger.transfers.nodes) {
       stored[number]++;
-      accounts[fromId] = { balance: accounts[fromId].balance - amount, moves: accounts[fromId].moves + 1 };
-      accounts[toId] = { balance: accounts[toId].balance + amount, moves: accounts[toId].moves + 1 };
+      accounts[fromId] = {
+        balance: accounts[fromId].balance - amount,
+        moves: accounts[fromId].moves + 1,
+      };
+      accounts[toId] = {
+        balance: accounts[toId].balance + amount,
+        moves: accounts[toId].moves + 1,
+      };
     }
     expect(ledger.accounts.nodes).toEqual(accounts);
     const allowed = { done: [1], refused: [0], unknown: [0, 1] };
-    const wrong = transfers.flatMap((said, number) => (allowed[said].includes(stored[number]) ? [] : { number, said }));
+    const wrong = transfers.flatMap((said, number) =>
+      allowed[said].includes(stored[number]) ? [] : { number, said },
+    );
     expect(wrong).toEqual([]);
 
     const holders = new Map(ledger.claims.nodes.map(({ name, by }) => [name, by]));
     expect(holders.size).toBe(ledger.claims.nodes.length);
     for (const [name, outcomes] of claims.entries()) {
       for (const [by, said] of outcomes.entries()) {
-        if (said !== "unknown") expect(holders.get(name) === by, `${name}: ${outcomes}`).toBe(said === "done");
+        if (said !== "unknown")
+          expect(holders.get(name) === by, `${name}: ${outcomes}`).toBe(said === "done");
         if (said === "taken") expect(holders.has(name)).toBe(true);
       }
     }

@@ -14,7 +14,10 @@ export const eventually = (check) => vi.waitFor(check, { timeout: 40_000, interv
 
 export async function etcdWith(count, options) {
   const etcd = await startEtcd(folderWith(), count, atEnd, options);
-  const client = new Etcd3({ hosts: etcd.urls.split(","), grpcOptions: { "grpc.enable_http_proxy": 0 } });
+  const client = new Etcd3({
+    hosts: etcd.urls.split(","),
+    grpcOptions: { "grpc.enable_http_proxy": 0 },
+  });
   atEnd(() => client.close());
   return { ...etcd, client };
 }
@@ -27,22 +30,29 @@ export async function finish(args, options) {
 
 /** A node of the cluster `name`. */
 export async function nodeOf({ urls }, name, schema, { args = [], ...options } = {}) {
-  const node = await serve(schema, { ...options, args: ["--cluster", urls, "--cluster-name", name, ...args] });
+  const node = await serve(schema, {
+    ...options,
+    args: ["--cluster", urls, "--cluster-name", name, ...args],
+  });
   const route = (path) => fetch(new URL(path, node.url));
   return {
     ...node,
     route,
     /** The position of the latest state that it has. */
-    position: async () => Number((await node.post({ query: "{ __typename }" })).headers.get(POSITION)),
+    position: async () =>
+      Number((await node.post({ query: "{ __typename }" })).headers.get(POSITION)),
     metric: async (name) =>
-      Number(new RegExp(`^sortiedb_${name} (.+)$`, "m").exec(await (await route("/metrics")).text())[1]),
+      Number(
+        new RegExp(`^sortiedb_${name} (.+)$`, "m").exec(await (await route("/metrics")).text())[1],
+      ),
   };
 }
 
 /** Resolves once every node has what any of them had. */
 export async function settled(nodes) {
   const position = Math.max(...(await Promise.all(nodes.map((node) => node.position()))));
-  for (const node of nodes) await eventually(() => node.data("{ __typename }", {}, { [POSITION]: position }));
+  for (const node of nodes)
+    await eventually(() => node.data("{ __typename }", {}, { [POSITION]: position }));
 }
 
 /** The folders hold the same bytes for documents, history and changes, and each passes `check`. */

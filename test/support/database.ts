@@ -53,7 +53,8 @@ export async function openWith(
     },
     ...options,
   });
-  const session = (caller = ADMIN) => new Session(engine, caller, { ...DEFAULT_SETTINGS, ...options });
+  const session = (caller = ADMIN) =>
+    new Session(engine, caller, { ...DEFAULT_SETTINGS, ...options });
   const as = (caller) =>
     clientOf(async (query, variables) =>
       JSON.parse(JSON.stringify(await executor.answer(session(caller), { query, variables }))),
@@ -70,7 +71,8 @@ export async function openWith(
     executor,
     folder,
     session,
-    change: (text, allowDataLoss = false) => engine.applySchema({ files: schemaFiles(text), allowDataLoss }),
+    change: (text, allowDataLoss = false) =>
+      engine.applySchema({ files: schemaFiles(text), allowDataLoss }),
     async buildIndexes() {
       while (await engine.store.write((commit) => buildStep(commit, 10_000)));
     },

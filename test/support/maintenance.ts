@@ -5,7 +5,8 @@ import { scanTable } from "../../src/storage/mvcc/table-scan.js";
 import { merge, openWith } from "./database.js";
 
 export const findingsOf = ({ engine }) => engine.store.read(checkDatabase);
-export const recordsIn = ({ engine }, table) => engine.store.read((snapshot) => [...scanTable(snapshot, table)]);
+export const recordsIn = ({ engine }, table) =>
+  engine.store.read((snapshot) => [...scanTable(snapshot, table)]);
 
 /** Purges all that was replaced up to `cutoff`, which is by default the present. */
 export async function purge({ engine }, cutoff = Date.now() * 1000 + 1000) {

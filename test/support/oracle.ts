@@ -16,11 +16,16 @@ export function oracleOf({ types }, documents) {
     if (!joins.has(field)) {
       const byValue = new Map();
       for (const target of documents[field.type]) {
-        for (const value of listOf(target[field.to])) byValue.set(value, (byValue.get(value) ?? new Set()).add(target));
+        for (const value of listOf(target[field.to]))
+          byValue.set(value, (byValue.get(value) ?? new Set()).add(target));
       }
       joins.set(field, byValue);
     }
-    return [...new Set(listOf(holder[field.from]).flatMap((value) => [...(joins.get(field).get(value) ?? [])]))];
+    return [
+      ...new Set(
+        listOf(holder[field.from]).flatMap((value) => [...(joins.get(field).get(value) ?? [])]),
+      ),
+    ];
   }
 
   /** The function that tells whether an object matches `where`. */
@@ -32,11 +37,14 @@ export function oracleOf({ types }, documents) {
       }
       const field = fieldOf(type, name);
       if (isScalar(field)) return (object) => meets(field.type, object[name], operand);
-      const inner = Object.entries(field.list ? operand : { some: operand }).map(([quantifier, condition]) => {
-        const test = testOf(field.type, condition);
-        const passed = isStored(field) ? undefined : new Set(documents[field.type].filter(test));
-        return (objects) => QUANTIFIERS[quantifier](objects, (object) => passed?.has(object) ?? test(object));
-      });
+      const inner = Object.entries(field.list ? operand : { some: operand }).map(
+        ([quantifier, condition]) => {
+          const test = testOf(field.type, condition);
+          const passed = isStored(field) ? undefined : new Set(documents[field.type].filter(test));
+          return (objects) =>
+            QUANTIFIERS[quantifier](objects, (object) => passed?.has(object) ?? test(object));
+        },
+      );
       return (object) => inner.every((test) => test(follow(field, object)));
     });
     return (object) => tests.every((test) => test(object));
@@ -45,9 +53,11 @@ export function oracleOf({ types }, documents) {
   function comparisonOf(type, term) {
     const [name, operand] = single(term);
     const field = fieldOf(type, name);
-    if (isScalar(field)) return (a, b) => compareValues(field.type, a?.[name] ?? null, b?.[name] ?? null, operand);
+    if (isScalar(field))
+      return (a, b) => compareValues(field.type, a?.[name] ?? null, b?.[name] ?? null, operand);
     const [inner, known] = [comparisonOf(field.type, operand), new Map()];
-    const target = (object) => object && (known.get(object) ?? known.set(object, follow(field, object)).get(object))[0];
+    const target = (object) =>
+      object && (known.get(object) ?? known.set(object, follow(field, object)).get(object))[0];
     return (a, b) => inner(target(a), target(b));
   }
 
@@ -58,10 +68,16 @@ export function oracleOf({ types }, documents) {
 
   /** All that a connection selects `among` some documents, as `list`, and how a cursor is compared with them. */
   function select(type, { where = {}, orderBy = [], distinct = [] }, among = documents[type]) {
-    const terms = [...(orderBy.length > 0 ? orderBy : distinct.map((name) => ({ [name]: "ASC" }))), { id: "ASC" }];
+    const terms = [
+      ...(orderBy.length > 0 ? orderBy : distinct.map((name) => ({ [name]: "ASC" }))),
+      { id: "ASC" },
+    ];
     const sorted = among.filter(testOf(type, where)).sort(orderOf(type, terms));
     const compare = orderOf(type, terms.slice(0, distinct.length || undefined));
-    return { list: sorted.filter((document, at) => at === 0 || compare(sorted[at - 1], document) !== 0), compare };
+    return {
+      list: sorted.filter((document, at) => at === 0 || compare(sorted[at - 1], document) !== 0),
+      compare,
+    };
   }
 
   return { select, follow: (type, name, holder) => follow(fieldOf(type, name), holder) };
@@ -77,8 +93,10 @@ Object.assign(QUANTIFIERS, { every: QUANTIFIERS.and, some: QUANTIFIERS.or, none:
 function meets(type, value, { insensitive, ...operators }) {
   const seen = (text) => (insensitive ? foldOf(text) : text);
   const is = (operand) => value !== null && compareValues(type, seen(value), seen(operand)) === 0;
-  const has = (operand) => (value ?? []).some((element) => compareValues(type, element, operand) === 0);
-  const lies = (operand, ...signs) => value !== null && signs.includes(compareValues(type, value, operand));
+  const has = (operand) =>
+    (value ?? []).some((element) => compareValues(type, element, operand) === 0);
+  const lies = (operand, ...signs) =>
+    value !== null && signs.includes(compareValues(type, value, operand));
   const shows = (method) => (operand) => value !== null && seen(value)[method](seen(operand));
   const tests = {
     eq: is,
@@ -125,5 +143,9 @@ export function figuresOf(list, { name, type }) {
   if (!["Int", "Long", "Float"].includes(type)) return figures;
   if (values.length === 0) return { ...figures, sum: null, avg: null };
   const sum = values.map(type === "Float" ? Number : BigInt).reduce((a, b) => a + b);
-  return { ...figures, sum: type === "Long" ? String(sum) : Number(sum), avg: Number(sum) / values.length };
+  return {
+    ...figures,
+    sum: type === "Long" ? String(sum) : Number(sum),
+    avg: Number(sum) / values.length,
+  };
 }

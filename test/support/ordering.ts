@@ -2,12 +2,26 @@
 
 export const GRADES = ["LOW", "MEDIUM", "HIGH", "EXTREME"];
 
-const LETTERS = { ß: "ss", æ: "ae", œ: "oe", ø: "o", ł: "l", đ: "d", ð: "d", þ: "th", ħ: "h", ı: "i", ς: "σ" };
+const LETTERS = {
+  ß: "ss",
+  æ: "ae",
+  œ: "oe",
+  ø: "o",
+  ł: "l",
+  đ: "d",
+  ð: "d",
+  þ: "th",
+  ħ: "h",
+  ı: "i",
+  ς: "σ",
+};
 const folds = new Map();
 
 export function foldOf(text) {
   if (!folds.has(text)) {
-    const bare = [...text.normalize("NFKD")].filter((letter) => letter < "\u0300" || letter > "\u036f").join("");
+    const bare = [...text.normalize("NFKD")]
+      .filter((letter) => letter < "\u0300" || letter > "\u036f")
+      .join("");
     folds.set(text, [...bare.toLowerCase()].map((letter) => LETTERS[letter] ?? letter).join(""));
   }
   return folds.get(text);
@@ -25,7 +39,9 @@ const byText = (a, b) => byCodePoint(foldOf(a), foldOf(b)) || byCodePoint(a, b);
 
 function byId(a, b) {
   const [first, second] = [a, b].map((id) => /^(0|[1-9][0-9]*)$/.test(id));
-  return first && second ? natural(a.length, b.length) || natural(a, b) : natural(second, first) || byCodePoint(a, b);
+  return first && second
+    ? natural(a.length, b.length) || natural(a, b)
+    : natural(second, first) || byCodePoint(a, b);
 }
 
 const JSON_KINDS = ["number", "boolean", "object", "array", "string"];
@@ -58,7 +74,8 @@ const COMPARISONS = {
 /** -1, 0 or 1 for two values of the named type. */
 export function compareValues(type, a, b, direction = "ASC") {
   if (a === b) return 0;
-  if (a === null || b === null) return (a === null) === ["DESC", "ASC_NULLS_FIRST"].includes(direction) ? -1 : 1;
+  if (a === null || b === null)
+    return (a === null) === ["DESC", "ASC_NULLS_FIRST"].includes(direction) ? -1 : 1;
   const compare = COMPARISONS[type] ?? natural;
   return direction.startsWith("DESC") ? compare(b, a) : compare(a, b);
 }

@@ -9,7 +9,9 @@ export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const PROGRAM = join(ROOT, "dist/cli/main.js");
 
 /** Without the settings of whoever runs the tests. */
-const cleanEnv = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith("SORTIEDB_")));
+const cleanEnv = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !name.startsWith("SORTIEDB_")),
+);
 
 /** Runs the built command to its end. */
 export function run(args, { env, ...options } = {}) {
@@ -43,14 +45,18 @@ export function start(args, { env, cwd = folderWith(), prefix = [] } = {}) {
 
 /** Serves `schema`, which is its text or its path, on a free port. */
 export async function serve(schema, { db = join(folderWith(), "db"), args = [], ...options } = {}) {
-  const path = schema.includes("{") ? join(folderWith({ "schema.graphql": schema }), "schema.graphql") : schema;
+  const path = schema.includes("{")
+    ? join(folderWith({ "schema.graphql": schema }), "schema.graphql")
+    : schema;
   const server = start(["serve", "--port", "0", "--schema", path, "--db", db, ...args], options);
   const url = await new Promise((resolve, reject) => {
     server.child.stdout.on("data", () => {
       const found = /Listening on (\S+)\n/.exec(server.output.stdout);
       if (found) resolve(found[1]);
     });
-    server.exited.then((code) => reject(new Error(`serve ended with ${code}: ${server.output.stderr}`)));
+    server.exited.then((code) =>
+      reject(new Error(`serve ended with ${code}: ${server.output.stderr}`)),
+    );
   });
   const post = (body, headers) =>
     fetch(url, {
@@ -58,6 +64,8 @@ export async function serve(schema, { db = join(folderWith(), "db"), args = [], 
       headers: { "content-type": "application/json", ...headers },
       body: JSON.stringify(body),
     });
-  const client = clientOf(async (query, variables, headers) => (await post({ query, variables }, headers)).json());
+  const client = clientOf(async (query, variables, headers) =>
+    (await post({ query, variables }, headers)).json(),
+  );
   return { ...server, ...client, url, db, schemaPath: path, post };
 }

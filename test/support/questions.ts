@@ -11,14 +11,23 @@ const joined = (arbitrary, minLength, maxLength) =>
 
 /** Mostly a value that documents have. */
 export const operandOf = ({ type, pool }) =>
-  fc.oneof(often(4, fc.constantFrom(...pool.slice(0, 3))), often(4, fc.constantFrom(...pool)), often(1, VALUES[type]));
+  fc.oneof(
+    often(4, fc.constantFrom(...pool.slice(0, 3))),
+    often(4, fc.constantFrom(...pool)),
+    often(1, VALUES[type]),
+  );
 
 function comparisonOf(field) {
   const one = operandOf(field);
   const several = fc.array(one, { maxLength: 5 });
   if (field.list) {
     const all = fc.array(one, { maxLength: 2 });
-    return fc.oneof(keyed("has", one), keyed("hasAny", several), keyed("hasAll", all), keyed("isEmpty", fc.boolean()));
+    return fc.oneof(
+      keyed("has", one),
+      keyed("hasAny", several),
+      keyed("hasAll", all),
+      keyed("isEmpty", fc.boolean()),
+    );
   }
   const options = [
     ...["eq", "eq", "eq", "ne", "lt", "lte", "gt", "gte"].map((operator) => keyed(operator, one)),
@@ -31,7 +40,12 @@ function comparisonOf(field) {
   const matches = [piece(0, 1), piece(0, -1)].map((prefix) => keyed("startsWith", prefix));
   return fc
     .tuple(
-      fc.oneof(...options, ...matches, keyed("endsWith", piece(-2)), keyed("contains", piece(1, 3))),
+      fc.oneof(
+        ...options,
+        ...matches,
+        keyed("endsWith", piece(-2)),
+        keyed("contains", piece(1, 3)),
+      ),
       fc.constantFrom({}, {}, { insensitive: true }),
     )
     .map((parts) => Object.assign({}, ...parts));
@@ -46,30 +60,45 @@ export function whereOf(world, type, depth = 2) {
   if (known.has(type + depth)) return known.get(type + depth);
 
   const fields = world.types[type];
-  const conditions = fields.filter(isScalar).map((field) => often(3, keyed(field.name, comparisonOf(field))));
+  const conditions = fields
+    .filter(isScalar)
+    .map((field) => often(3, keyed(field.name, comparisonOf(field))));
   if (depth > 0) {
     for (const field of fields.filter((other) => !isScalar(other))) {
       const inner = whereOf(world, field.type, depth - 1);
-      const many = fc.oneof(...["some", "some", "every", "none"].map((operator) => keyed(operator, inner)));
+      const many = fc.oneof(
+        ...["some", "some", "every", "none"].map((operator) => keyed(operator, inner)),
+      );
       conditions.push(often(2, keyed(field.name, field.list ? many : inner)));
     }
     const same = whereOf(world, type, depth - 1);
     const several = fc.array(same, { maxLength: 3 });
-    conditions.push(often(6, keyed("or", several)), often(2, keyed("and", several)), often(3, keyed("not", same)));
+    conditions.push(
+      often(6, keyed("or", several)),
+      often(2, keyed("and", several)),
+      often(3, keyed("not", same)),
+    );
   }
   const condition = fc.oneof(...conditions);
-  const where = fc.oneof(often(1, fc.constant({})), often(6, condition), often(4, joined(condition, 2, 3)));
+  const where = fc.oneof(
+    often(1, fc.constant({})),
+    often(6, condition),
+    often(4, joined(condition, 2, 3)),
+  );
   return known.set(type + depth, where).get(type + depth);
 }
 
 function termOf(world, type, depth) {
   const fields = world.types[type].filter((field) => !field.list && (depth > 0 || isScalar(field)));
   return fc.oneof(
-    ...fields.map((field) => keyed(field.name, isScalar(field) ? DIRECTIONS : termOf(world, field.type, depth - 1))),
+    ...fields.map((field) =>
+      keyed(field.name, isScalar(field) ? DIRECTIONS : termOf(world, field.type, depth - 1)),
+    ),
   );
 }
 
-export const plainFieldsOf = (world, type) => world.types[type].filter((field) => isScalar(field) && !field.list);
+export const plainFieldsOf = (world, type) =>
+  world.types[type].filter((field) => isScalar(field) && !field.list);
 
 export const fieldNamesOf = (world, type) =>
   fc.shuffledSubarray(
@@ -77,11 +106,13 @@ export const fieldNamesOf = (world, type) =>
     { minLength: 1, maxLength: 2 },
   );
 
-export const nested = ({ path }, inner) => path.reduceRight((value, { name }) => ({ [name]: value }), inner);
+export const nested = ({ path }, inner) =>
+  path.reduceRight((value, { name }) => ({ [name]: value }), inner);
 
 const equality = (part) =>
   operandOf(part.field).map((value) => nested(part, { [part.field.list ? "has" : "eq"]: value }));
-const orderOver = (parts) => fc.tuple(...parts.map((part) => DIRECTIONS.map((direction) => nested(part, direction))));
+const orderOver = (parts) =>
+  fc.tuple(...parts.map((part) => DIRECTIONS.map((direction) => nested(part, direction))));
 
 /** The arguments that one of Item's compound indexes fits, which chance alone would seldom give. */
 function fittingOf({ terms, values }) {
@@ -92,7 +123,9 @@ function fittingOf({ terms, values }) {
 export function alternativesOf(world) {
   const either = (arbitrary) => keyed("or", fc.array(arbitrary, { minLength: 2, maxLength: 4 }));
   const indexed = world.types.Item.filter((field) => field.indexed || field.link);
-  const byId = fc.record({ where: either(fc.oneof(...indexed.map((field) => equality({ field, path: [field] })))) });
+  const byId = fc.record({
+    where: either(fc.oneof(...indexed.map((field) => equality({ field, path: [field] })))),
+  });
   const byValues = world.indexes.map(({ terms, values }) =>
     fc.record({
       where: either(keyed("and", fc.tuple(...terms.map(equality)))),

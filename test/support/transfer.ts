@@ -46,10 +46,15 @@ export async function transferring(schema) {
     documents: (plural) => parseLines(exported(plural)),
     load: (files, options) =>
       inFolder(files, (paths) =>
-        importFiles(engine, paths, { schema: schema && { files: schemaFiles(schema) }, ...options }),
+        importFiles(engine, paths, {
+          schema: schema && { files: schemaFiles(schema) },
+          ...options,
+        }),
       ),
     init: (files, options) =>
-      inFolder(files, (paths) => initFiles(paths, { schemaPath, withEngine: (_, work) => work(engine), ...options })),
+      inFolder(files, (paths) =>
+        initFiles(paths, { schemaPath, withEngine: (_, work) => work(engine), ...options }),
+      ),
     /** What `init` wrote. */
     schema: () => (existsSync(schemaPath) ? readFileSync(schemaPath, "utf8") : undefined),
     expectSound: () => expect(engine.store.read(checkDatabase).damage).toEqual([]),
@@ -65,8 +70,13 @@ export const refusalOf = (work) =>
 
 /** The values that an import makes of the cells of one column. */
 export async function readColumn(type, cells, { delimiter = ",", ...options } = {}) {
-  const db = await transferring(`type Row @collection { value: ${type} } enum Size { SMALL LARGE }`);
-  const lines = [["id", "value"], ...cells.map((cell, at) => [at + 1, cell.includes(delimiter) ? `"${cell}"` : cell])];
+  const db = await transferring(
+    `type Row @collection { value: ${type} } enum Size { SMALL LARGE }`,
+  );
+  const lines = [
+    ["id", "value"],
+    ...cells.map((cell, at) => [at + 1, cell.includes(delimiter) ? `"${cell}"` : cell]),
+  ];
   await db.load({ "rows.csv": lines.map((line) => line.join(delimiter)).join("\n") }, options);
   return db.documents("rows").map(({ value }) => value);
 }

@@ -10,8 +10,15 @@ import { atEnd } from "./folders.js";
 export const until = (assertion) => vi.waitFor(assertion, { timeout: 30_000, interval: 20 });
 
 /** One request on a connection of its own, with any headers. */
-export async function exchange(url, { body, method = body === undefined ? "GET" : "POST", headers } = {}) {
-  const sent = request(url, { method, agent: false, headers: { "content-type": "application/json", ...headers } });
+export async function exchange(
+  url,
+  { body, method = body === undefined ? "GET" : "POST", headers } = {},
+) {
+  const sent = request(url, {
+    method,
+    agent: false,
+    headers: { "content-type": "application/json", ...headers },
+  });
   const [response] = await once(sent.end(body), "response");
   return { status: response.statusCode, headers: response.headers, text: await text(response) };
 }
@@ -26,7 +33,8 @@ export async function openSocket(url, { params, headers } = {}) {
   atEnd(() => socket.terminate());
   socket.send(JSON.stringify({ type: "connection_init", payload: params }));
   await Promise.race([once(socket, "message"), closed]);
-  const subscribe = (id, query) => socket.send(JSON.stringify({ type: "subscribe", id, payload: { query } }));
+  const subscribe = (id, query) =>
+    socket.send(JSON.stringify({ type: "subscribe", id, payload: { query } }));
   const complete = (id) => socket.send(JSON.stringify({ type: "complete", id }));
   return { messages, closed, subscribe, complete };
 }

@@ -14,7 +14,8 @@ export const isStored = ({ to }) => to === undefined;
 /** `size` is the number of items. Runs outgrow a batch from about a thousand. */
 export function worldOf(seed, size) {
   const random = randomOf(seed);
-  const poolOf = (type, count) => fc.sample(VALUES[type], { seed: random.below(2 ** 31), numRuns: count });
+  const poolOf = (type, count) =>
+    fc.sample(VALUES[type], { seed: random.below(2 ** 31), numRuns: count });
   const scalar = (name, type = random.pick(Object.keys(VALUES)), list = false) => ({
     name,
     type,
@@ -23,10 +24,17 @@ export function worldOf(seed, size) {
     indexed: random.chance(0.75),
     pool: poolOf(type, random.pick([2, 3, 6, 20, 200])),
   });
-  const counts = { Item: size, Owner: Math.ceil(size * random.pick([0.01, 0.1, 0.5])), Label: random.pick([3, 12]) };
+  const counts = {
+    Item: size,
+    Owner: Math.ceil(size * random.pick([0.01, 0.1, 0.5])),
+    Label: random.pick([3, 12]),
+  };
   const distinctOf = (type, count) => random.shuffled([...new Set(poolOf(type, count))]);
-  const idsOf = (count) => random.shuffled([...new Set([...distinctOf("ID", count / 4 + 1), ...times(count, String)])]);
-  const ids = Object.fromEntries(Object.entries(counts).map(([name, count]) => [name, idsOf(Math.ceil(count * 0.8))]));
+  const idsOf = (count) =>
+    random.shuffled([...new Set([...distinctOf("ID", count / 4 + 1), ...times(count, String)])]);
+  const ids = Object.fromEntries(
+    Object.entries(counts).map(([name, count]) => [name, idsOf(Math.ceil(count * 0.8))]),
+  );
   const id = (name) => ({ name: "id", type: "ID", required: true, pool: ids[name] });
   // A fifth of each collection is never pointed at, so that it can be created and deleted freely.
   const reference = (link, target, { list = false, required = false } = {}) => {
@@ -81,7 +89,10 @@ export function worldOf(seed, size) {
     Core: [scalar("a")],
   };
   for (const field of Object.values(types).flat()) {
-    Object.assign(field, { nulls: field.required ? 0 : random.pick([0, 0.1, 0.6]), skew: random.pick([1, 1, 4]) });
+    Object.assign(field, {
+      nulls: field.required ? 0 : random.pick([0, 0.1, 0.6]),
+      skew: random.pick([1, 1, 4]),
+    });
   }
   const indexes = times(4, (at) => indexOf(types, `index${at}`, random));
   return { types, indexes, ...statesOf(types, ids, random) };
@@ -95,19 +106,30 @@ function indexOf(types, name, random) {
     types[type].filter(isStored).flatMap((field) => {
       const path = [...outer, field];
       if (!isScalar(field)) return field.list ? [] : partsOf(field.type, path);
-      const argument = path.map(({ name }, at) => (at ? name[0].toUpperCase() + name.slice(1) : name)).join("");
-      return field.name === "id" ? [] : { path, argument, field, direction: random.pick(["ASC", "DESC"]) };
+      const argument = path
+        .map(({ name }, at) => (at ? name[0].toUpperCase() + name.slice(1) : name))
+        .join("");
+      return field.name === "id"
+        ? []
+        : { path, argument, field, direction: random.pick(["ASC", "DESC"]) };
     });
   const parts = random.shuffled(partsOf("Item", []));
-  const terms = parts.splice(0, random.pick([0, 1, 1, 2])).filter(({ field }, at) => at === 0 || !field.list);
-  return { name, terms, values: parts.filter(({ field }) => !field.list).slice(0, random.pick([0, 1, 2, 2, 3])) };
+  const terms = parts
+    .splice(0, random.pick([0, 1, 1, 2]))
+    .filter(({ field }, at) => at === 0 || !field.list);
+  return {
+    name,
+    terms,
+    values: parts.filter(({ field }) => !field.list).slice(0, random.pick([0, 1, 2, 2, 3])),
+  };
 }
 
 /** The documents of each collection `before` and `after` some are changed, created and deleted. */
 function statesOf(types, ids, random) {
   const contentOf = (field) => {
     if (random.chance(field.nulls)) return null;
-    const one = () => (field.pool ? field.pool[random.skewed(field.pool.length, field.skew)] : objectOf(field.type));
+    const one = () =>
+      field.pool ? field.pool[random.skewed(field.pool.length, field.skew)] : objectOf(field.type);
     return field.list ? times(random.below(3), one) : one();
   };
   const objectOf = (type) =>
@@ -138,7 +160,8 @@ export function schemaOf({ types, indexes }, { indexed = true, directives = {} }
   const fieldText = (type, field) => {
     const inner = field.target ?? field.type;
     const start = `${stored(field)}: ${field.list ? `[${inner}!]` : inner}${field.required ? "!" : ""}`;
-    if (isStored(field)) return `${start}${field.unique ? " @unique" : ""}${indexed && field.indexed ? " @index" : ""}`;
+    if (isStored(field))
+      return `${start}${field.unique ? " @unique" : ""}${indexed && field.indexed ? " @index" : ""}`;
     const named = (holder, name) => stored(types[holder].find((other) => other.name === name));
     return `${start} @relation(from: "${named(type, field.from)}", to: "${named(field.type, field.to)}")`;
   };
@@ -153,7 +176,9 @@ export function schemaOf({ types, indexes }, { indexed = true, directives = {} }
       ...(type === "Item" && indexed ? indexes.map(indexText) : []),
       ` ${directives[type] ?? ""}`,
     ];
-    const lines = fields.filter((field) => !field.reference).map((field) => `  ${fieldText(type, field)}\n`);
+    const lines = fields
+      .filter((field) => !field.reference)
+      .map((field) => `  ${fieldText(type, field)}\n`);
     return `type ${type}${head.join("")} {\n${lines.join("")}}\n`;
   });
   return `enum Grade { ${GRADES.join(" ")} }\n${definitions.join("")}`;

@@ -20,7 +20,8 @@ async function lossyWayTo(url) {
     const far = connect(Number(new URL(url).port), "127.0.0.1");
     for (const socket of [near, far]) sockets.add(socket.on("error", () => {}));
     near.on("data", (bytes) => {
-      if (way.trigger && bytes.includes(way.trigger)) Object.assign(way, { trigger: undefined, deaf: true });
+      if (way.trigger && bytes.includes(way.trigger))
+        Object.assign(way, { trigger: undefined, deaf: true });
       far.write(bytes);
     });
     far.on("data", (bytes) => way.deaf || near.write(bytes));
@@ -54,7 +55,9 @@ test("an append whose answer is lost is settled by the log, and never made twice
   );
   way.mend();
   await eventually(async () =>
-    expect(await node.ask(TEXTS)).toEqual({ nodes: [{ text: "briefly lost" }, { text: "long lost" }] }),
+    expect(await node.ask(TEXTS)).toEqual({
+      nodes: [{ text: "briefly lost" }, { text: "long lost" }],
+    }),
   );
   expect(await entries()).toBe(before + 2);
 });
@@ -78,8 +81,11 @@ test("a watch that etcd cancels, since its revision is compacted, ends", async (
 test("a node shows etcd its certificate, and checks etcd's", async () => {
   const folder = folderWith();
   const [cert, key] = [join(folder, "cert.pem"), join(folder, "key.pem")];
-  const request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1,DNS:localhost";
-  execFileSync("openssl", [...request.split(" "), "-keyout", key, "-out", cert], { stdio: "ignore" });
+  const request =
+    "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1,DNS:localhost";
+  execFileSync("openssl", [...request.split(" "), "-keyout", key, "-out", cert], {
+    stdio: "ignore",
+  });
   const etcd = await etcdWith(1, {
     scheme: "https",
     args: ["--cert-file", cert, "--key-file", key, "--trusted-ca-file", cert, "--client-cert-auth"],
@@ -87,7 +93,9 @@ test("a node shows etcd its certificate, and checks etcd's", async () => {
   const own = ["--etcd-cert", cert, "--etcd-key", key];
   const [node] = await Promise.all([
     nodeOf(etcd, "tls", SCHEMA, { args: ["--etcd-ca", cert, ...own] }),
-    expect(nodeOf(etcd, "tls", SCHEMA, { args: own })).rejects.toThrow(/etcd cannot be reached.*self.signed/),
+    expect(nodeOf(etcd, "tls", SCHEMA, { args: own })).rejects.toThrow(
+      /etcd cannot be reached.*self.signed/,
+    ),
   ]);
   expect(await node.ask(create("private"))).toEqual({ text: "private" });
 });
@@ -97,11 +105,17 @@ test("a user whose role covers the cluster's keys is enough, and a wrong passwor
   const { client } = etcd;
   await (await client.user("root").create("root's")).addRole("root");
   const role = await client.role("nodes").create();
-  await role.grant({ permission: "Readwrite", range: client.range({ prefix: "sortiedb/locked/" }) });
+  await role.grant({
+    permission: "Readwrite",
+    range: client.range({ prefix: "sortiedb/locked/" }),
+  });
   await (await client.user("node").create("right")).addRole("nodes");
   await client.auth.authEnable();
 
-  const as = (password) => ({ args: ["--etcd-user", "node"], env: { SORTIEDB_ETCD_PASSWORD: password } });
+  const as = (password) => ({
+    args: ["--etcd-user", "node"],
+    env: { SORTIEDB_ETCD_PASSWORD: password },
+  });
   const [node] = await Promise.all([
     nodeOf(etcd, "locked", SCHEMA, as("right")),
     expect(nodeOf(etcd, "locked", SCHEMA, as("wrong"))).rejects.toThrow("etcd refuses this node"),

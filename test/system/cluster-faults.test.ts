@@ -68,7 +68,9 @@ test("a node is paused until the log is trimmed past it, and takes a copy while 
     try {
       // Small entries would wait for it in its socket, but the parts of a large one must be fetched.
       const text = "x".repeat(1.5 * 2 ** 20);
-      await nodes[0].data("mutation ($text: String!) { createNote(input: {text: $text}) { id } }", { text });
+      await nodes[0].data("mutation ($text: String!) { createNote(input: {text: $text}) { id } }", {
+        text,
+      });
       const position = await nodes[0].position();
       await eventually(async () => expect(await logStart()).toBeGreaterThanOrEqual(position));
     } finally {
@@ -84,7 +86,9 @@ test("the quorum is lost, and regained", () =>
     await nodes[2].stop();
     nodes[2] = await startNode(nodes[2].db);
     for (const node of nodes) {
-      await eventually(async () => expect(await (await node.route("/ready")).text()).toContain("no quorum"));
+      await eventually(async () =>
+        expect(await (await node.route("/ready")).text()).toContain("no quorum"),
+      );
       expect((await node.route("/ready")).status).toBe(503);
       expect((await node.route("/health")).status).toBe(200);
       expect(await node.metric("cluster_writable")).toBe(0);
@@ -96,14 +100,17 @@ test("the quorum is lost, and regained", () =>
     }
     expect(await nodes[0].metric("cluster_silence_seconds")).toBeGreaterThan(0);
     await Promise.all(lost.map((member) => member.start()));
-    for (const node of nodes) await eventually(async () => expect((await node.route("/ready")).status).toBe(200));
+    for (const node of nodes)
+      await eventually(async () => expect((await node.route("/ready")).status).toBe(200));
     expect(bank.transfers).toContain("refused");
   }));
 
 test("a new node joins after the log is trimmed and etcd compacted", async () => {
   await bank.through(async () => {
     expect(await logStart()).toBeGreaterThan(0);
-    await expect(etcd.client.get("sortiedb/bank/about").revision(2).string()).rejects.toThrow("compacted");
+    await expect(etcd.client.get("sortiedb/bank/about").revision(2).string()).rejects.toThrow(
+      "compacted",
+    );
     nodes.push(await startNode());
     expect(nodes[3].output.stderr).toContain("so it is copied from");
   });
@@ -114,6 +121,8 @@ test("a new node joins after the log is trimmed and etcd compacted", async () =>
 
 test("every node stops cleanly, and passes check", async () => {
   expect(await Promise.all(nodes.map((node) => node.stop()))).toEqual([0, 0, 0, 0]);
-  for (const { status, stderr } of await Promise.all(nodes.map(({ db }) => finish(["check", "--db", db]))))
+  for (const { status, stderr } of await Promise.all(
+    nodes.map(({ db }) => finish(["check", "--db", db])),
+  ))
     expect([status, stderr]).toEqual([0, ""]);
 });

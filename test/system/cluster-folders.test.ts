@@ -63,17 +63,34 @@ test("nothing writes to a node's folder behind the log's back", async () => {
   expect(JSON.parse(query.stdout).data.notes.totalCount).toBe(2);
 
   const library = await openDatabase({ path: db });
-  await expect(library.transaction((tx) => tx.collection("Note").delete("1"))).rejects.toThrow(refusal);
-  await expect(library.collection("Note").page({ at: new Date().toISOString() })).rejects.toThrow(refusal);
+  await expect(library.transaction((tx) => tx.collection("Note").delete("1"))).rejects.toThrow(
+    refusal,
+  );
+  await expect(library.collection("Note").page({ at: new Date().toISOString() })).rejects.toThrow(
+    refusal,
+  );
   expect(await library.collection("Note").get("1")).toMatchObject({ text: "from before" });
   await library.close();
   await expectEqualCopies([first, second]);
 });
 
 test("import --cluster joins in, on a node's folder or a new one, while another node writes", async () => {
-  const rows = Array.from({ length: 30_000 }, (_, rank) => ({ text: `imported note ${rank}`, rank }));
+  const rows = Array.from({ length: 30_000 }, (_, rank) => ({
+    text: `imported note ${rank}`,
+    rank,
+  }));
   const importing = (db, notes, ...args) =>
-    finish(["import", "--db", db, "--cluster", etcd.urls, "--cluster-name", "a", ...args, folderWith(notes)]);
+    finish([
+      "import",
+      "--db",
+      db,
+      "--cluster",
+      etcd.urls,
+      "--cluster-name",
+      "a",
+      ...args,
+      folderWith(notes),
+    ]);
   let writes = 0;
   let result;
   const imported = importing(first.db, { "notes.jsonl": rows }, "--schema", first.schemaPath);
@@ -81,10 +98,18 @@ test("import --cluster joins in, on a node's folder or a new one, while another 
     result = ended;
   });
   for (; !result; writes++, await sleep(50)) await second.data(CREATE);
-  expect(result, result.stderr).toMatchObject({ status: 0, stderr: expect.stringContaining("keeps its newer schema") });
+  expect(result, result.stderr).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining("keeps its newer schema"),
+  });
 
-  const failed = await importing(newFolder(), { "notes.jsonl": [{ text: "fine" }, { id: "1", text: "taken" }] });
-  expect(failed).toMatchObject({ status: 1, stderr: expect.stringContaining('Note "1" already exists') });
+  const failed = await importing(newFolder(), {
+    "notes.jsonl": [{ text: "fine" }, { id: "1", text: "taken" }],
+  });
+  expect(failed).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('Note "1" already exists'),
+  });
   await expectEqualCopies([first, second]);
   expect(await second.ask(COUNT)).toEqual({ totalCount: 2 + writes + rows.length });
 });
@@ -102,7 +127,9 @@ test("a restored backup catches up from the log", async () => {
 
 test("a folder of another cluster, or with data of its own, is refused and kept", async () => {
   await second.stop();
-  await expect(nodeOf(etcd, "b", NEW, { db: second.db })).rejects.toThrow("belongs to another cluster");
+  await expect(nodeOf(etcd, "b", NEW, { db: second.db })).rejects.toThrow(
+    "belongs to another cluster",
+  );
   const other = await nodeOf(etcd, "b", OLD);
   await other.stop();
   const db = await loneDatabase();

@@ -3,7 +3,14 @@ import { execFileSync } from "node:child_process";
 import { createClient } from "graphql-ws";
 import { beforeAll, expect, test } from "vitest";
 import WebSocket from "ws";
-import { etcdWith, eventually, expectEqualCopies, nodeOf, POSITION, settled } from "../support/cluster.js";
+import {
+  etcdWith,
+  eventually,
+  expectEqualCopies,
+  nodeOf,
+  POSITION,
+  settled,
+} from "../support/cluster.js";
 import { atEnd, folderWith } from "../support/folders.js";
 
 const SCHEMA = "type Note @collection { text: String!  rank: Int @index  big: Long  data: JSON }";
@@ -39,13 +46,18 @@ async function events(node, count, after, onSubscribed = () => {}) {
 
 test("nodes that start together import the seed once", async () => {
   for (const node of [one, two])
-    expect(await node.ask("{ notes { nodes { text } } }")).toEqual({ nodes: [{ text: "a" }, { text: "b" }] });
+    expect(await node.ask("{ notes { nodes { text } } }")).toEqual({
+      nodes: [{ text: "a" }, { text: "b" }],
+    });
 });
 
 test("a request that sends a position back sees that state on another node", async () => {
   for (let rank = 0; rank < 10; rank++) {
     const [writer, reader] = rank % 2 ? [one, two] : [two, one];
-    const response = await writer.post({ query: CREATE, variables: { inputs: { text: "c", rank } } });
+    const response = await writer.post({
+      query: CREATE,
+      variables: { inputs: { text: "c", rank } },
+    });
     const [note] = (await response.json()).data.createNotes;
     const headers = { [POSITION]: response.headers.get(POSITION) };
     expect(await reader.ask(`{ note(id: "${note.id}") { id _ts } }`, {}, headers)).toEqual(note);
@@ -68,10 +80,16 @@ test("a failed transaction leaves nothing, and spares the others of its batch", 
     ),
   );
   expect(
-    answers.map(({ errors, extensions }) => errors?.[0].extensions.code ?? extensions.cost.documentWrites).sort(),
+    answers
+      .map(
+        ({ errors, extensions }) => errors?.[0].extensions.code ?? extensions.cost.documentWrites,
+      )
+      .sort(),
   ).toEqual([2, 2, 2, "NOT_UNIQUE", "NOT_UNIQUE"]);
   await settled([one, two]);
-  expect(await two.ask('{ notes(where: {text: {eq: "batch"}}) { totalCount } }')).toEqual({ totalCount: 3 });
+  expect(await two.ask('{ notes(where: {text: {eq: "batch"}}) { totalCount } }')).toEqual({
+    totalCount: 3,
+  });
 });
 
 test("a pinned cursor, and a time after the last commit, mean the same on every node", async () => {
@@ -103,7 +121,12 @@ test("a subscription hears another node's commits, and resumes on any node", asy
 
 test("a transaction larger than an etcd request appears whole, while another node keeps writing", async () => {
   const text = "é".repeat(100_000);
-  const inputs = Array.from({ length: 20 }, () => ({ text, rank: -1, big: "9007199254740993", data: { a: [1.5] } }));
+  const inputs = Array.from({ length: 20 }, () => ({
+    text,
+    rank: -1,
+    big: "9007199254740993",
+    data: { a: [1.5] },
+  }));
   const seen = new Set();
   let running = true;
   const meanwhile = (async () => {
@@ -117,7 +140,9 @@ test("a transaction larger than an etcd request appears whole, while another nod
   running = false;
   await meanwhile;
   expect([...seen].filter((count) => count !== 0)).toEqual([20]);
-  expect(await two.ask("{ notes(where: {rank: {eq: -1}}) { nodes { text rank big data } } }")).toEqual({
+  expect(
+    await two.ask("{ notes(where: {rank: {eq: -1}}) { nodes { text rank big data } } }"),
+  ).toEqual({
     nodes: inputs,
   });
   expect(await etcd.client.getAll().prefix("sortiedb/notes/parts/").count()).toBe(4);
@@ -140,12 +165,17 @@ test("a node whose Node has another version of Unicode than a running one is ref
 });
 
 test("a node whose disk is full says what became of a write, and catches up once it has room", async () => {
-  const limit = (bytes) => execFileSync("prlimit", ["--pid", String(one.child.pid), `--fsize=${bytes}:`]);
+  const limit = (bytes) =>
+    execFileSync("prlimit", ["--pid", String(one.child.pid), `--fsize=${bytes}:`]);
   const count = "{ notes(where: {rank: {eq: -2}}) { totalCount } }";
   const inputs = { text: "full", rank: -2 };
   limit(1);
-  expect(await one.refusal(CREATE, { inputs })).toMatch(/^UNAVAILABLE {2}The write has ended, and is committed/);
-  expect(await one.refusal(CREATE, { inputs })).toMatch(/^UNAVAILABLE {2}Nothing was written.*disk is full/);
+  expect(await one.refusal(CREATE, { inputs })).toMatch(
+    /^UNAVAILABLE {2}The write has ended, and is committed/,
+  );
+  expect(await one.refusal(CREATE, { inputs })).toMatch(
+    /^UNAVAILABLE {2}Nothing was written.*disk is full/,
+  );
   expect(await one.ask(count)).toEqual({ totalCount: 0 });
   expect((await one.route("/ready")).status).toBe(503);
   limit("unlimited");

@@ -13,12 +13,17 @@ const CREATE = "mutation ($text: String) { createRow(input: {text: $text}) { id 
 
 test("on a full disk writes are unavailable and reads go on, and with room writes work again", async () => {
   const server = await serve(SCHEMA, { args: ["--cursor-ttl", "0"] });
-  const limit = (bytes) => execFileSync("prlimit", ["--pid", String(server.child.pid), `--fsize=${bytes}:`]);
+  const limit = (bytes) =>
+    execFileSync("prlimit", ["--pid", String(server.child.pid), `--fsize=${bytes}:`]);
   limit(statSync(join(server.db, "data.mdb")).size + 200_000);
 
   const responses = [];
   for (let round = 0; round < 10; round++) {
-    responses.push(...(await Promise.all([1, 2, 3, 4].map(() => server.send(CREATE, { text: "x".repeat(20_000) })))));
+    responses.push(
+      ...(await Promise.all(
+        [1, 2, 3, 4].map(() => server.send(CREATE, { text: "x".repeat(20_000) })),
+      )),
+    );
   }
   const failures = responses.flatMap(({ errors }) => errors ?? []);
   expect(failures.length).toBeGreaterThan(20);
@@ -29,11 +34,15 @@ test("on a full disk writes are unavailable and reads go on, and with room write
   }
   const totalCount = responses.length - failures.length;
   expect(await server.ask("{ rows { totalCount } }")).toEqual({ totalCount });
-  expect(await server.ask(`{ rows(at: "${new Date().toISOString()}") { totalCount } }`)).toEqual({ totalCount });
+  expect(await server.ask(`{ rows(at: "${new Date().toISOString()}") { totalCount } }`)).toEqual({
+    totalCount,
+  });
 
   limit("unlimited");
   await server.ask(CREATE, { text: "x".repeat(500_000) });
-  expect(run(["check", "--db", server.db]).stdout).toContain(`No damage: ${totalCount + 1} documents`);
+  expect(run(["check", "--db", server.db]).stdout).toContain(
+    `No damage: ${totalCount + 1} documents`,
+  );
   expect(await server.stop()).toBe(0);
 });
 
@@ -69,7 +78,11 @@ async function largeOldFolder() {
   const at = value.indexOf(text);
   documents.putSync(
     key,
-    Buffer.concat([value.subarray(0, at), pack("x".repeat(2 ** 20)), value.subarray(at + text.length)]),
+    Buffer.concat([
+      value.subarray(0, at),
+      pack("x".repeat(2 ** 20)),
+      value.subarray(at + text.length),
+    ]),
   );
   await root.close();
   return folder;
@@ -78,9 +91,13 @@ async function largeOldFolder() {
 test("an upgrade that runs out of room leaves the folder as it was, and works once there is room", async () => {
   const folder = await largeOldFolder();
   const room = statSync(join(folder, "data.mdb")).size + 2 ** 19;
-  const { exited, output } = start(["check", "--db", folder], { prefix: ["prlimit", `--fsize=${room}`] });
+  const { exited, output } = start(["check", "--db", folder], {
+    prefix: ["prlimit", `--fsize=${room}`],
+  });
   expect(await exited).toBe(1);
-  expect(output.stderr).toMatch(/could not be upgraded to format 2\. .*Nothing was changed\. If the disk is full/);
+  expect(output.stderr).toMatch(
+    /could not be upgraded to format 2\. .*Nothing was changed\. If the disk is full/,
+  );
   expect(run(["check", "--db", folder])).toMatchObject({
     stderr: expect.stringContaining("Upgrading the documents to format 2"),
     stdout: expect.stringContaining("No damage: 6 documents"),

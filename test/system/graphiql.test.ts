@@ -5,8 +5,12 @@ import { expect, test } from "vitest";
 import { atEnd, folderWith } from "../support/folders.js";
 import { ROOT, serve } from "../support/program.js";
 
-const executablePath = process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
-const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
+const executablePath =
+  process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
+const browser = await chromium.launch({
+  executablePath,
+  args: ["--disable-gpu", "--disable-quic"],
+});
 atEnd(() => browser.close());
 
 /** Opens GraphiQL with every other host blocked, and lists what it asked of them. */
@@ -27,8 +31,12 @@ async function open(url) {
   return { page, outside, runTab };
 }
 
-test("GraphiQL opens on the demo's tabs, and runs them with no network", { timeout: 120_000 }, async () => {
-  const { url } = await serve(join(ROOT, "schema"), { args: ["--seed", join(ROOT, "schema/seed")] });
+test("GraphiQL opens on the demo's tabs, and runs them with no network", {
+  timeout: 120_000,
+}, async () => {
+  const { url } = await serve(join(ROOT, "schema"), {
+    args: ["--seed", join(ROOT, "schema/seed")],
+  });
   const { page, outside, runTab } = await open(new URL("/", url).href);
   await runTab("NextPage", /"rating":\s5/);
   await runTab("SortBySeveralFields", /"totalCount":\s400/);
@@ -38,7 +46,8 @@ test("GraphiQL opens on the demo's tabs, and runs them with no network", { timeo
 });
 
 test("the text of a tab stays text", { timeout: 120_000 }, async () => {
-  const tab = "# </script><script>window.escaped = true</script>\nquery Notes { notes { totalCount } }";
+  const tab =
+    "# </script><script>window.escaped = true</script>\nquery Notes { notes { totalCount } }";
   const folder = folderWith({
     "a.graphql": "type Note @collection { text: String }",
     "tabs.md": `\`\`\`graphql\n${tab}\n\`\`\`\n`,

@@ -36,9 +36,13 @@ test("a commit's pages are synced, then its meta page is written through, and on
 test("a backup is synced before it has its name, and its name before it is reported", async () => {
   const server = await serve(SCHEMA);
   const [{ prefix, lines }, folder] = [tracer(), folderWith()];
-  expect(await start(["backup", join(folder, "file"), "--db", server.db], { prefix }).exited).toBe(0);
+  expect(await start(["backup", join(folder, "file"), "--db", server.db], { prefix }).exited).toBe(
+    0,
+  );
   const calls = lines().flatMap((line) =>
     line.includes(folder) || line.includes("Backed up") ? /(\w+?)(?:at|v)?\(/.exec(line)[1] : [],
   );
-  expect(calls.filter((call) => call !== "open").join(" ")).toMatch(/^(write )+fsync link fsync write$/);
+  expect(calls.filter((call) => call !== "open").join(" ")).toMatch(
+    /^(write )+fsync link fsync write$/,
+  );
 });

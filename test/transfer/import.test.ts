@@ -40,9 +40,14 @@ test("a second import, with ids among the first's and a new index, leaves the da
     Array.from({ length: 700 }, (_, at) => ({ id: from + 2 * at, title: `t${at % 9}`, artist: 1 }));
   await db.load({ "albums.jsonl": albums(0) });
   const files = schemaFiles(SCHEMA.replace("Int!", "Int! @index"));
-  await db.load({ "albums.jsonl": albums(301), "artists.csv": "id,name\n0,Cy\n3,Di\n" }, { schema: { files } });
+  await db.load(
+    { "albums.jsonl": albums(301), "artists.csv": "id,name\n0,Cy\n3,Di\n" },
+    { schema: { files } },
+  );
   expect(db.documents("albums")).toHaveLength(1400);
-  expect(db.engine.store.read((snapshot) => snapshot.indexesOf(snapshot.model.collections[0]))).toHaveLength(3);
+  expect(
+    db.engine.store.read((snapshot) => snapshot.indexesOf(snapshot.model.collections[0])),
+  ).toHaveLength(3);
   db.expectSound();
 });
 
@@ -65,12 +70,17 @@ test("the work can be run again, as a cluster may", async () => {
     await expect(rehearsal).rejects.toThrow("overtaken");
     return writeAlone(work);
   };
-  expect((await db.load({ "artists.csv": ARTISTS })).collections).toEqual([{ name: "Artist", created: 2, updated: 0 }]);
+  expect((await db.load({ "artists.csv": ARTISTS })).collections).toEqual([
+    { name: "Artist", created: 2, updated: 0 },
+  ]);
 });
 
 test("an upsert keeps absent columns, clears empty ones, and may trade unique values", async () => {
   const db = await filled();
-  const { collections } = await db.load({ "artists.csv": "id,name\n1,Bo\n2,Ada\n3,Cy\n" }, { upsert: true });
+  const { collections } = await db.load(
+    { "artists.csv": "id,name\n1,Bo\n2,Ada\n3,Cy\n" },
+    { upsert: true },
+  );
   expect(collections).toEqual([{ name: "Artist", created: 1, updated: 2 }]);
   expect(db.documents("artists")[0]).toEqual({ id: "1", name: "Bo", mentorId: "2" });
   await db.load({ "artists.csv": "name,mentor\nBo,\nCy,1\n" }, { upsert: true });
@@ -80,8 +90,14 @@ test("an upsert keeps absent columns, clears empty ones, and may trade unique va
 
 test("ignoreUnknown leaves out columns, and says so", async () => {
   const db = await transferring(SCHEMA);
-  const { notes } = await db.load({ "artists.csv": "id,name,age\n1,Ada,36\n" }, { ignoreUnknown: true });
-  expect([names(db), notes]).toEqual([["1 Ada"], ['The column "age" of artists.csv is no field, and was left out.']]);
+  const { notes } = await db.load(
+    { "artists.csv": "id,name,age\n1,Ada,36\n" },
+    { ignoreUnknown: true },
+  );
+  expect([names(db), notes]).toEqual([
+    ["1 Ada"],
+    ['The column "age" of artists.csv is no field, and was left out.'],
+  ]);
 });
 
 describe("nothing is imported after", () => {
@@ -126,14 +142,26 @@ describe("nothing is imported after", () => {
       { "albums.csv": "title\na\n" },
       "albums.csv:1  No column gives Album.artistId, which is required.",
     ],
-    ["a wrong header over a row that looks right", { "artists.csv": "a,b\nname,x\n" }, 'artists.csv:1  column "a"'],
-    ["a missing key", { "albums.jsonl": '{"title":"a"}' }, "albums.jsonl:1  Album.artistId is required."],
+    [
+      "a wrong header over a row that looks right",
+      { "artists.csv": "a,b\nname,x\n" },
+      'artists.csv:1  column "a"',
+    ],
+    [
+      "a missing key",
+      { "albums.jsonl": '{"title":"a"}' },
+      "albums.jsonl:1  Album.artistId is required.",
+    ],
     [
       "a file of no collection",
       { "songs.csv": "id\n1\n" },
       'songs.csv  No collection is named "songs". Name the file after one (albums or artists)',
     ],
-    ["a terminal's escape", { "artists.csv": "id,mentor\n5,\u009b2J\n" }, 'points at Artist "\\u009b2J"'],
+    [
+      "a terminal's escape",
+      { "artists.csv": "id,mentor\n5,\u009b2J\n" },
+      'points at Artist "\\u009b2J"',
+    ],
   ])("%s", async (_, files, message) => {
     const db = await filled();
     expect(await refusalOf(db.load(files))).toContain(message);
@@ -142,11 +170,13 @@ describe("nothing is imported after", () => {
 
   test("many faults, of which the first ten are listed", async () => {
     const db = await filled();
-    const message = await refusalOf(db.load({ "albums.csv": `title,artist,stars\n${",1,x\n".repeat(50)}` }));
-    const lines = message.split("\n");
-    expect(lines.slice(0, 10).map((line) => /:(\d+) {2}column "(\w+)"/.exec(line).slice(1).join(" "))).toEqual(
-      [2, 3, 4, 5, 6].flatMap((line) => [`${line} title`, `${line} stars`]),
+    const message = await refusalOf(
+      db.load({ "albums.csv": `title,artist,stars\n${",1,x\n".repeat(50)}` }),
     );
+    const lines = message.split("\n");
+    expect(
+      lines.slice(0, 10).map((line) => /:(\d+) {2}column "(\w+)"/.exec(line).slice(1).join(" ")),
+    ).toEqual([2, 3, 4, 5, 6].flatMap((line) => [`${line} title`, `${line} stars`]));
     expect(lines.slice(10)).toEqual(["There may be more.", "Nothing was imported."]);
   });
 });
@@ -195,20 +225,29 @@ describe("skipBad", () => {
     const db = await transferring(SCHEMA);
     const skipBad = join(folderWith(), "bad.csv");
     await db.load({ "artists.csv": "name\n=1,2\n" }, { skipBad });
-    expect(readFileSync(skipBad, "utf8")).toMatch(/^file,line,reason,row\n.*artists.csv,2,".*","'=1,2"\n$/);
+    expect(readFileSync(skipBad, "utf8")).toMatch(
+      /^file,line,reason,row\n.*artists.csv,2,".*","'=1,2"\n$/,
+    );
   });
 
   test("does not skip a column whose form is open", async () => {
     const db = await transferring("type Day @collection { on: Date }");
     const skipBad = join(folderWith(), "bad.csv");
-    expect(await refusalOf(db.load({ "days.csv": "on\n03/04/2024\n" }, { skipBad }))).toContain("--date-order");
+    expect(await refusalOf(db.load({ "days.csv": "on\n03/04/2024\n" }, { skipBad }))).toContain(
+      "--date-order",
+    );
   });
 });
 
 test("an upsert finds a document by whichever unique values its row has", async () => {
-  const db = await transferring("type User @collection { email: String @unique, phone: String @unique, age: Int }");
+  const db = await transferring(
+    "type User @collection { email: String @unique, phone: String @unique, age: Int }",
+  );
   await db.load({ "users.csv": "id,email,phone\n1,,555\n2,,777\n" });
-  await db.load({ "users.csv": "email,phone,age\n,555,30\nbo@example.com,777,40\n" }, { upsert: true });
+  await db.load(
+    { "users.csv": "email,phone,age\n,555,30\nbo@example.com,777,40\n" },
+    { upsert: true },
+  );
   expect(db.documents("users")).toEqual([
     { id: "1", email: null, phone: "555", age: 30 },
     { id: "2", email: "bo@example.com", phone: "777", age: 40 },

@@ -8,14 +8,21 @@ async function inferred(files, options) {
   return { ...db, notes, text: db.schema() };
 }
 
-const fieldsOf = (text) => [...text.matchAll(/^ {2}(\w+): (.*)/gm)].map(([, name, type]) => `${name}: ${type}`);
+const fieldsOf = (text) =>
+  [...text.matchAll(/^ {2}(\w+): (.*)/gm)].map(([, name, type]) => `${name}: ${type}`);
 
 test("finds ids, references and the ways back", async () => {
   const { text, notes } = await inferred({
     "Employees.csv": "EmployeeID,Last Name,ReportsTo\n1,Ito,\n2,Roy,1\n",
     "Order Details.csv": "OrderID,Quantity\n10,2\n10,3\n",
     "orders.jsonl": [
-      { id: 10, salesRepId: 2, tag_ids: ["a"], ship: { city: "Oslo" }, lines: [{ tagId: "a", n: 1.5 }] },
+      {
+        id: 10,
+        salesRepId: 2,
+        tag_ids: ["a"],
+        ship: { city: "Oslo" },
+        lines: [{ tagId: "a", n: 1.5 }],
+      },
     ],
     "tags.csv": "id\na\n",
   });
@@ -75,7 +82,9 @@ test("makes no reference where the values disagree, and no id of a column that r
     "customers: Int! @index",
     "id: ID!",
   ]);
-  expect(notes).toContain("Order.customerId is no reference, since not all its values are ids of Customer.");
+  expect(notes).toContain(
+    "Order.customerId is no reference, since not all its values are ids of Customer.",
+  );
 });
 
 test("joins on a code that is unique", async () => {
@@ -113,11 +122,17 @@ test.each([
   [["Yes", "no"], "Boolean!", [true, false]],
   [["1/2/2024", "1/13/2024"], "Date!", ["2024-01-02", "2024-01-13"]],
   [["3/25/24"], "String!"],
-  [["2024-01-02", "2024-01-02 03:04"], "DateTime!", ["2024-01-02T00:00:00.000Z", "2024-01-02T03:04:00.000Z"]],
+  [
+    ["2024-01-02", "2024-01-02 03:04"],
+    "DateTime!",
+    ["2024-01-02T00:00:00.000Z", "2024-01-02T03:04:00.000Z"],
+  ],
   [["[1]", "[]"], "[Int!]!", [[1], []]],
   [["[1]", "[sic]"], "String!"],
 ])("the cells %j are %s", async (cells, type, values = cells) => {
-  const db = await inferred({ "rows.csv": `id,value\n${cells.map((cell, at) => `${at},${cell}\n`).join("")}` });
+  const db = await inferred({
+    "rows.csv": `id,value\n${cells.map((cell, at) => `${at},${cell}\n`).join("")}`,
+  });
   expect(fieldsOf(db.text)[1]).toBe(`value: ${type} @index`);
   expect(db.documents("rows").map(({ value }) => value)).toEqual(values);
 });
@@ -177,9 +192,27 @@ test("any header gives a field, and the same file can be imported again", async 
 });
 
 test("any file name gives a collection", async () => {
-  const stems = ["2024-sales", "series", "query", "date", "people", "顧客", "注文", "person_edge", "data"];
-  const db = await inferred(Object.fromEntries(stems.map((stem) => [`${stem}.csv`, `name\n${stem}\n`])));
-  expect(db.engine.model.collections.map(({ name, plural }) => [name, plural, db.documents(plural)[0].name])).toEqual([
+  const stems = [
+    "2024-sales",
+    "series",
+    "query",
+    "date",
+    "people",
+    "顧客",
+    "注文",
+    "person_edge",
+    "data",
+  ];
+  const db = await inferred(
+    Object.fromEntries(stems.map((stem) => [`${stem}.csv`, `name\n${stem}\n`])),
+  );
+  expect(
+    db.engine.model.collections.map(({ name, plural }) => [
+      name,
+      plural,
+      db.documents(plural)[0].name,
+    ]),
+  ).toEqual([
     ["Sale2024", "sales2024", "2024-sales"],
     ["Series", "seriesList", "series"],
     ["QueryRecord", "queryRecords", "query"],
@@ -212,7 +245,11 @@ test("files of one collection are merged, and an empty one still gives a collect
     "name: String",
     "id: ID!",
   ]);
-  expect([db.documents("pets").length, db.documents("vets"), db.documents("toys")]).toEqual([2, [], []]);
+  expect([db.documents("pets").length, db.documents("vets"), db.documents("toys")]).toEqual([
+    2,
+    [],
+    [],
+  ]);
 });
 
 test.each([
@@ -230,7 +267,9 @@ test("never replaces a schema, in a file or in the database", async () => {
   const db = await inferred({ "rows.csv": "a\n1\n" });
   expect(await refusalOf(db.init({ "others.csv": "a\n1\n" }))).toContain("There is a schema at");
   const schemaPath = `${db.engine.store.folder}-schema`;
-  expect(await refusalOf(db.init({ "others.csv": "a\n1\n" }, { schemaPath }))).toContain("has a schema already");
+  expect(await refusalOf(db.init({ "others.csv": "a\n1\n" }, { schemaPath }))).toContain(
+    "has a schema already",
+  );
   expect(db.schema()).toBe(db.text);
 });
 
@@ -244,13 +283,19 @@ test.each([
 });
 
 test("keys that pandas wrote as floats are references", async () => {
-  const db = await inferred({ "customers.csv": "id\n1\n2\n", "orders.csv": "id,customer_id\n1,1.0\n2,\n3,2.0\n" });
+  const db = await inferred({
+    "customers.csv": "id\n1\n2\n",
+    "orders.csv": "id,customer_id\n1,1.0\n2,\n3,2.0\n",
+  });
   expect(fieldsOf(db.text)).toContain("customer: Customer");
   expect(db.documents("orders").map(({ customerId }) => customerId)).toEqual(["1", null, "2"]);
 });
 
 test("a score is no reference to the collection that it sums up", async () => {
-  const { text } = await inferred({ "movies.csv": "id,rating\n1,2\n", "ratings.csv": "id,movie_id\n1,1\n2,1\n" });
+  const { text } = await inferred({
+    "movies.csv": "id,rating\n1,2\n",
+    "ratings.csv": "id,movie_id\n1,1\n2,1\n",
+  });
   expect(fieldsOf(text)).toEqual(expect.arrayContaining(["rating: Int! @index", "movie: Movie!"]));
 });
 

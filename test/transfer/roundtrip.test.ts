@@ -13,18 +13,54 @@ const SCHEMA = `
   }
   type Empty @collection { name: String }`;
 
-const piece = fc.constantFrom(..."\"',;\t\r\n =+-@\\\0\x1a\ufeff\u2028é😀", "null", "1,5", "007", "sep=", "Thing:");
-const text = fc.oneof(fc.string({ unit: piece, maxLength: 5 }), fc.string({ unit: "grapheme", maxLength: 4 }));
+const piece = fc.constantFrom(
+  ..."\"',;\t\r\n =+-@\\\0\x1a\ufeff\u2028é😀",
+  "null",
+  "1,5",
+  "007",
+  "sep=",
+  "Thing:",
+);
+const text = fc.oneof(
+  fc.string({ unit: piece, maxLength: 5 }),
+  fc.string({ unit: "grapheme", maxLength: 4 }),
+);
 const id = text.filter((each) => each.replace(/^Thing:/, "") !== "");
-const float = fc.oneof(fc.double({ noNaN: true, noDefaultInfinity: true }), fc.constantFrom(1.234, 1e20, 1e21));
+const float = fc.oneof(
+  fc.double({ noNaN: true, noDefaultInfinity: true }),
+  fc.constantFrom(1.234, 1e20, 1e21),
+);
 const long = fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n).map(String);
 const time = fc
-  .date({ min: new Date("0000-01-01Z"), max: new Date("9999-12-31T00:00:00Z"), noInvalidDate: true })
+  .date({
+    min: new Date("0000-01-01Z"),
+    max: new Date("9999-12-31T00:00:00Z"),
+    noInvalidDate: true,
+  })
   .map((date) => date.toISOString().replace("Z", "123Z"));
-const any = fc.oneof(text, float, fc.jsonValue({ maxDepth: 2 }), fc.constant({ id: "1", coll: "Thing", "@int": "1" }));
-const part = fc.record({ name: text, weight: long, at: time, parts: fc.constantFrom([], [{}]) }, { requiredKeys: [] });
+const any = fc.oneof(
+  text,
+  float,
+  fc.jsonValue({ maxDepth: 2 }),
+  fc.constant({ id: "1", coll: "Thing", "@int": "1" }),
+);
+const part = fc.record(
+  { name: text, weight: long, at: time, parts: fc.constantFrom([], [{}]) },
+  { requiredKeys: [] },
+);
 const values = {
-  ...{ text, float, long, time, any, part, key: id, t_ext: text, int: fc.integer(), flag: fc.boolean() },
+  ...{
+    text,
+    float,
+    long,
+    time,
+    any,
+    part,
+    key: id,
+    t_ext: text,
+    int: fc.integer(),
+    flag: fc.boolean(),
+  },
   date: time.map((each) => each.slice(0, 10)),
   size: fc.constantFrom("SMALL", "LARGE", "small"),
   texts: fc.array(fc.option(text), { maxLength: 3 }),
@@ -50,10 +86,16 @@ test.each([
   const property = fc.asyncProperty(things, async (inputs) => {
     const linked = inputs.map((input) => ({ ...input, otherId: inputs.at(-1).id }));
     const origin = await transferring(SCHEMA + extension);
-    const { engine } = await openWith(SCHEMA + extension, { Thing: linked }, { folder: origin.engine.store.folder });
+    const { engine } = await openWith(
+      SCHEMA + extension,
+      { Thing: linked },
+      { folder: origin.engine.store.folder },
+    );
     const copy = await transferring(SCHEMA + extension);
     await copy.load(
-      Object.fromEntries(["things", "empties"].map((name) => [`${name}.${format}`, origin.exported(name, format)])),
+      Object.fromEntries(
+        ["things", "empties"].map((name) => [`${name}.${format}`, origin.exported(name, format)]),
+      ),
     );
 
     const stored = ({ store }) =>
@@ -69,7 +111,13 @@ test.each([
 
 test("a formula is exported as text, a negative number as a number, and null apart from the empty string", async () => {
   const db = await transferring("type Row @collection { text: String  n: Int }");
-  await db.load({ "rows.jsonl": ["=1+1", "-2", "@a", "'=b", "'c", "", null].map((text, id) => ({ id, text, n: -1 })) });
+  await db.load({
+    "rows.jsonl": ["=1+1", "-2", "@a", "'=b", "'c", "", null].map((text, id) => ({
+      id,
+      text,
+      n: -1,
+    })),
+  });
   expect(db.exported("rows", "csv").split("\n")).toEqual([
     "id,text,n",
     `0,"'=1+1",-1`,

@@ -8,8 +8,10 @@ import { compareValues, GRADES } from "../support/ordering.js";
 import { SEED } from "../support/random.js";
 import { VALUES } from "../support/values.js";
 
-const typeNamed = (name) => (name === "Grade" ? { kind: "Enum", name, values: GRADES } : scalar(name));
-const keyFor = (name, input) => keyOf(typeNamed(name), input === null ? null : parseScalar(typeNamed(name), input));
+const typeNamed = (name) =>
+  name === "Grade" ? { kind: "Enum", name, values: GRADES } : scalar(name);
+const keyFor = (name, input) =>
+  keyOf(typeNamed(name), input === null ? null : parseScalar(typeNamed(name), input));
 const byKey = (name) => (a, b) => compareKeys(keyFor(name, a), keyFor(name, b));
 const check = (...parts) => fc.assert(fc.property(...parts), { seed: SEED, numRuns: 300 });
 
@@ -44,7 +46,22 @@ describe.each(Object.keys(VALUES))("the keys of %s", (name) => {
 test.each([
   [
     "String",
-    ["", "10", "9", "fifth", "FIRST", "First", "first", "Łódź", "second", "Strasse", "Straße", "\uffff", "😀", null],
+    [
+      "",
+      "10",
+      "9",
+      "fifth",
+      "FIRST",
+      "First",
+      "first",
+      "Łódź",
+      "second",
+      "Strasse",
+      "Straße",
+      "\uffff",
+      "😀",
+      null,
+    ],
   ],
   ["ID", ["0", "9", "10", "18446744073709551616", "-1", "007", "A", "Z", "a", null]],
   ["JSON", [-1, 2, 10, false, true, { b: 0, a: 1 }, { a: 2 }, {}, [10], [9], "a", "B", null]],
@@ -55,7 +72,9 @@ test.each([
 });
 
 test("a usual spelling costs one byte more than its fold", () => {
-  const lengths = ["new york", "New york", "New York", "NEW YORK"].map((text) => keyFor("String", text).length);
+  const lengths = ["new york", "New york", "New York", "NEW YORK"].map(
+    (text) => keyFor("String", text).length,
+  );
   expect(lengths).toEqual([11, 11, 11, 11]);
 });
 

@@ -6,7 +6,8 @@ import { SEED, times } from "../support/random.js";
 
 const NUMBERS = times(12, (at) => at - 1);
 const spans = fc.array(fc.tuple(fc.nat(9), fc.nat(9)), { maxLength: 4 });
-const rangesOf = (list) => unionOf(list.map(([low, high]) => ({ low: integerKey(low), high: integerKey(high) })));
+const rangesOf = (list) =>
+  unionOf(list.map(([low, high]) => ({ low: integerKey(low), high: integerKey(high) })));
 const covers = (list, number) => list.some(([low, high]) => low <= number && number < high);
 
 test("ranges behave as sets, and stay ascending and apart", () => {
@@ -16,7 +17,9 @@ test("ranges behave as sets, and stay ascending and apart", () => {
       [intersect(rangesOf(a), rangesOf(b)), (number) => covers(a, number) && covers(b, number)],
       [complement(rangesOf(a)), (number) => !covers(a, number)],
     ]) {
-      expect(NUMBERS.filter((number) => rangesContain(ranges, integerKey(number)))).toEqual(NUMBERS.filter(has));
+      expect(NUMBERS.filter((number) => rangesContain(ranges, integerKey(number)))).toEqual(
+        NUMBERS.filter(has),
+      );
       const ends = ranges.flatMap(({ low, high }) => [low, high]);
       expect(ends).toEqual([...new Set(ends)].sort());
     }

@@ -42,13 +42,22 @@ test.each([
 });
 
 test("any input has a key, or is refused", () => {
-  const input = fc.anything({ withBigInt: true, withDate: true, withNullPrototype: true, withSparseArray: true });
-  const property = fc.property(fc.constantFrom(GRADE, ...SCALAR_NAMES.map(scalar)), input, (type, given) => {
-    try {
-      return keyOf(type, parseScalar(type, given)).length > 0;
-    } catch (error) {
-      return error instanceof SortieError;
-    }
+  const input = fc.anything({
+    withBigInt: true,
+    withDate: true,
+    withNullPrototype: true,
+    withSparseArray: true,
   });
+  const property = fc.property(
+    fc.constantFrom(GRADE, ...SCALAR_NAMES.map(scalar)),
+    input,
+    (type, given) => {
+      try {
+        return keyOf(type, parseScalar(type, given)).length > 0;
+      } catch (error) {
+        return error instanceof SortieError;
+      }
+    },
+  );
   fc.assert(property, { seed: SEED, numRuns: 2000 });
 });

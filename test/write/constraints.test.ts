@@ -11,7 +11,13 @@ describe("@unique", () => {
 
   test("compares exactly, counts an absent field as a value, and ignores documents with none", async () => {
     const db = await openWritable(CITY, { City: [{ id: 1, name: "Lyon" }, {}, {}] });
-    for (const fields of ['name: "lyon"', 'name: "Lyón"', 'name: "Lyon", state: ""', 'state: "Lyon"', ""])
+    for (const fields of [
+      'name: "lyon"',
+      'name: "Lyón"',
+      'name: "Lyon", state: ""',
+      'state: "Lyon"',
+      "",
+    ])
       await db.write(create(fields));
     expect(await db.refused(create('name: "Lyon"'))).toBe(
       'NOT_UNIQUE  City "1" already has name "Lyon" and state null. Change one of these values.',
@@ -20,8 +26,12 @@ describe("@unique", () => {
 
   test("tells apart values that differ beyond what an entry holds", async () => {
     const long = "x".repeat(3000);
-    const db = await openWritable(CITY, { City: [{ name: `${long}a` }, { id: 2, name: `${long}b` }] });
-    expect(await db.refused(create(`name: "${long}b"`))).toMatch(/^NOT_UNIQUE {2}City "2" already has/);
+    const db = await openWritable(CITY, {
+      City: [{ name: `${long}a` }, { id: 2, name: `${long}b` }],
+    });
+    expect(await db.refused(create(`name: "${long}b"`))).toMatch(
+      /^NOT_UNIQUE {2}City "2" already has/,
+    );
     expect(findingsOf(db).warnings).toEqual([]);
   });
 
@@ -36,7 +46,9 @@ describe("@unique", () => {
 
   test("on a list keeps any element from being shared", async () => {
     const schema = "type User @collection { mails: [String!] @unique }";
-    const db = await openWritable(schema, { User: [{ id: 1, mails: ["a", "b", "b"] }, { mails: [] }, { mails: [] }] });
+    const db = await openWritable(schema, {
+      User: [{ id: 1, mails: ["a", "b", "b"] }, { mails: [] }, { mails: [] }],
+    });
     expect(await db.refused('createUser(input: {mails: ["c", "b"]}) { id }')).toBe(
       'NOT_UNIQUE  User "1" already has mails "b". Change the value.',
     );
@@ -47,8 +59,12 @@ describe("@unique", () => {
     const db = await openWritable("type Row @collection { v: String  n: Int }", { Row: rows });
     await db.change("type Row @collection { v: String @unique  n: Int }");
     for (const _ of ["building", "ready"]) {
-      expect(await db.refused('createRow(input: {v: "b"}) { id }')).toMatch(/^NOT_UNIQUE {2}Row "11"/);
-      expect(await db.refused("updateRow(id: 10, set: {n: 1}) { id }")).toMatch(/^NOT_UNIQUE {2}Row "9"/);
+      expect(await db.refused('createRow(input: {v: "b"}) { id }')).toMatch(
+        /^NOT_UNIQUE {2}Row "11"/,
+      );
+      expect(await db.refused("updateRow(id: 10, set: {n: 1}) { id }")).toMatch(
+        /^NOT_UNIQUE {2}Row "9"/,
+      );
       expect(await db.ask('{ rowByV(v: "a") { id } }')).toEqual({ id: "9" });
       expect(findingsOf(db).warnings).toEqual([
         'Row "9" and Row "10" both have v "a", which a @unique forbids. Change or delete one of them.',
@@ -63,7 +79,10 @@ describe("@unique", () => {
     const rows = Array.from({ length: 600 }, (_, at) => ({ a: at, b: at % 300 }));
     const db = await openWritable("type Row @collection { a: Int @unique  b: Int }", { Row: rows });
     const search = () =>
-      db.engine.store.read((snapshot) => ({ warnings: runToEnd(findDuplicates(snapshot)), ...snapshot.cost }));
+      db.engine.store.read((snapshot) => ({
+        warnings: runToEnd(findDuplicates(snapshot)),
+        ...snapshot.cost,
+      }));
     expect(search()).toMatchObject({ warnings: [], documentReads: 0, indexReads: 600 });
     await db.change("type Row @collection { a: Int  b: Int @unique }");
     await db.buildIndexes();
@@ -79,7 +98,9 @@ describe("references", () => {
     expect(await db.refused(point)).toBe(
       'BROKEN_REFERENCE  Product "3" points at Category "7" in categoryId, which does not exist. Create it, or point at another.',
     );
-    expect(await db.refused(`${point} ${create} deleteCategory(id: 7) { id }`)).toMatch(/^BROKEN_REFERENCE/);
+    expect(await db.refused(`${point} ${create} deleteCategory(id: 7) { id }`)).toMatch(
+      /^BROKEN_REFERENCE/,
+    );
     await db.write(`${point} deleteProduct(id: 3) { id }`);
     await db.write(`${point.replace("3", "2")} ${create}`);
   });
@@ -106,7 +127,10 @@ describe("references", () => {
   });
 
   test("a RESTRICT anywhere along a cascade undoes all of it", async () => {
-    const db = await openWritable(CHAIN, { Link: [{ id: 1 }, { id: 2, nextId: 1 }], Pin: [{ id: 1, linkId: 2 }] });
+    const db = await openWritable(CHAIN, {
+      Link: [{ id: 1 }, { id: 2, nextId: 1 }],
+      Pin: [{ id: 1, linkId: 2 }],
+    });
     expect(await db.refused("deleteLink(id: 1) { id }")).toMatch(
       /^BROKEN_REFERENCE {2}Pin "1" still points at Link "2"/,
     );
@@ -134,8 +158,12 @@ describe("references", () => {
   });
 
   test("bind while their index is still building", async () => {
-    const schema = (type) => `type Tag @collection { n: Int } type Post @collection { tag: ${type} }`;
-    const db = await openWritable(schema("String"), { Tag: [{ id: 1 }], Post: [{ id: 1, tag: "1" }] });
+    const schema = (type) =>
+      `type Tag @collection { n: Int } type Post @collection { tag: ${type} }`;
+    const db = await openWritable(schema("String"), {
+      Tag: [{ id: 1 }],
+      Post: [{ id: 1, tag: "1" }],
+    });
     await db.change(schema("Tag"));
     expect(await db.refused("deleteTag(id: 1) { id }")).toMatch(/^BROKEN_REFERENCE {2}Post "1"/);
   });

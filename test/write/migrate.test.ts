@@ -11,8 +11,18 @@ describe("a change that rewrites no document", () => {
     ["adds a field", row("v: Int  w: String"), "w", null],
     ["adds one with a default", row("v: Int  w: [Long!]! @default(value: [7])"), "w", ["7"]],
     ["renames a field", row('w: Int @renamed(from: "v")'), "w", 5],
-    ["renames a field and reuses its name", row('v: String  w: Int @renamed(from: "v")'), "v", null],
-    ["renames the collection", 'type Line @collection(plural: "rows") @renamed(from: "Row") { v: Int }', "v", 5],
+    [
+      "renames a field and reuses its name",
+      row('v: String  w: Int @renamed(from: "v")'),
+      "v",
+      null,
+    ],
+    [
+      "renames the collection",
+      'type Line @collection(plural: "rows") @renamed(from: "Row") { v: Int }',
+      "v",
+      5,
+    ],
     ["widens to Long", row("v: Long"), "v", "5"],
     ["widens to Float", row("v: Float"), "v", 5],
     ["makes a field required", row("v: Int!"), "v", 5],
@@ -35,9 +45,13 @@ describe("a change that rewrites no document", () => {
 
   test("gives older documents the default that a field first had", async () => {
     const db = await openRows(row("v: Int"), {});
-    await db.change(row("v: Int  w: Int @index @default(value: 1)  at: DateTime! @default(now: true)"));
+    await db.change(
+      row("v: Int  w: Int @index @default(value: 1)  at: DateTime! @default(now: true)"),
+    );
     const [at] = await db.column("rows", "at");
-    await db.change(row("v: Int  w: Int @index @default(value: 2)  at: DateTime! @default(now: true)"));
+    await db.change(
+      row("v: Int  w: Int @index @default(value: 2)  at: DateTime! @default(now: true)"),
+    );
     await db.write("createRow(input: {}) { id }");
     await db.buildIndexes();
     expect(await db.column("rows(orderBy: [{w: DESC}])", "w")).toEqual([2, 1]);
@@ -59,9 +73,24 @@ describe("a removal", () => {
     "Nothing was changed. To drop that data, pass --allow-data-loss. To keep it under a new name, use @renamed(from: ...).";
 
   test.each([
-    [FULL.replace("v: Int", ""), 'does not fit: Row "2" has a value in Row.v, which is removed', "v", null],
-    [FULL.replace("A B", "B"), 'does not fit: Row "2" has A in Row.e, which is removed', "e", ["B"]],
-    [FULL.replace("x: Int", ""), 'does not fit: Row "2" has a value in S.x, which is removed', "s { x }", { x: null }],
+    [
+      FULL.replace("v: Int", ""),
+      'does not fit: Row "2" has a value in Row.v, which is removed',
+      "v",
+      null,
+    ],
+    [
+      FULL.replace("A B", "B"),
+      'does not fit: Row "2" has A in Row.e, which is removed',
+      "e",
+      ["B"],
+    ],
+    [
+      FULL.replace("x: Int", ""),
+      'does not fit: Row "2" has a value in S.x, which is removed',
+      "s { x }",
+      { x: null },
+    ],
     [other, "has no collection Row, which holds 2 documents", "v", undefined],
   ])("needs consent, and the data does not come back: %s", async (schema, reason, field, left) => {
     const db = await openRows(FULL, {}, { v: 1, e: ["A", "B"], s: { x: 1 } });
@@ -82,7 +111,8 @@ describe("a removal", () => {
     await db.write("updateRow(id: 1, set: {v: 3}) { id }");
     await db.change(other, true);
     await purge(db, 0);
-    for (const table of ["documents", "entries", "history", "changes"]) expect(recordsIn(db, table)).toEqual([]);
+    for (const table of ["documents", "entries", "history", "changes"])
+      expect(recordsIn(db, table)).toEqual([]);
   });
 });
 
@@ -94,7 +124,12 @@ test.each([
   ["v: [String!]", ["A", "C"], "v: [E!]", 'has "C" in Row.v, which is no E'],
   ["v: String", "", "v: ID", 'has "" in Row.v, which is no ID'],
   ["v: String", "1", "v: Int", "has a value in Row.v, which its new type cannot hold"],
-  ["v: Int", 1, 'w: [Int] @renamed(from: "v")', "has a value in Row.v, which its new type cannot hold"],
+  [
+    "v: Int",
+    1,
+    'w: [Int] @renamed(from: "v")',
+    "has a value in Row.v, which its new type cannot hold",
+  ],
   ["v: Int", null, "v: Int!", "has no value for Row.v, which is required"],
   ["v: Int", 1, "v: Int  w: Int!", "has no value for Row.w, which is required"],
   ["v: [Int]", [null], "v: [Int!]", "has a null in the list Row.v"],
@@ -109,7 +144,8 @@ test.each([
 
 describe("a conversion", () => {
   test("takes text to an enum and back, by the names of its values", async () => {
-    const schema = (type, values) => row("s: [S!]", `type S { v: ${type} @index } enum E { ${values} }`);
+    const schema = (type, values) =>
+      row("s: [S!]", `type S { v: ${type} @index } enum E { ${values} }`);
     const db = await openRows(schema("String", "A"), { s: [{ v: "A" }] });
     const { _ts } = await db.ask("{ row(id: 1) { _ts } }");
     await db.change(schema("E", "B A"));

@@ -22,7 +22,14 @@ export const SHOP = `
 export const STOCK = {
   Category: [{ id: "1", name: "fruit" }],
   Product: [
-    { id: "1", name: "figs", price: 30, categoryId: "1", tags: ["dry", "sweet"], size: { width: 2, height: 3 } },
+    {
+      id: "1",
+      name: "figs",
+      price: 30,
+      categoryId: "1",
+      tags: ["dry", "sweet"],
+      size: { width: 2, height: 3 },
+    },
     { id: "2", name: "limes", price: 10, categoryId: "1" },
     { id: "3", name: "salt", maker: "Sea", price: 20 },
   ],

@@ -17,7 +17,9 @@ test("mutations run in order, each returns the document as it left it, and relat
 test("a failure undoes the whole request, and names the mutation", async () => {
   const db = await openWritable();
   const before = await db.ask("{ products { readAt nodes { price _ts } } }");
-  const { data, errors } = await db.send("mutation { a: deleteProduct(id: 1) { id } b: deleteProduct(id: 1) { id } }");
+  const { data, errors } = await db.send(
+    "mutation { a: deleteProduct(id: 1) { id } b: deleteProduct(id: 1) { id } }",
+  );
   expect(data).toBeNull();
   expect(errors).toMatchObject([{ path: ["b"], extensions: { code: "NOT_FOUND" } }]);
   expect(await db.ask("{ products { readAt nodes { price _ts } } }")).toEqual(before);
@@ -32,7 +34,8 @@ test("a mutation that is skipped does not run, and one in a fragment runs once",
 
 test("concurrent requests share disk commits, each has its own time, and a failure touches no other", async () => {
   const db = await openWritable();
-  const diskCommits = () => db.engine.store.read(({ context }) => context.tables.root.getStats().lastTxnId);
+  const diskCommits = () =>
+    db.engine.store.read(({ context }) => context.tables.root.getStats().lastTxnId);
   const before = diskCommits();
   const responses = await Promise.all(
     Array.from({ length: 60 }, (_, at) =>
@@ -53,8 +56,11 @@ test("concurrent requests share disk commits, each has its own time, and a failu
 test("of concurrent updates with one ifTs, one wins", async () => {
   const db = await openWritable();
   const { _ts } = await db.ask("{ product(id: 1) { _ts } }");
-  const update = () => db.send(`mutation { updateProduct(id: 1, increment: {price: 1}, ifTs: "${_ts}") { id } }`);
-  const codes = (await Promise.all([update(), update(), update()])).map(({ errors }) => errors?.[0].extensions.code);
+  const update = () =>
+    db.send(`mutation { updateProduct(id: 1, increment: {price: 1}, ifTs: "${_ts}") { id } }`);
+  const codes = (await Promise.all([update(), update(), update()])).map(
+    ({ errors }) => errors?.[0].extensions.code,
+  );
   expect(codes).toEqual([undefined, "CONFLICT", "CONFLICT"]);
 });
 
@@ -65,7 +71,9 @@ test("a request reads one state, whatever is committed meanwhile", async () => {
   await db.write("deleteProducts(where: {id: {isNull: false}})");
   expect([...snapshot.documents(snapshot.model.collections[0])]).toHaveLength(3);
   session.close();
-  expect(() => [...snapshot.documents(snapshot.model.collections[0])]).toThrow("This snapshot has ended.");
+  expect(() => [...snapshot.documents(snapshot.model.collections[0])]).toThrow(
+    "This snapshot has ended.",
+  );
 });
 
 test("closing waits for the writes that have begun, and refuses later ones", async () => {
@@ -74,7 +82,9 @@ test("closing waits for the writes that have begun, and refuses later ones", asy
   const create = () => db.session().transact((tx) => tx.create(tx.collection("Row"), { n: 1 }));
   await Promise.all([create(), create(), db.engine.close()]);
   await expect(create()).rejects.toThrow("The database is closed. Open it again to use it.");
-  expect(await (await openWith(schema, {}, { folder: db.folder })).ask("{ rows { totalCount } }")).toEqual({
+  expect(
+    await (await openWith(schema, {}, { folder: db.folder })).ask("{ rows { totalCount } }"),
+  ).toEqual({
     totalCount: 2,
   });
 });
@@ -89,7 +99,8 @@ test("a mutation that waits behind a schema change answers in the types that it 
 
 test("an error that takes away the answer after the commit says that the writes were kept", async () => {
   const db = await openWritable();
-  const create = 'mutation { createCategory(input: {id: "new", name: "new"}) { products(first: -1) { totalCount } } }';
+  const create =
+    'mutation { createCategory(input: {id: "new", name: "new"}) { products(first: -1) { totalCount } } }';
   expect(await db.refusal(create)).toMatch(/^BAD_USER_INPUT {2}The mutations were committed, but/);
   expect(await db.ask('{ category(id: "new") { name } }')).toEqual({ name: "new" });
 });

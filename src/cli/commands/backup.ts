@@ -1,10 +1,13 @@
 import { backUp } from "../../storage/backup/backup.js";
-import { requireSoundPages } from "../../storage/lmdb/folder.js";
+import { requireSoundPages } from "../../storage/folder.js";
 import { printDateTime } from "../../values/time.js";
 import { type DatabaseFlags, defineCommand, withEngine } from "../flags/common.js";
 import { exitOnSignals } from "../signals.js";
 
-export const command = defineCommand("backup", "copy the database into one file, while writes go on")
+export const command = defineCommand(
+  "backup",
+  "copy the database into one file, while writes go on",
+)
   .argument("<file>", "the file to write, which must not exist")
   .action(async (file: string, flags: DatabaseFlags) => {
     requireSoundPages(flags.db);

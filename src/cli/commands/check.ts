@@ -1,6 +1,6 @@
 import { REINDEX } from "../../storage/columns/records.js";
+import { requireSoundPages } from "../../storage/folder.js";
 import { checkDatabase, MAX_FINDINGS } from "../../storage/integrity/check.js";
-import { requireSoundPages } from "../../storage/lmdb/folder.js";
 import { pendingBuilds } from "../../storage/maintenance/build-index.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { unavailable } from "../../values/errors.js";
@@ -9,7 +9,10 @@ import { counted } from "../progress.js";
 
 function contentsOf(snapshot: Snapshot): string {
   const { collections } = snapshot.model;
-  const documents = collections.reduce((sum, collection) => sum + snapshot.stateOf(collection).count, 0);
+  const documents = collections.reduce(
+    (sum, collection) => sum + snapshot.stateOf(collection).count,
+    0,
+  );
   const indexes = collections.flatMap((collection) => collection.indexes).length;
   const building = pendingBuilds(snapshot).length;
   const note = building > 0 ? ` (${building} still building)` : "";

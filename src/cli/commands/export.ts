@@ -17,7 +17,11 @@ interface Flags extends DatabaseFlags {
 const SIGNALS = ["SIGINT", "SIGTERM"];
 const OTHER_FORMAT = /\.(?:tsv|tab|xlsx?|gz|zip|graphql)$/i;
 
-async function writeFiles(snapshot: Snapshot, paths: ReadonlyMap<Collection, string>, format: Format): Promise<void> {
+async function writeFiles(
+  snapshot: Snapshot,
+  paths: ReadonlyMap<Collection, string>,
+  format: Format,
+): Promise<void> {
   const stopper = new AbortController();
   const stop = (): void =>
     stopper.abort(new SortieError("UNAVAILABLE", "The export was stopped. No file was written."));
@@ -31,10 +35,17 @@ async function writeFiles(snapshot: Snapshot, paths: ReadonlyMap<Collection, str
     console.error(`${path}: ${counted(snapshot.stateOf(collection).count, "document")}`);
 }
 
-export const command = defineCommand("export", "write one state of the documents, in a form that import reads back", [
-  flag("--format <format>", "jsonl, unless --out ends with .csv").choices(FORMATS),
-  flag("--out <path>", 'a file for one collection (default: standard output), or a folder for all (default: "export")'),
-])
+export const command = defineCommand(
+  "export",
+  "write one state of the documents, in a form that import reads back",
+  [
+    flag("--format <format>", "jsonl, unless --out ends with .csv").choices(FORMATS),
+    flag(
+      "--out <path>",
+      'a file for one collection (default: standard output), or a folder for all (default: "export")',
+    ),
+  ],
+)
   .argument("[collection]", "the one collection to export")
   .action((name: string | undefined, { out, ...flags }: Flags) =>
     withEngine(flags, async (engine) => {
@@ -48,13 +59,19 @@ export const command = defineCommand("export", "write one state of the documents
         return;
       }
       const path = out ?? "export";
-      const isFolder = !one || /[\\/]$/.test(path) || (existsSync(path) && statSync(path).isDirectory());
+      const isFolder =
+        !one || /[\\/]$/.test(path) || (existsSync(path) && statSync(path).isDirectory());
       if (!isFolder && OTHER_FORMAT.test(path))
         refuse(
           `An export is plain CSV or JSON Lines, which ${path} would not suggest. End the name with .csv or .jsonl.`,
         );
-      const fileOf = ({ plural }: Collection): string => (isFolder ? join(path, `${plural}.${format}`) : path);
+      const fileOf = ({ plural }: Collection): string =>
+        isFolder ? join(path, `${plural}.${format}`) : path;
       const collections = one ? [one] : snapshot.model.collections;
-      await writeFiles(snapshot, new Map(collections.map((collection) => [collection, fileOf(collection)])), format);
+      await writeFiles(
+        snapshot,
+        new Map(collections.map((collection) => [collection, fileOf(collection)])),
+        format,
+      );
     }),
   );

@@ -9,17 +9,25 @@ import { printSummary, withProgress } from "../progress.js";
 const warn = (message: string, cause?: unknown): void =>
   console.error(`Warning: ${message}${cause ? `: ${inFull(cause)}` : "."}`);
 
-export const command = defineCommand("import", "import CSV, JSON and JSON Lines files, all or nothing", [
-  ...schemaFlags(),
-  flag("--upsert", "update the documents that exist already"),
-  flag("--ignore-unknown", "leave out the columns that are no field"),
-  ...fileFlags(),
-  ...clusterFlags(),
-])
-  .argument("<paths...>", "files or folders, each file named after its collection; - is standard input")
+export const command = defineCommand(
+  "import",
+  "import CSV, JSON and JSON Lines files, all or nothing",
+  [
+    ...schemaFlags(),
+    flag("--upsert", "update the documents that exist already"),
+    flag("--ignore-unknown", "leave out the columns that are no field"),
+    ...fileFlags(),
+    ...clusterFlags(),
+  ],
+)
+  .argument(
+    "<paths...>",
+    "files or folders, each file named after its collection; - is standard input",
+  )
   .action(async (paths: string[], flags: ImportFlags & ClusterFlags, self: Command) => {
     const hasStored = flags.cluster !== undefined || existsSync(flags.db);
-    const useStored = self.getOptionValueSource("schema") === "default" && !existsSync(flags.schema) && hasStored;
+    const useStored =
+      self.getOptionValueSource("schema") === "default" && !existsSync(flags.schema) && hasStored;
     const given = useStored ? undefined : schemaOf(flags);
     const summary = await withImportEngine(flags, given, async (engine) => {
       const member = await joinCluster(engine, flags, { role: "command", warn });

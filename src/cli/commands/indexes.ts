@@ -28,11 +28,13 @@ function tabulate(rows: readonly Listing[]): string {
   const columns = COLUMNS.map((column) => {
     const cells = [column, ...rows.map((row) => String(row[column]))];
     const width = Math.max(...cells.map((cell) => cell.length));
-    return cells.map((cell) => (NUMERIC.includes(column) ? cell.padStart(width) : cell.padEnd(width)));
+    return cells.map((cell) =>
+      NUMERIC.includes(column) ? cell.padStart(width) : cell.padEnd(width),
+    );
   });
-  return Array.from({ length: rows.length + 1 }, (_, line) => columns.map((cells) => cells[line]).join("  ")).join(
-    "\n",
-  );
+  return Array.from({ length: rows.length + 1 }, (_, line) =>
+    columns.map((cells) => cells[line]).join("  "),
+  ).join("\n");
 }
 
 export const command = defineCommand("indexes", "list the indexes, with their states and sizes", [

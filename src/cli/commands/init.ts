@@ -3,10 +3,14 @@ import { defineCommand, flag } from "../flags/common.js";
 import { fileFlags, type ImportFlags, withImportEngine } from "../flags/import.js";
 import { printSummary, withProgress } from "../progress.js";
 
-export const command = defineCommand("init", "write a schema that is inferred from files, and import them", [
-  flag("--schema <path>", "the .graphql file to write, or the folder for it").default("schema"),
-  ...fileFlags(),
-])
+export const command = defineCommand(
+  "init",
+  "write a schema that is inferred from files, and import them",
+  [
+    flag("--schema <path>", "the .graphql file to write, or the folder for it").default("schema"),
+    ...fileFlags(),
+  ],
+)
   .argument("<paths...>", "CSV, JSON or JSON Lines files, or folders of them; - is standard input")
   .action(async (paths: string[], flags: ImportFlags) => {
     const summary = await withProgress((onProgress) =>

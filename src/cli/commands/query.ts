@@ -33,18 +33,29 @@ function jsonObject(text: string): Arguments {
   throw new InvalidArgumentError('Give a JSON object, such as {"id": "1"}.');
 }
 
-export const command = defineCommand("query", "run one operation as the admin, and print the response", [
-  flag("--variables <json>", "the operation's variables").argParser(jsonObject),
-  ...readingFlags(),
-  extendFlag(),
-])
+export const command = defineCommand(
+  "query",
+  "run one operation as the admin, and print the response",
+  [
+    flag("--variables <json>", "the operation's variables").argParser(jsonObject),
+    ...readingFlags(),
+    extendFlag(),
+  ],
+)
   .argument("<text>", "a GraphQL query or mutation")
   .action(async (query: string, { variables, pageSize, strict = false, ...flags }: Flags) => {
-    const executor = new Executor({ extend: await loadExtend(flags.extend), onDefect: console.error });
+    const executor = new Executor({
+      extend: await loadExtend(flags.extend),
+      onDefect: console.error,
+    });
     const answer = await withEngine(flags, (engine) =>
-      executor.answer(new Session(engine, ADMIN, { ...DEFAULT_SETTINGS, pageSize, strict }), { query, variables }),
+      executor.answer(new Session(engine, ADMIN, { ...DEFAULT_SETTINGS, pageSize, strict }), {
+        query,
+        variables,
+      }),
     );
-    if (answer instanceof ResponseStream) return refuse("A subscription needs a server. Start one with serve.");
+    if (answer instanceof ResponseStream)
+      return refuse("A subscription needs a server. Start one with serve.");
     const { errors, ...rest } = answer;
     console.log(JSON.stringify({ errors: errors?.map(formatError), ...rest }, null, 2));
     if (errors) process.exitCode = 1;

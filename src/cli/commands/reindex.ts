@@ -5,7 +5,10 @@ import { UNICODE_VERSION } from "../../values/text.js";
 import { type DatabaseFlags, defineCommand, withEngine } from "../flags/common.js";
 import { counted, withProgress } from "../progress.js";
 
-export const command = defineCommand("reindex", "rebuild the columns of the indexes from the documents")
+export const command = defineCommand(
+  "reindex",
+  "rebuild the columns of the indexes from the documents",
+)
   .argument("[collections...]", "the collections to rebuild, or else all")
   .action(async (names: string[], flags: DatabaseFlags) => {
     const lines = await withEngine(flags, ({ store }) =>
@@ -14,10 +17,14 @@ export const command = defineCommand("reindex", "rebuild the columns of the inde
         store.writeSync((commit) => {
           const { model } = commit;
           if (model.layout.unicode !== UNICODE_VERSION) {
-            refuse("Another version of Node has built the text indexes. Run reindex on that version.");
+            refuse(
+              "Another version of Node has built the text indexes. Run reindex on that version.",
+            );
           }
           const chosen =
-            names.length > 0 ? new Set(names.map((name) => findCollection(model, name))) : model.collections;
+            names.length > 0
+              ? new Set(names.map((name) => findCollection(model, name)))
+              : model.collections;
           return [...chosen].map((collection) => {
             rebuildColumns(commit, collection, onProgress);
             return `Rebuilt the columns of ${collection.name} from ${counted(commit.stateOf(collection).count, "document")}.`;

@@ -4,7 +4,10 @@ import { type DatabaseFlags, defineCommand, withEngine } from "../flags/common.j
 import { withProgress } from "../progress.js";
 import { exitOnSignals } from "../signals.js";
 
-export const command = defineCommand("restore", "verify a backup, and make a database of it in a new folder")
+export const command = defineCommand(
+  "restore",
+  "verify a backup, and make a database of it in a new folder",
+)
   .argument("<file>", "a file that backup wrote")
   .action(async (file: string, flags: DatabaseFlags) => {
     exitOnSignals();

@@ -36,7 +36,9 @@ export const command = defineCommand("serve", "serve the database over HTTP", se
       const port = workerPort();
       const defer: Defer = (undo) => deferred.unshift(undo);
       const address =
-        port === undefined ? await startPrimary(flags, log, defer) : await startWorker({ ...flags, port }, log, defer);
+        port === undefined
+          ? await startPrimary(flags, log, defer)
+          : await startWorker({ ...flags, port }, log, defer);
       // Until here a signal ends the process at once, which loses nothing.
       const signal = new Promise((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve));
       if (port === undefined) console.log(`Listening on ${urlOf(address)}`);
@@ -66,11 +68,16 @@ async function startPrimary(flags: ServeFlags, log: Log, defer: Defer): Promise<
     if (extend) defineSchema(model, extend);
   };
   check(schema.files);
-  if (etcdOf(flags) && flags.leaveCluster) refuse("--leave-cluster and --cluster contradict each other. Give one.");
+  if (etcdOf(flags) && flags.leaveCluster)
+    refuse("--leave-cluster and --cluster contradict each other. Give one.");
   const port = await freePort(flags);
 
   const engine = new Engine(
-    await Store.open(flags.db, { create: true, cacheSize: flags.cacheSize, onUpgrade: logUpgrade(log) }),
+    await Store.open(flags.db, {
+      create: true,
+      cacheSize: flags.cacheSize,
+      onUpgrade: logUpgrade(log),
+    }),
   );
   defer(() => engine.close());
   const member = await takePart(engine, flags, log, defer);
@@ -89,10 +96,14 @@ async function startPrimary(flags: ServeFlags, log: Log, defer: Defer): Promise<
         return engine.applySchema({ ...schema, files });
       }),
     );
-  if (workers > 1) defer((await startWorkers(workers, port, log, () => engine.store.forgetDeadReaders())).stop);
-  const address = workers > 1 ? { host, port } : await serve(engine, member, { ...flags, port }, log, defer);
+  if (workers > 1)
+    defer((await startWorkers(workers, port, log, () => engine.store.forgetDeadReaders())).stop);
+  const address =
+    workers > 1 ? { host, port } : await serve(engine, member, { ...flags, port }, log, defer);
   const isEverywhere = host === "0.0.0.0" || host === "::";
-  await member?.advertise(flags.advertise ?? urlOf({ ...address, host: isEverywhere ? hostname() : host }));
+  await member?.advertise(
+    flags.advertise ?? urlOf({ ...address, host: isEverywhere ? hostname() : host }),
+  );
   return address;
 }
 
@@ -105,7 +116,12 @@ async function startWorker(flags: ServeFlags, log: Log, defer: Defer): Promise<A
 const isWorker = (): boolean => workerPort() !== undefined;
 
 /** Joins the cluster, if there is one. Without one, a node's folder would serve stale data, so it must leave first. */
-async function takePart(engine: Engine, flags: ServeFlags, log: Log, defer: Defer): Promise<ClusterMember | undefined> {
+async function takePart(
+  engine: Engine,
+  flags: ServeFlags,
+  log: Log,
+  defer: Defer,
+): Promise<ClusterMember | undefined> {
   const member = await joinCluster(engine, flags, {
     role: isWorker() ? "worker" : "node",
     logSize: flags.clusterLogSize,

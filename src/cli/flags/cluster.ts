@@ -20,8 +20,12 @@ export const CLUSTER_HEADING = "Cluster (SORTIEDB_ETCD_PASSWORD has the password
 
 export const clusterFlags = (): Option[] =>
   [
-    flag("--cluster <urls>", "the members of etcd that order the cluster's writes").argParser(etcdUrls),
-    flag("--cluster-name <name>", "tells apart the clusters on one etcd").argParser(clusterName).default("default"),
+    flag("--cluster <urls>", "the members of etcd that order the cluster's writes").argParser(
+      etcdUrls,
+    ),
+    flag("--cluster-name <name>", "tells apart the clusters on one etcd")
+      .argParser(clusterName)
+      .default("default"),
     flag("--etcd-ca <file>", "the certificate that has signed etcd's"),
     flag("--etcd-cert <file>", "the certificate to show to etcd"),
     flag("--etcd-key <file>", "the key of that certificate"),
@@ -30,8 +34,13 @@ export const clusterFlags = (): Option[] =>
 
 function etcdUrls(text: string, earlier: readonly string[] = []): string[] {
   const urls = commaList(text, earlier).map((url) => url.replace(/\/$/, ""));
-  if (urls.length === 0 || !urls.every((url) => /^https?:\/\/[^/@\s?#]+:\d+$/.test(url) && URL.canParse(url)))
-    throw new InvalidArgumentError("Give URLs with a port, such as http://etcd1:2379,http://etcd2:2379.");
+  if (
+    urls.length === 0 ||
+    !urls.every((url) => /^https?:\/\/[^/@\s?#]+:\d+$/.test(url) && URL.canParse(url))
+  )
+    throw new InvalidArgumentError(
+      "Give URLs with a port, such as http://etcd1:2379,http://etcd2:2379.",
+    );
   return urls;
 }
 
@@ -41,7 +50,13 @@ function clusterName(text: string): string {
 }
 
 /** Refuses settings that would silently go unused. */
-export function etcdOf({ cluster: urls, etcdCa, etcdCert, etcdKey, etcdUser }: ClusterFlags): EtcdOptions | undefined {
+export function etcdOf({
+  cluster: urls,
+  etcdCa,
+  etcdCert,
+  etcdKey,
+  etcdUser,
+}: ClusterFlags): EtcdOptions | undefined {
   if (!urls) return undefined;
   const password = process.env.SORTIEDB_ETCD_PASSWORD || undefined;
   if ((etcdCert === undefined) !== (etcdKey === undefined))
@@ -49,8 +64,17 @@ export function etcdOf({ cluster: urls, etcdCa, etcdCert, etcdKey, etcdUser }: C
   if ((etcdUser === undefined) !== (password === undefined))
     refuse("--etcd-user and SORTIEDB_ETCD_PASSWORD go together. Give both.");
   if ((etcdCa ?? etcdCert) !== undefined && !urls.every((url) => url.startsWith("https:")))
-    refuse("Certificates are given for etcd, and a URL of --cluster starts with http:. Write https: there.");
-  return { urls, ca: readPem(etcdCa), cert: readPem(etcdCert), key: readPem(etcdKey), user: etcdUser, password };
+    refuse(
+      "Certificates are given for etcd, and a URL of --cluster starts with http:. Write https: there.",
+    );
+  return {
+    urls,
+    ca: readPem(etcdCa),
+    cert: readPem(etcdCert),
+    key: readPem(etcdKey),
+    user: etcdUser,
+    password,
+  };
 }
 
 function readPem(path: string | undefined): string | undefined {
@@ -61,13 +85,17 @@ function readPem(path: string | undefined): string | undefined {
   } catch (error) {
     return refuse(`${path} cannot be read: ${messageOf(error)}. Name a PEM file.`);
   }
-  return text.includes("-----BEGIN ") ? text : refuse(`${path} holds no certificate or key. Name a PEM file.`);
+  return text.includes("-----BEGIN ")
+    ? text
+    : refuse(`${path} holds no certificate or key. Name a PEM file.`);
 }
 
 /** An error's message with that of its cause, which is for whoever runs the node and not for its clients. */
 export function inFull(error: unknown): string {
   const cause = error instanceof Error && error.cause;
-  return cause && !(cause instanceof SortieError) ? `${messageOf(error)} (${messageOf(cause)})` : messageOf(error);
+  return cause && !(cause instanceof SortieError)
+    ? `${messageOf(error)} (${messageOf(cause)})`
+    : messageOf(error);
 }
 
 /** With `--cluster`, sends the engine's writes through the log. The member must be closed before the engine. */
@@ -79,7 +107,9 @@ export async function joinCluster(
   const etcd = etcdOf(flags);
   if (!etcd) return undefined;
   const { ClusterMember } = await import("../../cluster/member.js");
-  return ClusterMember.join(engine, { ...options, etcd, name: flags.clusterName }).catch((error) => {
-    throw error instanceof SortieError ? new SortieError(error.code, inFull(error)) : error;
-  });
+  return ClusterMember.join(engine, { ...options, etcd, name: flags.clusterName }).catch(
+    (error) => {
+      throw error instanceof SortieError ? new SortieError(error.code, inFull(error)) : error;
+    },
+  );
 }

@@ -24,7 +24,11 @@ export interface SchemaFlags extends DatabaseFlags {
 }
 
 /** A command with `--db`, and these further flags. */
-export function defineCommand(name: string, description: string, options: readonly Option[] = []): Command {
+export function defineCommand(
+  name: string,
+  description: string,
+  options: readonly Option[] = [],
+): Command {
   const command = new Command(name).description(description);
   for (const option of [flag("--db <dir>", "the database folder").default(".sortiedb"), ...options])
     command.addOption(option);
@@ -33,7 +37,10 @@ export function defineCommand(name: string, description: string, options: readon
 
 export const schemaFlags = (): Option[] => [
   flag("--schema <path>", "a .graphql file, or a folder of them").default("schema"),
-  flag("--allow-data-loss", "let the schema remove a collection, field or enum value that holds data"),
+  flag(
+    "--allow-data-loss",
+    "let the schema remove a collection, field or enum value that holds data",
+  ),
 ];
 
 export interface ReadingFlags {
@@ -55,11 +62,15 @@ function readSwitches(command: Command): void {
     if (!option.isBoolean() || command.getOptionValueSource(name) !== "env") continue;
     const value = process.env[option.envVar ?? ""] ?? "";
     if (/^(|0|false|no|off)$/i.test(value)) command.setOptionValue(name, false);
-    else if (!/^(1|true|yes|on)$/i.test(value)) command.error(`error: ${option.envVar} must be true or false.`);
+    else if (!/^(1|true|yes|on)$/i.test(value))
+      command.error(`error: ${option.envVar} must be true or false.`);
   }
 }
 
-export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER): (text: string) => number {
+export function wholeNumber(
+  least: number,
+  most = Number.MAX_SAFE_INTEGER,
+): (text: string) => number {
   const range = most === Number.MAX_SAFE_INTEGER ? `from ${least} up` : `from ${least} to ${most}`;
   return (text) => {
     if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
@@ -67,12 +78,20 @@ export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER): (tex
   };
 }
 
-const UNITS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+const UNITS: Readonly<Record<string, number>> = {
+  ms: 1,
+  s: 1000,
+  m: 60_000,
+  h: 3_600_000,
+  d: 86_400_000,
+};
 
 /** In milliseconds. */
 export function duration(text: string): number {
-  const [, amount, unit = ""] = /^(\d+(?:\.\d+)?)(ms|s|m|h|d)$/.exec(text === "0" ? "0s" : text) ?? [];
-  if (amount === undefined) throw new InvalidArgumentError("Give a time such as 500ms, 2s, 15m or 1h.");
+  const [, amount, unit = ""] =
+    /^(\d+(?:\.\d+)?)(ms|s|m|h|d)$/.exec(text === "0" ? "0s" : text) ?? [];
+  if (amount === undefined)
+    throw new InvalidArgumentError("Give a time such as 500ms, 2s, 15m or 1h.");
   return Number(amount) * (UNITS[unit] ?? 0);
 }
 
@@ -88,7 +107,10 @@ export const schemaOf = ({ schema, allowDataLoss }: SchemaFlags): SchemaChange =
 });
 
 /** Runs `work` on a database that exists, with the schema that is stored in it. */
-export async function withEngine<T>({ db }: DatabaseFlags, work: (engine: Engine) => T | Promise<T>): Promise<T> {
+export async function withEngine<T>(
+  { db }: DatabaseFlags,
+  work: (engine: Engine) => T | Promise<T>,
+): Promise<T> {
   const engine = await withProgress((onUpgrade) => Engine.open(db, undefined, { onUpgrade }));
   try {
     if (engine.model.collections.length === 0)

@@ -16,5 +16,7 @@ export async function loadExtend(file: string | undefined): Promise<Extend | und
     ),
   );
   if (typeof module.default === "function") return module.default;
-  return refuse(`${file} has no function as its default export. Write: export default ({ builder, types }) => { ... }`);
+  return refuse(
+    `${file} has no function as its default export. Write: export default ({ builder, types }) => { ... }`,
+  );
 }

@@ -3,7 +3,12 @@ import { InvalidArgumentError } from "commander";
 import { Engine } from "../../database/engine.js";
 import { checkSchema, type SchemaChange } from "../../database/schema-change.js";
 import { Store } from "../../storage/store.js";
-import { DATE_ORDERS, DECIMAL_MARKS, type ImportOptions, MAX_HEADER_LINE } from "../../transfer/options.js";
+import {
+  DATE_ORDERS,
+  DECIMAL_MARKS,
+  type ImportOptions,
+  MAX_HEADER_LINE,
+} from "../../transfer/options.js";
 import { withProgress } from "../progress.js";
 import type { ClusterFlags } from "./cluster.js";
 import { flag, type SchemaFlags, wholeNumber } from "./common.js";
@@ -14,16 +19,29 @@ export interface ImportFlags extends SchemaFlags, Omit<ImportOptions, "schema" |
 
 /** The flags that `import` and `init` share. */
 export const fileFlags = (): Option[] => [
-  flag("--collection <name>", "the collection of every file, in place of the one that its name gives"),
-  flag("--skip-bad <file>", "import the good rows, and write the bad ones to this file with their reasons"),
-  flag("--null <text>", "a further spelling of null; may be repeated").argParser((text, earlier: string[] = []) => [
-    ...earlier,
-    text.trim(),
-  ]),
-  flag("--decimal <mark>", "the decimal mark, where a column does not show it").choices(DECIMAL_MARKS),
-  flag("--date-order <order>", "how to read 03/04/2024, where a column does not show it").choices(DATE_ORDERS),
-  flag("--years-from <year>", "the first year that a year of two digits can mean").argParser(wholeNumber(1000, 9900)),
-  flag("--encoding <name>", "the encoding of files that do not mark theirs").argParser(encodingName),
+  flag(
+    "--collection <name>",
+    "the collection of every file, in place of the one that its name gives",
+  ),
+  flag(
+    "--skip-bad <file>",
+    "import the good rows, and write the bad ones to this file with their reasons",
+  ),
+  flag("--null <text>", "a further spelling of null; may be repeated").argParser(
+    (text, earlier: string[] = []) => [...earlier, text.trim()],
+  ),
+  flag("--decimal <mark>", "the decimal mark, where a column does not show it").choices(
+    DECIMAL_MARKS,
+  ),
+  flag("--date-order <order>", "how to read 03/04/2024, where a column does not show it").choices(
+    DATE_ORDERS,
+  ),
+  flag("--years-from <year>", "the first year that a year of two digits can mean").argParser(
+    wholeNumber(1000, 9900),
+  ),
+  flag("--encoding <name>", "the encoding of files that do not mark theirs").argParser(
+    encodingName,
+  ),
   flag("--delimiter <character>", 'what stands between cells, or "tab"').argParser(delimiter),
   flag("--header-line <line>", "the line of the header, or 0 if there is none").argParser(
     wholeNumber(0, MAX_HEADER_LINE),
@@ -38,7 +56,9 @@ export async function withImportEngine<T>(
 ): Promise<T> {
   if (schema) checkSchema(schema.files);
   const create = schema !== undefined || cluster !== undefined;
-  const engine = new Engine(await withProgress((onUpgrade) => Store.open(db, { create, onUpgrade })));
+  const engine = new Engine(
+    await withProgress((onUpgrade) => Store.open(db, { create, onUpgrade })),
+  );
   try {
     return await work(engine);
   } finally {

@@ -6,10 +6,23 @@ import type { LogOptions } from "../../server/monitoring/log.js";
 import type { GatewayOptions } from "../../server/options.js";
 import { DEFAULT_CACHE_SIZE } from "../../storage/columns/cache.js";
 import { CLUSTER_HEADING, type ClusterFlags, clusterFlags } from "./cluster.js";
-import { commaList, duration, flag, readingFlags, type SchemaFlags, schemaFlags, wholeNumber } from "./common.js";
+import {
+  commaList,
+  duration,
+  flag,
+  readingFlags,
+  type SchemaFlags,
+  schemaFlags,
+  wholeNumber,
+} from "./common.js";
 import { extendFlag } from "./extend.js";
 
-export interface ServeFlags extends SchemaFlags, ClusterFlags, Address, LogOptions, Omit<GatewayOptions, "extend"> {
+export interface ServeFlags
+  extends SchemaFlags,
+    ClusterFlags,
+    Address,
+    LogOptions,
+    Omit<GatewayOptions, "extend"> {
   readonly seed?: string;
   readonly watch?: boolean;
   readonly extend?: string;
@@ -33,8 +46,13 @@ function size(text: string): number {
 }
 
 function origins(text: string, earlier: readonly string[] = []): string[] {
-  const bad = commaList(text).find((origin) => origin !== "*" && !/^[a-z][a-z\d+.-]*:\/\/[^/*\s]+\/?$/i.test(origin));
-  if (bad) throw new InvalidArgumentError('Give a scheme and a host, such as http://localhost:5173, or "*".');
+  const bad = commaList(text).find(
+    (origin) => origin !== "*" && !/^[a-z][a-z\d+.-]*:\/\/[^/*\s]+\/?$/i.test(origin),
+  );
+  if (bad)
+    throw new InvalidArgumentError(
+      'Give a scheme and a host, such as http://localhost:5173, or "*".',
+    );
   return commaList(text, earlier);
 }
 
@@ -68,7 +86,9 @@ const under = (heading: string, options: readonly Option[]): Option[] =>
 export const serveFlags = (): Option[] => [
   ...schemaFlags(),
   flag("--host <host>", "the address to listen on").default("127.0.0.1"),
-  flag("--port <n>", "the port, or 0 for any free one").argParser(wholeNumber(0, 65535)).default(4000),
+  flag("--port <n>", "the port, or 0 for any free one")
+    .argParser(wholeNumber(0, 65535))
+    .default(4000),
   flag("--seed <dir>", "files to import if the database is new"),
   flag("--watch", "apply the schema whenever its files change"),
   extendFlag(),
@@ -85,7 +105,9 @@ export const serveFlags = (): Option[] => [
     flag("--jwt-roles-claim <name>", "the claim that holds a token's roles").default("roles"),
   ]),
   ...under("Operations:", [
-    flag("--workers <n>", "the processes that serve requests").argParser(wholeNumber(1, 256)).default(1),
+    flag("--workers <n>", "the processes that serve requests")
+      .argParser(wholeNumber(1, 256))
+      .default(1),
     flag("--cache-size <size>", "the most that each process keeps of columns")
       .argParser(size)
       .default(DEFAULT_CACHE_SIZE, "256mb"),
@@ -102,7 +124,9 @@ export const serveFlags = (): Option[] => [
   ]),
   ...clusterFlags(),
   ...under(CLUSTER_HEADING, [
-    flag("--advertise <url>", "where other nodes reach this one, to fetch a copy").argParser(graphqlUrl),
+    flag("--advertise <url>", "where other nodes reach this one, to fetch a copy").argParser(
+      graphqlUrl,
+    ),
     flag("--cluster-log-size <size>", "how much of the log etcd keeps")
       .argParser(size)
       .default(2 ** 26, "64mb"),

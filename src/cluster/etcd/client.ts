@@ -53,7 +53,10 @@ export class Etcd {
     const scale = 1 + bytes / 2 ** 19;
     for (let spent = 0; ; ) {
       const [tried, start] = [this.#current, Date.now()];
-      const timeout = Math.min(FIRST_TIMEOUT + spent / 3, Math.max(ETCD_TIMEOUT - spent, FIRST_TIMEOUT));
+      const timeout = Math.min(
+        FIRST_TIMEOUT + spent / 3,
+        Math.max(ETCD_TIMEOUT - spent, FIRST_TIMEOUT),
+      );
       try {
         return await request(this.#member, { deadline: start + timeout * scale });
       } catch (error) {
@@ -74,7 +77,12 @@ export class Etcd {
   }
 
   /** Passes on the events from a revision on, until `onEnd`. A watch can also fall silent. Returns the function that ends it. */
-  watch(range: EtcdRange, revision: number, onEvents: (events: IEvent[]) => void, onEnd: () => void): () => void {
+  watch(
+    range: EtcdRange,
+    revision: number,
+    onEvents: (events: IEvent[]) => void,
+    onEnd: () => void,
+  ): () => void {
     let cancel: (() => void) | undefined;
     let ended = false;
     const end = (): void => {

@@ -38,7 +38,10 @@ export class EtcdKeys {
 
   /** The parts of the entries that start from `low` up to, but not at, `high`. */
   parts(low: number, high: number): EtcdRange {
-    return { key: this.#key(`parts/${padded(low)}`), range_end: this.#key(`parts/${padded(high)}`) };
+    return {
+      key: this.#key(`parts/${padded(low)}`),
+      range_end: this.#key(`parts/${padded(high)}`),
+    };
   }
 
   turn(id: string): Buffer {
@@ -66,7 +69,12 @@ export const putOp = (key: Buffer, value: Buffer | string = ""): IRequestOp => (
   request_put: { key, value: typeof value === "string" ? Buffer.from(value) : value },
 });
 export const deleteOp = (key: Buffer): IRequestOp => ({ request_delete_range: { key } });
-export const keyExists = (key: Buffer): ICompare => ({ key, target: "Create", result: "Greater", create_revision: 0 });
+export const keyExists = (key: Buffer): ICompare => ({
+  key,
+  target: "Create",
+  result: "Greater",
+  create_revision: 0,
+});
 
 /** What the operation at an index of a transaction has read. A negative index counts from the end. */
 export const rangeResult = ({ responses }: ITxnResponse, at: number): IKeyValue[] =>

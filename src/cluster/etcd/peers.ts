@@ -49,7 +49,11 @@ export class PeerRegistration {
     const { ID: lease } = await etcd.call(({ leaseClient }, options) =>
       leaseClient.leaseGrant({ TTL: LEASE }, options),
     );
-    const request_put = { key: keys.node(this.#id), value: Buffer.from(JSON.stringify(own)), lease };
+    const request_put = {
+      key: keys.node(this.#id),
+      value: Buffer.from(JSON.stringify(own)),
+      lease,
+    };
     await etcd.txn({ success: [{ request_put }] });
     this.peers = await readPeers(this.#etcdState);
   }
@@ -65,14 +69,17 @@ export class PeerRegistration {
       this.#trimmed = until;
       await this.#etcdState.txn({});
     }
-    if (isDue || this.#etcdState.revision > toCompact + REVISIONS) this.#toCompact = this.#etcdState.revision;
+    if (isDue || this.#etcdState.revision > toCompact + REVISIONS)
+      this.#toCompact = this.#etcdState.revision;
     if (toCompact > this.#compacted) await this.#compact(toCompact);
   }
 
   /** One try, since the lease ends anyway. */
   async withdraw(): Promise<void> {
     const { etcd, keys } = this.#etcdState;
-    await etcd.call(({ kv }, options) => kv.deleteRange({ key: keys.node(this.#id) }, options).catch(() => {}));
+    await etcd.call(({ kv }, options) =>
+      kv.deleteRange({ key: keys.node(this.#id) }, options).catch(() => {}),
+    );
   }
 
   async #compact(revision: number): Promise<void> {
@@ -80,7 +87,9 @@ export class PeerRegistration {
     const unlessDone = (error: Error): void => {
       if (!error.message.includes("has been compacted")) throw error;
     };
-    await this.#etcdState.etcd.call(({ kv }, options) => kv.compact({ revision }, options).catch(unlessDone));
+    await this.#etcdState.etcd.call(({ kv }, options) =>
+      kv.compact({ revision }, options).catch(unlessDone),
+    );
     this.#compacted = revision;
   }
 }

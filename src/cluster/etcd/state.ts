@@ -32,8 +32,14 @@ export class EtcdState extends EventEmitter<{ change: [] }> {
   }
 
   /** Runs a transaction that also reads the head and the turns, at its end. */
-  async txn({ compare = [], success = [], failure = [] }: ITxnRequest, patience?: CallOptions): Promise<ITxnResponse> {
-    const reads: IRequestOp[] = [{ request_range: { key: this.keys.head } }, { request_range: this.keys.turns }];
+  async txn(
+    { compare = [], success = [], failure = [] }: ITxnRequest,
+    patience?: CallOptions,
+  ): Promise<ITxnResponse> {
+    const reads: IRequestOp[] = [
+      { request_range: { key: this.keys.head } },
+      { request_range: this.keys.turns },
+    ];
     const known = this.revision;
     const response = await this.etcd.txn(
       { compare, success: [...success, ...reads], failure: [...failure, ...reads] },
@@ -48,7 +54,9 @@ export class EtcdState extends EventEmitter<{ change: [] }> {
     if (revision < known || revision > this.revision) {
       this.revision = revision;
       this.head = headIn(response);
-      this.turns = rangeResult(response, -1).sort((a, b) => Number(a.create_revision) - Number(b.create_revision));
+      this.turns = rangeResult(response, -1).sort(
+        (a, b) => Number(a.create_revision) - Number(b.create_revision),
+      );
       this.emit("change");
     }
     return response;
@@ -92,7 +100,11 @@ export class EtcdState extends EventEmitter<{ change: [] }> {
       if (entry) this.recent.set(entry.start, entry);
     } else if (isNews && isInRange(kv.key, this.keys.turns)) {
       const at = this.turns.findIndex(({ key }) => key.equals(kv.key));
-      this.turns = this.turns.toSpliced(at < 0 ? this.turns.length : at, 1, ...(present ? [kv] : []));
+      this.turns = this.turns.toSpliced(
+        at < 0 ? this.turns.length : at,
+        1,
+        ...(present ? [kv] : []),
+      );
     } else if (isNews) this.head = present ? decodeHead(kv.value) : undefined;
   }
 }

@@ -37,7 +37,9 @@ export class WriteLock {
   async acquire(long: boolean): Promise<void> {
     const etcdState = this.#etcdState;
     if (long && !this.#heartbeat) {
-      this.#heartbeat = new Worker(new URL("./heartbeat.js", import.meta.url), { workerData: this.#options });
+      this.#heartbeat = new Worker(new URL("./heartbeat.js", import.meta.url), {
+        workerData: this.#options,
+      });
       await once(this.#heartbeat, "message");
     }
     this.#own ??= etcdState.keys.turn(randomId());
@@ -45,7 +47,8 @@ export class WriteLock {
     if (long) this.#heartbeat?.postMessage(own.toString());
     for (;;) {
       const [first] = etcdState.turns;
-      if (!first || !etcdState.turns.some(({ key }) => key.equals(own))) await etcdState.txn({ success: [putOp(own)] });
+      if (!first || !etcdState.turns.some(({ key }) => key.equals(own)))
+        await etcdState.txn({ success: [putOp(own)] });
       else if (first.key.equals(own)) return;
       else if (!(await this.#movesOn(first))) await this.#evict(first);
     }
@@ -55,10 +58,16 @@ export class WriteLock {
    * Ends the turn as a part of the transaction that `carryOut` makes, if that succeeds.
    * A `busy` process lines up again in the same step, which saves etcd a commit.
    */
-  async releaseWith(busy: boolean, carryOut: (operations: IRequestOp[]) => Promise<boolean>): Promise<boolean> {
+  async releaseWith(
+    busy: boolean,
+    carryOut: (operations: IRequestOp[]) => Promise<boolean>,
+  ): Promise<boolean> {
     const { keys, turns } = this.#etcdState;
     const next = busy && turns.length > 1 ? keys.turn(randomId()) : undefined;
-    const succeeded = await carryOut([...(this.#own ? [deleteOp(this.#own)] : []), ...(next ? [putOp(next)] : [])]);
+    const succeeded = await carryOut([
+      ...(this.#own ? [deleteOp(this.#own)] : []),
+      ...(next ? [putOp(next)] : []),
+    ]);
     if (succeeded) this.#hold(next);
     return succeeded;
   }
@@ -80,7 +89,8 @@ export class WriteLock {
   }
 
   #declineIfDue(): void {
-    if (!this.#wanted && this.#own && this.#etcdState.turns[0]?.key.equals(this.#own)) this.abandon();
+    if (!this.#wanted && this.#own && this.#etcdState.turns[0]?.key.equals(this.#own))
+      this.abandon();
   }
 
   /** Whether the first turn ends or is renewed in time. */

@@ -17,17 +17,35 @@ import {
 import type { Spool } from "./spool.js";
 
 /** The entries that start within a part's length from a position. */
-export async function readEntries({ etcd, keys }: EtcdState, position: number): Promise<LogEntry[]> {
+export async function readEntries(
+  { etcd, keys }: EtcdState,
+  position: number,
+): Promise<LogEntry[]> {
   const range = { key: keys.entry(position), range_end: keys.entry(position + PART_BYTES) };
-  const response = await etcd.txn({ success: [{ request_range: range }] }, { bytes: 2 * PART_BYTES });
+  const response = await etcd.txn(
+    { success: [{ request_range: range }] },
+    { bytes: 2 * PART_BYTES },
+  );
   return rangeResult(response, 0).map(({ value }) => decodeEntry(value));
 }
 
 /** The last entry that starts at or before a position. None if the log is trimmed beyond it. */
-export async function entryAround({ etcd, keys }: EtcdState, position: number): Promise<number | undefined> {
+export async function entryAround(
+  { etcd, keys }: EtcdState,
+  position: number,
+): Promise<number | undefined> {
   const range = { key: keys.entries.key, range_end: keys.entry(position + 1) };
-  const request_range = { ...range, sort_order: "Descend", sort_target: "Key", limit: 1, keys_only: true } as const;
-  const [found] = rangeResult(await etcd.txn({ success: [{ request_range }] }, { bytes: 2 * PART_BYTES }), 0);
+  const request_range = {
+    ...range,
+    sort_order: "Descend",
+    sort_target: "Key",
+    limit: 1,
+    keys_only: true,
+  } as const;
+  const [found] = rangeResult(
+    await etcd.txn({ success: [{ request_range }] }, { bytes: 2 * PART_BYTES }),
+    0,
+  );
   return found && Number(found.key.subarray(keys.entries.key.length).toString());
 }
 
@@ -39,7 +57,10 @@ export async function readParts(
 ): Promise<boolean> {
   for (let number = 0; number < parts; number++) {
     const request_range = { key: keys.part(start, id, number) };
-    const [part] = rangeResult(await etcd.txn({ success: [{ request_range }] }, { bytes: PART_BYTES }), 0);
+    const [part] = rangeResult(
+      await etcd.txn({ success: [{ request_range }] }, { bytes: PART_BYTES }),
+      0,
+    );
     if (!part) return false;
     spool.append(part.value);
   }
@@ -52,13 +73,18 @@ export async function trim(etcdState: EtcdState, position: number): Promise<void
   const start = await entryAround(etcdState, position);
   if (start === undefined) return;
   const ranges = [{ key: keys.entries.key, range_end: keys.entry(start) }, keys.parts(0, start)];
-  await etcd.txn({ success: ranges.map((range) => ({ request_delete_range: range })) }, { bytes: 2 * PART_BYTES });
+  await etcd.txn(
+    { success: ranges.map((range) => ({ request_delete_range: range })) },
+    { bytes: 2 * PART_BYTES },
+  );
 }
 
 /** A failure after which an entry may be in the log, or may still get there. */
 export class AmbiguousCommit extends Error {
   get explained(): SortieError {
-    return unavailable(`The write may or may not have been committed: read before you repeat it. ${this.message}`);
+    return unavailable(
+      `The write may or may not have been committed: read before you repeat it. ${this.message}`,
+    );
   }
 }
 
@@ -73,13 +99,22 @@ export async function append(
   also: IRequestOp[],
 ): Promise<boolean> {
   const { keys } = etcdState;
-  const compare: ICompare[] = [{ key: keys.head, target: "Value", result: "Equal", value: encodeHead(base) }];
+  const compare: ICompare[] = [
+    { key: keys.head, target: "Value", result: "Equal", value: encodeHead(base) },
+  ];
   if (spool.size === 0) return (await etcdState.txn({ compare, success: also })).succeeded;
 
   const [id, start] = [randomId(), base.position];
   const parts = spool.size > PART_BYTES ? Math.ceil(spool.size / PART_BYTES) : 0;
   const body = parts > 0 ? Buffer.alloc(0) : Buffer.from(spool.part(0));
-  const entry: LogEntry = { id, previous: base.entry, start, end: start + ENTRY_OVERHEAD + spool.size, parts, body };
+  const entry: LogEntry = {
+    id,
+    previous: base.entry,
+    start,
+    end: start + ENTRY_OVERHEAD + spool.size,
+    parts,
+    body,
+  };
   // A writer that died, or lost to this one, may have left parts.
   const sweep: IRequestOp = { request_delete_range: keys.parts(start, start + 1) };
   if (parts > 0) await etcdState.txn({ compare, success: [sweep] });
@@ -122,6 +157,7 @@ async function settle(
     return true;
   }
   const [winner] = rangeResult(response, 0);
-  if (!winner && inDoubt) throw new AmbiguousCommit("etcd's answer was lost, and the log no longer tells.");
+  if (!winner && inDoubt)
+    throw new AmbiguousCommit("etcd's answer was lost, and the log no longer tells.");
   return winner !== undefined && decodeEntry(winner.value).id === entry.id;
 }

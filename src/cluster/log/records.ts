@@ -19,7 +19,12 @@ const MAX_BYTES = 512 * 2 ** 20;
 const LENGTH_BYTES = 4;
 
 /** Runs `work` in the place of `commit`, and adds its records to `spool`: none if it changes nothing, or throws. */
-export function captureWriteSet<T>(commit: Commit, folder: string, spool: Spool, work: (commit: Commit) => T): T {
+export function captureWriteSet<T>(
+  commit: Commit,
+  folder: string,
+  spool: Spool,
+  work: (commit: Commit) => T,
+): T {
   const [size, { time }] = [spool.size, commit.state];
   const recorder = new Recorder(commit, folder, spool);
   let kept = false;
@@ -47,10 +52,23 @@ class Recorder extends Commit {
   }
 
   override change(collection: Collection, id: string, values: Document): Document;
-  override change(collection: Collection, id: string, values: Document | undefined): Document | undefined;
-  override change(collection: Collection, id: string, values: Document | undefined): Document | undefined {
+  override change(
+    collection: Collection,
+    id: string,
+    values: Document | undefined,
+  ): Document | undefined;
+  override change(
+    collection: Collection,
+    id: string,
+    values: Document | undefined,
+  ): Document | undefined {
     const document = super.change(collection, id, values);
-    this.#add(["put", collection.number, id, document ? encodeDocument(collection, document, this.time) : null]);
+    this.#add([
+      "put",
+      collection.number,
+      id,
+      document ? encodeDocument(collection, document, this.time) : null,
+    ]);
     return document;
   }
 

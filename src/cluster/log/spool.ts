@@ -22,7 +22,10 @@ export class Spool {
 
   append(bytes: Buffer): void {
     if (this.#held + bytes.length > this.#tail.length) {
-      this.#tail = Buffer.concat([this.#tail.subarray(0, this.#held)], 2 * (this.#held + bytes.length));
+      this.#tail = Buffer.concat(
+        [this.#tail.subarray(0, this.#held)],
+        2 * (this.#held + bytes.length),
+      );
     }
     this.#held += bytes.copy(this.#tail, this.#held);
     if (this.#held > PART_BYTES) this.flush();
@@ -67,5 +70,6 @@ function readAt(file: number, position: number, length: number): Buffer {
 
 /** The first `size` bytes of a flushed spool, a part at a time. */
 export function* partsIn(file: number, size: number): Iterable<Buffer> {
-  for (let start = 0; start < size; start += PART_BYTES) yield readAt(file, start, Math.min(PART_BYTES, size - start));
+  for (let start = 0; start < size; start += PART_BYTES)
+    yield readAt(file, start, Math.min(PART_BYTES, size - start));
 }

@@ -31,7 +31,9 @@ const job: ApplyJob = workerData;
 const { folder } = job;
 await withStore(folder, async (store) => {
   if (job.kind === "replay") {
-    return store.writeSync((commit) => replay(commit, folder, job.entry, partsIn(job.file, job.size)));
+    return store.writeSync((commit) =>
+      replay(commit, folder, job.entry, partsIn(job.file, job.size)),
+    );
   }
   await restore(job.backup, job.scratch);
   await withStore(job.scratch, (source) =>

@@ -44,7 +44,10 @@ export async function secretOf(store: Store, { etcd, keys }: EtcdState): Promise
 export async function giveCopy(store: Store, secret: string, given: string): Promise<Readable> {
   const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
   if (!timingSafeEqual(digest(secret), digest(given)))
-    throw new SortieError("FORBIDDEN", "Only a node of this cluster may fetch a copy. Use the backup command.");
+    throw new SortieError(
+      "FORBIDDEN",
+      "Only a node of this cluster may fetch a copy. Use the backup command.",
+    );
   return inScratch(store, async (scratch) => {
     await backUp(store, join(scratch, "backup"));
     return (await open(join(scratch, "backup"))).createReadStream();
@@ -67,8 +70,15 @@ export async function fetchCopy(
     try {
       return await inScratch(store, async (scratch) => {
         const backup = join(scratch, "backup");
-        await whileListed(etcdState, id, (gone) => download(url, secret, backup, AbortSignal.any([gone, stopped])));
-        await applyInThread({ kind: "replace", folder: store.folder, backup, scratch: join(scratch, "db") });
+        await whileListed(etcdState, id, (gone) =>
+          download(url, secret, backup, AbortSignal.any([gone, stopped])),
+        );
+        await applyInThread({
+          kind: "replace",
+          folder: store.folder,
+          backup,
+          scratch: join(scratch, "db"),
+        });
       });
     } catch (error) {
       failures.push(`${url}: ${messageOf(error)}`);
@@ -80,12 +90,21 @@ export async function fetchCopy(
   );
 }
 
-async function download(url: string, secret: string, file: string, signal: AbortSignal): Promise<void> {
+async function download(
+  url: string,
+  secret: string,
+  file: string,
+  signal: AbortSignal,
+): Promise<void> {
   const get = url.startsWith("https:") ? getSecurely : getPlainly;
   const response = await new Promise<IncomingMessage>((resolve, reject) =>
-    get(url, { headers: { [COPY_HEADER]: secret }, agent: false, signal }, resolve).on("error", reject),
+    get(url, { headers: { [COPY_HEADER]: secret }, agent: false, signal }, resolve).on(
+      "error",
+      reject,
+    ),
   );
-  if (response.statusCode === 200) return pipeline(response, createWriteStream(file, { mode: 0o600 }));
+  if (response.statusCode === 200)
+    return pipeline(response, createWriteStream(file, { mode: 0o600 }));
   response.destroy();
   throw new Error(`it answers with status ${response.statusCode}`);
 }
@@ -98,7 +117,8 @@ async function whileListed(
 ): Promise<void> {
   const gone = new AbortController();
   const look = async (): Promise<void> => {
-    if (!(await readPeers(etcdState)).some((peer) => peer.id === id)) gone.abort(new Error("it has stopped"));
+    if (!(await readPeers(etcdState)).some((peer) => peer.id === id))
+      gone.abort(new Error("it has stopped"));
   };
   const timer = setInterval(() => look().catch(() => {}), 1000);
   await work(gone.signal).finally(() => clearInterval(timer));

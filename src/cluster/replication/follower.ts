@@ -12,7 +12,8 @@ import { appliedPositionOf, divergedError, foreignClusterError } from "../member
 import { applyInThread } from "./offload.js";
 import { replay } from "./replay.js";
 
-const BEHIND = "This node is too far behind for the log, and needs a copy from another. Ask another node meanwhile.";
+const BEHIND =
+  "This node is too far behind for the log, and needs a copy from another. Ask another node meanwhile.";
 
 export class Follower {
   /** How far the folder is known to have come. */
@@ -94,7 +95,10 @@ export class Follower {
     try {
       await Promise.race([work(), late]);
     } catch (error) {
-      throw unavailable(`This node does not have the state that was asked for. ${messageOf(error)}`, error);
+      throw unavailable(
+        `This node does not have the state that was asked for. ${messageOf(error)}`,
+        error,
+      );
     } finally {
       done.abort();
     }
@@ -104,7 +108,10 @@ export class Follower {
   verify(own: AppliedPosition, head: AppliedPosition | undefined): void {
     const { folder } = this.#engine.store;
     if (head?.id !== own.id) throw foreignClusterError(folder);
-    if (head.position < own.position || (head.position === own.position && head.entry !== own.entry))
+    if (
+      head.position < own.position ||
+      (head.position === own.position && head.entry !== own.entry)
+    )
       throw divergedError(folder);
   }
 
@@ -147,7 +154,8 @@ export class Follower {
     const entries = await this.#entriesFrom(position);
     const [first] = entries;
     if (first?.start !== position) {
-      if ((await entryAround(this.#etcdState, position)) !== undefined) throw divergedError(store.folder);
+      if ((await entryAround(this.#etcdState, position)) !== undefined)
+        throw divergedError(store.folder);
       this.#stall = unavailable(BEHIND);
       return this.#fetchCopy();
     }
@@ -163,7 +171,8 @@ export class Follower {
   #entriesFrom(position: number): LogEntry[] | Promise<LogEntry[]> {
     const { recent } = this.#etcdState;
     const entries: LogEntry[] = [];
-    for (let entry = recent.peek(position); entry; entry = recent.peek(entry.end)) entries.push(entry);
+    for (let entry = recent.peek(position); entry; entry = recent.peek(entry.end))
+      entries.push(entry);
     return entries.length > 0 ? entries : readEntries(this.#etcdState, position);
   }
 
@@ -173,7 +182,13 @@ export class Follower {
     this.#busyWithLarge = true;
     try {
       if (await readParts(this.#etcdState, entry, spool))
-        await applyInThread({ kind: "replay", folder, entry, file: spool.flush(), size: spool.size });
+        await applyInThread({
+          kind: "replay",
+          folder,
+          entry,
+          file: spool.flush(),
+          size: spool.size,
+        });
       else this.#etcdState.recent.clear();
     } finally {
       spool.close();
@@ -185,4 +200,6 @@ export class Follower {
 const secondsSince = (time: number): number => (performance.now() - time) / 1000;
 
 const asTrouble = (error: unknown): SortieError =>
-  error instanceof SortieError ? error : unavailable("This node cannot apply the log. Its own log says why.", error);
+  error instanceof SortieError
+    ? error
+    : unavailable("This node cannot apply the log. Its own log says why.", error);

@@ -13,7 +13,12 @@ export type ApplyJob =
       readonly size: number;
     }
   /** Replace the folder's data with that of a backup, by way of an empty folder. */
-  | { readonly kind: "replace"; readonly folder: string; readonly backup: string; readonly scratch: string };
+  | {
+      readonly kind: "replace";
+      readonly folder: string;
+      readonly backup: string;
+      readonly scratch: string;
+    };
 
 export function applyInThread(job: ApplyJob): Promise<void> {
   const thread = new Worker(new URL("./apply-thread.js", import.meta.url), { workerData: job });

@@ -15,13 +15,19 @@ type Records = Iterator<LogRecord, undefined>;
  * Applies an entry and stores the position after it, both within the LMDB transaction of `outer`.
  * It does nothing if another process has been there first.
  */
-export function replay(outer: Commit, folder: string, entry: LogEntry, parts: Iterable<Buffer> = [entry.body]): void {
+export function replay(
+  outer: Commit,
+  folder: string,
+  entry: LogEntry,
+  parts: Iterable<Buffer> = [entry.body],
+): void {
   const own = requirePosition(outer.state, folder);
   if (own.position >= entry.end) return;
   if (own.entry !== entry.previous) throw divergedError(folder);
   const records = recordsIn(parts);
   for (const [kind, time] of records) {
-    if (kind !== "begin") throw new Error(`A commit of the log starts with a record of kind ${kind}.`);
+    if (kind !== "begin")
+      throw new Error(`A commit of the log starts with a record of kind ${kind}.`);
     const commit = new Commit({ ...outer.snapshot.context, released: false }, time, folder);
     replayUntilEnd(commit, records);
     // The next commit must find the model that this one left.
@@ -57,6 +63,7 @@ function replayUntilEnd(commit: Commit, records: Records): void {
 
 function put(commit: Commit, [, number, id, bytes]: Extract<LogRecord, { 0: "put" }>): void {
   const collection = commit.model.collections.find((collection) => collection.number === number);
-  if (!collection) throw new Error(`The log writes to collection ${number}, which the catalog lacks.`);
+  if (!collection)
+    throw new Error(`The log writes to collection ${number}, which the catalog lacks.`);
   commit.change(collection, id, bytes ? decodeDocument(collection, idKey(id), bytes) : undefined);
 }

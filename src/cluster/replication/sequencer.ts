@@ -132,4 +132,6 @@ export class LogSequencer implements Sequencer {
 }
 
 const notWritten = (error: unknown): unknown =>
-  error instanceof SortieError ? unavailable(`Nothing was written. ${error.message}`, error) : error;
+  error instanceof SortieError
+    ? unavailable(`Nothing was written. ${error.message}`, error)
+    : error;

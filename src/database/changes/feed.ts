@@ -20,10 +20,15 @@ export class ChangeFeed {
   static readonly #feeds = new WeakMap<Engine, ChangeFeed>();
   readonly #engine: Engine;
   /** Each waits for a change of its collection after a time. */
-  readonly #waiting = new Map<() => void, { readonly collection: Collection; readonly time: number }>();
+  readonly #waiting = new Map<
+    () => void,
+    { readonly collection: Collection; readonly time: number }
+  >();
   #timer: NodeJS.Timeout | undefined;
   #due = false;
-  #recent: { time: number; model: Model; stretches: Map<string, readonly DocumentChange[]> } | undefined;
+  #recent:
+    | { time: number; model: Model; stretches: Map<string, readonly DocumentChange[]> }
+    | undefined;
 
   static of(engine: Engine): ChangeFeed {
     const feed = ChangeFeed.#feeds.get(engine) ?? new ChangeFeed(engine);
@@ -37,9 +42,17 @@ export class ChangeFeed {
   }
 
   /** The next few changes after a position. */
-  read(snapshot: Snapshot, collection: Collection, after: ChangePosition): readonly DocumentChange[] {
+  read(
+    snapshot: Snapshot,
+    collection: Collection,
+    after: ChangePosition,
+  ): readonly DocumentChange[] {
     const { time, model } = snapshot;
-    if (this.#recent?.time !== time || this.#recent.model !== model || this.#recent.stretches.size > 16) {
+    if (
+      this.#recent?.time !== time ||
+      this.#recent.model !== model ||
+      this.#recent.stretches.size > 16
+    ) {
       this.#recent = { time, model, stretches: new Map() };
     }
     const name = `${collection.number} ${after}`;
@@ -79,7 +92,8 @@ export class ChangeFeed {
       this.#engine.store.read((snapshot) => {
         for (const [wake, { collection, time }] of this.#waiting) {
           const changed =
-            snapshot.stateOf(collection).changedAt > time || !snapshot.model.collections.includes(collection);
+            snapshot.stateOf(collection).changedAt > time ||
+            !snapshot.model.collections.includes(collection);
           if (changed) this.interrupt(wake);
         }
       });

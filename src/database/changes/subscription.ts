@@ -28,7 +28,8 @@ export interface ChangeEvent {
 const scopeOf = (collection: Collection): string => `changes ${collection.number}`;
 const isPosition = (values: readonly unknown[]): values is ChangePosition =>
   values.length === 2 && values.every(Number.isSafeInteger);
-const isBefore = (a: ChangePosition, b: ChangePosition): boolean => (a[0] - b[0] || a[1] - b[1]) < 0;
+const isBefore = (a: ChangePosition, b: ChangePosition): boolean =>
+  (a[0] - b[0] || a[1] - b[1]) < 0;
 
 export class ChangeStream implements AsyncIterableIterator<ChangeEvent> {
   readonly #origin: Pick<Session, "engine" | "caller" | "settings">;
@@ -55,7 +56,9 @@ export class ChangeStream implements AsyncIterableIterator<ChangeEvent> {
     this.#position =
       after === null || after === undefined
         ? [snapshot.time, Number.MAX_SAFE_INTEGER]
-        : unpackCursor(scopeOf(collection), after, (values) => (isPosition(values) ? values : undefined));
+        : unpackCursor(scopeOf(collection), after, (values) =>
+            isPosition(values) ? values : undefined,
+          );
     if (isBefore(this.#position, snapshot.stateOf(collection).purged)) {
       throw new SortieError(
         "INVALID_CURSOR",
@@ -104,7 +107,10 @@ export class ChangeStream implements AsyncIterableIterator<ChangeEvent> {
   *#readOn(session: Session): Task<void> {
     const [collection, { snapshot }] = [this.#collection, session.reader];
     if (!snapshot.model.collections.includes(collection)) {
-      throw new SortieError("UNAVAILABLE", "The schema has changed. Subscribe again, with the last cursor as after.");
+      throw new SortieError(
+        "UNAVAILABLE",
+        "The schema has changed. Subscribe again, with the last cursor as after.",
+      );
     }
     if (isBefore(this.#position, snapshot.stateOf(collection).purged)) {
       throw new SortieError(
@@ -121,13 +127,24 @@ export class ChangeStream implements AsyncIterableIterator<ChangeEvent> {
     if (stretch.length < FEED_BATCH_SIZE) this.#readUpTo = snapshot.time;
   }
 
-  *#changeOf(session: Session, { position, id, before, after }: DocumentChange): Task<ChangeEvent | undefined> {
+  *#changeOf(
+    session: Session,
+    { position, id, before, after }: DocumentChange,
+  ): Task<ChangeEvent | undefined> {
     const collection = this.#collection;
     const [time] = position;
     const filter = and([this.#filter, session.reader.readFilter(collection)]);
     const rowAt = (at: number, document: Document | undefined): Row | undefined =>
-      document && Row.ofDocument(session.caller.admin ? session.reader : readerNear(session, at), collection, document);
-    const [was, is] = [yield* matches(rowAt(time - 1, before), filter), yield* matches(rowAt(time, after), filter)];
+      document &&
+      Row.ofDocument(
+        session.caller.admin ? session.reader : readerNear(session, at),
+        collection,
+        document,
+      );
+    const [was, is] = [
+      yield* matches(rowAt(time - 1, before), filter),
+      yield* matches(rowAt(time, after), filter),
+    ];
     if (!was && !is) return undefined;
     // A version is not shown once its document is hidden.
     if (

@@ -10,13 +10,16 @@ import { ROW } from "../results/view.js";
 import type { Session } from "../session.js";
 import type { CollectionReader, PlainDocument } from "./types.js";
 
-const PAGE_ARGUMENTS = "where orderBy distinct first after last before offset at snapshot".split(" ");
+const PAGE_ARGUMENTS = "where orderBy distinct first after last before offset at snapshot".split(
+  " ",
+);
 
 /** What GraphQL's validation does for the API: a misspelt argument must not pass for an absent one. */
 export function checkArgumentNames(args: unknown, names: readonly string[]): Arguments {
   const given = propertiesOf(args ?? {}, "The arguments");
   for (const [name] of given)
-    if (!names.includes(name)) refuse(`There is no argument ${quote(name)}. ${suggest(name, names)}`);
+    if (!names.includes(name))
+      refuse(`There is no argument ${quote(name)}. ${suggest(name, names)}`);
   return Object.fromEntries(given);
 }
 

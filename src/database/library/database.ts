@@ -23,14 +23,20 @@ export function createDatabase(engine: Engine, close: () => Promise<void>): Data
     findCollection(engine.model, name);
     const readerIn = (session: Session): CollectionReader => {
       const own = findCollection(session.model, name);
-      return collectionReader(session, own, async (id) => session.run(findById(session.reader, own, id)));
+      return collectionReader(session, own, async (id) =>
+        session.run(findById(session.reader, own, id)),
+      );
     };
-    const page: CollectionReader["page"] = (args) => inSession((session) => readerIn(session).page(args));
+    const page: CollectionReader["page"] = (args) =>
+      inSession((session) => readerIn(session).page(args));
     return {
       get: (id) => inSession((session) => readerIn(session).get(id)),
       page,
       async *iterate(args) {
-        const query = { ...checkArgumentNames(args, ["where", "orderBy", "distinct", "at"]), snapshot: true };
+        const query = {
+          ...checkArgumentNames(args, ["where", "orderBy", "distinct", "at"]),
+          snapshot: true,
+        };
         let after: string | null = null;
         for (let first = FIRST_PAGE; ; first = Math.min(2 * first, LARGEST_PAGE)) {
           const { nodes, pageInfo } = await page({ ...query, first, after });

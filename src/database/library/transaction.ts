@@ -17,10 +17,15 @@ let inCallback = false;
 /** LMDB would run the call inside the open transaction, behind the back of its commit. Throwing at once aborts that. */
 export function refuseInTransaction(): void {
   if (inCallback)
-    refuse("Inside a transaction's callback, the database is reached through its argument alone. Use tx.collection().");
+    refuse(
+      "Inside a transaction's callback, the database is reached through its argument alone. Use tx.collection().",
+    );
 }
 
-export async function runUserTransaction<T>(session: Session, work: (transaction: Transaction) => T): Promise<T> {
+export async function runUserTransaction<T>(
+  session: Session,
+  work: (transaction: Transaction) => T,
+): Promise<T> {
   if (typeof work !== "function" || work.constructor.name === "AsyncFunction") refuse(SYNCHRONOUS);
   try {
     return await session.transact((operations) => runWork(operations, work));
@@ -52,8 +57,11 @@ function runWork<T>(operations: Operations, work: (transaction: Transaction) => 
         }),
       create: (input) => write((own) => operations.create(own, input)),
       update: (id, args) =>
-        write((own) => operations.update(own, id, checkArgumentNames(args, ["set", "increment", "ifTs"]))),
-      delete: (id, args) => write((own) => operations.delete(own, id, checkArgumentNames(args, ["ifTs"]).ifTs)),
+        write((own) =>
+          operations.update(own, id, checkArgumentNames(args, ["set", "increment", "ifTs"])),
+        ),
+      delete: (id, args) =>
+        write((own) => operations.delete(own, id, checkArgumentNames(args, ["ifTs"]).ifTs)),
     };
   };
 

@@ -34,7 +34,9 @@ export interface CollectionReader {
 
 export interface DatabaseCollection extends CollectionReader {
   /** Every match, in order, from one state of the database. */
-  iterate(args?: Pick<PageArguments, "where" | "orderBy" | "distinct" | "at">): AsyncGenerator<PlainDocument, void>;
+  iterate(
+    args?: Pick<PageArguments, "where" | "orderBy" | "distinct" | "at">,
+  ): AsyncGenerator<PlainDocument, void>;
 }
 
 export interface Transaction {

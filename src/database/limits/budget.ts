@@ -62,7 +62,9 @@ export class Budget {
     if (this.#earlier.reads + readsOf(this.cost) > this.#limits.maxReads) this.#exceed("maxReads");
     if (this.#earlier.documents > this.#limits.maxDocuments) this.#exceed("maxDocuments");
     if (this.#abandoned?.())
-      this.#stop(new SortieError("UNAVAILABLE", "The client has gone, so the request was stopped."));
+      this.#stop(
+        new SortieError("UNAVAILABLE", "The client has gone, so the request was stopped."),
+      );
     if (now > this.#nextLook) this.#lookAtHeap();
   }
 
@@ -77,7 +79,8 @@ export class Budget {
   chargeDocuments(documents: number): void {
     if (this.failure) throw this.failure;
     this.#documents += documents;
-    if (this.#earlier.documents + this.#documents > this.#limits.maxDocuments) this.#exceed("maxDocuments");
+    if (this.#earlier.documents + this.#documents > this.#limits.maxDocuments)
+      this.#exceed("maxDocuments");
     if (this.#documents > MANY_DOCUMENTS) this.checkPeriodically();
   }
 
@@ -113,7 +116,8 @@ export class Budget {
 
   #lookAtHeap(): void {
     this.#leastHeap = Math.min(this.#leastHeap, heapUsed());
-    if (isShortOfMemory(this.#leastHeap)) this.#stop(new SortieError("LIMIT_EXCEEDED", SHORT_OF_MEMORY));
+    if (isShortOfMemory(this.#leastHeap))
+      this.#stop(new SortieError("LIMIT_EXCEEDED", SHORT_OF_MEMORY));
     this.#nextLook = performance.now() + HEAP_INTERVAL;
   }
 

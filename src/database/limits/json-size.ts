@@ -1,4 +1,5 @@
-export const estimatedLeafSize = (leaf: unknown): number => (typeof leaf === "string" ? leaf.length + 3 : 5);
+export const estimatedLeafSize = (leaf: unknown): number =>
+  typeof leaf === "string" ? leaf.length + 3 : 5;
 
 export function exactLeafSize(leaf: unknown): number {
   if (typeof leaf !== "string") return String(leaf).length + 1;
@@ -10,7 +11,8 @@ export function jsonSize(value: unknown, most: number, leaf: (value: unknown) =>
   if (typeof value !== "object" || value === null) return leaf(value);
   let size = 2;
   if (Array.isArray(value)) {
-    for (let at = 0; at < value.length && size <= most; at++) size += jsonSize(value[at], most - size, leaf);
+    for (let at = 0; at < value.length && size <= most; at++)
+      size += jsonSize(value[at], most - size, leaf);
     return size;
   }
   for (const name in value) {

@@ -17,10 +17,17 @@ import { printDateTime } from "../../values/time.js";
 import type { Session } from "../session.js";
 
 /** The connection of a query's root. `args` page it, and say which state it reads. */
-export function openConnection(session: Session, selection: Selection, args: Arguments): MaybePromise<Connection> {
+export function openConnection(
+  session: Session,
+  selection: Selection,
+  args: Arguments,
+): MaybePromise<Connection> {
   const paging = parsePaging(selection, args, session.settings.pageSize);
-  const at = parseAt(args.at) ?? paging.pin ?? (args.snapshot ? session.reader.snapshot.time : undefined);
-  return andThen(session.readerAt(at), (reader) => openConnectionOn(session, reader, selection, paging));
+  const at =
+    parseAt(args.at) ?? paging.pin ?? (args.snapshot ? session.reader.snapshot.time : undefined);
+  return andThen(session.readerAt(at), (reader) =>
+    openConnectionOn(session, reader, selection, paging),
+  );
 }
 
 /** A connection in the state that `reader` shows. Where that is the present, a pinned cursor leads to its own. */
@@ -34,7 +41,9 @@ export function openConnectionOn(
   const { snapshot } = reader;
   if (pin === undefined) snapshot.requireHistory(selection.collection);
   else if (snapshot.at === undefined)
-    return andThen(session.readerAt(pin), (pinned) => openConnectionOn(session, pinned, selection, paging));
+    return andThen(session.readerAt(pin), (pinned) =>
+      openConnectionOn(session, pinned, selection, paging),
+    );
   else if (snapshot.at !== pin) {
     refuse(
       `The cursor is pinned to ${printDateTime(pin)}, and at is ${printDateTime(snapshot.at)}. Leave at out, or start again without the cursor.`,
@@ -90,7 +99,11 @@ export class Connection {
   }
 
   cursorOf(row: Row): string {
-    this.#writeCursor ??= cursorEncoder(this.selection.collection, this.selection.order, this.reader.snapshot.at);
+    this.#writeCursor ??= cursorEncoder(
+      this.selection.collection,
+      this.selection.order,
+      this.reader.snapshot.at,
+    );
     return this.#writeCursor(({ via, path }) => followJoins(row, via)?.value(path) ?? null);
   }
 
@@ -115,7 +128,10 @@ export class Connection {
 
   explain(): MaybePromise<Explanation> {
     if (!this.session.caller.admin)
-      throw new SortieError("FORBIDDEN", "explain is for the admin alone. Send the admin key, or leave it out.");
+      throw new SortieError(
+        "FORBIDDEN",
+        "explain is for the admin alone. Send the admin key, or leave it out.",
+      );
     return this.session.run(explain(this.reader, pageQuery(this.selection, this.paging)));
   }
 
@@ -128,8 +144,17 @@ export class Connection {
 
   /** The connection of those of its documents that pass `filter`, which must stay within the collection. */
   narrowed(filter: Filter): Connection {
-    const narrow = (selection: Selection): Selection => ({ ...selection, filter: and([filter, selection.filter]) });
-    return new Connection(this.session, this.reader, narrow(this.requested), this.paging, narrow(this.selection));
+    const narrow = (selection: Selection): Selection => ({
+      ...selection,
+      filter: and([filter, selection.filter]),
+    });
+    return new Connection(
+      this.session,
+      this.reader,
+      narrow(this.requested),
+      this.paging,
+      narrow(this.selection),
+    );
   }
 
   protected readPage(): Task<Page> {

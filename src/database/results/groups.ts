@@ -40,15 +40,25 @@ export class GroupConnection extends Connection implements Grouping {
   static open(members: Connection, args: Arguments): MaybePromise<GroupConnection> {
     const { session, reader, requested: asked } = members;
     const order = parseFieldNames(asked.collection, args.by).map((path) => sortTerm(path));
-    if (order.length === 0) refuse("groups needs a field in by. For one figure over all documents, use aggregate.");
-    const selection = { collection: asked.collection, filter: asked.filter, order, distinct: order.length };
+    if (order.length === 0)
+      refuse("groups needs a field in by. For one figure over all documents, use aggregate.");
+    const selection = {
+      collection: asked.collection,
+      filter: asked.filter,
+      order,
+      distinct: order.length,
+    };
     const paging = parsePaging(selection, args, session.settings.pageSize);
-    const pinned = paging.pin === undefined ? members : openConnectionOn(session, reader, asked, paging);
+    const pinned =
+      paging.pin === undefined ? members : openConnectionOn(session, reader, asked, paging);
     return andThen(pinned, (source) => new GroupConnection(source, selection, paging));
   }
 
   private constructor(members: Connection, selection: Selection, paging: Paging) {
-    super(members.session, members.reader, selection, paging, { ...selection, filter: members.selection.filter });
+    super(members.session, members.reader, selection, paging, {
+      ...selection,
+      filter: members.selection.filter,
+    });
     this.members = members;
     this.by = selection.order.map(({ path }) => path);
   }
@@ -63,11 +73,19 @@ export class GroupConnection extends Connection implements Grouping {
 
   protected override *readPage(): Task<Page> {
     const { reader, by, members, paging } = this;
-    const found = yield* readGroups(reader, members.selection, by, paging.from?.join(""), paging.size + 1);
+    const found = yield* readGroups(
+      reader,
+      members.selection,
+      by,
+      paging.from?.join(""),
+      paging.size + 1,
+    );
     const groups = found.slice(0, paging.size);
     this.keys = groups.map(({ key }) => key);
     this.counts = groups.map(({ count }) => count);
-    const rows = this.keys.map((key) => Row.ofDocument(reader, members.selection.collection, documentOf(by, key)));
+    const rows = this.keys.map((key) =>
+      Row.ofDocument(reader, members.selection.collection, documentOf(by, key)),
+    );
     return { rows, more: found.length > paging.size };
   }
 }

@@ -27,7 +27,8 @@ export function viewOf(shape: Shape, row: Row, outer?: Route): ObjectView {
   return new ShapeView(row, outer);
 }
 
-export const viewOfRow = (row: Row | undefined): ObjectView | null => (row ? viewOf(row.collection, row) : null);
+export const viewOfRow = (row: Row | undefined): ObjectView | null =>
+  row ? viewOf(row.collection, row) : null;
 
 /** The view of an object in the API's form, whose relations `reader` follows. Properties that are no fields are ignored. */
 export function viewOfPlain(shape: Shape, plain: unknown, reader: Reader): ObjectView | null {
@@ -97,16 +98,21 @@ function readerOf(field: Field): (row: Row, outer: Route | undefined) => Value {
     return (row, outer) => {
       const value = present(row, field, valueAt(row.document, nestedIn(outer, route)));
       // Each alias of a list gets a copy of it.
-      if (isList(value) && row.reader instanceof BudgetedReader) row.reader.budget.reserveValues(value.length);
+      if (isList(value) && row.reader instanceof BudgetedReader)
+        row.reader.budget.reserveValues(value.length);
       return printField(field, value);
     };
   }
   const path = pathOf(field);
-  return (row, outer) => printScalar(path.type, present(row, field, row.value(nestedIn(outer, path))));
+  return (row, outer) =>
+    printScalar(path.type, present(row, field, row.value(nestedIn(outer, path))));
 }
 
 function present(row: Row, field: Field, value: Value): Value {
-  const lacking = value === null ? field.required : field.elementsRequired && isList(value) && value.includes(null);
+  const lacking =
+    value === null
+      ? field.required
+      : field.elementsRequired && isList(value) && value.includes(null);
   if (!lacking) return value;
   requireGiven(row, field);
   return refuseNull(field.name);
@@ -121,7 +127,10 @@ export function refuseNull(field: string): never {
 }
 
 function holderRow(view: ObjectView): Row {
-  return view[ROW] ?? refuse("A field of your own returned an object of no known type. Give it a __typename.");
+  return (
+    view[ROW] ??
+    refuse("A field of your own returned an object of no known type. Give it a __typename.")
+  );
 }
 
 /** The row whose fields are those of the view. */
@@ -132,7 +141,11 @@ export function rowOf(view: ObjectView): Row {
 }
 
 /** What an embedded field holds: a view, a list of them, or null. */
-export function embeddedIn(view: ObjectView, field: Field, shape: Shape): ObjectView | (ObjectView | null)[] | null {
+export function embeddedIn(
+  view: ObjectView,
+  field: Field,
+  shape: Shape,
+): ObjectView | (ObjectView | null)[] | null {
   const row = holderRow(view);
   const route = nestedIn(view[OUTER], routeOf([field]));
   if (row.showsObjectAt(route)) return viewOf(shape, row, route);

@@ -17,14 +17,21 @@ interface Target {
  * The row of a document that the commit at `time` wrote or deleted. Its relations are read in the present state,
  * but a required reference cannot be null: where its target has been deleted, it leads to the target as it was.
  */
-export function committedRow(session: Session, collection: Collection, document: Document, time: number): Row {
+export function committedRow(
+  session: Session,
+  collection: Collection,
+  document: Document,
+  time: number,
+): Row {
   const { snapshot } = session.reader;
   const deleted = deletedTargets(snapshot, { collection, document }, time);
   // Under rules every reference may be null, and a deleted document must not be shown.
-  if (deleted.length === 0 || hasRules(snapshot.model)) return Row.ofDocument(session.reader, collection, document);
+  if (deleted.length === 0 || hasRules(snapshot.model))
+    return Row.ofDocument(session.reader, collection, document);
   // It has a reader of its own, so that nothing else in the request finds them.
   const reader = session.readerOf(snapshot);
-  for (const target of deleted) reader.retain(Row.ofDocument(reader, target.collection, target.document));
+  for (const target of deleted)
+    reader.retain(Row.ofDocument(reader, target.collection, target.document));
   return Row.ofDocument(reader, collection, document);
 }
 
@@ -39,7 +46,8 @@ function deletedTargets(snapshot: Snapshot, start: Target, time: number): Target
       for (const id of targetsOf(holder.document, reference)) {
         const key = collection.primary.prefix + idKey(id);
         if (found.has(key) || exists(snapshot, collection, id)) continue;
-        const versionAt = (at: number): Document | undefined => snapshot.asOf(at).document(collection, idKey(id));
+        const versionAt = (at: number): Document | undefined =>
+          snapshot.asOf(at).document(collection, idKey(id));
         const document = versionAt(time) ?? versionAt(time - 1);
         if (!document) continue;
         found.set(key, { collection, document });

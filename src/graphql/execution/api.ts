@@ -1,4 +1,11 @@
-import { type DocumentNode, GraphQLError, type GraphQLSchema, getOperationAST, parse, validate } from "graphql";
+import {
+  type DocumentNode,
+  GraphQLError,
+  type GraphQLSchema,
+  getOperationAST,
+  parse,
+  validate,
+} from "graphql";
 import { LRUCache } from "lru-cache";
 import type { Limits } from "../../database/limits/limits.js";
 import { federationLink } from "../../model/federation.js";
@@ -38,7 +45,10 @@ export class Api implements Schemas {
   readonly schema: GraphQLSchema;
   readonly compilable: (() => GraphQLSchema) | undefined;
   readonly traced: () => GraphQLSchema;
-  readonly #operations = new LRUCache<string, Operation>({ ...CACHE, sizeCalculation: (_, key) => key.length + 1 });
+  readonly #operations = new LRUCache<string, Operation>({
+    ...CACHE,
+    sizeCalculation: (_, key) => key.length + 1,
+  });
 
   constructor(model: Model, { extend, compile = true }: ApiOptions = {}) {
     const makeSchema = defineSchema(model, extend);
@@ -51,7 +61,11 @@ export class Api implements Schemas {
   }
 
   /** The operation, or the errors that keep it from running. These have the codes that Yoga gives them. */
-  prepare(text: string, name: string | undefined, limits: Limits): Operation | readonly GraphQLError[] {
+  prepare(
+    text: string,
+    name: string | undefined,
+    limits: Limits,
+  ): Operation | readonly GraphQLError[] {
     const key = `${name?.length ?? 0} ${name ?? ""}${text}`;
     const known = this.#operations.get(key);
     if (known) return known;
@@ -68,13 +82,18 @@ export class Api implements Schemas {
     }
   }
 
-  #read(text: string, name: string | undefined, limits: Limits): Operation | readonly GraphQLError[] {
+  #read(
+    text: string,
+    name: string | undefined,
+    limits: Limits,
+  ): Operation | readonly GraphQLError[] {
     let document: DocumentNode;
     try {
       checkTextLimits(text, limits);
       document = parse(text);
     } catch (error) {
-      if (error instanceof GraphQLError) return [requestError(error, "GRAPHQL_PARSE_FAILED", this.model)];
+      if (error instanceof GraphQLError)
+        return [requestError(error, "GRAPHQL_PARSE_FAILED", this.model)];
       throw error;
     }
     const node = getOperationAST(document, name);
@@ -89,7 +108,8 @@ export class Api implements Schemas {
     }
     checkDocumentLimits(document, limits);
     const errors = validate(this.schema, document, undefined, { maxErrors: 20 });
-    if (errors.length > 0) return errors.map((error) => requestError(error, "GRAPHQL_VALIDATION_FAILED", this.model));
+    if (errors.length > 0)
+      return errors.map((error) => requestError(error, "GRAPHQL_VALIDATION_FAILED", this.model));
     return new Operation(this, document, node);
   }
 }

@@ -53,7 +53,8 @@ export function hideArguments(schema: GraphQLSchema): GraphQLSchema {
       field.resolve = (source, none, context, info) => {
         if (declared.args.length === 0) return contained(resolve(source, none, context, info));
         const [run, [node]] = [info.rootValue as Run, info.fieldNodes];
-        const args = node && (run.args.get(node) ?? getArgumentValues(declared, node, run.variables));
+        const args =
+          node && (run.args.get(node) ?? getArgumentValues(declared, node, run.variables));
         if (node && args) run.args.set(node, args);
         return contained(resolve(source === run ? run.event : source, args, context, info));
       };
@@ -68,7 +69,8 @@ export function hideArguments(schema: GraphQLSchema): GraphQLSchema {
  */
 function contained(result: unknown): unknown {
   if (!(result instanceof Promise)) return result;
-  const then = (go: (value: unknown) => void, fail: (error: unknown) => void): unknown => result.then(go).catch(fail);
+  const then = (go: (value: unknown) => void, fail: (error: unknown) => void): unknown =>
+    result.then(go).catch(fail);
   return { then };
 }
 
@@ -77,7 +79,8 @@ export function conditionVariablesOf(document: DocumentNode): string[] {
   const names = new Set<string>();
   visit(document, {
     Directive(node) {
-      for (const { value } of node.arguments ?? []) if (value.kind === Kind.VARIABLE) names.add(value.name.value);
+      for (const { value } of node.arguments ?? [])
+        if (value.kind === Kind.VARIABLE) names.add(value.name.value);
     },
   });
   return [...names];
@@ -90,7 +93,8 @@ export function compile(
   operation: OperationDefinitionNode,
   switches: Arguments,
 ): Compiled | undefined {
-  if (measureSelection(operation.selectionSet, fragmentsOf(document)).fields > MAX_FIELDS) return undefined;
+  if (measureSelection(operation.selectionSet, fragmentsOf(document)).fields > MAX_FIELDS)
+    return undefined;
   const definitions = document.definitions.filter(
     (node) => node === operation || node.kind === Kind.FRAGMENT_DEFINITION,
   );
@@ -129,7 +133,9 @@ function isCompilable(schema: GraphQLSchema, document: DocumentNode): boolean {
   const Field = ({ name, alias }: FieldNode): void => {
     const owner = types.getParentType()?.name;
     const known = name.value === "__typename" || types.getFieldDef()?.extensions.generated === true;
-    const clashes = (owners.get(owner + name.value) ?? owner) !== owner || (alias ?? name).value in Object.prototype;
+    const clashes =
+      (owners.get(owner + name.value) ?? owner) !== owner ||
+      (alias ?? name).value in Object.prototype;
     owners.set(owner + name.value, owner);
     compilable &&= known && !clashes;
   };

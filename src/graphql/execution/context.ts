@@ -1,7 +1,11 @@
 import type { Claims } from "../../access/caller.js";
 import { collectionReader } from "../../database/library/collection.js";
 import { refuseInTransaction, runUserTransaction } from "../../database/library/transaction.js";
-import type { CollectionReader, RequestContext, Transaction } from "../../database/library/types.js";
+import type {
+  CollectionReader,
+  RequestContext,
+  Transaction,
+} from "../../database/library/types.js";
 import { rowOf } from "../../database/results/view.js";
 import type { Session } from "../../database/session.js";
 import { findCollection } from "../../model/paths.js";
@@ -48,12 +52,15 @@ export class ResolverContext implements RequestContext {
 
   transaction<T>(work: (transaction: Transaction) => T): Promise<T> {
     refuseInTransaction();
-    if (!this.mutating) refuse("Only a field of Mutation can write. Add this one with builder.mutationField.");
+    if (!this.mutating)
+      refuse("Only a field of Mutation can write. Add this one with builder.mutationField.");
     return this.#afterReads(() => runUserTransaction(this.session, work));
   }
 
   #afterReads<T>(go: () => Promise<T>): Promise<T> {
-    return this.#reads?.size ? Promise.allSettled(this.#reads).then(() => this.#afterReads(go)) : go();
+    return this.#reads?.size
+      ? Promise.allSettled(this.#reads).then(() => this.#afterReads(go))
+      : go();
   }
 
   #reading<T>(read: Promise<T>): Promise<T> {

@@ -7,7 +7,11 @@ import { SortieError } from "../../values/errors.js";
 /** Tells Yoga to answer with 400 where the client's media type allows that. */
 const BAD_REQUEST = { spec: true, status: 400 };
 
-function restate(error: GraphQLError, message: string, extensions: GraphQLError["extensions"]): GraphQLError {
+function restate(
+  error: GraphQLError,
+  message: string,
+  extensions: GraphQLError["extensions"],
+): GraphQLError {
   const { nodes, source, positions, path } = error;
   return new GraphQLError(message, { nodes, source, positions, path, extensions });
 }
@@ -22,15 +26,22 @@ export function requestError(error: GraphQLError, code: string, model: Model): G
 }
 
 /** An error of validation that is found before graphql-js validates. */
-export const validationError = (message: string, nodes: readonly ASTNode[] | undefined): GraphQLError =>
-  new GraphQLError(message, { nodes, extensions: { code: "GRAPHQL_VALIDATION_FAILED", http: BAD_REQUEST } });
+export const validationError = (
+  message: string,
+  nodes: readonly ASTNode[] | undefined,
+): GraphQLError =>
+  new GraphQLError(message, {
+    nodes,
+    extensions: { code: "GRAPHQL_VALIDATION_FAILED", http: BAD_REQUEST },
+  });
 
 export const httpError = ({ message, code }: SortieError, status: number): GraphQLError =>
   new GraphQLError(message, { extensions: { code, http: { status } } });
 
 /** GraphQL says only that a list is no field of an order. */
 function hintFor(message: string, { collections, embedded }: Model): string {
-  const [, name = "", type] = /Field "(\w+)" is not defined by type "(\w+)Order"/.exec(message) ?? [];
+  const [, name = "", type] =
+    /Field "(\w+)" is not defined by type "(\w+)Order"/.exec(message) ?? [];
   const shape = [...collections, ...embedded].find((candidate) => candidate.name === type);
   const isList =
     shape?.fields.some((field) => field.list && field.apiName === name) ||
@@ -45,7 +56,9 @@ export function toClientError(thrown: unknown, onDefect: (error: unknown) => voi
   while (cause instanceof GraphQLError && cause.originalError) cause = cause.originalError;
   if (cause instanceof SortieError) {
     const http =
-      cause.code === "UNAUTHENTICATED" ? { http: { status: 401, headers: { "www-authenticate": "Bearer" } } } : {};
+      cause.code === "UNAUTHENTICATED"
+        ? { http: { status: 401, headers: { "www-authenticate": "Bearer" } } }
+        : {};
     return restate(error, cause.message, { code: cause.code, ...http });
   }
   // These are about an argument, or come from a field of the user's own.

@@ -50,7 +50,8 @@ export class Executor {
       const prepared = this.#prepare(session, params, request);
       if ("errors" in prepared) return this.#finish(session, prepared);
       const { operation, invocation } = prepared;
-      if (operation.node.operation === "subscription") return this.#subscribe(operation, invocation);
+      if (operation.node.operation === "subscription")
+        return this.#subscribe(operation, invocation);
       return this.#run(operation, invocation);
     } catch (error) {
       return this.#finish(session, this.failure(error));
@@ -74,7 +75,11 @@ export class Executor {
     if (operation.node.operation === "mutation" && request?.method === "GET") {
       const extensions = { code: "BAD_REQUEST", http: { status: 405, headers: { Allow: "POST" } } };
       return {
-        errors: [new GraphQLError("Can only perform a mutation operation from a POST request.", { extensions })],
+        errors: [
+          new GraphQLError("Can only perform a mutation operation from a POST request.", {
+            extensions,
+          }),
+        ],
       };
     }
     checkVariableLimits(given ?? {}, query, limits);
@@ -85,21 +90,31 @@ export class Executor {
       variables,
       { maxErrors: 20 },
     );
-    if (!coerced) return { errors: errors.map((error) => requestError(error, "BAD_USER_INPUT", api.model)) };
+    if (!coerced)
+      return { errors: errors.map((error) => requestError(error, "BAD_USER_INPUT", api.model)) };
     const tracer = api.isSubgraph && wantsTrace(request) ? new Tracer() : undefined;
     return { operation, invocation: { session, request, variables, coerced, tracer } };
   }
 
   #run(operation: Operation, invocation: Invocation): MaybePromise<ExecutionResult> {
     const { session, tracer } = invocation;
-    const finish = (result: ExecutionResult): ExecutionResult => this.#finish(session, result, tracer);
+    const finish = (result: ExecutionResult): ExecutionResult =>
+      this.#finish(session, result, tracer);
     const result = operation.run(invocation);
-    return result instanceof Promise ? result.then(finish, (error) => finish(this.failure(error))) : finish(result);
+    return result instanceof Promise
+      ? result.then(finish, (error) => finish(this.failure(error)))
+      : finish(result);
   }
 
-  async #subscribe(operation: Operation, { session, ...invocation }: Invocation): Promise<ExecutorResult> {
-    const events = await operation.events({ ...invocation, session }).catch((error) => this.failure(error));
-    if (!(Symbol.asyncIterator in events)) return this.#finish(session, { errors: this.#present(events.errors ?? []) });
+  async #subscribe(
+    operation: Operation,
+    { session, ...invocation }: Invocation,
+  ): Promise<ExecutorResult> {
+    const events = await operation
+      .events({ ...invocation, session })
+      .catch((error) => this.failure(error));
+    if (!(Symbol.asyncIterator in events))
+      return this.#finish(session, { errors: this.#present(events.errors ?? []) });
     session.close();
     const { engine, caller, settings } = session;
     return new ResponseStream({
@@ -126,7 +141,8 @@ export class Executor {
     budget.checkResponseSize(result.data);
     let answer = result;
     if (budget.failure) answer = { ...this.failure(budget.failure), data: null };
-    else if (result.errors && "data" in result) answer = { errors: this.#present(result.errors), data: result.data };
+    else if (result.errors && "data" in result)
+      answer = { errors: this.#present(result.errors), data: result.data };
     // A null answer would otherwise mean that nothing was written.
     if (session.committed && !answer.data && answer.errors)
       answer.errors = answer.errors.map((error) => afterCommit(error, session.aborted));

@@ -23,7 +23,10 @@ import { type Fragments, fragmentsOf, measureSelection } from "./measure.js";
 /** Throws the syntax errors that it meets. */
 export function checkTextLimits(text: string, limits: Limits): void {
   // The lexer keeps every comment, and each error counts the lines before it.
-  if (text.length > limits.maxTokens && text.split(/\r\n?|\n/, limits.maxTokens + 1).length > limits.maxTokens)
+  if (
+    text.length > limits.maxTokens &&
+    text.split(/\r\n?|\n/, limits.maxTokens + 1).length > limits.maxTokens
+  )
     throw limitExceeded(limits, "maxTokens");
   const lexer = new Lexer(new Source(text));
   let [tokens, depth, outside] = [0, 0, Number.POSITIVE_INFINITY];
@@ -50,7 +53,9 @@ const FRAGMENT_RULES = [KnownFragmentNamesRule, NoFragmentCyclesRule];
 
 export function checkDocumentLimits(document: DocumentNode, limits: Limits): void {
   const fragments = fragmentsOf(document);
-  const sets = document.definitions.flatMap((node) => ("selectionSet" in node ? node.selectionSet : []));
+  const sets = document.definitions.flatMap((node) =>
+    "selectionSet" in node ? node.selectionSet : [],
+  );
   for (const set of sets) {
     const { depth, fields, aliases } = measureSelection(set, fragments);
     if (depth > limits.maxDepth) throw limitExceeded(limits, "maxDepth");
@@ -65,15 +70,20 @@ export function checkDocumentLimits(document: DocumentNode, limits: Limits): voi
       if (node.kind === Kind.VARIABLE) variables++;
       else if (node.kind === Kind.OPERATION_DEFINITION)
         refuseRepeats(node.variableDefinitions?.map(({ variable }) => variable));
-      else if (node.kind === Kind.FIELD || node.kind === Kind.DIRECTIVE) refuseRepeats(node.arguments);
+      else if (node.kind === Kind.FIELD || node.kind === Kind.DIRECTIVE)
+        refuseRepeats(node.arguments);
       if (node.kind !== Kind.FIELD || !["__schema", "__type"].includes(node.name.value)) return;
       introspects = true;
-      copies += measureSelection(node.selectionSet, fragments).aliases + Number(node.alias !== undefined);
+      copies +=
+        measureSelection(node.selectionSet, fragments).aliases + Number(node.alias !== undefined);
     },
   });
   // Validation follows the variables of shared fragments once for each operation.
-  const operations = document.definitions.filter(({ kind }) => kind === Kind.OPERATION_DEFINITION).length;
-  if (operations * variables > STEPS_PER_FIELD * limits.maxFields) throw limitExceeded(limits, "maxFields");
+  const operations = document.definitions.filter(
+    ({ kind }) => kind === Kind.OPERATION_DEFINITION,
+  ).length;
+  if (operations * variables > STEPS_PER_FIELD * limits.maxFields)
+    throw limitExceeded(limits, "maxFields");
   if (copies > MAX_INTROSPECTION_ALIASES) {
     throw new SortieError(
       "LIMIT_EXCEEDED",
@@ -81,7 +91,9 @@ export function checkDocumentLimits(document: DocumentNode, limits: Limits): voi
     );
   }
   // Under introspection, validation takes every path through the fragments, and these are the ones that `measure` misses.
-  const [broken] = introspects ? validate(NO_SCHEMA, document, FRAGMENT_RULES, { maxErrors: 1 }) : [];
+  const [broken] = introspects
+    ? validate(NO_SCHEMA, document, FRAGMENT_RULES, { maxErrors: 1 })
+    : [];
   if (broken) throw validationError(broken.message, broken.nodes);
 }
 
@@ -90,11 +102,18 @@ function refuseRepeats(nodes: readonly (ArgumentNode | VariableNode)[] = []): vo
   const seen = nodes.length > 32 ? new Set<string>() : undefined;
   const repeat = seen && nodes.find(({ name }) => seen.has(name.value) || !seen.add(name.value));
   if (repeat)
-    throw validationError(`There can be only one argument or variable named ${quote(repeat.name.value)}.`, [repeat]);
+    throw validationError(
+      `There can be only one argument or variable named ${quote(repeat.name.value)}.`,
+      [repeat],
+    );
 }
 
 /** Validation compares every two fields that share a name in the response, and every two fragments that stand together. */
-function checkMergeCost(roots: readonly SelectionSetNode[], fragments: Fragments, limits: Limits): void {
+function checkMergeCost(
+  roots: readonly SelectionSetNode[],
+  fragments: Fragments,
+  limits: Limits,
+): void {
   let comparisons = 0;
   const lengthOf = ({ arguments: args = [] }: FieldNode): number =>
     (args.at(-1)?.loc?.end ?? 0) - (args[0]?.loc?.start ?? 0);
@@ -111,9 +130,15 @@ function checkMergeCost(roots: readonly SelectionSetNode[], fragments: Fragments
           if (same.push(node) === 1) byName.set(name, same);
         } else if (!spread.has(node.name.value)) {
           comparisons += spread.add(node.name.value).size;
-          sets.push(fragments[node.name.value]?.selectionSet ?? { kind: Kind.SELECTION_SET, selections: [] });
+          sets.push(
+            fragments[node.name.value]?.selectionSet ?? {
+              kind: Kind.SELECTION_SET,
+              selections: [],
+            },
+          );
         }
-        if (++comparisons > STEPS_PER_FIELD * limits.maxFields) throw limitExceeded(limits, "maxFields");
+        if (++comparisons > STEPS_PER_FIELD * limits.maxFields)
+          throw limitExceeded(limits, "maxFields");
       }
     }
     // Only a cycle of fragments goes deeper, and validation reports that.
@@ -150,7 +175,8 @@ function mentionsIn(text: string): Map<string, number> {
   const [lexer, mentions] = [new Lexer(new Source(text)), new Map<string, number>()];
   while (lexer.advance().kind !== TokenKind.EOF) {
     const { value } = lexer.token;
-    if (lexer.lastToken.kind === TokenKind.DOLLAR) mentions.set(value, (mentions.get(value) ?? 0) + 1);
+    if (lexer.lastToken.kind === TokenKind.DOLLAR)
+      mentions.set(value, (mentions.get(value) ?? 0) + 1);
   }
   return mentions;
 }
@@ -159,6 +185,7 @@ function valuesIn(input: unknown, limits: Limits, depth: number): number {
   if (typeof input !== "object" || input === null) return 1;
   if (depth > limits.maxVariableDepth) throw limitExceeded(limits, "maxVariableDepth");
   let values = CONTAINER;
-  for (const value of Array.isArray(input) ? input : Object.values(input)) values += valuesIn(value, limits, depth + 1);
+  for (const value of Array.isArray(input) ? input : Object.values(input))
+    values += valuesIn(value, limits, depth + 1);
   return values;
 }

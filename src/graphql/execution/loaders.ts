@@ -17,7 +17,11 @@ import type { Key } from "../../values/keys.js";
 class Registry<K, V> {
   readonly #loaders = new Map<object, Map<object, DataLoader<K, V, unknown>>>();
 
-  get(outer: object, inner: object, make: () => DataLoader<K, V, unknown>): DataLoader<K, V, unknown> {
+  get(
+    outer: object,
+    inner: object,
+    make: () => DataLoader<K, V, unknown>,
+  ): DataLoader<K, V, unknown> {
     const loaders = this.#loaders.get(outer) ?? new Map<object, DataLoader<K, V, unknown>>();
     const known = loaders.get(inner);
     if (known) return known;
@@ -37,7 +41,12 @@ export class Loaders {
   }
 
   /** The document that has `key` at a unique `path`, if the caller may read it. */
-  document(reader: Reader, collection: Collection, path: Path, key: Key): Promise<ObjectView | null> {
+  document(
+    reader: Reader,
+    collection: Collection,
+    path: Path,
+    key: Key,
+  ): Promise<ObjectView | null> {
     this.#documents ??= new Registry();
     const load = async (keys: readonly Key[]): Promise<(ObjectView | null)[]> =>
       this.#session.run(findAll(reader, collection, path, keys));
@@ -45,7 +54,13 @@ export class Loaders {
   }
 
   /** What `link` leads to from one parent. The parents of one `place` in an operation share `args`, which are read once. */
-  connection(reader: Reader, link: Link, place: object, args: Arguments, keys: readonly Key[]): Promise<Connection> {
+  connection(
+    reader: Reader,
+    link: Link,
+    place: object,
+    args: Arguments,
+    keys: readonly Key[],
+  ): Promise<Connection> {
     const session = this.#session;
     const load = async (parents: readonly (readonly Key[])[]): Promise<Connection[]> => {
       const selection = session.recordQuery(parseSelection(link.target, args));
@@ -68,7 +83,8 @@ function* findAll(
 ): Task<(ObjectView | null)[]> {
   const views: (ObjectView | null)[] = [];
   for (const key of keys) {
-    if (views.push(viewOfRow(yield* findByKey(reader, collection, path, key))) % BATCH_SIZE === 0) yield PAUSE;
+    if (views.push(viewOfRow(yield* findByKey(reader, collection, path, key))) % BATCH_SIZE === 0)
+      yield PAUSE;
   }
   return views;
 }

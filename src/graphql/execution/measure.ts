@@ -1,4 +1,9 @@
-import { type DocumentNode, type FragmentDefinitionNode, Kind, type SelectionSetNode } from "graphql";
+import {
+  type DocumentNode,
+  type FragmentDefinitionNode,
+  Kind,
+  type SelectionSetNode,
+} from "graphql";
 
 /** The size of a selection with its fragments written out, which can be vast for a short text. */
 export interface SelectionSize {
@@ -24,21 +29,28 @@ export function fragmentsOf(document: DocumentNode): Fragments {
 const known = new WeakMap<SelectionSetNode, SelectionSize>();
 
 /** Takes time in proportion to the text. An unknown fragment, or one in a cycle, counts as empty. */
-export function measureSelection(set: SelectionSetNode | undefined, fragments: Fragments): SelectionSize {
+export function measureSelection(
+  set: SelectionSetNode | undefined,
+  fragments: Fragments,
+): SelectionSize {
   const found = set ? known.get(set) : NOTHING;
   if (found || !set) return found ?? NOTHING;
   known.set(set, NOTHING);
   let [depth, fields, aliases, objects] = [0, 0, 0, 0];
   for (const node of set.selections) {
     const inner = measureSelection(
-      node.kind === Kind.FRAGMENT_SPREAD ? fragments[node.name.value]?.selectionSet : node.selectionSet,
+      node.kind === Kind.FRAGMENT_SPREAD
+        ? fragments[node.name.value]?.selectionSet
+        : node.selectionSet,
       fragments,
     );
     const isField = node.kind === Kind.FIELD;
     depth = Math.max(depth, inner.depth + Number(isField));
     fields += inner.fields + Number(isField);
     aliases += inner.aliases + Number(isField && node.alias !== undefined);
-    objects += inner.objects + Number(isField && inner !== NOTHING && (node.alias ?? node.name).value !== "node");
+    objects +=
+      inner.objects +
+      Number(isField && inner !== NOTHING && (node.alias ?? node.name).value !== "node");
   }
   const size = { depth, fields, aliases, objects };
   known.set(set, size);

@@ -74,7 +74,9 @@ export class Operation {
     const { session, request, coerced, event, tracer } = invocation;
     const compilable = this.node.operation !== "mutation" && !tracer;
     const compiled =
-      compilable && (this.#runs++ > 0 || asksForMuch(this.#document, coerced)) ? this.#compiled(coerced) : undefined;
+      compilable && (this.#runs++ > 0 || asksForMuch(this.#document, coerced))
+        ? this.#compiled(coerced)
+        : undefined;
     if (!compiled) return execute(this.#argumentsFor(invocation));
 
     // The two differ in which errors they report. What only reads can safely run again, on the same snapshot.
@@ -82,7 +84,8 @@ export class Operation {
       session.budget.discardAnswer();
       return session.budget.failure ? { data: null } : execute(this.#argumentsFor(invocation));
     };
-    const accept = (result: ExecutionResult): MaybePromise<ExecutionResult> => (result.errors ? again() : result);
+    const accept = (result: ExecutionResult): MaybePromise<ExecutionResult> =>
+      result.errors ? again() : result;
     let result: MaybePromise<ExecutionResult>;
     try {
       result = compiled(new ResolverContext(session, request), coerced, event);
@@ -96,7 +99,10 @@ export class Operation {
   async events(invocation: Invocation): Promise<AsyncIterable<unknown> | ExecutionResult> {
     const { schema } = this.#schemas;
     const [root, fragments] = [schema.getSubscriptionType(), fragmentsOf(this.#document)];
-    if (root && collectFields(schema, fragments, invocation.coerced, root, this.node.selectionSet).size === 0)
+    if (
+      root &&
+      collectFields(schema, fragments, invocation.coerced, root, this.node.selectionSet).size === 0
+    )
       refuse("The field of a subscription cannot be skipped. Remove its @skip or @include.");
     return createSourceEventStream(this.#argumentsFor(invocation));
   }

@@ -70,7 +70,8 @@ export class ResponseStream implements AsyncIterableIterator<ExecutionResult> {
     const { limits } = this.#source;
     const drop = (): unknown => this.#unread && this.end(limitExceeded(limits, "maxStall"));
     this.#unread = true;
-    this.#stall = this.#stall?.refresh() ?? setTimeout(drop, Math.min(limits.maxStall, LONGEST_TIMER)).unref();
+    this.#stall =
+      this.#stall?.refresh() ?? setTimeout(drop, Math.min(limits.maxStall, LONGEST_TIMER)).unref();
   }
 
   #nextEvent(): Promise<IteratorResult<unknown>> {

@@ -29,13 +29,16 @@ export function withCustomResolvers(
   make: () => GraphQLSchema,
 ): () => GraphQLSchema {
   const all = [...builder.model.collections, ...builder.model.embedded];
-  const types = new Proxy(Object.fromEntries(all.map((shape) => [shape.name, objectType(builder, shape)])), {
-    // Pothos would fail on an undefined type without saying which.
-    get: (known, name) =>
-      typeof name === "symbol" || name in known || !/^[A-Z]/.test(name)
-        ? Reflect.get(known, name)
-        : refuse(`There is no type ${quote(name)}. ${suggest(name, Object.keys(known))}`),
-  });
+  const types = new Proxy(
+    Object.fromEntries(all.map((shape) => [shape.name, objectType(builder, shape)])),
+    {
+      // Pothos would fail on an undefined type without saying which.
+      get: (known, name) =>
+        typeof name === "symbol" || name in known || !/^[A-Z]/.test(name)
+          ? Reflect.get(known, name)
+          : refuse(`There is no type ${quote(name)}. ${suggest(name, Object.keys(known))}`),
+    },
+  );
   try {
     // Its types show only the public side of the same objects.
     const result: unknown = extend({ builder: builder.pothos, types } as never);
@@ -51,19 +54,31 @@ export function withCustomResolvers(
   return () => {
     const schema = make();
     for (const type of Object.values(schema.getTypeMap())) {
-      for (const field of isObjectType(type) && !isIntrospectionType(type) ? Object.values(type.getFields()) : [])
-        if (!field.extensions.generated) wrapResolver(field, type === schema.getMutationType(), shapes);
+      for (const field of isObjectType(type) && !isIntrospectionType(type)
+        ? Object.values(type.getFields())
+        : [])
+        if (!field.extensions.generated)
+          wrapResolver(field, type === schema.getMutationType(), shapes);
     }
     return schema;
   };
 }
 
-function wrapResolver(field: GraphQLField<unknown, ResolverContext>, mutates: boolean, shapes: Shapes): void {
+function wrapResolver(
+  field: GraphQLField<unknown, ResolverContext>,
+  mutates: boolean,
+  shapes: Shapes,
+): void {
   const { resolve = defaultFieldResolver } = field;
   field.resolve = async (source, args, context, info) => {
     try {
       if (mutates) context.mutating = true;
-      return adopt(await resolve(spreadable(source), args, context, info), field.type, shapes, context);
+      return adopt(
+        await resolve(spreadable(source), args, context, info),
+        field.type,
+        shapes,
+        context,
+      );
     } catch (error) {
       throw recognized(error);
     } finally {
@@ -82,22 +97,33 @@ function spreadable(source: unknown): unknown {
 }
 
 /** Makes each document in a result a source for the generated fields, wherever it was read or made. */
-function adopt(value: unknown, expected: GraphQLOutputType, shapes: Shapes, context: ResolverContext): unknown {
+function adopt(
+  value: unknown,
+  expected: GraphQLOutputType,
+  shapes: Shapes,
+  context: ResolverContext,
+): unknown {
   if (value === null || value === undefined || value instanceof Error) return value;
-  if (value instanceof Promise) return value.then((settled) => adopt(settled, expected, shapes, context));
+  if (value instanceof Promise)
+    return value.then((settled) => adopt(settled, expected, shapes, context));
   const [type, object] = [getNullableType(expected), Object(value)];
   if (isListType(type)) {
     if (value !== object || !(Symbol.iterator in object)) return value;
     return Array.from(object, (element) => adopt(element, type.ofType, shapes, context));
   }
   const row = object[ROW];
-  const shape = shapes.get(isAbstractType(type) ? (object.__typename ?? row?.collection.name) : type.name);
+  const shape = shapes.get(
+    isAbstractType(type) ? (object.__typename ?? row?.collection.name) : type.name,
+  );
   if (!shape) return value;
   // A document that this request has read stays in its state, which may be a past one.
   const reader = row && !row.reader.snapshot.context.released ? row.reader : context.session.reader;
   const view = Object(viewOfPlain(shape, value, reader));
   // Other fields of the user's own may read what this one has added.
-  return Object.assign(view, Object.fromEntries(Object.entries(object).filter(([name]) => !(name in view))));
+  return Object.assign(
+    view,
+    Object.fromEntries(Object.entries(object).filter(([name]) => !(name in view))),
+  );
 }
 
 /** The user's module may have loaded other copies of graphql and of this package, whose classes are not ours. */

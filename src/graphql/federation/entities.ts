@@ -24,19 +24,29 @@ export function entityFields(builder: ApiBuilder): FieldSpecs<unknown> {
   );
   let sdl: string | undefined;
 
-  async function resolveEntity(representation: unknown, context: ResolverContext): Promise<ObjectView | null> {
+  async function resolveEntity(
+    representation: unknown,
+    context: ResolverContext,
+  ): Promise<ObjectView | null> {
     const name = isRecord(representation) ? representation.__typename : undefined;
     if (typeof name !== "string")
-      return refuse("A representation must be an object with a __typename and the fields of a key.");
+      return refuse(
+        "A representation must be an object with a __typename and the fields of a key.",
+      );
     const { shape, keys } =
       entities.get(name) ??
-      refuse(`${quote(name)} is no entity of this subgraph. ${suggest(name, [...entities.keys()])}`);
-    const valuesOf = ({ parts }: EntityKey): unknown[] => parts.map(({ names }) => valueIn(representation, names));
+      refuse(
+        `${quote(name)} is no entity of this subgraph. ${suggest(name, [...entities.keys()])}`,
+      );
+    const valuesOf = ({ parts }: EntityKey): unknown[] =>
+      parts.map(({ names }) => valueIn(representation, names));
     const given = keys.filter((key) => !valuesOf(key).includes(undefined));
     const key = given.find((key) => valuesOf(key).some((value) => value !== null)) ?? given[0];
     if (!key) {
       const choices = keys.map(({ fields }) => quote(fields));
-      return refuse(`This representation has no key of ${name}. Give ${formatList(choices, "or")}.`);
+      return refuse(
+        `This representation has no key of ${name}. Give ${formatList(choices, "or")}.`,
+      );
     }
     // A foreign entity is its representation. Only its relations read anything.
     return shape.kind === "Collection"
@@ -69,7 +79,8 @@ export function entityFields(builder: ApiBuilder): FieldSpecs<unknown> {
       list: true,
       required: true,
       elementsRequired: false,
-      description: "The entities that these representations stand for, with null for each that is not there.",
+      description:
+        "The entities that these representations stand for, with null for each that is not there.",
       args: {
         representations: {
           type: builder.scalar("_Any", {
@@ -86,7 +97,11 @@ export function entityFields(builder: ApiBuilder): FieldSpecs<unknown> {
         const all = [representations].flat();
         context.session.budget.chargeDocuments(all.length);
         // As an element of the list, an error fails alone.
-        return Promise.all(all.map((representation) => resolveEntity(representation, context).catch((error) => error)));
+        return Promise.all(
+          all.map((representation) =>
+            resolveEntity(representation, context).catch((error) => error),
+          ),
+        );
       },
     },
   };
@@ -96,7 +111,11 @@ export function entityFields(builder: ApiBuilder): FieldSpecs<unknown> {
 const valueIn = (representation: unknown, names: readonly string[]): unknown =>
   names.reduce(
     (holder, name) =>
-      isRecord(holder) ? (Object.hasOwn(holder, name) ? holder[name] : undefined) : holder && undefined,
+      isRecord(holder)
+        ? Object.hasOwn(holder, name)
+          ? holder[name]
+          : undefined
+        : holder && undefined,
     representation,
   );
 
@@ -108,12 +127,17 @@ async function findEntity(
 ): Promise<ObjectView | null> {
   const values = parts.map(({ path, names }) => {
     const input = valueIn(representation, names);
-    return { path, key: input === null ? NULL_KEY : keyOf(path.type, parseScalar(path.type, input)) };
+    return {
+      path,
+      key: input === null ? NULL_KEY : keyOf(path.type, parseScalar(path.type, input)),
+    };
   });
   const [first, second] = values;
   if (!first || values.every(({ key }) => key === NULL_KEY)) return null;
   if (!second) return loaders.document(session.reader, collection, first.path, first.key);
   return viewOfRow(
-    await session.run(findFirst(session.reader, collection, and(values.map(({ path, key }) => equals(path, key))))),
+    await session.run(
+      findFirst(session.reader, collection, and(values.map(({ path, key }) => equals(path, key)))),
+    ),
   );
 }

@@ -14,7 +14,11 @@ import { generatedName, lookupName, namedIndexNames, SUFFIXES } from "../../mode
 type Member = GraphQLField<unknown, unknown> | GraphQLInputField | GraphQLArgument;
 
 /** All that must be hidden along with `declared`. A place is `Type`, `Type.member` or `Type.field.argument`. */
-export function inaccessiblePlaces(schema: GraphQLSchema, model: Model, declared: readonly string[]): Set<string> {
+export function inaccessiblePlaces(
+  schema: GraphQLSchema,
+  model: Model,
+  declared: readonly string[],
+): Set<string> {
   const hidden = new Set([...declared, ...generatedFor(model, new Set(declared))]);
 
   /** What cannot do without a hidden input is hidden itself. */
@@ -31,23 +35,31 @@ export function inaccessiblePlaces(schema: GraphQLSchema, model: Model, declared
       const fields: Member[] = "getFields" in type ? Object.values(type.getFields()) : [];
       for (const field of fields) spread(type.name, field);
       const members = isEnumType(type) ? type.getValues() : fields;
-      if (members.length > 0 && members.every(({ name }) => hidden.has(`${type.name}.${name}`))) hidden.add(type.name);
+      if (members.length > 0 && members.every(({ name }) => hidden.has(`${type.name}.${name}`)))
+        hidden.add(type.name);
     }
   }
   return hidden;
 }
 
 /** The types that are generated for a hidden type, and the queries that go by a hidden field. */
-function generatedFor({ collections, embedded, enums }: Model, hidden: ReadonlySet<string>): string[] {
+function generatedFor(
+  { collections, embedded, enums }: Model,
+  hidden: ReadonlySet<string>,
+): string[] {
   const places = [...collections, ...embedded, ...enums]
     .filter(({ name }) => hidden.has(name))
     .flatMap((type) =>
-      SUFFIXES[type.kind === "Enum" ? "Scalar" : type.kind].map((suffix) => generatedName(type, suffix)),
+      SUFFIXES[type.kind === "Enum" ? "Scalar" : type.kind].map((suffix) =>
+        generatedName(type, suffix),
+      ),
     );
   for (const collection of collections) {
     const isHidden = ({ fields }: Path): boolean =>
       hidden.has(collection.name) ||
-      fields.some(({ apiName }, at) => hidden.has(`${(fields[at - 1]?.type ?? collection).name}.${apiName}`));
+      fields.some(({ apiName }, at) =>
+        hidden.has(`${(fields[at - 1]?.type ?? collection).name}.${apiName}`),
+      );
     for (const unique of collection.uniques)
       if (unique.paths.some(isHidden)) places.push(`Query.${lookupName(collection, unique)}`);
     for (const index of collection.namedIndexes) {

@@ -13,7 +13,11 @@ import {
 import { entityKeysOf, federationLink } from "../../model/federation.js";
 import type { Declaration, Model, Shape } from "../../model/model.js";
 import { generatedName } from "../../model/names.js";
-import { directivesNamed, FEDERATION_DIRECTIVES, textArgument } from "../../model/sdl/directives.js";
+import {
+  directivesNamed,
+  FEDERATION_DIRECTIVES,
+  textArgument,
+} from "../../model/sdl/directives.js";
 import { inaccessiblePlaces } from "./inaccessible.js";
 
 /** A router knows these. */
@@ -28,20 +32,29 @@ const DERIVED = [
     suffixes: ["AggregateSum", "AggregateAvg", "AggregateValues"],
     guards: ["inaccessible", "authenticated", "requiresScopes", "policy"],
   },
-  { suffixes: ["Where", "Order", "Field", "Input", "Create", "Patch", "Increment"], guards: ["inaccessible"] },
+  {
+    suffixes: ["Where", "Order", "Field", "Input", "Create", "Patch", "Increment"],
+    guards: ["inaccessible"],
+  },
 ];
 
 /** A reference is two fields, and the one that is an id has no fields to provide. */
 const OF_IDS = FEDERATION_DIRECTIVES.filter((name) => name !== "provides");
 
-type Named = ASTNode & { readonly name: NameNode; readonly directives?: readonly ConstDirectiveNode[] };
+type Named = ASTNode & {
+  readonly name: NameNode;
+  readonly directives?: readonly ConstDirectiveNode[];
+};
 
 /** Of a type, or of a field, argument or value. */
-const isDefinition = (node: ASTNode): node is Named => node.kind.endsWith("Definition") && "name" in node;
+const isDefinition = (node: ASTNode): node is Named =>
+  node.kind.endsWith("Definition") && "name" in node;
 
 export function subgraphSdl(schema: GraphQLSchema, model: Model): string {
   const added = directivesByPlace(model);
-  const declared = [...added].filter(([, directives]) => directivesNamed({ directives }, "inaccessible").length > 0);
+  const declared = [...added].filter(
+    ([, directives]) => directivesNamed({ directives }, "inaccessible").length > 0,
+  );
   const hidden = inaccessiblePlaces(
     schema,
     model,
@@ -54,11 +67,18 @@ export function subgraphSdl(schema: GraphQLSchema, model: Model): string {
     if (leftOut.includes(place)) return null;
     let directives = added.get(place) ?? [];
     const has = (name: string): boolean => directivesNamed({ directives }, name).length > 0;
-    if (hidden.has(place) && !has("inaccessible")) directives = [...directives, directive("inaccessible")];
+    if (hidden.has(place) && !has("inaccessible"))
+      directives = [...directives, directive("inaccessible")];
     // What a client must send cannot be hidden from it.
-    if (node.kind === Kind.INPUT_VALUE_DEFINITION && node.type.kind === Kind.NON_NULL_TYPE) directives = [];
+    if (node.kind === Kind.INPUT_VALUE_DEFINITION && node.type.kind === Kind.NON_NULL_TYPE)
+      directives = [];
     // Two subgraphs may well both have a PageInfo, or an embedded Address.
-    if (node.kind === Kind.OBJECT_TYPE_DEFINITION && !ROOTS.includes(place) && !has("key") && !has("shareable"))
+    if (
+      node.kind === Kind.OBJECT_TYPE_DEFINITION &&
+      !ROOTS.includes(place) &&
+      !has("key") &&
+      !has("shareable")
+    )
       directives = [...directives, directive("shareable")];
     for (const { name } of directives) used.add(`@${name.value}`);
     return { ...node, directives: [...(node.directives ?? []), ...directives] };
@@ -85,7 +105,13 @@ function directive(name: string, fields?: string): ConstDirectiveNode {
   const args =
     fields === undefined
       ? []
-      : [{ kind: Kind.ARGUMENT, name: nameOf("fields"), value: { kind: Kind.STRING, value: fields } } as const];
+      : [
+          {
+            kind: Kind.ARGUMENT,
+            name: nameOf("fields"),
+            value: { kind: Kind.STRING, value: fields },
+          } as const,
+        ];
   return { kind: Kind.DIRECTIVE, name: nameOf(name), arguments: args };
 }
 
@@ -93,11 +119,16 @@ const among = (node: Declaration | undefined, names: readonly string[]): ConstDi
   node?.directives?.filter(({ name }) => names.includes(name.value)) ?? [];
 
 /** By `Type` or `Type.member`. */
-function directivesByPlace({ collections, embedded, enums }: Model): Map<string, ConstDirectiveNode[]> {
+function directivesByPlace({
+  collections,
+  embedded,
+  enums,
+}: Model): Map<string, ConstDirectiveNode[]> {
   const places = new Map<string, ConstDirectiveNode[]>();
   for (const { name, node, valueNodes } of enums) {
     places.set(name, among(node, FEDERATION_DIRECTIVES));
-    for (const value of valueNodes) places.set(`${name}.${value.name.value}`, among(value, FEDERATION_DIRECTIVES));
+    for (const value of valueNodes)
+      places.set(`${name}.${value.name.value}`, among(value, FEDERATION_DIRECTIVES));
   }
   for (const shape of [...collections, ...embedded]) {
     const implied =
@@ -107,7 +138,8 @@ function directivesByPlace({ collections, embedded, enums }: Model): Map<string,
     places.set(shape.name, [...implied, ...among(shape.node, FEDERATION_DIRECTIVES)]);
     for (const { apiName, node, target } of shape.fields)
       addField(places, shape, apiName, among(node, target ? OF_IDS : FEDERATION_DIRECTIVES));
-    for (const { name, node } of shape.links) addField(places, shape, name, among(node, FEDERATION_DIRECTIVES));
+    for (const { name, node } of shape.links)
+      addField(places, shape, name, among(node, FEDERATION_DIRECTIVES));
   }
   return places;
 }
@@ -121,6 +153,7 @@ function addField(
   places.set(`${shape.name}.${name}`, directives);
   for (const { suffixes, guards } of DERIVED) {
     const kept = directives.filter((node) => guards.includes(node.name.value));
-    for (const suffix of suffixes) if (kept.length > 0) places.set(`${generatedName(shape, suffix)}.${name}`, kept);
+    for (const suffix of suffixes)
+      if (kept.length > 0) places.set(`${generatedName(shape, suffix)}.${name}`, kept);
   }
 }

@@ -31,7 +31,11 @@ export class Tracer {
   begin({ path, fieldName, parentType, returnType }: GraphQLResolveInfo): () => void {
     if (this.#nodes.size > MAX_NODES) return () => {};
     const node = this.#nodeAt(responsePathAsArray(path));
-    Object.assign(node, { type: String(returnType), parentType: parentType.name, startTime: this.#elapsed() });
+    Object.assign(node, {
+      type: String(returnType),
+      parentType: parentType.name,
+      startTime: this.#elapsed(),
+    });
     if (path.key !== fieldName) node.originalFieldName = fieldName;
     return () => {
       node.endTime = this.#elapsed();
@@ -63,7 +67,9 @@ export class Tracer {
     const [name, key] = [path.join("."), path.at(-1)];
     const known = this.#nodes.get(name);
     if (known) return known;
-    const node = new Trace.Node(typeof key === "number" ? { index: key } : { responseName: key ?? "" });
+    const node = new Trace.Node(
+      typeof key === "number" ? { index: key } : { responseName: key ?? "" },
+    );
     this.#nodeAt(path.slice(0, -1)).child.push(node);
     this.#nodes.set(name, node);
     return node;
@@ -73,7 +79,9 @@ export class Tracer {
 /** Changes `schema`, which must be a copy of its own, into one whose fields report to the tracer of their context. */
 export function addTracing(schema: GraphQLSchema): GraphQLSchema {
   for (const type of Object.values(schema.getTypeMap())) {
-    for (const field of isObjectType(type) && !isIntrospectionType(type) ? Object.values(type.getFields()) : []) {
+    for (const field of isObjectType(type) && !isIntrospectionType(type)
+      ? Object.values(type.getFields())
+      : []) {
       const { resolve = defaultFieldResolver } = field;
       field.resolve = (source, args, context: { tracer?: Tracer }, info) => {
         const end = context.tracer?.begin(info);

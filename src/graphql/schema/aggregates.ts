@@ -24,12 +24,17 @@ interface Group {
 /** One figure for each field. */
 type ValueByField = (path: Path) => MaybePromise<Value>;
 
-export function aggregationFields(builder: ApiBuilder, collection: Collection): FieldSpecs<Connection> {
+export function aggregationFields(
+  builder: ApiBuilder,
+  collection: Collection,
+): FieldSpecs<Connection> {
   const { name, plural } = collection;
   return {
     aggregate: {
-      type: builder.object<Group>(`${name}Aggregate`, `Figures about a set of ${plural}. Nulls are skipped.`, () =>
-        aggregateFields(builder, collection),
+      type: builder.object<Group>(
+        `${name}Aggregate`,
+        `Figures about a set of ${plural}. Nulls are skipped.`,
+        () => aggregateFields(builder, collection),
       ),
       required: true,
       description: "Figures about all that match, on all pages.",
@@ -76,25 +81,38 @@ function groupsType(builder: ApiBuilder, collection: Collection): ObjectType<Gro
       ...aggregateFields(builder, collection),
     }),
   );
-  return builder.object<GroupConnection>(`${name}GroupConnection`, `A page of groups of ${plural}.`, () => ({
-    nodes: {
-      type: group,
-      list: true,
-      required: true,
-      description: "The groups, with their keys ascending.",
-      resolve(groups) {
-        const aggregates = new AggregateLoader(groups.members, groups);
-        return mapRows(groups, (row, at) => ({ aggregates, at, count: () => groups.counts[at] ?? 0, row }));
+  return builder.object<GroupConnection>(
+    `${name}GroupConnection`,
+    `A page of groups of ${plural}.`,
+    () => ({
+      nodes: {
+        type: group,
+        list: true,
+        required: true,
+        description: "The groups, with their keys ascending.",
+        resolve(groups) {
+          const aggregates = new AggregateLoader(groups.members, groups);
+          return mapRows(groups, (row, at) => ({
+            aggregates,
+            at,
+            count: () => groups.counts[at] ?? 0,
+            row,
+          }));
+        },
       },
-    },
-    pageInfo: pageInfoField(builder),
-  }));
+      pageInfo: pageInfoField(builder),
+    }),
+  );
 }
 
 function aggregateFields(builder: ApiBuilder, collection: Collection): FieldSpecs<Group> {
   const { name } = collection;
   const numbers = numericFields(collection);
-  const figures = (kind: Aggregate["kind"], description: string, type: ObjectType<ValueByField>): FieldSpec<Group> => {
+  const figures = (
+    kind: Aggregate["kind"],
+    description: string,
+    type: ObjectType<ValueByField>,
+  ): FieldSpec<Group> => {
     const wanted = new Map(
       scalarFields(collection)
         .map(pathOf)
@@ -164,7 +182,9 @@ function perFieldType(
       resolve: (figures) => andThen(figures(path), (value) => printScalar(type, value)),
     };
   };
-  return builder.object(name, `A figure for each field of ${collection.name}, which is null over no values.`, () =>
-    Object.fromEntries(fields.map((field) => [field.apiName, figure(field)])),
+  return builder.object(
+    name,
+    `A figure for each field of ${collection.name}, which is null over no values.`,
+    () => Object.fromEntries(fields.map((field) => [field.apiName, figure(field)])),
   );
 }

@@ -95,16 +95,26 @@ export class ApiBuilder {
     );
   }
 
-  enum(name: string, description: string, values: () => Readonly<Record<string, Described>>): EnumRef<Types, string> {
+  enum(
+    name: string,
+    description: string,
+    values: () => Readonly<Record<string, Described>>,
+  ): EnumRef<Types, string> {
     return this.once(name, () => this.pothos.enumType(name, { description, values: values() }));
   }
 
   scalar(
     name: string,
-    options: Pick<GraphQLScalarTypeConfig<unknown, unknown>, "description" | "parseValue" | "parseLiteral">,
+    options: Pick<
+      GraphQLScalarTypeConfig<unknown, unknown>,
+      "description" | "parseValue" | "parseLiteral"
+    >,
   ): InputType<Types> & OutputType<Types> {
     return this.once(name, () =>
-      this.pothos.scalarType(name as never, { ...options, serialize: (value: unknown) => value } as never),
+      this.pothos.scalarType(
+        name as never,
+        { ...options, serialize: (value: unknown) => value } as never,
+      ),
     );
   }
 
@@ -124,7 +134,9 @@ function mapFields<From, To>(
   fields: Readonly<Record<string, From | undefined>>,
   map: (field: From) => To,
 ): Record<string, To> {
-  return Object.fromEntries(Object.entries(fields).flatMap(([name, field]) => (field ? [[name, map(field)]] : [])));
+  return Object.fromEntries(
+    Object.entries(fields).flatMap(([name, field]) => (field ? [[name, map(field)]] : [])),
+  );
 }
 
 function inputOptions({
@@ -135,8 +147,14 @@ function inputOptions({
   description,
   deprecationReason,
 }: InputSpec): never {
-  const wrapping = list ? { type: [type], required: { list: required, items: elementsRequired } } : { type, required };
-  return { ...wrapping, description, deprecationReason: required ? undefined : deprecationReason } as never;
+  const wrapping = list
+    ? { type: [type], required: { list: required, items: elementsRequired } }
+    : { type, required };
+  return {
+    ...wrapping,
+    description,
+    deprecationReason: required ? undefined : deprecationReason,
+  } as never;
 }
 
 function inputFields(t: InputFieldBuilder<Types, "InputObject">, fields: InputSpecs): never {
@@ -157,17 +175,20 @@ function counted<Source>(resolve: Resolver<Source, unknown>): Resolver<Source, u
 }
 
 function outputFields<Source>(t: FieldMaker, fields: FieldSpecs<Source>): never {
-  return mapFields(fields, ({ type, list, required, elementsRequired = true, args = {}, ...rest }) => {
-    const wrapping = list
-      ? { type: [type], nullable: { list: !required, items: !elementsRequired } }
-      : { type, nullable: !required };
-    const options = {
-      ...rest,
-      ...wrapping,
-      ...(list && rest.resolve && { resolve: counted(rest.resolve) }),
-      args: mapFields(args, (arg) => t.arg(inputOptions(arg))),
-      extensions: { generated: true },
-    };
-    return t.field(options as never);
-  }) as never;
+  return mapFields(
+    fields,
+    ({ type, list, required, elementsRequired = true, args = {}, ...rest }) => {
+      const wrapping = list
+        ? { type: [type], nullable: { list: !required, items: !elementsRequired } }
+        : { type, nullable: !required };
+      const options = {
+        ...rest,
+        ...wrapping,
+        ...(list && rest.resolve && { resolve: counted(rest.resolve) }),
+        args: mapFields(args, (arg) => t.arg(inputOptions(arg))),
+        extensions: { generated: true },
+      };
+      return t.field(options as never);
+    },
+  ) as never;
 }

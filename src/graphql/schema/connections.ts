@@ -33,7 +33,10 @@ export const selectionArguments = (builder: ApiBuilder, collection: Collection):
   ...PAGING_ARGUMENTS,
 });
 
-export function connectionType(builder: ApiBuilder, collection: Collection): ObjectType<Connection> {
+export function connectionType(
+  builder: ApiBuilder,
+  collection: Collection,
+): ObjectType<Connection> {
   const { name, plural } = collection;
   return builder.object<Connection>(
     `${name}Connection`,
@@ -44,7 +47,8 @@ export function connectionType(builder: ApiBuilder, collection: Collection): Obj
         list: true,
         required: true,
         description: "The page in sort order, with a cursor for each document.",
-        resolve: (connection) => mapRows(connection, (row) => ({ connection, row, node: viewOfRow(row) })),
+        resolve: (connection) =>
+          mapRows(connection, (row) => ({ connection, row, node: viewOfRow(row) })),
       },
       nodes: {
         type: objectType(builder, collection),
@@ -70,14 +74,18 @@ export function connectionType(builder: ApiBuilder, collection: Collection): Obj
       readAt: {
         type: leafType(builder, "DateTime"),
         required: true,
-        description: "The time of the state that was read. Pass it as `at` to read that state again.",
+        description:
+          "The time of the state that was read. Pass it as `at` to read that state again.",
         resolve: ({ reader }) => printDateTime(reader.snapshot.time),
       },
     }),
   );
 }
 
-function edgeType(builder: ApiBuilder, collection: Collection): ObjectType<{ connection: Connection; row: Row }> {
+function edgeType(
+  builder: ApiBuilder,
+  collection: Collection,
+): ObjectType<{ connection: Connection; row: Row }> {
   return builder.object(`${collection.name}Edge`, `One ${collection.name} of a page.`, () => ({
     cursor: {
       type: "String",

@@ -15,12 +15,19 @@ export function whereType(builder: ApiBuilder, shape: Shape): InputObjectType {
       const type = whereType(builder, shape);
       return {
         ...Object.fromEntries(
-          shape.fields.map((field) => [field.apiName, conditionOn(field.apiName, field, fieldFilter(builder, field))]),
+          shape.fields.map((field) => [
+            field.apiName,
+            conditionOn(field.apiName, field, fieldFilter(builder, field)),
+          ]),
         ),
         ...Object.fromEntries(
           shape.links.map((link) => [
             link.name,
-            conditionOn(link.name, link, (link.many ? manyFilter : whereType)(builder, link.target)),
+            conditionOn(
+              link.name,
+              link,
+              (link.many ? manyFilter : whereType)(builder, link.target),
+            ),
           ]),
         ),
         and: { type, list: true, description: "All of these hold." },

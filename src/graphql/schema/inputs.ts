@@ -7,12 +7,20 @@ import { describeField } from "./descriptions.js";
 import { leafType } from "./scalars.js";
 
 /** Unless `whole`, every field may be left out. */
-function inputsOf(builder: ApiBuilder, shape: Shape, fields: readonly Field[], whole: boolean): InputSpecs {
+function inputsOf(
+  builder: ApiBuilder,
+  shape: Shape,
+  fields: readonly Field[],
+  whole: boolean,
+): InputSpecs {
   const inputs = fields.map((field) => {
     const { type, list, elementsRequired } = field;
     const required = whole && field.required && !field.default && !isSystemField(shape, field);
     const own = type.kind === "Embedded" ? createInputType(builder, type) : leafType(builder, type);
-    return [field.apiName, { ...describeField(shape, field), type: own, list, required, elementsRequired }];
+    return [
+      field.apiName,
+      { ...describeField(shape, field), type: own, list, required, elementsRequired },
+    ];
   });
   return Object.fromEntries(inputs);
 }
@@ -22,19 +30,31 @@ export function createInputType(builder: ApiBuilder, shape: Shape): InputObjectT
     shape.kind === "Collection"
       ? ["Create", `A new ${shape.name}. Without an id, it gets one.`]
       : ["Input", `A whole ${shape.name}.`];
-  return builder.input(shape.name + suffix, description, () => inputsOf(builder, shape, writableFields(shape), true));
+  return builder.input(shape.name + suffix, description, () =>
+    inputsOf(builder, shape, writableFields(shape), true),
+  );
 }
 
-export function patchType(builder: ApiBuilder, collection: Collection): InputObjectType | undefined {
+export function patchType(
+  builder: ApiBuilder,
+  collection: Collection,
+): InputObjectType | undefined {
   const fields = collection.fields.filter((field) => !isSystemField(collection, field));
   if (fields.length === 0) return undefined;
   const description = `New values for a ${collection.name}. A field that is left out stays, and null clears it.`;
-  return builder.input(`${collection.name}Patch`, description, () => inputsOf(builder, collection, fields, false));
+  return builder.input(`${collection.name}Patch`, description, () =>
+    inputsOf(builder, collection, fields, false),
+  );
 }
 
-export function incrementType(builder: ApiBuilder, collection: Collection): InputObjectType | undefined {
+export function incrementType(
+  builder: ApiBuilder,
+  collection: Collection,
+): InputObjectType | undefined {
   const fields = numericFields(collection);
   if (fields.length === 0) return undefined;
   const description = `Amounts to add to a ${collection.name}. A field that is null counts as zero.`;
-  return builder.input(`${collection.name}Increment`, description, () => inputsOf(builder, collection, fields, false));
+  return builder.input(`${collection.name}Increment`, description, () =>
+    inputsOf(builder, collection, fields, false),
+  );
 }

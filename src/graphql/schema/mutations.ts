@@ -54,7 +54,10 @@ function mutationsOf(builder: ApiBuilder, collection: Collection): [string, Muta
     required: true,
     description: "The documents to write. No condition in it may be empty.",
   };
-  const atMost = { type: "Int", description: "Fail with LIMIT_EXCEEDED if more than this many match." } as const;
+  const atMost = {
+    type: "Int",
+    description: "Fail with LIMIT_EXCEEDED if more than this many match.",
+  } as const;
   const on = {
     type: fieldNameType(builder, collection),
     list: true,
@@ -112,24 +115,30 @@ function mutationsOf(builder: ApiBuilder, collection: Collection): [string, Muta
 }
 
 export function mutationFields(builder: ApiBuilder): FieldSpecs<unknown> {
-  const mutations = new Map(builder.model.collections.flatMap((collection) => mutationsOf(builder, collection)));
+  const mutations = new Map(
+    builder.model.collections.flatMap((collection) => mutationsOf(builder, collection)),
+  );
   const commits = new WeakMap<ResolverContext, Promise<Committed>>();
 
-  const fields = [...mutations].map(([name, { collection, run, ...field }]): [string, FieldSpec<unknown>] => [
-    name,
-    {
-      ...field,
-      async resolve(_, __, context, info) {
-        const commit = commits.get(context) ?? commitAll(mutations, context, info);
-        commits.set(context, commit);
-        const { time, outcomes } = await commit;
-        const outcome = outcomes.get(info.path.key) ?? 0;
-        if (typeof outcome === "number") return outcome;
-        const views = outcome.map((document) => viewOfRow(committedRow(context.session, collection, document, time)));
-        return field.list ? views : views[0];
+  const fields = [...mutations].map(
+    ([name, { collection, run, ...field }]): [string, FieldSpec<unknown>] => [
+      name,
+      {
+        ...field,
+        async resolve(_, __, context, info) {
+          const commit = commits.get(context) ?? commitAll(mutations, context, info);
+          commits.set(context, commit);
+          const { time, outcomes } = await commit;
+          const outcome = outcomes.get(info.path.key) ?? 0;
+          if (typeof outcome === "number") return outcome;
+          const views = outcome.map((document) =>
+            viewOfRow(committedRow(context.session, collection, document, time)),
+          );
+          return field.list ? views : views[0];
+        },
       },
-    },
-  ]);
+    ],
+  );
   return Object.fromEntries(fields);
 }
 
@@ -140,16 +149,28 @@ function commitAll(
   info: GraphQLResolveInfo,
 ): Promise<Committed> {
   const { schema, fragments, variableValues, parentType, operation } = info;
-  const selected = collectFields(schema, fragments, variableValues, parentType, operation.selectionSet);
+  const selected = collectFields(
+    schema,
+    fragments,
+    variableValues,
+    parentType,
+    operation.selectionSet,
+  );
   return session.transact((transaction) => {
     const outcomes = new Map<string, Outcome>();
     for (const [key, nodes] of selected) {
       const [node] = nodes;
-      const [mutation, field] = node ? [mutations.get(node.name.value), parentType.getFields()[node.name.value]] : [];
+      const [mutation, field] = node
+        ? [mutations.get(node.name.value), parentType.getFields()[node.name.value]]
+        : [];
       if (!node || !mutation || !field) continue;
       try {
         const collection = transaction.collection(mutation.collection.name);
-        const outcome = mutation.run(transaction, collection, getArgumentValues(field, node, variableValues));
+        const outcome = mutation.run(
+          transaction,
+          collection,
+          getArgumentValues(field, node, variableValues),
+        );
         outcomes.set(key, inTypesOf(mutation.collection, collection, outcome));
       } catch (error) {
         throw error instanceof SortieError ? locatedError(error, nodes, [key]) : error;

@@ -1,7 +1,13 @@
 /** The object types of collections and embedded types. */
 import type { InterfaceRef } from "@pothos/core";
 import { hasRules } from "../../access/rules.js";
-import { embeddedIn, type ObjectView, refuseNull, requireGiven, rowOf } from "../../database/results/view.js";
+import {
+  embeddedIn,
+  type ObjectView,
+  refuseNull,
+  requireGiven,
+  rowOf,
+} from "../../database/results/view.js";
 import { isForeignEntity } from "../../model/federation.js";
 import type { Collection, Field, Link, Model, Shape } from "../../model/model.js";
 import { joinKeysOf } from "../../query/execute/evaluate.js";
@@ -17,11 +23,17 @@ export function objectType(builder: ApiBuilder, shape: Shape): ObjectType<Object
   const stored = shape.kind === "Collection";
   const { description } = describe(
     shape.node,
-    stored ? `A document of the collection ${shape.name}.` : `${shape.name}, as it is embedded in a document.`,
+    stored
+      ? `A document of the collection ${shape.name}.`
+      : `${shape.name}, as it is embedded in a document.`,
   );
   const fields = () => ({
-    ...Object.fromEntries(shape.fields.map((field) => [field.apiName, storedField(builder, shape, field)])),
-    ...Object.fromEntries(shape.links.map((link) => [link.name, (link.many ? toMany : toOne)(builder, shape, link)])),
+    ...Object.fromEntries(
+      shape.fields.map((field) => [field.apiName, storedField(builder, shape, field)]),
+    ),
+    ...Object.fromEntries(
+      shape.links.map((link) => [link.name, (link.many ? toMany : toOne)(builder, shape, link)]),
+    ),
   });
   return builder.object(
     shape.name,
@@ -36,7 +48,9 @@ export function nodeInterface(builder: ApiBuilder): InterfaceRef<Types, ObjectVi
     builder.pothos.interfaceRef<ObjectView>("Node").implement({
       description: "A document of any collection, which `node` can fetch again by its id.",
       resolveType: (view) => rowOf(view).collection.name,
-      fields: (t) => ({ id: t.id({ nullable: false, description: "Its collection and its own id: `Product:555`." }) }),
+      fields: (t) => ({
+        id: t.id({ nullable: false, description: "Its collection and its own id: `Product:555`." }),
+      }),
     }),
   );
 }
@@ -45,7 +59,11 @@ function storedField(builder: ApiBuilder, shape: Shape, field: Field): FieldSpec
   const { type, list, required, elementsRequired } = field;
   const usage = { ...describeField(shape, field), list, required, elementsRequired };
   if (type.kind !== "Embedded") return { ...usage, type: leafType(builder, type) };
-  return { ...usage, type: objectType(builder, type), resolve: (view) => embeddedIn(view, field, type) };
+  return {
+    ...usage,
+    type: objectType(builder, type),
+    resolve: (view) => embeddedIn(view, field, type),
+  };
 }
 
 /** A router may name a foreign entity by a key that lacks what a relation joins on. */
@@ -60,9 +78,13 @@ function joinKeysFor(shape: Shape, link: Link): (row: Row) => Key[] {
 function toOne(builder: ApiBuilder, shape: Shape, link: Link): FieldSpec<ObjectView> {
   const { target, to } = link;
   const keysOf = joinKeysFor(shape, link);
-  const required = link.required && !hasRules(builder.model) && !forgetsSooner(builder.model, target, shape);
+  const required =
+    link.required && !hasRules(builder.model) && !forgetsSooner(builder.model, target, shape);
   return {
-    ...describe(link.node, `The ${target.name} whose \`${to.name}\` is this \`${link.from.name}\`.`),
+    ...describe(
+      link.node,
+      `The ${target.name} whose \`${to.name}\` is this \`${link.from.name}\`.`,
+    ),
     type: objectType(builder, target),
     required,
     resolve(view, _, { session, loaders }) {
@@ -90,7 +112,10 @@ function toMany(builder: ApiBuilder, shape: Shape, link: Link): FieldSpec<Object
   const { target, from, to } = link;
   const keysOf = joinKeysFor(shape, link);
   return {
-    ...describe(link.node, `The ${target.plural} whose \`${to.name}\` matches this \`${from.name}\`.`),
+    ...describe(
+      link.node,
+      `The ${target.plural} whose \`${to.name}\` matches this \`${from.name}\`.`,
+    ),
     type: connectionType(builder, target),
     required: !forgetsSooner(builder.model, target, shape),
     args: selectionArguments(builder, target),
@@ -105,6 +130,10 @@ function toMany(builder: ApiBuilder, shape: Shape, link: Link): FieldSpec<Object
 function forgetsSooner(model: Model, target: Collection, shape: Shape): boolean {
   const holds = (outer: Shape, seen: Set<Shape>): boolean =>
     outer === shape ||
-    outer.fields.some(({ type }) => type.kind === "Embedded" && !seen.has(type) && holds(type, seen.add(type)));
-  return model.collections.some((holder) => holder.historyDays > target.historyDays && holds(holder, new Set()));
+    outer.fields.some(
+      ({ type }) => type.kind === "Embedded" && !seen.has(type) && holds(type, seen.add(type)),
+    );
+  return model.collections.some(
+    (holder) => holder.historyDays > target.historyDays && holds(holder, new Set()),
+  );
 }

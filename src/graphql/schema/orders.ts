@@ -18,7 +18,8 @@ function directionType(builder: ApiBuilder): InputObjectType {
 function isSortable(shape: Shape, seen = new Set<Shape>()): boolean {
   seen.add(shape);
   return shape.fields.some(
-    ({ list, type }) => !list && (type.kind !== "Embedded" || (!seen.has(type) && isSortable(type, seen))),
+    ({ list, type }) =>
+      !list && (type.kind !== "Embedded" || (!seen.has(type) && isSortable(type, seen))),
   );
 }
 
@@ -49,7 +50,12 @@ export function orderType(builder: ApiBuilder, shape: Shape): InputObjectType {
 }
 
 export function fieldNameType(builder: ApiBuilder, collection: Collection): InputObjectType {
-  return builder.enum(`${collection.name}Field`, `The fields of ${collection.name} that hold one scalar.`, () =>
-    Object.fromEntries(scalarFields(collection).map((field) => [field.apiName, describeField(collection, field)])),
+  return builder.enum(
+    `${collection.name}Field`,
+    `The fields of ${collection.name} that hold one scalar.`,
+    () =>
+      Object.fromEntries(
+        scalarFields(collection).map((field) => [field.apiName, describeField(collection, field)]),
+      ),
   );
 }

@@ -12,7 +12,10 @@ export const PAGING_ARGUMENTS = {
 } as const satisfies InputSpecs;
 
 /** The rows of a connection's page, counted towards the answer's limit. */
-export function mapRows<T>(connection: Connection, map: (row: Row, at: number) => T): MaybePromise<T[]> {
+export function mapRows<T>(
+  connection: Connection,
+  map: (row: Row, at: number) => T,
+): MaybePromise<T[]> {
   return andThen(connection.page(), ({ rows }) => {
     connection.session.budget.chargeDocuments(rows.length);
     return rows.map(map);
@@ -20,30 +23,34 @@ export function mapRows<T>(connection: Connection, map: (row: Row, at: number) =
 }
 
 export function pageInfoField(builder: ApiBuilder): FieldSpec<Connection> {
-  const type = builder.object<Connection>("PageInfo", "Where a page lies among all that match.", () => ({
-    hasNextPage: {
-      type: "Boolean",
-      required: true,
-      description: "Whether more follow it.",
-      resolve: (connection) => connection.hasMore(false),
-    },
-    hasPreviousPage: {
-      type: "Boolean",
-      required: true,
-      description: "Whether more come before it.",
-      resolve: (connection) => connection.hasMore(true),
-    },
-    startCursor: {
-      type: "String",
-      description: "The position of its start. Null if it is empty.",
-      resolve: (connection) => connection.cursorAt(0),
-    },
-    endCursor: {
-      type: "String",
-      description: "The position of its end. Null if it is empty.",
-      resolve: (connection) => connection.cursorAt(-1),
-    },
-  }));
+  const type = builder.object<Connection>(
+    "PageInfo",
+    "Where a page lies among all that match.",
+    () => ({
+      hasNextPage: {
+        type: "Boolean",
+        required: true,
+        description: "Whether more follow it.",
+        resolve: (connection) => connection.hasMore(false),
+      },
+      hasPreviousPage: {
+        type: "Boolean",
+        required: true,
+        description: "Whether more come before it.",
+        resolve: (connection) => connection.hasMore(true),
+      },
+      startCursor: {
+        type: "String",
+        description: "The position of its start. Null if it is empty.",
+        resolve: (connection) => connection.cursorAt(0),
+      },
+      endCursor: {
+        type: "String",
+        description: "The position of its end. Null if it is empty.",
+        resolve: (connection) => connection.cursorAt(-1),
+      },
+    }),
+  );
   return {
     type,
     required: true,

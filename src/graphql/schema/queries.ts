@@ -26,7 +26,11 @@ import { nodeInterface, objectType } from "./objects.js";
 import { PAGING_ARGUMENTS } from "./paging.js";
 import { leafType } from "./scalars.js";
 
-export const ID_ARGUMENT: InputSpec = { type: "ID", required: true, description: "The id of the document." };
+export const ID_ARGUMENT: InputSpec = {
+  type: "ID",
+  required: true,
+  description: "The id of the document.",
+};
 
 const atArgument = (builder: ApiBuilder): InputSpec => ({
   type: leafType(builder, "DateTime"),
@@ -41,7 +45,8 @@ const timeArguments = (builder: ApiBuilder): InputSpecs => ({
   },
 });
 
-const namesOf = (paths: readonly Path[]): string => formatList(paths.map((path) => `\`${path.name}\``));
+const namesOf = (paths: readonly Path[]): string =>
+  formatList(paths.map((path) => `\`${path.name}\``));
 
 export function queryFields(builder: ApiBuilder, collection: Collection): FieldSpecs<unknown> {
   const { name, singular, plural } = collection;
@@ -56,8 +61,12 @@ export function queryFields(builder: ApiBuilder, collection: Collection): FieldS
     ),
   ]);
   return {
-    [singular]: lookup(builder, collection, `The ${name} with this id.`, { id: ID_ARGUMENT }, (reader, { id }) =>
-      findById(reader, collection, idKey(parseId(collection, id))),
+    [singular]: lookup(
+      builder,
+      collection,
+      `The ${name} with this id.`,
+      { id: ID_ARGUMENT },
+      (reader, { id }) => findById(reader, collection, idKey(parseId(collection, id))),
     ),
     ...Object.fromEntries(byUnique),
     [plural]: {
@@ -89,7 +98,9 @@ function lookup(
     description,
     args: { ...args, at: atArgument(builder) },
     resolve: (_, given, { session }) =>
-      andThen(session.readerAt(parseAt(given.at)), (reader) => andThen(session.run(find(reader, given)), viewOfRow)),
+      andThen(session.readerAt(parseAt(given.at)), (reader) =>
+        andThen(session.run(find(reader, given)), viewOfRow),
+      ),
   };
 }
 
@@ -102,7 +113,11 @@ function equalityArguments(builder: ApiBuilder, paths: readonly Path[]): InputSp
   return Object.fromEntries(paths.map((path) => [argumentName(path), argument(path)]));
 }
 
-function namedIndexField(builder: ApiBuilder, collection: Collection, index: NamedIndex): FieldSpec<unknown> {
+function namedIndexField(
+  builder: ApiBuilder,
+  collection: Collection,
+  index: NamedIndex,
+): FieldSpec<unknown> {
   const order = totalOrder(
     collection,
     index.values.map(({ path, descending }) => sortTerm(path, descending)),
@@ -136,14 +151,23 @@ function namedIndexField(builder: ApiBuilder, collection: Collection, index: Nam
       ...timeArguments(builder),
     },
     resolve: (_, args, { session }) =>
-      openConnection(session, session.recordQuery(parseIndexSelection(collection, index, args)), args),
+      openConnection(
+        session,
+        session.recordQuery(parseIndexSelection(collection, index, args)),
+        args,
+      ),
   };
 }
 
 /** Relay's object identification. */
 export function nodeFields(builder: ApiBuilder): FieldSpecs<unknown> {
-  const find = async (id: unknown, { session, loaders }: ResolverContext): Promise<ObjectView | null> => {
-    const collection = builder.model.collections.find(({ name }) => String(id).startsWith(`${name}:`));
+  const find = async (
+    id: unknown,
+    { session, loaders }: ResolverContext,
+  ): Promise<ObjectView | null> => {
+    const collection = builder.model.collections.find(({ name }) =>
+      String(id).startsWith(`${name}:`),
+    );
     session.budget.chargeDocuments(1);
     return collection
       ? loaders.document(session.reader, collection, collection.id, idKey(parseId(collection, id)))

@@ -3,7 +3,13 @@ import type { InputType, OutputType } from "@pothos/core";
 import { GraphQLError, Kind, type ValueNode, valueFromASTUntyped } from "graphql";
 import { isEnum } from "../../model/model.js";
 import { SortieError } from "../../values/errors.js";
-import { isRecord, parseScalar, type ScalarName, type ScalarType, scalar } from "../../values/scalars.js";
+import {
+  isRecord,
+  parseScalar,
+  type ScalarName,
+  type ScalarType,
+  scalar,
+} from "../../values/scalars.js";
 import type { ApiBuilder, Types } from "./builder.js";
 import { describe } from "./descriptions.js";
 
@@ -12,7 +18,8 @@ export type LeafType = InputType<Types> & OutputType<Types>;
 const CUSTOM = {
   Long: "A whole number of 64 bits. It goes out as a string, and comes in as a string or, up to 2^53, a number.",
   Date: "A day of the calendar: `2024-03-01`.",
-  DateTime: "A moment, to the microsecond. It comes in as ISO 8601 with `Z` or an offset, and goes out in UTC.",
+  DateTime:
+    "A moment, to the microsecond. It comes in as ISO 8601 with `Z` or an offset, and goes out in UTC.",
   JSON: "Any JSON value.",
 } as const;
 
@@ -29,7 +36,14 @@ export function leafType(builder: ApiBuilder, type: ScalarType | ScalarName): Le
     );
   }
   const name = typeof type === "string" ? type : type.kind;
-  if (name === "String" || name === "Int" || name === "Float" || name === "Boolean" || name === "ID") return name;
+  if (
+    name === "String" ||
+    name === "Int" ||
+    name === "Float" ||
+    name === "Boolean" ||
+    name === "ID"
+  )
+    return name;
   if (name === "Enum") throw new TypeError("An enum must be one of the model");
   // A JSON literal may hold variables, which are unknown while it is validated.
   const check = (input: unknown): unknown => (name === "JSON" ? input : checked(name, input));
@@ -37,7 +51,11 @@ export function leafType(builder: ApiBuilder, type: ScalarType | ScalarName): Le
     description: CUSTOM[name],
     parseValue: check,
     parseLiteral: (node: ValueNode, variables) =>
-      check(name === "Long" && node.kind === Kind.INT ? node.value : omitting(valueFromASTUntyped(node, variables))),
+      check(
+        name === "Long" && node.kind === Kind.INT
+          ? node.value
+          : omitting(valueFromASTUntyped(node, variables)),
+      ),
   });
 }
 
@@ -54,6 +72,8 @@ function checked(name: ScalarName, input: unknown): unknown {
     parseScalar(scalar(name), input);
     return input;
   } catch (error) {
-    throw error instanceof SortieError ? new GraphQLError(error.message, { extensions: { code: error.code } }) : error;
+    throw error instanceof SortieError
+      ? new GraphQLError(error.message, { extensions: { code: error.code } })
+      : error;
   }
 }

@@ -16,13 +16,19 @@ export type { Extend };
 export function defineSchema(model: Model, extend?: Extend): () => GraphQLSchema {
   const builder = new ApiBuilder(model);
   for (const collection of model.collections)
-    builder.root("query", "What can be read. One request sees one state.", () => queryFields(builder, collection));
+    builder.root("query", "What can be read. One request sees one state.", () =>
+      queryFields(builder, collection),
+    );
   if (model.globalIds) builder.root("query", "", () => nodeFields(builder));
-  builder.root("mutation", "What can be written. The mutations of one request commit together or not at all.", () =>
-    mutationFields(builder),
+  builder.root(
+    "mutation",
+    "What can be written. The mutations of one request commit together or not at all.",
+    () => mutationFields(builder),
   );
   for (const collection of model.collections) {
-    builder.root("subscription", "The changes that can be followed.", () => subscriptionFields(builder, collection));
+    builder.root("subscription", "The changes that can be followed.", () =>
+      subscriptionFields(builder, collection),
+    );
   }
   if (federationLink(model)) builder.root("query", "", () => entityFields(builder));
   for (const shape of [...model.collections, ...model.embedded]) objectType(builder, shape);

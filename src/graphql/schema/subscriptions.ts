@@ -9,7 +9,10 @@ import type { ApiBuilder, FieldSpecs, ObjectType } from "./builder.js";
 import { whereArgument } from "./connections.js";
 import { objectType } from "./objects.js";
 
-export function subscriptionFields(builder: ApiBuilder, collection: Collection): FieldSpecs<ChangeEvent> {
+export function subscriptionFields(
+  builder: ApiBuilder,
+  collection: Collection,
+): FieldSpecs<ChangeEvent> {
   return {
     [subscriptionName(collection)]: {
       type: changeType(builder, collection),
@@ -26,11 +29,15 @@ export function subscriptionFields(builder: ApiBuilder, collection: Collection):
 }
 
 function changeType(builder: ApiBuilder, collection: Collection): ObjectType<ChangeEvent> {
-  const kind = builder.enum("ChangeKind", "What a change did, relative to the subscription's filter.", () => ({
-    ADDED: { description: "The document has come to match." },
-    CHANGED: { description: "The document was written, and still matches." },
-    REMOVED: { description: "The document was deleted, or no longer matches." },
-  }));
+  const kind = builder.enum(
+    "ChangeKind",
+    "What a change did, relative to the subscription's filter.",
+    () => ({
+      ADDED: { description: "The document has come to match." },
+      CHANGED: { description: "The document was written, and still matches." },
+      REMOVED: { description: "The document was deleted, or no longer matches." },
+    }),
+  );
   return builder.object<ChangeEvent>(
     `${collection.name}Change`,
     `What one commit did to one ${collection.name}.`,
@@ -48,7 +55,11 @@ function changeType(builder: ApiBuilder, collection: Collection): ObjectType<Cha
         resolve: ({ document, time }, _, { session }) =>
           viewOfRow(document && committedRow(session, collection, document, time)),
       },
-      cursor: { type: "String", required: true, description: "Pass it as `after` to resume from here." },
+      cursor: {
+        type: "String",
+        required: true,
+        description: "Pass it as `after` to resume from here.",
+      },
     }),
   );
 }

@@ -11,7 +11,9 @@ import { describeDocument } from "./plain.js";
 export function describeSharedValues({ paths }: Unique, document: Document, rival: Row): string {
   return formatList(
     paths.map((path) => {
-      const shared = valuesAt(document, path).filter((value) => rival.keys(path).includes(keyOf(path.type, value)));
+      const shared = valuesAt(document, path).filter((value) =>
+        rival.keys(path).includes(keyOf(path.type, value)),
+      );
       return `${argumentName(path)} ${quote(printScalar(path.type, shared.find((value) => value !== null) ?? null))}`;
     }),
   );
@@ -24,7 +26,9 @@ export interface IncomingReference extends Reference {
 
 export function referencesInto(model: Model, target: Collection): IncomingReference[] {
   return model.collections.flatMap((holder) =>
-    holder.references.filter((reference) => reference.target === target).map((reference) => ({ ...reference, holder })),
+    holder.references
+      .filter((reference) => reference.target === target)
+      .map((reference) => ({ ...reference, holder })),
   );
 }
 
@@ -34,7 +38,11 @@ export function targetsOf(document: Document, { path }: Reference): string[] {
 }
 
 /** `holder` is the pointing document, in words. */
-export function missingTargetError(holder: string, { path, target }: Reference, id: string): SortieError {
+export function missingTargetError(
+  holder: string,
+  { path, target }: Reference,
+  id: string,
+): SortieError {
   const message = `${holder} points at ${describeDocument(target, id)} in ${argumentName(path)}, which does not exist. Create it, or point at another.`;
   return new SortieError("BROKEN_REFERENCE", message);
 }

@@ -1,13 +1,21 @@
 /** Documents to and from the API's form: plain objects, by field name, that JSON can carry. */
 import { quote, refuse, suggest, withLocation } from "../../values/errors.js";
-import { isList, isRecord, MAX_ID_BYTES, parseScalar, printScalar, type Value } from "../../values/scalars.js";
+import {
+  isList,
+  isRecord,
+  MAX_ID_BYTES,
+  parseScalar,
+  printScalar,
+  type Value,
+} from "../../values/scalars.js";
 import { printDateTime } from "../../values/time.js";
 import { type Document, type Field, ID, type Shape, TS } from "../model.js";
 
 export const MAX_DOCUMENT_DEPTH = 200;
 
 export function checkDepth(depth: number): void {
-  if (depth > MAX_DOCUMENT_DEPTH) refuse(`A document may be nested ${MAX_DOCUMENT_DEPTH} deep at most. Flatten it.`);
+  if (depth > MAX_DOCUMENT_DEPTH)
+    refuse(`A document may be nested ${MAX_DOCUMENT_DEPTH} deep at most. Flatten it.`);
 }
 
 /** The properties of an input object that are given. */
@@ -17,21 +25,26 @@ export function propertiesOf(input: unknown, what: string): [string, unknown][] 
 }
 
 /** As in GraphQL, a lone value stands for a list of one. */
-export const elementsOf = (input: unknown): readonly unknown[] => (Array.isArray(input) ? Array.from(input) : [input]);
+export const elementsOf = (input: unknown): readonly unknown[] =>
+  Array.isArray(input) ? Array.from(input) : [input];
 
 export const isSystemField = (shape: Shape, field: Field): boolean =>
   shape.kind === "Collection" && (field.number === ID || field.number === TS);
 
 /** The fields that an input may give: all but `_ts`. */
 export function writableFields(shape: Shape): readonly Field[] {
-  return shape.kind === "Collection" ? shape.fields.filter((field) => field.number !== TS) : shape.fields;
+  return shape.kind === "Collection"
+    ? shape.fields.filter((field) => field.number !== TS)
+    : shape.fields;
 }
 
 export function fieldNamed(shape: Shape, fields: readonly Field[], name: string): Field {
   const field = fields.find((candidate) => candidate.apiName === name);
   if (field) return field;
   const names = fields.map((candidate) => candidate.apiName);
-  return refuse(`${shape.name} has no field ${quote(name)} that can be used here. ${suggest(name, names)}`);
+  return refuse(
+    `${shape.name} has no field ${quote(name)} that can be used here. ${suggest(name, names)}`,
+  );
 }
 
 /** The values that `input` gives, by field number, with holes for those that it leaves out. */
@@ -55,7 +68,8 @@ export function parsePatch(shape: Shape, input: unknown, now: number, depth = 0)
 export function applyDefaults(shape: Shape, patch: Value[], now: number, depth = 0): Value[] {
   for (const field of shape.fields) {
     if (patch[field.number] !== undefined || isSystemField(shape, field)) continue;
-    if (field.required && !field.default) refuse(`${shape.name}.${field.apiName} is required. Give it a value.`);
+    if (field.required && !field.default)
+      refuse(`${shape.name}.${field.apiName} is required. Give it a value.`);
     patch[field.number] = defaultOf(field, now, depth);
   }
   return patch;
@@ -63,7 +77,8 @@ export function applyDefaults(shape: Shape, patch: Value[], now: number, depth =
 
 export function defaultOf(field: Field, now: number, depth = 0): Value {
   if (field.default === undefined) return null;
-  if (field.default === "now") return field.type.kind === "Date" ? printDateTime(now).slice(0, 10) : BigInt(now);
+  if (field.default === "now")
+    return field.type.kind === "Date" ? printDateTime(now).slice(0, 10) : BigInt(now);
   const { input } = field.default;
   // A JSON value is stored as it is given, and the library hands it to code that may change it.
   return parseField(field, typeof input === "object" ? structuredClone(input) : input, now, depth);
@@ -75,7 +90,9 @@ export function parseField(field: Field, input: unknown, now: number, depth = 0)
   if (!field.list) return parseElement(field, input, now, depth);
   return elementsOf(input).map((element) => {
     if (element !== null && element !== undefined) return parseElement(field, element, now, depth);
-    return field.elementsRequired ? refuse("The list cannot hold null. Leave that element out.") : null;
+    return field.elementsRequired
+      ? refuse("The list cannot hold null. Leave that element out.")
+      : null;
   });
 }
 
@@ -83,7 +100,8 @@ export const isId = (value: Value): boolean =>
   typeof value === "string" && value !== "" && Buffer.byteLength(value) <= MAX_ID_BYTES;
 
 function parseElement({ type }: Field, input: unknown, now: number, depth: number): Value {
-  if (type.kind === "Embedded") return applyDefaults(type, parsePatch(type, input, now, depth + 1), now, depth + 1);
+  if (type.kind === "Embedded")
+    return applyDefaults(type, parsePatch(type, input, now, depth + 1), now, depth + 1);
   const value = parseScalar(type, input);
   if (type.kind === "ID" && !isId(value)) {
     refuse(`${quote(value)} is not an ID: it must be 1 to ${MAX_ID_BYTES} bytes long.`);
@@ -107,4 +125,5 @@ export function printField(field: Field, value: Value): Value {
 }
 
 /** `Product "555"`, for messages. */
-export const describeDocument = (shape: Shape, id: Value | undefined): string => `${shape.name} ${quote(id)}`;
+export const describeDocument = (shape: Shape, id: Value | undefined): string =>
+  `${shape.name} ${quote(id)}`;

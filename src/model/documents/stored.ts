@@ -7,7 +7,8 @@ import { type Document, type Field, isEnum, type Shape } from "../model.js";
 
 export function toStored(shape: Shape, document: Document): Value[] {
   const stored = new Array<Value>(shape.slots).fill(null);
-  for (const field of shape.fields) stored[field.number] = fieldToStored(field, document[field.number] ?? null);
+  for (const field of shape.fields)
+    stored[field.number] = fieldToStored(field, document[field.number] ?? null);
   return stored;
 }
 
@@ -28,7 +29,8 @@ export function fromStored(shape: Shape, stored: Value[]): Value[] {
   const written = stored.length;
   for (const field of shape.fields) {
     const value = field.number < written ? (stored[field.number] ?? null) : field.missingValue;
-    stored[field.number] = field.list && isList(value) ? restoreList(field, value) : restoreValue(field.type, value);
+    stored[field.number] =
+      field.list && isList(value) ? restoreList(field, value) : restoreValue(field.type, value);
   }
   return stored;
 }

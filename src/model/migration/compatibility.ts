@@ -21,25 +21,44 @@ export function successorOf(model: Model, old: Collection): Collection | undefin
 export function needsValidation(old: Shape, shape: Shape, seen = new Set<Shape>()): boolean {
   if (seen.has(old)) return false;
   seen.add(old);
-  if (shape.fields.some((field) => field.required && !counterpartOf(old, field) && field.missingValue === null))
+  if (
+    shape.fields.some(
+      (field) => field.required && !counterpartOf(old, field) && field.missingValue === null,
+    )
+  )
     return true;
   return old.fields.some((before) => {
     const after = counterpartOf(shape, before);
-    if (!after || (after.required && !before.required) || (after.elementsRequired && !before.elementsRequired))
+    if (
+      !after ||
+      (after.required && !before.required) ||
+      (after.elementsRequired && !before.elementsRequired)
+    )
       return true;
     const [from, to] = [before.type, after.type];
     if (from.kind === "Embedded" && to.kind === "Embedded") return needsValidation(from, to, seen);
     if (mustConvert(from, to)) return true;
-    return isEnum(from) && isEnum(to) && from.numbers.some((number) => !to.numbers.includes(number));
+    return (
+      isEnum(from) && isEnum(to) && from.numbers.some((number) => !to.numbers.includes(number))
+    );
   });
 }
 
 /** The obstacles in one document, which is given as `old` reads it. */
-export function incompatibilitiesIn(old: Shape, shape: Shape, document: Document): Incompatibility[] {
+export function incompatibilitiesIn(
+  old: Shape,
+  shape: Shape,
+  document: Document,
+): Incompatibility[] {
   return [...compare(old, shape, document, convertDocument(old, shape, document))];
 }
 
-function* compare(old: Shape, shape: Shape, before: Document, after: Document): Iterable<Incompatibility> {
+function* compare(
+  old: Shape,
+  shape: Shape,
+  before: Document,
+  after: Document,
+): Iterable<Incompatibility> {
   for (const field of old.fields) {
     const value = before[field.number] ?? null;
     if (value === null || (field.list && isList(value) && value.length === 0)) continue;
@@ -48,7 +67,8 @@ function* compare(old: Shape, shape: Shape, before: Document, after: Document): 
     if (twin) yield* compareField(name, field, twin, value, after[field.number] ?? null);
     else if (
       shape.fields.some(
-        (other) => !counterpartOf(old, other) && [other.name, formerName(other.node)].includes(field.name),
+        (other) =>
+          !counterpartOf(old, other) && [other.name, formerName(other.node)].includes(field.name),
       )
     ) {
       yield { loss: false, reason: `has a value in ${name}, which its new type cannot hold` };
@@ -57,15 +77,23 @@ function* compare(old: Shape, shape: Shape, before: Document, after: Document): 
   for (const field of shape.fields) {
     const value = after[field.number] ?? null;
     const name = `${shape.name}.${field.name}`;
-    if (field.required && value === null) yield { loss: false, reason: `has no value for ${name}, which is required` };
+    if (field.required && value === null)
+      yield { loss: false, reason: `has no value for ${name}, which is required` };
     if (field.elementsRequired && isList(value) && value.includes(null)) {
       yield { loss: false, reason: `has a null in the list ${name}` };
     }
   }
 }
 
-function* compareField(name: string, old: Field, field: Field, before: Value, after: Value): Iterable<Incompatibility> {
-  const elements = (value: Value): readonly Value[] => (old.list && isList(value) ? value : [value]);
+function* compareField(
+  name: string,
+  old: Field,
+  field: Field,
+  before: Value,
+  after: Value,
+): Iterable<Incompatibility> {
+  const elements = (value: Value): readonly Value[] =>
+    old.list && isList(value) ? value : [value];
   const [from, to] = [old.type, field.type];
   for (const [at, element] of elements(before).entries()) {
     const read = elements(after)[at] ?? null;
@@ -73,7 +101,8 @@ function* compareField(name: string, old: Field, field: Field, before: Value, af
     if (from.kind === "Embedded" && to.kind === "Embedded") {
       if (isList(element) && isList(read)) yield* compare(from, to, element, read);
     } else if (mustConvert(from, to)) {
-      if (read === null) yield { loss: false, reason: `has ${quote(element)} in ${name}, which is no ${to.name}` };
+      if (read === null)
+        yield { loss: false, reason: `has ${quote(element)} in ${name}, which is no ${to.name}` };
     } else if (
       isEnum(from) &&
       isEnum(to) &&

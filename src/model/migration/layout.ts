@@ -57,14 +57,22 @@ export class Numbering {
     this.layout.types = wanted.map((type) => {
       const old = continued.get(type);
       const first = type.form === "collection" ? 2 : 0;
-      return { ...type, number: old?.number ?? this.layout.next++, next: old?.next ?? first, members: [] };
+      return {
+        ...type,
+        number: old?.number ?? this.layout.next++,
+        next: old?.next ?? first,
+        members: [],
+      };
     });
     return new Map(this.layout.types.map((type) => [type.name, type]));
   }
 
   /** Numbers all members of `type`. One that is new has no `frozen` value yet. */
   members(type: TypeLayout, wanted: readonly LayoutRequest[]): Map<string, MemberLayout> {
-    const continued = match(wanted, this.#stored?.types.find((old) => old.number === type.number)?.members ?? []);
+    const continued = match(
+      wanted,
+      this.#stored?.types.find((old) => old.number === type.number)?.members ?? [],
+    );
     type.members = wanted.map((member) => {
       const old = continued.get(member);
       return { ...old, ...member, number: old?.number ?? type.next++ };
@@ -84,7 +92,10 @@ export class Numbering {
   }
 }
 
-function match<T extends Numbered>(wanted: readonly LayoutRequest[], stored: readonly T[]): Map<LayoutRequest, T> {
+function match<T extends Numbered>(
+  wanted: readonly LayoutRequest[],
+  stored: readonly T[],
+): Map<LayoutRequest, T> {
   const unclaimed = new Map(stored.map((old) => [old.name, old]));
   const matches = new Map<LayoutRequest, T>();
   const claim = (thing: LayoutRequest, name: string): void => {
@@ -96,7 +107,10 @@ function match<T extends Numbered>(wanted: readonly LayoutRequest[], stored: rea
   const heirs = new Map<string, string>();
   for (const thing of wanted) {
     const { name, renamedFrom } = thing;
-    if (renamedFrom === undefined || stored.some((old) => old.name === name && old.renamedFrom === renamedFrom))
+    if (
+      renamedFrom === undefined ||
+      stored.some((old) => old.name === name && old.renamedFrom === renamedFrom)
+    )
       continue;
     const rival = heirs.get(renamedFrom);
     if (rival && stored.some((old) => old.name === renamedFrom))

@@ -38,17 +38,26 @@ export function buildModel(
   const definitions = parseDefinitions(files, diagnostics);
   const numbering = new Numbering(stored);
   const layouts = numbering.types([
-    ...definitions.objects.map((node) => layoutRequest(node, isCollection(node) ? "collection" : "embedded")),
+    ...definitions.objects.map((node) =>
+      layoutRequest(node, isCollection(node) ? "collection" : "embedded"),
+    ),
     ...definitions.enums.map((node) => layoutRequest(node, "enum")),
   ]);
-  const withLayout = <N extends Declaration, T>(nodes: readonly N[], make: (node: N, layout: TypeLayout) => T): T[] =>
+  const withLayout = <N extends Declaration, T>(
+    nodes: readonly N[],
+    make: (node: N, layout: TypeLayout) => T,
+  ): T[] =>
     nodes.flatMap((node) => {
       const layout = layouts.get(node.name.value);
       return layout ? [make(node, layout)] : [];
     });
 
   const types = new Map<string, Shape | Enum>();
-  const scope: BuildContext = { types, diagnostics, globalIds: directivesNamed(definitions, "globalIds").length > 0 };
+  const scope: BuildContext = {
+    types,
+    diagnostics,
+    globalIds: directivesNamed(definitions, "globalIds").length > 0,
+  };
   const enums = withLayout(definitions.enums, (node, layout) => buildEnum(node, layout, numbering));
   const drafts = withLayout(
     definitions.objects,
@@ -69,7 +78,8 @@ export function buildModel(
   for (const shape of shapes) checkNesting(shape, diagnostics);
   for (const { many, stored, target, to, node } of links) {
     const unique =
-      to.name === "id" || target.uniques.some(({ paths }) => paths.length === 1 && paths[0]?.name === to.name);
+      to.name === "id" ||
+      target.uniques.some(({ paths }) => paths.length === 1 && paths[0]?.name === to.name);
     if (many || stored || unique) continue;
     diagnostics.add(
       node.name,
@@ -78,7 +88,9 @@ export function buildModel(
   }
   if (collections.length === 0) {
     const source = new Source("", files[0]?.name);
-    diagnostics.addError(new GraphQLError("The schema has no collection. Mark a type @collection.", { source }));
+    diagnostics.addError(
+      new GraphQLError("The schema has no collection. Mark a type @collection.", { source }),
+    );
   }
 
   const embedded = shapes.filter((shape) => shape.kind === "Embedded");

@@ -2,7 +2,14 @@ import type { ASTNode } from "graphql";
 import { quote } from "../../values/errors.js";
 import { SCALAR_NAMES } from "../../values/scalars.js";
 import type { Model, Path, Shape } from "../model.js";
-import { argumentName, generatedName, lookupName, mutationNames, namedIndexNames, SUFFIXES } from "../names.js";
+import {
+  argumentName,
+  generatedName,
+  lookupName,
+  mutationNames,
+  namedIndexNames,
+  SUFFIXES,
+} from "../names.js";
 import type { Diagnostics } from "./diagnostics.js";
 
 const BUILT_IN_TYPES = [
@@ -21,7 +28,8 @@ const BUILT_IN_TYPES = [
   ...SCALAR_NAMES.flatMap((name) => SUFFIXES.Scalar.map((suffix) => name + suffix)),
 ];
 
-const NAMED_INDEX_ARGUMENTS = "from to reverse where first after last before offset at snapshot".split(" ");
+const NAMED_INDEX_ARGUMENTS =
+  "from to reverse where first after last before offset at snapshot".split(" ");
 
 /** Names that must differ, each with what it stands for. */
 class Namespace {
@@ -36,12 +44,19 @@ class Namespace {
   claim(name: string, owner: string, node: ASTNode, remedy = "Rename it."): void {
     const other = this.#owners.get(name);
     if (other === undefined) this.#owners.set(name, owner);
-    else this.#diagnostics.add(node, `${quote(name)} would name both ${owner} and ${other}. ${remedy}`);
+    else
+      this.#diagnostics.add(
+        node,
+        `${quote(name)} would name both ${owner} and ${other}. ${remedy}`,
+      );
   }
 }
 
 export function checkNameCollisions(model: Model, diagnostics: Diagnostics): void {
-  const types = new Namespace(diagnostics, [...BUILT_IN_TYPES, ...(model.globalIds ? ["Node"] : [])]);
+  const types = new Namespace(diagnostics, [
+    ...BUILT_IN_TYPES,
+    ...(model.globalIds ? ["Node"] : []),
+  ]);
   const queries = new Namespace(diagnostics, model.globalIds ? ["node", "nodes"] : []);
   const mutations = new Namespace(diagnostics);
   const declared = [...model.enums, ...model.embedded, ...model.collections];
@@ -63,7 +78,12 @@ export function checkNameCollisions(model: Model, diagnostics: Diagnostics): voi
       mutations.claim(mutation, `a mutation of ${name}`, node.name, remedy);
     }
     for (const unique of collection.uniques) {
-      queries.claim(lookupName(collection, unique), `a lookup of ${name}`, unique.node, "Rename a field.");
+      queries.claim(
+        lookupName(collection, unique),
+        `a lookup of ${name}`,
+        unique.node,
+        "Rename a field.",
+      );
       checkArguments(unique.paths, ["at"], unique.node, diagnostics);
     }
     for (const index of collection.namedIndexes) {
@@ -81,7 +101,8 @@ export function checkNameCollisions(model: Model, diagnostics: Diagnostics): voi
 function checkFields(shape: Shape, diagnostics: Diagnostics): void {
   // Filters have the first three as fields, and an enum of field names cannot hold the others.
   const fields = new Namespace(diagnostics, ["and", "or", "not", "true", "false", "null"]);
-  for (const { name, node } of shape.links) fields.claim(name, `the field ${shape.name}.${name}`, node.name);
+  for (const { name, node } of shape.links)
+    fields.claim(name, `the field ${shape.name}.${name}`, node.name);
   for (const { name, apiName, target, node } of shape.fields) {
     const owner = `${target ? "the id that is stored for" : "the field"} ${shape.name}.${name}`;
     fields.claim(apiName, owner, (node ?? shape.node).name);
@@ -95,5 +116,6 @@ function checkArguments(
   diagnostics: Diagnostics,
 ): void {
   const scope = new Namespace(diagnostics, reserved);
-  for (const path of paths) scope.claim(argumentName(path), `the argument for ${path.name}`, node, "Rename the field.");
+  for (const path of paths)
+    scope.claim(argumentName(path), `the argument for ${path.name}`, node, "Rename the field.");
 }

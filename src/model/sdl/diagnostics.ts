@@ -10,7 +10,13 @@ export class Diagnostics {
   }
 
   addError({ source, locations, message }: GraphQLError): void {
-    this.#found.push({ file: source?.name ?? "schema", line: 1, column: 1, ...locations?.[0], message });
+    this.#found.push({
+      file: source?.name ?? "schema",
+      line: 1,
+      column: 1,
+      ...locations?.[0],
+      message,
+    });
   }
 
   /** What `work` gives, or undefined if it refuses, which is then a mistake at `node`. */

@@ -76,7 +76,9 @@ export function checkDirectives(
     const name = node.name.value;
     const directive = LANGUAGE.getDirective(name);
     if (!directive) {
-      const known = LANGUAGE.getDirectives().filter(({ locations }) => locations.includes(location));
+      const known = LANGUAGE.getDirectives().filter(({ locations }) =>
+        locations.includes(location),
+      );
       const names = known.map((other) => `@${other.name}`);
       diagnostics.add(node, `There is no directive @${name}. ${suggest(`@${name}`, names)}`);
     } else if (!directive.locations.includes(location)) {
@@ -100,14 +102,21 @@ function checkArguments(node: ConstDirectiveNode, diagnostics: Diagnostics): voi
     const type = known.find((argument) => argument.name === name)?.type;
     if (!type) {
       const names = known.map((argument) => argument.name);
-      diagnostics.add(given, `${directive} has no argument ${quote(name)}. ${suggest(name, names)}`);
+      diagnostics.add(
+        given,
+        `${directive} has no argument ${quote(name)}. ${suggest(name, names)}`,
+      );
     } else if (argumentNode(node, name) !== given.value) {
       diagnostics.add(given, `The argument ${quote(name)} is given twice. Remove one.`);
     } else if (valueFromAST(given.value, type) === undefined) {
       const named = getNamedType(type);
       const values = isEnumType(named) ? named.getValues().map((value) => value.name) : [];
-      const remedy = values.length > 0 ? `Use ${formatList(values, "or")}, without quotes.` : `Give a ${type}.`;
-      diagnostics.add(given.value, `${print(given.value)} does not fit ${quote(name)} of ${directive}. ${remedy}`);
+      const remedy =
+        values.length > 0 ? `Use ${formatList(values, "or")}, without quotes.` : `Give a ${type}.`;
+      diagnostics.add(
+        given.value,
+        `${print(given.value)} does not fit ${quote(name)} of ${directive}. ${remedy}`,
+      );
     }
   }
   for (const { name, type } of known) {
@@ -117,11 +126,17 @@ function checkArguments(node: ConstDirectiveNode, diagnostics: Diagnostics): voi
   }
 }
 
-export function directivesNamed(node: Pick<Declaration, "directives"> | undefined, name: string): ConstDirectiveNode[] {
+export function directivesNamed(
+  node: Pick<Declaration, "directives"> | undefined,
+  name: string,
+): ConstDirectiveNode[] {
   return node?.directives?.filter((directive) => directive.name.value === name) ?? [];
 }
 
-export function argumentNode(directive: ConstDirectiveNode | undefined, name: string): ConstValueNode | undefined {
+export function argumentNode(
+  directive: ConstDirectiveNode | undefined,
+  name: string,
+): ConstValueNode | undefined {
   return directive?.arguments?.find((argument) => argument.name.value === name)?.value;
 }
 
@@ -131,13 +146,19 @@ export function argumentValue(directive: ConstDirectiveNode | undefined, name: s
   return node && valueFromASTUntyped(node);
 }
 
-export function textArgument(directive: ConstDirectiveNode | undefined, name: string): string | undefined {
+export function textArgument(
+  directive: ConstDirectiveNode | undefined,
+  name: string,
+): string | undefined {
   const value = argumentValue(directive, name);
   return typeof value === "string" ? value : undefined;
 }
 
 /** The strings or enum values of a list argument, each with its place. */
-export function listArgument(directive: ConstDirectiveNode, name: string): { text: string; node: ConstValueNode }[] {
+export function listArgument(
+  directive: ConstDirectiveNode,
+  name: string,
+): { text: string; node: ConstValueNode }[] {
   const list = argumentNode(directive, name);
   return (list?.kind === Kind.LIST ? list.values : [list]).flatMap((node) =>
     node?.kind === Kind.STRING || node?.kind === Kind.ENUM ? [{ text: node.value, node }] : [],

@@ -4,14 +4,25 @@ import { isRecord } from "../../values/scalars.js";
 import { type EntityKey, federationLink, parseEntityKey } from "../federation.js";
 import type { Model } from "../model.js";
 import type { Diagnostics } from "./diagnostics.js";
-import { argumentNode, argumentValue, directivesNamed, FEDERATION_DIRECTIVES, textArgument } from "./directives.js";
+import {
+  argumentNode,
+  argumentValue,
+  directivesNamed,
+  FEDERATION_DIRECTIVES,
+  textArgument,
+} from "./directives.js";
 
 const SPECIFICATION = /^https:\/\/specs\.apollo\.dev\/federation\/v2\.\d+$/;
 
 /** The definitions with federation's directives under their plain names, whatever `@link` imports them as. */
-export function withPlainNames(nodes: readonly DefinitionNode[], diagnostics: Diagnostics): DefinitionNode[] {
+export function withPlainNames(
+  nodes: readonly DefinitionNode[],
+  diagnostics: Diagnostics,
+): DefinitionNode[] {
   const link = federationLink({
-    directives: nodes.flatMap((node) => (node.kind === Kind.SCHEMA_EXTENSION ? (node.directives ?? []) : [])),
+    directives: nodes.flatMap((node) =>
+      node.kind === Kind.SCHEMA_EXTENSION ? (node.directives ?? []) : [],
+    ),
   });
   if (link && !SPECIFICATION.test(textArgument(link, "url") ?? "")) {
     diagnostics.add(
@@ -20,10 +31,14 @@ export function withPlainNames(nodes: readonly DefinitionNode[], diagnostics: Di
     );
   }
   const names = new Map(
-    FEDERATION_DIRECTIVES.map((name) => [`${textArgument(link, "as") ?? "federation"}__${name}`, name]),
+    FEDERATION_DIRECTIVES.map((name) => [
+      `${textArgument(link, "as") ?? "federation"}__${name}`,
+      name,
+    ]),
   );
   for (const imported of [argumentValue(link, "import")].flat()) {
-    if (isRecord(imported) && imported.as) names.set(String(imported.as).slice(1), String(imported.name).slice(1));
+    if (isRecord(imported) && imported.as)
+      names.set(String(imported.as).slice(1), String(imported.name).slice(1));
   }
   const Directive = (node: ConstDirectiveNode): ConstDirectiveNode => {
     const value = names.get(node.name.value) ?? node.name.value;
@@ -36,7 +51,9 @@ export function withPlainNames(nodes: readonly DefinitionNode[], diagnostics: Di
     return { ...node, name: { ...node.name, value } };
   };
   return nodes.map((node) =>
-    visit(node, { Directive: { leave: (directive) => Directive(directive as ConstDirectiveNode) } }),
+    visit(node, {
+      Directive: { leave: (directive) => Directive(directive as ConstDirectiveNode) },
+    }),
   );
 }
 
@@ -54,7 +71,10 @@ export function checkEntities({ collections, embedded }: Model, diagnostics: Dia
           paths.every(({ name }) => holds(keys[at], name)),
         );
         if (!identifies && argumentValue(node, "resolvable") !== false)
-          diagnostics.add(node, `Many ${shape.plural} can share this key. Mark its fields @unique.`);
+          diagnostics.add(
+            node,
+            `Many ${shape.plural} can share this key. Mark its fields @unique.`,
+          );
       }
     } else if (nodes.length > 0) {
       for (const { name, node = shape.node } of shape.fields) {

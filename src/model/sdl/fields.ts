@@ -9,7 +9,13 @@ import {
   visit,
 } from "graphql";
 import { quote, suggest } from "../../values/errors.js";
-import { isNumeric, isScalarName, SCALAR_NAMES, type ScalarType, scalar } from "../../values/scalars.js";
+import {
+  isNumeric,
+  isScalarName,
+  SCALAR_NAMES,
+  type ScalarType,
+  scalar,
+} from "../../values/scalars.js";
 import type { Collection, Enum, Field, Link, Path, Shape } from "../model.js";
 import { isEnum } from "../model.js";
 import { referenceName } from "../names.js";
@@ -26,7 +32,8 @@ export interface BuildContext {
 /** A field before it has its number. */
 export type FieldDraft = Omit<Field, "number" | "missingValue">;
 
-export const isRelation = (node: FieldDefinitionNode): boolean => directivesNamed(node, "relation").length > 0;
+export const isRelation = (node: FieldDefinitionNode): boolean =>
+  directivesNamed(node, "relation").length > 0;
 
 export function idType(collection: string, { globalIds }: BuildContext): ScalarType {
   return globalIds ? { ...scalar("ID"), prefix: `${collection}:` } : scalar("ID");
@@ -47,7 +54,10 @@ export function buildField(node: FieldDefinitionNode, scope: BuildContext): Fiel
   if (onDeleteNode && !target)
     diagnostics.add(onDeleteNode, `@onDelete is for references, and ${name} is none. Remove it.`);
   if (onDeleteNode && onDelete === "SET_NULL" && wrapping.required && !wrapping.list) {
-    diagnostics.add(onDeleteNode, `SET_NULL cannot clear ${name}, which is required. Remove its "!", or use CASCADE.`);
+    diagnostics.add(
+      onDeleteNode,
+      `SET_NULL cannot clear ${name}, which is required. Remove its "!", or use CASCADE.`,
+    );
   }
 
   const field: FieldDraft = {
@@ -62,12 +72,18 @@ export function buildField(node: FieldDefinitionNode, scope: BuildContext): Fiel
   return { ...field, default: parseDefault(field, diagnostics) };
 }
 
-function parseDefault({ node, type, list }: FieldDraft, diagnostics: Diagnostics): Field["default"] {
+function parseDefault(
+  { node, type, list }: FieldDraft,
+  diagnostics: Diagnostics,
+): Field["default"] {
   const [directive] = directivesNamed(node, "default");
   if (!directive) return undefined;
   // As a number, a large Long would be rounded.
   const exact = (integer: IntValueNode): StringValueNode => ({ ...integer, kind: Kind.STRING });
-  const input = argumentValue(type.kind === "Long" ? visit(directive, { IntValue: exact }) : directive, "value");
+  const input = argumentValue(
+    type.kind === "Long" ? visit(directive, { IntValue: exact }) : directive,
+    "value",
+  );
   const now = argumentValue(directive, "now") === true;
   if (now === (input !== undefined)) {
     diagnostics.add(directive, "@default takes either a value or `now: true`. Give one of them.");
@@ -92,12 +108,26 @@ export function storedFormOf({ type, list }: FieldDraft): string {
 export function referenceLink(field: Field): Link | undefined {
   const { name, target, list, required, node } = field;
   return (
-    target && node && { name, from: pathOf(field), target, to: target.id, many: list, required, stored: true, node }
+    target &&
+    node && {
+      name,
+      from: pathOf(field),
+      target,
+      to: target.id,
+      many: list,
+      required,
+      stored: true,
+      node,
+    }
   );
 }
 
 /** Needs the stored fields of every shape. */
-export function buildRelation(owner: Shape, node: FieldDefinitionNode, scope: BuildContext): Link | undefined {
+export function buildRelation(
+  owner: Shape,
+  node: FieldDefinitionNode,
+  scope: BuildContext,
+): Link | undefined {
   const { diagnostics } = scope;
   const [directive = node] = directivesNamed(node, "relation");
   const { named, list } = unwrap(node.type, diagnostics);
@@ -110,7 +140,9 @@ export function buildRelation(owner: Shape, node: FieldDefinitionNode, scope: Bu
     );
     return undefined;
   }
-  for (const other of ["index", "unique", "default", "onDelete"].flatMap((name) => directivesNamed(node, name))) {
+  for (const other of ["index", "unique", "default", "onDelete"].flatMap((name) =>
+    directivesNamed(node, name),
+  )) {
     diagnostics.add(
       other,
       `A relation is not stored, so it cannot have @${other.name.value}. Put that on the field it joins on.`,
@@ -126,9 +158,20 @@ export function buildRelation(owner: Shape, node: FieldDefinitionNode, scope: Bu
 
   const problem =
     joinProblem(owner, from, target, to) ??
-    (from.many && !list ? `${from.name} is a list, so this leads to many. Write [${target.name}!]!.` : undefined);
+    (from.many && !list
+      ? `${from.name} is a list, so this leads to many. Write [${target.name}!]!.`
+      : undefined);
   if (problem) diagnostics.add(directive, problem);
-  return { name: node.name.value, from, target, to, many: list, required: false, stored: false, node };
+  return {
+    name: node.name.value,
+    from,
+    target,
+    to,
+    many: list,
+    required: false,
+    stored: false,
+    node,
+  };
 }
 
 const JOINABLE = [
@@ -139,7 +182,10 @@ const JOINABLE = [
 function joinProblem(owner: Shape, from: Path, target: Collection, to: Path): string | undefined {
   const ends = `${owner.name}.${from.name} and ${target.name}.${to.name}`;
   const kinds = [from.type.name, to.type.name];
-  if (kinds[0] !== kinds[1] && !JOINABLE.some((group) => kinds.every((kind) => group.includes(kind)))) {
+  if (
+    kinds[0] !== kinds[1] &&
+    !JOINABLE.some((group) => kinds.every((kind) => group.includes(kind)))
+  ) {
     return `${ends} are ${kinds.join(" and ")}, and can never be equal. Give them one type.`;
   }
   const [here, there] = [idsOf(owner, from), idsOf(target, to)];
@@ -161,18 +207,28 @@ function unwrap(
 ): Pick<Field, "list" | "required" | "elementsRequired"> & { named: NamedTypeNode } {
   const required = type.kind === Kind.NON_NULL_TYPE;
   const bare = required ? type.type : type;
-  if (bare.kind === Kind.NAMED_TYPE) return { named: bare, list: false, required, elementsRequired: false };
+  if (bare.kind === Kind.NAMED_TYPE)
+    return { named: bare, list: false, required, elementsRequired: false };
   const element = unwrap(bare.type, diagnostics);
   if (element.list)
-    diagnostics.add(bare, `${print(bare)} is a list of lists. Use a list of an embedded type, or JSON.`);
+    diagnostics.add(
+      bare,
+      `${print(bare)} is a list of lists. Use a list of an embedded type, or JSON.`,
+    );
   return { named: element.named, list: true, required, elementsRequired: element.required };
 }
 
-function resolve(node: NamedTypeNode, { types, diagnostics }: BuildContext): ScalarType | Shape | undefined {
+function resolve(
+  node: NamedTypeNode,
+  { types, diagnostics }: BuildContext,
+): ScalarType | Shape | undefined {
   const name = node.name.value;
   const type = isScalarName(name) ? scalar(name) : types.get(name);
   if (!type)
-    diagnostics.add(node, `There is no type ${quote(name)}. ${suggest(name, [...SCALAR_NAMES, ...types.keys()])}`);
+    diagnostics.add(
+      node,
+      `There is no type ${quote(name)}. ${suggest(name, [...SCALAR_NAMES, ...types.keys()])}`,
+    );
   return type;
 }
 
@@ -185,5 +241,9 @@ export function checkNesting(shape: Shape, diagnostics: Diagnostics): void {
     type.kind === "Embedded" &&
     (type === shape || (!seen.has(type) && seen.add(type) && type.fields.some(leadsBack)));
   const node = shape.fields.find(leadsBack)?.node;
-  if (node) diagnostics.add(node.name, `Every ${shape.name} would have to hold another, without end. Remove this "!".`);
+  if (node)
+    diagnostics.add(
+      node.name,
+      `Every ${shape.name} would have to hold another, without end. Remove this "!".`,
+    );
 }

@@ -3,7 +3,8 @@ import { join } from "node:path";
 import { messageOf, refuse, SortieError } from "../../values/errors.js";
 import type { SchemaFile } from "../model.js";
 
-export const isSchemaFile = (name: string): boolean => /\.(graphqls?|gql)$/i.test(name) && !/(^|[\\/])\./.test(name);
+export const isSchemaFile = (name: string): boolean =>
+  /\.(graphqls?|gql)$/i.test(name) && !/(^|[\\/])\./.test(name);
 
 /** Reads a schema: one file, or the `.graphql` files in and below a folder, in the order of their names. */
 export function readSchemaFiles(path: string): SchemaFile[] {
@@ -14,8 +15,11 @@ export function readSchemaFiles(path: string): SchemaFile[] {
         `There is no schema at ${path}. Name a .graphql file or a folder of them with --schema, or make one from your data with init.`,
       );
     if (!found.isDirectory()) return [readSchemaFile(path)];
-    const names = readdirSync(path, { recursive: true, encoding: "utf8" }).filter(isSchemaFile).sort();
-    if (names.length === 0) refuse(`The folder ${path} holds no .graphql file. Put your schema there.`);
+    const names = readdirSync(path, { recursive: true, encoding: "utf8" })
+      .filter(isSchemaFile)
+      .sort();
+    if (names.length === 0)
+      refuse(`The folder ${path} holds no .graphql file. Put your schema there.`);
     return names.map((name) => readSchemaFile(join(path, name)));
   } catch (error) {
     if (error instanceof SortieError) throw error;

@@ -2,7 +2,18 @@ import type { ConstDirectiveNode } from "graphql";
 import { quote } from "../../values/errors.js";
 import { keySignatureOf, makeIndex } from "../indexes.js";
 import type { Numbering } from "../migration/layout.js";
-import type { Collection, Embedded, Field, Link, NamedIndex, Path, Reference, Route, Shape, Unique } from "../model.js";
+import type {
+  Collection,
+  Embedded,
+  Field,
+  Link,
+  NamedIndex,
+  Path,
+  Reference,
+  Route,
+  Shape,
+  Unique,
+} from "../model.js";
 import { isName } from "../names.js";
 import { findPath, nestedIn, pathOf, routeOf } from "../paths.js";
 import type { Diagnostics } from "./diagnostics.js";
@@ -10,7 +21,10 @@ import { argumentNode, directivesNamed, listArgument, textArgument } from "./dir
 
 const MAX_PARTS = 16;
 
-type Indexing = Pick<Collection, "primary" | "indexes" | "columns" | "namedIndexes" | "uniques" | "references">;
+type Indexing = Pick<
+  Collection,
+  "primary" | "indexes" | "columns" | "namedIndexes" | "uniques" | "references"
+>;
 
 /** The indexes that a collection declares, and those that its references and the relations into it need. */
 export function buildIndexes(
@@ -19,7 +33,10 @@ export function buildIndexes(
   numbering: Numbering,
   diagnostics: Diagnostics,
 ): Indexing {
-  const wanted = new Map<string, { names: Set<string>; parts: readonly Path[]; isBTree: boolean }>();
+  const wanted = new Map<
+    string,
+    { names: Set<string>; parts: readonly Path[]; isBTree: boolean }
+  >();
   const namedIndexes: NamedIndex[] = [];
   const uniques = new Map<string, Omit<Unique, "index">>();
   const references: Reference[] = [];
@@ -28,7 +45,11 @@ export function buildIndexes(
     // Every entry ends with the id.
     const parts = paths.at(-1)?.name === "id" ? paths.slice(0, -1) : paths;
     const label = labelOf(parts);
-    const index = wanted.get(label) ?? { names: new Set<string>(), parts, isBTree: parts.length > 1 };
+    const index = wanted.get(label) ?? {
+      names: new Set<string>(),
+      parts,
+      isBTree: parts.length > 1,
+    };
     wanted.set(label, index);
     index.names.add(name ?? label);
     index.isBTree ||= name !== undefined;
@@ -57,8 +78,14 @@ export function buildIndexes(
     const terms = readPaths(collection, node, "terms", diagnostics).map(({ path }) => path);
     const values = readPaths(collection, node, "values", diagnostics);
     const paths = [...terms, ...values.map(({ path }) => path)];
-    if (name === undefined && listArgument(node, "terms").length + listArgument(node, "values").length === 0) {
-      diagnostics.add(node, 'On a type, @index needs a name, terms or values: @index(values: ["price"]).');
+    if (
+      name === undefined &&
+      listArgument(node, "terms").length + listArgument(node, "values").length === 0
+    ) {
+      diagnostics.add(
+        node,
+        'On a type, @index needs a name, terms or values: @index(values: ["price"]).',
+      );
     } else if (name !== undefined && !isName(name)) {
       diagnostics.add(
         argumentNode(node, "name") ?? node,
@@ -83,7 +110,14 @@ export function buildIndexes(
     ...unique,
     index: indexes.find(({ parts }) => labelOf(parts) === label),
   });
-  return { primary, indexes, columns, namedIndexes, uniques: Array.from(uniques, withIndex), references };
+  return {
+    primary,
+    indexes,
+    columns,
+    namedIndexes,
+    uniques: Array.from(uniques, withIndex),
+    references,
+  };
 }
 
 const labelOf = (paths: readonly Path[]): string => paths.map((path) => path.name).join(", ");
@@ -94,13 +128,15 @@ function lastField({ fields }: Path): Field {
 
 /** Whether the schema itself asks for an index on this field, wherever its type is embedded. */
 const isIndexed = ({ target, node }: Field): boolean =>
-  target !== undefined || directivesNamed(node, "index").length + directivesNamed(node, "unique").length > 0;
+  target !== undefined ||
+  directivesNamed(node, "index").length + directivesNamed(node, "unique").length > 0;
 
 function holdsIndexed(shape: Embedded, seen = new Set<Shape>()): boolean {
   seen.add(shape);
   return shape.fields.some(
     (field) =>
-      isIndexed(field) || (field.type.kind === "Embedded" && !seen.has(field.type) && holdsIndexed(field.type, seen)),
+      isIndexed(field) ||
+      (field.type.kind === "Embedded" && !seen.has(field.type) && holdsIndexed(field.type, seen)),
   );
 }
 
@@ -134,18 +170,25 @@ function readPaths(
 ): NamedIndex["values"] {
   return listArgument(directive, name).flatMap(({ text, node }) => {
     const descending = name === "values" && text.startsWith("-");
-    const path = diagnostics.capture(node, () => findPath(collection, text.slice(descending ? 1 : 0)));
+    const path = diagnostics.capture(node, () =>
+      findPath(collection, text.slice(descending ? 1 : 0)),
+    );
     if (path?.many && name === "values")
       diagnostics.add(node, `${path.name} is a list, which has no order. Move it to terms.`);
     return path ? [{ path, descending }] : [];
   });
 }
 
-function checkParts(paths: readonly Path[], node: ConstDirectiveNode, diagnostics: Diagnostics): boolean {
+function checkParts(
+  paths: readonly Path[],
+  node: ConstDirectiveNode,
+  diagnostics: Diagnostics,
+): boolean {
   const names = paths.map((path) => path.name);
   const repeated = names.find((name, at) => names.indexOf(name) < at);
   if (repeated) diagnostics.add(node, `${quote(repeated)} is named twice. Remove one.`);
-  else if (paths.length > MAX_PARTS) diagnostics.add(node, `An index has ${MAX_PARTS} fields at most. Remove some.`);
+  else if (paths.length > MAX_PARTS)
+    diagnostics.add(node, `An index has ${MAX_PARTS} fields at most. Remove some.`);
   else if (paths.filter((path) => path.many).length > 1)
     diagnostics.add(node, "Only one field of an index may be a list. Give each its own index.");
   else return true;
@@ -167,7 +210,10 @@ export function checkIndexLocations(shape: Shape, diagnostics: Diagnostics): voi
           diagnostics.add(node, `On a field, @${name} takes no arguments. Move it to the type.`);
         if (field.type.kind !== "Embedded") continue;
         const example = `@${name}(${name === "index" ? "values" : "fields"}: ["${field.name}.${field.type.fields[0]?.name}"])`;
-        diagnostics.add(node, `${field.name} is an embedded object. Name its fields on the type: ${example}.`);
+        diagnostics.add(
+          node,
+          `${field.name} is an embedded object. Name its fields on the type: ${example}.`,
+        );
       }
     }
   }

@@ -1,16 +1,35 @@
 /** The steps by which one declared type becomes a shape or an enum. */
-import { type EnumTypeDefinitionNode, type FieldDefinitionNode, type ObjectTypeDefinitionNode, print } from "graphql";
+import {
+  type EnumTypeDefinitionNode,
+  type FieldDefinitionNode,
+  type ObjectTypeDefinitionNode,
+  print,
+} from "graphql";
 import { quote } from "../../values/errors.js";
 import { type ScalarType, scalar, type Value } from "../../values/scalars.js";
 import { defaultOf } from "../documents/plain.js";
 import { fieldToStored } from "../documents/stored.js";
 import { makeIndex } from "../indexes.js";
 import type { LayoutRequest, Numbering, TypeLayout } from "../migration/layout.js";
-import { type Collection, type Declaration, type Enum, type Field, ID, type Shape, TS } from "../model.js";
+import {
+  type Collection,
+  type Declaration,
+  type Enum,
+  type Field,
+  ID,
+  type Shape,
+  TS,
+} from "../model.js";
 import { isName, pluralOf, singularOf } from "../names.js";
 import { pathOf } from "../paths.js";
 import type { Diagnostics } from "./diagnostics.js";
-import { argumentNode, argumentValue, directivesNamed, formerName, textArgument } from "./directives.js";
+import {
+  argumentNode,
+  argumentValue,
+  directivesNamed,
+  formerName,
+  textArgument,
+} from "./directives.js";
 import {
   type BuildContext,
   buildField,
@@ -32,7 +51,11 @@ export function layoutRequest(node: Declaration, form: string): LayoutRequest {
   return { name: node.name.value, renamedFrom: formerName(node), form };
 }
 
-export function buildEnum(node: EnumTypeDefinitionNode, layout: TypeLayout, numbering: Numbering): Enum {
+export function buildEnum(
+  node: EnumTypeDefinitionNode,
+  layout: TypeLayout,
+  numbering: Numbering,
+): Enum {
   const valueNodes = node.values ?? [];
   const members = numbering.members(
     layout,
@@ -50,7 +73,11 @@ export function buildEnum(node: EnumTypeDefinitionNode, layout: TypeLayout, numb
   };
 }
 
-export function emptyShape(node: ObjectTypeDefinitionNode, { name, number }: TypeLayout, scope: BuildContext): Shape {
+export function emptyShape(
+  node: ObjectTypeDefinitionNode,
+  { name, number }: TypeLayout,
+  scope: BuildContext,
+): Shape {
   const [directive] = directivesNamed(node, "collection");
   if (!directive) return { kind: "Embedded", name, number, node, fields: [], links: [], slots: 0 };
 
@@ -103,7 +130,10 @@ function systemField(
 ): Field {
   const node = owner.fields?.find((field) => field.name.value === name);
   if (node && print(node.type) !== `${type.name}!`) {
-    diagnostics.add(node.type, `Every document has ${name}: ${type.name}!. Declare it so, or leave it out.`);
+    diagnostics.add(
+      node.type,
+      `Every document has ${name}: ${type.name}!. Declare it so, or leave it out.`,
+    );
   }
   for (const directive of ["default", "renamed", "relation", "onDelete"].flatMap((other) =>
     directivesNamed(node, other),
@@ -138,7 +168,10 @@ export function addFields(draft: ShapeDraft, numbering: Numbering, scope: BuildC
     return field ? [{ field, node }] : [];
   });
   if (shape.kind === "Embedded" && nodes.length > 0 && nodes.every(isRelation)) {
-    scope.diagnostics.add(shape.node.name, `${shape.name} stores nothing. Add a field that is no relation.`);
+    scope.diagnostics.add(
+      shape.node.name,
+      `${shape.name} stores nothing. Add a field that is no relation.`,
+    );
   }
   const members = numbering.members(
     layout,
@@ -155,19 +188,28 @@ export function addLinks(draft: ShapeDraft, scope: BuildContext): void {
   const { shape } = draft;
   const links = ownFields(draft).flatMap((node) => {
     const field = shape.fields.find((candidate) => candidate.node === node);
-    return (isRelation(node) ? buildRelation(shape, node, scope) : field && referenceLink(field)) ?? [];
+    return (
+      (isRelation(node) ? buildRelation(shape, node, scope) : field && referenceLink(field)) ?? []
+    );
   });
   Object.assign(shape, { links });
 }
 
 /** Checks each default, and fixes what a new field holds in the documents that are older than it. */
-export function assignMissingValues({ shape, layout }: ShapeDraft, now: number, diagnostics: Diagnostics): void {
+export function assignMissingValues(
+  { shape, layout }: ShapeDraft,
+  now: number,
+  diagnostics: Diagnostics,
+): void {
   for (const member of layout.members) {
     const field = shape.fields.find(({ number }) => number === member.number);
     if (!field) continue;
     const [directive] = directivesNamed(field.node, "default");
     const value =
-      (directive && diagnostics.capture(argumentNode(directive, "value") ?? directive, () => defaultOf(field, now))) ??
+      (directive &&
+        diagnostics.capture(argumentNode(directive, "value") ?? directive, () =>
+          defaultOf(field, now),
+        )) ??
       null;
     if (member.frozen !== undefined) continue;
     member.frozen = withoutBigints(fieldToStored(field, value));
@@ -176,5 +218,7 @@ export function assignMissingValues({ shape, layout }: ShapeDraft, now: number, 
 }
 
 function withoutBigints(value: Value): Value {
-  return JSON.parse(JSON.stringify(value, (_, inner) => (typeof inner === "bigint" ? String(inner) : inner)));
+  return JSON.parse(
+    JSON.stringify(value, (_, inner) => (typeof inner === "bigint" ? String(inner) : inner)),
+  );
 }

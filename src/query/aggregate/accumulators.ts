@@ -22,7 +22,9 @@ export interface Accumulator {
 }
 
 export function accumulatorOf(aggregate: Aggregate, groups: number): Accumulator {
-  return aggregate.kind === "min" || aggregate.kind === "max" ? new Extremes(aggregate) : new Sums(aggregate, groups);
+  return aggregate.kind === "min" || aggregate.kind === "max"
+    ? new Extremes(aggregate)
+    : new Sums(aggregate, groups);
 }
 
 class Extremes implements Accumulator {
@@ -42,7 +44,8 @@ class Extremes implements Accumulator {
       const group = places[code] ?? -1;
       if (group < 0 || own < 0 || own >= values) continue;
       const known = this.#keys[group];
-      if (known === undefined || dictionary.isBelow(own, known) !== isMax) this.#keys[group] = dictionary.key(own);
+      if (known === undefined || dictionary.isBelow(own, known) !== isMax)
+        this.#keys[group] = dictionary.key(own);
     }
   }
 
@@ -54,13 +57,17 @@ class Extremes implements Accumulator {
 
 /** A number for each code, and 0 for null. */
 const byCode = (column: Column, numberOf: (key: Key) => number): Float64Array =>
-  new Float64Array(column.size).map((_, code) => (code < column.values ? numberOf(column.key(code)) : 0));
+  new Float64Array(column.size).map((_, code) =>
+    code < column.values ? numberOf(column.key(code)) : 0,
+  );
 
 const NUMBER = scalar("Int");
-const numbersOf = (column: Column): Float64Array => byCode(column, (key) => Number(valueOfKey(NUMBER, key)));
+const numbersOf = (column: Column): Float64Array =>
+  byCode(column, (key) => Number(valueOfKey(NUMBER, key)));
 
 // A Long is summed as two halves, each of whose sums over a block is exact.
-const highHalvesOf = (column: Column): Float64Array => byCode(column, (key) => Number(BigInt(integerOf(key)) >> 32n));
+const highHalvesOf = (column: Column): Float64Array =>
+  byCode(column, (key) => Number(BigInt(integerOf(key)) >> 32n));
 const lowHalvesOf = (column: Column): Float64Array =>
   byCode(column, (key) => Number(BigInt(integerOf(key)) & 0xffffffffn));
 
@@ -82,7 +89,8 @@ class Sums implements Accumulator {
     const { kind } = this.#aggregate.path.type;
     const isLong = kind === "Long";
     const highs =
-      isLong && totalsOf(rows, groups, column, column.derived(highHalvesOf), true).sums.slice(0, groups.size);
+      isLong &&
+      totalsOf(rows, groups, column, column.derived(highHalvesOf), true).sums.slice(0, groups.size);
     const { counts, sums, losses } = totalsOf(
       rows,
       groups,
@@ -95,11 +103,14 @@ class Sums implements Accumulator {
       if (group < 0 || counts[code] === 0) continue;
       const sum = sums[code] ?? 0;
       this.#counts[group] = (this.#counts[group] ?? 0) + (counts[code] ?? 0);
-      if (highs) this.#longs[group] = (this.#longs[group] ?? 0n) + (BigInt(highs[code] ?? 0) << 32n) + BigInt(sum);
+      if (highs)
+        this.#longs[group] =
+          (this.#longs[group] ?? 0n) + (BigInt(highs[code] ?? 0) << 32n) + BigInt(sum);
       else {
         const before = this.#sums[group] ?? 0;
         this.#sums[group] = before + sum;
-        this.#losses[group] = (this.#losses[group] ?? 0) + (losses[code] ?? 0) + roundingError(before, sum);
+        this.#losses[group] =
+          (this.#losses[group] ?? 0) + (losses[code] ?? 0) + roundingError(before, sum);
       }
     }
   }
@@ -111,6 +122,9 @@ class Sums implements Accumulator {
     if (kind === "sum" && long !== undefined) return long;
     const sum = Number(long ?? 0) + (this.#sums[group] ?? 0) + (this.#losses[group] ?? 0);
     if (Number.isFinite(sum)) return kind === "sum" ? sum : sum / count;
-    throw new SortieError("LIMIT_EXCEEDED", `The sum of ${path.name} is too large for a Float. Narrow the filter.`);
+    throw new SortieError(
+      "LIMIT_EXCEEDED",
+      `The sum of ${path.name} is too large for a Float. Narrow the filter.`,
+    );
   }
 }

@@ -35,15 +35,22 @@ export function* aggregate(
   }
 
   const placeOf = new Map(keys.map((key, at) => [key, at]));
-  const work = aggregates.map((one) => ({ path: one.path, accumulator: accumulatorOf(one, keys.length) }));
+  const work = aggregates.map((one) => ({
+    path: one.path,
+    accumulator: accumulatorOf(one, keys.length),
+  }));
   for (const blocks of blocksOf(reader, selection, paths)) {
     for (const block of blocks) {
       const groups = groupColumnOf(block, by);
-      const [first, end] = [groups.lowerBound(keys[0] ?? ""), groups.lowerBound(keys.at(-1) + MAX_KEY)];
+      const [first, end] = [
+        groups.lowerBound(keys[0] ?? ""),
+        groups.lowerBound(keys.at(-1) + MAX_KEY),
+      ];
       if (first === end) continue;
       const places = new Int32Array(groups.size).fill(-1);
       for (let code = first; code < end; code++) places[code] = placeOf.get(groups.key(code)) ?? -1;
-      for (const { path, accumulator } of work) accumulator.add(block.rows, groups, block.column(path), places);
+      for (const { path, accumulator } of work)
+        accumulator.add(block.rows, groups, block.column(path), places);
     }
     yield PAUSE;
   }
@@ -51,8 +58,15 @@ export function* aggregate(
 }
 
 /** The least or greatest value of all is that of the first row in its order. */
-function* extremeOf(reader: Reader, { collection, filter }: Selection, { kind, path }: Aggregate): Task<Value> {
+function* extremeOf(
+  reader: Reader,
+  { collection, filter }: Selection,
+  { kind, path }: Aggregate,
+): Task<Value> {
   const order = totalOrder(collection, [sortTerm(path, kind === "max")]);
-  const [row] = yield* take(reader.select(queryOf(collection, and([filter, inRanges(path, NOT_NULL)]), order, 1)), 1);
+  const [row] = yield* take(
+    reader.select(queryOf(collection, and([filter, inRanges(path, NOT_NULL)]), order, 1)),
+    1,
+  );
   return row?.value(path) ?? null;
 }

@@ -28,7 +28,11 @@ const ONE_GROUP: GroupColumn = {
 };
 
 /** Whether aggregates of `paths` need no document. */
-export function isVectorized({ snapshot }: Reader, selection: Selection, paths: readonly Path[]): boolean {
+export function isVectorized(
+  { snapshot }: Reader,
+  selection: Selection,
+  paths: readonly Path[],
+): boolean {
   const { collection, order, distinct } = selection;
   return distinct === order.length && paths.every((path) => snapshot.hasColumn(collection, path));
 }
@@ -55,12 +59,17 @@ export function* blocksOf(
     const others = mayComplement ? yield* segment.nonMatches() : undefined;
     const [rows, isComplement] = [others ?? (yield* segment.matches()), others !== undefined];
     segment.charge(rows.length * paths.length);
-    yield isComplement || rows.length > 0 ? [{ rows, isComplement, column: (path) => segment.column(path) }] : [];
+    yield isComplement || rows.length > 0
+      ? [{ rows, isComplement, column: (path) => segment.column(path) }]
+      : [];
   }
 }
 
 function blockOf(batch: RowBatch): Block {
-  return { rows: IDENTITY.subarray(0, batch.length), column: (path) => columnOf(batch.map((row) => row.key(path))) };
+  return {
+    rows: IDENTITY.subarray(0, batch.length),
+    column: (path) => columnOf(batch.map((row) => row.key(path))),
+  };
 }
 
 export function groupColumnOf(block: Block, by: readonly Path[]): GroupColumn {
@@ -85,6 +94,7 @@ function combine(rows: SelectionVector, outer: GroupColumn, inner: GroupColumn):
     const pair = pairs[code] ?? 0;
     return outer.key(Math.floor(pair / MAX_ROWS)) + inner.key(pair % MAX_ROWS);
   };
-  const lowerBound = (sought: string): number => partitionPoint(0, pairs.length, (code) => key(code) < sought);
+  const lowerBound = (sought: string): number =>
+    partitionPoint(0, pairs.length, (code) => key(code) < sought);
   return { size: pairs.length, codes, key, lowerBound };
 }

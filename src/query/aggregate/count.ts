@@ -23,7 +23,13 @@ export function* countMatches(reader: Reader, selection: Selection): Task<number
   // Which document stands for a combination makes no difference to how many there are.
   const by = order.slice(0, distinct).map(({ path }) => path);
   for (let after: Key | undefined; ; ) {
-    const groups = yield* readGroups(reader, { ...selection, distinct: order.length }, by, after, GROUPS_IN_A_PASS);
+    const groups = yield* readGroups(
+      reader,
+      { ...selection, distinct: order.length },
+      by,
+      after,
+      GROUPS_IN_A_PASS,
+    );
     total += groups.length;
     if (groups.length < GROUPS_IN_A_PASS) return total;
     after = groups.at(-1)?.key;

@@ -26,7 +26,8 @@ export function* readGroups(
 ): Task<Group[]> {
   let groups = new Map<Key, Group>();
   let bound: Key = MAX_KEY;
-  const firsts = (): Group[] => [...groups.values()].sort((a, b) => (a.key < b.key ? -1 : 1)).slice(0, limit);
+  const firsts = (): Group[] =>
+    [...groups.values()].sort((a, b) => (a.key < b.key ? -1 : 1)).slice(0, limit);
 
   // The postings of one field count all its rows, so where most of them match, the others are counted and taken off.
   for (const blocks of blocksOf(reader, selection, by, by.length === 1)) {
@@ -34,7 +35,10 @@ export function* readGroups(
       const column = groupColumnOf(block, by);
       const counts = countByCode(block.rows, column.codes, column.size);
       const starts = block.isComplement && by[0] ? block.column(by[0]).starts : undefined;
-      const [first, end] = [after === undefined ? 0 : column.lowerBound(after + MAX_KEY), column.lowerBound(bound)];
+      const [first, end] = [
+        after === undefined ? 0 : column.lowerBound(after + MAX_KEY),
+        column.lowerBound(bound),
+      ];
       for (let code = first, left = limit; code < end && left > 0; code++) {
         const counted = counts[code] ?? 0;
         const count = starts ? (starts[code + 1] ?? 0) - (starts[code] ?? 0) - counted : counted;

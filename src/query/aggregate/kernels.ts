@@ -20,7 +20,12 @@ function loadAll(rows: SelectionVector, groups: Groups, column: Column): void {
 }
 
 /** Each group's greatest or least code other than null. A group with none has one that no value has. */
-export function extremeCodes(rows: SelectionVector, groups: Groups, column: Column, isMax: boolean): Int32Array {
+export function extremeCodes(
+  rows: SelectionVector,
+  groups: Groups,
+  column: Column,
+  isMax: boolean,
+): Int32Array {
   loadAll(rows, groups, column);
   INTEGERS.fill(isMax ? -1 : column.values, 0, groups.size);
   if (isMax) runKernel(maxLoop, rows.length, column.values);

@@ -34,13 +34,22 @@ export function* columnScan(scan: CollectionScan, query: Query): RowStream {
   let previous: RankedRow | undefined;
 
   for (;;) {
-    const pass = { ...query, start, limitHint: want, distinct: testsFirst ? distinct : order.length };
+    const pass = {
+      ...query,
+      start,
+      limitHint: want,
+      distinct: testsFirst ? distinct : order.length,
+    };
     const placed = yield* topK(scan, pass, terms, testsFirst);
     let [given, repeats] = [0, 0];
     for (let at = 0, size = 0; at < placed.length; at += size) {
-      size = Math.min(BATCH_SIZE, Math.max(query.limitHint - taken, Math.ceil((taken + rejected) / 8), 1));
+      size = Math.min(
+        BATCH_SIZE,
+        Math.max(query.limitHint - taken, Math.ceil((taken + rejected) / 8), 1),
+      );
       const some = placed.slice(at, at + size);
-      const passed = testsFirst || scan.residual === ALWAYS ? some : yield* passing(some, scan.residual);
+      const passed =
+        testsFirst || scan.residual === ALWAYS ? some : yield* passing(some, scan.residual);
       const firsts = passed.filter((one) => {
         if (isDistinct && previous?.compare(one, distinct) === 0) return false;
         previous = one;
@@ -58,7 +67,11 @@ export function* columnScan(scan: CollectionScan, query: Query): RowStream {
     const isGiven = previous?.compare(last, distinct) === 0;
     start = { position: last.position.slice(0, isGiven ? distinct : undefined), inclusive: false };
     want = repeats > LARGE_TIE * given ? SHORT_PASS : Math.min(GROWTH * want, MAX_PASS);
-    if (!testsFirst && rejected > LARGE_TIE * taken && rejected > REJECTED_SHARE * (yield* scan.size())) {
+    if (
+      !testsFirst &&
+      rejected > LARGE_TIE * taken &&
+      rejected > REJECTED_SHARE * (yield* scan.size())
+    ) {
       [testsFirst, want] = [true, Math.min(Math.max(query.limitHint - taken, taken, 1), MAX_PASS)];
     }
   }

@@ -7,7 +7,14 @@ import { type Key, NULL_KEY } from "../../values/keys.js";
 import { rangesContain } from "../../values/ranges.js";
 import { isList, type Value } from "../../values/scalars.js";
 import { fold } from "../../values/text.js";
-import { ALWAYS, and, equals, type Filter, type RelatedCondition, type TextMatch } from "../logical/filter.js";
+import {
+  ALWAYS,
+  and,
+  equals,
+  type Filter,
+  type RelatedCondition,
+  type TextMatch,
+} from "../logical/filter.js";
 import { sortTerm } from "../logical/order.js";
 import { queryOf } from "../logical/query.js";
 import { type Reader, type Row, type RowBatch, take } from "./row.js";
@@ -39,7 +46,9 @@ export function* evaluate(rows: RowBatch, filter: Filter): Task<RowBatch> {
     case "within": {
       const { path, ranges } = filter;
       return rows.filter((row) =>
-        path.many ? row.keys(path).some((key) => rangesContain(ranges, key)) : rangesContain(ranges, row.key(path)),
+        path.many
+          ? row.keys(path).some((key) => rangesContain(ranges, key))
+          : rangesContain(ranges, row.key(path)),
       );
     }
     case "text":
@@ -62,22 +71,30 @@ function except(rows: RowBatch, some: RowBatch): RowBatch {
   return rows.filter((row) => row !== some[at] || ++at < 0);
 }
 
-export function matchesText(value: Value | undefined, { operator, text, folded }: TextMatch): boolean {
+export function matchesText(
+  value: Value | undefined,
+  { operator, text, folded }: TextMatch,
+): boolean {
   return typeof value === "string" && (folded ? fold(value) : value)[operator](text);
 }
 
-function* matchesOther(row: Row, filter: Extract<Filter, { kind: "some" | "related" | "still" }>): Task<boolean> {
+function* matchesOther(
+  row: Row,
+  filter: Extract<Filter, { kind: "some" | "related" | "still" }>,
+): Task<boolean> {
   if (filter.kind === "still") {
     const now = row.reader.present.row(row.collection, row.id);
     return !now || (yield* matches(now, filter.filter));
   }
   if (filter.kind === "related") {
-    for (const key of joinKeysOf(row, filter.link)) if (yield* hasTarget(row.reader, filter, key)) return true;
+    for (const key of joinKeysOf(row, filter.link))
+      if (yield* hasTarget(row.reader, filter, key)) return true;
     return false;
   }
   const value = valueAt(row.document, filter.route);
   const elements = filter.route.many && isList(value) ? value : [value];
-  if (filter.route.fields.at(-1)?.type.kind !== "Embedded") return value !== null && elements.length > 0;
+  if (filter.route.fields.at(-1)?.type.kind !== "Embedded")
+    return value !== null && elements.length > 0;
   const objects = elements.filter(isList).map((object) => row.embedded(object));
   return (yield* evaluate(objects, filter.filter)).length > 0;
 }
@@ -85,7 +102,9 @@ function* matchesOther(row: Row, filter: Extract<Filter, { kind: "some" | "relat
 /** The keys to look for under `link.to`. */
 export function joinKeysOf(row: Row, { from, to }: Link): Key[] {
   const keys =
-    from.type.kind === to.type.kind ? row.keys(from) : row.values(from).map((value) => joinKeyOfValue(from, to, value));
+    from.type.kind === to.type.kind
+      ? row.keys(from)
+      : row.values(from).map((value) => joinKeyOfValue(from, to, value));
   return keys.filter((key) => key !== NULL_KEY);
 }
 
@@ -103,7 +122,12 @@ function* hasTarget(reader: Reader, condition: RelatedCondition, key: Key): Task
 }
 
 /** The document with the lowest id that has `key` under `link.to` and matches. */
-export function* firstTarget(reader: Reader, { target, to }: Link, key: Key, filter: Filter): Task<Row | undefined> {
+export function* firstTarget(
+  reader: Reader,
+  { target, to }: Link,
+  key: Key,
+  filter: Filter,
+): Task<Row | undefined> {
   if (to.name === "id") {
     const row = reader.row(target, key);
     return (yield* matches(row, filter)) ? row : undefined;

@@ -10,11 +10,16 @@ import { evaluate } from "./evaluate.js";
 import { type CoveringIndex, type Reader, Row, type RowBatch } from "./row.js";
 import { sortPositionOf } from "./sort-keys.js";
 
-function coverOf(index: Index, entries: readonly Key[], hint: CoveringIndex["hint"]): CoveringIndex {
+function coverOf(
+  index: Index,
+  entries: readonly Key[],
+  hint: CoveringIndex["hint"],
+): CoveringIndex {
   return {
     hint,
     key({ name }, row) {
-      const position = name === "id" ? index.parts.length : index.parts.findIndex((part) => part.name === name);
+      const position =
+        name === "id" ? index.parts.length : index.parts.findIndex((part) => part.name === name);
       const key = position < 0 ? undefined : entryPart(index, entries[row] ?? "", position);
       return key !== undefined && name !== "id" && isTruncated(index, key) ? undefined : key;
     },
@@ -38,14 +43,18 @@ export function* indexScan(
   for (let range of plan.ranges) {
     for (; ; size = Math.min(2 * size, BATCH_SIZE)) {
       const entries = reader.snapshot.entries(collection, index, range, size, reverse);
-      const firstCut = isLookup ? -1 : entries.findIndex((entry) => entry.length - prefix.length > index.width);
+      const firstCut = isLookup
+        ? -1
+        : entries.findIndex((entry) => entry.length - prefix.length > index.width);
       const cover = coverOf(index, entries, hint);
       const whole = firstCut < 0 ? entries : entries.slice(0, firstCut);
       const rows = whole.map((_, at) => Row.covered(reader, collection, cover, at));
       last = rows.at(-1) ?? last;
       yield yield* evaluate(rows, residual);
       if (firstCut >= 0)
-        return last ? { ...query, start: { position: sortPositionOf(last, order), inclusive: false } } : query;
+        return last
+          ? { ...query, start: { position: sortPositionOf(last, order), inclusive: false } }
+          : query;
       const end = entries[size - 1];
       if (end === undefined) break;
       range = rangeAfter(range, end, reverse);

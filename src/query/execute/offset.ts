@@ -28,10 +28,15 @@ interface Part {
   readonly predicate?: Predicate;
 }
 
-const totalOf = (parts: readonly Part[]): number => parts.reduce((sum, { rows }) => sum + rows.length, 0);
+const totalOf = (parts: readonly Part[]): number =>
+  parts.reduce((sum, { rows }) => sum + rows.length, 0);
 
 /** A query that gives the same rows after its own, narrow offset. */
-export function* skipOffset(reader: Reader, query: Query, offset: number): Task<{ query: Query; offset: number }> {
+export function* skipOffset(
+  reader: Reader,
+  query: Query,
+  offset: number,
+): Task<{ query: Query; offset: number }> {
   const { collection, order } = query;
   if (offset <= NARROW || query.distinct < order.length) return { query, offset };
   const scan = yield* openScan(reader, collection, query.filter);
@@ -40,11 +45,18 @@ export function* skipOffset(reader: Reader, query: Query, offset: number): Task<
   const backward = order.map(reverseTerm);
   let { start } = query;
   let onward = ALWAYS;
-  if (start) onward = start.inclusive ? atOrAfter(order, start.position) : not(atOrAfter(backward, start.position));
+  if (start)
+    onward = start.inclusive
+      ? atOrAfter(order, start.position)
+      : not(atOrAfter(backward, start.position));
   let parts: Part[] = [];
   for (const segment of scan.segments) {
     const predicate = segment.and([yield* segment.predicate(), yield* segment.bind(onward)]);
-    parts.push({ segment, predicate, rows: start ? yield* segment.rowsOf(predicate) : yield* segment.candidates() });
+    parts.push({
+      segment,
+      predicate,
+      rows: start ? yield* segment.rowsOf(predicate) : yield* segment.candidates(),
+    });
   }
   if (totalOf(parts) <= offset) return { query: { ...query, filter: NEVER }, offset: 0 };
 
@@ -57,14 +69,19 @@ export function* skipOffset(reader: Reader, query: Query, offset: number): Task<
     for (const { segment, rows, predicate } of parts) {
       const bound = yield* segment.bind(upToPivot);
       const isShorter = predicate && 2 * bound.size < rows.length;
-      const head = isShorter ? segment.rowsOf(segment.and([bound, predicate])) : segment.narrow(rows, bound);
+      const head = isShorter
+        ? segment.rowsOf(segment.and([bound, predicate]))
+        : segment.narrow(rows, bound);
       heads.push({ segment, rows: yield* head });
     }
     if (totalOf(heads) > left) parts = heads;
     else {
       left -= totalOf(heads);
       start = { position: pivot, inclusive: false };
-      parts = parts.map(({ segment, rows }, at) => ({ segment, rows: difference(rows, heads[at]?.rows ?? rows) }));
+      parts = parts.map(({ segment, rows }, at) => ({
+        segment,
+        rows: difference(rows, heads[at]?.rows ?? rows),
+      }));
     }
   }
   return { query: { ...query, start, limitHint: query.limitHint - offset + left }, offset: left };

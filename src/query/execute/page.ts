@@ -30,11 +30,22 @@ function directed(
   };
 }
 
-export function pageQuery(selection: Selection, { size, backward, offset, from, until }: Paging): Query {
-  const query = directed(selection, backward, from && { position: from, inclusive: false }, offset + size + 1);
+export function pageQuery(
+  selection: Selection,
+  { size, backward, offset, from, until }: Paging,
+): Query {
+  const query = directed(
+    selection,
+    backward,
+    from && { position: from, inclusive: false },
+    offset + size + 1,
+  );
   const [term, key] = [query.order[0], until?.[0]];
   if (!term || term.via.length > 0 || key === undefined) return query;
-  return { ...query, filter: and([query.filter, inRanges(term.path, rangesFrom(reverseTerm(term), key))]) };
+  return {
+    ...query,
+    filter: and([query.filter, inRanges(term.path, rangesFrom(reverseTerm(term), key))]),
+  };
 }
 
 export interface Page {
@@ -65,14 +76,23 @@ export function* readPage(reader: Reader, selection: Selection, paging: Paging):
 }
 
 /** Whether a match lies behind the page: at or before the cursor that it starts from, or skipped by its offset. */
-export function* hasRowsBehind(reader: Reader, selection: Selection, paging: Paging): Task<boolean> {
+export function* hasRowsBehind(
+  reader: Reader,
+  selection: Selection,
+  paging: Paging,
+): Task<boolean> {
   const { from, backward, offset } = paging;
-  if (offset > 0 && (yield* readPage(reader, selection, { ...paging, offset: 0, size: 0 })).more) return true;
+  if (offset > 0 && (yield* readPage(reader, selection, { ...paging, offset: 0, size: 0 })).more)
+    return true;
   if (!from) return false;
   const query = directed(selection, !backward, { position: from, inclusive: true }, 1);
   // Where columns do not settle the matter, the cursor's own document most often does.
   const id = from[selection.order.length - 1];
-  const row = id === undefined || isOnColumns(reader.snapshot, query) ? undefined : reader.row(query.collection, id);
-  if (row && isAtOrAfter(row, query.order, query.start) && (yield* matches(row, query.filter))) return true;
+  const row =
+    id === undefined || isOnColumns(reader.snapshot, query)
+      ? undefined
+      : reader.row(query.collection, id);
+  if (row && isAtOrAfter(row, query.order, query.start) && (yield* matches(row, query.filter)))
+    return true;
   return (yield* take(reader.select(query), 1)).length > 0;
 }

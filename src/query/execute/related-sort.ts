@@ -26,7 +26,10 @@ export function* firstSliceOf(
   const [step, next] = term?.via ?? [];
   if (!term || !step) return undefined;
   const { from, target } = step.link;
-  if (!snapshot.hasColumn(scan.collection, from) || !snapshot.hasColumn(target, next?.link.from ?? term.path))
+  if (
+    !snapshot.hasColumn(scan.collection, from) ||
+    !snapshot.hasColumn(target, next?.link.from ?? term.path)
+  )
     return undefined;
   const rows = yield* scan.size();
   const targets = Math.ceil((want * snapshot.stateOf(target).count) / rows);
@@ -43,13 +46,20 @@ export function* sortByRelated(scan: CollectionScan, query: Query, firstSlice: n
     sortedSlice(scan, query, term, ranges, filter, progress);
 
   const start = query.start?.position[0];
-  if (term.nullsFirst && (start ?? NULL_KEY) === NULL_KEY) yield* slice(ONLY_NULL, mayHaveNoValue(reader, term));
+  if (term.nullsFirst && (start ?? NULL_KEY) === NULL_KEY)
+    yield* slice(ONLY_NULL, mayHaveNoValue(reader, term));
   let [low, high] = ["", NULL_KEY];
   if (start === NULL_KEY && !term.nullsFirst) low = high;
   else if (start !== undefined && start !== NULL_KEY)
     [low, high] = term.descending ? [low, start + MAX_KEY] : [start, high];
   for (let size = firstSlice; low < high; size *= GROWTH) {
-    const last = yield* nthValue(reader, step, { ...term, via: term.via.slice(1) }, [{ low, high }], size);
+    const last = yield* nthValue(
+      reader,
+      step,
+      { ...term, via: term.via.slice(1) },
+      [{ low, high }],
+      size,
+    );
     const edge = term.descending ? (last ?? low) : last === undefined ? high : last + MAX_KEY;
     const ranges = unionOf([term.descending ? { low: edge, high } : { low, high: edge }]);
     yield* slice(ranges, hasValueIn(term, ranges));
@@ -86,10 +96,17 @@ function* nthValue(
   ranges: KeyRanges,
   count: number,
 ): Task<Key | undefined> {
-  const query = queryOf(link.target, and([guard, hasValueIn(term, ranges)]), totalOrder(link.target, [term]), count);
+  const query = queryOf(
+    link.target,
+    and([guard, hasValueIn(term, ranges)]),
+    totalOrder(link.target, [term]),
+    count,
+  );
   let left = count;
   for (const batch of reader.select(query)) {
-    const found: readonly Row[] = batch.filter((row) => rangesContain(ranges, sortKeyOf(row, term)));
+    const found: readonly Row[] = batch.filter((row) =>
+      rangesContain(ranges, sortKeyOf(row, term)),
+    );
     const row = found[left - 1];
     if (row) return sortKeyOf(row, term);
     left -= found.length;
@@ -100,7 +117,10 @@ function* nthValue(
 
 /** `ranges` must not hold null. */
 function hasValueIn({ via, path }: SortTerm, ranges: KeyRanges): Filter {
-  return via.reduceRight((filter, { link, guard }) => related(link, and([guard, filter])), inRanges(path, ranges));
+  return via.reduceRight(
+    (filter, { link, guard }) => related(link, and([guard, filter])),
+    inRanges(path, ranges),
+  );
 }
 
 /** Every document whose value for the term is null passes. Where the target is sure to be there, it is not looked for. */
@@ -111,6 +131,7 @@ function mayHaveNoValue(reader: Reader, term: SortTerm): Filter {
   const absent = path.required && meetsSchema ? NEVER : inRanges(path, ONLY_NULL);
   if (!step) return absent;
   const { link, guard } = step;
-  const noTarget = link.stored && meetsSchema && guard === ALWAYS ? absent : not(related(link, guard));
+  const noTarget =
+    link.stored && meetsSchema && guard === ALWAYS ? absent : not(related(link, guard));
   return or([noTarget, related(link, mayHaveNoValue(reader, { ...term, via }))]);
 }

@@ -84,7 +84,12 @@ export class Row {
     this.#document = document;
   }
 
-  static covered(reader: Reader, collection: Collection, cover: CoveringIndex, number: number): Row {
+  static covered(
+    reader: Reader,
+    collection: Collection,
+    cover: CoveringIndex,
+    number: number,
+  ): Row {
     return new Row(reader, collection, cover, number);
   }
 
@@ -98,7 +103,8 @@ export class Row {
   }
 
   get id(): Key {
-    this.#id ??= this.#cover?.key(this.collection.id, this.number) ?? idKey(String(this.document[ID]));
+    this.#id ??=
+      this.#cover?.key(this.collection.id, this.number) ?? idKey(String(this.document[ID]));
     return this.#id;
   }
 
@@ -127,7 +133,10 @@ export class Row {
 
   /** The value at a path on which only the last field may be a list. */
   value(path: Path): Value {
-    const key = this.#document || (this.kept && this.#cover?.hint.fetches) ? undefined : this.#coveredKey(path);
+    const key =
+      this.#document || (this.kept && this.#cover?.hint.fetches)
+        ? undefined
+        : this.#coveredKey(path);
     const value = key === undefined ? undefined : valueOfKey(path.type, key);
     return value === undefined ? valueAt(this.document, path) : value;
   }
@@ -140,7 +149,8 @@ export class Row {
   showsObjectAt(route: Route): boolean {
     const paths = this.#document ? [] : this.collection.columns;
     return paths.some(
-      (path) => path.name.startsWith(`${route.name}.`) && (this.#coveredKey(path) ?? NULL_KEY) !== NULL_KEY,
+      (path) =>
+        path.name.startsWith(`${route.name}.`) && (this.#coveredKey(path) ?? NULL_KEY) !== NULL_KEY,
     );
   }
 

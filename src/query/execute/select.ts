@@ -20,7 +20,10 @@ export function* select(reader: Reader, asked: Query): RowStream {
   const query = simplify(asked);
   if (query.filter === NEVER) return;
   if (query.distinct === 0 && query.order.length > 0) {
-    return yield yield* take(select(reader, { ...query, distinct: query.order.length, limitHint: 1 }), 1);
+    return yield yield* take(
+      select(reader, { ...query, distinct: query.order.length, limitHint: 1 }),
+      1,
+    );
   }
   const plan = planIndexScan(reader.snapshot, query);
   const rest = plan ? yield* indexScan(reader, query, plan) : query;
@@ -31,9 +34,13 @@ export function* select(reader: Reader, asked: Query): RowStream {
 }
 
 /** A query stops at the rows that it wants only if the collection's own columns put them in order. */
-export function scanFor(reader: Reader, { collection, filter, order, limitHint: want }: Query): Task<CollectionScan> {
+export function scanFor(
+  reader: Reader,
+  { collection, filter, order, limitHint: want }: Query,
+): Task<CollectionScan> {
   const [first] = order;
-  const stopsEarly = first?.via.length === 0 && termsOnColumns(reader.snapshot, collection, [first]) > 0;
+  const stopsEarly =
+    first?.via.length === 0 && termsOnColumns(reader.snapshot, collection, [first]) > 0;
   return openScan(reader, collection, filter, stopsEarly ? want : undefined);
 }
 
@@ -41,5 +48,7 @@ export function scanFor(reader: Reader, { collection, filter, order, limitHint: 
 export function* matchingRows(reader: Reader, collection: Collection, filter: Filter): RowStream {
   const query = simplify(queryOf(collection, filter, [sortTerm(collection.id)], BATCH_SIZE));
   const plan = planIndexScan(reader.snapshot, query);
-  yield* plan?.isLookup ? select(reader, query) : (yield* openScan(reader, collection, filter)).rows();
+  yield* plan?.isLookup
+    ? select(reader, query)
+    : (yield* openScan(reader, collection, filter)).rows();
 }

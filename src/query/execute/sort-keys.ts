@@ -2,7 +2,13 @@
 import { joinKeyOfKey } from "../../model/paths.js";
 import { runToEnd } from "../../runtime/tasks.js";
 import { type Key, NULL_KEY } from "../../values/keys.js";
-import { compareByTerm, type JoinStep, type Order, type SortPosition, type SortTerm } from "../logical/order.js";
+import {
+  compareByTerm,
+  type JoinStep,
+  type Order,
+  type SortPosition,
+  type SortTerm,
+} from "../logical/order.js";
 import type { StartBound } from "../logical/query.js";
 import { firstTarget, joinKeysOf } from "./evaluate.js";
 import type { Reader, Row } from "./row.js";
@@ -45,16 +51,20 @@ export function relatedSortKey(reader: Reader, term: SortTerm, step: JoinStep, o
 
 export function sortKeyOf(row: Row, term: SortTerm): Key {
   const [step] = term.via;
-  return step ? relatedSortKey(row.reader, term, step, row.key(step.link.from)) : row.key(term.path);
+  return step
+    ? relatedSortKey(row.reader, term, step, row.key(step.link.from))
+    : row.key(term.path);
 }
 
-export const sortPositionOf = (row: Row, order: Order): SortPosition => order.map((term) => sortKeyOf(row, term));
+export const sortPositionOf = (row: Row, order: Order): SortPosition =>
+  order.map((term) => sortKeyOf(row, term));
 
 /** Reads no more of the row than the comparison needs. */
 export function compareRow(row: Row, order: Order, position: SortPosition): number {
   for (let at = 0; at < position.length; at++) {
     const [term, key] = [order[at], position[at]];
-    const comparison = term && key !== undefined ? compareByTerm(term, sortKeyOf(row, term), key) : 0;
+    const comparison =
+      term && key !== undefined ? compareByTerm(term, sortKeyOf(row, term), key) : 0;
     if (comparison !== 0) return comparison;
   }
   return 0;

@@ -67,7 +67,8 @@ export class TopKBuffer {
     if (this.#sorted === this.#held.length) return this.#held;
     const { order, distinct, limitHint: want } = this.query;
     const held = this.#held.sort((a, b) => a.compare(b));
-    const isFirst = (placed: RankedRow, at: number): boolean => held[at - 1]?.compare(placed, distinct) !== 0;
+    const isFirst = (placed: RankedRow, at: number): boolean =>
+      held[at - 1]?.compare(placed, distinct) !== 0;
     this.#held = (distinct < order.length ? held.filter(isFirst) : held).slice(0, want);
     this.#sorted = this.#held.length;
     this.bound = this.#held[want - 1];

@@ -43,7 +43,8 @@ export function* topK(
   const pruned = order.slice(0, terms);
   const [term, next] = ownTerms(pruned);
   const merges = term && !testsFirst && isOneRangeOf(scan, term);
-  const secondOf = (part: Part): Key => (part.second ??= next ? firstKeyOf(part.segment.column(next.path), next) : "");
+  const secondOf = (part: Part): Key =>
+    (part.second ??= next ? firstKeyOf(part.segment.column(next.path), next) : "");
   const compare = (a: Part, b: Part): number =>
     compareOn(term, a.first, b.first) || compareOn(next, secondOf(a), secondOf(b));
   const isAfter = (part: Part, [first = "", second = ""]: SortPosition): boolean =>
@@ -70,10 +71,13 @@ export function* topK(
     if (cursor) {
       const { column, code } = cursor;
       const rows = column.rowsOf(code, code + 1);
-      if (rows.length > FEW) yield* prune(segment, segment.and([predicate, segment.ofCodes(column, [code, code + 1])]));
+      if (rows.length > FEW)
+        yield* prune(segment, segment.and([predicate, segment.ofCodes(column, [code, code + 1])]));
       else for (const row of rows) if (!hidden?.flags[row]) top.add(segment.row(row));
     }
-    part.cursor = cursor ?? new CodeCursor(segment.column(term.path), term, predicate, start?.position[0], hidden);
+    part.cursor =
+      cursor ??
+      new CodeCursor(segment.column(term.path), term, predicate, start?.position[0], hidden);
     if (!part.cursor.advance()) continue;
     part.first = part.cursor.column.key(part.cursor.code);
     insert(parts, part, compare);
@@ -82,10 +86,21 @@ export function* topK(
 }
 
 /** Gives `top` those rows of the pruner's segment that pass `predicate` and may get in. */
-function* offerPruned(top: TopKBuffer, pruner: Pruner, predicate: Predicate, testsFirst: boolean): Task<void> {
+function* offerPruned(
+  top: TopKBuffer,
+  pruner: Pruner,
+  predicate: Predicate,
+  testsFirst: boolean,
+): Task<void> {
   const { segment } = pruner;
   const { start, limitHint: want } = top.query;
-  yield* pruner.take(predicate, 0, testsFirst ? segment.size : want, start, top.tighten()?.position);
+  yield* pruner.take(
+    predicate,
+    0,
+    testsFirst ? segment.size : want,
+    start,
+    top.tighten()?.position,
+  );
   for (const rows of pruner.found) {
     for (const batch of segment.batches(rows, testsFirst ? segment.scan.residual : ALWAYS)) {
       for (const row of batch) top.add(row);
@@ -100,11 +115,17 @@ function ownTerms(order: Order): Order {
   return end < 0 ? order : order.slice(0, end);
 }
 
-const compareOn = (term: SortTerm | undefined, a: Key, b: Key): number => (term ? compareByTerm(term, a, b) : 0);
+const compareOn = (term: SortTerm | undefined, a: Key, b: Key): number =>
+  term ? compareByTerm(term, a, b) : 0;
 
 /** A part for each segment. Its rows come before neither its zone map, nor the filter's ranges, nor `start`. */
-function partsOf({ segments, columns }: CollectionScan, term: SortTerm | undefined, start: Key | undefined): Part[] {
-  const later = (a: Key, b: Key | undefined): Key => (b !== undefined && compareOn(term, b, a) > 0 ? b : a);
+function partsOf(
+  { segments, columns }: CollectionScan,
+  term: SortTerm | undefined,
+  start: Key | undefined,
+): Part[] {
+  const later = (a: Key, b: Key | undefined): Key =>
+    b !== undefined && compareOn(term, b, a) > 0 ? b : a;
   const floors = conjunctsOf(columns).map((one) =>
     term && isRangeOn(one, term.path) ? firstKeyIn(one.ranges, term) : undefined,
   );

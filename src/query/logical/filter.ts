@@ -44,17 +44,22 @@ export interface RelatedCondition {
 export const ALWAYS: Filter = { kind: "and", filters: [] };
 export const NEVER: Filter = { kind: "or", filters: [] };
 
-export const conjunctsOf = (filter: Filter): readonly Filter[] => (filter.kind === "and" ? filter.filters : [filter]);
-export const disjunctsOf = (filter: Filter): readonly Filter[] => (filter.kind === "or" ? filter.filters : [filter]);
+export const conjunctsOf = (filter: Filter): readonly Filter[] =>
+  filter.kind === "and" ? filter.filters : [filter];
+export const disjunctsOf = (filter: Filter): readonly Filter[] =>
+  filter.kind === "or" ? filter.filters : [filter];
 
 export function inRanges(path: Path, ranges: KeyRanges): Filter {
   const [first] = ranges;
   if (!first) return NEVER;
-  return first.low === "" && first.high === ALL_KEYS[0]?.high ? ALWAYS : { kind: "within", path, ranges };
+  return first.low === "" && first.high === ALL_KEYS[0]?.high
+    ? ALWAYS
+    : { kind: "within", path, ranges };
 }
 
 export const equals = (path: Path, key: Key): Filter => inRanges(path, [prefixRange(key)]);
-export const oneOf = (path: Path, keys: readonly Key[]): Filter => inRanges(path, unionOf(keys.map(prefixRange)));
+export const oneOf = (path: Path, keys: readonly Key[]): Filter =>
+  inRanges(path, unionOf(keys.map(prefixRange)));
 
 export const some = (route: Route, filter: Filter): Filter =>
   filter === NEVER ? NEVER : { kind: "some", route, filter };
@@ -76,7 +81,8 @@ export function or(filters: readonly Filter[]): Filter {
 /** The parts of an `and` or an `or`, with the comparisons of each path made into one. */
 function joinByPath(filters: readonly Filter[], kind: "and" | "or"): Filter[] {
   const parts: Filter[] = [];
-  for (const filter of filters) for (const part of filter.kind === kind ? filter.filters : [filter]) parts.push(part);
+  for (const filter of filters)
+    for (const part of filter.kind === kind ? filter.filters : [filter]) parts.push(part);
   if (parts.length < 2) return parts;
 
   const byPath = new Map<string, [RangeCondition, ...RangeCondition[]]>();
@@ -89,7 +95,10 @@ function joinByPath(filters: readonly Filter[], kind: "and" | "or"): Filter[] {
   const joined = [...byPath.values()].map(([first, ...rest]) => {
     if (rest.length === 0) return first;
     const all = [first, ...rest].map(({ ranges }) => ranges);
-    return inRanges(first.path, kind === "or" ? unionOf(all.flat()) : complement(unionOf(all.flatMap(complement))));
+    return inRanges(
+      first.path,
+      kind === "or" ? unionOf(all.flat()) : complement(unionOf(all.flatMap(complement))),
+    );
   });
   return [...joined, ...others];
 }
@@ -98,7 +107,8 @@ export function not(filter: Filter): Filter {
   if (filter.kind === "and") return or(filter.filters.map(not));
   if (filter.kind === "or") return and(filter.filters.map(not));
   if (filter.kind === "not") return filter.filter;
-  if (filter.kind === "within" && !filter.path.many) return inRanges(filter.path, complement(filter.ranges));
+  if (filter.kind === "within" && !filter.path.many)
+    return inRanges(filter.path, complement(filter.ranges));
   return { kind: "not", filter };
 }
 
@@ -120,5 +130,7 @@ export function mapConditions(filter: Filter, replace: (condition: Filter) => Fi
 /** The conditions under the `and`, `or` and `not` of `filter`. */
 export function conditionsOf(filter: Filter): Filter[] {
   if (filter.kind === "not") return conditionsOf(filter.filter);
-  return filter.kind === "and" || filter.kind === "or" ? filter.filters.flatMap(conditionsOf) : [filter];
+  return filter.kind === "and" || filter.kind === "or"
+    ? filter.filters.flatMap(conditionsOf)
+    : [filter];
 }

@@ -33,7 +33,8 @@ export const reverseTerm = (term: SortTerm): SortTerm => ({
   descending: !term.descending,
   nullsFirst: !term.nullsFirst,
 });
-export const termName = ({ via, path }: SortTerm): string => [...via.map(({ link }) => link.name), path.name].join(".");
+export const termName = ({ via, path }: SortTerm): string =>
+  [...via.map(({ link }) => link.name), path.name].join(".");
 export const sortsByPath = (term: SortTerm | undefined, path: Path): boolean =>
   term?.via.length === 0 && term.path.name === path.name;
 
@@ -57,7 +58,8 @@ export function comparePositions(order: Order, a: SortPosition, b: SortPosition)
 export function totalOrder(collection: Collection, terms: Order): Order {
   const order: SortTerm[] = [];
   for (const term of terms) {
-    if (sortsByPath(term, collection.id)) return [...order, sortTerm(collection.id, term.descending)];
+    if (sortsByPath(term, collection.id))
+      return [...order, sortTerm(collection.id, term.descending)];
     if (!order.some((other) => termName(other) === termName(term))) order.push(term);
   }
   return [...order, sortTerm(collection.id)];

@@ -5,7 +5,13 @@ import { quote, refuse, withLocation } from "../../values/errors.js";
 import { type Key, keyOf, NULL_KEY } from "../../values/keys.js";
 import { parseScalar, scalar } from "../../values/scalars.js";
 import { and, equals, type Filter, NEVER } from "../logical/filter.js";
-import { type Order, reverseTerm, type SortPosition, sortTerm, totalOrder } from "../logical/order.js";
+import {
+  type Order,
+  reverseTerm,
+  type SortPosition,
+  sortTerm,
+  totalOrder,
+} from "../logical/order.js";
 import { atOrAfter, type Selection } from "../logical/selection.js";
 import { distinctOrder, parseFieldNames, parseOrderBy } from "./order-by.js";
 import { parseWhere } from "./where.js";
@@ -18,11 +24,20 @@ export function parseSelection(collection: Collection, args: Arguments): Selecti
   const terms = parseOrderBy(collection, args.orderBy);
   const fields = parseFieldNames(collection, args.distinct);
   const order = totalOrder(collection, fields.length > 0 ? distinctOrder(terms, fields) : terms);
-  return { collection, filter, order, distinct: Math.min(fields.length || order.length, order.length) };
+  return {
+    collection,
+    filter,
+    order,
+    distinct: Math.min(fields.length || order.length, order.length),
+  };
 }
 
 /** Reads the arguments of a named index: its terms, `from`, `to`, `reverse` and `where`. */
-export function parseIndexSelection(collection: Collection, { terms, values }: NamedIndex, args: Arguments): Selection {
+export function parseIndexSelection(
+  collection: Collection,
+  { terms, values }: NamedIndex,
+  args: Arguments,
+): Selection {
   const order = totalOrder(
     collection,
     values.map(({ path, descending }) => sortTerm(path, descending)),
@@ -45,7 +60,13 @@ export function parseIndexSelection(collection: Collection, { terms, values }: N
 function matchArguments(paths: readonly Path[], args: Arguments): Filter {
   return and(
     paths.map((path) =>
-      equals(path, argumentKey(path, Object.hasOwn(args, argumentName(path)) ? args[argumentName(path)] : null)),
+      equals(
+        path,
+        argumentKey(
+          path,
+          Object.hasOwn(args, argumentName(path)) ? args[argumentName(path)] : null,
+        ),
+      ),
     ),
   );
 }
@@ -67,7 +88,9 @@ export function parseId({ id }: Collection, input: unknown): string {
 
 function argumentKey(path: Path, input: unknown): Key {
   try {
-    return input === null || input === undefined ? NULL_KEY : keyOf(path.type, parseScalar(path.type, input));
+    return input === null || input === undefined
+      ? NULL_KEY
+      : keyOf(path.type, parseScalar(path.type, input));
   } catch (error) {
     throw withLocation(argumentName(path), error);
   }

@@ -7,7 +7,12 @@ import { scalar } from "../../values/scalars.js";
 import { fold, foldPrefix } from "../../values/text.js";
 import { foldKey } from "../../values/text-keys.js";
 import { ALWAYS, and, equals, type Filter, inRanges, not, oneOf, some } from "../logical/filter.js";
-import { parseConditions, parseOperand, unknownOperator, type WhereContext } from "./where-context.js";
+import {
+  parseConditions,
+  parseOperand,
+  unknownOperator,
+  type WhereContext,
+} from "./where-context.js";
 
 const OPERATORS = {
   scalar: ["eq", "ne", "in", "notIn", "lt", "lte", "gt", "gte", "isNull"],
@@ -17,32 +22,43 @@ const OPERATORS = {
 
 export function parseListOperators(path: Path, input: unknown, place: WhereContext): Filter {
   return parseConditions(input, place, (operator, operand, inner) => {
-    const key = (element: unknown): Key => keyOf(path.type, parseOperand(path.type, element, inner));
+    const key = (element: unknown): Key =>
+      keyOf(path.type, parseOperand(path.type, element, inner));
     if (operator === "has") return equals(path, key(operand));
     if (operator === "hasAny") return oneOf(path, elementsOf(operand).map(key));
-    if (operator === "hasAll") return and(elementsOf(operand).map((element) => equals(path, key(element))));
+    if (operator === "hasAll")
+      return and(elementsOf(operand).map((element) => equals(path, key(element))));
     if (operator !== "isEmpty") return unknownOperator(operator, OPERATORS.list, place);
     const filled = some(path, ALWAYS);
     // An empty list is indexed as a null.
-    return parseOperand(scalar("Boolean"), operand, inner) ? and([inRanges(path, ONLY_NULL), not(filled)]) : filled;
+    return parseOperand(scalar("Boolean"), operand, inner)
+      ? and([inRanges(path, ONLY_NULL), not(filled)])
+      : filled;
   });
 }
 
 export function parseScalarOperators(path: Path, input: unknown, place: WhereContext): Filter {
   const isText = path.type.kind === "String";
   const folded =
-    isText && propertiesOf(input, place.name).some(([name, value]) => name === "insensitive" && value === true);
+    isText &&
+    propertiesOf(input, place.name).some(
+      ([name, value]) => name === "insensitive" && value === true,
+    );
 
   return parseConditions(input, place, (operator, operand, inner) => {
-    const key = (element = operand): Key => keyOf(path.type, parseOperand(path.type, element, inner));
+    const key = (element = operand): Key =>
+      keyOf(path.type, parseOperand(path.type, element, inner));
     const text = (element = operand): string => String(parseOperand(path.type, element, inner));
     const anyOf = (elements: readonly unknown[]): Filter =>
       oneOf(
         path,
-        elements.map((element) => (folded ? foldKey(fold(text(element ?? null)), true) : key(element ?? null))),
+        elements.map((element) =>
+          folded ? foldKey(fold(text(element ?? null)), true) : key(element ?? null),
+        ),
       );
     const between = (low: Key, high: Key): Filter => inRanges(path, unionOf([{ low, high }]));
-    const prefixed = (prefix: string): Filter => inRanges(path, [prefixRange(foldKey(prefix, false))]);
+    const prefixed = (prefix: string): Filter =>
+      inRanges(path, [prefixRange(foldKey(prefix, false))]);
     const match = (method: "startsWith" | "endsWith" | "includes"): Filter => ({
       kind: "text",
       path,
@@ -69,11 +85,16 @@ export function parseScalarOperators(path: Path, input: unknown, place: WhereCon
       case "gte":
         return between(key(), NULL_KEY);
       case "isNull":
-        return inRanges(path, parseOperand(scalar("Boolean"), operand, inner) ? ONLY_NULL : NOT_NULL);
+        return inRanges(
+          path,
+          parseOperand(scalar("Boolean"), operand, inner) ? ONLY_NULL : NOT_NULL,
+        );
     }
     switch (isText && operator) {
       case "startsWith":
-        return folded ? prefixed(fold(text())) : and([prefixed(foldPrefix(text())), match("startsWith")]);
+        return folded
+          ? prefixed(fold(text()))
+          : and([prefixed(foldPrefix(text())), match("startsWith")]);
       case "endsWith":
         return match("endsWith");
       case "contains":
@@ -82,7 +103,11 @@ export function parseScalarOperators(path: Path, input: unknown, place: WhereCon
         parseOperand(scalar("Boolean"), operand, inner);
         return ALWAYS;
       default:
-        return unknownOperator(operator, [...OPERATORS.scalar, ...(isText ? OPERATORS.text : [])], place);
+        return unknownOperator(
+          operator,
+          [...OPERATORS.scalar, ...(isText ? OPERATORS.text : [])],
+          place,
+        );
     }
   });
 }

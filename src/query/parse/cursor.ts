@@ -4,7 +4,13 @@ import { crc32 } from "node:zlib";
 import type { Collection, Route } from "../../model/model.js";
 import { quote, SortieError } from "../../values/errors.js";
 import { keyOf, NULL_KEY } from "../../values/keys.js";
-import { parseScalar, printScalar, type ScalarType, scalar, type Value } from "../../values/scalars.js";
+import {
+  parseScalar,
+  printScalar,
+  type ScalarType,
+  scalar,
+  type Value,
+} from "../../values/scalars.js";
 import type { Order, SortPosition, SortTerm } from "../logical/order.js";
 
 const CHECKSUM_BYTES = 4;
@@ -25,7 +31,11 @@ export function unpackCursor<T>(
   const bytes = Buffer.from(typeof cursor === "string" ? cursor : "", "base64url");
   const body = bytes.subarray(CHECKSUM_BYTES);
   let result: T | undefined;
-  if (body.length > 0 && bytes.toString("base64url") === cursor && bytes.readUInt32BE() === crc32(body, crc32(scope))) {
+  if (
+    body.length > 0 &&
+    bytes.toString("base64url") === cursor &&
+    bytes.readUInt32BE() === crc32(body, crc32(scope))
+  ) {
     try {
       const values: unknown = JSON.parse(body.toString());
       result = Array.isArray(values) ? read(values) : undefined;
@@ -45,7 +55,9 @@ const numbersOf = (route: Route): string => route.fields.map((field) => field.nu
 /** By numbers, so that a rename changes nothing. */
 function scopeOf(collection: Collection, order: Order): string {
   const terms = order.map(({ via, path, descending, nullsFirst }) => {
-    const steps = via.map(({ link }) => `${numbersOf(link.from)}>${link.target.number}:${numbersOf(link.to)}/`);
+    const steps = via.map(
+      ({ link }) => `${numbersOf(link.from)}>${link.target.number}:${numbersOf(link.to)}/`,
+    );
     return `${steps.join("")}${numbersOf(path)}${descending ? "-" : "+"}${nullsFirst ? "<" : ">"}`;
   });
   return `${collection.number} ${terms.join(" ")}`;
@@ -73,7 +85,8 @@ export interface Cursor {
 
 export function decodeCursor(collection: Collection, order: Order, cursor: unknown): Cursor {
   return unpackCursor(scopeOf(collection, order), cursor, ([pin, ...values]) => {
-    if (values.length !== order.length || (pin !== null && !Number.isSafeInteger(pin))) return undefined;
+    if (values.length !== order.length || (pin !== null && !Number.isSafeInteger(pin)))
+      return undefined;
     const position = order.map(({ path: { type } }, at) =>
       values[at] === null ? NULL_KEY : keyOf(type, parseScalar(localType(type), values[at])),
     );

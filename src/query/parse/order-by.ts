@@ -12,7 +12,10 @@ const MAX_TERMS = 64;
 export function parseOrderBy(collection: Collection, input: unknown): Order {
   const elements = input === null || input === undefined ? [] : elementsOf(input);
   if (elements.length > MAX_TERMS)
-    throw new SortieError("LIMIT_EXCEEDED", `orderBy takes ${MAX_TERMS} fields at most. Remove some.`);
+    throw new SortieError(
+      "LIMIT_EXCEEDED",
+      `orderBy takes ${MAX_TERMS} fields at most. Remove some.`,
+    );
   return elements.flatMap((element) => {
     const terms = parseTerms(collection, element, [], undefined, []);
     if (terms.length > 1) {
@@ -49,7 +52,10 @@ function parseTerms(
       return parseTerms(link.target, operand, [...via, step], undefined, trail);
     }
     if (!field) {
-      const known = [...shape.fields.map(({ apiName }) => apiName), ...shape.links.map((other) => other.name)];
+      const known = [
+        ...shape.fields.map(({ apiName }) => apiName),
+        ...shape.links.map((other) => other.name),
+      ];
       return refuse(`orderBy: ${shape.name} has no field ${quote(name)}. ${suggest(name, known)}`);
     }
     if (field.type.kind === "Embedded")
@@ -57,14 +63,21 @@ function parseTerms(
 
     const direction = DIRECTIONS.find((known) => known === operand);
     if (!direction)
-      return refuse(`orderBy.${trail.join(".")}: ${quote(operand)} is no direction. ${suggest(operand, DIRECTIONS)}`);
+      return refuse(
+        `orderBy.${trail.join(".")}: ${quote(operand)} is no direction. ${suggest(operand, DIRECTIONS)}`,
+      );
     const term = {
       via,
       path: nestedIn(outer, pathOf(field)),
       descending: direction.startsWith("DESC"),
       nullsFirst: direction === "DESC" || direction === "ASC_NULLS_FIRST",
     };
-    return [{ term, spelling: trail.reduceRight((inner, part) => `{${part}: ${inner}}`, String(direction)) }];
+    return [
+      {
+        term,
+        spelling: trail.reduceRight((inner, part) => `{${part}: ${inner}}`, String(direction)),
+      },
+    ];
   });
 }
 
@@ -80,7 +93,10 @@ export function parseFieldNames(collection: Collection, input: unknown): Path[] 
 /** The order for `distinct`, whose fields must lead `terms` and stand in for them if there are none. */
 export function distinctOrder(terms: Order, distinct: readonly Path[]): Order {
   if (terms.length === 0) return distinct.map((path) => sortTerm(path));
-  const leading = [...new Map(terms.map((term) => [termName(term), term])).values()].slice(0, distinct.length);
+  const leading = [...new Map(terms.map((term) => [termName(term), term])).values()].slice(
+    0,
+    distinct.length,
+  );
   if (distinct.every((path) => leading.some((term) => sortsByPath(term, path)))) return terms;
   const names = distinct.map((path) => path.fields[0]?.apiName ?? path.name);
   return refuse(

@@ -21,7 +21,11 @@ export interface Paging {
 }
 
 /** Reads `first`, `after`, `last`, `before` and `offset`. */
-export function parsePaging({ collection, order, distinct }: Selection, args: Arguments, defaultSize: number): Paging {
+export function parsePaging(
+  { collection, order, distinct }: Selection,
+  args: Arguments,
+  defaultSize: number,
+): Paging {
   const first = parseCount("first", args.first, MAX_PAGE_SIZE);
   const last = parseCount("last", args.last, MAX_PAGE_SIZE);
   const offset = parseCount("offset", args.offset, Number.MAX_SAFE_INTEGER);
@@ -30,10 +34,13 @@ export function parsePaging({ collection, order, distinct }: Selection, args: Ar
   );
   const backward = last !== undefined || (first === undefined && before !== undefined && !after);
   if (first !== undefined && last !== undefined)
-    refuse("first and last cannot be given together. Use first to page forward, or last to page backward.");
+    refuse(
+      "first and last cannot be given together. Use first to page forward, or last to page backward.",
+    );
   if (offset !== undefined && last !== undefined)
     refuse("offset and last cannot be given together. Use offset with first.");
-  if (offset && backward) refuse("offset counts forward, and a lone before pages backward. Give first as well.");
+  if (offset && backward)
+    refuse("offset counts forward, and a lone before pages backward. Give first as well.");
   if (after?.pin !== undefined && before?.pin !== undefined && after.pin !== before.pin) {
     refuse("after and before are pinned to different snapshots. Take both from one.");
   }
@@ -54,6 +61,7 @@ export function parseCount(name: string, input: unknown, most: number): number |
   if (input === null || input === undefined) return undefined;
   if (typeof input !== "number" || !Number.isInteger(input) || input < 0)
     refuse(`${name} must be a whole number from 0 up, not ${quote(input)}.`);
-  if (input > most) refuse(`${name} may be ${most} at most, not ${input}. Take the rest from the next page.`);
+  if (input > most)
+    refuse(`${name} may be ${most} at most, not ${input}. Take the rest from the next page.`);
   return input;
 }

@@ -28,9 +28,13 @@ export function parseConditions(
   read: (name: string, operand: unknown, place: WhereContext) => Filter,
 ): Filter {
   if (place.depth > MAX_DEPTH)
-    throw new SortieError("LIMIT_EXCEEDED", `A filter may be nested ${MAX_DEPTH} deep at most. Flatten it.`);
+    throw new SortieError(
+      "LIMIT_EXCEEDED",
+      `A filter may be nested ${MAX_DEPTH} deep at most. Flatten it.`,
+    );
   const properties = propertiesOf(present(input, place), place.name);
-  if (properties.every(([name, operand]) => name === "insensitive" && typeof operand === "boolean")) checkEmpty(place);
+  if (properties.every(([name, operand]) => name === "insensitive" && typeof operand === "boolean"))
+    checkEmpty(place);
   return and(
     properties.map(([name, operand]) => {
       const inner = { ...place, name: `${place.name}.${name}`, depth: place.depth + 1 };
@@ -41,7 +45,10 @@ export function parseConditions(
 
 function present(input: unknown, place: WhereContext): unknown {
   return (
-    input ?? refuse(`${place.name} is null. Leave it out to set no condition, or use isNull to find absent values.`)
+    input ??
+    refuse(
+      `${place.name} is null. Leave it out to set no condition, or use isNull to find absent values.`,
+    )
   );
 }
 
@@ -61,6 +68,10 @@ export function parseOperand(type: ScalarType, input: unknown, place: WhereConte
   }
 }
 
-export function unknownOperator(name: string, known: readonly string[], place: WhereContext): never {
+export function unknownOperator(
+  name: string,
+  known: readonly string[],
+  place: WhereContext,
+): never {
   return refuse(`${place.name} has no operator ${quote(name)}. ${suggest(name, known)}`);
 }

@@ -5,9 +5,24 @@ import { linkNestedIn, nestedIn, pathOf, routeOf } from "../../model/paths.js";
 import { quote, refuse, suggest } from "../../values/errors.js";
 import { NULL_KEY } from "../../values/keys.js";
 import { rangesContain } from "../../values/ranges.js";
-import { ALWAYS, and, conjunctsOf, type Filter, not, or, related, some } from "../logical/filter.js";
+import {
+  ALWAYS,
+  and,
+  conjunctsOf,
+  type Filter,
+  not,
+  or,
+  related,
+  some,
+} from "../logical/filter.js";
 import { parseListOperators, parseScalarOperators } from "./comparisons.js";
-import { checkEmpty, parseConditions, unknownOperator, type WhereContext, type WhereRules } from "./where-context.js";
+import {
+  checkEmpty,
+  parseConditions,
+  unknownOperator,
+  type WhereContext,
+  type WhereRules,
+} from "./where-context.js";
 
 export type { WhereRules };
 
@@ -17,11 +32,18 @@ export function parseWhere(shape: Shape, input: unknown, rules: WhereRules = {})
 }
 
 /** `outer` is the embedded object that `shape` describes, if it is one. */
-function parseObjectFilter(shape: Shape, outer: Route | undefined, input: unknown, place: WhereContext): Filter {
+function parseObjectFilter(
+  shape: Shape,
+  outer: Route | undefined,
+  input: unknown,
+  place: WhereContext,
+): Filter {
   return parseConditions(input, place, (name, operand, inner) => {
     if (name === "not") return not(parseObjectFilter(shape, outer, operand, inner));
     if (name === "and" || name === "or") {
-      const parts = elementsOf(operand).map((element) => parseObjectFilter(shape, outer, element, inner));
+      const parts = elementsOf(operand).map((element) =>
+        parseObjectFilter(shape, outer, element, inner),
+      );
       if (name === "and" && parts.length === 0) checkEmpty(inner);
       return name === "and" ? and(parts) : or(parts);
     }
@@ -29,15 +51,29 @@ function parseObjectFilter(shape: Shape, outer: Route | undefined, input: unknow
     if (field) return parseFieldFilter(field, outer, operand, inner);
     const link = shape.links.find((candidate) => candidate.name === name);
     if (link) return parseLinkFilter(linkNestedIn(outer, link), operand, inner);
-    const names = [...shape.fields.map(({ apiName }) => apiName), ...shape.links.map((other) => other.name)];
-    return refuse(`${place.name}: ${shape.name} has no field ${quote(name)}. ${suggest(name, names)}`);
+    const names = [
+      ...shape.fields.map(({ apiName }) => apiName),
+      ...shape.links.map((other) => other.name),
+    ];
+    return refuse(
+      `${place.name}: ${shape.name} has no field ${quote(name)}. ${suggest(name, names)}`,
+    );
   });
 }
 
-function parseFieldFilter(field: Field, outer: Route | undefined, input: unknown, place: WhereContext): Filter {
+function parseFieldFilter(
+  field: Field,
+  outer: Route | undefined,
+  input: unknown,
+  place: WhereContext,
+): Filter {
   const { type } = field;
   if (type.kind !== "Embedded")
-    return (field.list ? parseListOperators : parseScalarOperators)(nestedIn(outer, pathOf(field)), input, place);
+    return (field.list ? parseListOperators : parseScalarOperators)(
+      nestedIn(outer, pathOf(field)),
+      input,
+      place,
+    );
   const route = nestedIn(outer, routeOf([field]));
   if (field.list) {
     return parseQuantifiers(
@@ -57,7 +93,9 @@ function parseFieldFilter(field: Field, outer: Route | undefined, input: unknown
 
 function parseLinkFilter(link: Link, input: unknown, place: WhereContext): Filter {
   if (place.noRelations)
-    refuse(`${place.name} crosses a relation, which is not possible here. Filter on the document's own fields.`);
+    refuse(
+      `${place.name} crosses a relation, which is not possible here. Filter on the document's own fields.`,
+    );
   const read = (operand: unknown, inner: WhereContext): Filter =>
     parseObjectFilter(link.target, undefined, operand, inner);
   return link.many

@@ -1,10 +1,23 @@
 /** Finds the B-tree that fits a query exactly, if one does. Every other query runs on columns. */
 import type { Index } from "../../model/model.js";
-import { entryRange, isExactRange, isTruncated, truncateKey, widthAt } from "../../storage/btree/entries.js";
+import {
+  entryRange,
+  isExactRange,
+  isTruncated,
+  truncateKey,
+  widthAt,
+} from "../../storage/btree/entries.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { type Key, MAX_KEY, NULL_KEY } from "../../values/keys.js";
 import { ALL_KEYS, intersect, type KeyRanges, singleKeyOf } from "../../values/ranges.js";
-import { ALWAYS, and, conditionsOf, conjunctsOf, type Filter, isRangeOn } from "../logical/filter.js";
+import {
+  ALWAYS,
+  and,
+  conditionsOf,
+  conjunctsOf,
+  type Filter,
+  isRangeOn,
+} from "../logical/filter.js";
 import { sortsByPath } from "../logical/order.js";
 import type { Query } from "../logical/query.js";
 import { splitFilter } from "./residual.js";
@@ -24,7 +37,9 @@ export interface IndexScan {
 /** `query` must be simplified. */
 export function planIndexScan(snapshot: Snapshot, query: Query): IndexScan | undefined {
   const { collection } = query;
-  const scans = [collection.primary, ...snapshot.btreesOf(collection)].flatMap((index) => fitIndex(query, index) ?? []);
+  const scans = [collection.primary, ...snapshot.btreesOf(collection)].flatMap(
+    (index) => fitIndex(query, index) ?? [],
+  );
   const lookup = scans.find(({ isLookup }) => isLookup);
   // In the past, a scan would pass over every later entry one by one.
   if (lookup || snapshot.isPast(collection) || query.distinct < query.order.length) return lookup;
@@ -35,14 +50,22 @@ export function planIndexScan(snapshot: Snapshot, query: Query): IndexScan | und
   return scans.findLast(gainsNothingFromColumns);
 }
 
-function fitIndex({ collection, filter, order, start }: Query, index: Index): IndexScan | undefined {
+function fitIndex(
+  { collection, filter, order, start }: Query,
+  index: Index,
+): IndexScan | undefined {
   const conjuncts = conjunctsOf(filter);
   const settled: Filter[] = [];
   const keys: Key[] = [];
   const parts = [...index.parts, collection.id];
-  const conditionAt = (at: number) => conjuncts.find((one) => parts[at] !== undefined && isRangeOn(one, parts[at]));
+  const conditionAt = (at: number) =>
+    conjuncts.find((one) => parts[at] !== undefined && isRangeOn(one, parts[at]));
 
-  for (let condition = conditionAt(0); condition?.kind === "within"; condition = conditionAt(keys.length)) {
+  for (
+    let condition = conditionAt(0);
+    condition?.kind === "within";
+    condition = conditionAt(keys.length)
+  ) {
     const key = keys.length < index.parts.length ? singleKeyOf(condition.ranges) : undefined;
     if (key === undefined) break;
     keys.push(truncateKey(index, key));
@@ -51,9 +74,14 @@ function fitIndex({ collection, filter, order, start }: Query, index: Index): In
   const [prefix, pinned] = [keys.join(""), keys.length];
   const next = conditionAt(pinned);
   const width = widthAt(index, pinned);
-  const isRanged = next?.kind === "within" && next.ranges.every((range) => isExactRange(range, width));
-  const ranges = (isRanged ? next.ranges : ALL_KEYS).map((range) => entryRange(prefix, range, width));
-  const residual = and(conjuncts.filter((one) => !settled.includes(one) && !(isRanged && one === next)));
+  const isRanged =
+    next?.kind === "within" && next.ranges.every((range) => isExactRange(range, width));
+  const ranges = (isRanged ? next.ranges : ALL_KEYS).map((range) =>
+    entryRange(prefix, range, width),
+  );
+  const residual = and(
+    conjuncts.filter((one) => !settled.includes(one) && !(isRanged && one === next)),
+  );
 
   const isWhole = pinned === index.parts.length;
   if (isWhole && isRanged && singleKeyOf(next.ranges) !== undefined) {
@@ -63,15 +91,26 @@ function fitIndex({ collection, filter, order, start }: Query, index: Index): In
   const reverse = order[0]?.descending === true;
   const isInOrder = parts.slice(pinned).every((part, at) => {
     const term = order[at];
-    const isOrdered = term?.descending === reverse && (term.nullsFirst === reverse || part.required);
+    const isOrdered =
+      term?.descending === reverse && (term.nullsFirst === reverse || part.required);
     return sortsByPath(term, part) && isOrdered && !part.many;
   });
   if (!isInOrder || start?.position.some((key) => isTruncated(index, key))) return undefined;
 
   const isUnique = collection.uniques.some((unique) => unique.index === index);
   const isLookup = isWhole && isUnique && keys.some((key) => key !== NULL_KEY);
-  const edge = start && prefix + start.position.join("") + (start.inclusive === reverse ? MAX_KEY : "");
+  const edge =
+    start && prefix + start.position.join("") + (start.inclusive === reverse ? MAX_KEY : "");
   const onward =
-    edge === undefined ? ranges : intersect(ranges, [reverse ? { low: "", high: edge } : { low: edge, high: MAX_KEY }]);
-  return { index, prefix, ranges: reverse ? onward.toReversed() : onward, reverse, residual, isLookup };
+    edge === undefined
+      ? ranges
+      : intersect(ranges, [reverse ? { low: "", high: edge } : { low: edge, high: MAX_KEY }]);
+  return {
+    index,
+    prefix,
+    ranges: reverse ? onward.toReversed() : onward,
+    reverse,
+    residual,
+    isLookup,
+  };
 }

@@ -13,10 +13,15 @@ export interface FilterSplit {
   readonly residual: Filter;
 }
 
-export function splitFilter(snapshot: Snapshot, collection: Collection, filter: Filter): FilterSplit {
+export function splitFilter(
+  snapshot: Snapshot,
+  collection: Collection,
+  filter: Filter,
+): FilterSplit {
   const isExact = (part: Filter): boolean =>
     conditionsOf(part).every(
-      (one) => (one.kind === "within" || one.kind === "text") && snapshot.hasColumn(collection, one.path),
+      (one) =>
+        (one.kind === "within" || one.kind === "text") && snapshot.hasColumn(collection, one.path),
     );
 
   /** What columns can say of a filter, within the embedded objects at `outer`. It may let more pass. */
@@ -38,17 +43,24 @@ export function splitFilter(snapshot: Snapshot, collection: Collection, filter: 
   }
 
   if (isExact(filter)) return { columns: filter, residual: ALWAYS };
-  return { columns: relax(filter, undefined), residual: and(conjunctsOf(filter).filter((part) => !isExact(part))) };
+  return {
+    columns: relax(filter, undefined),
+    residual: and(conjunctsOf(filter).filter((part) => !isExact(part))),
+  };
 }
 
 /** How many leading terms columns can sort by. For a term through a relation, that takes the reference's column. */
 export function termsOnColumns(snapshot: Snapshot, collection: Collection, order: Order): number {
-  const first = order.findIndex(({ via, path }) => !snapshot.hasColumn(collection, via[0]?.link.from ?? path));
+  const first = order.findIndex(
+    ({ via, path }) => !snapshot.hasColumn(collection, via[0]?.link.from ?? path),
+  );
   return first < 0 ? order.length : first;
 }
 
 /** Whether the collection's own columns settle both the filter and the order. */
 export function isOnColumns(snapshot: Snapshot, { collection, filter, order }: Query): boolean {
-  const isSorted = order.every(({ via, path }) => via.length === 0 && snapshot.hasColumn(collection, path));
+  const isSorted = order.every(
+    ({ via, path }) => via.length === 0 && snapshot.hasColumn(collection, path),
+  );
   return isSorted && splitFilter(snapshot, collection, filter).residual === ALWAYS;
 }

@@ -26,7 +26,10 @@ function withoutTerm(query: Query, at: number, key: Key): Query {
     start =
       key === startKey
         ? { ...start, position: start.position.toSpliced(at, 1) }
-        : { position: start.position.slice(0, at), inclusive: compareByTerm(term, key, startKey) > 0 };
+        : {
+            position: start.position.slice(0, at),
+            inclusive: compareByTerm(term, key, startKey) > 0,
+          };
   }
   return {
     ...query,

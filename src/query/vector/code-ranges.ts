@@ -100,10 +100,13 @@ export class CodeCursor {
     const [starts, postings] = flags ? [this.column.starts, this.column.postings] : [];
     for (let [stretch] = this.#stretches; stretch; [stretch] = this.#stretches) {
       while (this.#passed < stretch.high - stretch.low) {
-        const code = this.#descending ? stretch.high - ++this.#passed : stretch.low + this.#passed++;
+        const code = this.#descending
+          ? stretch.high - ++this.#passed
+          : stretch.low + this.#passed++;
         this.code = code;
         if (!flags || !starts || !postings) return true;
-        for (let at = starts[code] ?? 0; at < (starts[code + 1] ?? 0); at++) if (!flags[postings[at] ?? 0]) return true;
+        for (let at = starts[code] ?? 0; at < (starts[code + 1] ?? 0); at++)
+          if (!flags[postings[at] ?? 0]) return true;
       }
       this.#stretches.shift();
       this.#passed = 0;
@@ -113,13 +116,19 @@ export class CodeCursor {
 }
 
 /** No row of the column sorts before this key. */
-export function firstKeyOf({ values, size, low, high }: Column, { descending, nullsFirst }: SortTerm): Key {
+export function firstKeyOf(
+  { values, size, low, high }: Column,
+  { descending, nullsFirst }: SortTerm,
+): Key {
   if (values === 0 || (nullsFirst && size > values)) return NULL_KEY;
   return descending ? high : low;
 }
 
 /** No key in `ranges` sorts before this one. Undefined if they are open at that end. */
-export function firstKeyIn(ranges: KeyRanges, { descending, nullsFirst }: SortTerm): Key | undefined {
+export function firstKeyIn(
+  ranges: KeyRanges,
+  { descending, nullsFirst }: SortTerm,
+): Key | undefined {
   const range = descending ? ranges.findLast(({ low }) => low < NULL_KEY) : ranges[0];
   if (!range || (nullsFirst && rangesContain(ranges, NULL_KEY))) return NULL_KEY;
   if (!descending) return range.low;

@@ -15,7 +15,8 @@ export function runsWhere(size: number, test: (code: number) => boolean): number
 
 /** Searches the longer of the two lists for the members of the shorter. */
 export function codesWithin(column: Column, ranges: KeyRanges): number[] {
-  if (ranges.length > 2 * column.size) return runsWhere(column.size, (code) => rangesContain(ranges, column.key(code)));
+  if (ranges.length > 2 * column.size)
+    return runsWhere(column.size, (code) => rangesContain(ranges, column.key(code)));
   const runs: number[] = [];
   let high = 0;
   for (const range of ranges) {

@@ -18,7 +18,12 @@ const kept = (rows: SelectionVector, count: number): SelectionVector =>
   count === rows.length ? rows : ROWS.slice(0, count);
 
 /** The rows whose codes are from `low` up to, but not including, `high`. */
-export function keepRange(rows: SelectionVector, codes: Uint16Array, low: number, high: number): SelectionVector {
+export function keepRange(
+  rows: SelectionVector,
+  codes: Uint16Array,
+  low: number,
+  high: number,
+): SelectionVector {
   ROWS.set(rows);
   loadRegister(CODES, codes, rows);
   return kept(rows, runKernel(rangeLoop, rows.length, low - 1, high));
@@ -36,7 +41,11 @@ function rangeLoop(length: number, below: number, high: number): number {
 }
 
 /** The rows whose codes have a 1 in `table`. */
-export function keepListed(rows: SelectionVector, codes: Uint16Array, table: Uint8Array): SelectionVector {
+export function keepListed(
+  rows: SelectionVector,
+  codes: Uint16Array,
+  table: Uint8Array,
+): SelectionVector {
   ROWS.set(rows);
   FLAGS.set(table);
   loadRegister(CODES, codes, rows);
@@ -54,7 +63,11 @@ function listedLoop(length: number): number {
 }
 
 /** The rows whose flag is `flag`, which is 0 or 1. */
-export function keepFlagged(rows: SelectionVector, flags: Uint8Array, flag: number): SelectionVector {
+export function keepFlagged(
+  rows: SelectionVector,
+  flags: Uint8Array,
+  flag: number,
+): SelectionVector {
   ROWS.set(rows);
   loadRegister(FLAGS, flags, rows);
   return kept(rows, runKernel(flaggedLoop, rows.length, 1 - flag));
@@ -189,9 +202,14 @@ export function nthCode(rows: SelectionVector, codes: Uint16Array, place: number
 }
 
 /** The rows in the order of their codes. Those with one code keep their order. */
-export function sortByCode(rows: SelectionVector, codes: Uint16Array, size: number): SelectionVector {
+export function sortByCode(
+  rows: SelectionVector,
+  codes: Uint16Array,
+  size: number,
+): SelectionVector {
   count(rows, codes, size, 0);
-  for (let code = 1; code < size; code++) COUNTS[code] = (COUNTS[code] ?? 0) + (COUNTS[code - 1] ?? 0);
+  for (let code = 1; code < size; code++)
+    COUNTS[code] = (COUNTS[code] ?? 0) + (COUNTS[code - 1] ?? 0);
   runKernel(placeLoop, rows.length);
   return OUTPUT.slice(0, rows.length);
 }

@@ -7,14 +7,28 @@ import { PAUSE, type Task } from "../../runtime/tasks.js";
 import { type Column, IDENTITY } from "../../storage/columns/column.js";
 import type { Cost } from "../../storage/cost.js";
 import { otherCodes } from "./codes.js";
-import { difference, flagsOf, keepFlagged, keepListed, keepRange, postingsOf, tableOf, union } from "./kernels.js";
+import {
+  difference,
+  flagsOf,
+  keepFlagged,
+  keepListed,
+  keepRange,
+  postingsOf,
+  tableOf,
+  union,
+} from "./kernels.js";
 import { EMPTY_VECTOR, type SelectionVector } from "./registers.js";
 
 /** `size` is how many rows pass: exactly for codes and for rows, and otherwise at most. */
 export type Predicate = {
   readonly size: number;
 } /** `runs` are pairs of a first code and the one after the last. They ascend. */ & (
-  | { readonly kind: "codes"; readonly column: Column; readonly runs: readonly number[]; table?: Uint8Array }
+  | {
+      readonly kind: "codes";
+      readonly column: Column;
+      readonly runs: readonly number[];
+      table?: Uint8Array;
+    }
   | { readonly kind: "rows"; readonly rows: SelectionVector; flags?: Uint8Array }
   /** The parts of an `and` are smallest first. With none, every row passes. */
   | { readonly kind: "and"; readonly parts: readonly Predicate[] }
@@ -27,10 +41,15 @@ export const NO_MATCH: Predicate = { kind: "rows", rows: EMPTY_VECTOR, size: 0 }
 /** The values that are examined between two chances to give way. */
 const STEP = 2 ** 16;
 
-export const ofRows = (rows: SelectionVector): Predicate => ({ kind: "rows", rows, size: rows.length });
+export const ofRows = (rows: SelectionVector): Predicate => ({
+  kind: "rows",
+  rows,
+  size: rows.length,
+});
 
 const isLeaf = ({ kind }: Predicate): boolean => kind === "codes" || kind === "rows";
-const isEverything = (predicate: Predicate): boolean => predicate.kind === "and" && predicate.parts.length === 0;
+const isEverything = (predicate: Predicate): boolean =>
+  predicate.kind === "and" && predicate.parts.length === 0;
 
 /** Makes and runs the predicates of one segment, and counts what they cost. */
 export class PredicateEvaluator {
@@ -56,7 +75,8 @@ export class PredicateEvaluator {
     if (runs[0] === 0 && runs[1] === column.size) return this.and([]);
     const { starts } = column;
     let size = 0;
-    for (let at = 0; at < runs.length; at += 2) size += (starts[runs[at + 1] ?? 0] ?? 0) - (starts[runs[at] ?? 0] ?? 0);
+    for (let at = 0; at < runs.length; at += 2)
+      size += (starts[runs[at + 1] ?? 0] ?? 0) - (starts[runs[at] ?? 0] ?? 0);
     if (!isList) return { kind: "codes", column, runs, size };
     this.charge(size);
     return ofRows(union([postingsOf(column.postings, starts, runs, size)]));
@@ -70,7 +90,9 @@ export class PredicateEvaluator {
       else parts.push(part);
     }
     const [first] = parts.sort((a, b) => a.size - b.size);
-    return first && parts.length === 1 ? first : { kind: "and", parts, size: first?.size ?? this.size };
+    return first && parts.length === 1
+      ? first
+      : { kind: "and", parts, size: first?.size ?? this.size };
   }
 
   or(all: readonly Predicate[]): Predicate {
@@ -144,11 +166,15 @@ export class PredicateEvaluator {
 
   /** How many rows pass, where that is known without listing them. */
   *countOf(predicate: Predicate): Task<number | undefined> {
-    if (isLeaf(predicate.kind === "not" ? predicate.part : predicate) || isEverything(predicate)) return predicate.size;
+    if (isLeaf(predicate.kind === "not" ? predicate.part : predicate) || isEverything(predicate))
+      return predicate.size;
     // One condition, less some rows: count those of them that meet it, if they are fewer.
     const parts = predicate.kind === "and" && predicate.parts.length === 2 ? predicate.parts : [];
     const [condition, exception] = [parts.find(isLeaf), parts.find(({ kind }) => kind === "not")];
-    if (!condition || exception?.kind !== "not" || exception.part.size > condition.size) return undefined;
-    return condition.size - (yield* this.narrow(yield* this.rowsOf(exception.part), condition)).length;
+    if (!condition || exception?.kind !== "not" || exception.part.size > condition.size)
+      return undefined;
+    return (
+      condition.size - (yield* this.narrow(yield* this.rowsOf(exception.part), condition)).length
+    );
   }
 }

@@ -13,7 +13,11 @@ export const EMPTY_VECTOR: SelectionVector = new Uint16Array();
 export const BLOCK_SPEEDUP = 128;
 
 /** Gives `register` the values that `source` has for `rows`. */
-export function loadRegister<A extends Uint16Array | Uint8Array>(register: A, source: A, rows: SelectionVector): void {
+export function loadRegister<A extends Uint16Array | Uint8Array>(
+  register: A,
+  source: A,
+  rows: SelectionVector,
+): void {
   if (rows.length * BLOCK_SPEEDUP >= source.length) register.set(source);
   else {
     for (let at = 0; at < rows.length; at++) {
@@ -27,6 +31,11 @@ export function loadRegister<A extends Uint16Array | Uint8Array>(register: A, so
  * Calls a loop. A loop that V8 inlines into its caller may lose its constants, and V8 does not inline at a
  * call that has seen many functions. So every loop is called from here.
  */
-export function runKernel<T>(loop: (a: number, b: number, c: number) => T, a: number, b = 0, c = 0): T {
+export function runKernel<T>(
+  loop: (a: number, b: number, c: number) => T,
+  a: number,
+  b = 0,
+  c = 0,
+): T {
   return loop(a, b, c);
 }

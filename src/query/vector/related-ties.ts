@@ -30,7 +30,8 @@ export function* relatedTieGroups(
   bound: Key | undefined,
 ): Task<TieGroup[]> {
   const references = segment.column(step.link.from);
-  const used = namedCodes(predicate, references) ?? (yield* usedCodes(segment, predicate, references));
+  const used =
+    namedCodes(predicate, references) ?? (yield* usedCodes(segment, predicate, references));
   const byKey = new Map<Key, number[]>();
   for (let run = 0, followed = 0; run < used.length; run += 2) {
     for (let code = used[run] ?? 0; code < (used[run + 1] ?? 0); code++) {

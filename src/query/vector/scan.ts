@@ -24,7 +24,8 @@ const MAX_KEPT = 2 ** 25;
 /** A share of a segment that is less than half, since listing its rows takes time too. */
 const FEWER = 0.4;
 
-const segmentsOf = ({ snapshot }: Reader, collection: Collection): readonly Segment[] => snapshot.segments(collection);
+const segmentsOf = ({ snapshot }: Reader, collection: Collection): readonly Segment[] =>
+  snapshot.segments(collection);
 const boundOf = (_: Reader, __: Filter): Map<Segment, Predicate> => new Map();
 const keptBy = (_: Reader): { bytes: number } => ({ bytes: 0 });
 
@@ -47,8 +48,14 @@ export class CollectionScan implements FilterSplit {
     this.reader = reader;
     this.collection = collection;
     this.filter = filter;
-    this.segments = reader.memoize(segmentsOf, collection).map((segment) => new SegmentScan(this, segment));
-    ({ columns: this.columns, residual: this.residual } = splitFilter(reader.snapshot, collection, filter));
+    this.segments = reader
+      .memoize(segmentsOf, collection)
+      .map((segment) => new SegmentScan(this, segment));
+    ({ columns: this.columns, residual: this.residual } = splitFilter(
+      reader.snapshot,
+      collection,
+      filter,
+    ));
   }
 
   /** At most this many documents match. */
@@ -63,7 +70,8 @@ export class CollectionScan implements FilterSplit {
 
   /** Each match once, in no particular order. */
   *rows(): RowStream {
-    for (const segment of this.segments) yield* segment.batches(yield* segment.candidates(), this.residual);
+    for (const segment of this.segments)
+      yield* segment.batches(yield* segment.candidates(), this.residual);
   }
 }
 
@@ -134,12 +142,15 @@ export class SegmentScan extends PredicateEvaluator implements CoveringIndex {
   *nonMatches(): Task<SelectionVector | undefined> {
     if (this.scan.residual !== ALWAYS) return undefined;
     const predicate = yield* this.predicate();
-    const failing = this.or((predicate.kind === "and" ? predicate.parts : [predicate]).map((part) => this.not(part)));
+    const failing = this.or(
+      (predicate.kind === "and" ? predicate.parts : [predicate]).map((part) => this.not(part)),
+    );
     return failing.size < FEWER * this.size ? yield* this.rowsOf(failing) : undefined;
   }
 
   *count(): Task<number> {
-    const known = this.scan.residual === ALWAYS ? yield* this.countOf(yield* this.predicate()) : undefined;
+    const known =
+      this.scan.residual === ALWAYS ? yield* this.countOf(yield* this.predicate()) : undefined;
     return known ?? (yield* this.matches()).length;
   }
 
@@ -151,7 +162,8 @@ export class SegmentScan extends PredicateEvaluator implements CoveringIndex {
   *batches(rows: SelectionVector, filter: Filter): RowStream {
     for (let from = 0; from < rows.length; from += BATCH_SIZE) {
       const batch: Row[] = [];
-      for (let at = from; at < Math.min(from + BATCH_SIZE, rows.length); at++) batch.push(this.row(rows[at] ?? 0));
+      for (let at = from; at < Math.min(from + BATCH_SIZE, rows.length); at++)
+        batch.push(this.row(rows[at] ?? 0));
       yield filter === ALWAYS ? batch : yield* evaluate(batch, filter);
     }
   }
@@ -168,8 +180,10 @@ export class SegmentScan extends PredicateEvaluator implements CoveringIndex {
       }
       return this[filter.kind](parts);
     }
-    if (filter.kind !== "within" && filter.kind !== "text") throw new Error(`No column settles ${filter.kind}`);
-    if (filter.kind === "within" && filter.ranges.length === 1 && !filter.path.many) return this.#bindCondition(filter);
+    if (filter.kind !== "within" && filter.kind !== "text")
+      throw new Error(`No column settles ${filter.kind}`);
+    if (filter.kind === "within" && filter.ranges.length === 1 && !filter.path.many)
+      return this.#bindCondition(filter);
 
     // The parents of a join have a scan each, and share the conditions that are costly to bind.
     const known = this.scan.reader.memoize(boundOf, filter);

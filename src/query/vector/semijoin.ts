@@ -30,7 +30,10 @@ const MAX_KEYS = 250_000;
 const EVERY_ROW = Number.POSITIVE_INFINITY;
 
 const scansOf = (_: Reader, __: Collection): WeakMap<Filter, CollectionScan> => new WeakMap();
-const outcomeOf = (_: Reader, __: RelatedCondition): { isDone: boolean; filter?: Filter | undefined } => ({
+const outcomeOf = (
+  _: Reader,
+  __: RelatedCondition,
+): { isDone: boolean; filter?: Filter | undefined } => ({
   isDone: false,
 });
 
@@ -44,7 +47,8 @@ export function* openScan(
   const scans = reader.memoize(scansOf, collection);
   let scan = scans.get(filter) ?? new CollectionScan(reader, collection, filter);
   for (const condition of conditionsOf(scan.residual)) {
-    if (condition.kind !== "related" || !reader.snapshot.hasColumn(collection, condition.link.from)) continue;
+    if (condition.kind !== "related" || !reader.snapshot.hasColumn(collection, condition.link.from))
+      continue;
     const outcome = reader.memoize(outcomeOf, condition);
     // Under an `or` or a `not`, the size of the far side says nothing of how soon a page is full.
     const isRequired = want < EVERY_ROW && conjunctsOf(scan.residual).includes(condition);
@@ -52,7 +56,10 @@ export function* openScan(
     outcome.filter = yield* listKeys(reader, condition);
     outcome.isDone = true;
   }
-  const resolved = mapConditions(scan.filter, (condition) => semijoinOf(reader, condition) ?? condition);
+  const resolved = mapConditions(
+    scan.filter,
+    (condition) => semijoinOf(reader, condition) ?? condition,
+  );
   if (resolved !== scan.filter) scan = new CollectionScan(reader, collection, resolved);
   scans.set(filter, scan);
   return scan;
@@ -62,18 +69,28 @@ export function* openScan(
 export const semijoinOf = (reader: Reader, condition: Filter): Filter | undefined =>
   condition.kind === "related" ? reader.memoize(outcomeOf, condition).filter : undefined;
 
-function* pays(near: CollectionScan, { link, filter }: RelatedCondition, want: number): Task<boolean> {
+function* pays(
+  near: CollectionScan,
+  { link, filter }: RelatedCondition,
+  want: number,
+): Task<boolean> {
   const { reader } = near;
   const far = yield* openScan(reader, link.target, filter);
   const size = yield* far.size();
   const cost = far.residual === ALWAYS ? size : FETCH * size;
   if (cost <= TRIVIAL) return true;
-  const rowsToTest = Math.min(yield* near.size(), (want * reader.snapshot.stateOf(link.target).count) / size || want);
+  const rowsToTest = Math.min(
+    yield* near.size(),
+    (want * reader.snapshot.stateOf(link.target).count) / size || want,
+  );
   return cost <= rowsToTest * (link.to.name === "id" ? FETCH : QUERY);
 }
 
 /** Undefined if there are too many. */
-function* listKeys(reader: Reader, { link: { from, target, to }, filter }: RelatedCondition): Task<Filter | undefined> {
+function* listKeys(
+  reader: Reader,
+  { link: { from, target, to }, filter }: RelatedCondition,
+): Task<Filter | undefined> {
   const far = yield* openScan(reader, target, filter);
   const keys = new Set<Key>();
   for (const segment of far.segments) {

@@ -25,7 +25,8 @@ const { lower: LOWER_CASE, title: TITLE_CASE, upper: UPPER_CASE } = SPELLING;
 const [FOLDED, AT_START, AT_END] = [1, 2, 4];
 
 /** Three bytes in a row, without the case of their letters, as one of a few buckets. */
-const bucketOf = (trigram: number): number => Math.imul(trigram | 0x202020, 0x9e3779b1) >>> (32 - BUCKET_BITS);
+const bucketOf = (trigram: number): number =>
+  Math.imul(trigram | 0x202020, 0x9e3779b1) >>> (32 - BUCKET_BITS);
 
 /** For each bucket, a bit for each key that has such a trigram. */
 function signaturesOf(column: Column): Int32Array {
@@ -47,7 +48,10 @@ function candidatesOf(column: Column, needle: Buffer): Int32Array {
   const words = Math.ceil(column.values / 32);
   const candidates = new Int32Array(words).fill(-1);
   for (let at = 0; at + 3 <= Math.min(needle.length, 12); at++) {
-    const [signatures, first] = [column.derived(signaturesOf), bucketOf(needle.readUIntBE(at, 3)) * words];
+    const [signatures, first] = [
+      column.derived(signaturesOf),
+      bucketOf(needle.readUIntBE(at, 3)) * words,
+    ];
     for (let word = 0; word < words; word++)
       candidates[word] = (candidates[word] ?? 0) & (signatures[first + word] ?? 0);
   }
@@ -59,7 +63,8 @@ export function codesMatching(column: Column, match: TextMatch): number[] {
   const isMatch = (code: number): boolean => matchesText(textOfKey(column.key(code)), match);
   const needle = Buffer.from(match.text);
   // The bytes 0 to 2 could be taken for half of an escape.
-  const isPlain = needle.length > 0 && needle.length <= NEEDLE.length && needle.every((byte) => byte > 2);
+  const isPlain =
+    needle.length > 0 && needle.length <= NEEDLE.length && needle.every((byte) => byte > 2);
   if (!isPlain) return runsWhere(column.values, isMatch);
 
   const candidates = candidatesOf(column, needle);
@@ -79,8 +84,14 @@ export function codesMatching(column: Column, match: TextMatch): number[] {
     if (listed === 0) continue;
     TEXT.set(bytes.subarray(start, offsets[to]));
     OFFSETS.set(offsets.subarray(from, to + 1));
-    const found = runKernel(searchLoop, listed, needle.length, anchor | (match.folded ? FOLDED : 0));
-    for (let at = 0; at < found; at++) addRun(runs, from + (CODES[at] ?? 0), from + (CODES[at] ?? 0) + 1);
+    const found = runKernel(
+      searchLoop,
+      listed,
+      needle.length,
+      anchor | (match.folded ? FOLDED : 0),
+    );
+    for (let at = 0; at < found; at++)
+      addRun(runs, from + (CODES[at] ?? 0), from + (CODES[at] ?? 0) + 1);
   }
   return runs;
 }
@@ -123,7 +134,12 @@ function searchLoop(count: number, length: number, flags: number): number {
 
     for (let at = first, seen = 0; at < end; at++) {
       seen = ((seen << 8) | (TEXT[at] ?? 0) | 0x20) & mask;
-      if (seen !== ending || at + 1 - length < first || !hasNeedleAt(at + 1 - length, length, from, spelling)) continue;
+      if (
+        seen !== ending ||
+        at + 1 - length < first ||
+        !hasNeedleAt(at + 1 - length, length, from, spelling)
+      )
+        continue;
       CODES[found++] = code;
       break;
     }
@@ -139,7 +155,9 @@ function hasNeedleAt(start: number, length: number, from: number, spelling: numb
       spelling !== LOWER_CASE &&
       byte >= 0x61 &&
       byte <= 0x7a &&
-      (spelling === UPPER_CASE || at === from || (spelling === TITLE_CASE && TEXT[at - 1] === 0x20));
+      (spelling === UPPER_CASE ||
+        at === from ||
+        (spelling === TITLE_CASE && TEXT[at - 1] === 0x20));
     if ((isCapital ? byte - 0x20 : byte) !== NEEDLE[at - start]) return false;
   }
   return true;

@@ -22,19 +22,28 @@ export async function readParams(
       request.headers.get("content-type") ?? "",
     ) ?? [];
   if (!json && !graphql)
-    throw badRequest("A POST must have a JSON body. Send it with Content-Type: application/json.", 415);
+    throw badRequest(
+      "A POST must have a JSON body. Send it with Content-Type: application/json.",
+      415,
+    );
   if (Number(request.headers.get("content-length")) > limits.maxBodySize) throw tooLarge(limits);
 
   // A framework's own parser may have taken the body already.
-  const text = await (incoming?.readable && !incoming.readableDidRead ? readStream(incoming, limits) : request.text());
+  const text = await (incoming?.readable && !incoming.readableDidRead
+    ? readStream(incoming, limits)
+    : request.text());
   if (text.length > limits.maxBodySize) throw tooLarge(limits);
   await coalesce();
   if (graphql) return { query: text };
 
-  const params = parseJson(text, 'The body is not JSON. Send an object such as {"query": "{ __typename }"}.');
+  const params = parseJson(
+    text,
+    'The body is not JSON. Send an object such as {"query": "{ __typename }"}.',
+  );
   if (typeof params !== "object" || params === null)
     throw badRequest("The body must be an object with a query, or a list of them.");
-  if (Array.isArray(params) && params.length > limits.maxBatch) throw httpError(limitExceeded(limits, "maxBatch"), 413);
+  if (Array.isArray(params) && params.length > limits.maxBatch)
+    throw httpError(limitExceeded(limits, "maxBatch"), 413);
   return params;
 }
 
@@ -46,10 +55,13 @@ export function readSearch({ url }: Request): GraphQLParams {
     if (text === undefined || name === "query" || name === "operationName") return text;
     return parseJson(text, `The ${name} in the URL are not JSON. Send an object, percent-encoded.`);
   };
-  return Object.fromEntries(["query", "operationName", "variables", "extensions"].map((name) => [name, read(name)]));
+  return Object.fromEntries(
+    ["query", "operationName", "variables", "extensions"].map((name) => [name, read(name)]),
+  );
 }
 
-const tooLarge = (limits: Limits): GraphQLError => httpError(limitExceeded(limits, "maxBodySize"), 413);
+const tooLarge = (limits: Limits): GraphQLError =>
+  httpError(limitExceeded(limits, "maxBodySize"), 413);
 
 function parseJson(text: string, complaint: string): unknown {
   try {

@@ -28,9 +28,14 @@ export interface GatewayExtras {
   readonly plugins?: readonly Plugin[];
 }
 
-export function makeGateway(service: Service, { tabs = () => [], plugins = [] }: GatewayExtras = {}): Gateway {
+export function makeGateway(
+  service: Service,
+  { tabs = () => [], plugins = [] }: GatewayExtras = {},
+): Gateway {
   const { engine, options, authenticator } = service;
-  const corsFor = (request: Request): { origin: string[]; exposedHeaders: string[]; maxAge: number } | false => {
+  const corsFor = (
+    request: Request,
+  ): { origin: string[]; exposedHeaders: string[]; maxAge: number } | false => {
     const origin = request.headers.get("origin");
     return (
       origin !== null &&
@@ -44,7 +49,8 @@ export function makeGateway(service: Service, { tabs = () => [], plugins = [] }:
   return createYoga<object, object>({
     plugins: [answering(service), ...plugins],
     cors: options.corsOrigin?.length ? corsFor : false,
-    graphiql: () => graphiqlOptions(tabs().length > 0 || authenticator.locked ? tabs() : tabsFor(engine.model)),
+    graphiql: () =>
+      graphiqlOptions(tabs().length > 0 || authenticator.locked ? tabs() : tabsFor(engine.model)),
     renderGraphiQL: renderPage,
     landingPage: false,
     logging: false,
@@ -109,7 +115,11 @@ function answering(service: Service): Plugin<object, Exchange> {
 }
 
 /** Has Yoga send a subscription as server-sent events, until the client leaves. */
-function stream(responses: ResponseStream, { headers, signal }: Request, alone: boolean): ExecutorResult {
+function stream(
+  responses: ResponseStream,
+  { headers, signal }: Request,
+  alone: boolean,
+): ExecutorResult {
   if (!alone || !/text\/event-stream|\*\/\*/.test(headers.get("accept") ?? "*/*")) {
     responses.end();
     const message =

@@ -4,7 +4,10 @@ import { scalarFields } from "../../model/paths.js";
 
 /** The `graphql` blocks of a Markdown page. */
 export function tabsIn(markdown: string): string[] {
-  return Array.from(markdown.replaceAll("\r\n", "\n").matchAll(/^```graphql\n(.*?)^```/gms), ([, text = ""]) => text);
+  return Array.from(
+    markdown.replaceAll("\r\n", "\n").matchAll(/^```graphql\n(.*?)^```/gms),
+    ([, text = ""]) => text,
+  );
 }
 
 /** A first query for each of the first few collections. */
@@ -12,7 +15,8 @@ export function tabsFor({ collections }: Model): string[] {
   return collections.slice(0, 6).map((collection) => {
     const fields = scalarFields(collection).filter(({ name }) => name !== "_ts");
     const sorted = fields.find(
-      (field) => !field.target && collection.indexes.some(({ parts }) => parts[0]?.name === field.name),
+      (field) =>
+        !field.target && collection.indexes.some(({ parts }) => parts[0]?.name === field.name),
     );
     return [
       `query ${collection.plural} {`,

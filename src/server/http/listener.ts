@@ -43,7 +43,8 @@ export async function listen(
     (request, response) => {
       const { url = "/", headers } = request;
       const given = headers["x-request-id"];
-      const requestId = typeof given === "string" && /^[\w.:=-]{1,128}$/.test(given) ? given : randomUUID();
+      const requestId =
+        typeof given === "string" && /^[\w.:=-]{1,128}$/.test(given) ? given : randomUUID();
       response.setHeader("x-request-id", requestId);
       if (draining) response.setHeader("connection", "close");
       const [path = ""] = url === "/graphql" ? [url] : url.split("?");
@@ -51,13 +52,16 @@ export async function listen(
         response
           .writeHead(400, { "content-type": "text/plain" })
           .end("The Host header names no host. Send the server's name.\n");
-      else if (path === "/graphql" || path === "/graphql/") void handle(request, response, { requestId });
+      else if (path === "/graphql" || path === "/graphql/")
+        void handle(request, response, { requestId });
       else void route(path, request, response, service, own);
     },
   );
   const closeWebSockets = serveWebSockets(server, service);
   const sockets = new Set<Socket>();
-  server.on("connection", (socket) => sockets.add(socket.on("close", () => sockets.delete(socket))));
+  server.on("connection", (socket) =>
+    sockets.add(socket.on("close", () => sockets.delete(socket))),
+  );
 
   return {
     port: await bind(server, address),
@@ -75,7 +79,10 @@ export async function listen(
           for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
         });
       }, 25);
-      await Promise.race([closed, sleep(Math.min(patience, LONGEST_TIMER), undefined, { ref: false })]);
+      await Promise.race([
+        closed,
+        sleep(Math.min(patience, LONGEST_TIMER), undefined, { ref: false }),
+      ]);
       clearInterval(sweep);
       closeWebSockets();
       server.closeAllConnections();
@@ -92,7 +99,10 @@ export async function bind(server: Server, { host, port }: Address): Promise<num
     const cause = taken
       ? `Port ${port} of ${host} is in use.`
       : `The server cannot listen on ${host}, port ${port}: ${messageOf(error)}.`;
-    throw new SortieError("UNAVAILABLE", `${cause} Choose another with ${taken ? "--port" : "--host or --port"}.`);
+    throw new SortieError(
+      "UNAVAILABLE",
+      `${cause} Choose another with ${taken ? "--port" : "--host or --port"}.`,
+    );
   }
   const address = server.address();
   return typeof address === "object" && address ? address.port : port;

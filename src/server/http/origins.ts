@@ -25,7 +25,9 @@ export const isLoopback = (host: string): boolean =>
   /^(?:(?:.+\.)?localhost\.?|(?:::ffff:)?127(?:\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);
 
 export const allowsOrigin = ({ corsOrigin = [] }: OriginOptions, origin: string): boolean =>
-  corsOrigin.some((allowed) => allowed === "*" || allowed.replace(/\/$/, "").toLowerCase() === origin);
+  corsOrigin.some(
+    (allowed) => allowed === "*" || allowed.replace(/\/$/, "").toLowerCase() === origin,
+  );
 
 /** Why a request is turned away, if it is. */
 export function originRejection(
@@ -35,7 +37,8 @@ export function originRejection(
 ): SortieError | undefined {
   const [host, origin] = [header("host"), header("origin")];
   // A page can point its own name at this machine, and so become its own origin here.
-  const foreign = (address && !isLoopback(address)) || (host && !isLoopback(host.replace(/:\d*$/, "")));
+  const foreign =
+    (address && !isLoopback(address)) || (host && !isLoopback(host.replace(/:\d*$/, "")));
   if (foreign && !locked && !options.public) {
     return new SortieError(
       "FORBIDDEN",

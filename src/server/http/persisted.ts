@@ -19,7 +19,9 @@ export class PersistedQueries {
   /** The text that a request means by its hash. Undefined if it has none. */
   textOf({ query, extensions }: Params): string | undefined {
     const hash =
-      isRecord(extensions) && isRecord(extensions.persistedQuery) ? extensions.persistedQuery.sha256Hash : undefined;
+      isRecord(extensions) && isRecord(extensions.persistedQuery)
+        ? extensions.persistedQuery.sha256Hash
+        : undefined;
     if (typeof hash !== "string") return undefined;
     if (typeof query !== "string") {
       const known = this.#texts.get(hash);
@@ -33,9 +35,12 @@ export class PersistedQueries {
       });
     }
     if (createHash("sha256").update(query).digest("hex") !== hash) {
-      throw new GraphQLError("sha256Hash is not the hash of the query. Send the SHA-256 of its text, in hex.", {
-        extensions: { code: "BAD_USER_INPUT", http: { status: 400 } },
-      });
+      throw new GraphQLError(
+        "sha256Hash is not the hash of the query. Send the SHA-256 of its text, in hex.",
+        {
+          extensions: { code: "BAD_USER_INPUT", http: { status: 400 } },
+        },
+      );
     }
     this.#texts.set(hash, query);
     return query;

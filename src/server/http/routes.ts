@@ -27,7 +27,8 @@ export async function route(
   vitals: HealthChecks,
 ): Promise<void> {
   const failed = (error: unknown): Reply => {
-    const status = error instanceof SortieError && { UNAUTHENTICATED: 401, FORBIDDEN: 403 }[String(error.code)];
+    const status =
+      error instanceof SortieError && { UNAUTHENTICATED: 401, FORBIDDEN: 403 }[String(error.code)];
     return { status: status || 503, text: messageOf(error) };
   };
   const { status, text, headers } = await replyTo(path, request, service, vitals).catch(failed);
@@ -53,9 +54,13 @@ async function replyTo(
   }
   const objection = originRejection(requestOriginOf(request), options, authenticator.locked);
   if (objection) throw objection;
-  if (path === "/") return { status: 302, text: "See /graphql.", headers: { location: "/graphql" } };
+  if (path === "/")
+    return { status: 302, text: "See /graphql.", headers: { location: "/graphql" } };
   if (path !== "/metrics")
-    return { status: 404, text: "There is no such route. Use /graphql, /health, /ready or /metrics." };
+    return {
+      status: 404,
+      text: "There is no such route. Use /graphql, /health, /ready or /metrics.",
+    };
 
   const { admin, claims } = await authenticator.identify(request.headers.authorization);
   if (!admin)
@@ -63,5 +68,9 @@ async function replyTo(
       claims ? "FORBIDDEN" : "UNAUTHENTICATED",
       "The metrics are for the admin alone. Send the admin key as a bearer token.",
     );
-  return { status: 200, text: await vitals.metrics(), headers: { "content-type": Registry.PROMETHEUS_CONTENT_TYPE } };
+  return {
+    status: 200,
+    text: await vitals.metrics(),
+    headers: { "content-type": Registry.PROMETHEUS_CONTENT_TYPE },
+  };
 }

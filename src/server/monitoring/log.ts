@@ -22,7 +22,9 @@ export interface LogOptions {
 
 /** An operation's text, variables and headers may hold secrets, so none of them is logged. */
 export function logging(log: Log, { logRequests, slowQuery }: LogOptions): Observer {
-  const adviceOf = (session: Session | undefined): string[] => [...new Set(session?.outlines.flatMap(adviceFor))];
+  const adviceOf = (session: Session | undefined): string[] => [
+    ...new Set(session?.outlines.flatMap(adviceFor)),
+  ];
   return {
     answered({ id }, session, { errors = [] }, milliseconds) {
       const slow = milliseconds >= slowQuery;

@@ -51,7 +51,11 @@ export class Metrics implements Pick<Observer, "answered"> {
     for (const name of Object.keys(COSTS) as (keyof Cost)[])
       this.#total(COSTS[name], `The sum of each operation's cost.${name}.`, () => this.#cost[name]);
     this.gauge("subscriptions", "Running subscriptions.", () => subscribers.count, "sum");
-    this.gauge("indexes_building", "Indexes that are not ready yet.", () => store.read(pendingBuilds).length);
+    this.gauge(
+      "indexes_building",
+      "Indexes that are not ready yet.",
+      () => store.read(pendingBuilds).length,
+    );
     new Gauge({
       name: "sortiedb_documents",
       help: "Documents stored.",
@@ -69,7 +73,12 @@ export class Metrics implements Pick<Observer, "answered"> {
   }
 
   /** `aggregator` says how the values of several workers make one. */
-  gauge(name: string, help: string, read: () => number, aggregator: "sum" | "max" | "min" = "max"): void {
+  gauge(
+    name: string,
+    help: string,
+    read: () => number,
+    aggregator: "sum" | "max" | "min" = "max",
+  ): void {
     const gauge: Gauge = new Gauge({
       name: `sortiedb_${name}`,
       help,
@@ -84,6 +93,11 @@ export class Metrics implements Pick<Observer, "answered"> {
       counter.reset();
       counter.inc(read());
     };
-    const counter: Counter = new Counter({ name: `sortiedb_${name}_total`, help, registers: [this.registry], collect });
+    const counter: Counter = new Counter({
+      name: `sortiedb_${name}_total`,
+      help,
+      registers: [this.registry],
+      collect,
+    });
   }
 }

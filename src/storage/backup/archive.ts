@@ -5,7 +5,7 @@ import { promisify } from "node:util";
 import { deflateRaw, inflateRaw } from "node:zlib";
 import { refuse } from "../../values/errors.js";
 import type { Key } from "../../values/keys.js";
-import { FORMAT } from "../lmdb/folder.js";
+import { FORMAT } from "../folder.js";
 
 export interface ArchivedRecord {
   readonly table: number;
@@ -25,7 +25,10 @@ function uint32(number: number): Buffer {
   return bytes;
 }
 
-export async function writeArchive(file: FileHandle, records: Iterable<ArchivedRecord>): Promise<void> {
+export async function writeArchive(
+  file: FileHandle,
+  records: Iterable<ArchivedRecord>,
+): Promise<void> {
   const hash = createHash("sha256");
   const append = (bytes: Buffer): Promise<void> => {
     hash.update(bytes);
@@ -36,7 +39,8 @@ export async function writeArchive(file: FileHandle, records: Iterable<ArchivedR
     await append(hash.copy().digest());
   };
   await append(Buffer.concat([MAGIC, uint32(FORMAT)]));
-  for (const block of blocksOf(records)) await appendBlock(await promisify(deflateRaw)(block, { level: 1 }));
+  for (const block of blocksOf(records))
+    await appendBlock(await promisify(deflateRaw)(block, { level: 1 }));
   await appendBlock(Buffer.alloc(0));
 }
 
@@ -50,7 +54,10 @@ function* blocksOf(records: Iterable<ArchivedRecord>): Iterable<Buffer> {
       if (length > block.length) block = Buffer.allocUnsafe(length);
       at = 0;
     }
-    at = block.writeUInt32BE(value.length, block.writeUInt16BE(key.length, block.writeUInt8(table, at)));
+    at = block.writeUInt32BE(
+      value.length,
+      block.writeUInt16BE(key.length, block.writeUInt8(table, at)),
+    );
     at += block.write(key, at, "latin1");
     at += value.copy(block, at);
   }
@@ -58,8 +65,12 @@ function* blocksOf(records: Iterable<ArchivedRecord>): Iterable<Buffer> {
 }
 
 /** The records of each block, once its digest has been verified. Refuses a file that is not exactly as it was written. */
-export async function* readArchive(file: FileHandle, name: string): AsyncIterable<Iterable<ArchivedRecord>> {
-  const flawed = (flaw: string): never => refuse(`${name} ${flaw}. Nothing was restored. Use another backup.`);
+export async function* readArchive(
+  file: FileHandle,
+  name: string,
+): AsyncIterable<Iterable<ArchivedRecord>> {
+  const flawed = (flaw: string): never =>
+    refuse(`${name} ${flaw}. Nothing was restored. Use another backup.`);
   const hash: Hash = createHash("sha256");
   let left = (await file.stat()).size;
   const next = async (length: number): Promise<Buffer> => {
@@ -71,14 +82,18 @@ export async function* readArchive(file: FileHandle, name: string): AsyncIterabl
     return bytes;
   };
 
-  if (left < MAGIC.length || !MAGIC.equals(await next(MAGIC.length))) flawed("is not a SortieDB backup");
+  if (left < MAGIC.length || !MAGIC.equals(await next(MAGIC.length)))
+    flawed("is not a SortieDB backup");
   const format = (await next(4)).readUInt32BE();
   if (format > FORMAT)
-    refuse(`${name} has format ${format}, and this SortieDB reads format ${FORMAT}. Upgrade SortieDB.`);
+    refuse(
+      `${name} has format ${format}, and this SortieDB reads format ${FORMAT}. Upgrade SortieDB.`,
+    );
   for (;;) {
     const body = await next((await next(4)).readUInt32BE());
     const digest = hash.copy().digest();
-    if (!digest.equals(await next(DIGEST_BYTES))) flawed("is damaged: it does not match its checksum");
+    if (!digest.equals(await next(DIGEST_BYTES)))
+      flawed("is damaged: it does not match its checksum");
     if (body.length === 0) break;
     yield recordsIn(await promisify(inflateRaw)(body));
   }

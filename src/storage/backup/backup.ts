@@ -7,8 +7,15 @@ import { installFile } from "../../runtime/atomic-file.js";
 import { messageOf, refuse, SortieError, unavailable } from "../../values/errors.js";
 import { DEFAULT_SIZES } from "../columns/manifest.js";
 import { SegmentSets } from "../columns/segment-sets.js";
+import {
+  DATA_FILE,
+  FORMAT,
+  formatOf,
+  installDataFile,
+  makeDataFile,
+  requireEmptyFolder,
+} from "../folder.js";
 import { checksumError } from "../integrity/checksums.js";
-import { DATA_FILE, FORMAT, formatOf, installDataFile, makeDataFile, requireEmptyFolder } from "../lmdb/folder.js";
 import { TABLE_NAMES, type Tables } from "../lmdb/tables.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import { scanTable } from "../mvcc/table-scan.js";
@@ -25,7 +32,8 @@ const META = 0;
  * Writes go on meanwhile, and it gives way to the event loop between blocks.
  */
 export async function backUp(store: Store, file: string): Promise<number> {
-  const taken = (): never => refuse(`${file} exists already. Name a new file, or remove that one first.`);
+  const taken = (): never =>
+    refuse(`${file} exists already. Name a new file, or remove that one first.`);
   if (existsSync(file)) taken();
   const snapshot = store.snapshot();
   try {
@@ -41,21 +49,28 @@ export async function backUp(store: Store, file: string): Promise<number> {
 
 /** Makes a database in a new or empty folder. If the backup is not whole, it makes none. */
 export async function restore(file: string, folder: string, onUpgrade?: OnProgress): Promise<void> {
-  const taken = (): never => refuse(`${folder} holds a database already. Restore into a new folder.`);
+  const taken = (): never =>
+    refuse(`${folder} holds a database already. Restore into a new folder.`);
   try {
-    if (!existsSync(file)) refuse(`There is no file ${file}. Name one that the backup command wrote.`);
+    if (!existsSync(file))
+      refuse(`There is no file ${file}. Name one that the backup command wrote.`);
     if (existsSync(join(folder, DATA_FILE))) taken();
     requireEmptyFolder(folder);
     const fill = (tables: Tables): Promise<void> =>
       withFile(file, "r", async (from) => {
-        for await (const records of readArchive(from, file)) tables.root.transactionSync(() => load(tables, records));
+        for await (const records of readArchive(from, file))
+          tables.root.transactionSync(() => load(tables, records));
         const segmentSets = new SegmentSets(0, DEFAULT_SIZES);
         if (formatOf(tables) < FORMAT)
           tables.root.transactionSync(() => finishUpgrade(tables, folder, segmentSets, onUpgrade));
       });
     if (!(await installDataFile(folder, (draft) => makeDataFile(draft, fill)))) taken();
   } catch (error) {
-    throw explained(error, `${file} could not be restored into ${folder}`, "Check both paths, and that there is room.");
+    throw explained(
+      error,
+      `${file} could not be restored into ${folder}`,
+      "Check both paths, and that there is room.",
+    );
   }
 }
 
@@ -67,7 +82,10 @@ function* everything(snapshot: Snapshot): Iterable<ArchivedRecord> {
   for (const [at, name] of TABLE_NAMES.entries()) {
     for (const { key, value } of scanTable(snapshot, name)) {
       const flaw = checksumError(snapshot.model, name, key, value);
-      if (flaw) throw unavailable(`${flaw} No backup was written. Run sortiedb check, which says how to mend it.`);
+      if (flaw)
+        throw unavailable(
+          `${flaw} No backup was written. Run sortiedb check, which says how to mend it.`,
+        );
       yield { table: META + 1 + at, key, value };
     }
   }
@@ -84,7 +102,8 @@ function load(tables: Tables, records: Iterable<ArchivedRecord>): void {
     }
     upgrade ??= formatOf(tables) < FORMAT ? recordUpgradeOf(tables) : (_, __, same) => same;
     const upgraded = upgrade(name, key, value);
-    if (upgraded && !append(tables[name], key, upgraded)) throw new Error("its keys are out of order");
+    if (upgraded && !append(tables[name], key, upgraded))
+      throw new Error("its keys are out of order");
   }
 }
 
@@ -92,7 +111,11 @@ function load(tables: Tables, records: Iterable<ArchivedRecord>): void {
 const append = (table: Tables["documents"], key: string, value: Buffer): unknown =>
   table.putSync(key, value, { append: true });
 
-async function withFile(path: string, flags: string, work: (file: FileHandle) => Promise<void>): Promise<void> {
+async function withFile(
+  path: string,
+  flags: string,
+  work: (file: FileHandle) => Promise<void>,
+): Promise<void> {
   const file = await open(path, flags);
   try {
     await work(file);
@@ -102,5 +125,7 @@ async function withFile(path: string, flags: string, work: (file: FileHandle) =>
 }
 
 function explained(error: unknown, what: string, remedy: string): SortieError {
-  return error instanceof SortieError ? error : unavailable(`${what}: ${messageOf(error)}. ${remedy}`, error);
+  return error instanceof SortieError
+    ? error
+    : unavailable(`${what}: ${messageOf(error)}. ${remedy}`, error);
 }

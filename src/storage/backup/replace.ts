@@ -12,7 +12,9 @@ export function replaceContents({ state, tables }: Commit, source: Snapshot): vo
     for (const { key, value } of scanTable(source, name)) table.putSync(key, value);
   }
   const other = source.liveContext();
-  for (const { key, value } of [...other.tables.meta.getRange({ transaction: other.transaction })]) {
+  for (const { key, value } of [
+    ...other.tables.meta.getRange({ transaction: other.transaction }),
+  ]) {
     tables.meta.putSync(key, value);
   }
   Object.assign(state, other.state);

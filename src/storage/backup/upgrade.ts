@@ -7,9 +7,9 @@ import { unavailable } from "../../values/errors.js";
 import { type Key, keyEnd } from "../../values/keys.js";
 import type { SegmentSets } from "../columns/segment-sets.js";
 import { Cost } from "../cost.js";
+import { FORMAT, formatOf } from "../folder.js";
 import { Appender } from "../lmdb/appender.js";
 import { withChecksum } from "../lmdb/checksum.js";
-import { FORMAT, formatOf } from "../lmdb/folder.js";
 import type { TableName, Tables } from "../lmdb/tables.js";
 import { rebuildColumns } from "../maintenance/rebuild.js";
 import { catalogDigest, NO_MODEL, readCatalog } from "../mvcc/catalog.js";
@@ -25,7 +25,9 @@ function readOld({ meta }: Tables): { state: State; model: Model } {
   const [state, catalog = ""] = [parseState(meta.get(OLD_STATE_KEY) ?? ""), meta.get("catalog")];
   if (state?.catalog === "") return { state, model: NO_MODEL };
   if (state?.catalog === catalogDigest(catalog)) return { state, model: readCatalog(catalog) };
-  throw unavailable(`The database has lost its ${state ? "catalog" : "state"}. Restore a backup into a new folder.`);
+  throw unavailable(
+    `The database has lost its ${state ? "catalog" : "state"}. Restore a backup into a new folder.`,
+  );
 }
 
 /** A record's value in the new format, or undefined if it goes. The key is whole. */
@@ -67,7 +69,10 @@ export function upgradeInPlace(
     try {
       for (const name of ["documents", "entries", "history"] as const) {
         const step = `Upgrading the ${name} to format ${FORMAT}`;
-        const [total, appender] = [whole[name].getKeysCount({ start: "\0" }), new Appender(tables[name])];
+        const [total, appender] = [
+          whole[name].getKeysCount({ start: "\0" }),
+          new Appender(tables[name]),
+        ];
         let done = 0;
         tables[name].clearSync();
         for (const { key, value } of whole[name].getRange({ start: "\0", transaction })) {
@@ -84,15 +89,29 @@ export function upgradeInPlace(
 }
 
 /** Builds the columns from upgraded records, and rewrites `meta`. Call it within a write transaction. */
-export function finishUpgrade(tables: Tables, folder: string, segmentSets: SegmentSets, onProgress?: OnProgress): void {
+export function finishUpgrade(
+  tables: Tables,
+  folder: string,
+  segmentSets: SegmentSets,
+  onProgress?: OnProgress,
+): void {
   const { state, model } = readOld(tables);
   const indexes = model.collections.flatMap((collection) => collection.indexes);
   for (const number of Object.keys(state.indexes).map(Number)) {
-    if (!indexes.some((index) => index.number === number && index.isBTree)) delete state.indexes[number];
+    if (!indexes.some((index) => index.number === number && index.isBTree))
+      delete state.indexes[number];
   }
   for (const own of Object.values(state.collections)) Object.assign(own, NO_COLUMNS);
 
-  const context = { tables, model, state, cost: new Cost(), segmentSets, writers: new Map(), released: false };
+  const context = {
+    tables,
+    model,
+    state,
+    cost: new Cost(),
+    segmentSets,
+    writers: new Map(),
+    released: false,
+  };
   const commit = new Commit(context, state.time, folder);
   for (const collection of model.collections) rebuildColumns(commit, collection, onProgress);
   tables.meta.removeSync(OLD_STATE_KEY);

@@ -15,7 +15,9 @@ export function entriesOf(index: Index, id: Key, document: Document): Key[] {
     else if (list) after += truncateKey(index, keyOf(part.type, valueAt(document, part)));
     else before += truncateKey(index, keyOf(part.type, valueAt(document, part)));
   }
-  return list ? [...new Set(list.map((key) => before + truncateKey(index, key) + after + id))] : [before + id];
+  return list
+    ? [...new Set(list.map((key) => before + truncateKey(index, key) + after + id))]
+    : [before + id];
 }
 
 export const truncateKey = (index: Index, key: Key): Key =>
@@ -32,10 +34,13 @@ export const partEnd = (index: Index, entry: Key, start: number): number =>
 export function entryPart(index: Index, entry: Key, position: number): Key {
   let start = 0;
   for (let passed = 0; passed < position; passed++) start = partEnd(index, entry, start);
-  return position === index.parts.length ? entry.slice(start) : entry.slice(start, partEnd(index, entry, start));
+  return position === index.parts.length
+    ? entry.slice(start)
+    : entry.slice(start, partEnd(index, entry, start));
 }
 
-export const entryId = (index: Index, entry: Key): Key => entryPart(index, entry, index.parts.length);
+export const entryId = (index: Index, entry: Key): Key =>
+  entryPart(index, entry, index.parts.length);
 
 /** The most bytes that the part at `position` has. An id is never cut. */
 export const widthAt = (index: Index, position: number): number =>

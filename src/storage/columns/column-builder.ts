@@ -55,7 +55,10 @@ export class ColumnBuilder {
    * Nothing may be added after the first call.
    */
   build(rows: number, isList: boolean, places: Int32Array = SAME_PLACES): MemoryColumn {
-    const keys: KeyBytes = { bytes: this.#text, offsets: this.#offsets.subarray(0, this.#keys + 1) };
+    const keys: KeyBytes = {
+      bytes: this.#text,
+      offsets: this.#offsets.subarray(0, this.#keys + 1),
+    };
     this.#ranking ??= rankKeys(keys);
     const { ranks, distinct } = this.#ranking;
     const pairs = this.#pairs.subarray(0, this.#pairsEnd);
@@ -89,7 +92,8 @@ export class ColumnBuilder {
       if (!isList) codes[row] = code;
     }
 
-    const hasNull = size > 0 && keys.bytes[keys.offsets[numbers[size - 1] ?? 0] ?? 0] === NULL_KEY.charCodeAt(0);
+    const hasNull =
+      size > 0 && keys.bytes[keys.offsets[numbers[size - 1] ?? 0] ?? 0] === NULL_KEY.charCodeAt(0);
     const dictionary = packKeys(keys, numbers.subarray(0, hasNull ? size - 1 : size));
     return new MemoryColumn(dictionary, codes, postings, starts.subarray(0, size + 1));
   }
@@ -100,7 +104,8 @@ export class ColumnBuilder {
     let bytes = 0;
     for (let at = 0; at < this.#pairsEnd; at += 2) {
       const number = pairs[at + 1] ?? 0;
-      if ((places[pairs[at] ?? 0] ?? -1) >= 0) bytes += (offsets[number + 1] ?? 0) - (offsets[number] ?? 0);
+      if ((places[pairs[at] ?? 0] ?? -1) >= 0)
+        bytes += (offsets[number + 1] ?? 0) - (offsets[number] ?? 0);
     }
     return bytes;
   }

@@ -73,7 +73,12 @@ export class MemoryColumn extends Column {
   readonly starts: Uint32Array;
   readonly #derived = new Map<unknown, Sized>();
 
-  constructor(dictionary: Dictionary, codes: Uint16Array, postings: Uint16Array, starts: Uint32Array) {
+  constructor(
+    dictionary: Dictionary,
+    codes: Uint16Array,
+    postings: Uint16Array,
+    starts: Uint32Array,
+  ) {
     const values = dictionary.size;
     const [low, high] = values > 0 ? [dictionary.key(0), dictionary.key(values - 1)] : ["", ""];
     super({

@@ -42,7 +42,8 @@ export class Dictionary {
   key(code: number): Key {
     const known = this.#strings?.[code];
     if (known !== undefined) return known;
-    const stored = this.#prefix + keyFromBytes(this.#suffixes, this.#startOf(code), this.#startOf(code + 1));
+    const stored =
+      this.#prefix + keyFromBytes(this.#suffixes, this.#startOf(code), this.#startOf(code + 1));
     const key = this.#width > 0 ? stored.slice(0, keyEnd(stored, 0)) : stored;
     if (this.#strings) this.#strings[code] = key;
     return key;
@@ -91,7 +92,8 @@ export class Dictionary {
 
 /** The dictionary of the keys with these numbers, which must be in the order of the keys. */
 export function packKeys({ bytes, offsets }: KeyBytes, numbers: Uint32Array): Dictionary {
-  const keyAt = (number = -1): Uint8Array => bytes.subarray(offsets[number] ?? 0, offsets[number + 1] ?? 0);
+  const keyAt = (number = -1): Uint8Array =>
+    bytes.subarray(offsets[number] ?? 0, offsets[number + 1] ?? 0);
   const [first, last] = [keyAt(numbers[0]), keyAt(numbers.at(-1))];
   const isText = first[0] === TEXT_TAG.charCodeAt(0);
   let shared = 0;

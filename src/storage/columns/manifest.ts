@@ -74,5 +74,7 @@ export const newToken = (): number => randomInt(2 ** 40, 2 ** 48);
 /** The columns that a segment needs and does not have. One whose rows have all ended needs none. */
 export function missingColumns({ columns }: Manifest, segment: SegmentInfo): ColumnInfo[] {
   if (segment.ended === segment.rows) return [];
-  return columns.filter(({ number, readyAt }) => readyAt === null && !segment.columns.includes(number));
+  return columns.filter(
+    ({ number, readyAt }) => readyAt === null && !segment.columns.includes(number),
+  );
 }

@@ -6,7 +6,13 @@ import type { Collection } from "../../model/model.js";
 import { NULL_KEY } from "../../values/keys.js";
 import type { ColumnBuilder } from "./column-builder.js";
 import { LIVE, type Lifetimes } from "./lifetimes.js";
-import { type ColumnInfo, type Manifest, missingColumns, type SegmentInfo, type SegmentSizes } from "./manifest.js";
+import {
+  type ColumnInfo,
+  type Manifest,
+  missingColumns,
+  type SegmentInfo,
+  type SegmentSizes,
+} from "./manifest.js";
 import type { StoredSegment } from "./segment.js";
 import { SegmentBuilder, type SegmentDrafts, type Steps } from "./segment-builder.js";
 
@@ -33,12 +39,24 @@ export const isSmall = (segment: SegmentInfo, sizes: SegmentSizes): boolean =>
   TIERS.some((most) => fillOf(segment, sizes) <= most);
 
 /** The segments to merge next, which fit in one. None if there is nothing to do. */
-export function chooseMerge(manifest: Manifest, sizes: SegmentSizes, { horizon, overdue }: Expiry): SegmentInfo[] {
-  const segments = manifest.segments.filter((segment) => missingColumns(manifest, segment).length === 0);
+export function chooseMerge(
+  manifest: Manifest,
+  sizes: SegmentSizes,
+  { horizon, overdue }: Expiry,
+): SegmentInfo[] {
+  const segments = manifest.segments.filter(
+    (segment) => missingColumns(manifest, segment).length === 0,
+  );
   for (const most of TIERS) {
     for (const ended of [false, true]) {
-      const small = segments.filter((segment) => isEnded(segment) === ended && fillOf(segment, sizes) <= most);
-      if (small.filter((segment) => most === TIERS[0] || fillOf(segment, sizes) > most / 4).length < FAN_IN) continue;
+      const small = segments.filter(
+        (segment) => isEnded(segment) === ended && fillOf(segment, sizes) <= most,
+      );
+      if (
+        small.filter((segment) => most === TIERS[0] || fillOf(segment, sizes) > most / 4).length <
+        FAN_IN
+      )
+        continue;
       let fill = 0;
       return small
         .sort((a, b) => a.rows - b.rows)
@@ -50,7 +68,9 @@ export function chooseMerge(manifest: Manifest, sizes: SegmentSizes, { horizon, 
   }
   const wasteful = segments.find(
     (segment) =>
-      (isEnded(segment) ? segment.lastEnd <= horizon : segment.ended >= ENDED_SHARE * segment.rows) ||
+      (isEnded(segment)
+        ? segment.lastEnd <= horizon
+        : segment.ended >= ENDED_SHARE * segment.rows) ||
       (segment.ended > 0 && segment.firstEnd <= overdue),
   );
   return wasteful ? [wasteful] : [];
@@ -80,12 +100,23 @@ export function* mergeSegments(
       lifetimes.ends.push(LIVE);
     }
     const pairs = input.ends();
-    for (let at = 0; at < pairs.length; at += 2) lifetimes.ends[firstRow + (pairs[at] ?? 0)] = pairs[at + 1] ?? 0;
+    for (let at = 0; at < pairs.length; at += 2)
+      lifetimes.ends[firstRow + (pairs[at] ?? 0)] = pairs[at + 1] ?? 0;
     for (const [at, builder] of segment.builders.entries()) {
-      yield* copyColumn(input, columns[at]?.number ?? 0, collection.columns[at]?.name ?? "", firstRow, builder);
+      yield* copyColumn(
+        input,
+        columns[at]?.number ?? 0,
+        collection.columns[at]?.name ?? "",
+        firstRow,
+        builder,
+      );
     }
   }
-  return { inputs: inputs.map(({ info }) => info), columns, ...(yield* segment.finish(lifetimes, horizon)) };
+  return {
+    inputs: inputs.map(({ info }) => info),
+    columns,
+    ...(yield* segment.finish(lifetimes, horizon)),
+  };
 }
 
 function* copyColumn(
@@ -105,6 +136,7 @@ function* copyColumn(
   for (let code = 0, at = 0; code < column.size; code++) {
     if (code % KEYS_IN_A_STEP === 0) yield;
     const key = to.addKey(column.key(code));
-    for (const end = starts[code + 1] ?? 0; at < end; at++) to.addPair(firstRow + (postings[at] ?? 0), key);
+    for (const end = starts[code + 1] ?? 0; at < end; at++)
+      to.addPair(firstRow + (postings[at] ?? 0), key);
   }
 }

@@ -5,7 +5,14 @@ import { MAX_ROWS, type MemoryColumn } from "./column.js";
 import { type Cell, ColumnBuilder } from "./column-builder.js";
 import { LIVE, type Lifetimes } from "./lifetimes.js";
 import { type ColumnInfo, newToken, type SegmentInfo } from "./manifest.js";
-import { arrayRecords, bytesRecord, type ColumnRecord, objectRecord, PART, segmentPrefix } from "./records.js";
+import {
+  arrayRecords,
+  bytesRecord,
+  type ColumnRecord,
+  objectRecord,
+  PART,
+  segmentPrefix,
+} from "./records.js";
 import { partKey, type StoredSummary } from "./segment.js";
 
 export interface SegmentDraft {
@@ -53,7 +60,11 @@ export function endRows(
 
   const records: ColumnRecord[] = [];
   const key = partKey(segmentPrefix(collection, info.id), 0, PART.ends);
-  for (let piece = Math.floor(info.ended / ENDS_IN_A_PIECE); piece * ENDS_IN_A_PIECE < ended; piece++) {
+  for (
+    let piece = Math.floor(info.ended / ENDS_IN_A_PIECE);
+    piece * ENDS_IN_A_PIECE < ended;
+    piece++
+  ) {
     const bytes = new Uint8Array(pairs.buffer).subarray(16 * ENDS_IN_A_PIECE * piece);
     records.push(bytesRecord(key + integerKey(piece), bytes.subarray(0, 16 * ENDS_IN_A_PIECE)));
   }
@@ -109,7 +120,10 @@ export class SegmentBuilder {
       if (end === LIVE) live.push(row);
       else if (end > horizon && end > (starts[row] ?? 0)) ended.push(row);
     }
-    return { live: yield* this.#draftOf(live, lifetimes), ended: yield* this.#draftOf(ended, lifetimes) };
+    return {
+      live: yield* this.#draftOf(live, lifetimes),
+      ended: yield* this.#draftOf(ended, lifetimes),
+    };
   }
 
   *#draftOf(rows: readonly number[], lifetimes: Lifetimes): Steps<MappedDraft | undefined> {
@@ -129,20 +143,36 @@ export class SegmentBuilder {
 
     const id = newToken();
     const prefix = segmentPrefix(this.#collection, id);
-    const records = firstStart === lastStart ? [] : arrayRecords(partKey(prefix, 0, PART.times), starts);
+    const records =
+      firstStart === lastStart ? [] : arrayRecords(partKey(prefix, 0, PART.times), starts);
     const columns = this.#columns.map(({ number }) => number);
     let bytes = 0;
     for (const [at, builder] of this.builders.entries()) {
       yield;
-      const column = builder.build(rows.length, this.#collection.columns[at]?.many ?? false, places);
+      const column = builder.build(
+        rows.length,
+        this.#collection.columns[at]?.many ?? false,
+        places,
+      );
       yield;
       records.push(...columnRecords(prefix, columns[at] ?? 0, column));
       bytes += builder.bytes(places);
     }
-    const info = { id, rows: rows.length, bytes, columns, firstStart, lastStart, ended: 0, firstEnd: 0, lastEnd: 0 };
+    const info = {
+      id,
+      rows: rows.length,
+      bytes,
+      columns,
+      firstStart,
+      lastStart,
+      ended: 0,
+      firstEnd: 0,
+      lastEnd: 0,
+    };
     const withEnds = endRows(this.#collection, info, new Float64Array(), ends);
     return { info: withEnds.info, records: [...withEnds.records, ...records], rowMap: places };
   }
 }
 
-export const draftsIn = ({ live, ended }: SegmentDrafts): SegmentDraft[] => [live ?? [], ended ?? []].flat();
+export const draftsIn = ({ live, ended }: SegmentDrafts): SegmentDraft[] =>
+  [live ?? [], ended ?? []].flat();

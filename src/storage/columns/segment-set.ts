@@ -84,11 +84,16 @@ export class SegmentSet {
   }
 
   /** Whether the stored tail and this one agree as far as both go. */
-  agreesWith(access: LmdbTransaction, collection: Collection, { tail, mark }: ColumnState): boolean {
+  agreesWith(
+    access: LmdbTransaction,
+    collection: Collection,
+    { tail, mark }: ColumnState,
+  ): boolean {
     const shared = Math.min(tail, this.#changes.length);
     if (shared === 0) return true;
     return (
-      this.#changes[shared - 1]?.mark === (shared === tail ? mark : readTailChange(access, collection, shared - 1).mark)
+      this.#changes[shared - 1]?.mark ===
+      (shared === tail ? mark : readTailChange(access, collection, shared - 1).mark)
     );
   }
 
@@ -107,7 +112,11 @@ export class SegmentSet {
     for (const [at, segment] of stored.entries()) {
       const { rows, ended, firstStart, lastEnd } = segment.info;
       if (time < firstStart || (ended === rows && time >= lastEnd)) continue;
-      const hidden = this.#visibilities[at]?.hiddenAt(segment, this.#tail.storedEnds[at] ?? NO_ENDS, time);
+      const hidden = this.#visibilities[at]?.hiddenAt(
+        segment,
+        this.#tail.storedEnds[at] ?? NO_ENDS,
+        time,
+      );
       const open = (place: number, { name }: Path): Column =>
         segment.column(this.manifest.columns[place]?.number ?? 0, name);
       segments.push(new VisibleSegment(rows, hidden, places, [], open));
@@ -120,7 +129,12 @@ export class SegmentSet {
     return segments.filter(({ size, hidden }) => hidden?.rows.length !== size);
   }
 
-  #follow(access: LmdbTransaction, collection: Collection, state: ColumnState, stored: readonly StoredSegment[]): void {
+  #follow(
+    access: LmdbTransaction,
+    collection: Collection,
+    state: ColumnState,
+    stored: readonly StoredSegment[],
+  ): void {
     const known = this.#changes.length;
     if (state.tail <= known) return;
     const changes = Array.from({ length: state.tail - known }, (_, at) =>

@@ -26,15 +26,22 @@ export class SegmentSets {
   }
 
   /** The view of the stored manifest. Its tail may be any. */
-  get(access: LmdbTransaction, collection: Collection, { manifest: token }: ColumnState): SegmentSet {
+  get(
+    access: LmdbTransaction,
+    collection: Collection,
+    { manifest: token }: ColumnState,
+  ): SegmentSet {
     const segmentSets = this.#segmentSets.get(collection.number) ?? new Map<number, SegmentSet>();
     const known = segmentSets.get(token);
     if (known) return known;
-    const manifest = token === 0 ? NO_MANIFEST : readObject<Manifest>(access, manifestKey(collection));
+    const manifest =
+      token === 0 ? NO_MANIFEST : readObject<Manifest>(access, manifestKey(collection));
     if (!manifest) throw damagedColumn(collection);
 
     const shared = new Map(
-      [...segmentSets.values()].flatMap(({ cached }) => cached.map((one) => [one.token, one] as const)),
+      [...segmentSets.values()].flatMap(({ cached }) =>
+        cached.map((one) => [one.token, one] as const),
+      ),
     );
     const cached = manifest.segments.map((info) => {
       const fresh = new CachedSegment(this.cache, collection, info);
@@ -44,19 +51,26 @@ export class SegmentSets {
     this.#segmentSets.set(collection.number, segmentSets.set(token, view));
 
     for (const oldest of [...segmentSets.keys()].slice(0, -KEPT)) segmentSets.delete(oldest);
-    for (const kept of segmentSets.values()) for (const one of kept.cached) shared.delete(one.token);
+    for (const kept of segmentSets.values())
+      for (const one of kept.cached) shared.delete(one.token);
     for (const gone of shared.values()) gone.evict();
     return view;
   }
 
   /** The columns that serve the state at `time`. Under another version of Unicode, those of text serve none. */
-  slotsAt(access: LmdbTransaction, collection: Collection, state: ColumnState, time: number): ColumnSlots {
+  slotsAt(
+    access: LmdbTransaction,
+    collection: Collection,
+    state: ColumnState,
+    time: number,
+  ): ColumnSlots {
     const parts = partsOf.get(collection) ?? collection.columns.map(keySignatureOf);
     partsOf.set(collection, parts);
     const places = new Map<string, number>();
     this.get(access, collection, state).manifest.columns.forEach(({ part, readyAt }, place) => {
       const path = collection.columns[place];
-      if (path && part === parts[place] && readyAt !== null && readyAt <= time) places.set(path.name, place);
+      if (path && part === parts[place] && readyAt !== null && readyAt <= time)
+        places.set(path.name, place);
     });
     return places;
   }

@@ -18,7 +18,8 @@ export interface StoredSummary extends ColumnSummary {
 
 const IDENTITY_STARTS = Uint32Array.from({ length: MAX_ROWS + 1 }, (_, at) => at);
 
-export const partKey = (segment: Key, column: number, part: string): Key => segment + integerKey(column) + part;
+export const partKey = (segment: Key, column: number, part: string): Key =>
+  segment + integerKey(column) + part;
 
 /** What the transactions of one process share of a segment. */
 export class CachedSegment {
@@ -49,7 +50,12 @@ export class StoredSegment {
   readonly info: SegmentInfo;
   readonly cached: CachedSegment;
 
-  constructor(access: LmdbTransaction, collection: Collection, info: SegmentInfo, cached: CachedSegment) {
+  constructor(
+    access: LmdbTransaction,
+    collection: Collection,
+    info: SegmentInfo,
+    cached: CachedSegment,
+  ) {
     this.access = access;
     this.collection = collection;
     this.info = info;
@@ -110,7 +116,12 @@ class StoredColumn extends Column {
   /** A small one is held, since it is asked for key by key. */
   #dictionary: Dictionary | undefined;
 
-  constructor(segment: StoredSegment, number: number, name: string, cached: CachedSegment["columns"][number]) {
+  constructor(
+    segment: StoredSegment,
+    number: number,
+    name: string,
+    cached: CachedSegment["columns"][number],
+  ) {
     super(cached.summary);
     this.#segment = segment;
     this.#number = number;
@@ -139,7 +150,9 @@ class StoredColumn extends Column {
 
   derived<T extends Sized>(make: (column: Column) => T): T {
     const { cache } = this.#segment.cached;
-    return cache.get<T>(this.#group, make) ?? cache.put(this.#group, make, make(this), DERIVED_COST);
+    return (
+      cache.get<T>(this.#group, make) ?? cache.put(this.#group, make, make(this), DERIVED_COST)
+    );
   }
 
   #array<T extends Sized>(name: ArrayName, unpack: (buffer: ArrayBuffer) => T): T {

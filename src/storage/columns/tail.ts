@@ -11,7 +11,13 @@ import type { Column } from "./column.js";
 import type { Cell } from "./column-builder.js";
 import { LIVE, type Lifetimes } from "./lifetimes.js";
 import { ID_COLUMN } from "./manifest.js";
-import { type ColumnRecord, damagedColumn, objectRecord, readObject, tailPrefix } from "./records.js";
+import {
+  type ColumnRecord,
+  damagedColumn,
+  objectRecord,
+  readObject,
+  tailPrefix,
+} from "./records.js";
 import type { StoredSegment } from "./segment.js";
 
 export interface TailChange {
@@ -28,7 +34,13 @@ export interface MarkedTailChange extends TailChange {
   readonly mark: number;
 }
 
-type StoredChange = readonly [mark: number, time: number, id: Key, replaces: boolean, cells: TailChange["cells"]];
+type StoredChange = readonly [
+  mark: number,
+  time: number,
+  id: Key,
+  replaces: boolean,
+  cells: TailChange["cells"],
+];
 
 export function cellsOf({ columns }: Collection, id: Key, document: Document): Cell[] {
   return columns.map((path, at) => {
@@ -50,12 +62,21 @@ export function countKeysNotIn(cell: Cell, other: Cell | undefined): number {
   return cell.filter((key) => !others.has(key)).length;
 }
 
-export function changeRecord(collection: Collection, number: number, mark: number, change: TailChange): ColumnRecord {
+export function changeRecord(
+  collection: Collection,
+  number: number,
+  mark: number,
+  change: TailChange,
+): ColumnRecord {
   const stored: StoredChange = [mark, change.time, change.id, change.replaces, change.cells];
   return objectRecord(tailPrefix(collection) + integerKey(number), stored);
 }
 
-export function readTailChange(access: LmdbTransaction, collection: Collection, number: number): MarkedTailChange {
+export function readTailChange(
+  access: LmdbTransaction,
+  collection: Collection,
+  number: number,
+): MarkedTailChange {
   const stored = readObject<StoredChange>(access, tailPrefix(collection) + integerKey(number));
   if (!stored) throw damagedColumn(collection);
   const [mark, time, id, replaces, cells] = stored;
@@ -121,7 +142,10 @@ export class Tail implements Lifetimes {
 
   #endedIn(segment: StoredSegment, at: number): Uint8Array {
     if (!this.#ended[at]) {
-      const [flags, pairs] = [new Uint8Array(segment.info.ended > 0 ? segment.info.rows : 0), segment.ends()];
+      const [flags, pairs] = [
+        new Uint8Array(segment.info.ended > 0 ? segment.info.rows : 0),
+        segment.ends(),
+      ];
       for (let pair = 0; pair < pairs.length; pair += 2) flags[pairs[pair] ?? 0] = 1;
       this.#ended[at] = flags;
     }

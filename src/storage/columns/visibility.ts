@@ -10,7 +10,11 @@ export interface RowSet {
 }
 
 /** The rows of `known`, and those that `visit` adds, which it may do twice. Undefined if there is none. */
-function collect(size: number, visit: (add: (row: number) => void) => void, known?: RowSet): RowSet | undefined {
+function collect(
+  size: number,
+  visit: (add: (row: number) => void) => void,
+  known?: RowSet,
+): RowSet | undefined {
   const flags = known?.flags.slice() ?? new Uint8Array(size);
   const added: number[] = [];
   visit((row) => {
@@ -31,7 +35,8 @@ export function hiddenAmong(
   size: number,
   time: number,
 ): RowSet | undefined {
-  const isHidden = (row: number): boolean => time < (starts[first + row] ?? 0) || time >= (ends[first + row] ?? 0);
+  const isHidden = (row: number): boolean =>
+    time < (starts[first + row] ?? 0) || time >= (ends[first + row] ?? 0);
   let row = 0;
   while (row < size && !isHidden(row)) row++;
   if (row === size) return undefined;
@@ -57,10 +62,14 @@ export class RowVisibility {
       const addLater = (add: (row: number) => void): void => {
         for (let at = ends; at < tailEnds.length; at += 2) add(tailEnds[at] ?? 0);
       };
-      this.#present = { ends: tailEnds.length, hidden: collect(segment.info.rows, addLater, hidden) };
+      this.#present = {
+        ends: tailEnds.length,
+        hidden: collect(segment.info.rows, addLater, hidden),
+      };
       return this.#present.hidden;
     }
-    if (this.#past?.time !== time) this.#past = { time, hidden: this.#find(segment, tailEnds, time) };
+    if (this.#past?.time !== time)
+      this.#past = { time, hidden: this.#find(segment, tailEnds, time) };
     return this.#past.hidden;
   }
 
@@ -69,7 +78,8 @@ export class RowVisibility {
     if (time >= firstEnd) this.#storedEnds ??= segment.ends();
     return collect(rows, (add) => {
       for (const pairs of [this.#storedEnds ?? [], tailEnds]) {
-        for (let at = 0; at < pairs.length; at += 2) if ((pairs[at + 1] ?? 0) <= time) add(pairs[at] ?? 0);
+        for (let at = 0; at < pairs.length; at += 2)
+          if ((pairs[at + 1] ?? 0) <= time) add(pairs[at] ?? 0);
       }
       if (time >= lastStart) return;
       const starts = segment.startTimes();

@@ -8,11 +8,30 @@ import { keySignatureOf } from "../../model/indexes.js";
 import type { Collection } from "../../model/model.js";
 import { integerKey } from "../../values/keys.js";
 import type { LmdbTransaction, Tables } from "../lmdb/tables.js";
-import { type ColumnState, type Manifest, missingColumns, newToken, type SegmentInfo } from "./manifest.js";
+import {
+  type ColumnState,
+  type Manifest,
+  missingColumns,
+  newToken,
+  type SegmentInfo,
+} from "./manifest.js";
 import { chooseMerge, isSmall, type Merge, mergeSegments } from "./merge.js";
-import { manifestKey, objectRecord, putRecords, removeRecords, segmentPrefix, tailPrefix } from "./records.js";
+import {
+  manifestKey,
+  objectRecord,
+  putRecords,
+  removeRecords,
+  segmentPrefix,
+  tailPrefix,
+} from "./records.js";
 import type { StoredSegment } from "./segment.js";
-import { complete, draftsIn, endRows, SegmentBuilder, type SegmentDraft } from "./segment-builder.js";
+import {
+  complete,
+  draftsIn,
+  endRows,
+  SegmentBuilder,
+  type SegmentDraft,
+} from "./segment-builder.js";
 import type { SegmentSets } from "./segment-sets.js";
 import { bytesOf, changeRecord, readTailChange, Tail, type TailChange } from "./tail.js";
 
@@ -50,7 +69,9 @@ export class ColumnWriter {
   }
 
   get segments(): StoredSegment[] {
-    return this.#segmentSets.get(this.#access, this.collection, this.#state).stored(this.#access, this.collection);
+    return this.#segmentSets
+      .get(this.#access, this.collection, this.#state)
+      .stored(this.#access, this.collection);
   }
 
   add(change: TailChange, documentBytes: number): void {
@@ -68,7 +89,9 @@ export class ColumnWriter {
     const state = this.#state;
     for (const change of this.#pending) {
       state.mark = newToken();
-      this.#access.tables.columns.putSync(...changeRecord(this.collection, state.tail++, state.mark, change));
+      this.#access.tables.columns.putSync(
+        ...changeRecord(this.collection, state.tail++, state.mark, change),
+      );
     }
     state.tailBytes += this.#bytes;
     [this.#pending, this.#count, this.#bytes] = [[], 0, 0];
@@ -82,7 +105,9 @@ export class ColumnWriter {
     tail.resolve(segments);
     const older = segments.map((segment, at) => {
       const ends = tail.storedEnds[at];
-      return ends ? this.store(endRows(collection, segment.info, segment.ends(), ends)) : segment.info;
+      return ends
+        ? this.store(endRows(collection, segment.info, segment.ends(), ends))
+        : segment.info;
     });
     const newer = draftsIn(complete(builder.finish(tail))).map((draft) => this.store(draft));
 
@@ -106,12 +131,18 @@ export class ColumnWriter {
     const lateEnds = current.flatMap((segment, at) => {
       const firstRow = inputs.slice(0, at).reduce((sum, { rows }) => sum + rows, 0);
       const pairs = [...segment.ends().subarray(2 * (inputs[at]?.ended ?? 0))];
-      return pairs.map((value, place) => (place % 2 === 0 ? (live?.rowMap[firstRow + value] ?? 0) : value));
+      return pairs.map((value, place) =>
+        place % 2 === 0 ? (live?.rowMap[firstRow + value] ?? 0) : value,
+      );
     });
-    for (const { id } of inputs) removeRecords(this.#access.tables.whole.columns, segmentPrefix(collection, id));
+    for (const { id } of inputs)
+      removeRecords(this.#access.tables.whole.columns, segmentPrefix(collection, id));
     const outputs = ended ? [this.store(ended)] : [];
-    if (live) outputs.push(this.store(endRows(collection, this.store(live), new Float64Array(), lateEnds)));
-    const others = manifest.segments.filter((segment) => !inputs.some(({ id }) => id === segment.id));
+    if (live)
+      outputs.push(this.store(endRows(collection, this.store(live), new Float64Array(), lateEnds)));
+    const others = manifest.segments.filter(
+      (segment) => !inputs.some(({ id }) => id === segment.id),
+    );
     this.setManifest({ ...manifest, segments: [...others, ...outputs] });
   }
 
@@ -133,7 +164,8 @@ export class ColumnWriter {
     const segments = manifest.segments.map((segment) => {
       const prefix = segmentPrefix(next, segment.id);
       for (const number of segment.columns) {
-        if (!isKept(number)) removeRecords(this.#access.tables.whole.columns, prefix + integerKey(number));
+        if (!isKept(number))
+          removeRecords(this.#access.tables.whole.columns, prefix + integerKey(number));
       }
       return { ...segment, columns: segment.columns.filter(isKept) };
     });
@@ -147,11 +179,17 @@ export class ColumnWriter {
 
   /** A column becomes ready here, once no segment needs it any more. */
   setManifest(manifest: Manifest): void {
-    const missing = new Set(manifest.segments.flatMap((segment) => missingColumns(manifest, segment)));
-    const columns = manifest.columns.map((column) =>
-      column.readyAt === null && !missing.has(column) ? { ...column, readyAt: this.#state.changedAt } : column,
+    const missing = new Set(
+      manifest.segments.flatMap((segment) => missingColumns(manifest, segment)),
     );
-    this.#access.tables.columns.putSync(...objectRecord(manifestKey(this.collection), { ...manifest, columns }));
+    const columns = manifest.columns.map((column) =>
+      column.readyAt === null && !missing.has(column)
+        ? { ...column, readyAt: this.#state.changedAt }
+        : column,
+    );
+    this.#access.tables.columns.putSync(
+      ...objectRecord(manifestKey(this.collection), { ...manifest, columns }),
+    );
     this.#state.manifest = newToken();
   }
 
@@ -163,7 +201,10 @@ export class ColumnWriter {
         readTailChange(this.#access, this.collection, at),
       );
       changes = [...stored, ...changes];
-      this.#flushing = { tail: new Tail(), segment: new SegmentBuilder(this.collection, this.manifest.columns) };
+      this.#flushing = {
+        tail: new Tail(),
+        segment: new SegmentBuilder(this.collection, this.manifest.columns),
+      };
     }
     const { tail, segment } = this.#flushing;
     for (const change of changes) {
@@ -180,7 +221,10 @@ export class ColumnWriter {
 
   #mergeIfOverrun(): void {
     const { sizes } = this.#segmentSets;
-    while (this.manifest.segments.filter((segment) => isSmall(segment, sizes)).length >= MOST_SMALL_SEGMENTS) {
+    while (
+      this.manifest.segments.filter((segment) => isSmall(segment, sizes)).length >=
+      MOST_SMALL_SEGMENTS
+    ) {
       const chosen = chooseMerge(this.manifest, sizes, { horizon: 0, overdue: 0 });
       if (chosen.length === 0) return;
       const inputs = this.segments.filter(({ info }) => chosen.includes(info));

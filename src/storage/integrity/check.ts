@@ -22,11 +22,13 @@ export function checkDatabase(snapshot: Snapshot): CheckResult {
     for (const reference of collection.references) {
       for (const id of targetsOf(document, reference)) {
         if (!exists(snapshot, reference.target, id))
-          yield missingTargetError(describeDocument(collection, document[ID]), reference, id).message;
+          yield missingTargetError(describeDocument(collection, document[ID]), reference, id)
+            .message;
       }
     }
   }
   const damage: string[] = [];
-  for (const sentence of findCorruption(snapshot, brokenReferences)) if (damage.push(sentence) === MAX_FINDINGS) break;
+  for (const sentence of findCorruption(snapshot, brokenReferences))
+    if (damage.push(sentence) === MAX_FINDINGS) break;
   return { damage, warnings: damage.length > 0 ? [] : runToEnd(findDuplicates(snapshot)) };
 }

@@ -7,7 +7,12 @@ import { splitHistoryKey } from "../mvcc/history.js";
 import { describeVersion, NO_END } from "../mvcc/versions.js";
 
 /** A sentence that names the damaged thing, if the record is one. `key` is whole. */
-export function checksumError(model: Model, table: TableName, key: Key, value: Buffer): string | undefined {
+export function checksumError(
+  model: Model,
+  table: TableName,
+  key: Key,
+  value: Buffer,
+): string | undefined {
   if (table === "entries" || table === "changes") return undefined;
   const collection = model.collections.find(({ primary }) => key.startsWith(primary.prefix));
   if (!collection) return undefined;
@@ -18,5 +23,7 @@ export function checksumError(model: Model, table: TableName, key: Key, value: B
   }
   const rest = key.slice(keyEnd(key, 0));
   const { key: id, end } = table === "history" ? splitHistoryKey(rest) : { key: rest, end: NO_END };
-  return verifyChecksum(id, value) ? undefined : `${describeVersion(collection, id, end)} does not match its checksum.`;
+  return verifyChecksum(id, value)
+    ? undefined
+    : `${describeVersion(collection, id, end)} does not match its checksum.`;
 }

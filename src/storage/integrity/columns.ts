@@ -42,7 +42,8 @@ function* flawsOf(snapshot: Snapshot, collection: Collection): Iterable<string> 
   if (!manifest) throw damagedColumn(collection);
   const cache = new ColumnCache(CACHE_SIZE);
   const segments = manifest.segments.map(
-    (info) => new StoredSegment(context, collection, info, new CachedSegment(cache, collection, info)),
+    (info) =>
+      new StoredSegment(context, collection, info, new CachedSegment(cache, collection, info)),
   );
   const { tail: changes, changedAt, purged } = snapshot.stateOf(collection);
   const tail = new Tail();
@@ -53,7 +54,11 @@ function* flawsOf(snapshot: Snapshot, collection: Collection): Iterable<string> 
     if (change.cells) tailCells.push(change.cells);
   }
   tail.resolve(segments);
-  const tailRows = tailCells.map((cells, row) => ({ cells, start: tail.starts[row] ?? 0, end: tail.ends[row] ?? 0 }));
+  const tailRows = tailCells.map((cells, row) => ({
+    cells,
+    start: tail.starts[row] ?? 0,
+    end: tail.ends[row] ?? 0,
+  }));
 
   // If each row agrees with its document, and rows last as long in all as versions do, none is missing.
   const lifetime = ({ start, end }: Pick<RowVersion, "start" | "end">): bigint =>
@@ -67,16 +72,26 @@ function* flawsOf(snapshot: Snapshot, collection: Collection): Iterable<string> 
       yield* compareRow(snapshot, collection, manifest, row);
     }
   }
-  if (unaccounted !== 0n) yield `The columns of ${collection.name} do not have one row for each version.`;
+  if (unaccounted !== 0n)
+    yield `The columns of ${collection.name} do not have one row for each version.`;
   yield* checkRecords(snapshot, collection, segments);
 }
 
 /** A column that the segment lacks leaves a hole in the cells. */
-function rowsOf(segment: StoredSegment, { columns }: Manifest, tailEnds: readonly number[]): RowVersion[] {
+function rowsOf(
+  segment: StoredSegment,
+  { columns }: Manifest,
+  tailEnds: readonly number[],
+): RowVersion[] {
   const { collection, info } = segment;
-  const rows = Array.from(segment.startTimes(), (start) => ({ cells: [] as Cell[], start, end: LIVE }));
+  const rows = Array.from(segment.startTimes(), (start) => ({
+    cells: [] as Cell[],
+    start,
+    end: LIVE,
+  }));
   const ends = [...segment.ends(), ...tailEnds];
-  for (let at = 0; at < ends.length; at += 2) Object.assign(rows[ends[at] ?? 0] ?? {}, { end: ends[at + 1] });
+  for (let at = 0; at < ends.length; at += 2)
+    Object.assign(rows[ends[at] ?? 0] ?? {}, { end: ends[at + 1] });
   for (const [at, { number }] of columns.entries()) {
     const path = collection.columns[at];
     if (!path || !info.columns.includes(number)) continue;
@@ -115,7 +130,11 @@ function* compareRow(
   const { changedAt, purged } = snapshot.stateOf(collection);
   const [id, first] = [String(row.cells[0]), Math.max(row.start, purged[0])];
   const name = (): string => describeVersion(collection, id, row.end);
-  for (let time = Math.min(row.end - 1, changedAt); time >= first; time = time > first ? first : -1) {
+  for (
+    let time = Math.min(row.end - 1, changedAt);
+    time >= first;
+    time = time > first ? first : -1
+  ) {
     const document = snapshot.asOf(time).document(collection, id);
     if (!document) return yield `The columns of ${collection.name} have a stray row for ${name()}.`;
     for (const [at, cell] of cellsOf(collection, id, document).entries()) {
@@ -142,8 +161,10 @@ function* checkRecords(
   const tailEnd = tailPrefix(collection) + integerKey(snapshot.stateOf(collection).tail);
   for (const { key, value } of scanTable(snapshot, "columns", prefix)) {
     const owner = prefix + key.slice(0, keyEnd(key, 0));
-    const isStray = !owners.has(owner) || (owner === tailPrefix(collection) && prefix + key >= tailEnd);
+    const isStray =
+      !owners.has(owner) || (owner === tailPrefix(collection) && prefix + key >= tailEnd);
     const flaw = checksumError(snapshot.model, "columns", prefix + key, value);
-    if (flaw || isStray) return yield flaw ?? `The columns of ${collection.name} have a record that nothing owns.`;
+    if (flaw || isStray)
+      return yield flaw ?? `The columns of ${collection.name} have a record that nothing owns.`;
   }
 }

@@ -89,7 +89,11 @@ class DuplicateSearch {
 
   #compare(id: Key, wanted = (_: Key): boolean => true): void {
     const document = this.#document(id);
-    for (const values of entriesOf({ ...this.#index, width: Number.POSITIVE_INFINITY }, "", document)) {
+    for (const values of entriesOf(
+      { ...this.#index, width: Number.POSITIVE_INFINITY },
+      "",
+      document,
+    )) {
       if (values === this.#absent || !wanted(values)) continue;
       const holder = this.#holders.get(values);
       if (holder === undefined) this.#holders.set(values, id);
@@ -102,7 +106,9 @@ class DuplicateSearch {
   }
 
   #describe(first: Document, second: Document): string {
-    const [a, b] = [first, second].map((document) => describeDocument(this.#collection, document[ID]));
+    const [a, b] = [first, second].map((document) =>
+      describeDocument(this.#collection, document[ID]),
+    );
     const shared = describeSharedValues(
       this.#unique,
       first,

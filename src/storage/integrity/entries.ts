@@ -55,14 +55,16 @@ export class EntryCheck {
     for (const entry of entriesOf(this.#index, id, document)) {
       const key = this.#index.prefix + entry;
       const live = getRecord(this.#snapshot, "entries", key);
-      const value = end === NO_END ? live : valueAsOf(live, tables.history, key, end - 1, transaction);
+      const value =
+        end === NO_END ? live : valueAsOf(live, tables.history, key, end - 1, transaction);
       if (!value) {
         if (id <= this.#reached)
           yield `${this.#name} lacks an entry for ${describeVersion(this.#collection, id, end)}.`;
         continue;
       }
       if (end === NO_END) this.#found++;
-      if (value.length === ENTRY_BYTES && this.#mayHoldFrom(startTimeOf(value), entry, id, start)) continue;
+      if (value.length === ENTRY_BYTES && this.#mayHoldFrom(startTimeOf(value), entry, id, start))
+        continue;
       yield `${this.#name} has an entry for ${describeVersion(this.#collection, id, end)} whose time fits no version.`;
     }
   }
@@ -71,7 +73,10 @@ export class EntryCheck {
   *findStrays(): Iterable<string> {
     const { tables, transaction } = this.#snapshot.context;
     const { prefix } = this.#index;
-    if (tables.entries.getKeysCount({ start: prefix, end: prefix + MAX_KEY, transaction }) !== this.#found) {
+    if (
+      tables.entries.getKeysCount({ start: prefix, end: prefix + MAX_KEY, transaction }) !==
+      this.#found
+    ) {
       yield* this.#straysAmong(liveVersions(this.#snapshot, "entries", prefix));
     }
     yield* this.#straysAmong(pastVersions(this.#snapshot, prefix));

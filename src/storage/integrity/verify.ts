@@ -79,7 +79,9 @@ function* checkDocuments(
   tally: VersionCounts,
 ): Iterable<string> {
   const { count, changedAt, purged } = snapshot.stateOf(collection);
-  const indexes = collection.indexes.flatMap((index) => EntryCheck.of(snapshot, collection, index) ?? []);
+  const indexes = collection.indexes.flatMap(
+    (index) => EntryCheck.of(snapshot, collection, index) ?? [],
+  );
   let live = 0;
   for (const version of documentVersions(snapshot, collection)) {
     if (version.end === NO_END) live++;
@@ -95,27 +97,49 @@ function* checkDocuments(
     if (version.end === NO_END) yield* inspect(collection, document);
   }
   for (const index of indexes) yield* index.findStrays();
-  if (live !== count) yield `The count of ${collection.name} is ${count}, but its documents number ${live}.`;
-  if (Math.max(changedAt, purged[0]) > snapshot.time) yield `${collection.name} has changed after the last commit.`;
+  if (live !== count)
+    yield `The count of ${collection.name} is ${count}, but its documents number ${live}.`;
+  if (Math.max(changedAt, purged[0]) > snapshot.time)
+    yield `${collection.name} has changed after the last commit.`;
 }
 
-function flawInTimes(snapshot: Snapshot, collection: Collection, { key, start, end }: Version): string | undefined {
+function flawInTimes(
+  snapshot: Snapshot,
+  collection: Collection,
+  { key, start, end }: Version,
+): string | undefined {
   const last = end === NO_END ? start : end;
-  if (start === 0 || start >= end || last > snapshot.stateOf(collection).changedAt) return "has an impossible time";
+  if (start === 0 || start >= end || last > snapshot.stateOf(collection).changedAt)
+    return "has an impossible time";
   return end !== NO_END && (startAsOf(snapshot, collection, key, end) ?? end) < end
     ? "overlaps a later version"
     : undefined;
 }
 
 /** When the version began that a document had at a time. */
-function startAsOf(snapshot: Snapshot, { primary }: Collection, id: string, at: number): number | undefined {
+function startAsOf(
+  snapshot: Snapshot,
+  { primary }: Collection,
+  id: string,
+  at: number,
+): number | undefined {
   const { tables, transaction } = snapshot.context;
   const key = primary.prefix + id;
-  const value = valueAsOf(getRecord(snapshot, "documents", key), tables.history, key, at, transaction);
+  const value = valueAsOf(
+    getRecord(snapshot, "documents", key),
+    tables.history,
+    key,
+    at,
+    transaction,
+  );
   return value && startTimeOf(value);
 }
 
-function* checkLog(snapshot: Snapshot, collection: Collection, stored: VersionCounts): Iterable<string> {
+function* checkLog(
+  snapshot: Snapshot,
+  collection: Collection,
+  stored: VersionCounts,
+): Iterable<string> {
   const { name, primary } = collection;
   const { changedAt, purged } = snapshot.stateOf(collection);
   const first = logKey(collection, purged) + MAX_KEY;
@@ -123,7 +147,8 @@ function* checkLog(snapshot: Snapshot, collection: Collection, stored: VersionCo
   for (const { key, value } of scanTable(snapshot, "changes", primary.prefix)) {
     const [position, id] = [changePositionOf(key), value.toString("latin1")];
     const [time] = position;
-    const inPlace = position.every(Number.isSafeInteger) && logKey(collection, position) === primary.prefix + key;
+    const inPlace =
+      position.every(Number.isSafeInteger) && logKey(collection, position) === primary.prefix + key;
     if (!inPlace || primary.prefix + key < first || time > changedAt || !isIdKey(id)) {
       yield `The log of ${name} has a change that no commit made, or that was purged.`;
       continue;

@@ -30,22 +30,35 @@ export function dataFileCorruption(file: string, thorough = false): string | und
     if (fstatSync(descriptor).size === 0) return "is empty";
     const first = read(0, META.size);
     const pageSize = first.readUInt32LE(META.pageSize);
-    const known = first.readUInt32LE(META.magic) === MAGIC && first.readUInt16LE(META.version) === DATA_VERSION;
+    const known =
+      first.readUInt32LE(META.magic) === MAGIC && first.readUInt16LE(META.version) === DATA_VERSION;
     if (!known || pageSize < 512 || pageSize > 65536) return "is not a SortieDB data file";
 
     const commitOf = (meta: Buffer): bigint => meta.readBigUInt64LE(META.commit);
     const newest = (): Buffer =>
-      [read(0, META.size), read(pageSize, META.size)].reduce((a, b) => (commitOf(b) > commitOf(a) ? b : a));
+      [read(0, META.size), read(pageSize, META.size)].reduce((a, b) =>
+        commitOf(b) > commitOf(a) ? b : a,
+      );
     const meta = newest();
     const stored = Math.floor(fstatSync(descriptor).size / pageSize);
     if (stored < 2) return "is cut short";
     const second = read(pageSize, META.size);
-    if (second.readUInt32LE(META.magic) !== MAGIC || second.readUInt32LE(META.pageSize) !== pageSize)
+    if (
+      second.readUInt32LE(META.magic) !== MAGIC ||
+      second.readUInt32LE(META.pageSize) !== pageSize
+    )
       return "is damaged";
 
     const used = Number(meta.readBigUInt64LE(META.lastPage)) + 1;
-    const pages: PageFile = { stored, used, commit: commitOf(meta), read: (page) => read(page * pageSize, pageSize) };
-    const [free = -1, main = -1] = [META.freeRoot, META.mainRoot].map((at) => Number(meta.readBigInt64LE(at)));
+    const pages: PageFile = {
+      stored,
+      used,
+      commit: commitOf(meta),
+      read: (page) => read(page * pageSize, pageSize),
+    };
+    const [free = -1, main = -1] = [META.freeRoot, META.mainRoot].map((at) =>
+      Number(meta.readBigInt64LE(at)),
+    );
     // LMDB does not write the pages that it frees at once, so a short file is whole if no tree reaches past its end.
     const flaw = treeCorruption(pages, { free, main }, thorough || stored < used ? stored : GLANCE);
     // A process that commits meanwhile spoils the walk, and shows that the file is in working order.

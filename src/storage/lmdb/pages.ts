@@ -48,15 +48,21 @@ export function treeCorruption(
     seen.fill(1, page, page + length);
     const bytes = file.read(page);
     const own =
-      Number(bytes.readBigUInt64LE(PAGE.number)) === page && bytes.readBigUInt64LE(PAGE.commit) <= file.commit;
+      Number(bytes.readBigUInt64LE(PAGE.number)) === page &&
+      bytes.readBigUInt64LE(PAGE.commit) <= file.commit;
     return own ? bytes : damaged(page);
   }
 
   function* childrenOf({ page, main }: Branch): Iterable<Branch> {
     const bytes = claim(page, 1);
-    const [kind, lower, upper] = [kindOf(bytes), bytes.readUInt16LE(PAGE.lower), bytes.readUInt16LE(PAGE.upper)];
+    const [kind, lower, upper] = [
+      kindOf(bytes),
+      bytes.readUInt16LE(PAGE.lower),
+      bytes.readUInt16LE(PAGE.upper),
+    ];
     const least = kind === KIND.branch ? 4 : 2;
-    if ((kind !== KIND.branch && kind !== KIND.leaf) || lower < least || lower > upper) damaged(page);
+    if ((kind !== KIND.branch && kind !== KIND.leaf) || lower < least || lower > upper)
+      damaged(page);
     const within = (end: number): boolean => end <= bytes.length || damaged(page);
     within(HEADER + upper);
     for (let pointer = 0; pointer < lower; pointer += 2) {
@@ -68,7 +74,10 @@ export function treeCorruption(
       if (kind === KIND.branch) {
         if (within(data)) yield { page: bytes.readUIntLE(node, 6), main };
       } else if (flags === DATA.overflow && within(data + OVERFLOW_POINTER)) {
-        const first = claim(Number(bytes.readBigUInt64LE(data)), Math.ceil((HEADER + size) / bytes.length));
+        const first = claim(
+          Number(bytes.readBigUInt64LE(data)),
+          Math.ceil((HEADER + size) / bytes.length),
+        );
         if (kindOf(first) !== KIND.overflow) damaged(page);
       } else if (flags === DATA.table && main && size === TABLE.size && within(data + size)) {
         yield { page: Number(bytes.readBigInt64LE(data + TABLE.root)), main: false };

@@ -38,11 +38,18 @@ export function requireOpen<A extends LmdbTransaction>(access: A): A {
 
 /** lmdb's declarations leave out the options that this method takes. */
 interface FastReads {
-  getBinaryFast(key: Key, options: { transaction: Transaction | undefined }): Uint8Array | undefined;
+  getBinaryFast(
+    key: Key,
+    options: { transaction: Transaction | undefined },
+  ): Uint8Array | undefined;
 }
 
 /** The value at a whole key. It is valid until the next read. */
-export function readFast(access: LmdbTransaction, name: TableName, key: Key): Uint8Array | undefined {
+export function readFast(
+  access: LmdbTransaction,
+  name: TableName,
+  key: Key,
+): Uint8Array | undefined {
   const table: FastReads = requireOpen(access).tables[name];
   return table.getBinaryFast(key, { transaction: access.transaction });
 }
@@ -92,10 +99,18 @@ export function openMeta(root: RootDatabase, create: boolean): Tables["meta"] | 
 }
 
 /** Makes the tables that are in `creatable`, if the file lacks them. */
-export function openTables(root: RootDatabase, meta: Tables["meta"], creatable: readonly TableName[]): Tables {
+export function openTables(
+  root: RootDatabase,
+  meta: Tables["meta"],
+  creatable: readonly TableName[],
+): Tables {
   const openAll = (encoder: typeof keyEncoder): Tables["whole"] => {
     const table = (name: TableName): Table => {
-      const options = { encoding: "binary", keyEncoder: encoder, create: creatable.includes(name) } as const;
+      const options = {
+        encoding: "binary",
+        keyEncoder: encoder,
+        create: creatable.includes(name),
+      } as const;
       const opened: Table | undefined = root.openDB(name, options);
       if (opened) return opened;
       throw new SortieError(
@@ -111,6 +126,9 @@ export function openTables(root: RootDatabase, meta: Tables["meta"], creatable: 
       columns: table("columns"),
     };
   };
-  const whole = openAll({ ...keyEncoder, readKey: (source, start, end) => source.toString("latin1", start, end) });
+  const whole = openAll({
+    ...keyEncoder,
+    readKey: (source, start, end) => source.toString("latin1", start, end),
+  });
   return { root, meta, ...openAll(keyEncoder), whole };
 }

@@ -59,7 +59,11 @@ export function nextColumnBuild(snapshot: Snapshot): MaintenanceJob | undefined 
  * Reads each row's document as it is now. That is right for every row that is still live when the column
  * becomes ready: since the schema changed, each change of the field has ended its document's row.
  */
-function* buildColumns(snapshot: Snapshot, manifest: Manifest, segment: StoredSegment): MaintenanceJob {
+function* buildColumns(
+  snapshot: Snapshot,
+  manifest: Manifest,
+  segment: StoredSegment,
+): MaintenanceJob {
   const { collection, info } = segment;
   const builds = missingColumns(manifest, info).flatMap((column) => {
     const path = collection.columns[manifest.columns.indexOf(column)];
@@ -74,14 +78,19 @@ function* buildColumns(snapshot: Snapshot, manifest: Manifest, segment: StoredSe
   const built: { number: number; bytes: number; records: ColumnRecord[] }[] = [];
   for (const { number, path, builder } of builds) {
     yield;
-    const records = columnRecords(segment.cached.prefix, number, builder.build(info.rows, path.many));
+    const records = columnRecords(
+      segment.cached.prefix,
+      number,
+      builder.build(info.rows, path.many),
+    );
     built.push({ number, bytes: builder.bytes(), records });
   }
 
   return columnInstaller(collection, (writer) => {
     const current = writer.manifest;
     const segments = current.segments.map((own) => {
-      const wanted = own.id === info.id ? missingColumns(current, own).map(({ number }) => number) : [];
+      const wanted =
+        own.id === info.id ? missingColumns(current, own).map(({ number }) => number) : [];
       const added = built.filter(({ number }) => wanted.includes(number));
       if (added.length === 0) return own;
       const columns = [...own.columns, ...added.map(({ number }) => number)];
@@ -110,17 +119,26 @@ export function buildBTreeStep(commit: Commit, limit: number): boolean {
       putEntries(commit, collection, index, ids);
       const last = ids[limit - 1];
       const { changedAt } = snapshot.stateOf(collection);
-      state.indexes[index.number] = last === undefined ? { readyAt: changedAt } : { after: last, done: done + limit };
+      state.indexes[index.number] =
+        last === undefined ? { readyAt: changedAt } : { after: last, done: done + limit };
       return true;
     }
   }
   return false;
 }
 
-function putEntries({ snapshot, tables }: Commit, collection: Collection, index: Index, ids: readonly Key[]): void {
+function putEntries(
+  { snapshot, tables }: Commit,
+  collection: Collection,
+  index: Index,
+  ids: readonly Key[],
+): void {
   const entries = ids.flatMap((id) => {
     const document = snapshot.document(collection, id) ?? [];
-    return entriesOf(index, id, document).map((key) => ({ key: index.prefix + key, time: Number(document[TS]) }));
+    return entriesOf(index, id, document).map((key) => ({
+      key: index.prefix + key,
+      time: Number(document[TS]),
+    }));
   });
   for (const { key, time } of entries.sort((a, b) => (a.key < b.key ? -1 : 1)))
     tables.entries.putSync(key, encodeTime(time));

@@ -8,7 +8,10 @@ export type Install = (commit: Commit) => void;
 export type MaintenanceJob = Steps<Install>;
 
 /** Has `work` change the columns of a collection, unless the schema has dropped it since it was read. */
-export function columnInstaller({ number }: Collection, work: (writer: ColumnWriter) => void): Install {
+export function columnInstaller(
+  { number }: Collection,
+  work: (writer: ColumnWriter) => void,
+): Install {
   return (commit) => {
     const collection = commit.model.collections.find((candidate) => candidate.number === number);
     if (collection) work(commit.columnWriter(collection));

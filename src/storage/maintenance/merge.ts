@@ -18,9 +18,17 @@ export function nextMerge(snapshot: Snapshot, cutoff: number): MaintenanceJob | 
   for (const collection of snapshot.model.collections) {
     const { purged, tail } = snapshot.stateOf(collection);
     const [horizon] = purged;
-    const expiry = { horizon, overdue: Math.min(horizon, cutoff - collection.historyDays * DAY - GRACE) };
-    const chosen = chooseMerge(snapshot.columnsOf(collection).manifest, snapshot.context.segmentSets.sizes, expiry);
-    const isTailOverdue = tail > 0 && readTailChange(snapshot.context, collection, 0).time <= expiry.overdue;
+    const expiry = {
+      horizon,
+      overdue: Math.min(horizon, cutoff - collection.historyDays * DAY - GRACE),
+    };
+    const chosen = chooseMerge(
+      snapshot.columnsOf(collection).manifest,
+      snapshot.context.segmentSets.sizes,
+      expiry,
+    );
+    const isTailOverdue =
+      tail > 0 && readTailChange(snapshot.context, collection, 0).time <= expiry.overdue;
     if (chosen.length > 0 || isTailOverdue) return merge(snapshot, collection, chosen, expiry);
   }
   return undefined;

@@ -24,24 +24,34 @@ export function hasPurgeWork(snapshot: Snapshot, cutoff: number): boolean {
 /** Purges about `limit` changes and dropped keys, of which each collection has its share. False once none are left. */
 export function purgeStep(commit: Commit, cutoff: number, limit: number): boolean {
   const { snapshot, model } = commit;
-  const due = model.collections.filter((collection) => expired(snapshot, collection, cutoff, 1).length > 0);
+  const due = model.collections.filter(
+    (collection) => expired(snapshot, collection, cutoff, 1).length > 0,
+  );
   const share = Math.ceil(limit / (due.length + Math.min(commit.state.dropped.length, 1) || 1));
   for (const collection of due) {
-    for (const change of expired(snapshot, collection, cutoff, share)) purgeChange(commit, collection, change);
+    for (const change of expired(snapshot, collection, cutoff, share))
+      purgeChange(commit, collection, change);
   }
   const [dropped] = commit.state.dropped;
   if (dropped !== undefined) dropStep(commit, dropped, share);
   return hasPurgeWork(snapshot, cutoff);
 }
 
-function expired(snapshot: Snapshot, collection: Collection, cutoff: number, limit: number): LoggedChange[] {
+function expired(
+  snapshot: Snapshot,
+  collection: Collection,
+  cutoff: number,
+  limit: number,
+): LoggedChange[] {
   // Under another version of Unicode, this process cannot name the entries to delete.
   if (snapshot.model.layout.unicode !== UNICODE_VERSION) return [];
   const until = cutoff - collection.historyDays * DAY;
   const { purged } = snapshot.stateOf(collection);
   const [oldest] = changesAfter(snapshot, collection, purged, 1);
   if (!oldest || oldest.position[0] > until) return [];
-  return changesAfter(snapshot, collection, purged, limit).filter(({ position }) => position[0] <= until);
+  return changesAfter(snapshot, collection, purged, limit).filter(
+    ({ position }) => position[0] <= until,
+  );
 }
 
 /** What a change moved to history is the document that it replaced, and some of that document's entries. */
@@ -55,7 +65,8 @@ function purgeChange(commit: Commit, collection: Collection, { position, id }: L
     history.removeSync(key);
     for (const index of collection.indexes) {
       if (!index.isBTree) continue;
-      for (const entry of entriesOf(index, id, document)) history.removeSync(historyKey(index.prefix + entry, time));
+      for (const entry of entriesOf(index, id, document))
+        history.removeSync(historyKey(index.prefix + entry, time));
     }
   }
   changes.removeSync(logKey(collection, position));

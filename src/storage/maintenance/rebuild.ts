@@ -14,7 +14,11 @@ import { liveVersions, pastVersions } from "../mvcc/versions.js";
 import type { OnProgress } from "../progress.js";
 
 /** Every column serves every state afterwards. It holds one segment in memory at a time. */
-export function rebuildColumns(commit: Commit, collection: Collection, onProgress?: OnProgress): void {
+export function rebuildColumns(
+  commit: Commit,
+  collection: Collection,
+  onProgress?: OnProgress,
+): void {
   const { snapshot, tables } = commit;
   const { prefix } = collection.primary;
   const { segmentRows, segmentBytes } = snapshot.context.segmentSets.sizes;
@@ -36,12 +40,16 @@ export function rebuildColumns(commit: Commit, collection: Collection, onProgres
   });
   let [rows, done] = [open(), 0];
   const write = (): void => {
-    for (const draft of draftsIn(complete(rows.builder.finish(rows)))) segments.push(writer.store(draft));
+    for (const draft of draftsIn(complete(rows.builder.finish(rows))))
+      segments.push(writer.store(draft));
     done += rows.starts.length;
     rows = open();
     onProgress?.({ step: `Indexing ${collection.name}`, share: done / (state.count || 1) });
   };
-  for (const versions of [liveVersions(snapshot, "documents", prefix), pastVersions(snapshot, prefix)]) {
+  for (const versions of [
+    liveVersions(snapshot, "documents", prefix),
+    pastVersions(snapshot, prefix),
+  ]) {
     for (const { key, value, start, end } of versions) {
       const cells = cellsOf(collection, key, unpackDocument(collection, key, value));
       rows.builder.add(rows.starts.length, cells);

@@ -66,7 +66,9 @@ export function writeCatalog(commit: Commit, model: Model): void {
       while (state.dropped.includes(number)) dropStep(commit, number, 10_000);
       state.indexes[number] = count === 0 ? { readyAt: changedAt } : { after: "", done: 0 };
     }
-    commit.columnWriter(successorOf(commit.model, collection) ?? collection).changeColumns(collection);
+    commit
+      .columnWriter(successorOf(commit.model, collection) ?? collection)
+      .changeColumns(collection);
   }
   for (const before of commit.model.collections) {
     const after = successorOf(model, before);

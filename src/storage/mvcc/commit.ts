@@ -1,4 +1,11 @@
-import { type Collection, type Document, ID, type Index, type Model, TS } from "../../model/model.js";
+import {
+  type Collection,
+  type Document,
+  ID,
+  type Index,
+  type Model,
+  TS,
+} from "../../model/model.js";
 import { unavailable } from "../../values/errors.js";
 import { idKey, integerKey, type Key } from "../../values/keys.js";
 import { UNICODE_VERSION } from "../../values/text.js";
@@ -93,7 +100,10 @@ export class Commit {
   /** Whether there is a document with this id. */
   has(collection: Collection, id: Key): boolean {
     const key = collection.primary.prefix + id;
-    return !this.#bulk?.documents.isPastEnd(key) && this.tables.documents.getBinaryFast(key) !== undefined;
+    return (
+      !this.#bulk?.documents.isPastEnd(key) &&
+      this.tables.documents.getBinaryFast(key) !== undefined
+    );
   }
 
   /** Stores `values` as the document `id`, or deletes it. Returns the document as it now is. Checks no constraint. */
@@ -101,14 +111,20 @@ export class Commit {
   change(collection: Collection, id: string, values: Document | undefined): Document | undefined;
   change(collection: Collection, id: string, values: Document | undefined): Document | undefined {
     if (this.model.layout.unicode !== UNICODE_VERSION) {
-      throw unavailable("Another version of Node has rebuilt the text indexes. Run every process on one version.");
+      throw unavailable(
+        "Another version of Node has rebuilt the text indexes. Run every process on one version.",
+      );
     }
     const { documents, changes } = this.#bulk ?? this.tables;
     const own = idKey(id);
     const key = collection.primary.prefix + own;
-    const old = this.#bulk?.documents.isPastEnd(key) ? undefined : this.tables.documents.getBinary(key);
+    const old = this.#bulk?.documents.isPastEnd(key)
+      ? undefined
+      : this.tables.documents.getBinary(key);
     if (!old && !values) return undefined;
-    const again = old ? startTimeOf(old) === this.time : this.#deleted.size > 0 && this.#deleted.has(key);
+    const again = old
+      ? startTimeOf(old) === this.time
+      : this.#deleted.size > 0 && this.#deleted.has(key);
     if (again) this.#flush();
 
     const before = old && unpackDocument(collection, own, old);
@@ -124,12 +140,18 @@ export class Commit {
     for (const index of collection.indexes) {
       if (!index.isBTree) continue;
       const entries = after ? entriesOf(index, own, after) : [];
-      for (const entry of before ? this.#retireEntries(index, entriesOf(index, own, before), entries) : entries) {
+      for (const entry of before
+        ? this.#retireEntries(index, entriesOf(index, own, before), entries)
+        : entries) {
         if (this.#bulk) this.#bulk.deferred.add(index, entry);
         else this.#putEntry(this.tables.entries, index, entry);
       }
     }
-    if (!again) changes.putSync(changeKey(collection, this.#timeKey, this.#changes++), Buffer.from(own, "latin1"));
+    if (!again)
+      changes.putSync(
+        changeKey(collection, this.#timeKey, this.#changes++),
+        Buffer.from(own, "latin1"),
+      );
 
     const state = this.stateOf(collection);
     state.count += Number(after !== undefined) - Number(before !== undefined);
@@ -164,7 +186,10 @@ export class Commit {
     after: Document | undefined,
     bytes: number,
   ): void {
-    const [old, cells] = [before && cellsOf(collection, id, before), after && cellsOf(collection, id, after)];
+    const [old, cells] = [
+      before && cellsOf(collection, id, before),
+      after && cellsOf(collection, id, after),
+    ];
     // The keys that leave a column, and those that enter one.
     const differing = (a: readonly Cell[] = [], b: readonly Cell[] = []): number =>
       a.reduce((sum, cell, at) => sum + (at === 0 ? 0 : countKeysNotIn(cell, b[at])), 0);
@@ -205,7 +230,8 @@ export class Commit {
 
   /** Moves a value to history, unless this commit wrote it, in which case no state ever held it. */
   #retire(table: Table, key: Key, value: Buffer): void {
-    if (startTimeOf(value) < this.time) this.tables.history.putSync(historyKey(key, this.time), value);
+    if (startTimeOf(value) < this.time)
+      this.tables.history.putSync(historyKey(key, this.time), value);
     table.removeSync(key);
   }
 }

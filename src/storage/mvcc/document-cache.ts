@@ -18,15 +18,23 @@ export interface CachedDocument {
 function holdsJson(shape: Shape, seen = new Set<Shape>()): boolean {
   seen.add(shape);
   return shape.fields.some(
-    ({ type }) => type.kind === "JSON" || (type.kind === "Embedded" && !seen.has(type) && holdsJson(type, seen)),
+    ({ type }) =>
+      type.kind === "JSON" ||
+      (type.kind === "Embedded" && !seen.has(type) && holdsJson(type, seen)),
   );
 }
 
 export class DocumentCache {
-  readonly #known = new WeakMap<Collection, { changedAt: number; documents: Map<Key, CachedDocument> | undefined }>();
+  readonly #known = new WeakMap<
+    Collection,
+    { changedAt: number; documents: Map<Key, CachedDocument> | undefined }
+  >();
 
   /** By id. Undefined if that state's documents are not kept. It must be a committed state. */
-  of(collection: Collection, { count, changedAt }: CollectionState): Map<Key, CachedDocument> | undefined {
+  of(
+    collection: Collection,
+    { count, changedAt }: CollectionState,
+  ): Map<Key, CachedDocument> | undefined {
     if (count > CACHEABLE.count) return undefined;
     let known = this.#known.get(collection);
     if (known?.changedAt !== changedAt) {

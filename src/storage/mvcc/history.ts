@@ -11,7 +11,10 @@ export const historyKey = (key: Key, end: number): Key => key + encodeTime(end).
 
 /** The key that an entry of the history table had while it was live, and the time at which it ended. */
 export function splitHistoryKey(key: Key): { key: Key; end: number } {
-  return { key: key.slice(0, -TIME_LENGTH), end: startTimeOf(Buffer.from(key.slice(-TIME_LENGTH), "latin1")) };
+  return {
+    key: key.slice(0, -TIME_LENGTH),
+    end: startTimeOf(Buffer.from(key.slice(-TIME_LENGTH), "latin1")),
+  };
 }
 
 /** The value that `key` had at a time, given the `live` one. */

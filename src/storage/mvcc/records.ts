@@ -16,7 +16,8 @@ export const encodeTime = (time: number): Buffer => withTime(Buffer.allocUnsafe(
 
 function withTime(value: Buffer, time: number): Buffer {
   // A buffer keeps the lowest byte of what it is given.
-  for (let at = TIME_BYTES - 1, rest = time; at >= 0; at--, rest = Math.floor(rest / 256)) value[at] = rest;
+  for (let at = TIME_BYTES - 1, rest = time; at >= 0; at--, rest = Math.floor(rest / 256))
+    value[at] = rest;
   return value;
 }
 
@@ -34,7 +35,12 @@ export function encodeDocument(collection: Collection, document: Document, time:
 }
 
 /** Reads the first `length` bytes of `value`. The document shares no memory with it. */
-export function decodeDocument(collection: Collection, id: Key, value: Uint8Array, length = value.length): Document {
+export function decodeDocument(
+  collection: Collection,
+  id: Key,
+  value: Uint8Array,
+  length = value.length,
+): Document {
   const document = fromStored(collection, packr.unpack(value, { start: TIME_BYTES, end: length }));
   document[ID] = idOfKey(id);
   document[TS] = BigInt(startTimeOf(value));
@@ -42,8 +48,12 @@ export function decodeDocument(collection: Collection, id: Key, value: Uint8Arra
 }
 
 /** The value of a document in the tables: its encoding, and then a checksum. */
-export const packDocument = (collection: Collection, id: Key, document: Document, time: number): Buffer =>
-  withChecksum(id, encodeDocument(collection, document, time));
+export const packDocument = (
+  collection: Collection,
+  id: Key,
+  document: Document,
+  time: number,
+): Buffer => withChecksum(id, encodeDocument(collection, document, time));
 
 export function requireIntact(collection: Collection, id: Key, value: Uint8Array): void {
   if (verifyChecksum(id, value)) return;

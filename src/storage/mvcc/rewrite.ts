@@ -41,7 +41,9 @@ export function rewriteDocuments(commit: Commit, before: Collection, after: Coll
   }
   const writer = commit.columnWriter(after);
   const columns = writer.manifest.columns.map((column, at) =>
-    column.readyAt === null ? column : { ...column, readyAt: Math.max(column.readyAt, lost[at] ?? 0) },
+    column.readyAt === null
+      ? column
+      : { ...column, readyAt: Math.max(column.readyAt, lost[at] ?? 0) },
   );
   writer.setManifest({ ...writer.manifest, columns });
 }
@@ -60,6 +62,7 @@ function forgetEntries(
     const lost = had.filter((entry) => !has.includes(entry));
     for (const entry of lost) tables.history.removeSync(historyKey(index.prefix + entry, end));
     const progress = state.indexes[index.number];
-    if (lost.length > 0 && progress && "readyAt" in progress) progress.readyAt = Math.max(progress.readyAt, end);
+    if (lost.length > 0 && progress && "readyAt" in progress)
+      progress.readyAt = Math.max(progress.readyAt, end);
   }
 }

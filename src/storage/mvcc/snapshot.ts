@@ -101,7 +101,8 @@ export class Snapshot {
     const btrees = this.btreesOf(collection);
     return collection.indexes.filter(
       (index) =>
-        (!index.isBTree || btrees.includes(index)) && index.parts.every((part) => this.hasColumn(collection, part)),
+        (!index.isBTree || btrees.includes(index)) &&
+        index.parts.every((part) => this.hasColumn(collection, part)),
     );
   }
 
@@ -116,7 +117,13 @@ export class Snapshot {
     writers?.get(collection.number)?.sync();
     const state = this.stateOf(collection);
     const time = this.#timeIfPast(collection) ?? state.changedAt;
-    return segmentSets.segmentsAt(this.context, collection, state, time, this.#placesOf(collection));
+    return segmentSets.segmentsAt(
+      this.context,
+      collection,
+      state,
+      time,
+      this.#placesOf(collection),
+    );
   }
 
   /** The stored segments as they are at present, for the work that maintains them. */
@@ -156,11 +163,18 @@ export class Snapshot {
   }
 
   /** The first `limit` entries of `range`, from its high end if `reverse`. */
-  entries(collection: Collection, index: Index, range: KeyRange, limit: number, reverse = false): Key[] {
+  entries(
+    collection: Collection,
+    index: Index,
+    range: KeyRange,
+    limit: number,
+    reverse = false,
+  ): Key[] {
     if (range.low >= range.high) return [];
     const at = this.#timeIfPast(collection);
     const [table, options] = [this.#table(index), this.#options(index, range, reverse)];
-    if (at !== undefined) return keysAsOf(table, this.context.tables.history, options, at, limit, this.cost);
+    if (at !== undefined)
+      return keysAsOf(table, this.context.tables.history, options, at, limit, this.cost);
     options.limit = limit;
     const entries: Key[] = [];
     for (const entry of table.getKeys(options)) entries.push(entry);
@@ -179,7 +193,9 @@ export class Snapshot {
   }
 
   #timeIfPast(collection: Collection): number | undefined {
-    return this.at !== undefined && this.at < this.stateOf(collection).changedAt ? this.at : undefined;
+    return this.at !== undefined && this.at < this.stateOf(collection).changedAt
+      ? this.at
+      : undefined;
   }
 
   #table(index: Index): Table {
@@ -190,7 +206,14 @@ export class Snapshot {
   #options({ prefix }: Index, { low, high }: KeyRange, reverse: boolean): RangeOptions {
     const { transaction } = this.context;
     if (!reverse) return { start: prefix + low, end: prefix + high, transaction };
-    return { start: prefix + high, end: prefix + low, reverse, exclusiveStart: true, inclusiveEnd: true, transaction };
+    return {
+      start: prefix + high,
+      end: prefix + low,
+      reverse,
+      exclusiveStart: true,
+      inclusiveEnd: true,
+      transaction,
+    };
   }
 
   /** Valid until the next read. */

@@ -47,7 +47,12 @@ export type ChangePosition = readonly [time: number, number: number];
 export const STATE_KEY = "head";
 
 export const NO_COLUMNS: Readonly<ColumnState> = { manifest: 0, tail: 0, tailBytes: 0, mark: 0 };
-export const NEW_COLLECTION: Readonly<CollectionState> = { count: 0, changedAt: 0, purged: [0, 0], ...NO_COLUMNS };
+export const NEW_COLLECTION: Readonly<CollectionState> = {
+  count: 0,
+  changedAt: 0,
+  purged: [0, 0],
+  ...NO_COLUMNS,
+};
 
 export const EMPTY_STATE: State = {
   catalog: "",

@@ -14,7 +14,11 @@ export interface StoredRecord {
 const BATCH = { records: 1024, bytes: 2 ** 20 };
 
 /** The records whose keys start with `prefix`, in order. No cursor is open while one is yielded, so it may be rewritten. */
-export function* scanTable(snapshot: Snapshot, name: TableName, prefix: Key = ""): Generator<StoredRecord> {
+export function* scanTable(
+  snapshot: Snapshot,
+  name: TableName,
+  prefix: Key = "",
+): Generator<StoredRecord> {
   for (let start = prefix || "\0"; ; ) {
     const { tables, transaction } = snapshot.liveContext();
     const batch: StoredRecord[] = [];
@@ -22,12 +26,18 @@ export function* scanTable(snapshot: Snapshot, name: TableName, prefix: Key = ""
     const range = prefix ? { start, end: prefix + MAX_KEY, transaction } : { start, transaction };
     for (const { key, value } of tables.whole[name].getRange(range)) {
       bytes += value.length;
-      if (batch.push({ key: key.slice(prefix.length), value }) === BATCH.records || bytes > BATCH.bytes) break;
+      if (
+        batch.push({ key: key.slice(prefix.length), value }) === BATCH.records ||
+        bytes > BATCH.bytes
+      )
+        break;
     }
     const last = batch.at(-1);
     if (!last) return;
     if (prefix + last.key < start)
-      throw unavailable(`The keys of the table ${name} are out of order. Restore a backup into a new folder.`);
+      throw unavailable(
+        `The keys of the table ${name} are out of order. Restore a backup into a new folder.`,
+      );
     yield* batch;
     start = `${prefix}${last.key}\0`;
   }

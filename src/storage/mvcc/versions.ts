@@ -24,7 +24,11 @@ export interface Version {
   readonly end: number;
 }
 
-export function* liveVersions(snapshot: Snapshot, table: "documents" | "entries", prefix: Key): Iterable<Version> {
+export function* liveVersions(
+  snapshot: Snapshot,
+  table: "documents" | "entries",
+  prefix: Key,
+): Iterable<Version> {
   for (const { key, value } of scanTable(snapshot, table, prefix))
     yield { key, value, start: startTimeOf(value), end: NO_END };
 }
@@ -40,15 +44,25 @@ export function* documentVersions(snapshot: Snapshot, { primary }: Collection): 
   yield* pastVersions(snapshot, primary.prefix);
 }
 
-export function versionEnding(snapshot: Snapshot, { primary }: Collection, id: Key, end: number): Version | undefined {
+export function versionEnding(
+  snapshot: Snapshot,
+  { primary }: Collection,
+  id: Key,
+  end: number,
+): Version | undefined {
   const key = primary.prefix + id;
   const value =
-    end === NO_END ? getRecord(snapshot, "documents", key) : getRecord(snapshot, "history", historyKey(key, end));
+    end === NO_END
+      ? getRecord(snapshot, "documents", key)
+      : getRecord(snapshot, "history", historyKey(key, end));
   return value && { key: id, value, start: startTimeOf(value), end };
 }
 
 /** The document, or else what is wrong with it, in words that follow its name. */
-export function readVersion(collection: Collection, { key, value, end }: Version): Document | string {
+export function readVersion(
+  collection: Collection,
+  { key, value, end }: Version,
+): Document | string {
   if (!isIdKey(key)) return "has a key that is no id";
   if (!verifyChecksum(key, value)) return "does not match its checksum";
   try {

@@ -19,10 +19,16 @@ function formerSchemas(snapshot: Snapshot): string[] {
 
 /** Call it before the commit replaces the schema. */
 export function rememberSchema({ snapshot, model, tables }: Commit): void {
-  tables.meta.putSync(KEY, [...new Set(formerSchemas(snapshot)).add(digestOf(model.files))].join(" "));
+  tables.meta.putSync(
+    KEY,
+    [...new Set(formerSchemas(snapshot)).add(digestOf(model.files))].join(" "),
+  );
 }
 
-export function schemaStatus(snapshot: Snapshot, files: readonly SchemaFile[]): "current" | "former" | "new" {
+export function schemaStatus(
+  snapshot: Snapshot,
+  files: readonly SchemaFile[],
+): "current" | "former" | "new" {
   const digest = digestOf(files);
   if (digest === digestOf(snapshot.model.files)) return "current";
   return formerSchemas(snapshot).includes(digest) ? "former" : "new";

@@ -47,7 +47,9 @@ export class ExternalSorter<Group> {
 
   /** Gives each group's keys to `take` in order, and forgets them. Groups come as they were added, or by `rank`. */
   drain(take: (group: Group, key: Key) => void, rank = (_: Group): number => 0): void {
-    for (const [group, { held, spilled }] of [...this.#groups].sort(([a], [b]) => rank(a) - rank(b))) {
+    for (const [group, { held, spilled }] of [...this.#groups].sort(
+      ([a], [b]) => rank(a) - rank(b),
+    )) {
       const runs = [held.takeSorted(), ...spilled.map((extents) => this.#read(extents))].map(runOf);
       merge(runs, (key) => take(group, key));
     }

@@ -68,7 +68,8 @@ function fill(block: Buffer, bytes: Buffer, starts: Uint32Array): { keys: number
   return { keys, size };
 }
 
-const lengthAt = (bytes: Buffer, start: number): number => ((bytes[start - 2] ?? 0) << 8) | (bytes[start - 1] ?? 0);
+const lengthAt = (bytes: Buffer, start: number): number =>
+  ((bytes[start - 2] ?? 0) << 8) | (bytes[start - 1] ?? 0);
 
 /** One more than a key's byte at `depth`, or zero past its end. */
 const digitAt = (bytes: Buffer, start: number, depth: number): number =>
@@ -113,11 +114,18 @@ function radixSort(bytes: Buffer, starts: Uint32Array): void {
   }
 }
 
-function insertionSort(bytes: Buffer, starts: Uint32Array, low: number, high: number, depth: number): void {
+function insertionSort(
+  bytes: Buffer,
+  starts: Uint32Array,
+  low: number,
+  high: number,
+  depth: number,
+): void {
   for (let next = low + 1; next < high; next++) {
     const start = starts[next] ?? 0;
     let at = next;
-    for (; at > low && isBelow(bytes, start, starts[at - 1] ?? 0, depth); at--) starts[at] = starts[at - 1] ?? 0;
+    for (; at > low && isBelow(bytes, start, starts[at - 1] ?? 0, depth); at--)
+      starts[at] = starts[at - 1] ?? 0;
     starts[at] = start;
   }
 }

@@ -8,7 +8,12 @@ import { cellText } from "../formats/csv.js";
 import type { SourceRow } from "../formats/rows.js";
 import type { RowSource } from "../formats/source.js";
 import type { ImportOptions } from "../options.js";
-import { type ColumnText, conventionReader, dateOrderConvention, decimalConvention } from "./conventions.js";
+import {
+  type ColumnText,
+  conventionReader,
+  dateOrderConvention,
+  decimalConvention,
+} from "./conventions.js";
 import { fieldFor, unknownField } from "./matching.js";
 import { idIn } from "./sample.js";
 import { fromCell, fromJson, type Reading } from "./values.js";
@@ -19,7 +24,8 @@ type Column = (patch: Value[], cell: unknown, quoted: boolean) => void;
 /** Keys that are not fields may differ in every row. */
 const MAX_REMEMBERED = 10_000;
 
-export const inColumn = (name: string, message: string): string => `column ${quote(name)}: ${message}`;
+export const inColumn = (name: string, message: string): string =>
+  `column ${quote(name)}: ${message}`;
 
 export const isNullText = (cell: unknown, nulls: readonly string[] | undefined): boolean =>
   nulls !== undefined && typeof cell === "string" && nulls.includes(cell.trim());
@@ -93,7 +99,9 @@ export class RowCoercer {
       faults.push(`No column is a field of ${collection.name}. Check the header.`);
     for (const field of this.#options.upsert || faults.length > 0 ? [] : collection.fields) {
       if (field.number <= TS || !field.required || field.default || taken.has(field)) continue;
-      faults.push(`No column gives ${collection.name}.${field.apiName}, which is required. Add one.`);
+      faults.push(
+        `No column gives ${collection.name}.${field.apiName}, which is required. Add one.`,
+      );
     }
     return faults;
   }
@@ -139,7 +147,9 @@ export class RowCoercer {
       if (patch[field.number] !== undefined)
         refuse(`Another key is ${this.#collection.name}.${field.apiName} too. Remove one.`);
       if (input === null && field.required)
-        refuse(`It is empty, and ${this.#collection.name}.${field.apiName} is required. Give it a value.`);
+        refuse(
+          `It is empty, and ${this.#collection.name}.${field.apiName} is required. Give it a value.`,
+        );
       patch[field.number] = parseField(field, input, this.#now);
     };
   }
@@ -151,9 +161,13 @@ export class RowCoercer {
     const mayBeEmpty = !this.#source.header.quotesAll || field.required;
     return (cell, quoted) => {
       const raw = String(cell ?? "");
-      if (kind === "String") return raw === "" && !(quoted && mayBeEmpty) ? null : cellText(raw, quoted);
+      if (kind === "String")
+        return raw === "" && !(quoted && mayBeEmpty) ? null : cellText(raw, quoted);
       if (kind === "ID")
-        return (quoted ? cellText(raw, quoted) : idIn(this.#source, this.#options, name, raw.trim())) || null;
+        return (
+          (quoted ? cellText(raw, quoted) : idIn(this.#source, this.#options, name, raw.trim())) ||
+          null
+        );
       const text = raw.trim();
       return text === "" ? null : fromCell(field, text, reading);
     };
@@ -167,7 +181,8 @@ export class RowCoercer {
       line: () => this.#line,
       *values() {
         for (const { names, cells } of source.rows()) {
-          for (const cell of [cells[names.indexOf(name)]].flat()) if (typeof cell === "string") yield cell.trim();
+          for (const cell of [cells[names.indexOf(name)]].flat())
+            if (typeof cell === "string") yield cell.trim();
         }
       },
     };
@@ -177,7 +192,10 @@ export class RowCoercer {
       return field !== undefined && isNumeric(field.type);
     };
     return {
-      number: conventionReader(decimalConvention(this.#options, source, { whole, holdsNumbers }), column),
+      number: conventionReader(
+        decimalConvention(this.#options, source, { whole, holdsNumbers }),
+        column,
+      ),
       date: conventionReader(dateOrderConvention(this.#options), column),
       ignoreUnknown: this.#options.ignoreUnknown === true,
       note: (what) => this.#note(name, what),

@@ -2,7 +2,13 @@
 import { quote, refuse } from "../../values/errors.js";
 import { FileError } from "../errors.js";
 import type { RowSource } from "../formats/source.js";
-import { DATE_ORDERS, type DateOrder, DECIMAL_MARKS, type DecimalMark, type ReadOptions } from "../options.js";
+import {
+  DATE_ORDERS,
+  type DateOrder,
+  DECIMAL_MARKS,
+  type DecimalMark,
+  type ReadOptions,
+} from "../options.js";
 import { readDate } from "./dates.js";
 import { readNumber } from "./numbers.js";
 import { hasSemicolons, sampleNumbers } from "./sample.js";
@@ -25,7 +31,11 @@ export interface NumberColumn {
 
 const UNKNOWN: NumberColumn = { whole: false, holdsNumbers: () => true };
 
-export function decimalConvention(options: ReadOptions, source: RowSource, column = UNKNOWN): Convention<DecimalMark> {
+export function decimalConvention(
+  options: ReadOptions,
+  source: RowSource,
+  column = UNKNOWN,
+): Convention<DecimalMark> {
   return {
     forms: DECIMAL_MARKS,
     flag: "--decimal",
@@ -104,6 +114,8 @@ export function conventionReader<Form extends string>(
     }
     const reading = read(text, settled.form);
     if (reading !== undefined || !shownBy(text)) return reading;
-    return refuse(`${quote(text)} is written in another form than ${settled.by}. Write the whole column one way.`);
+    return refuse(
+      `${quote(text)} is written in another form than ${settled.by}. Write the whole column one way.`,
+    );
   };
 }

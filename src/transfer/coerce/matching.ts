@@ -1,5 +1,13 @@
 /** Which collection a file is for, and which field a column is for. */
-import { type Collection, type Declaration, type Field, ID, type Model, type Shape, TS } from "../../model/model.js";
+import {
+  type Collection,
+  type Declaration,
+  type Field,
+  ID,
+  type Model,
+  type Shape,
+  TS,
+} from "../../model/model.js";
 import { formatList, quote, refuse, suggest } from "../../values/errors.js";
 import { fold } from "../../values/text.js";
 import { FileError } from "../errors.js";
@@ -35,14 +43,22 @@ function findNamed({ collections }: Model, name: string): Collection | undefined
 
 export function collectionNamed(model: Model, name: string): Collection {
   const names = model.collections.map((collection) => collection.name);
-  return findNamed(model, name) ?? refuse(`There is no collection ${quote(name)}. ${suggest(name, names)}`);
+  return (
+    findNamed(model, name) ??
+    refuse(`There is no collection ${quote(name)}. ${suggest(name, names)}`)
+  );
 }
 
-export function collectionFor(model: Model, input: InputFile, given: string | undefined): Collection {
+export function collectionFor(
+  model: Model,
+  input: InputFile,
+  given: string | undefined,
+): Collection {
   if (given) return collectionNamed(model, given);
   const subject = subjectOf(input, given);
   // Downloads and exports add numbers: `products (1)`, `products-2024-03-01`.
-  const found = findNamed(model, subject) ?? findNamed(model, subject.replace(/[-_ (]+\d[-\d_ .()]*$/, ""));
+  const found =
+    findNamed(model, subject) ?? findNamed(model, subject.replace(/[-_ (]+\d[-\d_ .()]*$/, ""));
   if (found) return found;
   const names = formatList(
     model.collections.slice(0, 16).map((collection) => collection.plural),
@@ -55,7 +71,9 @@ export function collectionFor(model: Model, input: InputFile, given: string | un
 /** The field for a column or a key. An exact name wins over a loose one. */
 export function fieldFor(shape: Shape, name: string): Field | undefined {
   const { fields } = shape;
-  const exact = fields.find((field) => field.apiName === name) ?? fields.find((field) => comesFrom(field.node, name));
+  const exact =
+    fields.find((field) => field.apiName === name) ??
+    fields.find((field) => comesFrom(field.node, name));
   const wanted = normalizeName(name);
   if (exact || wanted === "") return exact;
   const isCollection = shape.kind === "Collection";
@@ -63,7 +81,9 @@ export function fieldFor(shape: Shape, name: string): Field | undefined {
   return (
     own.find((field) => normalizeName(field.apiName) === wanted) ??
     own.find((field) => normalizeName(field.name) === wanted) ??
-    (isCollection && wanted === `${normalizeName(shape.name)}id` ? own.find((field) => field.number === ID) : undefined)
+    (isCollection && wanted === `${normalizeName(shape.name)}id`
+      ? own.find((field) => field.number === ID)
+      : undefined)
   );
 }
 

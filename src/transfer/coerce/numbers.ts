@@ -12,7 +12,8 @@ const PATTERNS = { point: numberPattern(".", ","), comma: numberPattern(",", "."
 export function readNumber(text: string, mark: DecimalMark): string | undefined {
   // Accountants put a negative number in brackets.
   const signed = text.replace(/^\((\d.*)\)$/, "-$1");
-  const [, sign, whole, , fraction, exponent = ""] = (text.length < 400 && PATTERNS[mark].exec(signed)) || [];
+  const [, sign, whole, , fraction, exponent = ""] =
+    (text.length < 400 && PATTERNS[mark].exec(signed)) || [];
   if (!whole && !fraction) return undefined;
   const digits = whole?.replace(/\D/g, "") || "0";
   return `${sign && sign !== "+" ? "-" : ""}${digits}${fraction ? `.${fraction}` : ""}${exponent}`;

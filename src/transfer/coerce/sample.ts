@@ -18,9 +18,13 @@ export const WHOLE_FLOAT = /^(?:0|[1-9]\d*)\.0$/;
 const surveys = new WeakMap<RowSource, ReadonlyMap<string, Surveyed>>();
 
 /** Programs that write a decimal comma mostly put semicolons between cells. */
-export const hasSemicolons = ({ header }: RowSource): boolean => header?.delimiter.startsWith(";") === true;
+export const hasSemicolons = ({ header }: RowSource): boolean =>
+  header?.delimiter.startsWith(";") === true;
 
-export function sampleNumbers(source: RowSource, { nulls }: ReadOptions): ReadonlyMap<string, Surveyed> {
+export function sampleNumbers(
+  source: RowSource,
+  { nulls }: ReadOptions,
+): ReadonlyMap<string, Surveyed> {
   const known = surveys.get(source);
   if (known) return known;
   const columns = new Map<string, Surveyed>(
@@ -45,7 +49,12 @@ export function sampleNumbers(source: RowSource, { nulls }: ReadOptions): Readon
 }
 
 /** The id in a bare cell, which is trimmed. */
-export function idIn(source: RowSource, options: ReadOptions, column: string, text: string): string {
+export function idIn(
+  source: RowSource,
+  options: ReadOptions,
+  column: string,
+  text: string,
+): string {
   const isFloat = WHOLE_FLOAT.test(text) && sampleNumbers(source, options).get(column)?.wholeFloats;
   return isFloat ? text.slice(0, -2) : text;
 }

@@ -23,7 +23,9 @@ const NULL_HINT = /^(?:n\/?a|#n\/a|null|none|nil|nan|\\n|-+|\?)$/i;
 
 /** Spreadsheets write these in the language of their user. */
 export const BOOLEAN_WORDS: ReadonlyMap<string, boolean> = new Map([
-  ...["true", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"].map((word) => [word, true] as const),
+  ...["true", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"].map(
+    (word) => [word, true] as const,
+  ),
   ...["false", "no", "falsch", "faux", "falso", "onwaar"].map((word) => [word, false] as const),
 ]);
 
@@ -32,9 +34,14 @@ export const mayMeanNull = (text: string): boolean => NULL_HINT.test(text);
 /** The input for a cell of a CSV file, which is not empty. */
 export function fromCell(field: Field, text: string, reading: Reading): unknown {
   const { type, list } = field;
-  if (!list && type.kind !== "Embedded" && type.kind !== "JSON") return fromText(type, text, reading);
-  if (list && text[0] !== "[") refuse(`${quote(text)} is not a list. Write it as JSON, such as ["a", "b"].`);
-  if (type.kind === "JSON" && !/^(?:[[{"]|(?:true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:e[-+]?\d+)?)$)/.test(text))
+  if (!list && type.kind !== "Embedded" && type.kind !== "JSON")
+    return fromText(type, text, reading);
+  if (list && text[0] !== "[")
+    refuse(`${quote(text)} is not a list. Write it as JSON, such as ["a", "b"].`);
+  if (
+    type.kind === "JSON" &&
+    !/^(?:[[{"]|(?:true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:e[-+]?\d+)?)$)/.test(text)
+  )
     return text;
   try {
     return fromJson(field, parseJson(text), reading);
@@ -50,12 +57,19 @@ export function fromJson(field: Field, value: unknown, reading: Reading, depth =
   return value.map((element) => fromElement(field, element, reading, depth));
 }
 
-function fromElement({ type, target }: Field, value: unknown, reading: Reading, depth: number): unknown {
+function fromElement(
+  { type, target }: Field,
+  value: unknown,
+  reading: Reading,
+  depth: number,
+): unknown {
   if (type.kind === "JSON") return plainJson(value, reading, 0);
-  if (type.kind === "Embedded") return isRecord(value) ? fromObject(type, value, reading, depth) : value;
+  if (type.kind === "Embedded")
+    return isRecord(value) ? fromObject(type, value, reading, depth) : value;
   if (typeof value === "string") return fromText(type, value, reading);
   if (value instanceof Double) return value.value;
-  if (typeof value === "bigint") return type.kind === "Float" || type.kind === "Int" ? Number(value) : String(value);
+  if (typeof value === "bigint")
+    return type.kind === "Float" || type.kind === "Int" ? Number(value) : String(value);
   return (target || type.kind === "ID") && isFaunaReference(value) ? value.id : value;
 }
 
@@ -71,7 +85,8 @@ function fromObject(
       const field = fieldFor(shape, key);
       if (!field && reading.ignoreUnknown) continue;
       if (!field) refuse(unknownField(shape, key));
-      if (field.apiName in input) refuse(`Another key is ${shape.name}.${field.apiName} too. Remove one.`);
+      if (field.apiName in input)
+        refuse(`Another key is ${shape.name}.${field.apiName} too. Remove one.`);
       input[field.apiName] = fromJson(field, value, reading, depth + 1);
     } catch (error) {
       throw depth > 8 ? error : withLocation(`key ${quote(key)}`, error);
@@ -90,7 +105,9 @@ function plainJson(value: unknown, reading: Reading, depth: number): unknown {
   if (value instanceof Double) return value.value;
   if (typeof value !== "object" || value === null || depth > MAX_DOCUMENT_DEPTH) return value;
   if (Array.isArray(value)) return value.map((element) => plainJson(element, reading, depth + 1));
-  return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, plainJson(inner, reading, depth + 1)]));
+  return Object.fromEntries(
+    Object.entries(value).map(([key, inner]) => [key, plainJson(inner, reading, depth + 1)]),
+  );
 }
 
 function fromText(type: ScalarType, padded: string, reading: Reading): unknown {
@@ -111,18 +128,24 @@ function fromText(type: ScalarType, padded: string, reading: Reading): unknown {
     case "DateTime": {
       if (type.kind === "DateTime" && /:\d\d[.,]\d{6}0*[1-9]/.test(text))
         reading.note("holds times finer than a microsecond, which were cut");
-      if (type.kind === "Date" ? isDate(text) : /^\d{4}-\d\d-\d\dT[\d:.]{8,}Z$/.test(text)) return text;
+      if (type.kind === "Date" ? isDate(text) : /^\d{4}-\d\d-\d\dT[\d:.]{8,}Z$/.test(text))
+        return text;
       const date = reading.date(text) ?? isNoDate(text);
       if (type.kind === "DateTime") return date.length > 10 ? date : `${date}T00:00:00Z`;
       return (
-        dayOf(date) ?? refuse(`${quote(text)} has a time of day, which a Date would lose. Make the field a DateTime.`)
+        dayOf(date) ??
+        refuse(
+          `${quote(text)} has a time of day, which a Date would lose. Make the field a DateTime.`,
+        )
       );
     }
     case "Boolean":
       if (/^[10tfyn]$/i.test(text)) return /[1ty]/i.test(text);
       return BOOLEAN_WORDS.get(text.toLowerCase()) ?? isNot("true or false", text);
     case "Enum": {
-      const [only, other] = type.values.filter((value) => value.toLowerCase() === text.toLowerCase());
+      const [only, other] = type.values.filter(
+        (value) => value.toLowerCase() === text.toLowerCase(),
+      );
       return only && !other ? only : text;
     }
     default:
@@ -138,7 +161,9 @@ function isNot(what: string, text: string): never {
 
 function isNotWhole(text: string): never {
   if (!/^\D?[1-9]\d{0,2}\.\d{3}$/.test(text)) isNot("a whole number with all its digits", text);
-  return refuse(`${quote(text)} is not a whole number. If its point stands between thousands, pass --decimal comma.`);
+  return refuse(
+    `${quote(text)} is not a whole number. If its point stands between thousands, pass --decimal comma.`,
+  );
 }
 
 function isNoDate(text: string): never {

@@ -3,7 +3,8 @@ import { isAscii, isUtf8 } from "node:buffer";
 import { FileError } from "../errors.js";
 import type { InputFile } from "./inputs.js";
 
-const SPREADSHEET = 'In the spreadsheet program, choose File > Save As > "CSV UTF-8", and import that file.';
+const SPREADSHEET =
+  'In the spreadsheet program, choose File > Save As > "CSV UTF-8", and import that file.';
 
 /** By their first bytes, in hexadecimal. */
 const NOT_TEXT: readonly (readonly [RegExp, string])[] = [
@@ -27,7 +28,11 @@ export function encodingOf(input: InputFile, given: string | undefined): string 
   if (/^(?:(?!00)..00){2}/.test(magic)) return "utf-16le";
   if (/^(?:00(?!00)..){2}/.test(magic)) return "utf-16be";
   if (isBinary(start.toString("latin1", 0, 1024))) {
-    throw new FileError(input.name, undefined, "It is a binary file. Save the data as CSV or JSON.");
+    throw new FileError(
+      input.name,
+      undefined,
+      "It is a binary file. Save the data as CSV or JSON.",
+    );
   }
   for (const block of wholeCharacters(input)) if (!isUtf8(block)) return legacyEncoding(input);
   return "utf-8";
@@ -36,7 +41,10 @@ export function encodingOf(input: InputFile, given: string | undefined): string 
 /** Text has few control characters, and none in its first line. */
 function isBinary(start: string): boolean {
   const controls = [...start.matchAll(/(?![\t\n\r])[\0-\cY]/g)];
-  return controls.length > 2 + start.length / 20 || controls.some(({ index }) => !/[\r\n]/.test(start.slice(0, index)));
+  return (
+    controls.length > 2 + start.length / 20 ||
+    controls.some(({ index }) => !/[\r\n]/.test(start.slice(0, index)))
+  );
 }
 
 /** The blocks of a file, cut where they cannot split a character of UTF-8. */
@@ -44,7 +52,9 @@ function* wholeCharacters(input: InputFile): Iterable<Buffer> {
   let rest: Buffer = Buffer.alloc(0);
   for (const block of input.blocks()) {
     const bytes = rest.length > 0 ? Buffer.concat([rest, block]) : block;
-    const tail = /[\xc0-\xff][\x80-\xbf]{0,2}$/.exec(bytes.toString("latin1", Math.max(0, bytes.length - 3)));
+    const tail = /[\xc0-\xff][\x80-\xbf]{0,2}$/.exec(
+      bytes.toString("latin1", Math.max(0, bytes.length - 3)),
+    );
     const end = bytes.length - (tail?.[0].length ?? 0);
     yield bytes.subarray(0, end);
     rest = bytes.subarray(end);
@@ -61,7 +71,9 @@ function legacyEncoding(input: InputFile): string {
   let [valid, invalid, foreign] = [0, 0, 0];
   for (const block of wholeCharacters(input)) {
     if (isAscii(block)) continue;
-    for (const [word] of block.toString("latin1").matchAll(/[a-z]?[\x80-\xff]+(?:[a-z](?![\x80-\xff]))?/g)) {
+    for (const [word] of block
+      .toString("latin1")
+      .matchAll(/[a-z]?[\x80-\xff]+(?:[a-z](?![\x80-\xff]))?/g)) {
       if (isUtf8(Buffer.from(word, "latin1"))) valid++;
       else if (NOT_WESTERN.test(word)) foreign++;
       else invalid++;
@@ -69,12 +81,21 @@ function legacyEncoding(input: InputFile): string {
   }
   if (valid * 10 > invalid + foreign) return "utf-8";
   if (foreign * 20 <= invalid) return "windows-1252";
-  const remedy = "Save it as UTF-8, or name its encoding, as in --encoding windows-1250, windows-1251 or shift_jis.";
-  throw new FileError(input.name, undefined, `It is not UTF-8, and does not look like Windows-1252. ${remedy}`);
+  const remedy =
+    "Save it as UTF-8, or name its encoding, as in --encoding windows-1250, windows-1251 or shift_jis.";
+  throw new FileError(
+    input.name,
+    undefined,
+    `It is not UTF-8, and does not look like Windows-1252. ${remedy}`,
+  );
 }
 
 /** The text of a file in pieces, with no byte-order mark. `onBytes` is told how much has been read. */
-export function* decodeBlocks(input: InputFile, encoding: string, onBytes?: (bytes: number) => void): Iterable<string> {
+export function* decodeBlocks(
+  input: InputFile,
+  encoding: string,
+  onBytes?: (bytes: number) => void,
+): Iterable<string> {
   // Node decodes Windows-1252 as Latin-1 unless it is streaming.
   const decoder = new TextDecoder(encoding, { fatal: true });
   const decode = (block?: Buffer): string => {

@@ -37,7 +37,10 @@ const DATA_FILE = /\.(csv|tsv|tab|txt|json|jsonl|ndjson)(?:\.gz)?$/i;
 const NOT_DATA = /^(?:\.|~\$|(?:readme|licen[cs]e)\.txt$)/i;
 
 /** Runs `work` on the files at `paths`. `-` is standard input. */
-export async function withInputs<T>(paths: readonly string[], work: (inputs: InputFile[]) => Promise<T>): Promise<T> {
+export async function withInputs<T>(
+  paths: readonly string[],
+  work: (inputs: InputFile[]) => Promise<T>,
+): Promise<T> {
   const spool = new StreamSpool();
   try {
     const inputs: InputFile[] = [];
@@ -50,9 +53,16 @@ export async function withInputs<T>(paths: readonly string[], work: (inputs: Inp
 
 /** A file that is named twice is read once. */
 function findFiles(paths: readonly string[]): string[] {
-  const files = paths.flatMap((path) => (path === "-" ? path : withFileErrors(path, "read", () => filesAt(path))));
-  const identity = (path: string): string => (path !== "-" && statSync(path).isFile() ? realpathSync(path) : path);
-  return [...new Map(files.map((path) => [withFileErrors(path, "read", () => identity(path)), path])).values()];
+  const files = paths.flatMap((path) =>
+    path === "-" ? path : withFileErrors(path, "read", () => filesAt(path)),
+  );
+  const identity = (path: string): string =>
+    path !== "-" && statSync(path).isFile() ? realpathSync(path) : path;
+  return [
+    ...new Map(
+      files.map((path) => [withFileErrors(path, "read", () => identity(path)), path]),
+    ).values(),
+  ];
 }
 
 function filesAt(path: string): string[] {
@@ -69,11 +79,13 @@ function filesAt(path: string): string[] {
     ? list(true).filter(isFaunaPart)
     : [];
   const names = parts.length > 0 ? parts : own;
-  if (names.length === 0) refuse(`The folder ${path} holds no .csv, .tsv, .txt, .json, .jsonl or .ndjson file.`);
+  if (names.length === 0)
+    refuse(`The folder ${path} holds no .csv, .tsv, .txt, .json, .jsonl or .ndjson file.`);
   return names.map((name) => join(path, name));
 }
 
-const stemOf = (path: string): string => basename(path).replace(/(?:\.[a-z]\w{0,5})??(?:\.gz)?$/i, "");
+const stemOf = (path: string): string =>
+  basename(path).replace(/(?:\.[a-z]\w{0,5})??(?:\.gz)?$/i, "");
 const isFaunaPart = (path: string): boolean => FAUNA_PART.test(stemOf(path));
 
 async function openInput(path: string, spool: StreamSpool): Promise<InputFile> {
@@ -95,7 +107,9 @@ async function openInput(path: string, spool: StreamSpool): Promise<InputFile> {
   } catch (error) {
     if (!(error instanceof Error && "errno" in error)) throw error;
     const damaged = "code" in error && String(error.code).startsWith("Z_");
-    return refuse(`${naming.name} ${damaged ? "is a damaged gzip file" : "cannot be read"}: ${messageOf(error)}.`);
+    return refuse(
+      `${naming.name} ${damaged ? "is a damaged gzip file" : "cannot be read"}: ${messageOf(error)}.`,
+    );
   }
 }
 

@@ -14,7 +14,7 @@ import {
   writeFileSync,
 } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import { DATA_FILE } from "../../storage/lmdb/folder.js";
+import { DATA_FILE } from "../../storage/folder.js";
 import { refuse } from "../../values/errors.js";
 import { withFileErrors } from "../errors.js";
 
@@ -45,7 +45,10 @@ export class OutputFile {
     this.#path = path;
     const found = statSync(path, { throwIfNoEntry: false });
     const target = found?.isFile() ? realpathSync(path) : path;
-    const draft = found && !found.isFile() ? undefined : { path: join(dirname(target), `.${randomUUID()}`), target };
+    const draft =
+      found && !found.isFile()
+        ? undefined
+        : { path: join(dirname(target), `.${randomUUID()}`), target };
     this.#draft = draft;
     this.#file = withFileErrors(path, "written", () => {
       mkdirSync(dirname(path), { recursive: true });

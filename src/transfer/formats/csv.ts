@@ -12,11 +12,17 @@ export interface CsvRecord {
   readonly flaw: string | undefined;
 }
 
-const UNCLOSED = 'A quote opens in this row and never closes. Close it, or write a quote inside a cell as "".';
-const STRAY = 'A quoted cell of this row is not closed, or goes on after its quote. Write a quote inside a cell as "".';
+const UNCLOSED =
+  'A quote opens in this row and never closes. Close it, or write a quote inside a cell as "".';
+const STRAY =
+  'A quoted cell of this row is not closed, or goes on after its quote. Write a quote inside a cell as "".';
 const TOO_LONG = `This row is longer than the limit of ${MAX_ROW_LENGTH / 2 ** 20} MiB. Look for a quote that never closes.`;
 
-export function* csvRecords(file: string, pieces: Iterable<string>, delimiter: string): Iterable<CsvRecord> {
+export function* csvRecords(
+  file: string,
+  pieces: Iterable<string>,
+  delimiter: string,
+): Iterable<CsvRecord> {
   let [rest, line] = ["", 1];
   for (const { piece, last } of rechunk(pieces, () => Math.min(rest.length, MAX_ROW_LENGTH / 4))) {
     const parsed = parseRecords(rest + piece, delimiter, line, last);
@@ -39,7 +45,10 @@ export function parseRecords(
   most = Number.POSITIVE_INFINITY,
 ) {
   // Some DOS programs end a file with Ctrl-Z.
-  const text = withLineFeeds(last ? `${given.replace(/(?<=^|[\r\n])\cZ$/, "")}\n` : given, delimiter);
+  const text = withLineFeeds(
+    last ? `${given.replace(/(?<=^|[\r\n])\cZ$/, "")}\n` : given,
+    delimiter,
+  );
   const records: CsvRecord[] = [];
   let [start, line] = [0, firstLine];
   const step = ({ data: [cells = []], errors, meta }: Papa.ParseStepResult<string[][]>): void => {
@@ -73,7 +82,9 @@ function quotedCells(raw: string, cells: readonly string[], delimiter: string): 
   let at = 0;
   return cells.map((cell) => {
     const quoted = raw[at] === '"';
-    at = raw.indexOf(delimiter, at + cell.length + (quoted ? 2 + countOf('"', cell) : 0)) + delimiter.length;
+    at =
+      raw.indexOf(delimiter, at + cell.length + (quoted ? 2 + countOf('"', cell) : 0)) +
+      delimiter.length;
     return quoted;
   });
 }
@@ -85,10 +96,12 @@ export const isBlank = ({ cells, quoted }: CsvRecord): boolean =>
 const FORMULA = /^'*(?:[\t\r\n]| *[-=+@\uff0b\uff0d\uff1d\uff20])/;
 
 /** A cell for text. An apostrophe goes before a formula, and quotes keep the empty string apart from null. */
-export const textCell = (text: string): string => (FORMULA.test(text) ? inQuotes(`'${text}`) : plainCell(text));
+export const textCell = (text: string): string =>
+  FORMULA.test(text) ? inQuotes(`'${text}`) : plainCell(text);
 
 /** A cell for a number, a date or JSON text, none of which can be a formula. */
-export const plainCell = (text: string): string => (/^$|^\s|\s$|["\r\n\t,;|]/.test(text) ? inQuotes(text) : text);
+export const plainCell = (text: string): string =>
+  /^$|^\s|\s$|["\r\n\t,;|]/.test(text) ? inQuotes(text) : text;
 
 const inQuotes = (text: string): string => `"${text.replaceAll('"', '""')}"`;
 

@@ -5,7 +5,16 @@ import { normalizeName } from "../coerce/matching.js";
 import { FileError, MAX_ROW_LENGTH } from "../errors.js";
 import { type JsonText, jsonObjects } from "./json.js";
 
-const USUAL_KEYS = ["data", "items", "results", "rows", "records", "documents", "features", "value"];
+const USUAL_KEYS = [
+  "data",
+  "items",
+  "results",
+  "rows",
+  "records",
+  "documents",
+  "features",
+  "value",
+];
 
 export interface Envelope {
   readonly key: string;
@@ -18,7 +27,8 @@ export function findEnvelope(sample: string, stem: string): Envelope | undefined
   const match = /"([^"\n]{1,64})"\s*:\s*(?=\[\s*\{)/.exec(sample);
   if (!match) return undefined;
   const [key = "", start] = [match[1], match.index + match[0].length];
-  const isNamed = USUAL_KEYS.includes(normalizeName(key)) || normalizeName(key) === normalizeName(stem);
+  const isNamed =
+    USUAL_KEYS.includes(normalizeName(key)) || normalizeName(key) === normalizeName(stem);
   return isNamed && isMetadata(`${sample.slice(0, start)}0}`) ? { key, start } : undefined;
 }
 

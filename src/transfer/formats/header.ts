@@ -41,9 +41,12 @@ export function sniffLayout(sample: string, whole: boolean, hints: Hints): CsvLa
     const known = rows.slice(0, MAX_TITLES).map((row) => new Set(filled(row).filter(expects)).size);
     const most = Math.max(0, ...known);
     const guessed = most > 0 ? titlesAbove(rows, known.indexOf(most)) : titlesOf(rows);
-    const titles = headerLine === undefined ? guessed : rows.filter(({ line }) => line < headerLine).length;
+    const titles =
+      headerLine === undefined ? guessed : rows.filter(({ line }) => line < headerLine).length;
     const width = rows[titles]?.cells.length ?? 0;
-    const fitting = rows.slice(titles).filter((row) => !row.flaw && row.cells.length === width).length;
+    const fitting = rows
+      .slice(titles)
+      .filter((row) => !row.flaw && row.cells.length === width).length;
     // Expected names count most, then rows as wide as the header, then width.
     const score = 2 * most + (width > 1 ? fitting / rows.length + Math.min(width, 100) / 1e4 : 0);
     if (width > 0 && (!best || score > best.score)) best = { delimiter, titles, score };
@@ -56,16 +59,33 @@ export function sniffLayout(sample: string, whole: boolean, hints: Hints): CsvLa
   const [header, ...rows] = rowsOf(delimiter).slice(titles);
   if (!header) return undefined;
   const quotesAll = [header, ...rows].every(({ quoted }) => quoted?.every(Boolean));
-  const hasTails = rows.filter(({ cells }) => cells.length > header.cells.length).length * 2 > rows.length;
+  const hasTails =
+    rows.filter(({ cells }) => cells.length > header.cells.length).length * 2 > rows.length;
   const isSpaced = delimiter !== spaced && hasSpaces(header, rows);
-  return { delimiter, header: headerLine === 0 ? unnamedAbove(header) : header, titles, quotesAll, hasTails, isSpaced };
+  return {
+    delimiter,
+    header: headerLine === 0 ? unnamedAbove(header) : header,
+    titles,
+    quotesAll,
+    hasTails,
+    isSpaced,
+  };
 }
 
-const unnamedAbove = (row: CsvRecord): CsvRecord => ({ ...row, line: row.line - 1, cells: row.cells.map(() => "") });
+const unnamedAbove = (row: CsvRecord): CsvRecord => ({
+  ...row,
+  line: row.line - 1,
+  cells: row.cells.map(() => ""),
+});
 
 function hasSpaces(header: CsvRecord, rows: readonly CsvRecord[]): boolean {
   const [first = "", ...others] = header.cells;
-  if (others.length === 0 || first !== first.trim() || others.some((cell) => cell !== ` ${cell.trim()}`)) return false;
+  if (
+    others.length === 0 ||
+    first !== first.trim() ||
+    others.some((cell) => cell !== ` ${cell.trim()}`)
+  )
+    return false;
   return rows.every(({ cells, quoted }) =>
     cells.every((cell, at) => at === 0 || quoted?.[at] || /^(?: |$)/.test(cell)),
   );
@@ -82,17 +102,24 @@ function isTidy([header, ...rows]: readonly CsvRecord[], delimiter: string): boo
   // A quote that follows no space opens a cell which this cut has missed.
   const missesQuote = ({ cells, quoted }: CsvRecord): boolean =>
     cells.some((cell, at) => !quoted?.[at] && cell.includes(`${delimiter}"`));
-  return rows.every((row) => !row.flaw && row.cells.length === header.cells.length && !missesQuote(row));
+  return rows.every(
+    (row) => !row.flaw && row.cells.length === header.cells.length && !missesQuote(row),
+  );
 }
 
 /** The row at `at` has expected names, but it is data if one as wide stands right above it. */
 function titlesAbove(rows: readonly CsvRecord[], at: number): number {
   const [above, row] = [rows[at - 1], rows[at]];
-  const isData = above && row && row.line === above.line + 1 && filled(above).length >= Math.max(2, filled(row).length);
+  const isData =
+    above &&
+    row &&
+    row.line === above.line + 1 &&
+    filled(above).length >= Math.max(2, filled(row).length);
   return isData ? titlesOf(rows) : at;
 }
 
-const filled = ({ cells }: CsvRecord): string[] => cells.map((cell) => cell.trim()).filter((cell) => cell !== "");
+const filled = ({ cells }: CsvRecord): string[] =>
+  cells.map((cell) => cell.trim()).filter((cell) => cell !== "");
 
 /** Whether a row holds a number, as a header seldom does unless it is a year. */
 export const holdsData = (row: CsvRecord): boolean =>
@@ -111,12 +138,16 @@ function titlesOf(rows: readonly CsvRecord[]): number {
   for (const [at, row] of rows.slice(0, MAX_TITLES).entries()) {
     const names = filled(row);
     const below = rows.slice(at + 1);
-    const fits = below.filter((other) => other.cells.length >= names.length).length * 2 >= below.length;
+    const fits =
+      below.filter((other) => other.cells.length >= names.length).length * 2 >= below.length;
     const apart = row.line > (rows[at - 1]?.line ?? 0) + 1;
     const wider = names.length >= 2 * widest || (apart && names.length > widest);
-    const named = !/^[-+\d.,\s]+$/.test(names[0] ?? "") && (names.length > 2 || !/^[-+\d.,\s]+$/.test(names[1] ?? ""));
+    const named =
+      !/^[-+\d.,\s]+$/.test(names[0] ?? "") &&
+      (names.length > 2 || !/^[-+\d.,\s]+$/.test(names[1] ?? ""));
     const above = rows[at - 1];
-    if (above && wider && fits && named) return !apart && headsLabelledRows(above, row) ? at - 1 : at;
+    if (above && wider && fits && named)
+      return !apart && headsLabelledRows(above, row) ? at - 1 : at;
     widest = Math.max(widest, names.length);
   }
   return 0;

@@ -19,10 +19,12 @@ export function parseJson(text: string): unknown {
   try {
     const value: unknown = JSON.parse(text);
     if (!/(?<![\d."])\d{16}/.test(text)) return value;
-    const isLarge = (token: string): boolean => /^-?\d{16,300}$/.test(token) && !Number.isSafeInteger(Number(token));
+    const isLarge = (token: string): boolean =>
+      /^-?\d{16,300}$/.test(token) && !Number.isSafeInteger(Number(token));
     return JSON.parse(
       text.replace(TOKEN, (token) => (isLarge(token) ? `"${MARK}${token}"` : token)),
-      (_, inner) => (typeof inner === "string" && /^\udfff-?\d+$/.test(inner) ? BigInt(inner.slice(1)) : inner),
+      (_, inner) =>
+        typeof inner === "string" && /^\udfff-?\d+$/.test(inner) ? BigInt(inner.slice(1)) : inner,
     );
   } catch (error) {
     if (error instanceof RangeError) refuse("This JSON is nested too deep. Flatten it.");
@@ -73,7 +75,11 @@ export function* jsonObjects(
       const code = piece.charCodeAt(at);
       if (inString) {
         if (code === NEWLINE)
-          throw new FileError(file, line, "A string opens on this line and never closes. Close it.");
+          throw new FileError(
+            file,
+            line,
+            "A string opens on this line and never closes. Close it.",
+          );
         inString = escaped || code !== QUOTE;
         escaped = !escaped && code === BACKSLASH;
       } else if (code === NEWLINE) line++;
@@ -81,7 +87,8 @@ export function* jsonObjects(
         if (code === QUOTE) inString = true;
         else if (code === OPEN_OBJECT) depth++;
         else if (code === CLOSE_OBJECT && --depth === 0) {
-          if (held.length + at - start >= MAX_ROW_LENGTH) throw new FileError(file, first, TOO_LONG);
+          if (held.length + at - start >= MAX_ROW_LENGTH)
+            throw new FileError(file, first, TOO_LONG);
           yield { line: first, text: held + piece.slice(start, at + 1) };
           held = "";
         }
@@ -91,13 +98,19 @@ export function* jsonObjects(
         inArray = !inArray;
       } else if (code > SPACE && code !== COMMA) {
         const found = JSON.stringify(/.{1,20}/.exec(piece.slice(at))?.[0]);
-        throw new FileError(file, line, `A document must be a JSON object, and here stands ${found}.`);
+        throw new FileError(
+          file,
+          line,
+          `A document must be a JSON object, and here stands ${found}.`,
+        );
       }
     }
     if (ended) onRest?.(piece.slice(at));
     if (depth > 0) held += piece.slice(start);
     if (held.length > MAX_ROW_LENGTH) throw new FileError(file, first, TOO_LONG);
   }
-  if (depth > 0) throw new FileError(file, first, "This object never closes. The file may be cut short.");
-  if (inArray) throw new FileError(file, line, "The array never closes. The file may be cut short.");
+  if (depth > 0)
+    throw new FileError(file, first, "This object never closes. The file may be cut short.");
+  if (inArray)
+    throw new FileError(file, line, "The array never closes. The file may be cut short.");
 }

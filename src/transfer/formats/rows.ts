@@ -29,7 +29,10 @@ export function countOf(part: string, text: string): number {
 }
 
 /** Joins pieces so that each is at least as long as what is left over from the last, which keeps a long row linear. */
-export function* rechunk(pieces: Iterable<string>, length: () => number): Iterable<{ piece: string; last: boolean }> {
+export function* rechunk(
+  pieces: Iterable<string>,
+  length: () => number,
+): Iterable<{ piece: string; last: boolean }> {
   let piece = "";
   for (const next of pieces) {
     piece += next;

@@ -27,7 +27,11 @@ const DELIMITERS = [",", ";", "\t", "|"];
 const SAMPLE = 2 ** 16;
 
 /** `expects` helps to find the header, where the columns are known. */
-export function openSource(input: InputFile, options: ReadOptions, expects = (_: string): boolean => false): RowSource {
+export function openSource(
+  input: InputFile,
+  options: ReadOptions,
+  expects = (_: string): boolean => false,
+): RowSource {
   const { name, extension } = input;
   const encoding = encodingOf(input, options.encoding);
   const notes = new Set<string>();
@@ -35,7 +39,11 @@ export function openSource(input: InputFile, options: ReadOptions, expects = (_:
     notes.add(`${name} is not UTF-8, and was read as Windows-1252. --encoding names another.`);
   }
   const text = (step?: string): Iterable<string> =>
-    decodeBlocks(input, encoding, (bytes) => step && options.onProgress?.({ step, share: bytes / input.size }));
+    decodeBlocks(
+      input,
+      encoding,
+      (bytes) => step && options.onProgress?.({ step, share: bytes / input.size }),
+    );
 
   const { sample, whole } = sampleOf(text());
   // An empty collection is an empty file in JSON Lines alone. In other formats, something has failed.
@@ -60,15 +68,24 @@ export function openSource(input: InputFile, options: ReadOptions, expects = (_:
     headerLine: options.headerLine,
   });
   if (!layout && !whole)
-    throw new FileError(name, 1, `The first row is longer than the limit of ${MAX_ROW_LENGTH / 2 ** 20} MiB.`);
+    throw new FileError(
+      name,
+      1,
+      `The first row is longer than the limit of ${MAX_ROW_LENGTH / 2 ** 20} MiB.`,
+    );
   if (!layout && options.headerLine)
-    throw new FileError(name, options.headerLine, "No row starts on this line or after it. Check --header-line.");
+    throw new FileError(
+      name,
+      options.headerLine,
+      "No row starts on this line or after it. Check --header-line.",
+    );
   if (!layout) return { name, notes: notes.add(`${name} is empty.`), rows: () => [] };
   const { header, delimiter, titles, quotesAll } = layout;
   if (header.flaw) throw new FileError(name, header.line, header.flaw);
   if (options.headerLine === undefined) {
     const found = `The header of ${name} is on line ${header.line}`;
-    if (titles > 0) notes.add(`${found}. What stands above it was left out. --header-line names another.`);
+    if (titles > 0)
+      notes.add(`${found}. What stands above it was left out. --header-line names another.`);
     else if (holdsData(header) && !header.cells.some(expects))
       notes.add(`${found}, though it holds a number. If the file has none, pass --header-line 0.`);
   }
@@ -79,7 +96,9 @@ export function openSource(input: InputFile, options: ReadOptions, expects = (_:
     notes,
     rows: (step) =>
       csvRows(csvRecords(name, text(step), delimiter), layout, names, () =>
-        notes.add(`The empty lines of ${name} were left out. To keep such rows, spell their null and pass --null.`),
+        notes.add(
+          `The empty lines of ${name} were left out. To keep such rows, spell their null and pass --null.`,
+        ),
       ),
   };
 }
@@ -95,10 +114,13 @@ function splitterOf(
   const firstLine = /^[^\r\n]*/.exec(start)?.[0] ?? "";
   if (start[0] === "[") return jsonObjects;
   if (/^(?:jsonl|ndjson)$/.test(extension) && firstLine.trim() !== "{") return jsonLines;
-  if (firstLine.trimEnd().endsWith("}") && /^\s*\{/.test(start.slice(firstLine.length))) return jsonLines;
+  if (firstLine.trimEnd().endsWith("}") && /^\s*\{/.test(start.slice(firstLine.length)))
+    return jsonLines;
   const envelope = findEnvelope(sample, stem);
   if (!envelope || expects(envelope.key)) return jsonObjects;
-  notes.add(`The documents of ${name} are in ${quote(envelope.key)}. Its other keys were left out.`);
+  notes.add(
+    `The documents of ${name} are in ${quote(envelope.key)}. Its other keys were left out.`,
+  );
   return (file, pieces) => envelopedObjects(file, pieces, envelope);
 }
 
@@ -106,7 +128,8 @@ function splitterOf(
 function sampleOf(pieces: Iterable<string>): { sample: string; whole: boolean } {
   let [sample, lines] = ["", 0];
   for (const piece of pieces) {
-    if (sample.length > MAX_ROW_LENGTH || (sample.length >= SAMPLE && lines > 1)) return { sample, whole: false };
+    if (sample.length > MAX_ROW_LENGTH || (sample.length >= SAMPLE && lines > 1))
+      return { sample, whole: false };
     lines += piece.split(/[\r\n]+/, 3).length - 1;
     sample += piece;
   }
@@ -134,7 +157,8 @@ function* csvRows(
     // With one column, an empty line may have been meant as a null.
     if (afterBlank && names.length === 1) onLostRow();
     const endsEmpty =
-      cells.length <= names.length || (hasTails && cells.slice(names.length).every((cell) => !cell.trim()));
+      cells.length <= names.length ||
+      (hasTails && cells.slice(names.length).every((cell) => !cell.trim()));
     if (cells.length >= width && endsEmpty) {
       yield { line, text, names, cells, quoted };
     } else {
@@ -162,7 +186,8 @@ function* jsonRows(
   const rowOf = ({ line, text }: JsonText): SourceRow => {
     try {
       const value = parseJson(text);
-      if (!isRecord(value)) return malformedRow(line, text, `A document must be a JSON object, not ${quote(value)}.`);
+      if (!isRecord(value))
+        return malformedRow(line, text, `A document must be a JSON object, not ${quote(value)}.`);
       const object = fromMongo(stem === undefined ? value : fromFauna(value, stem, namedAsPart));
       const keys = Object.keys(object);
       if (keys.length !== names.length || keys.some((key, at) => key !== names[at])) names = keys;

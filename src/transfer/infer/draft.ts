@@ -5,7 +5,15 @@ import { isNumeric } from "../../values/scalars.js";
 import { hasShortYear, SHORT_YEAR_WAY } from "../coerce/dates.js";
 import { importedFrom, normalizeName } from "../coerce/matching.js";
 import type { InferredKeys, Join } from "./keys.js";
-import { camel, fieldNameOf, isReservedField, NameAllocator, namesOfType, nounsOf, wordsOf } from "./naming.js";
+import {
+  camel,
+  fieldNameOf,
+  isReservedField,
+  NameAllocator,
+  namesOfType,
+  nounsOf,
+  wordsOf,
+} from "./naming.js";
 import type { DraftField, DraftType } from "./print.js";
 import type { Profile } from "./profile.js";
 import type { TableProfile } from "./tables.js";
@@ -46,15 +54,27 @@ export class SchemaDrafter {
       const id = keys.ids.get(table);
       const spellings = (profile: Profile): string[] =>
         [...table.spellings].flatMap(([name, same]) => (same === profile ? name : []));
-      const alias = (name: string): boolean => ["id", `${normalizeName(holder.name)}id`].includes(normalizeName(name));
+      const alias = (name: string): boolean =>
+        ["id", `${normalizeName(holder.name)}id`].includes(normalizeName(name));
       const origins = id && !alias(id.name) ? [id.name, ...spellings(id)] : [];
-      holder.fields.push({ name: "id", type: "ID!", directives: [], description: origins.map(importedFrom).join(" ") });
+      holder.fields.push({
+        name: "id",
+        type: "ID!",
+        directives: [],
+        description: origins.map(importedFrom).join(" "),
+      });
       if (id?.name !== "id")
         this.notes.push(
           `${holder.name}.id is ${id ? `the column ${quote(id.name)}` : "generated, since no column is an id"}.`,
         );
       const columns = [...table.columns.values()].filter((profile) => profile !== id);
-      this.#addFields(holder, columns, table.rows, { root: holder, path: [], inList: false }, spellings);
+      this.#addFields(
+        holder,
+        columns,
+        table.rows,
+        { root: holder, path: [], inList: false },
+        spellings,
+      );
     }
     for (const join of keys.joins.values()) this.#addRelations(join);
   }
@@ -69,7 +89,8 @@ export class SchemaDrafter {
     const given = name === wanted ? own : undefined;
     const plural = given ?? pluralOf(singularOf(name));
     const apart = [...subjects].filter(
-      (subject) => name !== wanted || ![name, plural].map(normalizeName).includes(normalizeName(subject)),
+      (subject) =>
+        name !== wanted || ![name, plural].map(normalizeName).includes(normalizeName(subject)),
     );
     const directive = given ? `@collection(plural: "${given}")` : "@collection";
     return {
@@ -97,11 +118,15 @@ export class SchemaDrafter {
       const apiNameOf = (name: string): string => (target ? referenceName(name, isList) : name);
       const own = fieldNameOf(profile.name);
       const wanted = (target ? referenceFieldName(own, isList) : own) || `column${at + 1}`;
-      const name = holder.names.claim(wanted, target ? "Ref" : isReservedField(wanted) ? "Value" : "2", (each) => {
-        // An import takes a column for the field of exactly its name.
-        const isOthers = apiNameOf(each) !== profile.name && columns.has(apiNameOf(each));
-        return isReservedField(each) || isOthers ? undefined : [each, apiNameOf(each)];
-      });
+      const name = holder.names.claim(
+        wanted,
+        target ? "Ref" : isReservedField(wanted) ? "Value" : "2",
+        (each) => {
+          // An import takes a column for the field of exactly its name.
+          const isOthers = apiNameOf(each) !== profile.name && columns.has(apiNameOf(each));
+          return isReservedField(each) || isOthers ? undefined : [each, apiNameOf(each)];
+        },
+      );
       return { profile, value, isList, target, name, apiName: apiNameOf(name) };
     });
 
@@ -110,14 +135,28 @@ export class SchemaDrafter {
         [each.name, each.apiName].map(normalizeName).includes(normalizeName(profile.name));
       const rivals = [
         ...drafts,
-        ...holder.fields.slice(0, holder === place.root ? 1 : 0).map(({ name }) => ({ name, apiName: name })),
+        ...holder.fields
+          .slice(0, holder === place.root ? 1 : 0)
+          .map(({ name }) => ({ name, apiName: name })),
       ].filter(matches);
-      const isClear = rivals.length === 1 && matches({ name, apiName }) && normalizeName(profile.name) !== "";
-      const origins = [profile.name, ...spellings(profile)].filter((column) => column !== apiName && !isClear);
-      const field: DraftField = { name, type: "", directives: [], description: origins.map(importedFrom).join(" ") };
+      const isClear =
+        rivals.length === 1 && matches({ name, apiName }) && normalizeName(profile.name) !== "";
+      const origins = [profile.name, ...spellings(profile)].filter(
+        (column) => column !== apiName && !isClear,
+      );
+      const field: DraftField = {
+        name,
+        type: "",
+        directives: [],
+        description: origins.map(importedFrom).join(" "),
+      };
       holder.fields.push(field);
       this.#placed.set(value, { holder, field, place });
-      const inner = { root: place.root, path: [...place.path, name], inList: place.inList || isList };
+      const inner = {
+        root: place.root,
+        path: [...place.path, name],
+        inList: place.inList || isList,
+      };
       const named = target?.name ?? this.#typeOf(holder, value, inner);
       const required = total > 0 && (target ? profile.count : profile.present) === total;
       field.type = `${isList ? `[${named}${value.hasNull ? "" : "!"}]` : named}${required ? "!" : ""}`;
@@ -139,7 +178,8 @@ export class SchemaDrafter {
     if (type !== "object") return isLabel(profile) ? "String" : type;
     const own = place.path.at(-1) ?? "";
     const wanted =
-      holder.name + upperFirst(camel(profile.parent?.element === profile ? nounsOf(own).one : wordsOf(own)));
+      holder.name +
+      upperFirst(camel(profile.parent?.element === profile ? nounsOf(own).one : wordsOf(own)));
     const name = this.#typeNames.claim(wanted, "Object", (each) => namesOfType(each, "Embedded"));
     const embedded: Holder = { name, fields: [], names: new NameAllocator() };
     this.types.push(embedded);
@@ -147,15 +187,28 @@ export class SchemaDrafter {
     return name;
   }
 
-  #isWorthIndexing({ type, count, length, links }: Profile, { root, path, inList }: Place): boolean {
+  #isWorthIndexing(
+    { type, count, length, links }: Profile,
+    { root, path, inList }: Place,
+  ): boolean {
     if (type === "JSON" || type === "object" || path.length > 1 || inList) return false;
     const indexes = [...this.#placed.values()].filter(
       ({ place, field }) => place.root === root && field.directives.length > 0,
     );
-    return count > 0 && length <= count * MAX_SORTED_LENGTH && links * 2 < count && indexes.length < MAX_INDEXES;
+    return (
+      count > 0 &&
+      length <= count * MAX_SORTED_LENGTH &&
+      links * 2 < count &&
+      indexes.length < MAX_INDEXES
+    );
   }
 
-  #noteGuesses(field: string, profile: Profile, target: Holder | undefined, origins: readonly string[]): void {
+  #noteGuesses(
+    field: string,
+    profile: Profile,
+    target: Holder | undefined,
+    origins: readonly string[],
+  ): void {
     const { type, nullWord, fit, spoiler, doubtful } = profile;
     const missed = this.#keys.broken.get(profile);
     if (origins.length > 0) this.notes.push(`${field} is the column ${quote(profile.name)}.`);
@@ -164,11 +217,16 @@ export class SchemaDrafter {
       this.notes.push(
         `${field} is no reference, since not all its values are ids of ${this.#collections.get(missed)?.name}.`,
       );
-    else if (type === "JSON") this.notes.push(`${field} is JSON, since no other type holds its values.`);
+    else if (type === "JSON")
+      this.notes.push(`${field} is JSON, since no other type holds its values.`);
     else if (type === "String" && spoiler !== undefined)
-      this.notes.push(`${field} is a String because of ${quote(spoiler)}.${hasShortYear(spoiler) ? SHORT_YEAR : ""}`);
+      this.notes.push(
+        `${field} is a String because of ${quote(spoiler)}.${hasShortYear(spoiler) ? SHORT_YEAR : ""}`,
+      );
     else if (doubtful !== undefined && isNumeric({ kind: type }) && !isLabel(profile))
-      this.notes.push(`${field} is a number. If ${quote(doubtful)} is a code, make it a String and import again.`);
+      this.notes.push(
+        `${field} is a number. If ${quote(doubtful)} is a code, make it a String and import again.`,
+      );
     if (nullWord && fit && fit !== "String")
       this.notes.push(
         `${field} is a String because of ${quote(nullWord)}. If that means null, pass --null ${quote(nullWord)}.`,
@@ -177,12 +235,29 @@ export class SchemaDrafter {
 
   /** The way back from a reference, or both ways of a join on other values than ids. */
   #addRelations({ from, target: table, to }: Join): void {
-    const [source, key, target] = [this.#placed.get(from), this.#placed.get(to), this.#collections.get(table)];
+    const [source, key, target] = [
+      this.#placed.get(from),
+      this.#placed.get(to),
+      this.#collections.get(table),
+    ];
     const isReference = this.#referenceTarget(from) !== undefined;
-    if (!source || !target || (!isReference && (!key || from.parent || isLabel(from) !== isLabel(to)))) return;
+    if (
+      !source ||
+      !target ||
+      (!isReference && (!key || from.parent || isLabel(from) !== isLabel(to)))
+    )
+      return;
     const { holder, field, place } = source;
-    const add = (owner: Holder, wanted: string, suffix: string, type: string, ends: string): string => {
-      const name = owner.names.claim(wanted, suffix, (each) => (isReservedField(each) ? undefined : [each]));
+    const add = (
+      owner: Holder,
+      wanted: string,
+      suffix: string,
+      type: string,
+      ends: string,
+    ): string => {
+      const name = owner.names.claim(wanted, suffix, (each) =>
+        isReservedField(each) ? undefined : [each],
+      );
       owner.fields.push({ name, type, directives: [`@relation(${ends})`] });
       return name;
     };
@@ -195,7 +270,9 @@ export class SchemaDrafter {
         target.name,
         `from: "${field.name}", to: "${key.field.name}"`,
       );
-      this.notes.push(`${holder.name}.${name} joins ${field.name} to ${target.name}.${key.field.name}.`);
+      this.notes.push(
+        `${holder.name}.${name} joins ${field.name} to ${target.name}.${key.field.name}.`,
+      );
     }
     const path = [...place.path, field.name];
     const ways = [...this.#keys.joins.values()].filter(
@@ -214,7 +291,9 @@ export class SchemaDrafter {
 }
 
 const isLabel = (profile: Profile): boolean =>
-  /^(?:Int|Long|Float)$/.test(profile.type) && profile.areCells && LABEL.test(normalizeName(profile.name));
+  /^(?:Int|Long|Float)$/.test(profile.type) &&
+  profile.areCells &&
+  LABEL.test(normalizeName(profile.name));
 
 /** `artistId` gives `artist`, and the list `labelIds` gives `labels`. */
 function referenceFieldName(name: string, isList: boolean): string {

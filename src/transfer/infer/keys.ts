@@ -22,14 +22,17 @@ export interface InferredKeys {
 
 const KEY_WORDS = ["id", "code", "number", "no", "key", "sku", "name"];
 const ABOVE = /^(?:reportsto|manager|supervisor|boss|mentor|parent)$/;
-const ROLE = /(?:rep|owner|author|manager|assignee|creator|(?:created|updated|approved)by|assignedto)$/;
+const ROLE =
+  /(?:rep|owner|author|manager|assignee|creator|(?:created|updated|approved)by|assignedto)$/;
 const PEOPLE = /^(?:employee|user|person|staff|member)$/;
 
 /** `billing_address_id` is `billing address` and `id`. */
 function splitKey(name: string): { stem: string[]; suffix: string } {
   const words = wordsOf(name.replace(/(?<=[a-z]{3})(ids?)$/, " $1"));
   const last = words.at(-1) === "ids" ? "id" : (words.at(-1) ?? "");
-  return KEY_WORDS.includes(last) ? { stem: words.slice(0, -1), suffix: last } : { stem: words, suffix: "" };
+  return KEY_WORDS.includes(last)
+    ? { stem: words.slice(0, -1), suffix: last }
+    : { stem: words, suffix: "" };
 }
 
 interface Watched {
@@ -56,7 +59,8 @@ export class KeyFinder {
   }
 
   add(table: TableProfile, profile: Profile, id: string, collection?: string): void {
-    const { keyOf, target, number } = this.#watched.get(profile) ?? this.#watch(table, profile, collection);
+    const { keyOf, target, number } =
+      this.#watched.get(profile) ?? this.#watch(table, profile, collection);
     if (keyOf) this.#sorter.add(keyOf, idKey(id) + integerKey(number));
     if (target && target !== keyOf) this.#sorter.add(target, idKey(id) + integerKey(number));
   }
@@ -70,7 +74,8 @@ export class KeyFinder {
     for (const table of this.#tables) {
       const id = idColumn(
         table,
-        (profile) => table.rows === 0 || all.some((watched) => watched.profile === profile && isKey(watched)),
+        (profile) =>
+          table.rows === 0 || all.some((watched) => watched.profile === profile && isKey(watched)),
       );
       if (id) ids.set(table, id);
     }
@@ -80,7 +85,9 @@ export class KeyFinder {
       if (!target || !from.holdsIds || [...ids.values()].includes(from)) continue;
       const { suffix } = splitKey(from.name);
       const agrees = (key: Watched): boolean =>
-        isKey(key) && key.profile.type === from.type && ["", splitKey(key.profile.name).suffix].includes(suffix);
+        isKey(key) &&
+        key.profile.type === from.type &&
+        ["", splitKey(key.profile.name).suffix].includes(suffix);
       const byId = within.find(
         ({ profile }) => profile === ids.get(target) && (suffix !== "name" || from.type === "ID"),
       );
@@ -127,8 +134,12 @@ export class KeyFinder {
     const { stem, suffix } = splitKey(profile.name);
     const isOwn =
       !profile.parent &&
-      (stem.length === 0 || stem.join("") === table.one.join("") || stem.join("") === table.many.join(""));
-    const named = this.#tables.find(({ subjects }) => collection !== undefined && subjects.has(collection));
+      (stem.length === 0 ||
+        stem.join("") === table.one.join("") ||
+        stem.join("") === table.many.join(""));
+    const named = this.#tables.find(
+      ({ subjects }) => collection !== undefined && subjects.has(collection),
+    );
     const watched: Watched = {
       profile,
       table,
@@ -142,7 +153,12 @@ export class KeyFinder {
     return watched;
   }
 
-  #targetOf(table: TableProfile, profile: Profile, words: readonly string[], suffix: string): TableProfile | undefined {
+  #targetOf(
+    table: TableProfile,
+    profile: Profile,
+    words: readonly string[],
+    suffix: string,
+  ): TableProfile | undefined {
     // A list of ids is named in the plural, but a lone value so named is a count.
     const last = words.at(-1) ?? "";
     const stem =
@@ -164,17 +180,30 @@ export class KeyFinder {
 }
 
 /** A movie's `rating` sums up the ratings that point at the movie, and is the id of one only by chance. */
-function isFigure({ profile, table, target }: Watched, all: readonly Watched[], joins: InferredKeys["joins"]): boolean {
-  if (target === table || profile.type !== "Int" || wordsOf(profile.name).join("") !== target?.one.join(""))
+function isFigure(
+  { profile, table, target }: Watched,
+  all: readonly Watched[],
+  joins: InferredKeys["joins"],
+): boolean {
+  if (
+    target === table ||
+    profile.type !== "Int" ||
+    wordsOf(profile.name).join("") !== target?.one.join("")
+  )
     return false;
   return all.some(
     (back) =>
-      back.table === target && joins.get(back.profile)?.target === table && splitKey(back.profile.name).suffix === "id",
+      back.table === target &&
+      joins.get(back.profile)?.target === table &&
+      splitKey(back.profile.name).suffix === "id",
   );
 }
 
 /** A column named `id` is the id whatever it holds, so that a duplicate is reported. `<Type>Id` must be fit to be one. */
-function idColumn({ columns, one, many }: TableProfile, isKey: (profile: Profile) => boolean): Profile | undefined {
+function idColumn(
+  { columns, one, many }: TableProfile,
+  isKey: (profile: Profile) => boolean,
+): Profile | undefined {
   const named = (...names: string[]): Profile[] =>
     [...columns.values()].filter(({ name }) => names.includes(wordsOf(name).join("")));
   const plain = columns.get("id") ?? named("id").find((profile) => profile.holdsIds);

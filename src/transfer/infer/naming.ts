@@ -48,7 +48,11 @@ export class NameAllocator {
   }
 
   /** The first of `name`, `name + suffix`, `name2`... all of whose `uses` are free. Undefined rules a name out. */
-  claim(name: string, suffix: string, uses: (name: string) => string[] | undefined = (own) => [own]): string {
+  claim(
+    name: string,
+    suffix: string,
+    uses: (name: string) => string[] | undefined = (own) => [own],
+  ): string {
     for (let attempt = 0; ; attempt++) {
       const candidate = [name, name + suffix][attempt] ?? `${name}${attempt}`;
       const names = uses(candidate);
@@ -64,7 +68,11 @@ export const isReservedField = (name: string): boolean =>
   /^(?:and|or|not|true|false|null)$/.test(name) || name in Object.prototype;
 
 /** The names that a type takes in the API. Undefined if one of them is built in. */
-export function namesOfType(name: string, kind: "Collection" | "Embedded", plural?: string): string[] | undefined {
+export function namesOfType(
+  name: string,
+  kind: "Collection" | "Embedded",
+  plural?: string,
+): string[] | undefined {
   const singular = singularOf(name);
   try {
     checkSchema([{ name, text: `type ${name} @collection { a: Int }` }]);

@@ -99,7 +99,10 @@ export class Profile {
     if (typeof value === "string") {
       this.#addText("string", value, context);
       this.#addId(value, context);
-    } else if (typeof value === "bigint" || (typeof value === "number" && Number.isSafeInteger(value))) {
+    } else if (
+      typeof value === "bigint" ||
+      (typeof value === "number" && Number.isSafeInteger(value))
+    ) {
       const fit = fitOfInteger(value);
       this.#addNumber(fit === "Int" && typeof value === "bigint" ? "Safe" : fit);
       this.#addId(String(value), context);
@@ -122,15 +125,23 @@ export class Profile {
     if (only === "object") return this.properties.size > 0 ? "object" : "JSON";
     if (only === "reference") return this.collections.size > 1 ? "JSON" : "ID";
     // In a file that quotes only text, `""` shows that a column is text.
-    const fit = this.nullWord || (this.#hasQuotedBlank && this.#hasBareCell) ? "String" : (this.fit ?? "String");
+    const fit =
+      this.nullWord || (this.#hasQuotedBlank && this.#hasBareCell)
+        ? "String"
+        : (this.fit ?? "String");
     if (fit !== "String") return fit === "Safe" ? "Long" : fit;
-    return this.#needsJson || (!kinds.has("cell") && [...kinds].some((kind) => kind !== "string")) ? "JSON" : "String";
+    return this.#needsJson || (!kinds.has("cell") && [...kinds].some((kind) => kind !== "string"))
+      ? "JSON"
+      : "String";
   }
 
   /** What holds its scalars, `nullWord` aside. */
   get fit(): Fit | undefined {
     const others = [...this.#kinds].map((kind) => FIT_OF_KIND[kind]);
-    return [...this.#texts.map((texts) => texts.fit), this.#number, ...others].reduce(widest, undefined);
+    return [...this.#texts.map((texts) => texts.fit), this.#number, ...others].reduce(
+      widest,
+      undefined,
+    );
   }
 
   /** A text that keeps it from being a number or a date, as other values are. */
@@ -167,7 +178,8 @@ export class Profile {
       this.#texts.push(texts);
     }
     // Inside a list or an object there is no column to settle a form.
-    if (this.parent && !texts.isText) texts.isText = readDate(text, "dmy") !== readDate(text, "mdy");
+    if (this.parent && !texts.isText)
+      texts.isText = readDate(text, "dmy") !== readDate(text, "mdy");
     texts.add(text);
   }
 
@@ -177,7 +189,8 @@ export class Profile {
   }
 
   #addId(id: string, context: ProfileContext): void {
-    this.holdsIds &&= id !== "" && (id.length < MAX_ID_BYTES / 4 || Buffer.byteLength(id) <= MAX_ID_BYTES);
+    this.holdsIds &&=
+      id !== "" && (id.length < MAX_ID_BYTES / 4 || Buffer.byteLength(id) <= MAX_ID_BYTES);
     if (this.holdsIds) context.onId(this, id);
   }
 

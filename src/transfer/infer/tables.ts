@@ -26,13 +26,17 @@ export interface TableProfile {
 
 const MAX_COLUMNS = 2000;
 
-export function tablesOf(sources: ReadonlyMap<InputFile, RowSource>, options: ReadOptions): TableProfile[] {
+export function tablesOf(
+  sources: ReadonlyMap<InputFile, RowSource>,
+  options: ReadOptions,
+): TableProfile[] {
   const tables = new Map<string, TableProfile>();
   for (const [input, source] of sources) {
     // A browser numbers a file that is downloaded again.
     const subject = subjectOf(input, options.collection).replace(/(?<=.) ?\(\d+\)$/, "");
     const { one, many } = nounsOf(subject);
-    const key = wordsOf(subject).join("") === normalizeName(subject) ? one.join("") : normalizeName(subject);
+    const key =
+      wordsOf(subject).join("") === normalizeName(subject) ? one.join("") : normalizeName(subject);
     const table: TableProfile = tables.get(key) ?? {
       subjects: new Set(),
       one,
@@ -49,7 +53,11 @@ export function tablesOf(sources: ReadonlyMap<InputFile, RowSource>, options: Re
   return [...tables.values()];
 }
 
-export function profileTable(table: TableProfile, options: ReadOptions, onId: ProfileContext["onId"]): void {
+export function profileTable(
+  table: TableProfile,
+  options: ReadOptions,
+  onId: ProfileContext["onId"],
+): void {
   for (const source of table.sources) {
     const context = { source, options, onId };
     const { header } = source;
@@ -57,12 +65,16 @@ export function profileTable(table: TableProfile, options: ReadOptions, onId: Pr
     let [known, profiles]: [readonly string[], Profile[]] = [header?.names ?? [], []];
     profiles = known.map((name) => columnOf(table, source, name));
     let totalAt: number | undefined;
-    for (const { names, cells, quoted, error: flaw, line } of source.rows(`Examining ${source.name}`)) {
+    for (const { names, cells, quoted, error: flaw, line } of source.rows(
+      `Examining ${source.name}`,
+    )) {
       // The import reports it.
       if (flaw) continue;
-      if (names !== known) [known, profiles] = [names, names.map((name) => columnOf(table, source, name))];
+      if (names !== known)
+        [known, profiles] = [names, names.map((name) => columnOf(table, source, name))];
       table.rows++;
-      totalAt = header && /^\s*(?:grand )?(?:totals?|sum)\b/i.test(String(cells[0])) ? line : undefined;
+      totalAt =
+        header && /^\s*(?:grand )?(?:totals?|sum)\b/i.test(String(cells[0])) ? line : undefined;
       profiles.forEach((profile, at) => {
         const [cell, inQuotes] = [cells[at], quoted?.[at] === true];
         if (isNullText(cell, options.nulls)) return;
@@ -72,11 +84,15 @@ export function profileTable(table: TableProfile, options: ReadOptions, onId: Pr
       });
     }
     if (totalAt)
-      source.notes.add(`Line ${totalAt} of ${source.name} looks like a total, and was imported as a document.`);
+      source.notes.add(
+        `Line ${totalAt} of ${source.name} looks like a total, and was imported as a document.`,
+      );
   }
   for (const [name, { count }] of table.columns) {
-    const isUnnamed = ({ header }: RowSource): boolean => header?.cells[header.names.indexOf(name)]?.trim() === "";
-    if (name === "_ts" || (count === 0 && table.sources.some(isUnnamed))) table.columns.delete(name);
+    const isUnnamed = ({ header }: RowSource): boolean =>
+      header?.cells[header.names.indexOf(name)]?.trim() === "";
+    if (name === "_ts" || (count === 0 && table.sources.some(isUnnamed)))
+      table.columns.delete(name);
   }
 }
 
@@ -86,7 +102,8 @@ const sameness = (name: string): string => name.toLowerCase().replace(/(?!^)[-_\
 function columnOf({ columns, spellings }: TableProfile, source: RowSource, name: string): Profile {
   const known = columns.get(name) ?? spellings.get(name);
   if (known) return known;
-  const same = source.header && [...columns.values()].find((other) => sameness(other.name) === sameness(name));
+  const same =
+    source.header && [...columns.values()].find((other) => sameness(other.name) === sameness(name));
   if (!same && columns.size === MAX_COLUMNS) {
     throw new FileError(
       source.name,
@@ -99,7 +116,11 @@ function columnOf({ columns, spellings }: TableProfile, source: RowSource, name:
   return profile;
 }
 
-function checkHeader(file: string, { names, line }: NonNullable<RowSource["header"]>, options: ReadOptions): void {
+function checkHeader(
+  file: string,
+  { names, line }: NonNullable<RowSource["header"]>,
+  options: ReadOptions,
+): void {
   const seen = new Map<string, string>();
   for (const name of names) {
     const other = seen.get(sameness(name));

@@ -39,7 +39,8 @@ const DOUBTFUL = /^\d{3}(?:[.,]\d{3}){2,}$|^\d[.,]\d{1,5}E\+1[1-9]$/;
 
 function fitOfNumber(text: string, number: string): Fit {
   if (CODE.test(text)) return "String";
-  if (/^-?\d+$/.test(number)) return fitOfInteger(number.length < 16 ? Number(number) : BigInt(number));
+  if (/^-?\d+$/.test(number))
+    return fitOfInteger(number.length < 16 ? Number(number) : BigInt(number));
   return fitsFloat(number) ? "Float" : "String";
 }
 
@@ -60,7 +61,8 @@ class Trial<Form extends string> {
   constructor(spelling: Convention<Form>, fitOf: (text: string, reading: string) => Fit) {
     this.#spelling = spelling;
     this.#fitOf = fitOf;
-    for (const form of spelling.given ? [spelling.given] : spelling.forms) this.#fits.set(form, undefined);
+    for (const form of spelling.given ? [spelling.given] : spelling.forms)
+      this.#fits.set(form, undefined);
   }
 
   /** False once no form reads them all. */
@@ -78,8 +80,11 @@ class Trial<Form extends string> {
 
   /** To be read after the last text. Where the form stays open, this is the wider type, and the import asks for the form. */
   get fit(): Fit | undefined {
-    if (this.#fits.size > 1 && this.#ambiguous) this.#usual ??= this.#spelling.usual(this.#ambiguous);
-    return this.#usual ? this.#fits.get(this.#usual) : [...this.#fits.values()].reduce(widest, undefined);
+    if (this.#fits.size > 1 && this.#ambiguous)
+      this.#usual ??= this.#spelling.usual(this.#ambiguous);
+    return this.#usual
+      ? this.#fits.get(this.#usual)
+      : [...this.#fits.values()].reduce(widest, undefined);
   }
 }
 
@@ -101,7 +106,9 @@ export class TextProfile {
   /** A string in JSON is never a number or a Boolean. */
   constructor(source: RowSource, options: ReadOptions, areCells: boolean) {
     this.source = source;
-    this.#numbers = areCells ? new Trial(decimalConvention(options, source), fitOfNumber) : undefined;
+    this.#numbers = areCells
+      ? new Trial(decimalConvention(options, source), fitOfNumber)
+      : undefined;
     this.#dates = new Trial(dateOrderConvention(options), fitOfDate);
     this.#booleans = areCells;
   }

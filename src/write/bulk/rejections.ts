@@ -31,7 +31,11 @@ export class Rejections {
   /** The documents whose update was taken back. */
   readonly #restored = new Set<Key>();
 
-  constructor(commit: Commit, cascade: boolean, onUndo: (collection: Collection, wasUpdate: boolean) => void) {
+  constructor(
+    commit: Commit,
+    cascade: boolean,
+    onUndo: (collection: Collection, wasUpdate: boolean) => void,
+  ) {
     this.#commit = commit;
     this.#cascade = cascade;
     this.#onUndo = onUndo;
@@ -40,7 +44,9 @@ export class Rejections {
   /** A document as this commit wrote it, unless it has been rejected. */
   written(collection: Collection, id: Key): Document | undefined {
     const document = this.#commit.snapshot.document(collection, id);
-    return document && Number(document[TS]) === this.#commit.time && !this.#restored.has(collection.primary.prefix + id)
+    return document &&
+      Number(document[TS]) === this.#commit.time &&
+      !this.#restored.has(collection.primary.prefix + id)
       ? document
       : undefined;
   }
@@ -74,7 +80,11 @@ export class Rejections {
   }
 
   /** What points at a document that is gone, or has taken the unique values of one that is back. Undo each before the next. */
-  *#dependents({ collection, id, before }: Undone): Iterable<Fault & { collection: Collection; id: Key }> {
+  *#dependents({
+    collection,
+    id,
+    before,
+  }: Undone): Iterable<Fault & { collection: Collection; id: Key }> {
     const { snapshot, model } = this.#commit;
     const name = describeDocument(collection, idOfKey(id));
     for (const { holder, path } of before ? [] : referencesInto(model, collection)) {

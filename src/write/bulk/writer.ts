@@ -1,6 +1,14 @@
 /** Writes more documents than fit in memory. The constraints that must wait for the end wait in sorted runs on disk. */
 import { applyDefaults, describeDocument } from "../../model/documents/plain.js";
-import { type Collection, type Document, ID, type Index, type Reference, TS, type Unique } from "../../model/model.js";
+import {
+  type Collection,
+  type Document,
+  ID,
+  type Index,
+  type Reference,
+  TS,
+  type Unique,
+} from "../../model/model.js";
 import { argumentName } from "../../model/names.js";
 import { valueAt, valuesAt } from "../../model/paths.js";
 import { entriesOf } from "../../storage/btree/entries.js";
@@ -26,8 +34,16 @@ export interface BulkOptions {
 interface Load {
   readonly collection: Collection;
   readonly wasEmpty: boolean;
-  readonly uniques: readonly { readonly load: Load; readonly unique: Unique; readonly index: Index }[];
-  readonly references: readonly { readonly load: Load; readonly reference: Reference; readonly seen: Set<string> }[];
+  readonly uniques: readonly {
+    readonly load: Load;
+    readonly unique: Unique;
+    readonly index: Index;
+  }[];
+  readonly references: readonly {
+    readonly load: Load;
+    readonly reference: Reference;
+    readonly seen: Set<string>;
+  }[];
   created: number;
   updated: number;
 }
@@ -72,7 +88,9 @@ export class BulkWriter {
     }
     let values: Value[];
     try {
-      values = before ? Object.assign([...before], patch) : applyDefaults(collection, patch, commit.time);
+      values = before
+        ? Object.assign([...before], patch)
+        : applyDefaults(collection, patch, commit.time);
     } catch (error) {
       if (!(error instanceof SortieError)) throw error;
       this.#options.onBadRow(row, error.message);
@@ -87,9 +105,11 @@ export class BulkWriter {
       for (const target of path.many ? valuesAt(document, path) : [valueAt(document, path)]) {
         if (typeof target !== "string" || group.seen.has(target)) continue;
         // Where one fault ends the import, one row is enough to tell of a target that is missing.
-        if (!this.#options.cascade && group.seen.size < MAX_SEEN) group.seen.add(structuredClone(target));
+        if (!this.#options.cascade && group.seen.size < MAX_SEEN)
+          group.seen.add(structuredClone(target));
         const key = idKey(target);
-        if (!commit.has(group.reference.target, key)) this.#forward.add(group, encodeDeferred(key, row, idKey(id)));
+        if (!commit.has(group.reference.target, key))
+          this.#forward.add(group, encodeDeferred(key, row, idKey(id)));
       }
     }
     for (const group of load.uniques) {
@@ -126,8 +146,14 @@ export class BulkWriter {
     if (load) return load;
     const wasEmpty = this.#commit.stateOf(collection).count === 0;
     load = { collection, wasEmpty, uniques: [], references: [], created: 0, updated: 0 };
-    const references = collection.references.map((reference) => ({ load, reference, seen: new Set<string>() }));
-    const uniques = collection.uniques.flatMap((unique) => (unique.index ? { load, unique, index: unique.index } : []));
+    const references = collection.references.map((reference) => ({
+      load,
+      reference,
+      seen: new Set<string>(),
+    }));
+    const uniques = collection.uniques.flatMap((unique) =>
+      unique.index ? { load, unique, index: unique.index } : [],
+    );
     this.#loads.set(collection, Object.assign(load, { references, uniques }));
     return load;
   }
@@ -136,7 +162,8 @@ export class BulkWriter {
   #existing({ collection, wasEmpty }: Load, patch: readonly Value[]): Document | undefined {
     const { snapshot } = this.#commit;
     const id = patch[ID] === undefined ? undefined : idKey(String(patch[ID]));
-    if (id !== undefined) return this.#commit.has(collection, id) ? snapshot.document(collection, id) : undefined;
+    if (id !== undefined)
+      return this.#commit.has(collection, id) ? snapshot.document(collection, id) : undefined;
     if (!this.#options.upsert || wasEmpty) return undefined;
     for (const unique of collection.uniques) {
       if (unique.paths.some(({ fields }) => patch[fields[0]?.number ?? ID] === undefined)) continue;
@@ -151,7 +178,9 @@ export class BulkWriter {
     const name = describeDocument(collection, before[ID]);
     if (Number(before[TS]) === this.#commit.time)
       return `This is a duplicate: an earlier row is ${name} too. Remove one, or change its id.`;
-    return this.#options.upsert ? undefined : `${name} already exists. To update it, pass --upsert.`;
+    return this.#options.upsert
+      ? undefined
+      : `${name} already exists. To update it, pass --upsert.`;
   }
 
   #checkReferences(): void {
@@ -184,7 +213,8 @@ export class BulkWriter {
       if (!first || first.group.load.wasEmpty) return;
       const { key, group } = first;
       const range = { low: key, high: key + MAX_KEY };
-      if (this.#commit.snapshot.entries(group.load.collection, group.index, range, 2).length > 1) check(first);
+      if (this.#commit.snapshot.entries(group.load.collection, group.index, range, 2).length > 1)
+        check(first);
     };
     this.#claims.drain((group, text) => {
       const claim = { ...decodeDeferred(text), group };

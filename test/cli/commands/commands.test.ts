@@ -13,7 +13,9 @@ const { folder: db } = await openWith("type Note @collection { text: String }", 
 test("--help lists every command, and a command's flags with their variables", () => {
   const { status, stdout } = run(["--help"]);
   expect(status).toBe(0);
-  for (const name of "serve init import export query schema indexes check backup restore".split(" "))
+  for (const name of "serve init import export query schema indexes check backup restore".split(
+    " ",
+  ))
     expect(stdout).toMatch(new RegExp(`^ {2}${name} `, "m"));
   expect(run(["serve", "--help"]).stdout).toMatch(/--page-size.*SORTIEDB_PAGE_SIZE/s);
 });
@@ -32,7 +34,14 @@ test.each([
 });
 
 test("query prints the response, and exits with 1 if that has errors", () => {
-  const found = run(["query", "query($id: ID!) { note(id: $id) { text } }", "--variables", '{"id": "b"}', "--db", db]);
+  const found = run([
+    "query",
+    "query($id: ID!) { note(id: $id) { text } }",
+    "--variables",
+    '{"id": "b"}',
+    "--db",
+    db,
+  ]);
   expect([found.status, JSON.parse(found.stdout).data]).toEqual([0, { note: { text: "b" } }]);
   const failed = run(["query", "{ note }", "--db", db]);
   expect([failed.status, JSON.parse(failed.stdout).errors[0].extensions]).toEqual([
@@ -44,9 +53,9 @@ test("query prints the response, and exits with 1 if that has errors", () => {
 test("a flag's variable sets it, and a switch can be turned off", () => {
   const query = ["query", "{ notes(orderBy: [{text: DESC}]) { nodes { text } } }"];
   const env = { SORTIEDB_DB: db, SORTIEDB_PAGE_SIZE: "1" };
-  expect(JSON.parse(run(query, { env: { ...env, SORTIEDB_STRICT: "false" } }).stdout).data.notes.nodes).toEqual([
-    { text: "c" },
-  ]);
+  expect(
+    JSON.parse(run(query, { env: { ...env, SORTIEDB_STRICT: "false" } }).stdout).data.notes.nodes,
+  ).toEqual([{ text: "c" }]);
   expect(run(query, { env: { ...env, SORTIEDB_STRICT: "1" } }).stdout).toMatch(/NO_INDEX/);
 });
 

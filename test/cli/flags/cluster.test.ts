@@ -19,7 +19,11 @@ test.each([
   [["--cluster-name", "a/b"], 2, "Give up to 64 letters"],
   [["--advertise", "node1"], 2, "Give a URL such as"],
   [["--cluster", PLAIN, "--leave-cluster"], 1, "contradict each other"],
-  [["--cluster", PLAIN, "--etcd-user", "me"], 1, "--etcd-user and SORTIEDB_ETCD_PASSWORD go together"],
+  [
+    ["--cluster", PLAIN, "--etcd-user", "me"],
+    1,
+    "--etcd-user and SORTIEDB_ETCD_PASSWORD go together",
+  ],
   [["--cluster", PLAIN, "--etcd-ca", "ca.pem"], 1, "Write https: there"],
   [["--cluster", SECURE, "--etcd-cert", "cert.pem"], 1, "--etcd-cert and --etcd-key go together"],
   [["--cluster", SECURE, "--etcd-ca", "ca.pem"], 1, "ca.pem cannot be read"],

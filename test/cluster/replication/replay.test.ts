@@ -25,7 +25,9 @@ const NEW = OLD.replace("data: JSON", "data: JSON  seen: DateTime! @default(now:
 async function newStore() {
   const store = await Store.open(join(folderWith(), "db"), { create: true, sizes: TINY });
   atEnd(() => store.close());
-  await store.write(({ state }) => Object.assign(state, { cluster: { id: "c", position: 0, entry: "c" } }));
+  await store.write(({ state }) =>
+    Object.assign(state, { cluster: { id: "c", position: 0, entry: "c" } }),
+  );
   return store;
 }
 
@@ -51,12 +53,18 @@ async function entryOf(store, works) {
     },
   }));
   const { base } = await captureBatch(store, jobs, spool);
-  const entry = { id: `after ${base.position}`, previous: base.entry, end: base.position + spool.size + 1 };
-  const apply = (to) => to.write((commit) => replay(commit, to.folder, entry, partsIn(spool.flush(), spool.size)));
+  const entry = {
+    id: `after ${base.position}`,
+    previous: base.entry,
+    end: base.position + spool.size + 1,
+  };
+  const apply = (to) =>
+    to.write((commit) => replay(commit, to.folder, entry, partsIn(spool.flush(), spool.size)));
   return { times, apply, size: spool.size };
 }
 
-const toSchema = (text) => (commit) => changeSchema(commit, { files: schemaFiles(text), allowDataLoss: true });
+const toSchema = (text) => (commit) =>
+  changeSchema(commit, { files: schemaFiles(text), allowDataLoss: true });
 const doing = (steps) => (commit) =>
   transact(commit, ADMIN, (tx) => {
     for (const [method, name, ...args] of steps) tx[method](tx.collection(name), ...args);
@@ -79,7 +87,10 @@ const work = fc.oneof(
 
 test("a replay leaves the same bytes as the transactions would have, and a rehearsal leaves none", async () => {
   const [writer, follower, direct] = await Promise.all([newStore(), newStore(), newStore()]);
-  for (const works of [[toSchema(OLD)], ...fc.sample(fc.array(work, { maxLength: 6 }), { seed: 1, numRuns: 60 })]) {
+  for (const works of [
+    [toSchema(OLD)],
+    ...fc.sample(fc.array(work, { maxLength: 6 }), { seed: 1, numRuns: 60 }),
+  ]) {
     const before = contentOf(writer);
     const { times, apply } = await entryOf(writer, works);
     expect(contentOf(writer)).toEqual(before);
@@ -90,7 +101,8 @@ test("a replay leaves the same bytes as the transactions would have, and a rehea
     for (const store of [writer, follower]) expect(contentOf(store)).toEqual(contentOf(direct));
   }
   expect(contentOf(follower).tables[3].length).toBeGreaterThan(40);
-  for (const store of [writer, follower]) expect(store.read(checkDatabase)).toEqual({ damage: [], warnings: [] });
+  for (const store of [writer, follower])
+    expect(store.read(checkDatabase)).toEqual({ damage: [], warnings: [] });
 });
 
 test("records span parts, and those of a large transaction that fails are taken back", async () => {
@@ -102,7 +114,9 @@ test("records span parts, and those of a large transaction that fails are taken 
   await apply(store);
   await (await entryOf(store, [doing([large("a"), large("b")])])).apply(store);
   const notes = store.read((snapshot) => [...snapshot.documents(snapshot.model.collections[1])]);
-  expect(notes.map((note) => [note[0], note[3].length])).toEqual(["a", "b"].map((id) => [id, 1_363_148]));
+  expect(notes.map((note) => [note[0], note[3].length])).toEqual(
+    ["a", "b"].map((id) => [id, 1_363_148]),
+  );
 });
 
 test("an entry is refused by a copy that lacks the one before it", async () => {

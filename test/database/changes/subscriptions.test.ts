@@ -27,7 +27,11 @@ function filterOf(random, depth = 0) {
     () => ({ boxId: { eq: "box" } }),
   ];
   const inner = () => filterOf(random, depth + 1);
-  const branches = [() => ({ not: inner() }), () => ({ or: times(2, inner) }), () => ({ and: times(2, inner) })];
+  const branches = [
+    () => ({ not: inner() }),
+    () => ({ or: times(2, inner) }),
+    () => ({ and: times(2, inner) }),
+  ];
   return pick(depth < 2 && random.chance(0.5) ? branches : leaves)();
 }
 
@@ -44,54 +48,62 @@ function writeSome(tx, { below, chance, pick }) {
       boxId: pick(["box", null, null]),
     };
     if (chance(0.03)) tx.create(boxes, { id: tx.delete(boxes, "box")[0] });
-    else if (chance(0.05)) tx.updateMany(items, { where: { rank: { lt: 2 } }, increment: { rank: 1 } });
+    else if (chance(0.05))
+      tx.updateMany(items, { where: { rank: { lt: 2 } }, increment: { rank: 1 } });
     else if (chance(0.3) && tx.get(items, id)) tx.delete(items, id);
     else tx.upsert(items, { id, ...input });
   }
   if (chance(0.1)) throw new RangeError("aborted");
 }
 
-test.each(times(5, (at) => SEED + at))("replaying the events gives what the query gives (seed %i)", async (seed) => {
-  const random = randomOf(seed);
-  const db = await openWith(SCHEMA, { Box: [{ id: "box" }] });
-  const write = () =>
-    db
-      .session()
-      .transact((tx) => writeSome(tx, random))
-      .catch((error) => expect(error.message).toBe("aborted"));
-  const query = async (where) => {
-    const { nodes } = await db.ask(`query ($where: ItemWhere) { items(where: $where) { nodes { ${FIELDS} } } }`, {
-      where,
-    });
-    return new Map(nodes.filter(({ id }) => id !== "end").map((node) => [node.id, node]));
-  };
-  await Promise.all(times(5, write));
-
-  const replays = times(8, async () => {
-    // The last write matches every filter, and so ends the replay.
-    const where = { or: [filterOf(random), { id: { eq: "end" } }] };
-    const resumes = randomOf(random.below(1000));
-    const [documents, stream] = await Promise.all([query(where), follow(db, { where })]);
-    return async () => {
-      for (let responses = stream; ; ) {
-        const [{ kind, id, node, cursor }] = await take(responses, 1);
-        if (id === "end") break;
-        expect(documents.has(id), `${kind} ${id}`).toBe(kind !== "ADDED");
-        if (kind === "CHANGED") expect(Date.parse(node._ts)).toBeGreaterThanOrEqual(Date.parse(documents.get(id)._ts));
-        if (node) documents.set(id, JSON.parse(JSON.stringify(node)));
-        else documents.delete(id);
-        if (!resumes.chance(0.1)) continue;
-        responses.end();
-        responses = await follow(db, { where, after: cursor });
-      }
-      expect(documents, JSON.stringify(where)).toEqual(await query(where));
+test.each(times(5, (at) => SEED + at))(
+  "replaying the events gives what the query gives (seed %i)",
+  async (seed) => {
+    const random = randomOf(seed);
+    const db = await openWith(SCHEMA, { Box: [{ id: "box" }] });
+    const write = () =>
+      db
+        .session()
+        .transact((tx) => writeSome(tx, random))
+        .catch((error) => expect(error.message).toBe("aborted"));
+    const query = async (where) => {
+      const { nodes } = await db.ask(
+        `query ($where: ItemWhere) { items(where: $where) { nodes { ${FIELDS} } } }`,
+        {
+          where,
+        },
+      );
+      return new Map(nodes.filter(({ id }) => id !== "end").map((node) => [node.id, node]));
     };
-  });
-  const running = (await Promise.all(replays)).map((replay) => replay());
-  for (let round = 0; round < 8; round++) await Promise.all(times(8, write));
-  await db.data('mutation { createItem(input: {id: "end"}) { id } }');
-  await Promise.all(running);
-});
+    await Promise.all(times(5, write));
+
+    const replays = times(8, async () => {
+      // The last write matches every filter, and so ends the replay.
+      const where = { or: [filterOf(random), { id: { eq: "end" } }] };
+      const resumes = randomOf(random.below(1000));
+      const [documents, stream] = await Promise.all([query(where), follow(db, { where })]);
+      return async () => {
+        for (let responses = stream; ; ) {
+          const [{ kind, id, node, cursor }] = await take(responses, 1);
+          if (id === "end") break;
+          expect(documents.has(id), `${kind} ${id}`).toBe(kind !== "ADDED");
+          if (kind === "CHANGED")
+            expect(Date.parse(node._ts)).toBeGreaterThanOrEqual(Date.parse(documents.get(id)._ts));
+          if (node) documents.set(id, JSON.parse(JSON.stringify(node)));
+          else documents.delete(id);
+          if (!resumes.chance(0.1)) continue;
+          responses.end();
+          responses = await follow(db, { where, after: cursor });
+        }
+        expect(documents, JSON.stringify(where)).toEqual(await query(where));
+      };
+    });
+    const running = (await Promise.all(replays)).map((replay) => replay());
+    for (let round = 0; round < 8; round++) await Promise.all(times(8, write));
+    await db.data('mutation { createItem(input: {id: "end"}) { id } }');
+    await Promise.all(running);
+  },
+);
 
 test("a long backlog is read a stretch at a time, and lets other work run", async () => {
   const db = await openWith(SCHEMA);
@@ -121,8 +133,12 @@ test("a change of the schema ends a subscription, whose cursor then resumes", as
   const [{ cursor }] = await take(responses, 1);
   await db.change(SCHEMA.replace("name: String", "name: String @index"));
   await db.data('mutation { createItem(input: {id: "2"}) { id } }');
-  expect(await take(responses)).toEqual([expect.stringMatching(/^UNAVAILABLE {2}The schema has changed/)]);
-  expect(await take(await follow(db, { after: cursor }), 1)).toMatchObject([{ kind: "ADDED", id: "2" }]);
+  expect(await take(responses)).toEqual([
+    expect.stringMatching(/^UNAVAILABLE {2}The schema has changed/),
+  ]);
+  expect(await take(await follow(db, { after: cursor }), 1)).toMatchObject([
+    { kind: "ADDED", id: "2" },
+  ]);
 });
 
 test("closing the database ends a subscription that waits", async () => {

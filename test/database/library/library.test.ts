@@ -17,7 +17,9 @@ async function open(count = 3) {
   const db = await openDatabase(options);
   atEnd(db.close);
   const write = (work) => db.transaction((tx) => work(tx.collection("Product")));
-  await write((own) => times(count, (at) => own.create({ id: `${at}`, name: `p${at}`, price: (at * 7) % 10 })));
+  await write((own) =>
+    times(count, (at) => own.create({ id: `${at}`, name: `p${at}`, price: (at * 7) % 10 })),
+  );
   return { db, options, write, products: db.collection("Product") };
 }
 
@@ -37,8 +39,18 @@ test("a document comes back as the API gives it", async () => {
   const input = { name: "a", seen: new Date(0), big: 2n ** 60n, size: { width: 1.5 } };
   const created = await write((own) => own.create(input));
   expect(created).toEqual({
-    ...{ id: expect.stringMatching(/^\d+$/), _ts: expect.stringMatching(/Z$/), name: "a", price: null },
-    ...{ seen: "1970-01-01T00:00:00.000Z", big: "1152921504606846976", size: { width: 1.5 }, shelfId: null },
+    ...{
+      id: expect.stringMatching(/^\d+$/),
+      _ts: expect.stringMatching(/Z$/),
+      name: "a",
+      price: null,
+    },
+    ...{
+      seen: "1970-01-01T00:00:00.000Z",
+      big: "1152921504606846976",
+      size: { width: 1.5 },
+      shelfId: null,
+    },
   });
   expect(await products.get(created.id)).toEqual(created);
   expect(await products.get("none")).toBeNull();
@@ -54,9 +66,13 @@ test("pages follow each other both ways, and their cursors are the API's", async
     ["5", "2"],
   ]);
   expect(second.pageInfo).toMatchObject({ hasNextPage: false, hasPreviousPage: true });
-  expect(idsOf(await products.page({ ...args, last: 2, before: second.pageInfo.startCursor }))).toEqual(["1", "8"]);
+  expect(
+    idsOf(await products.page({ ...args, last: 2, before: second.pageInfo.startCursor })),
+  ).toEqual(["1", "8"]);
   const query = `{ products(orderBy: {price: DESC}, first: 1, after: "${first.pageInfo.endCursor}") { nodes { id } } }`;
-  const response = await createGateway(db).fetch(`http://localhost/graphql?${new URLSearchParams({ query })}`);
+  const response = await createGateway(db).fetch(
+    `http://localhost/graphql?${new URLSearchParams({ query })}`,
+  );
   expect(idsOf((await response.json()).data.products)).toEqual(["5"]);
 });
 
@@ -67,7 +83,9 @@ test("iterate reads one state, whatever is written meanwhile", async () => {
   for await (const product of products.iterate({ orderBy: [{ price: "ASC" }] })) {
     if (seen.push(product) > 1) continue;
     await write((own) =>
-      times(900, (at) => (at % 2 ? own.delete(`${at}`) : own.update(`${at}`, { set: { price: -at } }))),
+      times(900, (at) =>
+        at % 2 ? own.delete(`${at}`) : own.update(`${at}`, { set: { price: -at } }),
+      ),
     );
   }
   expect(seen).toEqual(expected.nodes);
@@ -75,7 +93,8 @@ test("iterate reads one state, whatever is written meanwhile", async () => {
 
 test("concurrent transactions see their own writes and lose no update", async () => {
   const { products, write } = await open(1);
-  const add = (own) => own.update("0", { set: { price: own.get("0").price + 1 } }) && own.get("0").price;
+  const add = (own) =>
+    own.update("0", { set: { price: own.get("0").price + 1 } }) && own.get("0").price;
   expect(await Promise.all(times(50, () => write(add)))).toEqual(times(50, (at) => at + 1));
   expect((await products.get("0")).price).toBe(50);
 });
@@ -97,7 +116,10 @@ describe("a transaction that fails writes nothing", async () => {
     [(own) => own.create(), /^BAD_USER_INPUT .* must be an object/],
     [(own) => own.update("9", { set: {} }), /^NOT_FOUND/],
     [(own) => own.update("1", { price: 1 }), /^BAD_USER_INPUT {2}There is no argument "price"/],
-    [(own) => own.update("1", { increment: { price: 2 ** 31 - 1 } }), /^BAD_USER_INPUT .* overflows/],
+    [
+      (own) => own.update("1", { increment: { price: 2 ** 31 - 1 } }),
+      /^BAD_USER_INPUT .* overflows/,
+    ],
     [(own) => own.delete("1", { ifTs: "2020-01-01T00:00:00Z" }), /^CONFLICT/],
     [(own) => Promise.resolve().then(() => own.delete("1")), /^BAD_USER_INPUT .* synchronous/],
     [() => void write((inner) => inner.delete("1")), /^BAD_USER_INPUT {2}Inside a transaction/],
@@ -110,14 +132,16 @@ describe("a transaction that fails writes nothing", async () => {
   });
 
   test("an async callback never starts", async () => {
-    expect(await refusal(() => db.transaction(async (tx) => tx.collection("Product").delete("0")))).toMatch(
-      /synchronous/,
-    );
+    expect(
+      await refusal(() => db.transaction(async (tx) => tx.collection("Product").delete("0"))),
+    ).toMatch(/synchronous/);
     await unchanged();
   });
 
   test("the callback's own error comes back as it is", async () => {
-    await expect(write((own) => own.delete("0") && readFileSync(join(folderWith(), "none")))).rejects.toMatchObject({
+    await expect(
+      write((own) => own.delete("0") && readFileSync(join(folderWith(), "none"))),
+    ).rejects.toMatchObject({
       code: "ENOENT",
     });
     await unchanged();
@@ -151,13 +175,25 @@ describe("bad arguments get the API's codes", async () => {
     [() => products.page({ orderBy: [{ price: "UP" }] }), /^BAD_USER_INPUT .*UP/],
     [() => products.page({ orderBy: [{ price: "ASC", name: "ASC" }] }), /^BAD_USER_INPUT/],
     [() => products.page({ at: "2999-01-01T00:00:00Z" }), /^BAD_USER_INPUT .* future/],
-    [() => products.iterate({ first: 1 }).next(), /^BAD_USER_INPUT {2}There is no argument "first"/],
+    [
+      () => products.iterate({ first: 1 }).next(),
+      /^BAD_USER_INPUT {2}There is no argument "first"/,
+    ],
     [() => openDatabase("schema"), /^BAD_USER_INPUT .* must be an object/],
-    [() => openDatabase({ ...options, cursorTtl: "15m" }), /cursorTtl must be a number of milliseconds/],
-    [() => openDatabase({ ...options, allowDataLoss: "no" }), /allowDataLoss must be true or false/],
+    [
+      () => openDatabase({ ...options, cursorTtl: "15m" }),
+      /cursorTtl must be a number of milliseconds/,
+    ],
+    [
+      () => openDatabase({ ...options, allowDataLoss: "no" }),
+      /allowDataLoss must be true or false/,
+    ],
     [() => createGateway(Promise.resolve(db)), /Await that first/],
     [() => createGateway(db, { adminkey: "k" }), /Did you mean "adminKey"/],
-    [() => createGateway(db, { pageSize: 100_001 }), /pageSize must be a whole number from 1 to 100000/],
+    [
+      () => createGateway(db, { pageSize: 100_001 }),
+      /pageSize must be a whole number from 1 to 100000/,
+    ],
     [() => createGateway(db, { corsOrigin: [1] }), /corsOrigin must be a list of origins/],
   ])("%s", async (work, error) => expect(await refusal(work)).toMatch(error));
 });
@@ -165,7 +201,9 @@ describe("bad arguments get the API's codes", async () => {
 test("a database that cannot be opened leaves no folder", async () => {
   const folder = folderWith({ "schema.graphql": "type A @collection { b: Nope }" });
   const path = join(folder, "db");
-  expect(await refusal(() => openDatabase({ path, schema: folder }))).toMatch(/schema\.graphql:1:25/);
+  expect(await refusal(() => openDatabase({ path, schema: folder }))).toMatch(
+    /schema\.graphql:1:25/,
+  );
   expect(await refusal(() => openDatabase({ path }))).toContain(path);
   expect(existsSync(path)).toBe(false);
 });
@@ -174,10 +212,17 @@ test("close waits for the writes that have begun, and every later use is refused
   const { db, products, options, write } = await open();
   const gateway = createGateway(db);
   await Promise.all([write((own) => own.delete("0")), db.close(), db.close()]);
-  const uses = [() => products.get("1"), () => products.page(), () => products.iterate().next(), () => write(() => {})];
+  const uses = [
+    () => products.get("1"),
+    () => products.page(),
+    () => products.iterate().next(),
+    () => write(() => {}),
+  ];
   for (const use of [...uses, () => db.collection("Product"), () => createGateway(db)])
     expect(await refusal(use)).toMatch(/^UNAVAILABLE {2}The database is closed/);
-  const { errors } = await (await gateway.fetch("http://localhost/graphql?query={__typename}")).json();
+  const { errors } = await (
+    await gateway.fetch("http://localhost/graphql?query={__typename}")
+  ).json();
   expect(errors[0].extensions.code).toBe("UNAVAILABLE");
 
   const again = await openDatabase({ path: options.path });
@@ -198,7 +243,9 @@ test("one process can open a database twice, and close either", async () => {
 });
 
 test("a small collection is read as it now is, and a JSON value that one reader changes is not the next one's", async () => {
-  const folder = folderWith({ "schema.graphql": "type A @collection { n: Int }  type B @collection { json: JSON }" });
+  const folder = folderWith({
+    "schema.graphql": "type A @collection { n: Int }  type B @collection { json: JSON }",
+  });
   const options = { schema: join(folder, "schema.graphql"), path: join(folder, "db") };
   const [db, other] = [await openDatabase(options), await openDatabase(options)];
   atEnd(db.close);

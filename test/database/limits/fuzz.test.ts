@@ -35,7 +35,8 @@ const REQUESTS = [
     extensions: { persistedQuery: null },
   },
   {
-    query: "mutation($input: NoteCreate!) { upsertNote(input: $input, on: [text]) { id text extra big day } }",
+    query:
+      "mutation($input: NoteCreate!) { upsertNote(input: $input, on: [text]) { id text extra big day } }",
     variables: {
       input: {
         text: "a",
@@ -89,7 +90,11 @@ function spoil(value, depth = 0) {
 }
 
 function splice(pieces, spare) {
-  return pieces.toSpliced(random.below(pieces.length), random.below(3), ...times(random.below(3), spare));
+  return pieces.toSpliced(
+    random.below(pieces.length),
+    random.below(3),
+    ...times(random.below(3), spare),
+  );
 }
 
 const BODIES = {
@@ -100,13 +105,15 @@ const BODIES = {
     const query = splice(words, () => random.pick(random.chance(0.5) ? WORDS : words)).join(" ");
     return JSON.stringify({ ...request, query });
   },
-  bytes: (request) => Buffer.from(splice([...Buffer.from(JSON.stringify(request))], () => random.below(256))),
+  bytes: (request) =>
+    Buffer.from(splice([...Buffer.from(JSON.stringify(request))], () => random.below(256))),
 };
 
 function expectSound({ status, text }, sent) {
   expect(status, `${sent}\n${text}`).toBeLessThan(500);
   expect(text, sent).not.toContain("INTERNAL_SERVER_ERROR");
-  for (const { data, errors } of [JSON.parse(text)].flat()) expect(data ?? errors[0].message, sent).toBeTruthy();
+  for (const { data, errors } of [JSON.parse(text)].flat())
+    expect(data ?? errors[0].message, sent).toBeTruthy();
 }
 
 const RUNS = Number(process.env.FUZZ_RUNS ?? 120);
@@ -126,7 +133,9 @@ test("spoilt addresses", async () => {
       name,
       typeof part === "string" ? part : JSON.stringify(part),
     ]);
-    const search = splice([...String(new URLSearchParams(parts))], () => random.pick([..."%&=+a"])).join("");
+    const search = splice([...String(new URLSearchParams(parts))], () =>
+      random.pick([..."%&=+a"]),
+    ).join("");
     expectSound(await exchange(`${server.url}?${search}`, { headers: CALLERS[0] }), search);
   }
 });

@@ -25,13 +25,16 @@ const LOW = {
   maxResponseSize: "20kb",
   maxSubscriptions: 2,
 };
-const flags = (limits) => Object.entries(limits).flatMap(([name, value]) => [flagOf(name), String(value)]);
+const flags = (limits) =>
+  Object.entries(limits).flatMap(([name, value]) => [flagOf(name), String(value)]);
 const [low, usual] = await Promise.all([
   serve(SCHEMA, { args: flags(LOW) }),
   serve(SCHEMA, { args: ["--log-requests", "--max-stall", "1ms"] }),
 ]);
 const create = (server, inputs) =>
-  server.ask("mutation($inputs: [NoteCreate!]!) { createNotes(inputs: $inputs) { id } }", { inputs });
+  server.ask("mutation($inputs: [NoteCreate!]!) { createNotes(inputs: $inputs) { id } }", {
+    inputs,
+  });
 await create(
   low,
   times(600, (id) => ({ id, text: id === 0 ? "\0".repeat(2000) : "a" })),
@@ -49,9 +52,19 @@ const page = (first) => ({ query: `{ notes(first: ${first}, offset: 1) { nodes {
 const SIZED = [
   ["maxBodySize", (size) => ({ query: `{ __typename } #${"x".repeat(size)}` }), 100_000, 103_000],
   ["maxBatch", (size) => times(size, () => page(1)), 3, 4],
-  ["maxTokens", (size) => ({ query: `{ notes(where: {id: {in: [${"1 ".repeat(size)}]}}) { totalCount } }` }), 180, 181],
+  [
+    "maxTokens",
+    (size) => ({ query: `{ notes(where: {id: {in: [${"1 ".repeat(size)}]}}) { totalCount } }` }),
+    180,
+    181,
+  ],
   ["maxTokens", (size) => ({ query: `${"#\n".repeat(size)}{ __typename }` }), 199, 200],
-  ["maxDepth", (size) => ({ query: `{ note(id: 1) { ${nest(size - 2, "parent {", "id")} } }` }), 6, 7],
+  [
+    "maxDepth",
+    (size) => ({ query: `{ note(id: 1) { ${nest(size - 2, "parent {", "id")} } }` }),
+    6,
+    7,
+  ],
   ["maxVariableDepth", (size) => filtered(JSON.parse(nest(size - 1, '{"not":', "{}"))), 5, 6],
   [
     "maxVariableDepth",
@@ -62,7 +75,9 @@ const SIZED = [
   ["maxValues", (size) => filtered({ id: { in: Array(size).fill(1) } }), 4991, 4992],
   [
     "maxFields",
-    (size) => ({ query: `{ note(id: 1) { ${"...F ".repeat(size)} } } fragment F on Note { id rank }` }),
+    (size) => ({
+      query: `{ note(id: 1) { ${"...F ".repeat(size)} } } fragment F on Note { id rank }`,
+    }),
     14,
     15,
   ],
@@ -70,7 +85,12 @@ const SIZED = [
   ["maxReads", (size) => times(size, () => filtered({ text: { eq: "b" } })), 1, 2],
   ["maxDocuments", page, 100, 101],
   ["maxDocuments", (size) => [page(50), page(size - 50)], 100, 101],
-  ["maxResponseSize", (size) => ({ query: `{ note(id: 0) { ${repeat(size, (at) => `a${at}: text`)} } }` }), 1, 2],
+  [
+    "maxResponseSize",
+    (size) => ({ query: `{ note(id: 0) { ${repeat(size, (at) => `a${at}: text`)} } }` }),
+    1,
+    2,
+  ],
 ];
 
 const expectExceeded = (errors, name) =>
@@ -78,13 +98,17 @@ const expectExceeded = (errors, name) =>
     { message: expect.stringContaining(flagOf(name)), extensions: { code: "LIMIT_EXCEEDED" } },
   ]);
 
-test.each(SIZED)("%s is kept, and its error names its flag", async (name, requestOf, within, past) => {
-  const errorsOf = async (response) => [await response.json()].flat().flatMap(({ errors }) => errors ?? []);
-  const refused = await low.post(requestOf(past));
-  expect(refused.status).toBe(["maxBodySize", "maxBatch"].includes(name) ? 413 : 200);
-  expectExceeded(await errorsOf(refused), name);
-  expect(await errorsOf(await low.post(requestOf(within)))).toEqual([]);
-});
+test.each(SIZED)(
+  "%s is kept, and its error names its flag",
+  async (name, requestOf, within, past) => {
+    const errorsOf = async (response) =>
+      [await response.json()].flat().flatMap(({ errors }) => errors ?? []);
+    const refused = await low.post(requestOf(past));
+    expect(refused.status).toBe(["maxBodySize", "maxBatch"].includes(name) ? 413 : 200);
+    expectExceeded(await errorsOf(refused), name);
+    expect(await errorsOf(await low.post(requestOf(within)))).toEqual([]);
+  },
+);
 
 test("a body that does not say its length is limited too, and so is a WebSocket's message", async () => {
   const query = `{ __typename } #${"x".repeat(200_000)}`;
@@ -134,7 +158,10 @@ test("a request that takes too long is stopped", async () => {
 });
 
 test("long work gives way to other requests, and stops when its client has gone", async () => {
-  const socket = request(usual.url, { method: "POST", headers: { "content-type": "application/json" } });
+  const socket = request(usual.url, {
+    method: "POST",
+    headers: { "content-type": "application/json" },
+  });
   await once(socket.on("error", () => {}).end(JSON.stringify(LONG)), "finish");
   const long = () => logOf(usual).filter(({ operation }) => operation === "Long");
   for (const _ of times(5, String)) await usual.ask("{ __typename }");
@@ -145,22 +172,53 @@ test("long work gives way to other requests, and stops when its client has gone"
 
 const doubling = (depth, last) =>
   `${repeat(depth, (at) => `fragment F${at} on __Schema { ...F${at + 1} ...F${at + 1} }`)} fragment F${depth} on __Schema { ${last} }`;
-const tangle = repeat(13, (at) => `fragment F${at} on __Schema { ${repeat(13, (other) => `...F${other}`)} }`);
+const tangle = repeat(
+  13,
+  (at) => `fragment F${at} on __Schema { ${repeat(13, (other) => `...F${other}`)} }`,
+);
 
 test.each([
-  ["a selection 3,000 deep", `{ note(id: 1) ${nest(3000, "{ parent", "{ id }")} }`, "LIMIT_EXCEEDED"],
-  ["a list type 30,000 deep", `query($a: ${nest(30_000, "[", "Int", "]")}) { __typename }`, "LIMIT_EXCEEDED"],
+  [
+    "a selection 3,000 deep",
+    `{ note(id: 1) ${nest(3000, "{ parent", "{ id }")} }`,
+    "LIMIT_EXCEEDED",
+  ],
+  [
+    "a list type 30,000 deep",
+    `query($a: ${nest(30_000, "[", "Int", "]")}) { __typename }`,
+    "LIMIT_EXCEEDED",
+  ],
   ["one field 5,000 times", `{ ${"note(id: 1) { id } ".repeat(5000)} }`, "LIMIT_EXCEEDED"],
-  ["one argument 30,000 times", `{ note(${"id: 1\n".repeat(30_000)}) { id } }`, "GRAPHQL_VALIDATION_FAILED"],
-  ["fragments that double", `{ __schema { ...F0 } } ${doubling(60, "description")}`, "LIMIT_EXCEEDED"],
-  ["the same with nothing in them", `{ __schema { ...F0 } } ${doubling(60, "...None")}`, "GRAPHQL_VALIDATION_FAILED"],
-  ["fragments that all spread each other", `{ __schema { ...F0 } } ${tangle}`, "GRAPHQL_VALIDATION_FAILED"],
+  [
+    "one argument 30,000 times",
+    `{ note(${"id: 1\n".repeat(30_000)}) { id } }`,
+    "GRAPHQL_VALIDATION_FAILED",
+  ],
+  [
+    "fragments that double",
+    `{ __schema { ...F0 } } ${doubling(60, "description")}`,
+    "LIMIT_EXCEEDED",
+  ],
+  [
+    "the same with nothing in them",
+    `{ __schema { ...F0 } } ${doubling(60, "...None")}`,
+    "GRAPHQL_VALIDATION_FAILED",
+  ],
+  [
+    "fragments that all spread each other",
+    `{ __schema { ...F0 } } ${tangle}`,
+    "GRAPHQL_VALIDATION_FAILED",
+  ],
   [
     "a chain of 10,000 fragments",
     `{ ...F0 } ${repeat(10_000, (at) => `fragment F${at} on Query { ...F${at + 1} }`)}`,
     "LIMIT_EXCEEDED",
   ],
-  ["the schema 100 times", `{ ${repeat(100, (at) => `a${at}: __schema { types { name } }`)} }`, "LIMIT_EXCEEDED"],
+  [
+    "the schema 100 times",
+    `{ ${repeat(100, (at) => `a${at}: __schema { types { name } }`)} }`,
+    "LIMIT_EXCEEDED",
+  ],
 ])("by default, it refuses %s", async (_, query, code) => {
   expect((await usual.refusal(query)).split(" ")[0]).toBe(code);
 });
@@ -182,6 +240,10 @@ test("docs/reference/limits.md gives every limit with its default", () => {
     /^\| `(--max-[a-z-]+)` +\| (\S+) +\|/gm,
   );
   const shown = ({ value, unit }) =>
-    ({ count: value.toLocaleString("en"), bytes: `${value / 2 ** 20}mb`, ms: `${value / 1000}s` })[unit];
-  expect([...rows].map((row) => row.slice(1))).toEqual(LIMIT_NAMES.map((name) => [flagOf(name), shown(LIMITS[name])]));
+    ({ count: value.toLocaleString("en"), bytes: `${value / 2 ** 20}mb`, ms: `${value / 1000}s` })[
+      unit
+    ];
+  expect([...rows].map((row) => row.slice(1))).toEqual(
+    LIMIT_NAMES.map((name) => [flagOf(name), shown(LIMITS[name])]),
+  );
 });

@@ -81,9 +81,11 @@ const directive = fc.constantFrom(
 );
 const selection = (...items) =>
   fc.array(fc.oneof(...items), { minLength: 1, maxLength: 4 }).map((all) => `{ ${all.join(" ")} }`);
-const field = (name, inner = fc.constant("")) => fc.tuple(name, directive, inner).map((parts) => parts.join(" "));
+const field = (name, inner = fc.constant("")) =>
+  fc.tuple(name, directive, inner).map((parts) => parts.join(" "));
 const named = (...names) => fc.constantFrom(...names);
-const aliased = (name) => fc.tuple(fc.nat(1e6), args).map(([number, given]) => `a${number}: ${name}${given}`);
+const aliased = (name) =>
+  fc.tuple(fc.nat(1e6), args).map(([number, given]) => `a${number}: ${name}${given}`);
 
 const book = (depth) =>
   selection(
@@ -105,7 +107,10 @@ const book = (depth) =>
     ...(depth > 0
       ? [
           field(named("...", "... on Book"), book(depth - 1)),
-          field(named("shelf"), selection(field(named("name")), field(aliased("books"), connection(depth - 1)))),
+          field(
+            named("shelf"),
+            selection(field(named("name")), field(aliased("books"), connection(depth - 1))),
+          ),
         ]
       : []),
   );
@@ -165,7 +170,8 @@ test("a query is compiled when it comes again, and its variables stay its own", 
 });
 
 test("a property that throws behind a join fails a compiled query as it does any other", async () => {
-  const schema = (mark) => `type Book @collection { shelf: Shelf } type Shelf @collection { size: Int${mark} }`;
+  const schema = (mark) =>
+    `type Book @collection { shelf: Shelf } type Shelf @collection { size: Int${mark} }`;
   const db = await openWith(schema(""), { Shelf: [{ id: 1 }], Book: [{ id: 1, shelfId: 1 }] });
   const { readAt } = await db.ask("{ books { readAt } }");
   await db.ask("mutation { updateShelf(id: 1, set: {size: 1}) { id } }");
@@ -173,7 +179,9 @@ test("a property that throws behind a join fails a compiled query as it does any
   const query = `{ book(id: 1, at: "${readAt}") { id shelf { size } } }`;
   for (const { data, errors } of [await db.send(query), await db.send(query)]) {
     expect(data).toEqual({ book: { id: "1", shelf: null } });
-    expect(errors).toMatchObject([{ path: ["book", "shelf", "size"], extensions: { code: "HISTORY_EXPIRED" } }]);
+    expect(errors).toMatchObject([
+      { path: ["book", "shelf", "size"], extensions: { code: "HISTORY_EXPIRED" } },
+    ]);
   }
 });
 
@@ -183,5 +191,7 @@ test("a limit that is passed behind a join ends a compiled query", async () => {
     { Shelf: [{ id: 1, marks: Array(5000).fill(1) }], Book: [{ id: 1, shelfId: 1 }] },
     { limits: { ...UNLIMITED, maxResponseSize: 10_000 } },
   );
-  expect(await db.refusal("{ books(first: 1000) { nodes { shelf { marks } } } }")).toMatch(/^LIMIT_EXCEEDED/);
+  expect(await db.refusal("{ books(first: 1000) { nodes { shelf { marks } } } }")).toMatch(
+    /^LIMIT_EXCEEDED/,
+  );
 });

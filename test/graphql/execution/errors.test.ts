@@ -13,13 +13,21 @@ test.each([
     { first: "x" },
     /^BAD_USER_INPUT {2}Variable "\$first"/,
   ],
-  ['{ items(where: {day: {eq: "2023-02-29"}}) { totalCount } }', undefined, /^BAD_USER_INPUT .*is not a Date/],
+  [
+    '{ items(where: {day: {eq: "2023-02-29"}}) { totalCount } }',
+    undefined,
+    /^BAD_USER_INPUT .*is not a Date/,
+  ],
   [
     "query($n: Long) { items(where: {big: {eq: $n}}) { totalCount } }",
     { n: 2 ** 60 },
     /^BAD_USER_INPUT .*as a string beyond 2\^53/,
   ],
-  ['query($id: ID = "1") { item(id: $id) { id } }', { id: null }, /^BAD_USER_INPUT .*must not be null/],
+  [
+    'query($id: ID = "1") { item(id: $id) { id } }',
+    { id: null },
+    /^BAD_USER_INPUT .*must not be null/,
+  ],
   [
     "{ items(orderBy: [{tags: ASC}]) { totalCount } }",
     undefined,
@@ -40,11 +48,19 @@ test("a defect is reported in full to the operator, and masked for the client", 
     throw new TypeError("a private detail");
   };
   const extend = ({ builder }) => builder.queryField("broken", (t) => t.string({ resolve: fail }));
-  const broken = await openWith(SCHEMA, {}, { extend, onDefect: (error) => defects.push(error.message) });
+  const broken = await openWith(
+    SCHEMA,
+    {},
+    { extend, onDefect: (error) => defects.push(error.message) },
+  );
   const { data, errors } = await broken.send("{ broken items { totalCount } }");
   expect(data).toEqual({ broken: null, items: { totalCount: 0 } });
   expect(errors).toMatchObject([
-    { message: "Unexpected error.", path: ["broken"], extensions: { code: "INTERNAL_SERVER_ERROR" } },
+    {
+      message: "Unexpected error.",
+      path: ["broken"],
+      extensions: { code: "INTERNAL_SERVER_ERROR" },
+    },
   ]);
   expect(defects).toEqual(["a private detail"]);
 });

@@ -14,7 +14,12 @@ const SCHEMA = `
 `;
 const jwtSecret = "a secret of more than thirty-two bytes";
 const WHOLE = "{ id name size { width } shelf { label products { totalCount } } }";
-const FIRST = { id: "Product:1", name: "a", size: { width: 2 }, shelf: { label: "top", products: { totalCount: 3 } } };
+const FIRST = {
+  id: "Product:1",
+  name: "a",
+  size: { width: 2 },
+  shelf: { label: "top", products: { totalCount: 3 } },
+};
 
 let db;
 beforeAll(async () => {
@@ -24,7 +29,13 @@ beforeAll(async () => {
   await db.transaction((tx) => {
     tx.collection("Shelf").create({ id: "s", label: "top" });
     for (const [at, name] of ["a", "b", "c"].entries())
-      tx.collection("Product").create({ id: at + 1, name, price: 10 * (at + 1), size: { width: 2 }, shelfId: "s" });
+      tx.collection("Product").create({
+        id: at + 1,
+        name,
+        price: 10 * (at + 1),
+        size: { width: 2 },
+        shelfId: "s",
+      });
   });
 });
 
@@ -33,14 +44,21 @@ function clientWith(extend, token = "admin") {
   const headers = { "content-type": "application/json", authorization: `Bearer ${token}` };
   return clientOf(async (query) =>
     (
-      await gateway.fetch("http://localhost/graphql", { method: "POST", headers, body: JSON.stringify({ query }) })
+      await gateway.fetch("http://localhost/graphql", {
+        method: "POST",
+        headers,
+        body: JSON.stringify({ query }),
+      })
     ).json(),
   );
 }
 
 /** Adds `own` to Query or Mutation. */
 const withField = (root, optionsOf, token) =>
-  clientWith(({ builder, types }) => builder[`${root}Field`]("own", (t) => t.field(optionsOf(types, t))), token);
+  clientWith(
+    ({ builder, types }) => builder[`${root}Field`]("own", (t) => t.field(optionsOf(types, t))),
+    token,
+  );
 
 test("a field of an object reads its parent, and joins through the request's loaders", async () => {
   const client = clientWith(({ builder, types }) => {
@@ -53,8 +71,14 @@ test("a field of an object reads its parent, and joins through the request's loa
     );
   });
   for (const _ of ["first", "again"]) {
-    const { data, extensions } = await client.send("{ products { nodes { place size { double } shelf { label } } } }");
-    expect(data.products.nodes[2]).toEqual({ place: "c on top", size: { double: 4 }, shelf: { label: "top" } });
+    const { data, extensions } = await client.send(
+      "{ products { nodes { place size { double } shelf { label } } } }",
+    );
+    expect(data.products.nodes[2]).toEqual({
+      place: "c on top",
+      size: { double: 4 },
+      shelf: { label: "top" },
+    });
     expect(extensions.cost.documentReads).toBe(4);
   }
 });
@@ -65,16 +89,19 @@ test.each([
   ["a copy", async () => JSON.parse(JSON.stringify(await db.collection("Product").get("1")))],
   ["a transaction", () => db.transaction((tx) => tx.collection("Product").get("1"))],
 ])("a document from %s has all the generated fields", async (_, resolve) => {
-  expect(await withField("query", (types) => ({ type: types.Product, resolve })).ask(`{ own ${WHOLE} }`)).toEqual(
-    FIRST,
-  );
+  expect(
+    await withField("query", (types) => ({ type: types.Product, resolve })).ask(`{ own ${WHOLE} }`),
+  ).toEqual(FIRST);
 });
 
 test("documents work in lists, in types of the user's own and as a Node, and keep what was added to them", async () => {
   const client = clientWith(({ builder, types }) => {
     builder.objectField(types.Product, "score", (t) => t.exposeInt("score"));
     const Hits = builder.objectRef("Hits").implement({
-      fields: (t) => ({ all: t.expose("all", { type: [types.Product] }), best: t.expose("best", { type: "Node" }) }),
+      fields: (t) => ({
+        all: t.expose("all", { type: [types.Product] }),
+        best: t.expose("best", { type: "Node" }),
+      }),
     });
     builder.queryField("search", (t) =>
       t.field({
@@ -88,9 +115,13 @@ test("documents work in lists, in types of the user's own and as a Node, and kee
     );
   });
   expect(
-    await client.ask("{ search(where: {price: {gt: 20}}) { all { score _ts shelf { label } } best { id } } }"),
+    await client.ask(
+      "{ search(where: {price: {gt: 20}}) { all { score _ts shelf { label } } best { id } } }",
+    ),
   ).toEqual({
-    all: [{ score: 7, _ts: (await db.collection("Product").get("3"))._ts, shelf: { label: "top" } }],
+    all: [
+      { score: 7, _ts: (await db.collection("Product").get("3"))._ts, shelf: { label: "top" } },
+    ],
     best: { id: "Product:3" },
   });
 });
@@ -108,20 +139,35 @@ const relabel = (_, __, context) =>
 
 test("a field of Mutation writes, beside the generated ones, and a field of Query may not", async () => {
   const client = withField("mutation", (types) => ({ type: types.Product, resolve: relabel }));
-  const { data, extensions } = await client.send(`mutation { createShelf(input: {}) { label } own ${WHOLE} }`);
-  expect([data, extensions.cost.documentWrites]).toEqual([{ createShelf: { label: null }, own: FIRST }, 2]);
+  const { data, extensions } = await client.send(
+    `mutation { createShelf(input: {}) { label } own ${WHOLE} }`,
+  );
+  expect([data, extensions.cost.documentWrites]).toEqual([
+    { createShelf: { label: null }, own: FIRST },
+    2,
+  ]);
   const reader = withField("query", (types) => ({ type: types.Product, resolve: relabel }));
-  expect(await reader.refusal("{ own { id } }")).toMatch(/^BAD_USER_INPUT {2}Only a field of Mutation can write/);
+  expect(await reader.refusal("{ own { id } }")).toMatch(
+    /^BAD_USER_INPUT {2}Only a field of Mutation can write/,
+  );
 });
 
 test("the context keeps the caller's rules", async () => {
-  const token = await new SignJWT({ sub: "ada" }).setProtectedHeader({ alg: "HS256" }).sign(Buffer.from(jwtSecret));
+  const token = await new SignJWT({ sub: "ada" })
+    .setProtectedHeader({ alg: "HS256" })
+    .sign(Buffer.from(jwtSecret));
   const resolve = async (_, __, context) => {
     const [products, { admin, claims }] = [context.collection("Product"), context];
     return `${admin} ${claims.sub} ${(await products.page()).nodes.length} ${await products.get("3")}`;
   };
-  expect(await withField("query", () => ({ type: "String", resolve }), token).ask("{ own }")).toBe("false ada 2 null");
-  const writer = withField("mutation", (types) => ({ type: types.Product, resolve: relabel }), token);
+  expect(await withField("query", () => ({ type: "String", resolve }), token).ask("{ own }")).toBe(
+    "false ada 2 null",
+  );
+  const writer = withField(
+    "mutation",
+    (types) => ({ type: types.Product, resolve: relabel }),
+    token,
+  );
   expect(await writer.refusal("mutation { own { id } }")).toMatch(/^FORBIDDEN/);
 });
 
@@ -139,7 +185,10 @@ test.each([
 
 test.each([
   [({ builder }) => builder.queryField("products", (t) => t.int({ resolve: () => 1 })), /products/],
-  [({ builder }) => builder.queryField("own", (t) => t.field({ type: "Nope", resolve: () => 1 })), /Nope/],
+  [
+    ({ builder }) => builder.queryField("own", (t) => t.field({ type: "Nope", resolve: () => 1 })),
+    /Nope/,
+  ],
   [
     ({ builder, types }) => builder.objectField(types.Prodcut, "own", (t) => t.exposeInt("price")),
     /Did you mean "Product"/,
@@ -156,7 +205,9 @@ test("a resolver can spread its parent", async () => {
       t.field({ type: types.Product, resolve: (parent) => ({ ...parent, name: "copy" }) }),
     ),
   );
-  expect(await client.ask(`{ product(id: 1) { copy ${WHOLE} } }`)).toEqual({ copy: { ...FIRST, name: "copy" } });
+  expect(await client.ask(`{ product(id: 1) { copy ${WHOLE} } }`)).toEqual({
+    copy: { ...FIRST, name: "copy" },
+  });
 });
 
 test("a mutation can read and write at once, and its commit is told apart from one that fails", async () => {
@@ -164,7 +215,10 @@ test("a mutation can read and write at once, and its commit is told apart from o
     type: "String",
     async resolve(_, __, context) {
       const touch = (tx) => tx.collection("Shelf").update("s", { set: { label: "top" } });
-      const [{ name }] = await Promise.all([context.collection("Product").get("1"), context.transaction(touch)]);
+      const [{ name }] = await Promise.all([
+        context.collection("Product").get("1"),
+        context.transaction(touch),
+      ]);
       return name;
     },
   }));

@@ -15,7 +15,8 @@ const SCHEMA = `${link()}
   }
   type User @key(fields: "id") { id: ID!  reviews: [Review!]! @relation(to: "author.id") }
 `;
-const entities = (selection) => `query ($all: [_Any!]!) { _entities(representations: $all) { ${selection} } }`;
+const entities = (selection) =>
+  `query ($all: [_Any!]!) { _entities(representations: $all) { ${selection} } }`;
 const BODIES = entities("... on Product { body }");
 
 let db;
@@ -56,9 +57,11 @@ test("a repeated representation is read once", async () => {
 
 test("a declared key replaces the implied ones, and may go through a reference and a foreign entity", async () => {
   const query = entities("... on Review { stars }");
-  expect(await db.ask(query, { all: [{ __typename: "Review", product: { id: "5" }, author: { id: "2" } }] })).toEqual([
-    { stars: 5 },
-  ]);
+  expect(
+    await db.ask(query, {
+      all: [{ __typename: "Review", product: { id: "5" }, author: { id: "2" } }],
+    }),
+  ).toEqual([{ stars: 5 }]);
   expect(await db.refusal(query, { all: [{ __typename: "Review", id: "5" }] })).toBe(
     'BAD_USER_INPUT  This representation has no key of Review. Give "product { id } author { id }".',
   );
@@ -70,7 +73,11 @@ test("a foreign entity has sorted pages of what points at it", async () => {
   );
   const all = ["1", "nobody"].map((id) => ({ __typename: "User", id, name: "ignored" }));
   expect(await db.ask(query, { all })).toEqual([
-    { __typename: "User", id: "1", reviews: { nodes: [298, 295].map((stars) => ({ stars, author: { id: "1" } })) } },
+    {
+      __typename: "User",
+      id: "1",
+      reviews: { nodes: [298, 295].map((stars) => ({ stars, author: { id: "1" } })) },
+    },
     { __typename: "User", id: "nobody", reviews: { nodes: [] } },
   ]);
 });
@@ -85,7 +92,11 @@ test("an unknown entity is null in its place, and a malformed representation fai
     { __typename: "Product", sku: 1 },
     { __typename: "User", id: {} },
   ];
-  const all = [{ __typename: "Product", id: "none" }, ...malformed, { __typename: "Product", id: "1" }];
+  const all = [
+    { __typename: "Product", id: "none" },
+    ...malformed,
+    { __typename: "Product", id: "1" },
+  ];
   const { data, errors } = await db.send(BODIES, { all });
   expect(data._entities).toEqual([...times(8, () => null), { body: "p1" }]);
   expect(errors.map(({ path, extensions }) => [path[1], extensions.code])).toEqual(
@@ -101,7 +112,9 @@ test("_service has the keys and the directives under their plain names, and not 
   expect(sdl).toContain('type Item @key(fields: "id") @key(fields: "code") @tag(name: "public") {');
   expect(sdl).toContain("note: String @shareable");
   expect(sdl).toContain("type PageInfo @shareable {");
-  expect(sdl.match(/^ {2}cost\b.*/gm).filter((line) => !line.endsWith("@inaccessible"))).toEqual([]);
+  expect(sdl.match(/^ {2}cost\b.*/gm).filter((line) => !line.endsWith("@inaccessible"))).toEqual(
+    [],
+  );
   expect(sdl).not.toMatch(/_entities|_service|_Any| @collection| @unique/);
 });
 
@@ -121,7 +134,8 @@ test("a router that asks gets a trace of each field, with errors in their places
     method: "POST",
     headers: { "apollo-federation-include-trace": "ftv1" },
   });
-  const query = '{ top: products(first: 2) { nodes { sku } } product(id: "1", at: "2999-01-01T00:00:00Z") { id } }';
+  const query =
+    '{ top: products(first: 2) { nodes { sku } } product(id: "1", at: "2999-01-01T00:00:00Z") { id } }';
   const { extensions } = await db.executor.answer(db.session(), { query }, request);
   const { root, durationNs, startTime } = Trace.decode(Buffer.from(extensions.ftv1, "base64"));
   const [top, product] = root.child;
@@ -138,7 +152,9 @@ test("a router that asks gets a trace of each field, with errors in their places
   expect(product.error).toMatchObject([
     { message: expect.stringMatching(/future/), location: [{ line: 1, column: 45 }] },
   ]);
-  expect(startTime.seconds > 0 && top.startTime <= top.endTime && top.endTime <= durationNs).toBe(true);
+  expect(startTime.seconds > 0 && top.startTime <= top.endTime && top.endTime <= durationNs).toBe(
+    true,
+  );
   expect((await db.send(query)).extensions.ftv1).toBeUndefined();
 });
 
@@ -153,5 +169,7 @@ test("a foreign entity refuses what its representation does not give", async () 
   const count = entities("... on User { notes { totalCount } }");
   expect(await db.ask(count, by({ id: 1 }))).toEqual([{ notes: { totalCount: 1 } }]);
   for (const query of [count, entities("... on User { id }")])
-    expect(await db.refusal(query, by({ email: "a" }))).toMatch(/^BAD_USER_INPUT .* without its id/);
+    expect(await db.refusal(query, by({ email: "a" }))).toMatch(
+      /^BAD_USER_INPUT .* without its id/,
+    );
 });

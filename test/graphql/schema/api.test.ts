@@ -37,7 +37,9 @@ const SHOP = `
 const schemaOf = (text) => new Api(checkSchema(schemaFiles(text))).schema;
 
 test("the generated API is as released", async () => {
-  const bare = visit(parse(printSchema(schemaOf(SHOP))), { leave: (node) => ({ ...node, description: undefined }) });
+  const bare = visit(parse(printSchema(schemaOf(SHOP))), {
+    leave: (node) => ({ ...node, description: undefined }),
+  });
   await expect(`${print(bare)}\n`).toMatchFileSnapshot("../golden/api.graphql");
 });
 
@@ -67,9 +69,11 @@ test("a type that would be empty is left out, with the fields that use it", () =
     "type Mark @collection { id: ID! } type Note @collection { box: Box } type Box { tags: [String], inner: Box }",
   );
   expect(validateSchema(schema)).toEqual([]);
-  expect(["MarkPatch", "MarkIncrement", "MarkAggregateSum", "BoxOrder"].filter((name) => schema.getType(name))).toEqual(
-    [],
-  );
+  expect(
+    ["MarkPatch", "MarkIncrement", "MarkAggregateSum", "BoxOrder"].filter((name) =>
+      schema.getType(name),
+    ),
+  ).toEqual([]);
   expect(
     schema
       .getMutationType()
@@ -89,7 +93,9 @@ test("with @globalIds, ids go out with their type and come in either way", async
     relatedIds: ["Product:1"],
   });
   expect(
-    await db.ask('{ nodes(ids: ["Category:1", "Product:1", "Product:2", "1", "Other:1"]) { __typename } }'),
+    await db.ask(
+      '{ nodes(ids: ["Category:1", "Product:1", "Product:2", "1", "Other:1"]) { __typename } }',
+    ),
   ).toEqual([{ __typename: "Category" }, { __typename: "Product" }, null, null, null]);
 });
 
@@ -99,7 +105,8 @@ test("fields and types may have the names of JavaScript's own properties", async
       constructor: Constructor, toString: String @unique, valueOf: Int, name: String, length: Int, hasOwnProperty: Boolean
     }`;
   const db = await openWith(schema, { Constructor: [{ id: "1", name: "blue" }] });
-  const create = "mutation($input: ResultCreate!) { createResult(input: $input) { toString valueOf name } }";
+  const create =
+    "mutation($input: ResultCreate!) { createResult(input: $input) { toString valueOf name } }";
   expect(await db.ask(create, { input: { constructorId: "1", name: "x" } })).toEqual({
     toString: null,
     valueOf: null,
@@ -108,9 +115,14 @@ test("fields and types may have the names of JavaScript's own properties", async
   const query = `query($where: ResultWhere, $orderBy: [ResultOrder!]) {
     constructor(id: "1") { results(where: $where, orderBy: $orderBy) { nodes { constructor { name } length } aggregate { max { valueOf } } } }
     resultsBy { totalCount } }`;
-  const results = { nodes: [{ constructor: { name: "blue" }, length: null }], aggregate: { max: { valueOf: null } } };
+  const results = {
+    nodes: [{ constructor: { name: "blue" }, length: null }],
+    aggregate: { max: { valueOf: null } },
+  };
   for (let run = 0; run < 2; run++) {
-    expect(await db.data(query, { where: { name: { eq: "x" } }, orderBy: [{ length: "ASC" }] })).toEqual({
+    expect(
+      await db.data(query, { where: { name: { eq: "x" } }, orderBy: [{ length: "ASC" }] }),
+    ).toEqual({
       constructor: { results },
       resultsBy: { totalCount: 1 },
     });
@@ -118,7 +130,9 @@ test("fields and types may have the names of JavaScript's own properties", async
 });
 
 test("every scalar comes back as it went in", async () => {
-  const db = await openWith("type A @collection { long: Long, date: Date, time: DateTime, json: JSON, float: Float }");
+  const db = await openWith(
+    "type A @collection { long: Long, date: Date, time: DateTime, json: JSON, float: Float }",
+  );
   const fields = "{ long date time json float }";
   const literal =
     '{long: 9223372036854775807, date: "2024-02-29", time: "2024-03-01T01:00:00.000001+01:00", json: {b: [1, null], a: $text}, float: 1e-7}';
@@ -129,11 +143,16 @@ test("every scalar comes back as it went in", async () => {
     json: { b: [1, null], a: "x" },
     float: 1e-7,
   };
-  expect(await db.ask(`mutation($text: String) { createA(input: ${literal}) ${fields} }`, { text: "x" })).toEqual(
-    expected,
-  );
-  const input = { ...expected, json: JSON.parse('{"__proto__": {"toJSON": 1}, "constructor": []}') };
   expect(
-    JSON.stringify(await db.ask(`mutation($input: ACreate!) { createA(input: $input) ${fields} }`, { input })),
+    await db.ask(`mutation($text: String) { createA(input: ${literal}) ${fields} }`, { text: "x" }),
+  ).toEqual(expected);
+  const input = {
+    ...expected,
+    json: JSON.parse('{"__proto__": {"toJSON": 1}, "constructor": []}'),
+  };
+  expect(
+    JSON.stringify(
+      await db.ask(`mutation($input: ACreate!) { createA(input: $input) ${fields} }`, { input }),
+    ),
   ).toBe(JSON.stringify(input));
 });

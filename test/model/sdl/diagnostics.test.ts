@@ -67,7 +67,8 @@ const WRONG = [
 
 test("each mistake is placed, and says the way out", async () => {
   const reports = WRONG.map((text) => [text, mistakesIn(text)]);
-  for (const [text, report] of reports) expect(report, text).toMatch(/^(a\.graphql:\d+:\d+ {2}\S.*[.?\])]\n?)+$/);
+  for (const [text, report] of reports)
+    expect(report, text).toMatch(/^(a\.graphql:\d+:\d+ {2}\S.*[.?\])]\n?)+$/);
   await expect(reports.map((lines) => `${lines.join("\n")}\n`).join("\n")).toMatchFileSnapshot(
     "golden/diagnostics.txt",
   );
@@ -75,16 +76,22 @@ test("each mistake is placed, and says the way out", async () => {
 
 test("mistakes are reported together, in the order of their files and lines", () => {
   const first = 'type A @collection @index(values: ["prise"]) {\n  price: Int\n  b: Bb\n}';
-  expect(mistakesIn(first, "\ntype B @collection {\n  name: String @uniqe\n}").split("\n")).toEqual([
-    'a.graphql:1:36  A has no field "prise". Did you mean "price"?',
-    'a.graphql:3:6  There is no type "Bb". Did you mean "B"?',
-    'b.graphql:3:16  There is no directive @uniqe. Did you mean "@unique"?',
-  ]);
+  expect(mistakesIn(first, "\ntype B @collection {\n  name: String @uniqe\n}").split("\n")).toEqual(
+    [
+      'a.graphql:1:36  A has no field "prise". Did you mean "price"?',
+      'a.graphql:3:6  There is no type "Bb". Did you mean "B"?',
+      'b.graphql:3:16  There is no directive @uniqe. Did you mean "@unique"?',
+    ],
+  );
 });
 
 test("what is only unusual is no mistake", () => {
-  expect(mistakesIn(`scalar DateTime\n${A("id: ID!, _ts: DateTime! @index")}`, "# nothing yet\n")).toBe("none");
-  expect(mistakesIn(`${A("tree: Tree")} type Tree { label: String, children: [Tree!]!, next: Tree }`)).toBe("none");
+  expect(
+    mistakesIn(`scalar DateTime\n${A("id: ID!, _ts: DateTime! @index")}`, "# nothing yet\n"),
+  ).toBe("none");
+  expect(
+    mistakesIn(`${A("tree: Tree")} type Tree { label: String, children: [Tree!]!, next: Tree }`),
+  ).toBe("none");
   expect(mistakesIn(A("name: String"), 'extend type A @index(values: ["name"])')).toBe("none");
 });
 

@@ -31,8 +31,13 @@ test.each([
 });
 
 test("a path with no schema is named", () => {
-  const folder = folderWith({ "latin/a.graphql": Buffer.from(TEXT, "latin1"), "empty/notes.txt": "" });
+  const folder = folderWith({
+    "latin/a.graphql": Buffer.from(TEXT, "latin1"),
+    "empty/notes.txt": "",
+  });
   expect(() => readSchemaFiles(join(folder, "none"))).toThrow(/There is no schema at .*none/);
   expect(() => readSchemaFiles(join(folder, "empty"))).toThrow(/holds no \.graphql file/);
-  expect(() => readSchemaFiles(join(folder, "latin"))).toThrow(/a\.graphql is not UTF-8 text\. Save it as UTF-8/);
+  expect(() => readSchemaFiles(join(folder, "latin"))).toThrow(
+    /a\.graphql is not UTF-8 text\. Save it as UTF-8/,
+  );
 });

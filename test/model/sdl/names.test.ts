@@ -20,10 +20,7 @@ test.each([
 
 test("a reference is named for the ids that it stores", () => {
   expect(referenceName("category", false)).toBe("categoryId");
-  expect(["labels", "categories", "children", "staff"].map((name) => referenceName(name, true))).toEqual([
-    "labelIds",
-    "categoryIds",
-    "childIds",
-    "staffIds",
-  ]);
+  expect(
+    ["labels", "categories", "children", "staff"].map((name) => referenceName(name, true)),
+  ).toEqual(["labelIds", "categoryIds", "childIds", "staffIds"]);
 });

@@ -37,7 +37,9 @@ describe("a page of 20 reads at most", () => {
     [3500, 21, "orderBy: [{category: {name: ASC}}, {price: DESC}]"],
     [700, 25, "orderBy: {supplier: {name: DESC}}"],
     [7 * COUNT, 20, "orderBy: {price: ASC}, offset: 3000"],
-  ])("%i values and %i documents with %s", (values, documents, args) => expectAtMost(values, documents, args, FETCHED));
+  ])("%i values and %i documents with %s", (values, documents, args) =>
+    expectAtMost(values, documents, args, FETCHED),
+  );
 });
 
 describe("no document is read, and at most", () => {
@@ -52,7 +54,11 @@ describe("no document is read, and at most", () => {
     [150, "", "aggregate { count min { price } max { price name } }"],
     [3 * COUNT, "", "aggregate { sum { price } avg { price } }"],
     [150, "orderBy: {name: ASC}", "edges { cursor node { id name } }"],
-    [1600, "where: {categoryId: {eq: 3}}, orderBy: [{price: DESC}, {name: ASC}]", "nodes { id categoryId price name }"],
+    [
+      1600,
+      "where: {categoryId: {eq: 3}}, orderBy: [{price: DESC}, {name: ASC}]",
+      "nodes { id categoryId price name }",
+    ],
     [0, "orderBy: {stock: ASC}", "readAt"],
   ])("%i values with (%s) { %s }", (values, args, fields) => expectAtMost(values, 0, args, fields));
 });
@@ -69,7 +75,9 @@ describe.each([
   beforeAll(async () => {
     const { totalCount } = await db.ask(`{ products(${args}) { totalCount } }`);
     const offset = Math.floor(0.8 * totalCount);
-    const { pageInfo } = await db.ask(`{ products(${args}, first: 1, offset: ${offset}) { pageInfo { endCursor } } }`);
+    const { pageInfo } = await db.ask(
+      `{ products(${args}, first: 1, offset: ${offset}) { pageInfo { endCursor } } }`,
+    );
     deep = `${args}, after: "${pageInfo.endCursor}"`;
   });
 
@@ -78,7 +86,8 @@ describe.each([
     await expectAtMost(valuesIn(first) + COUNT / 4, first.documentReads + 2, deep, FETCHED);
   });
 
-  test("hasPreviousPage does not scan", () => expectAtMost(50, 2, deep, "pageInfo { hasPreviousPage }"));
+  test("hasPreviousPage does not scan", () =>
+    expectAtMost(50, 2, deep, "pageInfo { hasPreviousPage }"));
 });
 
 test("hasPreviousPage does not scan when the cursor's document no longer matches", async () => {
@@ -102,7 +111,8 @@ describe("no target of a join is fetched twice", () => {
   });
 
   test("by a filter, an order and the result, in a scan", async () => {
-    const args = 'where: {supplier: {country: {ne: "Chile"}}}, orderBy: [{stock: ASC}, {supplier: {country: ASC}}]';
+    const args =
+      'where: {supplier: {country: {ne: "Chile"}}}, orderBy: [{stock: ASC}, {supplier: {country: ASC}}]';
     const { documentReads } = await costOf(args, "nodes { supplier { name country } }");
     expect(documentReads).toBeLessThanOrEqual(COUNT + COUNT / 5);
   });
@@ -120,7 +130,10 @@ test("the counts of groups read the rows that match, or the others if those are 
   const facet = async (where) => {
     const query = `{ products(where: ${where}) { groups(by: [categoryId]) { nodes { count } } } }`;
     const { groups } = await db.ask(query);
-    return { total: groups.nodes.reduce((sum, { count }) => sum + count, 0), values: valuesIn(await db.cost(query)) };
+    return {
+      total: groups.nodes.reduce((sum, { count }) => sum + count, 0),
+      values: valuesIn(await db.cost(query)),
+    };
   };
   expect(await facet("{}")).toEqual({ total: COUNT, values: 0 });
   const [few, most] = [await facet("{price: {lt: 100}}"), await facet("{price: {gte: 100}}")];

@@ -25,7 +25,10 @@ function stepThrough(name, args, between) {
   const session = db.session();
   const { reader, cost } = session;
   const selection = parseSelection(findCollection(session.model, name), args);
-  for (const task of [readPage(reader, selection, parsePaging(selection, args, 5)), countMatches(reader, selection)]) {
+  for (const task of [
+    readPage(reader, selection, parsePaging(selection, args, 5)),
+    countMatches(reader, selection),
+  ]) {
     for (let done = false; !done; ) {
       const before = cost.documentReads;
       done = task.next().done;
@@ -59,9 +62,16 @@ test("other requests are answered during a scan", async () => {
 });
 
 test("a scan stops once it is abandoned", async () => {
-  const session = new Session(db.engine, ADMIN, DEFAULT_SETTINGS, () => session.cost.documentReads > 1000);
+  const session = new Session(
+    db.engine,
+    ADMIN,
+    DEFAULT_SETTINGS,
+    () => session.cost.documentReads > 1000,
+  );
   const { errors } = await db.executor.answer(session, { query: SCAN });
-  expect(errors.map(({ message }) => message)).toEqual(["The client has gone, so the request was stopped."]);
+  expect(errors.map(({ message }) => message)).toEqual([
+    "The client has gone, so the request was stopped.",
+  ]);
   expect(session.cost.documentReads).toBeLessThanOrEqual(1000 + BATCH_SIZE);
 });
 
@@ -76,7 +86,9 @@ test("a scan holds its best rows and one batch, and lets the others go", async (
   };
   const session = db.session();
   try {
-    const selection = parseSelection(findCollection(session.model, "Product"), { orderBy: { stock: "ASC" } });
+    const selection = parseSelection(findCollection(session.model, "Product"), {
+      orderBy: { stock: "ASC" },
+    });
     const task = readPage(session.reader, selection, parsePaging(selection, {}, 5));
     while (rows.length < COUNT - BATCH_SIZE) expect(task.next().done).toBe(false);
     // A weak reference holds its target until the current turn ends.

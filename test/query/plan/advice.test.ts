@@ -10,7 +10,8 @@ beforeAll(async () => {
   db = await openShop(COUNT, { strict: true });
 });
 
-const adviceFor = async (args) => (await db.ask(`{ products(${args}) { explain { advice } } }`)).explain.advice;
+const adviceFor = async (args) =>
+  (await db.ask(`{ products(${args}) { explain { advice } } }`)).explain.advice;
 
 test.each([
   ["orderBy: {stock: DESC}", [directive("Product", "values", "stock")]],
@@ -62,6 +63,10 @@ test("strict mode says so when no index could help", async () => {
 
 test("strict mode refuses to scan for a count or for groups", async () => {
   await db.change(SHOP);
-  expect(await db.refusal("{ products(where: {stock: {eq: 7}}) { totalCount } }")).toMatch(/^NO_INDEX .*"stock"/);
-  expect(await db.refusal("{ products { groups(by: stock) { nodes { count } } } }")).toMatch(/^NO_INDEX .*"stock"/);
+  expect(await db.refusal("{ products(where: {stock: {eq: 7}}) { totalCount } }")).toMatch(
+    /^NO_INDEX .*"stock"/,
+  );
+  expect(await db.refusal("{ products { groups(by: stock) { nodes { count } } } }")).toMatch(
+    /^NO_INDEX .*"stock"/,
+  );
 });

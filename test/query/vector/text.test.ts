@@ -7,7 +7,10 @@ import { fold } from "../../../src/values/text.js";
 import { textKey, textOfKey } from "../../../src/values/text-keys.js";
 import { SEED } from "../../support/random.js";
 
-const plain = fc.string({ unit: fc.constantFrom(..."aab A B@`éÉßΣ\u0301\0\x01\x02😀"), maxLength: 8 });
+const plain = fc.string({
+  unit: fc.constantFrom(..."aab A B@`éÉßΣ\u0301\0\x01\x02😀"),
+  maxLength: 8,
+});
 const spellings = [
   (text) => text,
   (text) => text.toLowerCase(),
@@ -16,7 +19,9 @@ const spellings = [
   (text) => text.toLowerCase().replace(/(?<=^| )./g, (letter) => letter.toUpperCase()),
 ];
 const ascii = fc.string({ unit: fc.constantFrom(..."ab "), maxLength: 8 });
-const texts = fc.tuple(fc.oneof(plain, ascii), fc.constantFrom(...spellings)).map(([text, spell]) => spell(text));
+const texts = fc
+  .tuple(fc.oneof(plain, ascii), fc.constantFrom(...spellings))
+  .map(([text, spell]) => spell(text));
 
 function found(column, match) {
   const runs = codesMatching(column, match);
@@ -36,8 +41,12 @@ test("in every spelling, with accents, escapes and folds", () => {
     (values, [pick, from, length], operator, folded) => {
       const part = [...values[pick % values.length]].slice(from, from + length).join("");
       const text = folded ? fold(part) : part;
-      const expected = new Set(values.filter((value) => (folded ? fold(value) : value)[operator](text)));
-      expect(new Set(found(columnOf(values.map(textKey)), { operator, text, folded }))).toEqual(expected);
+      const expected = new Set(
+        values.filter((value) => (folded ? fold(value) : value)[operator](text)),
+      );
+      expect(new Set(found(columnOf(values.map(textKey)), { operator, text, folded }))).toEqual(
+        expected,
+      );
     },
   );
   fc.assert(property, { seed: SEED, numRuns: 1500 });
@@ -47,8 +56,10 @@ test("in keys that are longer, alone or together, than what is searched at a tim
   const values = [300_000, 2_000_000, 500_000, 400_000, 10].map(
     (length, at) => `${at}${"x".repeat(length)}end${at % 2}`,
   );
-  const lengths = found(columnOf(values.map(textKey)), { operator: "includes", text: "xend1", folded: false }).map(
-    ({ length }) => length,
-  );
+  const lengths = found(columnOf(values.map(textKey)), {
+    operator: "includes",
+    text: "xend1",
+    folded: false,
+  }).map(({ length }) => length);
   expect(lengths).toEqual([2_000_005, 400_005]);
 });

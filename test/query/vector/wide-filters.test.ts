@@ -18,7 +18,11 @@ const answerTo = async (where) => {
 
 // Planning that is quadratic or exponential in these would not end.
 test.each([
-  ["5,000 exclusions", { and: times(5000, (at) => ({ price: { ne: 300 + at } })) }, { price: { lt: 300 } }],
+  [
+    "5,000 exclusions",
+    { and: times(5000, (at) => ({ price: { ne: 300 + at } })) },
+    { price: { lt: 300 } },
+  ],
   [
     "500 choices",
     { and: times(500, (at) => ({ or: [{ price: { eq: 5000 + at } }, { rating: { eq: 1 } }] })) },

@@ -7,5 +7,7 @@ test("the server passes every MUST and SHOULD of the GraphQL over HTTP audit", a
   const audits = serverAudits({ url }).filter(({ name }) => /^(MUST|SHOULD)/.test(name));
   const results = await Promise.all(audits.map(({ fn }) => fn()));
   expect(results.length).toBeGreaterThan(30);
-  expect(results.filter(({ status }) => status !== "ok").map(({ name, reason }) => `${name}: ${reason}`)).toEqual([]);
+  expect(
+    results.filter(({ status }) => status !== "ok").map(({ name, reason }) => `${name}: ${reason}`),
+  ).toEqual([]);
 });

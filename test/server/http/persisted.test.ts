@@ -12,7 +12,8 @@ const hashed = (text) => ({
   persistedQuery: { version: 1, sha256Hash: createHash("sha256").update(text).digest("hex") },
 });
 const encode = ([name, value]) => [name, typeof value === "string" ? value : JSON.stringify(value)];
-const get = (params) => fetch(`${server.url}?${new URLSearchParams(Object.entries(params).map(encode))}`);
+const get = (params) =>
+  fetch(`${server.url}?${new URLSearchParams(Object.entries(params).map(encode))}`);
 const post = (body) => server.post(body);
 const outcome = ({ data, errors }) => errors?.[0].extensions.code ?? data;
 
@@ -30,7 +31,10 @@ test.each([
   const params = { extensions: hashed(query), variables: { id: "1" } };
   const found = [200, { note: { text: "é & ü" } }];
   expect((await (await send(params)).json()).errors[0].message).toBe("PersistedQueryNotFound");
-  expect(await answer(send({ ...params, query: "{ __typename }" }))).toEqual([400, "BAD_USER_INPUT"]);
+  expect(await answer(send({ ...params, query: "{ __typename }" }))).toEqual([
+    400,
+    "BAD_USER_INPUT",
+  ]);
   expect(await answer(send(params))).toEqual([200, "PERSISTED_QUERY_NOT_FOUND"]);
   expect(await answer(send({ ...params, query }))).toEqual(found);
   expect(await answer(send(params))).toEqual(found);
@@ -39,9 +43,15 @@ test.each([
 test("GET picks an operation by name, and never writes, even by a hash", async () => {
   const query = 'query Read { notes { totalCount } } mutation Write { deleteNote(id: "1") { id } }';
   const extensions = hashed(query);
-  expect(await answer(get({ query, extensions, operationName: "Write" }))).toEqual([405, "BAD_REQUEST"]);
+  expect(await answer(get({ query, extensions, operationName: "Write" }))).toEqual([
+    405,
+    "BAD_REQUEST",
+  ]);
   expect(await answer(get({ extensions, operationName: "Write" }))).toEqual([405, "BAD_REQUEST"]);
-  expect(await answer(get({ extensions, operationName: "Read" }))).toEqual([200, { notes: { totalCount: 1 } }]);
+  expect(await answer(get({ extensions, operationName: "Read" }))).toEqual([
+    200,
+    { notes: { totalCount: 1 } },
+  ]);
 });
 
 test("the operations of a batch run in turn, and each fails alone", async () => {

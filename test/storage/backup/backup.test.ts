@@ -49,7 +49,10 @@ test("a backup taken under writes holds one state, whole", async () => {
 test("it keeps history, the log, and an index that is half built", async () => {
   const db = await openChecked(SCHEMA, accounts(100));
   await transfer(db, 1);
-  const schema = SCHEMA.replace("@collection", '@collection @index(terms: ["memo"], values: ["balance"])');
+  const schema = SCHEMA.replace(
+    "@collection",
+    '@collection @index(terms: ["memo"], values: ["balance"])',
+  );
   await db.change(schema);
   await db.engine.store.write((commit) => buildBTreeStep(commit, 40));
   const file = newPath();
@@ -70,7 +73,9 @@ describe("refusals", () => {
 
   async function refusalOf(content) {
     const folder = folderWith();
-    const { message } = await restore(join(folderWith({ bad: content }), "bad"), folder).catch((error) => error);
+    const { message } = await restore(join(folderWith({ bad: content }), "bad"), folder).catch(
+      (error) => error,
+    );
     expect(readdirSync(folder)).toEqual([]);
     return message.replace(/^\S+ /, "");
   }
@@ -81,14 +86,20 @@ describe("refusals", () => {
     );
     expect(readFileSync(file)).toEqual(bytes);
     const folder = folderWith();
-    const outcomes = await Promise.allSettled([1, 2].map(() => backUp(db.engine.store, join(folder, "one"))));
+    const outcomes = await Promise.allSettled(
+      [1, 2].map(() => backUp(db.engine.store, join(folder, "one"))),
+    );
     expect(outcomes.map(({ status }) => status).sort()).toEqual(["fulfilled", "rejected"]);
     expect(readdirSync(folder)).toEqual(["one"]);
-    await expect(backUp(db.engine.store, join(file, "below"))).rejects.toThrow(/below could not be written: E\w+/);
+    await expect(backUp(db.engine.store, join(file, "below"))).rejects.toThrow(
+      /below could not be written: E\w+/,
+    );
   });
 
   test("a restore needs a file, and a vacant folder", async () => {
-    await expect(restore(file, db.folder)).rejects.toThrow("holds a database already. Restore into a new folder.");
+    await expect(restore(file, db.folder)).rejects.toThrow(
+      "holds a database already. Restore into a new folder.",
+    );
     await expect(restore(file, folderWith({ "notes.txt": "" }))).rejects.toThrow(
       "holds other things, such as notes.txt",
     );
@@ -98,7 +109,9 @@ describe("refusals", () => {
 
   test("a file that is no backup, or a newer one, is named as such", async () => {
     for (const content of ["", readFileSync(join(db.folder, "data.mdb"))]) {
-      expect(await refusalOf(content)).toBe("is not a SortieDB backup. Nothing was restored. Use another backup.");
+      expect(await refusalOf(content)).toBe(
+        "is not a SortieDB backup. Nothing was restored. Use another backup.",
+      );
     }
     expect(await refusalOf(bytes.with(19, 3))).toBe(
       "has format 3, and this SortieDB reads format 2. Upgrade SortieDB.",
@@ -106,10 +119,18 @@ describe("refusals", () => {
   });
 
   test("a backup that is altered, cut or extended restores nothing", async () => {
-    const places = [20, 23, 24, bytes.length >> 1, ...[68, 37, 36, 33, 1].map((back) => bytes.length - back)];
+    const places = [
+      20,
+      23,
+      24,
+      bytes.length >> 1,
+      ...[68, 37, 36, 33, 1].map((back) => bytes.length - back),
+    ];
     const altered = places.flatMap((at) => [bytes.with(at, bytes[at] ^ 1), bytes.subarray(0, at)]);
     for (const content of [...altered, bytes.with(19, 0), Buffer.concat([bytes, bytes])]) {
-      expect(await refusalOf(content)).toMatch(/damaged.*\. Nothing was restored\. Use another backup\.$/);
+      expect(await refusalOf(content)).toMatch(
+        /damaged.*\. Nothing was restored\. Use another backup\.$/,
+      );
     }
   });
 });

@@ -10,7 +10,8 @@ import { TINY } from "../../support/database.js";
 import { folderWith } from "../../support/folders.js";
 import { ROOT, start } from "../../support/program.js";
 
-const oldFolder = () => folderWith({ "data.mdb": readFileSync(join(ROOT, "test/fixtures/format-1/data.mdb")) });
+const oldFolder = () =>
+  folderWith({ "data.mdb": readFileSync(join(ROOT, "test/fixtures/format-1/data.mdb")) });
 
 /** The tables of format 1, as a process of that format would read them. */
 async function rawContentOf(folder) {
@@ -23,7 +24,10 @@ async function rawContentOf(folder) {
   );
   const tables = ["documents", "entries", "history", "changes"].map((name) => {
     const records = root.openDB(name, { encoding: "binary", keyEncoding: "binary" }).getRange();
-    return Array.from(records, ({ key, value }) => `${key.toString("hex")} ${value.toString("hex")}`);
+    return Array.from(
+      records,
+      ({ key, value }) => `${key.toString("hex")} ${value.toString("hex")}`,
+    );
   });
   await root.close();
   return { meta, tables };
@@ -37,14 +41,21 @@ test("a kill at any step leaves format 1 as it was, and the next start upgrades 
     const onUpgrade = () => ++steps === ${step} && process.kill(process.pid, "SIGKILL");
     await Store.open(process.argv[1], { create: false, sizes: ${JSON.stringify(TINY)}, onUpgrade });`;
   let kills = 0;
-  while (spawnSync(process.execPath, ["--input-type=module", "-e", killAt(kills + 1), folder], { cwd: ROOT }).signal) {
+  while (
+    spawnSync(process.execPath, ["--input-type=module", "-e", killAt(kills + 1), folder], {
+      cwd: ROOT,
+    }).signal
+  ) {
     kills++;
     expect(await rawContentOf(folder)).toEqual(before);
   }
   expect(kills).toBeGreaterThanOrEqual(7);
 
   const steps = [];
-  const store = await Store.open(folder, { create: false, onUpgrade: ({ step }) => steps.push(step) });
+  const store = await Store.open(folder, {
+    create: false,
+    onUpgrade: ({ step }) => steps.push(step),
+  });
   expect([steps, store.read(checkDatabase)]).toEqual([[], { damage: [], warnings: [] }]);
   await store.close();
   // Format 1 reads `state` at the start of every snapshot and commit, and refuses to go on without it.
@@ -58,7 +69,9 @@ test("of several processes that start at once, one upgrades, and shows its progr
   const runs = [1, 2, 3].map(() => start(["check", "--db", folder]));
   expect(await Promise.all(runs.map(({ exited }) => exited))).toEqual([0, 0, 0]);
   const told = runs.map(({ output }) => output.stderr).filter(Boolean);
-  expect(told).toEqual([expect.stringMatching(/^Upgrading the documents to format 2\n[\s\S]*Indexing Sample\n/)]);
+  expect(told).toEqual([
+    expect.stringMatching(/^Upgrading the documents to format 2\n[\s\S]*Indexing Sample\n/),
+  ]);
 });
 
 test("a document that cannot be read stops the upgrade, with the way to find it", async () => {
@@ -69,6 +82,8 @@ test("a document that cannot be read stops the upgrade, with the way to find it"
   documents.putSync(key, value.subarray(0, -2));
   await root.close();
   const before = await rawContentOf(folder);
-  await expect(Store.open(folder, { create: false })).rejects.toThrow(/could not be upgraded.*run sortiedb check/);
+  await expect(Store.open(folder, { create: false })).rejects.toThrow(
+    /could not be upgraded.*run sortiedb check/,
+  );
   expect(await rawContentOf(folder)).toEqual(before);
 });

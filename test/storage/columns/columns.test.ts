@@ -11,14 +11,18 @@ import { merge, prepareMerge, TINY } from "../../support/database.js";
 import { openChecked, purge, recordsIn } from "../../support/maintenance.js";
 import { SEED, times } from "../../support/random.js";
 
-const SCHEMA = "type Row @collection { n: Int @index  text: String @index  tags: [Int!] @index  note: String }";
+const SCHEMA =
+  "type Row @collection { n: Int @index  text: String @index  tags: [Int!] @index  note: String }";
 const SMALL = { ...TINY, segmentRows: 256, tailRows: 4 };
 
 const open = (count, options, make = (id) => ({ id, n: id })) =>
   openChecked(SCHEMA, { Row: times(count, make) }, options);
 const segmentsOf = ({ engine }) =>
-  engine.store.read((snapshot) => snapshot.columnsOf(snapshot.model.collections[0]).manifest.segments);
-const tailOf = ({ engine }) => engine.store.read((snapshot) => snapshot.stateOf(snapshot.model.collections[0]).tail);
+  engine.store.read(
+    (snapshot) => snapshot.columnsOf(snapshot.model.collections[0]).manifest.segments,
+  );
+const tailOf = ({ engine }) =>
+  engine.store.read((snapshot) => snapshot.stateOf(snapshot.model.collections[0]).tail);
 const idsBy = async (db, args) =>
   (await db.ask(`{ rows(${args}) { nodes { id } } }`)).nodes.map(({ id }) => Number(id));
 const create = (db, id) => db.ask(`mutation { createRow(input: {id: ${id}, n: ${id}}) { id } }`);
@@ -49,7 +53,8 @@ test("a dictionary sorts its keys, gives back its keys, and finds the place of a
       ...keys.slice(-1).map((last) => `${last}\xff`),
     ]) {
       const below = keys.filter((other) => other < key).length;
-      for (const from of [0, below >> 1, below]) expect(dictionary.lowerBound(key, from)).toBe(below);
+      for (const from of [0, below >> 1, below])
+        expect(dictionary.lowerBound(key, from)).toBe(below);
     }
   });
   fc.assert(property, { seed: SEED, numRuns: 80 });
@@ -66,7 +71,9 @@ test("a full segment has a code for each of its 65,536 rows, and a list may have
   expect(await idsBy(db, "orderBy: {n: ASC}, first: 2")).toEqual([size, size - 1]);
   expect(await idsBy(db, "orderBy: {n: DESC}, first: 2")).toEqual([5, 0]);
   expect(await idsBy(db, "where: {tags: {has: 69999}}")).toEqual([9]);
-  expect(await db.ask("{ rows(where: {n: {isNull: false}}) { totalCount } }")).toEqual({ totalCount: size });
+  expect(await db.ask("{ rows(where: {n: {isNull: false}}) { totalCount } }")).toEqual({
+    totalCount: size,
+  });
 });
 
 test("a segment and the tail are bounded by bytes too", async () => {
@@ -112,7 +119,10 @@ test("a merge keeps the ends that its rows gained while it ran, and gives way to
 });
 
 test("ended rows go into segments that the present skips, and leave the disk once they have expired", async () => {
-  const db = await open(100, { sizes: SMALL }, (id) => ({ id, text: id < 30 ? `secret ${id}` : "kept" }));
+  const db = await open(100, { sizes: SMALL }, (id) => ({
+    id,
+    text: id < 30 ? `secret ${id}` : "kept",
+  }));
   const { readAt } = await db.ask("{ rows { readAt } }");
   await db.ask("mutation { deleteRows(where: {id: {lt: 30, gt: 0}}) }");
   await merge(db.engine.store);
@@ -125,7 +135,9 @@ test("ended rows go into segments that the present skips, and leave the disk onc
   // One row is too few to split a segment for, until it is overdue.
   await db.ask("mutation { deleteRow(id: 0) { id } }");
   const secrets = () =>
-    recordsIn(db, "columns").flatMap(({ value }) => value.toString("latin1").match(/secret \d+/g) ?? []);
+    recordsIn(db, "columns").flatMap(
+      ({ value }) => value.toString("latin1").match(/secret \d+/g) ?? [],
+    );
   await purge(db);
   expect([...new Set(secrets())]).toEqual(["secret 0"]);
   await purge(db, Date.now() * 1000 + GRACE + 1000);
@@ -144,7 +156,9 @@ test("a snapshot sees no later tail, flush or merge, whenever it first reads", a
     await merge(db.engine.store);
   }
   for (const [session, , ids] of sessions.reverse()) {
-    const { data } = await db.executor.answer(session, { query: "{ rows(orderBy: {n: DESC}) { nodes { id } } }" });
+    const { data } = await db.executor.answer(session, {
+      query: "{ rows(orderBy: {n: DESC}) { nodes { id } } }",
+    });
     expect(data.rows.nodes.map(({ id }) => Number(id))).toEqual(ids);
   }
 });
@@ -167,9 +181,16 @@ test("what an aborted transaction added to the tail is never seen, even once lat
 
 test("a column that another node built from other versions is not mixed with the cached one after a copy", async () => {
   const plain = "type Row @collection { n: Int }";
-  const source = await openChecked(plain, { Row: times(40, (id) => ({ id, n: 40 - id })) }, { sizes: SMALL });
+  const source = await openChecked(
+    plain,
+    { Row: times(40, (id) => ({ id, n: 40 - id })) },
+    { sizes: SMALL },
+  );
   const node = await openChecked(plain, {}, { sizes: SMALL });
-  const copy = () => source.engine.store.read((from) => node.engine.store.writeSync((to) => replaceContents(to, from)));
+  const copy = () =>
+    source.engine.store.read((from) =>
+      node.engine.store.writeSync((to) => replaceContents(to, from)),
+    );
   const update = (db) => db.ask("mutation { updateRow(id: 39, set: {n: 99}) { id } }");
   await source.change("type Row @collection { n: Int @index }");
   copy();
@@ -178,7 +199,9 @@ test("a column that another node built from other versions is not mixed with the
   await update(node);
   await node.buildIndexes();
   // A count caches the dictionary, and not the postings.
-  expect(await node.ask("{ rows(where: {n: {eq: 10}}) { totalCount } }")).toEqual({ totalCount: 1 });
+  expect(await node.ask("{ rows(where: {n: {eq: 10}}) { totalCount } }")).toEqual({
+    totalCount: 1,
+  });
   copy();
   expect(await idsBy(node, "where: {n: {eq: 10}}")).toEqual([30]);
 });
@@ -209,7 +232,10 @@ test("an index that loses its B-tree and gains one again has no stale entries", 
 });
 
 test("a page by one field passes over ended rows without reading them", async () => {
-  const db = await open(3000, { sizes: { ...SMALL, segmentRows: 1000 } }, (id) => ({ id, n: id % 1000 }));
+  const db = await open(3000, { sizes: { ...SMALL, segmentRows: 1000 } }, (id) => ({
+    id,
+    n: id % 1000,
+  }));
   await db.ask("mutation { deleteRows(where: {n: {lt: 200}}) }");
   expect(await idsBy(db, "orderBy: {n: ASC}, first: 4")).toEqual([200, 1200, 2200, 201]);
   const { columnReads } = await db.cost("{ rows(orderBy: {n: ASC}, first: 4) { nodes { id } } }");

@@ -17,7 +17,12 @@ const PART = { text: "Łódź", long: "9007199254740993", float: 1.5, flag: true
 
 let db;
 beforeAll(async () => {
-  const rich = { day: "2024-03-01", json: { a: [1] }, at: "2024-03-01T00:00:00Z", parts: [PART, PART] };
+  const rich = {
+    day: "2024-03-01",
+    json: { a: [1] },
+    at: "2024-03-01T00:00:00Z",
+    parts: [PART, PART],
+  };
   db = await openWith(SCHEMA, {
     Row: [
       { id: 1, n: 1, ...rich },
@@ -34,7 +39,8 @@ function damageAfter(plant) {
   const attempt = (commit) => {
     const { tables, state, snapshot } = commit;
     const [rows] = commit.model.collections;
-    const keysOf = (table, { prefix }) => [...scanTable(snapshot, table, prefix)].map(({ key }) => prefix + key);
+    const keysOf = (table, { prefix }) =>
+      [...scanTable(snapshot, table, prefix)].map(({ key }) => prefix + key);
     const [own, byN] = [rows.primary, rows.indexes.find(({ isBTree }) => isBTree)];
     const rewrite = (id, field, value) => {
       const document = snapshot.document(rows, idKey(id));
@@ -59,7 +65,10 @@ test("a sound database has no damage", () => {
 });
 
 test.each([
-  ['The index "n" of Row lacks an entry for Row "2".', (t) => t.entries.removeSync(t.keysOf("entries", t.byN)[0])],
+  [
+    'The index "n" of Row lacks an entry for Row "2".',
+    (t) => t.entries.removeSync(t.keysOf("entries", t.byN)[0]),
+  ],
   [
     'The index "n" of Row has a stray entry for Row "9".',
     (t) => t.entries.putSync(t.byN.prefix + integerKey(1) + idKey("9"), encodeTime(1)),
@@ -69,11 +78,23 @@ test.each([
     'an entry for Row "2" whose time fits no version',
     (t) => t.entries.putSync(t.keysOf("entries", t.byN)[0], encodeTime(1)),
   ],
-  ['lacks an entry for Row "1" as it was until', (t) => t.history.removeSync(t.keysOf("history", t.byN)[0])],
-  ['a stray entry for Row "1" as it was until', (t) => t.history.removeSync(t.keysOf("history", t.own)[1])],
-  ["The count of Row is 2, but its documents number 1.", (t) => t.documents.removeSync(t.own.prefix + idKey("2"))],
+  [
+    'lacks an entry for Row "1" as it was until',
+    (t) => t.history.removeSync(t.keysOf("history", t.byN)[0]),
+  ],
+  [
+    'a stray entry for Row "1" as it was until',
+    (t) => t.history.removeSync(t.keysOf("history", t.own)[1]),
+  ],
+  [
+    "The count of Row is 2, but its documents number 1.",
+    (t) => t.documents.removeSync(t.own.prefix + idKey("2")),
+  ],
   ["The count of Row is 3, but its documents number 2.", (t) => t.commit.stateOf(t.rows).count++],
-  ['Row "2" points at Row "1" in upId, which does not exist.', (t) => t.commit.change(t.rows, "1", undefined)],
+  [
+    'Row "2" points at Row "1" in upId, which does not exist.',
+    (t) => t.commit.change(t.rows, "1", undefined),
+  ],
   ['Row "1" has no value for Row.n, which is required.', (t) => t.rewrite("1", "n", null)],
   ['Row "1" has "soon" in Row.day, which is no Date.', (t) => t.rewrite("1", "day", "soon")],
   ['Row "1" has 5 in Row.parts, which is no list.', (t) => t.rewrite("1", "parts", 5)],
@@ -83,21 +104,37 @@ test.each([
   ],
   [
     'Row "1" cannot be read',
-    (t) => t.documents.putSync(t.own.prefix + idKey("1"), withChecksum(idKey("1"), encodeTime(t.state.time))),
+    (t) =>
+      t.documents.putSync(
+        t.own.prefix + idKey("1"),
+        withChecksum(idKey("1"), encodeTime(t.state.time)),
+      ),
   ],
   ['The column "up" of Row is wrong about Row "2".', (t) => t.rewrite("2", "up", "2")],
-  ['The columns of Row have a stray row for Row "2".', (t) => t.documents.removeSync(t.own.prefix + idKey("2"))],
+  [
+    'The columns of Row have a stray row for Row "2".',
+    (t) => t.documents.removeSync(t.own.prefix + idKey("2")),
+  ],
   [
     "The columns of Row do not have one row for each version.",
-    (t) => t.commit.columnWriter(t.rows).add({ time: t.state.time, id: idKey("2"), replaces: true, cells: null }, 0),
+    (t) =>
+      t.commit
+        .columnWriter(t.rows)
+        .add({ time: t.state.time, id: idKey("2"), replaces: true, cells: null }, 0),
   ],
   [
     "The columns of Row have a record that nothing owns.",
     (t) => t.columns.putSync(...bytesRecord(t.own.prefix + integerKey(7), encodeTime(1))),
   ],
   ["The columns of Row are damaged.", (t) => t.columns.removeSync(t.keysOf("columns", t.own)[0])],
-  ['Row "1" has an impossible time.', (t) => t.documents.putSync(t.own.prefix + idKey("1"), encodeTime(t.commit.time))],
-  ["has a key that is no id.", (t) => t.documents.putSync(`${t.own.prefix}\x06`, encodeTime(t.state.time))],
+  [
+    'Row "1" has an impossible time.',
+    (t) => t.documents.putSync(t.own.prefix + idKey("1"), encodeTime(t.commit.time)),
+  ],
+  [
+    "has a key that is no id.",
+    (t) => t.documents.putSync(`${t.own.prefix}\x06`, encodeTime(t.state.time)),
+  ],
   [
     "overlaps a later version.",
     (t) => t.history.putSync(historyKey(t.own.prefix + idKey("2"), t.state.time), encodeTime(1)),
@@ -110,7 +147,10 @@ test.each([
     "The recent writes to Row number 4, but its log accounts for 3.",
     (t) => t.changes.removeSync(t.keysOf("changes", t.own)[0]),
   ],
-  ["The log of Row has a change that no commit made", (t) => t.changes.putSync(`${t.own.prefix}x`, Buffer.from("x"))],
+  [
+    "The log of Row has a change that no commit made",
+    (t) => t.changes.putSync(`${t.own.prefix}x`, Buffer.from("x")),
+  ],
   ["Row has changed after the last commit.", (t) => t.state.time--],
   ["has lost track of the collection or index", (t) => delete t.state.indexes[t.byN.number]],
   [
@@ -123,7 +163,8 @@ test.each([
 
 test("check stops at a hundred findings", () => {
   const plant = (t) => {
-    for (let id = 10; id < 500; id++) t.entries.putSync(t.byN.prefix + integerKey(1) + integerKey(id), encodeTime(1));
+    for (let id = 10; id < 500; id++)
+      t.entries.putSync(t.byN.prefix + integerKey(1) + integerKey(id), encodeTime(1));
   };
   expect(damageAfter(plant)).toHaveLength(100);
 });
@@ -155,7 +196,10 @@ test("garbled keys and values get a report in plain lines, and never a crash", (
         const { key, value } = records[at % records.length];
         if (inKey > 0) return t[table].putSync(key, garble(value, changes));
         t[table].removeSync(key);
-        t[table].putSync(garble(Buffer.from(key, "latin1"), changes).toString("latin1") || "\0", value);
+        t[table].putSync(
+          garble(Buffer.from(key, "latin1"), changes).toString("latin1") || "\0",
+          value,
+        );
       }),
     );
   expect(reports.flat().filter((line) => !/^[^\p{Cc}]{10,400}\.$/u.test(line))).toEqual([]);

@@ -2,7 +2,11 @@ import { statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { startMaintenance } from "../../../src/database/maintenance.js";
-import { buildBTreeStep, buildStep, pendingBuilds } from "../../../src/storage/maintenance/build-index.js";
+import {
+  buildBTreeStep,
+  buildStep,
+  pendingBuilds,
+} from "../../../src/storage/maintenance/build-index.js";
 import { purgeStep } from "../../../src/storage/maintenance/purge.js";
 import { writeCatalog } from "../../../src/storage/mvcc/catalog.js";
 import { encodeTime } from "../../../src/storage/mvcc/records.js";
@@ -21,19 +25,23 @@ const SOON = { timeout: 10_000 };
 test.each([
   ["a column", INDEXED, "n"],
   ["a B-tree", NAMED, "byN"],
-])("%s serves only once it is ready, and has the writes on both sides of its progress", async (_, schema, name) => {
-  const db = await openWritable(PLAIN, rows(300), { sizes: { ...TINY, segmentRows: 100 } });
-  await db.change(schema);
-  const lowest = () => db.ask("{ rows(orderBy: [{n: ASC}], first: 3) { nodes { id } explain { indexes } } }");
-  await db.engine.store.write((commit) => buildStep(commit, 100) && buildBTreeStep(commit, 100));
-  await db.write(`a: updateRow(id: 50, set: {n: -1}) { id } b: updateRow(id: 250, set: {n: -2}) { id }
+])(
+  "%s serves only once it is ready, and has the writes on both sides of its progress",
+  async (_, schema, name) => {
+    const db = await openWritable(PLAIN, rows(300), { sizes: { ...TINY, segmentRows: 100 } });
+    await db.change(schema);
+    const lowest = () =>
+      db.ask("{ rows(orderBy: [{n: ASC}], first: 3) { nodes { id } explain { indexes } } }");
+    await db.engine.store.write((commit) => buildStep(commit, 100) && buildBTreeStep(commit, 100));
+    await db.write(`a: updateRow(id: 50, set: {n: -1}) { id } b: updateRow(id: 250, set: {n: -2}) { id }
     deleteRows(where: {id: {in: [0, 299]}})`);
-  const nodes = ["250", "50", "1"].map((id) => ({ id }));
-  expect(await lowest()).toEqual({ nodes, explain: { indexes: [] } });
-  expect(findingsOf(db).damage).toEqual([]);
-  await db.buildIndexes();
-  expect(await lowest()).toEqual({ nodes, explain: { indexes: [name] } });
-});
+    const nodes = ["250", "50", "1"].map((id) => ({ id }));
+    expect(await lowest()).toEqual({ nodes, explain: { indexes: [] } });
+    expect(findingsOf(db).damage).toEqual([]);
+    await db.buildIndexes();
+    expect(await lowest()).toEqual({ nodes, explain: { indexes: [name] } });
+  },
+);
 
 test.each([
   ["a column", INDEXED, [1500, 3000]],
@@ -49,7 +57,10 @@ test.each([
 
     const db = await openWith(schema, {}, { folder: first.folder, sizes });
     const progress = [];
-    const stop = startMaintenance(db.engine, { cursorTtl: 0, onProgress: (builds) => progress.push(builds[0]?.done) });
+    const stop = startMaintenance(db.engine, {
+      cursorTtl: 0,
+      onProgress: (builds) => progress.push(builds[0]?.done),
+    });
     await db.ask("mutation { updateRow(id: 4400, set: {n: -1}) { id } }");
     expect(db.engine.store.read(pendingBuilds)).toHaveLength(1);
     await expect.poll(() => progress, SOON).toEqual([...steps, undefined]);
@@ -59,7 +70,10 @@ test.each([
 );
 
 test("a purge step is bounded, and no collection waits for another", async () => {
-  const db = await openWritable(`${PLAIN} type Other @collection { n: Int }`, { ...rows(100), Other: [{}] });
+  const db = await openWritable(`${PLAIN} type Other @collection { n: Int }`, {
+    ...rows(100),
+    Other: [{}],
+  });
   expect(await db.engine.store.write((commit) => purgeStep(commit, commit.time, 20))).toBe(true);
   expect(recordsIn(db, "changes")).toHaveLength(90);
 });
@@ -69,11 +83,17 @@ test("a purge that fails is reported once, and stops no build", async () => {
   await db.ask("mutation { deleteRow(id: 1) { id } }");
   await db.change(INDEXED);
   const [{ key, value }] = db.engine.store.read((snapshot) => [...scanTable(snapshot, "history")]);
-  const plant = (bytes) => db.engine.store.write(({ tables }) => tables.history.putSync(key, bytes));
+  const plant = (bytes) =>
+    db.engine.store.write(({ tables }) => tables.history.putSync(key, bytes));
   await plant(encodeTime(1));
   const errors = [];
-  const stop = startMaintenance(db.engine, { cursorTtl: 0, onError: (error) => errors.push(error) });
-  await expect.poll(() => [errors.length, db.engine.store.read(pendingBuilds)], SOON).toEqual([1, []]);
+  const stop = startMaintenance(db.engine, {
+    cursorTtl: 0,
+    onError: (error) => errors.push(error),
+  });
+  await expect
+    .poll(() => [errors.length, db.engine.store.read(pendingBuilds)], SOON)
+    .toEqual([1, []]);
   await plant(value);
   await expect.poll(() => recordsIn(db, "history"), SOON).toEqual([]);
   await stop();
@@ -94,14 +114,24 @@ test("text indexes that another version of Unicode folded are not used, and are 
       ...index,
       parts: index.parts.map((part) => part.replace(UNICODE_VERSION, "1.0")),
     }));
-    writeCatalog(commit, { ...commit.model, layout: { ...commit.model.layout, indexes, unicode: "1.0" } });
+    writeCatalog(commit, {
+      ...commit.model,
+      layout: { ...commit.model.layout, indexes, unicode: "1.0" },
+    });
     const writer = commit.columnWriter(commit.model.collections[0]);
-    const columns = writer.manifest.columns.map((one) => ({ ...one, part: one.part.replace(UNICODE_VERSION, "1.0") }));
+    const columns = writer.manifest.columns.map((one) => ({
+      ...one,
+      part: one.part.replace(UNICODE_VERSION, "1.0"),
+    }));
     writer.setManifest({ ...writer.manifest, columns });
   });
   expect(await db.column("rows(orderBy: [{text: ASC}])")).toEqual(["2", "1"]);
-  expect((await db.cost("{ rows(orderBy: [{text: ASC}]) { nodes { id } } }")).documentReads).toBe(2);
-  expect(await db.refused("deleteRow(id: 1) { id }")).toMatch(/^UNAVAILABLE .*another version of Node/i);
+  expect((await db.cost("{ rows(orderBy: [{text: ASC}]) { nodes { id } } }")).documentReads).toBe(
+    2,
+  );
+  expect(await db.refused("deleteRow(id: 1) { id }")).toMatch(
+    /^UNAVAILABLE .*another version of Node/i,
+  );
   await purge(db);
   expect(recordsIn(db, "history")).toHaveLength(1);
 
@@ -113,7 +143,9 @@ test("text indexes that another version of Unicode folded are not used, and are 
 });
 
 test("under updates with purging, the file stops growing", async () => {
-  const db = await openWritable(INDEXED, rows(50), { sizes: { ...TINY, segmentRows: 64, tailRows: 70 } });
+  const db = await openWritable(INDEXED, rows(50), {
+    sizes: { ...TINY, segmentRows: 64, tailRows: 70 },
+  });
   const sizes = [];
   for (let round = 0; round < 60; round++) {
     await db.write("updateRows(where: {id: {isNull: false}}, increment: {n: 1})");

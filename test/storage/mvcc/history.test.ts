@@ -33,7 +33,10 @@ test("at reads a past state: lookups, counts, aggregates and relations", async (
 
 test("a pinned cursor sees no later write, and an unpinned one sees all", async () => {
   const db = await openWritable();
-  const [pinned, free] = [await endCursor(db, "first: 1, snapshot: true"), await endCursor(db, "first: 1")];
+  const [pinned, free] = [
+    await endCursor(db, "first: 1, snapshot: true"),
+    await endCursor(db, "first: 1"),
+  ];
   await db.write(UPHEAVAL);
   const next = await endCursor(db, `first: 1, after: "${pinned}"`);
   expect(await db.column(cheapest(`after: "${pinned}"`), "price")).toEqual([20, 30]);
@@ -50,7 +53,9 @@ test("a pinned cursor holds no LMDB reader, and outlives a restart", async () =>
   await db.ask(`mutation { ${UPHEAVAL} }`);
   db.engine.store.read(() => {});
   // Each line is a process, a thread, and the transaction that it reads.
-  const held = [...root.readerList().matchAll(/^ *\d+ \w+ (\d+)$/gm)].map((match) => Number(match[1]));
+  const held = [...root.readerList().matchAll(/^ *\d+ \w+ (\d+)$/gm)].map((match) =>
+    Number(match[1]),
+  );
   expect(held).toEqual([pinnedAt + 1]);
   await db.engine.close();
   const again = await openWith(SHOP, {}, { folder: db.folder });
@@ -63,7 +68,10 @@ test("once a state is purged, its cursor is invalid and its time has expired", a
   const db = await openWritable();
   const [at, cursor] = [await readAt(db), await endCursor(db, "first: 1, snapshot: true")];
   await purge(db);
-  expect(await db.column(`products(at: "${at}")`), "a state that is still the present").toHaveLength(3);
+  expect(
+    await db.column(`products(at: "${at}")`),
+    "a state that is still the present",
+  ).toHaveLength(3);
   await db.write(UPHEAVAL);
   const now = await readAt(db);
   await purge(db);
@@ -80,9 +88,13 @@ test("historyDays keeps a collection's past longer, and a relation into a shorte
   const at = await readAt(db);
   await db.write(UPHEAVAL);
   await purge(db, (Date.now() + 1.9 * DAY) * 1000);
-  const { data, errors } = await db.send(`{ product(id: 1, at: "${at}") { price category { name } } }`);
+  const { data, errors } = await db.send(
+    `{ product(id: 1, at: "${at}") { price category { name } } }`,
+  );
   expect(data).toEqual({ product: { price: 30, category: null } });
-  expect(errors).toMatchObject([{ path: ["product", "category"], extensions: { code: "HISTORY_EXPIRED" } }]);
+  expect(errors).toMatchObject([
+    { path: ["product", "category"], extensions: { code: "HISTORY_EXPIRED" } },
+  ]);
   await purge(db, (Date.now() + 2.1 * DAY) * 1000);
   expect(recordsIn(db, "history")).toEqual([]);
 });
@@ -93,7 +105,11 @@ test("a future at is refused, and so is one that differs from the cursor's pin",
   expect(await db.refusal('{ products(at: "2999-01-01T00:00:00Z") { totalCount } }')).toBe(
     "BAD_USER_INPUT  2999-01-01T00:00:00.000Z is in the future. Give a time that has passed, such as a readAt.",
   );
-  expect(await db.refusal(`{ ${cheapest(`after: "${cursor}", at: "2001-01-01T00:00:00Z"`)} { totalCount } }`)).toBe(
+  expect(
+    await db.refusal(
+      `{ ${cheapest(`after: "${cursor}", at: "2001-01-01T00:00:00Z"`)} { totalCount } }`,
+    ),
+  ).toBe(
     `BAD_USER_INPUT  The cursor is pinned to ${at}, and at is 2001-01-01T00:00:00.000Z. Leave at out, or start again without the cursor.`,
   );
 });
@@ -113,15 +129,22 @@ test("a past read uses an index that was ready by then, and gives the same witho
 });
 
 test("in a state from before a field was a reference, a row with no target sorts as null", async () => {
-  const schema = (type) => `type Owner @collection { name: String @index } type Row @collection { owner: ${type} }`;
+  const schema = (type) =>
+    `type Owner @collection { name: String @index } type Row @collection { owner: ${type} }`;
   const db = await openWritable(schema("ID @index"), {
     Owner: Array.from({ length: 5 }, (_, id) => ({ id, name: `owner ${id}` })),
-    Row: Array.from({ length: 200 }, (_, id) => ({ id, owner: id === 7 ? "gone" : String(id % 5) })),
+    Row: Array.from({ length: 200 }, (_, id) => ({
+      id,
+      owner: id === 7 ? "gone" : String(id % 5),
+    })),
   });
   const { readAt: at } = await db.ask("{ rows { readAt } }");
   await db.write('updateRow(id: 7, set: {owner: "1"}) { id }');
   await db.change(schema("Owner"));
-  expect(await db.column(`rows(at: "${at}", orderBy: {owner: {name: DESC}}, first: 2)`)).toEqual(["7", "4"]);
+  expect(await db.column(`rows(at: "${at}", orderBy: {owner: {name: DESC}}, first: 2)`)).toEqual([
+    "7",
+    "4",
+  ]);
 });
 
 test("a clock that steps back changes no order, and no state that was read", async () => {
@@ -135,7 +158,11 @@ test("a clock that steps back changes no order, and no state that was read", asy
   clock.mockReturnValue(now - DAY);
   const second = await db.write('createCategory(input: {name: "b"}) { id _ts }');
   expect(BigInt(second.id)).toBeGreaterThan(BigInt(first.id));
-  expect(await db.column("categories(orderBy: [{_ts: DESC}])", "name")).toEqual(["b", "a", "fruit"]);
+  expect(await db.column("categories(orderBy: [{_ts: DESC}])", "name")).toEqual([
+    "b",
+    "a",
+    "fruit",
+  ]);
   expect(await db.column(`categories(at: "${at}")`)).toEqual(seen);
   expect(await db.column(`categories(at: "${await readAt(db)}")`)).toHaveLength(3);
 });

@@ -22,12 +22,17 @@ const freeName = ({ fields }) =>
 
 /** Each changes the oracle, given one of its fields and two random numbers. */
 const SCHEMA_CHANGES = {
-  add: (oracle, _, a, b) => freeName(oracle) && oracle.addField(freeName(oracle), choose(TYPES, a), b % 2 === 0),
-  remove: (oracle, field, _, b) => oracle.fields.length > 1 && oracle.removeField(field, b % 2 === 0),
+  add: (oracle, _, a, b) =>
+    freeName(oracle) && oracle.addField(freeName(oracle), choose(TYPES, a), b % 2 === 0),
+  remove: (oracle, field, _, b) =>
+    oracle.fields.length > 1 && oracle.removeField(field, b % 2 === 0),
   rename: (oracle, field) => freeName(oracle) && oracle.renameField(field, freeName(oracle)),
   retype: (oracle, field, a) => oracle.retype(field, choose(TYPES, a)),
   convert: (oracle, field, a) =>
-    oracle.retype(field, choose(/String|Kind/.test(field.type) ? ["String", "Kind"] : ["Int", "Long", "Float"], a)),
+    oracle.retype(
+      field,
+      choose(/String|Kind/.test(field.type) ? ["String", "Kind"] : ["Int", "Long", "Float"], a),
+    ),
   enum: (oracle, _, a, b) => oracle.changeEnum(a, b % 2 === 0),
   index: (_, field) => Object.assign(field, { index: !field.index }),
   unique: (_, field) => Object.assign(field, { unique: !field.unique }),
@@ -50,7 +55,11 @@ class Life {
 
   async open() {
     await this.engine?.close();
-    this.engine = await Engine.open(this.folder, { files: schemaFiles(this.oracle.schema) }, { sizes: TINY });
+    this.engine = await Engine.open(
+      this.folder,
+      { files: schemaFiles(this.oracle.schema) },
+      { sizes: TINY },
+    );
     this.install = undefined;
   }
 
@@ -75,7 +84,9 @@ class Life {
 
   /** A write of the second process, whose commits and flushes this one must follow. */
   writeElsewhere(operations) {
-    return this.write(operations, (writes) => other.ask({ folder: this.folder, name: this.oracle.name, writes }));
+    return this.write(operations, (writes) =>
+      other.ask({ folder: this.folder, name: this.oracle.name, writes }),
+    );
   }
 
   /** A transaction that reads its own writes through columns, and is then aborted. */
@@ -88,7 +99,10 @@ class Life {
           this.oracle.fields.map((field) => [field.name, this.oracle.valueFor(field, id)]),
         );
         tx.upsert(collection, { id: String(id % 9), ...set });
-        tx.updateMany(collection, { where: { parentId: { isNull: true } }, set: { parentId: String(id % 9) } });
+        tx.updateMany(collection, {
+          where: { parentId: { isNull: true } },
+          set: { parentId: String(id % 9) },
+        });
       }
       throw undo;
     };
@@ -113,7 +127,8 @@ class Life {
       const set = Object.fromEntries(
         fields.map((field, at) => [field.name, this.oracle.valueFor(field, picks[at] >> 2)]),
       );
-      if (action % 5 === 1) set.parentId = choose([null, ...Object.keys(this.oracle.documents), "0"], action >> 3);
+      if (action % 5 === 1)
+        set.parentId = choose([null, ...Object.keys(this.oracle.documents), "0"], action >> 3);
       return { id: String(id % 7), set: action % 5 === 0 ? undefined : set };
     });
     const onOracle = (oracle) => {
@@ -121,14 +136,17 @@ class Life {
       oracle.requireReferences();
     };
     const done = await this.both(onOracle, () =>
-      run ? run(writes) : new Session(this.engine).transact((tx) => applyWrites(tx, this.oracle.name, writes)),
+      run
+        ? run(writes)
+        : new Session(this.engine).transact((tx) => applyWrites(tx, this.oracle.name, writes)),
     );
     const time = this.engine.store.read((snapshot) => snapshot.time);
     if (done) this.oracle.states.push({ time, documents: structuredClone(this.oracle.documents) });
   }
 
   async change([[kind, field, a, b]]) {
-    const apply = (oracle) => choose(Object.values(SCHEMA_CHANGES), kind)(oracle, choose(oracle.fields, field), a, b);
+    const apply = (oracle) =>
+      choose(Object.values(SCHEMA_CHANGES), kind)(oracle, choose(oracle.fields, field), a, b);
     // With no documents nothing is refused, which gives the schema to ask for.
     const wanted = Object.assign(this.oracle.clone(), { documents: {} });
     apply(wanted);
@@ -152,7 +170,11 @@ class Life {
     const session = new Session(this.engine);
     const reader = collectionReader(session, session.model.collections[0]);
     try {
-      for (const fields of [[], ...oracle.sortable.map((field) => [field]), oracle.sortable.slice(0, 2)]) {
+      for (const fields of [
+        [],
+        ...oracle.sortable.map((field) => [field]),
+        oracle.sortable.slice(0, 2),
+      ]) {
         const orderBy = fields.map(({ name }) => ({ [name]: "ASC" }));
         const { nodes } = await reader.page({ orderBy, at: time && printDateTime(time) });
         expect(nodes.map(({ _ts, ...rest }) => rest)).toEqual(oracle.sorted(documents, fields));

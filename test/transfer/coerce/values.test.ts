@@ -15,9 +15,17 @@ test.each([
   ["Int", ["1,234", " 5 ", "6.0", "1e+05", "007", ""], [1234, 5, 6, 100000, 7, null]],
   ["Int", ["1.234", "12"], [1234, 12], SEMICOLONS],
   ["Int", ["NA", " - ", "3"], [null, null, 3], { nulls: ["NA", "-"] }],
-  ["Long", ["9223372036854775807", "9,007,199,254,740,993"], ["9223372036854775807", "9007199254740993"]],
+  [
+    "Long",
+    ["9223372036854775807", "9,007,199,254,740,993"],
+    ["9223372036854775807", "9007199254740993"],
+  ],
   ["String", ["00501", " a ", '""', "", "NULL"], ["00501", " a ", "", null, "NULL"]],
-  ["ID", ["007", " 7 ", '" 7"', "12345678901234567890"], ["007", "7", " 7", "12345678901234567890"]],
+  [
+    "ID",
+    ["007", " 7 ", '" 7"', "12345678901234567890"],
+    ["007", "7", " 7", "12345678901234567890"],
+  ],
   ["ID", ["7.0", "", "10.0"], ["7", null, "10"]],
   ["ID", ["7.0", "7.1"], ["7.0", "7.1"]],
   ["Boolean", ["TRUE", "Yes", "0", " n ", "WAHR"], [true, true, false, false, true]],
@@ -26,7 +34,11 @@ test.each([
   ["Date", ["03/04/2024", "25/3/2024 0:00"], ["2024-04-03", "2024-03-25"]],
   ["Date", ["03.04.2024", "2024/3/5"], ["2024-04-03", "2024-03-05"]],
   ["Date", ["03/04/2024"], ["2024-04-03"], { dateOrder: "dmy" }],
-  ["Date", ["Jun 12 1998", "5-Mar-2024", "Monday, March 25, 2024"], ["1998-06-12", "2024-03-05", "2024-03-25"]],
+  [
+    "Date",
+    ["Jun 12 1998", "5-Mar-2024", "Monday, March 25, 2024"],
+    ["1998-06-12", "2024-03-05", "2024-03-25"],
+  ],
   ["Date", ["3/25/49", "3/25/50"], ["2049-03-25", "1950-03-25"], { yearsFrom: 1950 }],
   [
     "DateTime",
@@ -45,7 +57,11 @@ test.each([
 });
 
 test.each([
-  ["Float", ["12,5O"], 'rows.csv:2  column "value": "12,5O" is not a number. Nothing was imported.'],
+  [
+    "Float",
+    ["12,5O"],
+    'rows.csv:2  column "value": "12,5O" is not a number. Nothing was imported.',
+  ],
   [
     "Float",
     ["1", "1,234"],
@@ -56,8 +72,16 @@ test.each([
   ["Float", ["N/A"], 'If it means null, pass --null "N/A".'],
   ["Float", ["$5"], '"$5" is not a number'],
   ["Float", ["1e999"], "is not a Float"],
-  ["Int", ["1.234"], '"1.234" is not a whole number. If its point stands between thousands, pass --decimal comma.'],
-  ["Int", ["2.000", "15.000"], '"2.000" may be 2.000 or 2000, and no value of the column shows which. Pass --decimal'],
+  [
+    "Int",
+    ["1.234"],
+    '"1.234" is not a whole number. If its point stands between thousands, pass --decimal comma.',
+  ],
+  [
+    "Int",
+    ["2.000", "15.000"],
+    '"2.000" may be 2.000 or 2000, and no value of the column shows which. Pass --decimal',
+  ],
   ["Int", ["2147483648"], "2147483648 is not an Int"],
   ["Long", ["1.23457E+15"], "is not a whole number with all its digits"],
   [
@@ -65,7 +89,11 @@ test.each([
     ["03/04/2024", "05/06/2024"],
     "may be 2024-04-03 or 2024-03-04, and no value of the column shows which. Pass --date-order dmy or --date-order mdy.",
   ],
-  ["Date", ["25/03/2024", "03/25/2024"], 'rows.csv:3  column "value": "03/25/2024" is written in another form'],
+  [
+    "Date",
+    ["25/03/2024", "03/25/2024"],
+    'rows.csv:3  column "value": "03/25/2024" is written in another form',
+  ],
   ["Date", ["2023-02-29"], "is not a date"],
   ["Date", ["45376"], "is not a date"],
   ["Date", ["3/25/24"], "--years-from 1950"],
@@ -78,7 +106,9 @@ test.each([
 });
 
 test("large integers in JSON keep their digits", async () => {
-  const db = await transferring("type Row @collection { long: Long  float: Float  text: String  any: JSON }");
+  const db = await transferring(
+    "type Row @collection { long: Long  float: Float  text: String  any: JSON }",
+  );
   const big = "9007199254740993";
   const { notes } = await db.load({
     "rows.json": `[{"id":${big},"long":-${big},"float":100000000000000000000,"text":"x ${big}","any":[${big},1.${big}]}]`,
@@ -95,14 +125,20 @@ test("the decimal mark of other columns settles a whole number too", async () =>
   expect(db.documents("rows")).toMatchObject([{ count: 12, price: 0.5 }]);
 });
 
-test.each(["load", "init"])("%s takes a decimal comma from other columns, whatever the delimiter", async (command) => {
-  for (const text of ["price\tstock\n1.299,50\t1.250\n2,75\t980\n", 'price,stock\n"1.299,50",1.250\n"2,75",980\n']) {
-    const db = await transferring("type Row @collection { price: Float  stock: Int }");
-    const { notes } = await db[command]({ "rows.csv": text });
-    expect(db.documents("rows").map(({ stock }) => stock)).toEqual([1250, 980]);
-    expect(notes).toContainEqual(expect.stringContaining("it has the comma of the others"));
-  }
-});
+test.each(["load", "init"])(
+  "%s takes a decimal comma from other columns, whatever the delimiter",
+  async (command) => {
+    for (const text of [
+      "price\tstock\n1.299,50\t1.250\n2,75\t980\n",
+      'price,stock\n"1.299,50",1.250\n"2,75",980\n',
+    ]) {
+      const db = await transferring("type Row @collection { price: Float  stock: Int }");
+      const { notes } = await db[command]({ "rows.csv": text });
+      expect(db.documents("rows").map(({ stock }) => stock)).toEqual([1250, 980]);
+      expect(notes).toContainEqual(expect.stringContaining("it has the comma of the others"));
+    }
+  },
+);
 
 test("a column of text shows no decimal mark", async () => {
   const declared = await transferring("type Row @collection { sizes: String  weight: Float }");
@@ -124,9 +160,14 @@ test.each([
   ['{"amount":12345678901234567.89}', '"12345678901234567.89", which were rounded'],
   ['{"amount":1e-400}', '"1e-400", which were rounded'],
   ['{"at":"2024-01-01T10:00:00.123456789Z"}', "finer than a microsecond"],
-  ['{"amount":0.30000000000000004,"at":"2024-01-01T10:00:00.123456000Z","text":"1.2345678901234567890"}', undefined],
+  [
+    '{"amount":0.30000000000000004,"at":"2024-01-01T10:00:00.123456000Z","text":"1.2345678901234567890"}',
+    undefined,
+  ],
 ])("digits that %s loses are told of", async (document, note) => {
-  const db = await transferring("type Row @collection { amount: Float  at: DateTime  text: String }");
+  const db = await transferring(
+    "type Row @collection { amount: Float  at: DateTime  text: String }",
+  );
   const { notes } = await db.load({ "rows.jsonl": document });
   expect(notes).toEqual(note ? [expect.stringContaining(note)] : []);
 });
@@ -148,6 +189,8 @@ test("an id such as 7.0 is exported so that it stays", async () => {
 test("an upsert that nothing can match says so", async () => {
   const db = await transferring("type Row @collection { code: Int @unique  size: Int }");
   const notesOf = async (text) => (await db.load({ "rows.csv": text }, { upsert: true })).notes;
-  expect(await notesOf("size\n1\n")).toEqual([expect.stringContaining("made every row a new document")]);
+  expect(await notesOf("size\n1\n")).toEqual([
+    expect.stringContaining("made every row a new document"),
+  ]);
   expect([await notesOf("code\n1\n"), await notesOf("id\n1\n")]).toEqual([[], []]);
 });

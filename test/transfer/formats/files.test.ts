@@ -15,7 +15,8 @@ const LINES = DOCUMENTS.map((document) => JSON.stringify(document));
 const utf16 = (text) => Buffer.from(text, "utf16le");
 const windows1252 = (text) =>
   Buffer.from(text.replace("“", "\x93").replace("”", "\x94").replace("€", "\x80"), "latin1");
-const delimited = (delimiter) => CLEAN.replace(/"[^\n]*"|,/g, (found) => (found === "," ? delimiter : found));
+const delimited = (delimiter) =>
+  CLEAN.replace(/"[^\n]*"|,/g, (found) => (found === "," ? delimiter : found));
 
 describe.each(["load", "init"])("%s gives the clean file's documents for", (command) => {
   test.each([
@@ -27,7 +28,11 @@ describe.each(["load", "init"])("%s gives the clean file's documents for", (comm
     ["Windows-1252", "products.csv", windows1252(CLEAN)],
     ["semicolons and a decimal comma", "products.csv", delimited(";").replace("2.5", "2,5")],
     ["tabs", "Product.TSV", delimited("\t")],
-    ["a space after each comma but before a quote", "products.csv", delimited(", ").replace(', "a', ',"a')],
+    [
+      "a space after each comma but before a quote",
+      "products.csv",
+      delimited(", ").replace(', "a', ',"a'),
+    ],
     ["a space after each comma", "products.csv", delimited(", ")],
     [
       "quotes around every cell",
@@ -58,7 +63,11 @@ describe.each(["load", "init"])("%s gives the clean file's documents for", (comm
     ["JSON Lines named .json", "products.json", LINES.join("\n")],
     ["a JSON array", "products.json", JSON.stringify(DOCUMENTS, null, 2)],
     ["a JSON array named .jsonl", "products.jsonl.gz", gzipSync(JSON.stringify(DOCUMENTS))],
-    ["an envelope", "products.json", JSON.stringify({ page: { size: 2 }, results: DOCUMENTS, next: null }, null, 1)],
+    [
+      "an envelope",
+      "products.json",
+      JSON.stringify({ page: { size: 2 }, results: DOCUMENTS, next: null }, null, 1),
+    ],
   ])("%s", async (_, name, content) => {
     const db = await transferring(SCHEMA);
     await db[command]({ [name]: content });
@@ -68,7 +77,9 @@ describe.each(["load", "init"])("%s gives the clean file's documents for", (comm
 
 test("quotes keep line ends, delimiters and the empty string, and a quote inside a bare cell is text", async () => {
   const db = await transferring(SCHEMA);
-  await db.load({ "products.csv": 'name,note\r\n"one\r\ntwo\rthree\n",""\r\n5" disk,{"a":1}\r\n"""",\'=x\r\n' });
+  await db.load({
+    "products.csv": 'name,note\r\n"one\r\ntwo\rthree\n",""\r\n5" disk,{"a":1}\r\n"""",\'=x\r\n',
+  });
   expect(db.documents("products").map(({ name, note }) => [name, note])).toEqual([
     ["one\r\ntwo\rthree\n", ""],
     ['5" disk', '{"a":1}'],
@@ -78,7 +89,10 @@ test("quotes keep line ends, delimiters and the empty string, and a quote inside
 
 test("with one column, an empty line is left out with a note, and a comma is no delimiter", async () => {
   const db = await transferring("type Price @collection { amount: Float }");
-  const { notes } = await db.load({ "prices.csv": "amount\n1,5\n\n2,25\nNA\n" }, { nulls: ["NA"], delimiter: ";" });
+  const { notes } = await db.load(
+    { "prices.csv": "amount\n1,5\n\n2,25\nNA\n" },
+    { nulls: ["NA"], delimiter: ";" },
+  );
   expect(db.documents("prices").map(({ amount }) => amount)).toEqual([1.5, 2.25, null]);
   expect(notes).toEqual([expect.stringContaining("The empty lines of prices.csv were left out")]);
 });
@@ -100,17 +114,37 @@ describe.each(["load", "init"])("%s names, and imports nothing of", (command) =>
       'id,name\n1,"a\nb"\n2,a,b\n',
       "products.csv:4  This row has 3 cells, and the header has 2",
     ],
-    ["cells that have slipped", "products.csv", "name,note\na,\nb,c,\nd,\n", "products.csv:3  This row has 3 cells"],
+    [
+      "cells that have slipped",
+      "products.csv",
+      "name,note\na,\nb,c,\nd,\n",
+      "products.csv:3  This row has 3 cells",
+    ],
     ["an empty file", "products.csv", "", "products.csv  The file is empty"],
-    ["a short row", "products.csv", "id,name\n1,a\n2\n", "products.csv:3  This row has 1 cell, and the header has 2"],
-    ["a header that is too short", "products.csv", "id,name\n1,a,b\n2,a,b\n", "products.csv:2  This row has 3 cells"],
+    [
+      "a short row",
+      "products.csv",
+      "id,name\n1,a\n2\n",
+      "products.csv:3  This row has 1 cell, and the header has 2",
+    ],
+    [
+      "a header that is too short",
+      "products.csv",
+      "id,name\n1,a,b\n2,a,b\n",
+      "products.csv:2  This row has 3 cells",
+    ],
     [
       "an unclosed quote",
       "products.csv",
       'id,name\n1,a\n2,"b\n3,c\n',
       "products.csv:3  A quote opens in this row and never closes",
     ],
-    ["text after a quote", "products.csv", 'id,name\n1,"5" disk\n2,"b"\n', "products.csv:2  A quoted cell of this row"],
+    [
+      "text after a quote",
+      "products.csv",
+      'id,name\n1,"5" disk\n2,"b"\n',
+      "products.csv:2  A quoted cell of this row",
+    ],
     [
       "duplicate headers",
       "products.csv",
@@ -123,8 +157,18 @@ describe.each(["load", "init"])("%s names, and imports nothing of", (command) =>
       "id,name\n7,a\n8,b\n7,c\n",
       'products.csv:4  column "id": This is a duplicate: an earlier row is Product "7" too',
     ],
-    ["a spreadsheet", "products.xlsx", Buffer.from("504b030414000600", "hex"), 'Save As > "CSV UTF-8"'],
-    ["a binary file", "products.csv", Buffer.from("7f454c460201010000", "hex"), "products.csv  It is a binary file"],
+    [
+      "a spreadsheet",
+      "products.xlsx",
+      Buffer.from("504b030414000600", "hex"),
+      'Save As > "CSV UTF-8"',
+    ],
+    [
+      "a binary file",
+      "products.csv",
+      Buffer.from("7f454c460201010000", "hex"),
+      "products.csv  It is a binary file",
+    ],
     [
       "damaged UTF-8",
       "products.csv",
@@ -144,9 +188,24 @@ describe.each(["load", "init"])("%s names, and imports nothing of", (command) =>
       `{"name":"${long}"}`,
       "products.jsonl:1  This document is longer than the limit",
     ],
-    ["a line that is not JSON", "products.jsonl", '{"name":"a"}\n{name}\n', "products.jsonl:2  This is not JSON"],
-    ["an array that is cut short", "products.json", '[\n{"name":"a"},\n', "products.json:3  The array never closes"],
-    ["an array of numbers", "products.json", "[1, 2]", "products.json:1  A document must be a JSON object"],
+    [
+      "a line that is not JSON",
+      "products.jsonl",
+      '{"name":"a"}\n{name}\n',
+      "products.jsonl:2  This is not JSON",
+    ],
+    [
+      "an array that is cut short",
+      "products.json",
+      '[\n{"name":"a"},\n',
+      "products.json:3  The array never closes",
+    ],
+    [
+      "an array of numbers",
+      "products.json",
+      "[1, 2]",
+      "products.json:1  A document must be a JSON object",
+    ],
     [
       "two arrays in an envelope",
       "products.json",

@@ -39,7 +39,9 @@ test.each([
 });
 
 test("a header that looks like data is told of, and a line past the end is refused", async () => {
-  expect((await read("Ann,30\nBob,40\n")).notes).toContainEqual(expect.stringContaining("--header-line 0"));
+  expect((await read("Ann,30\nBob,40\n")).notes).toContainEqual(
+    expect.stringContaining("--header-line 0"),
+  );
   expect(await refusalOf(read("a,b\n1,2\n", { headerLine: 9 }))).toContain("Check --header-line.");
 });
 
@@ -48,7 +50,10 @@ test.each([
   ['code, name, size\n3,"Tent, large", 4\n', [{ code: 3, name: "Tent, large", size: 4 }]],
   [",,total\nUS,NY,3\n", [{ column1: "US", column2: "NY", total: 3 }]],
   ["Exported by,Ann,,\nsize,6,8,10\nS,1,2,3\n", [{ size: "S", _6: 1, _8: 2, _10: 3 }]],
-  [",Staff,,\nname,city,team,age\nAnn,Bonn,a,3\n", [{ name: "Ann", city: "Bonn", team: "a", age: 3 }]],
+  [
+    ",Staff,,\nname,city,team,age\nAnn,Bonn,a,3\n",
+    [{ name: "Ann", city: "Bonn", team: "a", age: 3 }],
+  ],
 ])("the header of %j is found", async (text, rows) => {
   expect((await read(text)).rows).toEqual(rows);
 });

@@ -1,10 +1,17 @@
 import { accessSync, constants, existsSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { installFile, syncFolder } from "../../runtime/atomic-file.js";
-import { messageOf, SortieError, unavailable } from "../../values/errors.js";
-import { EMPTY_STATE, STATE_KEY } from "../mvcc/state.js";
-import { dataFileCorruption } from "./data-file.js";
-import { openMeta, openRoot, openTables, reserveLockFile, TABLE_NAMES, type Tables } from "./tables.js";
+import { installFile, syncFolder } from "../runtime/atomic-file.js";
+import { messageOf, SortieError, unavailable } from "../values/errors.js";
+import { dataFileCorruption } from "./lmdb/data-file.js";
+import {
+  openMeta,
+  openRoot,
+  openTables,
+  reserveLockFile,
+  TABLE_NAMES,
+  type Tables,
+} from "./lmdb/tables.js";
+import { EMPTY_STATE, STATE_KEY } from "./mvcc/state.js";
 
 /** The version of docs/internals/storage-format.md. */
 export const FORMAT = 2;
@@ -45,7 +52,8 @@ export function requireSoundPages(folder: string): void {
 
 function requireNoFlaw(file: string, thorough: boolean): void {
   const flaw = dataFileCorruption(file, thorough);
-  if (flaw) throw unavailable(`${file} ${flaw}. Nothing was changed. Restore a backup into a new folder.`);
+  if (flaw)
+    throw unavailable(`${file} ${flaw}. Nothing was changed. Restore a backup into a new folder.`);
 }
 
 function unusable(folder: string, error: unknown): SortieError {
@@ -63,8 +71,11 @@ async function openDataFile(file: string): Promise<Tables> {
     const meta = openMeta(root, false);
     const format = Number(meta?.get("format"));
     if (format > FORMAT)
-      throw unavailable(`${file} has format ${format}, and this SortieDB reads format ${FORMAT}. Upgrade SortieDB.`);
-    if (!meta || !(format >= 1)) throw unavailable(`${file} belongs to another program. Name another folder.`);
+      throw unavailable(
+        `${file} has format ${format}, and this SortieDB reads format ${FORMAT}. Upgrade SortieDB.`,
+      );
+    if (!meta || !(format >= 1))
+      throw unavailable(`${file} belongs to another program. Name another folder.`);
     return openTables(root, meta, format === 1 ? ["columns"] : []);
   } catch (error) {
     await root.close();
@@ -82,18 +93,26 @@ export function requireEmptyFolder(folder: string): void {
       `${join(folder, DATA_FILE)} is missing. Restore a backup into a new folder, or empty this one to start afresh.`,
     );
   }
-  throw unavailable(`${folder} holds other things, such as ${other}, and no database. Name a new or empty folder.`);
+  throw unavailable(
+    `${folder} holds other things, such as ${other}, and no database. Name a new or empty folder.`,
+  );
 }
 
 /** False if another process got there first. */
-export async function installDataFile(folder: string, write: (file: string) => Promise<void>): Promise<boolean> {
+export async function installDataFile(
+  folder: string,
+  write: (file: string) => Promise<void>,
+): Promise<boolean> {
   const installed = await installFile(join(folder, DATA_FILE), write);
   syncFolder(dirname(folder));
   return installed;
 }
 
 /** Makes the tables in a new file, and has `fill` write them. */
-export async function makeDataFile(file: string, fill: (tables: Tables) => void | Promise<void>): Promise<void> {
+export async function makeDataFile(
+  file: string,
+  fill: (tables: Tables) => void | Promise<void>,
+): Promise<void> {
   reserveLockFile(file);
   const root = openRoot(file);
   try {

@@ -3,13 +3,13 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { open } from "lmdb";
 import { beforeAll, expect, test } from "vitest";
-import { Engine } from "../../../src/database/engine.js";
-import { requireSoundPages } from "../../../src/storage/lmdb/folder.js";
-import { SortieError } from "../../../src/values/errors.js";
-import { openWith, schemaFiles } from "../../support/database.js";
-import { folderWith } from "../../support/folders.js";
-import { findingsOf } from "../../support/maintenance.js";
-import { SEED } from "../../support/random.js";
+import { Engine } from "../../src/database/engine.js";
+import { requireSoundPages } from "../../src/storage/folder.js";
+import { SortieError } from "../../src/values/errors.js";
+import { openWith, schemaFiles } from "../support/database.js";
+import { folderWith } from "../support/folders.js";
+import { findingsOf } from "../support/maintenance.js";
+import { SEED } from "../support/random.js";
 
 const SCHEMA = "type Row @collection { text: String @index }";
 const RESTORE = "Restore a backup into a new folder.";
@@ -17,7 +17,10 @@ const RESTORE = "Restore a backup into a new folder.";
 /** The bytes of a sound data file. */
 let sound;
 beforeAll(async () => {
-  const rows = Array.from({ length: 150 }, (_, id) => ({ id, text: `${id}`.repeat(id === 1 ? 9000 : 10) }));
+  const rows = Array.from({ length: 150 }, (_, id) => ({
+    id,
+    text: `${id}`.repeat(id === 1 ? 9000 : 10),
+  }));
   const db = await openWith(SCHEMA, { Row: rows });
   await db.ask('mutation { updateRows(where: {id: {gt: 100}}, set: {text: "new"}) }');
   await db.engine.close();
@@ -52,7 +55,9 @@ test.each([
   ["is damaged at page \\d+", () => Buffer.from(sound).fill(0, 2 * sound.readUInt32LE(48))],
 ])("a data file that %s is refused, and left as it is", async (flaw, content) => {
   const folder = folderWith({ "data.mdb": content() });
-  expect(await refusalOf(folder)).toMatch(new RegExp(`^DB.data.mdb ${flaw}. Nothing was changed. ${RESTORE}$`));
+  expect(await refusalOf(folder)).toMatch(
+    new RegExp(`^DB.data.mdb ${flaw}. Nothing was changed. ${RESTORE}$`),
+  );
   expect(readFileSync(join(folder, "data.mdb")).equals(content())).toBe(true);
 });
 
@@ -66,11 +71,13 @@ test("a newer format, and another program's LMDB file, are named as such", async
 
 test("a lost state, catalog or table is never made anew", async () => {
   for (const change of [(json) => json.slice(1), (json) => json.replace("count", "mount")]) {
-    expect(await refusalOf(await withMeta("head", change))).toBe(`The database in DB has lost its state. ${RESTORE}`);
+    expect(await refusalOf(await withMeta("head", change))).toBe(
+      `The database in DB has lost its state. ${RESTORE}`,
+    );
   }
-  expect(await refusalOf(await withMeta("catalog", (json) => json.replace("text", "next")))).toMatch(
-    "has lost its catalog",
-  );
+  expect(
+    await refusalOf(await withMeta("catalog", (json) => json.replace("text", "next"))),
+  ).toMatch("has lost its catalog");
   expect(await refusalOf(await edited((root) => root.openDB("entries").dropSync()))).toMatch(
     "has lost its table of entries",
   );
@@ -82,7 +89,9 @@ test("a folder that holds something else, or has lost its data file, gets no new
     "DB holds other things, such as notes.txt, and no database. Name a new or empty folder.",
   );
   expect(readdirSync(folder)).toEqual(["notes.txt"]);
-  expect(await refusalOf(folderWith({ "data.mdb-lock": "" }))).toMatch(/^DB.data.mdb is missing\. Restore a backup/);
+  expect(await refusalOf(folderWith({ "data.mdb-lock": "" }))).toMatch(
+    /^DB.data.mdb is missing\. Restore a backup/,
+  );
 });
 
 test("a path that cannot be written is refused with the cause", async () => {
@@ -106,7 +115,11 @@ test("garbled pages are refused, reported or harmless, and never end the process
   const pageSize = sound.readUInt32LE(48);
   // The start of a page says where all else in it lies.
   const offset = fc.oneof(fc.noBias(fc.nat(60)), fc.noBias(fc.nat(pageSize - 1)));
-  const edit = fc.tuple(fc.noBias(fc.nat(sound.length / pageSize - 1)), offset, fc.noBias(fc.nat(255)));
+  const edit = fc.tuple(
+    fc.noBias(fc.nat(sound.length / pageSize - 1)),
+    offset,
+    fc.noBias(fc.nat(255)),
+  );
   const outcomes = new Set();
   for (const edits of fc.sample(fc.array(edit, { minLength: 1, maxLength: 3 }), {
     seed: 1 + SEED,
