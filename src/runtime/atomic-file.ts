@@ -1,3 +1,7 @@
+/**
+ * Files that are either complete or absent, whenever the process dies. The contents are written
+ * to a hidden draft beside the target, synced to disk, and only then given the target's name.
+ */
 import { randomUUID } from "node:crypto";
 import {
   closeSync,
@@ -11,54 +15,97 @@ import {
 } from "node:fs";
 import { dirname, join } from "node:path";
 
-/**
- * Has `write` fill an empty file under a hidden name, syncs it, and then gives it its own: so `file` is whole or absent,
- * whenever the process dies. False if `file` exists by then, in which case it is left as it is.
- */
-export async function installFile(
-  file: string,
-  write: (draft: string) => Promise<void>,
-): Promise<boolean> {
-  const folder = dirname(file);
-  const draft = join(folder, `.${randomUUID()}.partial`);
-  mkdirSync(folder, { recursive: true });
-  // lmdb dies where it cannot open a file, so find that out here.
-  closeSync(openSync(draft, "wx"));
-  const discard = (): void => {
-    for (const path of [draft, `${draft}-lock`]) rmSync(path, { force: true });
-  };
-  process.once("exit", discard);
-  try {
-    await write(draft);
-    syncToDisk(draft, "r+");
+export interface AtomicFileOptions {
+  /** The file's permissions. */
+  readonly mode?: number | undefined;
+  /** The suffix of a file that the writer makes beside the draft, which is removed with it. */
+  readonly sidecar?: string;
+}
+
+/** The files that have not been closed. Their drafts are removed if the process exits first. */
+const openFiles = new Set<AtomicFile>();
+
+function closeOpenFiles(): void {
+  for (const file of openFiles) file.close();
+}
+
+/** Write the draft, then call `replace` or `create`. Always `close` it. */
+export class AtomicFile {
+  /** The path of the draft, which starts out empty. */
+  readonly draft: string;
+  /** The draft, open for writing. */
+  readonly descriptor: number;
+  readonly #target: string;
+  readonly #sidecar: string | undefined;
+
+  /** Creates the target's folder if it is missing. */
+  constructor(target: string, { mode, sidecar }: AtomicFileOptions = {}) {
+    const folder = dirname(target);
+    mkdirSync(folder, { recursive: true });
+    this.draft = join(folder, `.${randomUUID()}.partial`);
+    this.descriptor = openSync(this.draft, "wx", mode);
+    this.#target = target;
+    this.#sidecar = sidecar;
+    if (openFiles.size === 0) process.on("exit", closeOpenFiles);
+    openFiles.add(this);
+  }
+
+  /** Installs the draft durably, over the target if that exists. */
+  replace(): void {
+    fsyncSync(this.descriptor);
+    renameSync(this.draft, this.#target);
+    syncFolder(dirname(this.#target));
+  }
+
+  /** Installs the draft durably. Returns false, and leaves the target alone, if that exists. */
+  create(): boolean {
+    fsyncSync(this.descriptor);
     try {
-      linkSync(draft, file);
+      // Unlike a rename, a link fails if another process has created the target meanwhile.
+      linkSync(this.draft, this.#target);
     } catch {
-      if (existsSync(file)) return false;
+      if (existsSync(this.#target)) return false;
       // Not every file system has hard links.
-      renameSync(draft, file);
+      renameSync(this.draft, this.#target);
     }
-    syncFolder(folder);
+    syncFolder(dirname(this.#target));
     return true;
-  } finally {
-    process.off("exit", discard);
-    discard();
+  }
+
+  /** Removes the draft. A target that has been installed stays. */
+  close(): void {
+    if (!openFiles.delete(this)) return;
+    if (openFiles.size === 0) process.off("exit", closeOpenFiles);
+    closeSync(this.descriptor);
+    rmSync(this.draft, { force: true });
+    if (this.#sidecar) rmSync(this.draft + this.#sidecar, { force: true });
   }
 }
 
-function syncToDisk(path: string, flags: string): void {
-  const descriptor = openSync(path, flags);
+/** Creates `target` from what `write` puts in the draft. Resolves to false if it exists by then. */
+export async function createAtomically(
+  target: string,
+  write: (draft: string) => Promise<void>,
+  options?: AtomicFileOptions,
+): Promise<boolean> {
+  const file = new AtomicFile(target, options);
   try {
-    fsyncSync(descriptor);
+    await write(file.draft);
+    return file.create();
   } finally {
-    closeSync(descriptor);
+    file.close();
   }
 }
 
 /** Makes the names in a folder durable, on the systems that can. */
 export function syncFolder(folder: string): void {
   try {
-    syncToDisk(folder, "r");
+    const descriptor = openSync(folder, "r");
+    try {
+      fsyncSync(descriptor);
+    } finally {
+      closeSync(descriptor);
+    }
   } catch {
     // Windows cannot sync a folder, and a parent need not be readable.
   }

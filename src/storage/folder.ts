@@ -1,6 +1,6 @@
 import { accessSync, constants, existsSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { installFile, syncFolder } from "../runtime/atomic-file.js";
+import { createAtomically, syncFolder } from "../runtime/atomic-file.js";
 import { messageOf, SortieError, unavailable } from "../values/errors.js";
 import { dataFileCorruption } from "./lmdb/data-file.js";
 import {
@@ -103,7 +103,8 @@ export async function installDataFile(
   folder: string,
   write: (file: string) => Promise<void>,
 ): Promise<boolean> {
-  const installed = await installFile(join(folder, DATA_FILE), write);
+  // The draft exists before lmdb is given it, since lmdb dies where it cannot create a file.
+  const installed = await createAtomically(join(folder, DATA_FILE), write, { sidecar: "-lock" });
   syncFolder(dirname(folder));
   return installed;
 }

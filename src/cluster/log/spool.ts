@@ -1,75 +1,56 @@
-import { randomUUID } from "node:crypto";
-import { closeSync, openSync, readSync, unlinkSync, writeSync } from "node:fs";
-import { join } from "node:path";
+/** Holds the records of one log entry, in memory up to one part and on disk beyond that. */
+import { readAt, readBlocks, TempFile } from "../../runtime/temp-file.js";
 import { PART_BYTES } from "./entry.js";
 
-/** Bytes that may be more than fit in memory. Beyond one part they go to a file that has no name, so nothing is left behind. */
+/** Always `close` it. */
 export class Spool {
-  readonly #folder: string;
-  #file: number | undefined;
-  #written = 0;
-  /** What follows the bytes in the file. */
-  #tail = Buffer.allocUnsafe(2 ** 12);
-  #held = 0;
+  readonly #file: TempFile;
+  /** The bytes that follow those in the file. */
+  #buffer = Buffer.allocUnsafe(2 ** 12);
+  #buffered = 0;
 
   constructor(folder: string) {
-    this.#folder = folder;
+    this.#file = new TempFile(folder);
   }
 
   get size(): number {
-    return this.#written + this.#held;
+    return this.#file.size + this.#buffered;
   }
 
   append(bytes: Buffer): void {
-    if (this.#held + bytes.length > this.#tail.length) {
-      this.#tail = Buffer.concat(
-        [this.#tail.subarray(0, this.#held)],
-        2 * (this.#held + bytes.length),
-      );
+    const needed = this.#buffered + bytes.length;
+    if (needed > this.#buffer.length) {
+      this.#buffer = Buffer.concat([this.#buffer.subarray(0, this.#buffered)], 2 * needed);
     }
-    this.#held += bytes.copy(this.#tail, this.#held);
-    if (this.#held > PART_BYTES) this.flush();
+    this.#buffered += bytes.copy(this.#buffer, this.#buffered);
+    if (this.#buffered > PART_BYTES) this.flush();
   }
 
+  /** Forgets the bytes from `size` on. */
   truncate(size: number): void {
-    this.#written = Math.min(this.#written, size);
-    this.#held = size - this.#written;
+    this.#file.truncate(size);
+    this.#buffered = size - this.#file.size;
   }
 
-  /** Valid until the next change. */
+  /** The bytes of a part, numbered from 0. They are valid until the spool next changes. */
   part(number: number): Buffer {
     const start = number * PART_BYTES;
-    if (this.#written === 0) return this.#tail.subarray(start, this.#held);
+    if (this.#file.size === 0) return this.#buffer.subarray(start, this.#buffered);
     return readAt(this.flush(), start, Math.min(PART_BYTES, this.size - start));
   }
 
-  /** Returns the descriptor of a file that starts with all the bytes. */
+  /** Writes all the bytes to the file, and returns its descriptor. */
   flush(): number {
-    if (this.#file === undefined) {
-      const path = join(this.#folder, `.${randomUUID()}`);
-      this.#file = openSync(path, "wx+", 0o600);
-      unlinkSync(path);
-    }
-    for (let at = 0; at < this.#held; )
-      at += writeSync(this.#file, this.#tail, at, this.#held - at, this.#written + at);
-    this.#written += this.#held;
-    this.#held = 0;
-    return this.#file;
+    this.#file.append(this.#buffer.subarray(0, this.#buffered));
+    this.#buffered = 0;
+    return this.#file.descriptor;
   }
 
   close(): void {
-    if (this.#file !== undefined) closeSync(this.#file);
-    this.#file = undefined;
+    this.#file.close();
   }
 }
 
-function readAt(file: number, position: number, length: number): Buffer {
-  const bytes = Buffer.allocUnsafe(length);
-  return bytes.subarray(0, readSync(file, bytes, 0, length, position));
-}
-
-/** The first `size` bytes of a flushed spool, a part at a time. */
-export function* partsIn(file: number, size: number): Iterable<Buffer> {
-  for (let start = 0; start < size; start += PART_BYTES)
-    yield readAt(file, start, Math.min(PART_BYTES, size - start));
-}
+/** The parts in the first `size` bytes of a flushed spool. */
+export const partsIn = (descriptor: number, size: number): Iterable<Buffer> =>
+  readBlocks(descriptor, 0, size, PART_BYTES);

@@ -3,7 +3,7 @@
 import { existsSync } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { join } from "node:path";
-import { installFile } from "../../runtime/atomic-file.js";
+import { createAtomically } from "../../runtime/atomic-file.js";
 import { messageOf, refuse, SortieError, unavailable } from "../../values/errors.js";
 import { DEFAULT_SIZES } from "../columns/manifest.js";
 import { SegmentSets } from "../columns/segment-sets.js";
@@ -39,7 +39,7 @@ export async function backUp(store: Store, file: string): Promise<number> {
   try {
     const write = (draft: string): Promise<void> =>
       withFile(draft, "w", (to) => writeArchive(to, everything(snapshot)));
-    return (await installFile(file, write)) ? snapshot.time : taken();
+    return (await createAtomically(file, write)) ? snapshot.time : taken();
   } catch (error) {
     throw explained(error, `${file} could not be written`, "Make room, or name another place.");
   } finally {

@@ -1,6 +1,4 @@
-import { randomUUID } from "node:crypto";
-import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { readAt, TempFile } from "../../runtime/temp-file.js";
 import type { Key } from "../../values/keys.js";
 import { SortBuffer } from "./sort-buffer.js";
 
@@ -22,15 +20,13 @@ interface Run {
 
 /** Sorts more keys than fit in memory, in groups. Sorted runs spill to a file that has no name, so nothing is left behind. */
 export class ExternalSorter<Group> {
-  readonly #folder: string;
+  readonly #file: TempFile;
   readonly #memory: number;
   readonly #groups = new Map<Group, { held: SortBuffer; spilled: Extent[][] }>();
   #held = 0;
-  #file: number | undefined;
-  #written = 0;
 
   constructor(folder: string, memory = MEMORY) {
-    this.#folder = folder;
+    this.#file = new TempFile(folder);
     this.#memory = memory;
   }
 
@@ -57,19 +53,9 @@ export class ExternalSorter<Group> {
   }
 
   close(): void {
-    if (this.#file !== undefined) closeSync(this.#file);
-    this.#file = undefined;
+    this.#file.close();
     this.#groups.clear();
-    this.#held = this.#written = 0;
-  }
-
-  #open(): number {
-    if (this.#file === undefined) {
-      const path = join(this.#folder, `.${randomUUID()}`);
-      this.#file = openSync(path, "wx+", 0o600);
-      unlinkSync(path);
-    }
-    return this.#file;
+    this.#held = 0;
   }
 
   #spill(): void {
@@ -82,17 +68,13 @@ export class ExternalSorter<Group> {
   }
 
   #write(block: Buffer): Extent {
-    writeFileSync(this.#open(), block);
-    this.#written += block.length;
-    return { start: this.#written - block.length, length: block.length };
+    const start = this.#file.size;
+    this.#file.append(block);
+    return { start, length: block.length };
   }
 
   *#read(extents: readonly Extent[]): Iterable<Buffer> {
-    for (const { start, length } of extents) {
-      const block = Buffer.allocUnsafe(length);
-      readSync(this.#open(), block, 0, length, start);
-      yield block;
-    }
+    for (const { start, length } of extents) yield readAt(this.#file.descriptor, start, length);
   }
 }
 

@@ -1,20 +1,17 @@
 /** Finds the files of an import, and makes each one readable any number of times. */
-import { randomUUID } from "node:crypto";
 import {
   closeSync,
   createReadStream,
   openSync,
   readdirSync,
-  readSync,
   realpathSync,
   statSync,
-  unlinkSync,
-  writeFileSync,
 } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { createGunzip } from "node:zlib";
+import { readBlocks, TempFile } from "../../runtime/temp-file.js";
 import { messageOf, refuse } from "../../values/errors.js";
 import { withFileErrors } from "../errors.js";
 import { FAUNA_PART } from "../formats/fauna.js";
@@ -41,7 +38,7 @@ export async function withInputs<T>(
   paths: readonly string[],
   work: (inputs: InputFile[]) => Promise<T>,
 ): Promise<T> {
-  const spool = new StreamSpool();
+  const spool = new TempFile(tmpdir());
   try {
     const inputs: InputFile[] = [];
     for (const path of findFiles(paths)) inputs.push(await openInput(path, spool));
@@ -88,7 +85,7 @@ const stemOf = (path: string): string =>
   basename(path).replace(/(?:\.[a-z]\w{0,5})??(?:\.gz)?$/i, "");
 const isFaunaPart = (path: string): boolean => FAUNA_PART.test(stemOf(path));
 
-async function openInput(path: string, spool: StreamSpool): Promise<InputFile> {
+async function openInput(path: string, spool: TempFile): Promise<InputFile> {
   const naming = {
     name: path === "-" ? "standard input" : path,
     stem: path === "-" ? "" : stemOf(path),
@@ -98,10 +95,12 @@ async function openInput(path: string, spool: StreamSpool): Promise<InputFile> {
     const found = path === "-" ? undefined : statSync(path);
     let bytes: Bytes = found?.isFile()
       ? { size: found.size, blocks: () => fileBlocks(path) }
-      : await spool.add(found ? createReadStream(path) : process.stdin);
+      : await spoolStream(spool, found ? createReadStream(path) : process.stdin);
     const [start] = bytes.blocks();
     if (start?.[0] === 0x1f && start[1] === 0x8b) {
-      bytes = await pipeline(bytes.blocks(), createGunzip(), (unzipped) => spool.add(unzipped));
+      bytes = await pipeline(bytes.blocks(), createGunzip(), (unzipped) =>
+        spoolStream(spool, unzipped),
+      );
     }
     return { ...naming, ...bytes };
   } catch (error) {
@@ -118,47 +117,17 @@ type Bytes = Pick<InputFile, "size" | "blocks">;
 function* fileBlocks(path: string): Iterable<Buffer> {
   const file = withFileErrors(path, "read", () => openSync(path, "r"));
   try {
-    yield* blocksOf(file, 0, Number.POSITIVE_INFINITY);
+    yield* readBlocks(file, 0, Number.POSITIVE_INFINITY, BLOCK);
   } finally {
     closeSync(file);
   }
 }
 
-function* blocksOf(file: number, start: number, end: number): Iterable<Buffer> {
-  for (let at = start; at < end; ) {
-    const block = Buffer.allocUnsafe(Math.min(BLOCK, end - at));
-    const length = readSync(file, block, 0, block.length, at);
-    if (length === 0) return;
-    yield block.subarray(0, length);
-    at += length;
-  }
-}
-
-/** Keeps streams in a temporary file that has no name, so nothing is left behind however the process ends. */
-class StreamSpool {
-  #file: number | undefined;
-  #size = 0;
-
-  async add(stream: AsyncIterable<Buffer>): Promise<Bytes> {
-    const [file, start] = [this.#open(), this.#size];
-    for await (const block of stream) {
-      withFileErrors(tmpdir(), "written", () => writeFileSync(file, block));
-      this.#size += block.length;
-    }
-    const end = this.#size;
-    return { size: end - start, blocks: () => blocksOf(file, start, end) };
-  }
-
-  close(): void {
-    if (this.#file !== undefined) closeSync(this.#file);
-  }
-
-  #open(): number {
-    if (this.#file === undefined) {
-      const path = join(tmpdir(), `sortiedb-${randomUUID()}`);
-      this.#file = withFileErrors(tmpdir(), "written", () => openSync(path, "wx+", 0o600));
-      unlinkSync(path);
-    }
-    return this.#file;
-  }
+/** Copies a stream to the end of `spool`, from where it can be read any number of times. */
+async function spoolStream(spool: TempFile, stream: AsyncIterable<Buffer>): Promise<Bytes> {
+  const descriptor = withFileErrors(tmpdir(), "written", () => spool.descriptor);
+  const start = spool.size;
+  for await (const block of stream) withFileErrors(tmpdir(), "written", () => spool.append(block));
+  const end = spool.size;
+  return { size: end - start, blocks: () => readBlocks(descriptor, start, end, BLOCK) };
 }

@@ -1,19 +1,15 @@
-import { randomUUID } from "node:crypto";
 import {
   accessSync,
   closeSync,
   constants,
   existsSync,
-  fsyncSync,
-  mkdirSync,
   openSync,
   realpathSync,
-  renameSync,
-  rmSync,
   statSync,
   writeFileSync,
 } from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
+import { basename, dirname, resolve } from "node:path";
+import { AtomicFile } from "../../runtime/atomic-file.js";
 import { DATA_FILE } from "../../storage/folder.js";
 import { refuse } from "../../values/errors.js";
 import { withFileErrors } from "../errors.js";
@@ -36,24 +32,24 @@ export function requireWritable(path: string): void {
 /** A file that appears whole, on `keep`, or not at all. A device or a pipe is written as it goes. Always `close` it. */
 export class OutputFile {
   readonly #path: string;
-  readonly #draft: { readonly path: string; readonly target: string } | undefined;
-  readonly #file: number;
+  /** Undefined for a device or a pipe. */
+  readonly #atomic: AtomicFile | undefined;
+  readonly #descriptor: number;
   #held = "";
 
   constructor(path: string) {
     requireWritable(path);
     this.#path = path;
     const found = statSync(path, { throwIfNoEntry: false });
-    const target = found?.isFile() ? realpathSync(path) : path;
-    const draft =
-      found && !found.isFile()
-        ? undefined
-        : { path: join(dirname(target), `.${randomUUID()}`), target };
-    this.#draft = draft;
-    this.#file = withFileErrors(path, "written", () => {
-      mkdirSync(dirname(path), { recursive: true });
-      return draft ? openSync(draft.path, "wx", found?.mode) : openSync(path, "a");
-    });
+    if (found && !found.isFile()) {
+      this.#descriptor = withFileErrors(path, "written", () => openSync(path, "a"));
+      return;
+    }
+    // A symbolic link stays one, and an existing file keeps its permissions.
+    const target = found ? realpathSync(path) : path;
+    const options = { mode: found?.mode };
+    this.#atomic = withFileErrors(path, "written", () => new AtomicFile(target, options));
+    this.#descriptor = this.#atomic.descriptor;
   }
 
   write(text: string): void {
@@ -63,20 +59,16 @@ export class OutputFile {
 
   commit(): void {
     this.#flush();
-    withFileErrors(this.#path, "written", () => {
-      if (!this.#draft) return;
-      fsyncSync(this.#file);
-      renameSync(this.#draft.path, this.#draft.target);
-    });
+    withFileErrors(this.#path, "written", () => this.#atomic?.replace());
   }
 
   close(): void {
-    closeSync(this.#file);
-    if (this.#draft) rmSync(this.#draft.path, { force: true });
+    if (this.#atomic) this.#atomic.close();
+    else closeSync(this.#descriptor);
   }
 
   #flush(): void {
-    withFileErrors(this.#path, "written", () => writeFileSync(this.#file, this.#held));
+    withFileErrors(this.#path, "written", () => writeFileSync(this.#descriptor, this.#held));
     this.#held = "";
   }
 }
