@@ -33,12 +33,10 @@ const snake = (name) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCas
 
 /** `order` is field names, with a "-" before those that descend. */
 function sortBy(order, filtered = false) {
-  const terms = order
-    .split(" ")
-    .map((term) => ({
-      field: term.replace("-", ""),
-      direction: term.startsWith("-") ? "DESC" : "ASC",
-    }));
+  const terms = order.split(" ").map((term) => ({
+    field: term.replace("-", ""),
+    direction: term.startsWith("-") ? "DESC" : "ASC",
+  }));
   const each = (spell) => terms.map(({ field, direction }) => spell(field, direction)).join(", ");
   const where = (text) => (filtered ? text : "");
   return {

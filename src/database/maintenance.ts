@@ -53,7 +53,7 @@ export function startMaintenance(
   /** Runs the job that `find` gives, if any, on a snapshot. Requests are served between its steps. */
   async function run(find: (snapshot: Snapshot) => MaintenanceJob | undefined): Promise<boolean> {
     const snapshot = store.snapshot();
-    let step: IteratorResult<undefined, Install> | undefined;
+    let step: IteratorResult<unknown, Install> | undefined;
     try {
       const job = find(snapshot);
       for (step = job?.next(); step?.done === false; step = job?.next()) {

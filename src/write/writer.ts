@@ -8,6 +8,7 @@ import { matchingRows } from "../query/execute/select.js";
 import { SnapshotReader } from "../query/execute/snapshot-reader.js";
 import { conditionsOf, equals, type Filter } from "../query/logical/filter.js";
 import type { Task } from "../runtime/tasks.js";
+import { runToEnd } from "../runtime/tasks.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import { SortieError } from "../values/errors.js";
 import { idKey, type Key } from "../values/keys.js";
@@ -43,10 +44,7 @@ export class Writer {
   }
 
   run<T>(task: Task<T>): T {
-    for (let step = task.next(); ; step = task.next()) {
-      if (step.done) return step.value;
-      this.#check();
-    }
+    return runToEnd(task, this.#check);
   }
 
   /** The ids of the documents that match, in order. It stops once it has more than `most`. */

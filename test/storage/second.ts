@@ -14,7 +14,7 @@ export function applyWrites(tx, name, writes) {
 const SCRIPT = `
   import { Engine } from "./dist/database/engine.js";
   import { Session } from "./dist/database/session.js";
-  import { complete } from "./dist/storage/columns/segment-builder.js";
+  import { runToEnd } from "./dist/runtime/tasks.js";
   import { nextMerge } from "./dist/storage/maintenance/merge.js";
   ${applyWrites}
   let engine;
@@ -24,7 +24,7 @@ const SCRIPT = `
       engine = await Engine.open(folder, undefined, { sizes: ${JSON.stringify(TINY)} });
     }
     if (writes) return new Session(engine).transact((tx) => applyWrites(tx, name, writes));
-    const install = engine.store.read((snapshot) => complete(nextMerge(snapshot, 0) ?? [].values()));
+    const install = engine.store.read((snapshot) => runToEnd(nextMerge(snapshot, 0) ?? [].values()));
     if (install) await engine.store.write(install);
     return Number(install !== undefined);
   }

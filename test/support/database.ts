@@ -3,8 +3,8 @@ import { ADMIN } from "../../src/access/caller.js";
 import { Engine } from "../../src/database/engine.js";
 import { DEFAULT_SETTINGS, Session } from "../../src/database/session.js";
 import { Executor } from "../../src/graphql/execution/executor.js";
+import { runToEnd } from "../../src/runtime/tasks.js";
 import { DEFAULT_SIZES } from "../../src/storage/columns/manifest.js";
-import { complete } from "../../src/storage/columns/segment-builder.js";
 import { buildStep } from "../../src/storage/maintenance/build-index.js";
 import { nextMerge } from "../../src/storage/maintenance/merge.js";
 import { clientOf } from "./client.js";
@@ -19,7 +19,7 @@ export const TINY = { ...DEFAULT_SIZES, segmentRows: 4, tailRows: 3 };
 export function prepareMerge(store, cutoff = 0) {
   const install = store.read((snapshot) => {
     const job = nextMerge(snapshot, cutoff);
-    return job && complete(job);
+    return job && runToEnd(job);
   });
   return install && (() => store.write(install));
 }

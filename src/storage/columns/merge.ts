@@ -3,6 +3,8 @@
  * The work reads a snapshot in short steps. Only its result needs the write lock.
  */
 import type { Collection } from "../../model/model.js";
+import type { Task } from "../../runtime/tasks.js";
+import { PAUSE } from "../../runtime/tasks.js";
 import { NULL_KEY } from "../../values/keys.js";
 import type { ColumnBuilder } from "./column-builder.js";
 import { LIVE, type Lifetimes } from "./lifetimes.js";
@@ -14,7 +16,7 @@ import {
   type SegmentSizes,
 } from "./manifest.js";
 import type { StoredSegment } from "./segment.js";
-import { SegmentBuilder, type SegmentDrafts, type Steps } from "./segment-builder.js";
+import { SegmentBuilder, type SegmentDrafts } from "./segment-builder.js";
 
 /** The greatest share of a full segment in each tier. A larger one is left as it is. */
 const TIERS = [1 / 32, 1 / 8, 1 / 2];
@@ -90,7 +92,7 @@ export function* mergeSegments(
   { columns }: Manifest,
   inputs: readonly StoredSegment[],
   horizon: number,
-): Steps<Merge> {
+): Task<Merge> {
   const segment = new SegmentBuilder(collection, columns);
   const lifetimes: Lifetimes = { starts: [], ends: [] };
   for (const input of inputs) {
@@ -125,7 +127,7 @@ function* copyColumn(
   name: string,
   firstRow: number,
   to: ColumnBuilder,
-): Steps<void> {
+): Task<void> {
   if (!input.info.columns.includes(number)) {
     // These rows ended before the column was ready, so no state reads it of them.
     for (let row = 0; row < input.info.rows; row++) to.add(firstRow + row, NULL_KEY);
@@ -134,7 +136,7 @@ function* copyColumn(
   const column = input.column(number, name);
   const { postings, starts } = column;
   for (let code = 0, at = 0; code < column.size; code++) {
-    if (code % KEYS_IN_A_STEP === 0) yield;
+    if (code % KEYS_IN_A_STEP === 0) yield PAUSE;
     const key = to.addKey(column.key(code));
     for (const end = starts[code + 1] ?? 0; at < end; at++)
       to.addPair(firstRow + (postings[at] ?? 0), key);

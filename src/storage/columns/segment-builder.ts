@@ -1,5 +1,7 @@
 /** Turns rows into the records of a new segment. None of this needs the write lock. */
 import type { Collection } from "../../model/model.js";
+import type { Task } from "../../runtime/tasks.js";
+import { PAUSE } from "../../runtime/tasks.js";
 import { integerKey, type Key } from "../../values/keys.js";
 import { MAX_ROWS, type MemoryColumn } from "./column.js";
 import { type Cell, ColumnBuilder } from "./column-builder.js";
@@ -87,13 +89,6 @@ export interface SegmentDrafts {
   readonly ended: MappedDraft | undefined;
 }
 
-/** Work that yields between steps of a few milliseconds. */
-export type Steps<T> = Generator<undefined, T, void>;
-
-export function complete<T>(steps: Steps<T>): T {
-  for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
-}
-
 /** Gathers up to a segment's worth of rows, in any order, for a flush, a merge or a rebuild. */
 export class SegmentBuilder {
   /** In the order of the manifest's columns, of which the first is the id's. */
@@ -112,7 +107,7 @@ export class SegmentBuilder {
   }
 
   /** The live rows in id order, and apart from them those that ended after `horizon`. */
-  *finish(lifetimes: Lifetimes, horizon = 0): Steps<SegmentDrafts> {
+  *finish(lifetimes: Lifetimes, horizon = 0): Task<SegmentDrafts> {
     const { starts, ends } = lifetimes;
     const [live, ended]: [number[], number[]] = [[], []];
     for (const row of this.builders[0]?.build(starts.length, false).postings ?? []) {
@@ -126,7 +121,7 @@ export class SegmentBuilder {
     };
   }
 
-  *#draftOf(rows: readonly number[], lifetimes: Lifetimes): Steps<MappedDraft | undefined> {
+  *#draftOf(rows: readonly number[], lifetimes: Lifetimes): Task<MappedDraft | undefined> {
     if (rows.length === 0) return undefined;
     const places = new Int32Array(lifetimes.starts.length).fill(-1);
     const starts = new Float64Array(rows.length);
@@ -148,13 +143,13 @@ export class SegmentBuilder {
     const columns = this.#columns.map(({ number }) => number);
     let bytes = 0;
     for (const [at, builder] of this.builders.entries()) {
-      yield;
+      yield PAUSE;
       const column = builder.build(
         rows.length,
         this.#collection.columns[at]?.many ?? false,
         places,
       );
-      yield;
+      yield PAUSE;
       records.push(...columnRecords(prefix, columns[at] ?? 0, column));
       bytes += builder.bytes(places);
     }

@@ -6,6 +6,7 @@
 
 import { keySignatureOf } from "../../model/indexes.js";
 import type { Collection } from "../../model/model.js";
+import { runToEnd } from "../../runtime/tasks.js";
 import { integerKey } from "../../values/keys.js";
 import type { LmdbTransaction, Tables } from "../lmdb/tables.js";
 import {
@@ -25,13 +26,7 @@ import {
   tailPrefix,
 } from "./records.js";
 import type { StoredSegment } from "./segment.js";
-import {
-  complete,
-  draftsIn,
-  endRows,
-  SegmentBuilder,
-  type SegmentDraft,
-} from "./segment-builder.js";
+import { draftsIn, endRows, SegmentBuilder, type SegmentDraft } from "./segment-builder.js";
 import type { SegmentSets } from "./segment-sets.js";
 import { bytesOf, changeRecord, readTailChange, Tail, type TailChange } from "./tail.js";
 
@@ -109,7 +104,7 @@ export class ColumnWriter {
         ? this.store(endRows(collection, segment.info, segment.ends(), ends))
         : segment.info;
     });
-    const newer = draftsIn(complete(builder.finish(tail))).map((draft) => this.store(draft));
+    const newer = draftsIn(runToEnd(builder.finish(tail))).map((draft) => this.store(draft));
 
     removeRecords(this.#access.tables.whole.columns, tailPrefix(collection));
     Object.assign(this.#state, { tail: 0, tailBytes: 0, mark: 0 });
@@ -228,7 +223,7 @@ export class ColumnWriter {
       const chosen = chooseMerge(this.manifest, sizes, { horizon: 0, overdue: 0 });
       if (chosen.length === 0) return;
       const inputs = this.segments.filter(({ info }) => chosen.includes(info));
-      this.install(complete(mergeSegments(this.collection, this.manifest, inputs, 0)));
+      this.install(runToEnd(mergeSegments(this.collection, this.manifest, inputs, 0)));
     }
   }
 }

@@ -1,10 +1,11 @@
 /** Verifies a record by its checksum alone, which is quick enough for a backup to do for each. */
 import type { Model } from "../../model/model.js";
 import { type Key, keyEnd } from "../../values/keys.js";
+import { LIVE } from "../columns/lifetimes.js";
 import { verifyChecksum } from "../lmdb/checksum.js";
 import type { TableName } from "../lmdb/tables.js";
 import { splitHistoryKey } from "../mvcc/history.js";
-import { describeVersion, NO_END } from "../mvcc/versions.js";
+import { describeVersion } from "../mvcc/versions.js";
 
 /** A sentence that names the damaged thing, if the record is one. `key` is whole. */
 export function checksumError(
@@ -22,7 +23,7 @@ export function checksumError(
       : `A part of the columns of ${collection.name} does not match its checksum.`;
   }
   const rest = key.slice(keyEnd(key, 0));
-  const { key: id, end } = table === "history" ? splitHistoryKey(rest) : { key: rest, end: NO_END };
+  const { key: id, end } = table === "history" ? splitHistoryKey(rest) : { key: rest, end: LIVE };
   return verifyChecksum(id, value)
     ? undefined
     : `${describeVersion(collection, id, end)} does not match its checksum.`;

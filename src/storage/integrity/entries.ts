@@ -2,6 +2,7 @@ import type { Collection, Document, Index } from "../../model/model.js";
 import { quote } from "../../values/errors.js";
 import { type Key, MAX_KEY } from "../../values/keys.js";
 import { entriesOf, entryId } from "../btree/entries.js";
+import { LIVE } from "../columns/lifetimes.js";
 import { valueAsOf } from "../mvcc/history.js";
 import { encodeTime, startTimeOf } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
@@ -11,7 +12,6 @@ import {
   describeVersion,
   isIdKey,
   liveVersions,
-  NO_END,
   pastVersions,
   readVersion,
   type Version,
@@ -56,13 +56,13 @@ export class EntryCheck {
       const key = this.#index.prefix + entry;
       const live = getRecord(this.#snapshot, "entries", key);
       const value =
-        end === NO_END ? live : valueAsOf(live, tables.history, key, end - 1, transaction);
+        end === LIVE ? live : valueAsOf(live, tables.history, key, end - 1, transaction);
       if (!value) {
         if (id <= this.#reached)
           yield `${this.#name} lacks an entry for ${describeVersion(this.#collection, id, end)}.`;
         continue;
       }
-      if (end === NO_END) this.#found++;
+      if (end === LIVE) this.#found++;
       if (value.length === ENTRY_BYTES && this.#mayHoldFrom(startTimeOf(value), entry, id, start))
         continue;
       yield `${this.#name} has an entry for ${describeVersion(this.#collection, id, end)} whose time fits no version.`;

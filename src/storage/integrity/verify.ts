@@ -2,6 +2,7 @@
 
 import type { Collection, Document } from "../../model/model.js";
 import { integerKey, integerOf, MAX_KEY } from "../../values/keys.js";
+import { LIVE } from "../columns/lifetimes.js";
 import { TABLE_NAMES } from "../lmdb/tables.js";
 import { changePositionOf, logKey } from "../mvcc/change-log.js";
 import { valueAsOf } from "../mvcc/history.js";
@@ -12,7 +13,6 @@ import {
   describeVersion,
   documentVersions,
   isIdKey,
-  NO_END,
   readVersion,
   type Version,
   versionEnding,
@@ -84,7 +84,7 @@ function* checkDocuments(
   );
   let live = 0;
   for (const version of documentVersions(snapshot, collection)) {
-    if (version.end === NO_END) live++;
+    if (version.end === LIVE) live++;
     else tally.ended++;
     if (version.start > purged[0]) tally.begun++;
     const document = flawInTimes(snapshot, collection, version) ?? readVersion(collection, version);
@@ -94,7 +94,7 @@ function* checkDocuments(
       continue;
     }
     for (const index of indexes) yield* index.checkEntriesOf(version, document);
-    if (version.end === NO_END) yield* inspect(collection, document);
+    if (version.end === LIVE) yield* inspect(collection, document);
   }
   for (const index of indexes) yield* index.findStrays();
   if (live !== count)
@@ -108,10 +108,10 @@ function flawInTimes(
   collection: Collection,
   { key, start, end }: Version,
 ): string | undefined {
-  const last = end === NO_END ? start : end;
+  const last = end === LIVE ? start : end;
   if (start === 0 || start >= end || last > snapshot.stateOf(collection).changedAt)
     return "has an impossible time";
-  return end !== NO_END && (startAsOf(snapshot, collection, key, end) ?? end) < end
+  return end !== LIVE && (startAsOf(snapshot, collection, key, end) ?? end) < end
     ? "overlaps a later version"
     : undefined;
 }

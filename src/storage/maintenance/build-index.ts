@@ -2,6 +2,7 @@
 
 import { type Collection, type Index, TS } from "../../model/model.js";
 import { keysAt } from "../../model/paths.js";
+import { PAUSE, runToEnd } from "../../runtime/tasks.js";
 import { type Key, MAX_KEY } from "../../values/keys.js";
 import { UNICODE_VERSION } from "../../values/text.js";
 import { entriesOf } from "../btree/entries.js";
@@ -9,7 +10,7 @@ import { ColumnBuilder } from "../columns/column-builder.js";
 import { ID_COLUMN, type Manifest, missingColumns, newToken } from "../columns/manifest.js";
 import type { ColumnRecord } from "../columns/records.js";
 import type { StoredSegment } from "../columns/segment.js";
-import { columnRecords, complete } from "../columns/segment-builder.js";
+import { columnRecords } from "../columns/segment-builder.js";
 import type { Commit } from "../mvcc/commit.js";
 import { encodeTime } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
@@ -73,11 +74,11 @@ function* buildColumns(
   for (let row = 0; row < info.rows; row++) {
     const document = snapshot.document(collection, ids.key(ids.codes[row] ?? 0)) ?? [];
     for (const { path, builder } of builds) builder.add(row, keysAt(document, path));
-    if (row % DOCUMENTS_IN_A_STEP === 0) yield;
+    if (row % DOCUMENTS_IN_A_STEP === 0) yield PAUSE;
   }
   const built: { number: number; bytes: number; records: ColumnRecord[] }[] = [];
   for (const { number, path, builder } of builds) {
-    yield;
+    yield PAUSE;
     const records = columnRecords(
       segment.cached.prefix,
       number,
@@ -149,6 +150,6 @@ export function buildStep(commit: Commit, limit: number): boolean {
   commit.syncColumns();
   const job = nextColumnBuild(commit.snapshot);
   if (!job) return buildBTreeStep(commit, limit);
-  complete(job)(commit);
+  runToEnd(job)(commit);
   return true;
 }

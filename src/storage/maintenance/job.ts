@@ -1,11 +1,11 @@
 /** Work on columns that reads a snapshot in short steps, and takes the write lock only to store its result. */
 import type { Collection } from "../../model/model.js";
-import type { Steps } from "../columns/segment-builder.js";
+import type { Task } from "../../runtime/tasks.js";
 import type { ColumnWriter } from "../columns/writer.js";
 import type { Commit } from "../mvcc/commit.js";
 
 export type Install = (commit: Commit) => void;
-export type MaintenanceJob = Steps<Install>;
+export type MaintenanceJob = Task<Install>;
 
 /** Has `work` change the columns of a collection, unless the schema has dropped it since it was read. */
 export function columnInstaller(

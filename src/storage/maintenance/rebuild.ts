@@ -2,10 +2,11 @@
 
 import { keySignatureOf } from "../../model/indexes.js";
 import type { Collection } from "../../model/model.js";
+import { runToEnd } from "../../runtime/tasks.js";
 import type { Lifetimes } from "../columns/lifetimes.js";
 import { ID_COLUMN, type SegmentInfo } from "../columns/manifest.js";
 import { removeRecords } from "../columns/records.js";
-import { complete, draftsIn, SegmentBuilder } from "../columns/segment-builder.js";
+import { draftsIn, SegmentBuilder } from "../columns/segment-builder.js";
 import { bytesOf, cellsOf } from "../columns/tail.js";
 import type { Commit } from "../mvcc/commit.js";
 import { unpackDocument } from "../mvcc/records.js";
@@ -40,7 +41,7 @@ export function rebuildColumns(
   });
   let [rows, done] = [open(), 0];
   const write = (): void => {
-    for (const draft of draftsIn(complete(rows.builder.finish(rows))))
+    for (const draft of draftsIn(runToEnd(rows.builder.finish(rows))))
       segments.push(writer.store(draft));
     done += rows.starts.length;
     rows = open();

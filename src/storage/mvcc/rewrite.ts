@@ -4,11 +4,12 @@ import { keySignatureOf } from "../../model/indexes.js";
 import { convertDocument } from "../../model/migration/conversion.js";
 import type { Collection, Document } from "../../model/model.js";
 import { entriesOf } from "../btree/entries.js";
+import { LIVE } from "../columns/lifetimes.js";
 import { cellsOf, countKeysNotIn } from "../columns/tail.js";
 import type { Commit } from "./commit.js";
 import { historyKey } from "./history.js";
 import { packDocument, unpackDocument } from "./records.js";
-import { documentVersions, NO_END, type Version } from "./versions.js";
+import { documentVersions, type Version } from "./versions.js";
 
 /**
  * Keeps every version's times, and logs nothing. A past value that the new type cannot hold becomes null,
@@ -27,7 +28,7 @@ export function rewriteDocuments(commit: Commit, before: Collection, after: Coll
     const value = packDocument(after, version.key, document, version.start);
     if (value.equals(version.value)) continue;
     const key = after.primary.prefix + version.key;
-    if (version.end === NO_END) documents.putSync(key, value);
+    if (version.end === LIVE) documents.putSync(key, value);
     else {
       history.putSync(historyKey(key, version.end), value);
       forgetEntries(commit, version, [before, old], [after, document]);

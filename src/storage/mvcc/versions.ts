@@ -7,14 +7,12 @@ import { messageOf } from "../../values/errors.js";
 import { idKey, idOfKey, type Key } from "../../values/keys.js";
 import { MAX_ID_BYTES } from "../../values/scalars.js";
 import { printDateTime } from "../../values/time.js";
+import { LIVE } from "../columns/lifetimes.js";
 import { verifyChecksum } from "../lmdb/checksum.js";
 import { historyKey, splitHistoryKey } from "./history.js";
 import { startTimeOf, unpackDocument } from "./records.js";
 import type { Snapshot } from "./snapshot.js";
 import { getRecord, scanTable } from "./table-scan.js";
-
-/** The end of what is live. */
-export const NO_END = Number.POSITIVE_INFINITY;
 
 /** A stored value, which holds from `start` until just before `end`. */
 export interface Version {
@@ -30,7 +28,7 @@ export function* liveVersions(
   prefix: Key,
 ): Iterable<Version> {
   for (const { key, value } of scanTable(snapshot, table, prefix))
-    yield { key, value, start: startTimeOf(value), end: NO_END };
+    yield { key, value, start: startTimeOf(value), end: LIVE };
 }
 
 export function* pastVersions(snapshot: Snapshot, prefix: Key): Iterable<Version> {
@@ -52,7 +50,7 @@ export function versionEnding(
 ): Version | undefined {
   const key = primary.prefix + id;
   const value =
-    end === NO_END
+    end === LIVE
       ? getRecord(snapshot, "documents", key)
       : getRecord(snapshot, "history", historyKey(key, end));
   return value && { key: id, value, start: startTimeOf(value), end };
@@ -68,7 +66,7 @@ export function readVersion(
   try {
     const document = unpackDocument(collection, key, value);
     if (!Array.isArray(document)) return "cannot be read (it is no list of values)";
-    const [flaw] = violationsIn(collection, document, end !== NO_END);
+    const [flaw] = violationsIn(collection, document, end !== LIVE);
     return flaw ?? document;
   } catch (error) {
     return `cannot be read (${messageOf(error)
@@ -85,5 +83,5 @@ export function isIdKey(key: Key): boolean {
 /** `Product "555"`, or `Product "555" as it was until 2024-03-01T12:00:00.000Z`. */
 export function describeVersion(collection: Collection, id: Key, end: number): string {
   const name = describeDocument(collection, idOfKey(id));
-  return end === NO_END ? name : `${name} as it was until ${printDateTime(end)}`;
+  return end === LIVE ? name : `${name} as it was until ${printDateTime(end)}`;
 }
