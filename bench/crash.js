@@ -7,6 +7,7 @@ import { checkDatabase } from "../dist/storage/integrity/check.js";
 import { pendingBuilds } from "../dist/storage/maintenance/build-index.js";
 import { nextMerge } from "../dist/storage/maintenance/merge.js";
 import { changesAfter } from "../dist/storage/mvcc/change-log.js";
+import { contextOf } from "../dist/storage/mvcc/context.js";
 import { Store } from "../dist/storage/store.js";
 import { inScratch, OPENING_BALANCE, openAccounts, randomTransfer, range, seeded } from "./bank.js";
 
@@ -75,7 +76,7 @@ async function postMortem(db) {
       return {
         building: pendingBuilds(snapshot).length > 0,
         merging: nextMerge(snapshot, 0) !== undefined,
-        purging: halfPurged || snapshot.context.state.dropped.length > 0,
+        purging: halfPurged || contextOf(snapshot).state.dropped.length > 0,
       };
     });
   } finally {

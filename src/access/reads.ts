@@ -21,8 +21,7 @@ import type { Key } from "../values/keys.js";
 /** A past version must be readable both then and, if the document still exists, now. */
 function readable(reader: Reader, collection: Collection): Filter {
   const filter = reader.readFilter(collection);
-  const { time, context } = reader.snapshot;
-  return filter === ALWAYS || time >= context.state.time
+  return filter === ALWAYS || reader.snapshot.isLatest
     ? filter
     : and([filter, { kind: "still", filter }]);
 }

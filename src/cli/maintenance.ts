@@ -71,9 +71,8 @@ async function warnOfDuplicates(
     const session = new Session(engine, ADMIN, DEFAULT_SETTINGS, () => signal.aborted);
     try {
       const { snapshot } = session.reader;
-      if (snapshot.context.state.catalog === searched || pendingBuilds(snapshot).length > 0)
-        continue;
-      searched = snapshot.context.state.catalog;
+      if (snapshot.schemaDigest === searched || pendingBuilds(snapshot).length > 0) continue;
+      searched = snapshot.schemaDigest;
       for (const warning of await session.run(findDuplicates(snapshot))) log.warn(warning);
     } catch (error) {
       if (!signal.aborted) onError(error);

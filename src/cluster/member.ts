@@ -52,8 +52,10 @@ export class ClusterMember {
     let member: ClusterMember | undefined;
     try {
       const outage = await enroll(engine.store, etcdState.etcd, etcdState.keys).catch((error) => {
-        const { cluster, catalog } = engine.store.read(({ context }) => context.state);
-        if (isPassing(error) && cluster && catalog && options.role !== "command") return error;
+        const hasCopy = engine.store.read(
+          (snapshot) => snapshot.appliedPosition !== undefined && snapshot.schemaDigest !== "",
+        );
+        if (isPassing(error) && hasCopy && options.role !== "command") return error;
         throw error;
       });
       member = new ClusterMember(engine, etcdState, options);
@@ -90,7 +92,7 @@ export class ClusterMember {
 
   /** No request to this process has read or written a later one. */
   get position(): number {
-    return Math.max(this.follower.position, this.#engine.store.lastRead?.cluster?.position ?? 0);
+    return Math.max(this.follower.position, this.#engine.store.lastSeenPosition?.position ?? 0);
   }
 
   /** For `makeGateway`. */

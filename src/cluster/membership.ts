@@ -1,6 +1,7 @@
 /** Which cluster a folder belongs to. */
 import { randomBytes } from "node:crypto";
-import type { AppliedPosition, State } from "../storage/mvcc/state.js";
+import type { Snapshot } from "../storage/mvcc/snapshot.js";
+import type { AppliedPosition } from "../storage/mvcc/state.js";
 import type { Store } from "../storage/store.js";
 import { refuse, SortieError, unavailable } from "../values/errors.js";
 import type { Etcd } from "./etcd/client.js";
@@ -35,13 +36,13 @@ export const divergedError = (folder: string): SortieError =>
     `The database in ${folder} has commits that the cluster's log lacks, as it does after etcd is restored from a snapshot. ${WAYS_OUT}`,
   );
 
-export function requirePosition({ cluster }: State, folder: string): AppliedPosition {
-  if (cluster) return cluster;
+export function requirePosition({ appliedPosition }: Snapshot, folder: string): AppliedPosition {
+  if (appliedPosition) return appliedPosition;
   throw unavailable(`The database in ${folder} has left its cluster. Stop this process.`);
 }
 
 export const appliedPositionOf = (store: Store): AppliedPosition =>
-  store.read(({ context }) => requirePosition(context.state, store.folder));
+  store.read((snapshot) => requirePosition(snapshot, store.folder));
 
 export async function readClusterInfo(
   etcd: Etcd,
@@ -61,11 +62,12 @@ export async function enroll(store: Store, etcd: Etcd, keys: EtcdKeys): Promise<
     refuse(
       `The cluster's log has format ${format}, and this SortieDB reads format ${LOG_FORMAT}. Upgrade SortieDB.`,
     );
-  if (store.read(({ context }) => context.state.cluster?.id) === id) return;
-  await store.write(({ state }) => {
-    if (state.cluster?.id === id) return;
-    if (state.catalog === "") state.cluster = { id, position: 0, entry: id };
-    else if (state.cluster) throw foreignClusterError(store.folder);
+  if (store.read((snapshot) => snapshot.appliedPosition?.id) === id) return;
+  await store.write((commit) => {
+    const { appliedPosition, schemaDigest } = commit.snapshot;
+    if (appliedPosition?.id === id) return;
+    if (schemaDigest === "") commit.setAppliedPosition({ id, position: 0, entry: id });
+    else if (appliedPosition) throw foreignClusterError(store.folder);
     else
       refuse(
         `The cluster exists already, and ${store.folder} holds a database of its own. To join, name an empty folder. To start a cluster from this database, give it a new --cluster-name.`,
@@ -76,11 +78,17 @@ export async function enroll(store: Store, etcd: Etcd, keys: EtcdKeys): Promise<
 /** The folder is marked first, so that no other process writes to it from then on, and a crash can be resumed from. */
 async function found(store: Store, etcd: Etcd, keys: EtcdKeys): Promise<ClusterInfo> {
   const fresh = randomId();
-  const first = await store.write(({ state }) => {
+  const first = await store.write((commit) => {
+    const { appliedPosition, schemaDigest } = commit.snapshot;
     // Data that was there before counts as an entry that is trimmed, so other nodes fetch a copy.
-    state.cluster ??= { id: fresh, position: state.catalog === "" ? 0 : 1, entry: fresh };
-    if (state.cluster.entry !== state.cluster.id) throw foreignClusterError(store.folder);
-    return state.cluster;
+    const start = appliedPosition ?? {
+      id: fresh,
+      position: schemaDigest === "" ? 0 : 1,
+      entry: fresh,
+    };
+    if (start.entry !== start.id) throw foreignClusterError(store.folder);
+    commit.setAppliedPosition(start);
+    return start;
   });
   const own: ClusterInfo = { id: first.id, format: LOG_FORMAT, secret: randomId(32) };
   await etcd.txn({
@@ -88,7 +96,11 @@ async function found(store: Store, etcd: Etcd, keys: EtcdKeys): Promise<ClusterI
     failure: [putOp(keys.about, JSON.stringify(own)), putOp(keys.head, encodeHead(first))],
   });
   const about = (await readClusterInfo(etcd, keys)) ?? own;
-  if (about.id !== first.id)
-    await store.write(({ state }) => state.cluster?.id === first.id && delete state.cluster);
+  if (about.id !== first.id) {
+    // Another node founded the cluster first.
+    await store.write((commit) => {
+      if (commit.snapshot.appliedPosition?.id === first.id) commit.setAppliedPosition(undefined);
+    });
+  }
   return about;
 }

@@ -24,7 +24,7 @@ export function localSequencer(store: Store): Sequencer {
 
   /** Asked under the write lock, since the folder can join a cluster while this process has it open. */
   function unlessShared(commit: Commit): Commit {
-    if (!commit.state.cluster) return commit;
+    if (!commit.snapshot.appliedPosition) return commit;
     throw copyOfCluster(
       "Nothing was written. Send the write to one of its servers, or pass --cluster to serve or import.",
     );
@@ -36,16 +36,13 @@ export function localSequencer(store: Store): Sequencer {
       store.writeSync((commit) => work(unlessShared(commit)), cost),
     catchUp: async () => {},
     async advanceTo(time) {
-      if (store.read(({ context }) => context.state.cluster))
+      if (store.read((snapshot) => snapshot.appliedPosition))
         throw copyOfCluster(
           "It cannot tell the state at a time after its last commit. Ask one of its servers.",
         );
       try {
         // Taking the lock waits for the commits in flight. Storing the time keeps later ones after it, whatever the clock does.
-        await store.write((commit) => {
-          const { state } = unlessShared(commit);
-          state.time = Math.max(state.time, time);
-        });
+        await store.write((commit) => unlessShared(commit).advanceTime(time));
       } catch (error) {
         // Reads go on when the disk is full.
         if (!(error instanceof SortieError)) throw error;

@@ -1,6 +1,7 @@
 import type { Collection, Index } from "../model/model.js";
 import { integerKey, type Key } from "../values/keys.js";
 import type { TableName } from "./lmdb/tables.js";
+import { storedColumnsOf } from "./mvcc/context.js";
 import type { Snapshot } from "./mvcc/snapshot.js";
 import { scanTable } from "./mvcc/table-scan.js";
 
@@ -22,7 +23,7 @@ export function indexSize(
   const [path] = index.parts;
   if (index.isBTree || !path) size.entries = measure("entries", index.prefix);
   else {
-    const { manifest, segments } = snapshot.columnsOf(collection);
+    const { manifest, segments } = storedColumnsOf(snapshot, collection);
     const number =
       manifest.columns[collection.columns.findIndex(({ name }) => name === path.name)]?.number ?? 0;
     for (const { cached } of segments) measure("columns", cached.prefix + integerKey(number));

@@ -11,8 +11,10 @@ import { FORMAT, formatOf, openFolder } from "./folder.js";
 import type { Tables } from "./lmdb/tables.js";
 import { catalogDigest, NO_MODEL, readCatalog } from "./mvcc/catalog.js";
 import { Commit } from "./mvcc/commit.js";
+import { syncColumns } from "./mvcc/context.js";
 import { DocumentCache } from "./mvcc/document-cache.js";
 import { Snapshot } from "./mvcc/snapshot.js";
+import type { AppliedPosition } from "./mvcc/state.js";
 import { parseState, STATE_KEY, type State } from "./mvcc/state.js";
 import type { OnProgress } from "./progress.js";
 
@@ -34,7 +36,7 @@ export class Store {
   /** The last state and catalog that were read. Most reads find the same again. */
   #state: { json: string; parsed: State } | undefined;
   #catalog = { digest: "", model: NO_MODEL };
-  readonly #decoded = new DocumentCache();
+  readonly #documentCache = new DocumentCache();
   readonly #open = new Set<Snapshot>();
 
   /** Opens the database, and upgrades it if it has an older format. */
@@ -75,15 +77,14 @@ export class Store {
         this.#open.delete(snapshot);
         transaction.done();
       };
-      const [segmentSets, decoded] = [this.segmentSets, this.#decoded];
       const snapshot = new Snapshot({
         tables,
         transaction,
         model,
         state,
         cost,
-        segmentSets,
-        decoded,
+        segmentSets: this.segmentSets,
+        documentCache: this.#documentCache,
         released: false,
         onRelease,
       });
@@ -95,9 +96,9 @@ export class Store {
     }
   }
 
-  /** The state of the latest snapshot that this process has taken. Unlike a new one, it costs nothing. */
-  get lastRead(): State | undefined {
-    return this.#state?.parsed;
+  /** The applied position of the last snapshot that this process took. It reads nothing. */
+  get lastSeenPosition(): AppliedPosition | undefined {
+    return this.#state?.parsed.cluster;
   }
 
   /** What `work` makes of the latest state. `work` must be synchronous. */
@@ -182,7 +183,7 @@ export class Store {
     const commit = new Commit(context, Math.max(nowMicros(), state.time + 1), this.folder);
     try {
       const result = work(commit);
-      commit.syncColumns();
+      syncColumns(commit);
       const changed = JSON.stringify(state);
       if (changed !== json) this.#tables.meta.putSync(STATE_KEY, changed);
       return result;

@@ -81,7 +81,6 @@ export async function importInputs(
     return load(
       commit,
       files.sort((a, b) => a.collection.number - b.collection.number),
-      engine.store.folder,
       options,
     );
   });
@@ -116,15 +115,10 @@ function canMatch(collection: Collection, columns: readonly string[]): boolean {
   return keys.some((paths) => paths.every(({ fields }) => given.has(fields[0])));
 }
 
-function load(
-  commit: Commit,
-  files: readonly File[],
-  folder: string,
-  options: ImportOptions,
-): ImportSummary {
+function load(commit: Commit, files: readonly File[], options: ImportOptions): ImportSummary {
   const { upsert = false, skipBad, onProgress } = options;
-  const faults = new BadRows(folder, skipBad !== undefined);
-  const writer = new BulkWriter(commit, folder, {
+  const faults = new BadRows(commit.folder, skipBad !== undefined);
+  const writer = new BulkWriter(commit, {
     upsert,
     cascade: skipBad !== undefined,
     onBadRow: (row, reason, field) => faults.add(row, reason, field),

@@ -16,7 +16,7 @@ import { formatList, SortieError } from "../values/errors.js";
 import { idKey, NULL_KEY } from "../values/keys.js";
 
 export const exists = (snapshot: Snapshot, collection: Collection, id: string): boolean =>
-  snapshot.has(collection, collection.primary, idKey(id));
+  snapshot.has(collection, idKey(id));
 
 /** The match with the lowest id, whoever may read it. */
 export function firstMatch(

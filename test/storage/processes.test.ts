@@ -3,6 +3,7 @@ import { spawnSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
+import { contextOf } from "../../src/storage/mvcc/context.js";
 import { openWith } from "../support/database.js";
 import { folderWith } from "../support/folders.js";
 import { findingsOf } from "../support/maintenance.js";
@@ -97,8 +98,9 @@ test("a write that was prepared under the old schema keeps the new one's indexes
 
 test("a server frees the reader of a process that was killed", async () => {
   const script = `const { Store } = await import("./dist/storage/store.js");
-    const { context } = (await Store.open(process.argv[1], { create: false })).snapshot();
-    console.log(context.tables.root.readerList());
+    const { contextOf } = await import("./dist/storage/mvcc/context.js");
+    const snapshot = (await Store.open(process.argv[1], { create: false })).snapshot();
+    console.log(contextOf(snapshot).tables.root.readerList());
     process.kill(process.pid, "SIGKILL");`;
   const { pid, stdout } = spawnSync(
     process.execPath,
@@ -108,6 +110,9 @@ test("a server frees the reader of a process that was killed", async () => {
   const slot = new RegExp(`^ *${pid} `, "m");
   expect(String(stdout)).toMatch(slot);
   await expect
-    .poll(() => db.engine.store.read(({ context }) => context.tables.root.readerList()), SOON)
+    .poll(
+      () => db.engine.store.read((snapshot) => contextOf(snapshot).tables.root.readerList()),
+      SOON,
+    )
     .not.toMatch(slot);
 });

@@ -3,6 +3,7 @@ import { Etcd3 } from "etcd3";
 import { expect, vi } from "vitest";
 import { startEtcd } from "../../bench/etcd.js";
 import { checkDatabase } from "../../src/storage/integrity/check.js";
+import { contextOf } from "../../src/storage/mvcc/context.js";
 import { scanTable } from "../../src/storage/mvcc/table-scan.js";
 import { Store } from "../../src/storage/store.js";
 import { atEnd, folderWith } from "./folders.js";
@@ -68,7 +69,7 @@ export async function expectEqualCopies(nodes) {
 }
 
 function summaryOf(snapshot) {
-  const { catalog, time, lastId, cluster } = snapshot.context.state;
+  const { catalog, time, lastId, cluster } = contextOf(snapshot).state;
   const hash = createHash("sha256");
   for (const name of ["documents", "entries", "history", "changes"]) {
     for (const { key, value } of scanTable(snapshot, name)) hash.update(key).update(value);

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { contextOf } from "../../src/storage/mvcc/context.js";
 import { openWith } from "../support/database.js";
 import { openWritable } from "./shop.js";
 
@@ -35,7 +36,7 @@ test("a mutation that is skipped does not run, and one in a fragment runs once",
 test("concurrent requests share disk commits, each has its own time, and a failure touches no other", async () => {
   const db = await openWritable();
   const diskCommits = () =>
-    db.engine.store.read(({ context }) => context.tables.root.getStats().lastTxnId);
+    db.engine.store.read((snapshot) => contextOf(snapshot).tables.root.getStats().lastTxnId);
   const before = diskCommits();
   const responses = await Promise.all(
     Array.from({ length: 60 }, (_, at) =>

@@ -27,7 +27,7 @@ export const command = defineCommand(
               : model.collections;
           return [...chosen].map((collection) => {
             rebuildColumns(commit, collection, onProgress);
-            return `Rebuilt the columns of ${collection.name} from ${counted(commit.stateOf(collection).count, "document")}.`;
+            return `Rebuilt the columns of ${collection.name} from ${counted(commit.snapshot.stateOf(collection).count, "document")}.`;
           });
         }),
       ),

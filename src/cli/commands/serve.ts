@@ -128,8 +128,9 @@ async function takePart(
     warn: (message, cause) => log.warn(cause ? { cause: inFull(cause) } : {}, message),
   });
   if (member) defer(() => member.close());
-  else if (engine.store.read(({ context }) => context.state.cluster)) {
-    if (flags.leaveCluster) await engine.store.write(({ state }) => delete state.cluster);
+  else if (engine.store.read((snapshot) => snapshot.appliedPosition)) {
+    if (flags.leaveCluster)
+      await engine.store.write((commit) => commit.setAppliedPosition(undefined));
     else
       refuse(
         `The database in ${flags.db} is one copy of a cluster's. Pass --cluster to take part, or --leave-cluster to make it a database of its own for good.`,

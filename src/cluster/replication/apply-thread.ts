@@ -21,8 +21,8 @@ async function withStore(folder: string, work: (store: Store) => unknown): Promi
 }
 
 /** Another process may have brought the folder further meanwhile. */
-function replace(commit: Commit, folder: string, copy: Snapshot): void {
-  const [own, other] = [requirePosition(commit.state, folder), copy.context.state.cluster];
+function replace(commit: Commit, copy: Snapshot): void {
+  const [own, other] = [requirePosition(commit.snapshot, commit.folder), copy.appliedPosition];
   if (other?.id !== own.id) throw unavailable("The copy is of another cluster.");
   if (other.position > own.position) replaceContents(commit, copy);
 }
@@ -31,12 +31,10 @@ const job: ApplyJob = workerData;
 const { folder } = job;
 await withStore(folder, async (store) => {
   if (job.kind === "replay") {
-    return store.writeSync((commit) =>
-      replay(commit, folder, job.entry, partsIn(job.file, job.size)),
-    );
+    return store.writeSync((commit) => replay(commit, job.entry, partsIn(job.file, job.size)));
   }
   await restore(job.backup, job.scratch);
   await withStore(job.scratch, (source) =>
-    source.read((copy) => store.writeSync((commit) => replace(commit, folder, copy))),
+    source.read((copy) => store.writeSync((commit) => replace(commit, copy))),
   );
 });

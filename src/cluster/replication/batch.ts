@@ -49,15 +49,18 @@ export async function captureBatch(
   ): () => void {
     const size = spool.size;
     try {
-      return transact((commit) => captureWriteSet(commit, store.folder, spool, job.run));
+      return transact((commit) => captureWriteSet(commit, spool, job.run));
     } catch (error) {
       spool.truncate(size);
       return () => job.reject(error);
     }
   }
 
-  function batch({ state }: Commit): never {
-    const [base, deadline] = [requirePosition(state, store.folder), performance.now() + BATCH_TIME];
+  function batch({ snapshot }: Commit): never {
+    const [base, deadline] = [
+      requirePosition(snapshot, store.folder),
+      performance.now() + BATCH_TIME,
+    ];
     const outcomes: (() => void)[] = [];
     for (const job of jobs) {
       if (job.exclusive) break;
@@ -69,7 +72,7 @@ export async function captureBatch(
 
   // Only a transaction that is within no other may be larger than memory.
   const alone = (job: PendingTransaction) => (commit: Commit) => {
-    const base = requirePosition(commit.state, store.folder);
+    const base = requirePosition(commit.snapshot, store.folder);
     throw new Undo({ base, outcomes: [outcomeOf(job, (work) => work(commit))] });
   };
 

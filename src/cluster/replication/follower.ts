@@ -163,7 +163,7 @@ export class Follower {
     await store.write((commit) => {
       for (const entry of entries) {
         if (entry.parts > 0) break;
-        replay(commit, store.folder, entry);
+        replay(commit, entry);
       }
     });
   }

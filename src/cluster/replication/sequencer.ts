@@ -41,9 +41,7 @@ export class LogSequencer implements Sequencer {
 
   async advanceTo(time: number): Promise<void> {
     // Once the time is in the log, every later commit comes after it, whatever its node's clock says.
-    await this.write(({ state }) => {
-      state.time = Math.max(state.time, time);
-    });
+    await this.write((commit) => commit.advanceTime(time));
   }
 
   /** Resolves once no transaction waits. */

@@ -117,7 +117,7 @@ function adopt(
   );
   if (!shape) return value;
   // A document that this request has read stays in its state, which may be a past one.
-  const reader = row && !row.reader.snapshot.context.released ? row.reader : context.session.reader;
+  const reader = row && !row.reader.snapshot.isReleased ? row.reader : context.session.reader;
   const view = Object(viewOfPlain(shape, value, reader));
   // Other fields of the user's own may read what this one has added.
   return Object.assign(

@@ -1,18 +1,22 @@
-import type { Row } from "../../query/execute/row.js";
 import { formatList, quote, SortieError } from "../../values/errors.js";
+import type { Key } from "../../values/keys.js";
 import { keyOf } from "../../values/keys.js";
 import { printScalar } from "../../values/scalars.js";
-import type { Collection, Document, Model, Reference, Unique } from "../model.js";
+import type { Collection, Document, Model, Path, Reference, Unique } from "../model.js";
 import { argumentName } from "../names.js";
 import { valuesAt } from "../paths.js";
 import { describeDocument } from "./plain.js";
 
-/** `name "Lyon" and state null`. */
-export function describeSharedValues({ paths }: Unique, document: Document, rival: Row): string {
+/** The values that `document` has in common with `other`, as in `name "Lyon" and state null`. */
+export function describeSharedValues(
+  { paths }: Unique,
+  document: Document,
+  other: { keys(path: Path): readonly Key[] },
+): string {
   return formatList(
     paths.map((path) => {
       const shared = valuesAt(document, path).filter((value) =>
-        rival.keys(path).includes(keyOf(path.type, value)),
+        other.keys(path).includes(keyOf(path.type, value)),
       );
       return `${argumentName(path)} ${quote(printScalar(path.type, shared.find((value) => value !== null) ?? null))}`;
     }),

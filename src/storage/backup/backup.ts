@@ -17,6 +17,7 @@ import {
 } from "../folder.js";
 import { checksumError } from "../integrity/checksums.js";
 import { TABLE_NAMES, type Tables } from "../lmdb/tables.js";
+import { openContextOf } from "../mvcc/context.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import { scanTable } from "../mvcc/table-scan.js";
 import type { OnProgress } from "../progress.js";
@@ -75,7 +76,7 @@ export async function restore(file: string, folder: string, onUpgrade?: OnProgre
 }
 
 function* everything(snapshot: Snapshot): Iterable<ArchivedRecord> {
-  const { tables, transaction } = snapshot.liveContext();
+  const { tables, transaction } = openContextOf(snapshot);
   for (const { key, value } of [...tables.meta.getRange({ transaction })]) {
     yield { table: META, key, value: Buffer.from(value) };
   }

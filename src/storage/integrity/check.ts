@@ -2,7 +2,7 @@ import { missingTargetError, targetsOf } from "../../model/documents/constraints
 import { describeDocument } from "../../model/documents/plain.js";
 import { type Collection, type Document, ID } from "../../model/model.js";
 import { runToEnd } from "../../runtime/tasks.js";
-import { exists } from "../../write/constraints.js";
+import { idKey } from "../../values/keys.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import { findDuplicates } from "./duplicates.js";
 import { findCorruption } from "./verify.js";
@@ -21,7 +21,7 @@ export function checkDatabase(snapshot: Snapshot): CheckResult {
   function* brokenReferences(collection: Collection, document: Document): Iterable<string> {
     for (const reference of collection.references) {
       for (const id of targetsOf(document, reference)) {
-        if (!exists(snapshot, reference.target, id))
+        if (!snapshot.has(reference.target, idKey(id)))
           yield missingTargetError(describeDocument(collection, document[ID]), reference, id)
             .message;
       }

@@ -12,6 +12,7 @@ import type { Manifest } from "../columns/manifest.js";
 import { damagedColumn, manifestKey, REINDEX, readObject, tailPrefix } from "../columns/records.js";
 import { CachedSegment, StoredSegment } from "../columns/segment.js";
 import { cellsOf, countKeysNotIn, readTailChange, Tail } from "../columns/tail.js";
+import { contextOf } from "../mvcc/context.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import { scanTable } from "../mvcc/table-scan.js";
 import { describeVersion, documentVersions } from "../mvcc/versions.js";
@@ -37,7 +38,7 @@ interface RowVersion {
 
 function* flawsOf(snapshot: Snapshot, collection: Collection): Iterable<string> {
   // Nothing is taken from this process's cache, which may be older than the damage.
-  const { context } = snapshot;
+  const context = contextOf(snapshot);
   const manifest = readObject<Manifest>(context, manifestKey(collection));
   if (!manifest) throw damagedColumn(collection);
   const cache = new ColumnCache(CACHE_SIZE);

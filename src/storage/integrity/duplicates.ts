@@ -4,8 +4,7 @@ import { crc32 } from "node:zlib";
 import { describeSharedValues } from "../../model/documents/constraints.js";
 import { describeDocument } from "../../model/documents/plain.js";
 import { type Collection, type Document, ID, type Index, type Unique } from "../../model/model.js";
-import { Row } from "../../query/execute/row.js";
-import { SnapshotReader } from "../../query/execute/snapshot-reader.js";
+import { keysAt } from "../../model/paths.js";
 import { BATCH_SIZE, PAUSE, type Task } from "../../runtime/tasks.js";
 import { type Key, MAX_KEY, NULL_KEY } from "../../values/keys.js";
 import { entriesOf, entryId } from "../btree/entries.js";
@@ -109,11 +108,9 @@ class DuplicateSearch {
     const [a, b] = [first, second].map((document) =>
       describeDocument(this.#collection, document[ID]),
     );
-    const shared = describeSharedValues(
-      this.#unique,
-      first,
-      Row.ofDocument(new SnapshotReader(this.#snapshot), this.#collection, second),
-    );
+    const shared = describeSharedValues(this.#unique, first, {
+      keys: (path) => keysAt(second, path),
+    });
     return `${a} and ${b} both have ${shared}, which a @unique forbids. Change or delete one of them.`;
   }
 }

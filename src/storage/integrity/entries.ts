@@ -3,6 +3,7 @@ import { quote } from "../../values/errors.js";
 import { type Key, MAX_KEY } from "../../values/keys.js";
 import { entriesOf, entryId } from "../btree/entries.js";
 import { LIVE } from "../columns/lifetimes.js";
+import { contextOf } from "../mvcc/context.js";
 import { valueAsOf } from "../mvcc/history.js";
 import { encodeTime, startTimeOf } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
@@ -35,7 +36,7 @@ export class EntryCheck {
 
   /** Undefined for an index that is not stored, as under another version of Unicode. */
   static of(snapshot: Snapshot, collection: Collection, index: Index): EntryCheck | undefined {
-    const state = snapshot.context.state.indexes[index.number];
+    const state = contextOf(snapshot).state.indexes[index.number];
     return state && new EntryCheck(snapshot, collection, index, state);
   }
 
@@ -51,7 +52,7 @@ export class EntryCheck {
 
   *checkEntriesOf({ key: id, start, end }: Version, document: Document): Iterable<string> {
     if (end <= this.#horizon) return;
-    const { tables, transaction } = this.#snapshot.context;
+    const { tables, transaction } = contextOf(this.#snapshot);
     for (const entry of entriesOf(this.#index, id, document)) {
       const key = this.#index.prefix + entry;
       const live = getRecord(this.#snapshot, "entries", key);
@@ -71,7 +72,7 @@ export class EntryCheck {
 
   /** Each entry belongs to the version that ends with it. That is also how a purge finds the past ones. */
   *findStrays(): Iterable<string> {
-    const { tables, transaction } = this.#snapshot.context;
+    const { tables, transaction } = contextOf(this.#snapshot);
     const { prefix } = this.#index;
     if (
       tables.entries.getKeysCount({ start: prefix, end: prefix + MAX_KEY, transaction }) !==

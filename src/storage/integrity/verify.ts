@@ -5,6 +5,7 @@ import { integerKey, integerOf, MAX_KEY } from "../../values/keys.js";
 import { LIVE } from "../columns/lifetimes.js";
 import { TABLE_NAMES } from "../lmdb/tables.js";
 import { changePositionOf, logKey } from "../mvcc/change-log.js";
+import { contextOf } from "../mvcc/context.js";
 import { valueAsOf } from "../mvcc/history.js";
 import { startTimeOf } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
@@ -44,7 +45,7 @@ export function* findCorruption(snapshot: Snapshot, inspect: Inspector): Iterabl
 
 /** Every key belongs to something in the catalog, or to something that is being dropped. */
 function* checkNumbers(snapshot: Snapshot): Iterable<string> {
-  const { model, state } = snapshot.context;
+  const { model, state } = contextOf(snapshot);
   const collections = model.collections.map(({ number }) => number);
   const declared = model.collections.flatMap((collection) => collection.indexes);
   // Under another version of Unicode, a stored index of text is not among the declared ones.
@@ -123,7 +124,7 @@ function startAsOf(
   id: string,
   at: number,
 ): number | undefined {
-  const { tables, transaction } = snapshot.context;
+  const { tables, transaction } = contextOf(snapshot);
   const key = primary.prefix + id;
   const value = valueAsOf(
     getRecord(snapshot, "documents", key),

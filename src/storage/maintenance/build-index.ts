@@ -12,6 +12,7 @@ import type { ColumnRecord } from "../columns/records.js";
 import type { StoredSegment } from "../columns/segment.js";
 import { columnRecords } from "../columns/segment-builder.js";
 import type { Commit } from "../mvcc/commit.js";
+import { contextOf, storedColumnsOf, syncColumns } from "../mvcc/context.js";
 import { encodeTime } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import { columnInstaller, type MaintenanceJob } from "./job.js";
@@ -29,14 +30,14 @@ export interface IndexBuild {
 /** The indexes whose columns or B-tree are unfinished. */
 export function pendingBuilds(snapshot: Snapshot): IndexBuild[] {
   return snapshot.model.collections.flatMap((collection) => {
-    const { manifest } = snapshot.columnsOf(collection);
+    const { manifest } = storedColumnsOf(snapshot, collection);
     const total = snapshot.stateOf(collection).count;
     const unfinished = collection.columns.filter((_, at) => manifest.columns[at]?.readyAt === null);
     const left = manifest.segments
       .filter((segment) => missingColumns(manifest, segment).length > 0)
       .reduce((rows, segment) => rows + segment.rows - segment.ended, 0);
     return collection.indexes.flatMap((index) => {
-      const state = snapshot.context.state.indexes[index.number];
+      const state = contextOf(snapshot).state.indexes[index.number];
       if (state && "after" in state) return { collection, index, done: state.done, total };
       const waits = index.parts.some((part) => unfinished.some(({ name }) => name === part.name));
       return waits ? { collection, index, done: Math.max(0, total - left), total } : [];
@@ -49,7 +50,7 @@ export function nextColumnBuild(snapshot: Snapshot): MaintenanceJob | undefined 
   // Under another version of Unicode, this process would make other keys.
   if (snapshot.model.layout.unicode !== UNICODE_VERSION) return undefined;
   for (const collection of snapshot.model.collections) {
-    const { manifest, segments } = snapshot.columnsOf(collection);
+    const { manifest, segments } = storedColumnsOf(snapshot, collection);
     const segment = segments.find(({ info }) => missingColumns(manifest, info).length > 0);
     if (segment) return buildColumns(snapshot, manifest, segment);
   }
@@ -105,7 +106,8 @@ function* buildColumns(
 
 /** Adds up to `limit` documents to one unfinished B-tree. False if there is none. */
 export function buildBTreeStep(commit: Commit, limit: number): boolean {
-  const { snapshot, state } = commit;
+  const { snapshot } = commit;
+  const { state } = contextOf(commit);
   for (const collection of snapshot.model.collections) {
     for (const index of collection.indexes) {
       const progress = state.indexes[index.number];
@@ -129,11 +131,12 @@ export function buildBTreeStep(commit: Commit, limit: number): boolean {
 }
 
 function putEntries(
-  { snapshot, tables }: Commit,
+  { snapshot }: Commit,
   collection: Collection,
   index: Index,
   ids: readonly Key[],
 ): void {
+  const { tables } = contextOf(snapshot);
   const entries = ids.flatMap((id) => {
     const document = snapshot.document(collection, id) ?? [];
     return entriesOf(index, id, document).map((key) => ({
@@ -147,9 +150,18 @@ function putEntries(
 
 /** Does one step of any unfinished index within the commit: a segment, or `limit` documents of a B-tree. False if none is left. */
 export function buildStep(commit: Commit, limit: number): boolean {
-  commit.syncColumns();
+  syncColumns(commit);
   const job = nextColumnBuild(commit.snapshot);
   if (!job) return buildBTreeStep(commit, limit);
   runToEnd(job)(commit);
   return true;
+}
+
+/** The documents that `finishBuilds` adds to a B-tree in one sorted batch. */
+const BULK_STEP = 50_000;
+
+/** Makes every index ready within the commit. */
+export function finishBuilds(commit: Commit): void {
+  let isUnfinished = true;
+  while (isUnfinished) isUnfinished = buildStep(commit, BULK_STEP);
 }

@@ -3,6 +3,7 @@ import type { Collection } from "../../model/model.js";
 import type { Task } from "../../runtime/tasks.js";
 import type { ColumnWriter } from "../columns/writer.js";
 import type { Commit } from "../mvcc/commit.js";
+import { columnWriterOf } from "../mvcc/context.js";
 
 export type Install = (commit: Commit) => void;
 export type MaintenanceJob = Task<Install>;
@@ -14,6 +15,6 @@ export function columnInstaller(
 ): Install {
   return (commit) => {
     const collection = commit.model.collections.find((candidate) => candidate.number === number);
-    if (collection) work(commit.columnWriter(collection));
+    if (collection) work(columnWriterOf(commit, collection));
   };
 }

@@ -5,6 +5,7 @@ import { UNICODE_VERSION } from "../../values/text.js";
 import type { SegmentInfo } from "../columns/manifest.js";
 import { chooseMerge, type Expiry, mergeSegments } from "../columns/merge.js";
 import { readTailChange } from "../columns/tail.js";
+import { contextOf, storedColumnsOf } from "../mvcc/context.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import { columnInstaller, type MaintenanceJob } from "./job.js";
 import { DAY } from "./purge.js";
@@ -23,12 +24,12 @@ export function nextMerge(snapshot: Snapshot, cutoff: number): MaintenanceJob | 
       overdue: Math.min(horizon, cutoff - collection.historyDays * DAY - GRACE),
     };
     const chosen = chooseMerge(
-      snapshot.columnsOf(collection).manifest,
-      snapshot.context.segmentSets.sizes,
+      storedColumnsOf(snapshot, collection).manifest,
+      contextOf(snapshot).segmentSets.sizes,
       expiry,
     );
     const isTailOverdue =
-      tail > 0 && readTailChange(snapshot.context, collection, 0).time <= expiry.overdue;
+      tail > 0 && readTailChange(contextOf(snapshot), collection, 0).time <= expiry.overdue;
     if (chosen.length > 0 || isTailOverdue) return merge(snapshot, collection, chosen, expiry);
   }
   return undefined;
@@ -42,7 +43,7 @@ function* merge(
   { horizon }: Expiry,
 ): MaintenanceJob {
   if (chosen.length === 0) return columnInstaller(collection, (writer) => writer.flush());
-  const { manifest, segments } = snapshot.columnsOf(collection);
+  const { manifest, segments } = storedColumnsOf(snapshot, collection);
   const inputs = segments.filter(({ info }) => chosen.includes(info));
   const merged = yield* mergeSegments(collection, manifest, inputs, horizon);
   return columnInstaller(collection, (writer) => writer.install(merged));

@@ -6,6 +6,7 @@ import { entriesOf } from "../btree/entries.js";
 import { dropStep } from "../mvcc/catalog.js";
 import { changesAfter, type LoggedChange, logKey } from "../mvcc/change-log.js";
 import type { Commit } from "../mvcc/commit.js";
+import { contextOf, writableStateOf } from "../mvcc/context.js";
 import { historyKey } from "../mvcc/history.js";
 import { unpackDocument } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
@@ -14,7 +15,7 @@ export const DAY = 86_400_000_000;
 
 /** `cutoff` is the time up to which changes expire in a collection that keeps no days of history. */
 export function hasPurgeWork(snapshot: Snapshot, cutoff: number): boolean {
-  const { model, state } = snapshot.context;
+  const { model, state } = contextOf(snapshot);
   return (
     state.dropped.length > 0 ||
     model.collections.some((collection) => expired(snapshot, collection, cutoff, 1).length > 0)
@@ -27,12 +28,14 @@ export function purgeStep(commit: Commit, cutoff: number, limit: number): boolea
   const due = model.collections.filter(
     (collection) => expired(snapshot, collection, cutoff, 1).length > 0,
   );
-  const share = Math.ceil(limit / (due.length + Math.min(commit.state.dropped.length, 1) || 1));
+  const share = Math.ceil(
+    limit / (due.length + Math.min(contextOf(commit).state.dropped.length, 1) || 1),
+  );
   for (const collection of due) {
     for (const change of expired(snapshot, collection, cutoff, share))
       purgeChange(commit, collection, change);
   }
-  const [dropped] = commit.state.dropped;
+  const [dropped] = contextOf(commit).state.dropped;
   if (dropped !== undefined) dropStep(commit, dropped, share);
   return hasPurgeWork(snapshot, cutoff);
 }
@@ -56,7 +59,7 @@ function expired(
 
 /** What a change moved to history is the document that it replaced, and some of that document's entries. */
 function purgeChange(commit: Commit, collection: Collection, { position, id }: LoggedChange): void {
-  const { history, changes } = commit.tables;
+  const { history, changes } = contextOf(commit).tables;
   const [time] = position;
   const key = historyKey(collection.primary.prefix + id, time);
   const value = history.getBinary(key);
@@ -70,5 +73,5 @@ function purgeChange(commit: Commit, collection: Collection, { position, id }: L
     }
   }
   changes.removeSync(logKey(collection, position));
-  commit.stateOf(collection).purged = position;
+  writableStateOf(commit, collection).purged = position;
 }

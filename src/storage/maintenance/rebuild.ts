@@ -9,6 +9,7 @@ import { removeRecords } from "../columns/records.js";
 import { draftsIn, SegmentBuilder } from "../columns/segment-builder.js";
 import { bytesOf, cellsOf } from "../columns/tail.js";
 import type { Commit } from "../mvcc/commit.js";
+import { columnWriterOf, contextOf, writableStateOf } from "../mvcc/context.js";
 import { unpackDocument } from "../mvcc/records.js";
 import { NO_COLUMNS } from "../mvcc/state.js";
 import { liveVersions, pastVersions } from "../mvcc/versions.js";
@@ -20,13 +21,14 @@ export function rebuildColumns(
   collection: Collection,
   onProgress?: OnProgress,
 ): void {
-  const { snapshot, tables } = commit;
+  const { snapshot } = commit;
+  const { tables } = contextOf(commit);
   const { prefix } = collection.primary;
-  const { segmentRows, segmentBytes } = snapshot.context.segmentSets.sizes;
-  const state = Object.assign(commit.stateOf(collection), NO_COLUMNS);
+  const { segmentRows, segmentBytes } = contextOf(snapshot).segmentSets.sizes;
+  const state = Object.assign(writableStateOf(commit, collection), NO_COLUMNS);
   removeRecords(tables.whole.columns, prefix);
 
-  const writer = commit.columnWriter(collection);
+  const writer = columnWriterOf(commit, collection);
   const columns = collection.columns.map((path, at) => ({
     number: ID_COLUMN + at,
     part: keySignatureOf(path),

@@ -7,6 +7,7 @@ import { buildModel } from "../../model/sdl/build.js";
 import { integerKey, MAX_KEY } from "../../values/keys.js";
 import { TABLE_NAMES } from "../lmdb/tables.js";
 import type { Commit } from "./commit.js";
+import { columnWriterOf, contextOf, syncColumns, writableStateOf } from "./context.js";
 import { rewriteDocuments } from "./rewrite.js";
 import { Snapshot } from "./snapshot.js";
 
@@ -38,10 +39,10 @@ export function readCatalog(json: string): Model {
 
 /** Makes `model` the database's. New indexes start to build, and what it no longer has is dropped. Checks no document. */
 export function writeCatalog(commit: Commit, model: Model): void {
-  const { state } = commit;
-  commit.syncColumns();
+  const { state } = contextOf(commit);
+  syncColumns(commit);
   const json = JSON.stringify({ files: model.files, layout: model.layout } satisfies Catalog);
-  commit.tables.meta.putSync("catalog", json);
+  contextOf(commit).tables.meta.putSync("catalog", json);
   state.catalog = catalogDigest(json);
   state.catalogAt = state.time = commit.time;
 
@@ -59,28 +60,29 @@ export function writeCatalog(commit: Commit, model: Model): void {
     }
   }
   for (const collection of model.collections) {
-    const { count, changedAt } = commit.stateOf(collection);
+    const { count, changedAt } = writableStateOf(commit, collection);
     for (const { number, isBTree } of collection.indexes) {
       if (!isBTree || state.indexes[number]) continue;
       // An index keeps its number when it loses its B-tree and gains one again. The old entries must go first.
       while (state.dropped.includes(number)) dropStep(commit, number, 10_000);
       state.indexes[number] = count === 0 ? { readyAt: changedAt } : { after: "", done: 0 };
     }
-    commit
-      .columnWriter(successorOf(commit.model, collection) ?? collection)
-      .changeColumns(collection);
+    columnWriterOf(commit, successorOf(commit.model, collection) ?? collection).changeColumns(
+      collection,
+    );
   }
   for (const before of commit.model.collections) {
     const after = successorOf(model, before);
     if (after && needsConversion(before, after)) rewriteDocuments(commit, before, after);
   }
-  commit.syncColumns();
+  syncColumns(commit);
   commit.snapshot.release();
-  commit.snapshot = new Snapshot({ ...commit.snapshot.context, model, released: false });
+  commit.snapshot = new Snapshot({ ...contextOf(commit), model, released: false });
 }
 
 /** Deletes up to `limit` keys of each table under a number that was dropped. */
-export function dropStep({ state, tables }: Commit, number: number, limit: number): void {
+export function dropStep(commit: Commit, number: number, limit: number): void {
+  const { state, tables } = contextOf(commit);
   const prefix = integerKey(number);
   for (const name of TABLE_NAMES) {
     const keys = [...tables[name].getKeys({ start: prefix, end: prefix + MAX_KEY, limit })];

@@ -1,6 +1,7 @@
 /** The change log: for each collection, which document changed at what time. The versions themselves are in history. */
 import type { Collection, Document } from "../../model/model.js";
 import { integerKey, integerOf, type Key, keyEnd, MAX_KEY } from "../../values/keys.js";
+import { openContextOf } from "./context.js";
 import type { Snapshot } from "./snapshot.js";
 import type { ChangePosition } from "./state.js";
 
@@ -28,7 +29,7 @@ export function changesAfter(
   after: ChangePosition,
   limit: number,
 ): LoggedChange[] {
-  const { tables, transaction } = snapshot.liveContext();
+  const { tables, transaction } = openContextOf(snapshot);
   const range = {
     start: logKey(collection, after) + MAX_KEY,
     end: collection.primary.prefix + MAX_KEY,

@@ -12,16 +12,16 @@ import { UNICODE_VERSION } from "../../values/text.js";
 import { entriesOf } from "../btree/entries.js";
 import type { Cell } from "../columns/column-builder.js";
 import { cellsOf, countKeysNotIn } from "../columns/tail.js";
-import { ColumnWriter } from "../columns/writer.js";
 import { Appender } from "../lmdb/appender.js";
 import type { Table, Tables } from "../lmdb/tables.js";
 import { ExternalSorter } from "../sort/external-sort.js";
 import { changeKey } from "./change-log.js";
 import type { TransactionContext } from "./context.js";
+import { CONTEXT, columnWriterOf, contextOf, writableStateOf } from "./context.js";
 import { historyKey } from "./history.js";
 import { encodeTime, packDocument, startTimeOf, unpackDocument } from "./records.js";
 import { Snapshot } from "./snapshot.js";
-import { type CollectionState, NEW_COLLECTION, type State } from "./state.js";
+import type { AppliedPosition, State } from "./state.js";
 
 /** What `inBulk` writes through. */
 interface Bulk {
@@ -37,11 +37,15 @@ interface Bulk {
 export class Commit {
   /** Later than that of every earlier commit. */
   readonly time: number;
+  /** The database folder, where work that is larger than memory may spill. */
+  readonly folder: string;
+  /** Replaced when the commit changes the schema. */
   snapshot: Snapshot;
   readonly #ts: bigint;
   readonly #timeKey: Key;
   readonly #stamp: Buffer;
-  readonly #folder: string;
+  readonly #tables: Tables;
+  readonly #state: State;
   #changes = 0;
   /** The documents that it has deleted, which are in the log already if they come back. */
   readonly #deleted = new Set<Key>();
@@ -53,48 +57,35 @@ export class Commit {
     this.#ts = BigInt(time);
     this.#timeKey = integerKey(time);
     this.#stamp = encodeTime(time);
-    this.#folder = folder;
+    this.folder = folder;
+    this.#tables = context.tables;
+    this.#state = context.state;
   }
 
   get model(): Model {
     return this.snapshot.model;
   }
 
-  get tables(): Tables {
-    return this.snapshot.context.tables;
+  get [CONTEXT](): TransactionContext {
+    return contextOf(this.snapshot);
   }
 
-  /** Its own copy, which is stored when it ends. */
-  get state(): State {
-    return this.snapshot.context.state;
+  /** Makes every later commit take a time after `time`, whatever the clock says. */
+  advanceTime(time: number): void {
+    this.#state.time = Math.max(this.#state.time, time);
   }
 
-  stateOf({ number }: Collection): CollectionState {
-    this.state.collections[number] ??= { ...NEW_COLLECTION };
-    return this.state.collections[number];
-  }
-
-  columnWriter(collection: Collection): ColumnWriter {
-    const { writers, segmentSets } = this.snapshot.context;
-    const known = writers?.get(collection.number);
-    if (known) return known;
-    const writer = new ColumnWriter(this.tables, segmentSets, collection, this.stateOf(collection));
-    writers?.set(collection.number, writer);
-    return writer;
-  }
-
-  /** Stores the changes to columns that still wait in memory. */
-  syncColumns(): void {
-    const { writers } = this.snapshot.context;
-    for (const writer of writers?.values() ?? []) writer.sync();
-    writers?.clear();
+  /** Records how far this copy has applied its cluster's log. Undefined takes it out of the cluster. */
+  setAppliedPosition(position: AppliedPosition | undefined): void {
+    if (position) this.#state.cluster = position;
+    else delete this.#state.cluster;
   }
 
   /** A free id, above every one generated before. */
   generateId(collection: Collection): string {
-    do this.state.lastId = Math.max(this.state.lastId + 1, this.time);
-    while (this.has(collection, integerKey(this.state.lastId)));
-    return String(this.state.lastId);
+    do this.#state.lastId = Math.max(this.#state.lastId + 1, this.time);
+    while (this.has(collection, integerKey(this.#state.lastId)));
+    return String(this.#state.lastId);
   }
 
   /** Whether there is a document with this id. */
@@ -102,7 +93,7 @@ export class Commit {
     const key = collection.primary.prefix + id;
     return (
       !this.#bulk?.documents.isPastEnd(key) &&
-      this.tables.documents.getBinaryFast(key) !== undefined
+      this.#tables.documents.getBinaryFast(key) !== undefined
     );
   }
 
@@ -115,12 +106,12 @@ export class Commit {
         "Another version of Node has rebuilt the text indexes. Run every process on one version.",
       );
     }
-    const { documents, changes } = this.#bulk ?? this.tables;
+    const { documents, changes } = this.#bulk ?? this.#tables;
     const own = idKey(id);
     const key = collection.primary.prefix + own;
     const old = this.#bulk?.documents.isPastEnd(key)
       ? undefined
-      : this.tables.documents.getBinary(key);
+      : this.#tables.documents.getBinary(key);
     if (!old && !values) return undefined;
     const again = old
       ? startTimeOf(old) === this.time
@@ -134,7 +125,7 @@ export class Commit {
       after[TS] = this.#ts;
     } else this.#deleted.add(key);
 
-    if (old) this.#retire(this.tables.documents, key, old);
+    if (old) this.#retire(this.#tables.documents, key, old);
     const value = after && packDocument(collection, own, after, this.time);
     if (value) documents.putSync(key, value);
     for (const index of collection.indexes) {
@@ -144,7 +135,7 @@ export class Commit {
         ? this.#retireEntries(index, entriesOf(index, own, before), entries)
         : entries) {
         if (this.#bulk) this.#bulk.deferred.add(index, entry);
-        else this.#putEntry(this.tables.entries, index, entry);
+        else this.#putEntry(this.#tables.entries, index, entry);
       }
     }
     if (!again)
@@ -153,9 +144,9 @@ export class Commit {
         Buffer.from(own, "latin1"),
       );
 
-    const state = this.stateOf(collection);
+    const state = writableStateOf(this, collection);
     state.count += Number(after !== undefined) - Number(before !== undefined);
-    state.changedAt = this.state.time = this.time;
+    state.changedAt = this.#state.time = this.time;
     this.#changeRow(collection, own, before, after, value?.length ?? 0);
     this.snapshot.cost.documentWrites++;
     return after;
@@ -163,11 +154,11 @@ export class Commit {
 
   /** Runs `work`, then writes the entries that it added in sorted order. Until then, indexes must not be read. */
   bulkLoad(work: () => void): void {
-    const deferred = new ExternalSorter<Index>(this.#folder);
+    const deferred = new ExternalSorter<Index>(this.folder);
     this.#bulk = {
       deferred,
-      documents: new Appender(this.tables.documents),
-      changes: new Appender(this.tables.changes),
+      documents: new Appender(this.#tables.documents),
+      changes: new Appender(this.#tables.changes),
     };
     try {
       work();
@@ -196,14 +187,14 @@ export class Commit {
     const writes = differing(old, cells) + differing(cells, old);
     if (old && cells && writes === 0) return;
     this.snapshot.cost.indexWrites += writes;
-    this.columnWriter(collection).add(
+    columnWriterOf(this, collection).add(
       { time: this.time, id, replaces: old !== undefined, cells: cells ?? null },
       bytes,
     );
   }
 
   #flush(): void {
-    const entries = new Appender(this.tables.entries);
+    const entries = new Appender(this.#tables.entries);
     this.#bulk?.deferred.drain(
       (index, entry) => this.#putEntry(entries, index, entry),
       (index) => index.number,
@@ -212,7 +203,7 @@ export class Commit {
 
   /** Retires those of `before` that are not in `after`. Returns those of `after` that are new. */
   #retireEntries(index: Index, before: readonly Key[], after: readonly Key[]): readonly Key[] {
-    const { entries } = this.tables;
+    const { entries } = this.#tables;
     for (const entry of without(before, after)) {
       const key = index.prefix + entry;
       const old = entries.getBinary(key);
@@ -231,7 +222,7 @@ export class Commit {
   /** Moves a value to history, unless this commit wrote it, in which case no state ever held it. */
   #retire(table: Table, key: Key, value: Buffer): void {
     if (startTimeOf(value) < this.time)
-      this.tables.history.putSync(historyKey(key, this.time), value);
+      this.#tables.history.putSync(historyKey(key, this.time), value);
     table.removeSync(key);
   }
 }

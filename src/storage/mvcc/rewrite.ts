@@ -7,6 +7,7 @@ import { entriesOf } from "../btree/entries.js";
 import { LIVE } from "../columns/lifetimes.js";
 import { cellsOf, countKeysNotIn } from "../columns/tail.js";
 import type { Commit } from "./commit.js";
+import { columnWriterOf, contextOf } from "./context.js";
 import { historyKey } from "./history.js";
 import { packDocument, unpackDocument } from "./records.js";
 import { documentVersions, type Version } from "./versions.js";
@@ -16,7 +17,7 @@ import { documentVersions, type Version } from "./versions.js";
  * and an index that is kept stops serving the states that held it.
  */
 export function rewriteDocuments(commit: Commit, before: Collection, after: Collection): void {
-  const { documents, history } = commit.tables;
+  const { documents, history } = contextOf(commit).tables;
   // For each column, the end of the last version in which it held a value that is now null.
   const lost: number[] = [];
   const twins = after.columns.map((path) =>
@@ -40,7 +41,7 @@ export function rewriteDocuments(commit: Commit, before: Collection, after: Coll
       });
     }
   }
-  const writer = commit.columnWriter(after);
+  const writer = columnWriterOf(commit, after);
   const columns = writer.manifest.columns.map((column, at) =>
     column.readyAt === null
       ? column
@@ -51,11 +52,12 @@ export function rewriteDocuments(commit: Commit, before: Collection, after: Coll
 
 /** A B-tree that is kept stops serving the states in which it held a value that is now null. */
 function forgetEntries(
-  { tables, state }: Commit,
+  commit: Commit,
   { key: id, end }: Version,
   [before, old]: [Collection, Document],
   [after, document]: [Collection, Document],
 ): void {
+  const { tables, state } = contextOf(commit);
   for (const index of after.indexes) {
     const twin = before.indexes.find(({ number }) => number === index.number);
     if (!twin || !index.isBTree) continue;

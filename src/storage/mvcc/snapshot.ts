@@ -4,22 +4,22 @@ import { SortieError } from "../../values/errors.js";
 import { type Key, MAX_KEY } from "../../values/keys.js";
 import type { KeyRange } from "../../values/ranges.js";
 import { printDateTime } from "../../values/time.js";
-import type { Manifest } from "../columns/manifest.js";
-import type { StoredSegment } from "../columns/segment.js";
 import type { ColumnSlots, Segment } from "../columns/segment-set.js";
 import type { Cost } from "../cost.js";
 import { readFast, requireOpen, type Table } from "../lmdb/tables.js";
 import type { TransactionContext } from "./context.js";
+import { CONTEXT } from "./context.js";
 import { CACHEABLE } from "./document-cache.js";
 import { keysAsOf, valueAsOf } from "./history.js";
 import { requireIntact, unpackDocument } from "./records.js";
+import type { AppliedPosition } from "./state.js";
 import { type CollectionState, NEW_COLLECTION } from "./state.js";
 
 const SCAN_BATCH = 1024;
 
 /** One state of the database. Every read is counted, and leaves no LMDB cursor open. */
 export class Snapshot {
-  readonly context: TransactionContext;
+  readonly #context: TransactionContext;
   /** Set on a snapshot that was asked for by its time. */
   readonly at: number | undefined;
 
@@ -28,46 +28,64 @@ export class Snapshot {
   #places: Map<Collection, { readonly manifest: number; readonly places: ColumnSlots }> | undefined;
 
   constructor(context: TransactionContext, at?: number) {
-    this.context = context;
+    this.#context = context;
     this.at = at;
   }
 
+  get [CONTEXT](): TransactionContext {
+    return this.#context;
+  }
+
   get model(): Model {
-    return this.context.model;
+    return this.#context.model;
   }
 
   get cost(): Cost {
-    return this.context.cost;
+    return this.#context.cost;
   }
 
   get time(): number {
-    return this.at ?? this.context.state.time;
+    return this.at ?? this.#context.state.time;
+  }
+
+  /** False if it shows a state from before the last commit. */
+  get isLatest(): boolean {
+    return this.time >= this.#context.state.time;
+  }
+
+  get isReleased(): boolean {
+    return this.#context.released;
+  }
+
+  /** Changes whenever the schema does. Empty while the database has none. */
+  get schemaDigest(): string {
+    return this.#context.state.catalog;
+  }
+
+  /** How far this copy has applied its cluster's log. Undefined outside a cluster. */
+  get appliedPosition(): AppliedPosition | undefined {
+    return this.#context.state.cluster;
   }
 
   /** Whether required fields have values, and references have targets. A state from before the schema need not. */
   get meetsSchema(): boolean {
-    return this.time >= this.context.state.catalogAt;
+    return this.time >= this.#context.state.catalogAt;
   }
 
   /** The state at a time up to the last commit's, or the present. It lives as long as this snapshot. */
   asOf(at: number | undefined): Snapshot {
-    return new Snapshot(this.context, at);
+    return new Snapshot(this.#context, at);
   }
 
   /** Ends this snapshot and all that came from it. */
   release(): void {
-    if (!this.context.released) this.context.onRelease?.();
-    this.context.released = true;
-  }
-
-  /** The context, to read with at once. */
-  liveContext(): TransactionContext {
-    return requireOpen(this.context);
+    if (!this.#context.released) this.#context.onRelease?.();
+    this.#context.released = true;
   }
 
   /** How the collection stands at present, also for a snapshot of the past. */
   stateOf(collection: Collection): Readonly<CollectionState> {
-    return this.context.state.collections[collection.number] ?? NEW_COLLECTION;
+    return this.#context.state.collections[collection.number] ?? NEW_COLLECTION;
   }
 
   /** Whether the collection has changed since, so that reading it takes its history. */
@@ -91,7 +109,7 @@ export class Snapshot {
   /** The B-trees that can serve this state. */
   btreesOf(collection: Collection): Index[] {
     return collection.indexes.filter(({ number }) => {
-      const state = this.context.state.indexes[number];
+      const state = this.#context.state.indexes[number];
       return state !== undefined && "readyAt" in state && state.readyAt <= this.time;
     });
   }
@@ -112,13 +130,13 @@ export class Snapshot {
 
   /** The collection's rows in this state. In a commit, they are valid until its next change. */
   segments(collection: Collection): Segment[] {
-    const { segmentSets, writers } = this.context;
+    const { segmentSets, writers } = this.#context;
     this.requireHistory(collection);
     writers?.get(collection.number)?.sync();
     const state = this.stateOf(collection);
     const time = this.#timeIfPast(collection) ?? state.changedAt;
     return segmentSets.segmentsAt(
-      this.context,
+      this.#context,
       collection,
       state,
       time,
@@ -126,16 +144,10 @@ export class Snapshot {
     );
   }
 
-  /** The stored segments as they are at present, for the work that maintains them. */
-  columnsOf(collection: Collection): { manifest: Manifest; segments: StoredSegment[] } {
-    const view = this.context.segmentSets.get(this.context, collection, this.stateOf(collection));
-    return { manifest: view.manifest, segments: view.stored(this.context, collection) };
-  }
-
   document(collection: Collection, id: Key): Document | undefined {
     const kept = this.isPast(collection)
       ? undefined
-      : this.liveContext().decoded?.of(collection, this.stateOf(collection));
+      : requireOpen(this.#context).documentCache?.of(collection, this.stateOf(collection));
     let decoded = kept?.get(id);
     if (!decoded) {
       const value = this.#value(collection, collection.primary, id);
@@ -157,9 +169,10 @@ export class Snapshot {
     }
   }
 
-  has(collection: Collection, index: Index, entry: Key): boolean {
+  /** Whether there is a document with this id. It is not decoded. */
+  has(collection: Collection, id: Key): boolean {
     this.cost.indexReads++;
-    return this.#value(collection, index, entry) !== undefined;
+    return this.#value(collection, collection.primary, id) !== undefined;
   }
 
   /** The first `limit` entries of `range`, from its high end if `reverse`. */
@@ -174,7 +187,7 @@ export class Snapshot {
     const at = this.#timeIfPast(collection);
     const [table, options] = [this.#table(index), this.#options(index, range, reverse)];
     if (at !== undefined)
-      return keysAsOf(table, this.context.tables.history, options, at, limit, this.cost);
+      return keysAsOf(table, this.#context.tables.history, options, at, limit, this.cost);
     options.limit = limit;
     const entries: Key[] = [];
     for (const entry of table.getKeys(options)) entries.push(entry);
@@ -187,7 +200,7 @@ export class Snapshot {
     this.#places ??= new Map();
     const known = this.#places.get(collection);
     if (known?.manifest === state.manifest) return known.places;
-    const places = this.context.segmentSets.slotsAt(this.context, collection, state, this.time);
+    const places = this.#context.segmentSets.slotsAt(this.#context, collection, state, this.time);
     this.#places.set(collection, { manifest: state.manifest, places });
     return places;
   }
@@ -199,12 +212,12 @@ export class Snapshot {
   }
 
   #table(index: Index): Table {
-    const { tables } = this.liveContext();
+    const { tables } = requireOpen(this.#context);
     return index.parts.length === 0 ? tables.documents : tables.entries;
   }
 
   #options({ prefix }: Index, { low, high }: KeyRange, reverse: boolean): RangeOptions {
-    const { transaction } = this.context;
+    const { transaction } = this.#context;
     if (!reverse) return { start: prefix + low, end: prefix + high, transaction };
     return {
       start: prefix + high,
@@ -218,11 +231,11 @@ export class Snapshot {
 
   /** Valid until the next read. */
   #value(collection: Collection, index: Index, entry: Key): Uint8Array | undefined {
-    const { transaction, tables } = this.context;
+    const { transaction, tables } = this.#context;
     const key = index.prefix + entry;
     const at = this.#timeIfPast(collection);
     const isDocument = index.parts.length === 0;
-    const live = readFast(this.context, isDocument ? "documents" : "entries", key);
+    const live = readFast(this.#context, isDocument ? "documents" : "entries", key);
     if (at === undefined) return live;
     // Its time decides which version is read, so it is verified even if it is passed over.
     if (live && isDocument) requireIntact(collection, entry, live);

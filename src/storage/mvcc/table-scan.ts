@@ -2,6 +2,7 @@
 import { unavailable } from "../../values/errors.js";
 import { type Key, keyEnd, MAX_KEY } from "../../values/keys.js";
 import type { TableName } from "../lmdb/tables.js";
+import { openContextOf } from "./context.js";
 import type { Snapshot } from "./snapshot.js";
 
 export interface StoredRecord {
@@ -20,7 +21,7 @@ export function* scanTable(
   prefix: Key = "",
 ): Generator<StoredRecord> {
   for (let start = prefix || "\0"; ; ) {
-    const { tables, transaction } = snapshot.liveContext();
+    const { tables, transaction } = openContextOf(snapshot);
     const batch: StoredRecord[] = [];
     let bytes = 0;
     const range = prefix ? { start, end: prefix + MAX_KEY, transaction } : { start, transaction };
@@ -45,13 +46,13 @@ export function* scanTable(
 
 /** The value at a whole key. */
 export function getRecord(snapshot: Snapshot, name: TableName, key: Key): Buffer | undefined {
-  const { tables, transaction } = snapshot.liveContext();
+  const { tables, transaction } = openContextOf(snapshot);
   return tables[name].get(key, { transaction });
 }
 
 /** The keys of the numbers that a table's keys start with. */
 export function* scanPrefixes(snapshot: Snapshot, name: TableName): Iterable<Key> {
-  const { tables, transaction } = snapshot.liveContext();
+  const { tables, transaction } = openContextOf(snapshot);
   for (let start = "\0"; ; ) {
     const [key] = tables.whole[name].getKeys({ start, limit: 1, transaction });
     // A key lies behind the one that was sought only in a damaged file.

@@ -2,6 +2,7 @@
 import { createHash } from "node:crypto";
 import type { SchemaFile } from "../../model/model.js";
 import type { Commit } from "../mvcc/commit.js";
+import { contextOf, openContextOf } from "../mvcc/context.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 
 const KEY = "schemas";
@@ -13,12 +14,13 @@ const digestOf = (files: readonly SchemaFile[]): string =>
     .slice(0, 22);
 
 function formerSchemas(snapshot: Snapshot): string[] {
-  const { tables, transaction } = snapshot.liveContext();
+  const { tables, transaction } = openContextOf(snapshot);
   return tables.meta.get(KEY, { transaction })?.split(" ") ?? [];
 }
 
 /** Call it before the commit replaces the schema. */
-export function rememberSchema({ snapshot, model, tables }: Commit): void {
+export function rememberSchema({ snapshot, model }: Commit): void {
+  const { tables } = contextOf(snapshot);
   tables.meta.putSync(
     KEY,
     [...new Set(formerSchemas(snapshot)).add(digestOf(model.files))].join(" "),

@@ -12,7 +12,7 @@ import {
 import { argumentName } from "../../model/names.js";
 import { valueAt, valuesAt } from "../../model/paths.js";
 import { entriesOf } from "../../storage/btree/entries.js";
-import { buildStep } from "../../storage/maintenance/build-index.js";
+import { finishBuilds } from "../../storage/maintenance/build-index.js";
 import type { Commit } from "../../storage/mvcc/commit.js";
 import { ExternalSorter } from "../../storage/sort/external-sort.js";
 import { SortieError } from "../../values/errors.js";
@@ -65,15 +65,15 @@ export class BulkWriter {
   readonly #rows: ExternalSorter<Load>;
   readonly #rejections: Rejections;
 
-  constructor(commit: Commit, folder: string, options: BulkOptions) {
+  constructor(commit: Commit, options: BulkOptions) {
     this.#commit = commit;
     this.#options = options;
     this.#rejections = new Rejections(commit, options.cascade, (collection, wasUpdate) => {
       this.#loadOf(collection)[wasUpdate ? "updated" : "created"]--;
     });
-    this.#forward = new ExternalSorter(folder, MEMORY);
-    this.#claims = new ExternalSorter(folder, MEMORY);
-    this.#rows = new ExternalSorter(folder, MEMORY);
+    this.#forward = new ExternalSorter(commit.folder, MEMORY);
+    this.#claims = new ExternalSorter(commit.folder, MEMORY);
+    this.#rows = new ExternalSorter(commit.folder, MEMORY);
   }
 
   /** `patch` has holes for the fields that the row leaves out. */
@@ -121,7 +121,7 @@ export class BulkWriter {
 
   /** Makes every index ready, and rejects the documents that break a constraint. */
   finish(): void {
-    while (buildStep(this.#commit, 50_000));
+    finishBuilds(this.#commit);
     this.#checkReferences();
     this.#checkUniques();
     if (this.#rejections.cascaded.size === 0) return;
@@ -144,7 +144,7 @@ export class BulkWriter {
   #loadOf(collection: Collection): Load {
     let load = this.#loads.get(collection);
     if (load) return load;
-    const wasEmpty = this.#commit.stateOf(collection).count === 0;
+    const wasEmpty = this.#commit.snapshot.stateOf(collection).count === 0;
     load = { collection, wasEmpty, uniques: [], references: [], created: 0, updated: 0 };
     const references = collection.references.map((reference) => ({
       load,

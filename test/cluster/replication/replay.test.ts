@@ -10,6 +10,7 @@ import { replay } from "../../../src/cluster/replication/replay.js";
 import { changeSchema } from "../../../src/database/schema-change.js";
 import { checkDatabase } from "../../../src/storage/integrity/check.js";
 import { Commit } from "../../../src/storage/mvcc/commit.js";
+import { contextOf } from "../../../src/storage/mvcc/context.js";
 import { scanTable } from "../../../src/storage/mvcc/table-scan.js";
 import { schemaStatus } from "../../../src/storage/replication/former-schemas.js";
 import { Store } from "../../../src/storage/store.js";
@@ -25,16 +26,14 @@ const NEW = OLD.replace("data: JSON", "data: JSON  seen: DateTime! @default(now:
 async function newStore() {
   const store = await Store.open(join(folderWith(), "db"), { create: true, sizes: TINY });
   atEnd(() => store.close());
-  await store.write(({ state }) =>
-    Object.assign(state, { cluster: { id: "c", position: 0, entry: "c" } }),
-  );
+  await store.write((commit) => commit.setAppliedPosition({ id: "c", position: 0, entry: "c" }));
   return store;
 }
 
 const contentOf = (store) =>
   store.read((snapshot) => ({
     // Columns are each copy's own.
-    state: JSON.stringify(snapshot.context.state, (key, value) =>
+    state: JSON.stringify(contextOf(snapshot).state, (key, value) =>
       /^(cluster|manifest|mark|tail|tailBytes)$/.test(key) ? undefined : value,
     ),
     tables: ["documents", "entries", "history", "changes"].map((name) =>
@@ -59,7 +58,7 @@ async function entryOf(store, works) {
     end: base.position + spool.size + 1,
   };
   const apply = (to) =>
-    to.write((commit) => replay(commit, to.folder, entry, partsIn(spool.flush(), spool.size)));
+    to.write((commit) => replay(commit, entry, partsIn(spool.flush(), spool.size)));
   return { times, apply, size: spool.size };
 }
 
@@ -96,7 +95,9 @@ test("a replay leaves the same bytes as the transactions would have, and a rehea
     expect(contentOf(writer)).toEqual(before);
     await Promise.all([apply(writer), apply(follower), apply(follower)]);
     const runAt = (time, at) =>
-      direct.write(({ snapshot }) => works[at](new Commit(snapshot.context, time, direct.folder)));
+      direct.write(({ snapshot }) =>
+        works[at](new Commit(contextOf(snapshot), time, direct.folder)),
+      );
     await Promise.allSettled(times.map(runAt));
     for (const store of [writer, follower]) expect(contentOf(store)).toEqual(contentOf(direct));
   }

@@ -5,6 +5,7 @@ import { startMaintenance } from "../../../src/database/maintenance.js";
 import { replaceContents } from "../../../src/storage/backup/replace.js";
 import { columnOf } from "../../../src/storage/columns/column-builder.js";
 import { GRACE } from "../../../src/storage/maintenance/merge.js";
+import { storedColumnsOf } from "../../../src/storage/mvcc/context.js";
 import { integerKey } from "../../../src/values/keys.js";
 import { textKey } from "../../../src/values/text-keys.js";
 import { merge, prepareMerge, TINY } from "../../support/database.js";
@@ -19,7 +20,7 @@ const open = (count, options, make = (id) => ({ id, n: id })) =>
   openChecked(SCHEMA, { Row: times(count, make) }, options);
 const segmentsOf = ({ engine }) =>
   engine.store.read(
-    (snapshot) => snapshot.columnsOf(snapshot.model.collections[0]).manifest.segments,
+    (snapshot) => storedColumnsOf(snapshot, snapshot.model.collections[0]).manifest.segments,
   );
 const tailOf = ({ engine }) =>
   engine.store.read((snapshot) => snapshot.stateOf(snapshot.model.collections[0]).tail);

@@ -3,6 +3,12 @@ import { beforeAll, expect, test } from "vitest";
 import { bytesRecord } from "../../../src/storage/columns/records.js";
 import { checkDatabase } from "../../../src/storage/integrity/check.js";
 import { withChecksum } from "../../../src/storage/lmdb/checksum.js";
+import {
+  columnWriterOf,
+  contextOf,
+  syncColumns,
+  writableStateOf,
+} from "../../../src/storage/mvcc/context.js";
 import { historyKey } from "../../../src/storage/mvcc/history.js";
 import { encodeTime, packDocument } from "../../../src/storage/mvcc/records.js";
 import { scanTable } from "../../../src/storage/mvcc/table-scan.js";
@@ -37,7 +43,8 @@ function damageAfter(plant) {
   const undo = new Error();
   let damage;
   const attempt = (commit) => {
-    const { tables, state, snapshot } = commit;
+    const { snapshot } = commit;
+    const { tables, state } = contextOf(commit);
     const [rows] = commit.model.collections;
     const keysOf = (table, { prefix }) =>
       [...scanTable(snapshot, table, prefix)].map(({ key }) => prefix + key);
@@ -51,7 +58,7 @@ function damageAfter(plant) {
       );
     };
     plant({ ...tables, commit, state, rows, own, byN, keysOf, rewrite });
-    commit.syncColumns();
+    syncColumns(commit);
     damage = checkDatabase(snapshot).damage;
     throw undo;
   };
@@ -90,7 +97,10 @@ test.each([
     "The count of Row is 2, but its documents number 1.",
     (t) => t.documents.removeSync(t.own.prefix + idKey("2")),
   ],
-  ["The count of Row is 3, but its documents number 2.", (t) => t.commit.stateOf(t.rows).count++],
+  [
+    "The count of Row is 3, but its documents number 2.",
+    (t) => writableStateOf(t.commit, t.rows).count++,
+  ],
   [
     'Row "2" points at Row "1" in upId, which does not exist.',
     (t) => t.commit.change(t.rows, "1", undefined),
@@ -118,9 +128,10 @@ test.each([
   [
     "The columns of Row do not have one row for each version.",
     (t) =>
-      t.commit
-        .columnWriter(t.rows)
-        .add({ time: t.state.time, id: idKey("2"), replaces: true, cells: null }, 0),
+      columnWriterOf(t.commit, t.rows).add(
+        { time: t.state.time, id: idKey("2"), replaces: true, cells: null },
+        0,
+      ),
   ],
   [
     "The columns of Row have a record that nothing owns.",

@@ -3,6 +3,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { backUp } from "../../../src/storage/backup/backup.js";
+import { contextOf } from "../../../src/storage/mvcc/context.js";
 import { openWith, TINY } from "../../support/database.js";
 import { folderWith } from "../../support/folders.js";
 import { findingsOf, recordsIn } from "../../support/maintenance.js";
@@ -44,8 +45,8 @@ test.each(["documents", "history", "columns"])(
       const folder = copy();
       const writer = await openWith(SCHEMA, {}, { folder });
       const place = (at * 7) % value.length;
-      await writer.engine.store.write(({ tables }) =>
-        tables[table].putSync(key, value.with(place, value[place] ^ 4)),
+      await writer.engine.store.write((commit) =>
+        contextOf(commit).tables[table].putSync(key, value.with(place, value[place] ^ 4)),
       );
       await writer.engine.close();
 

@@ -9,6 +9,7 @@ import {
 } from "../../../src/storage/maintenance/build-index.js";
 import { purgeStep } from "../../../src/storage/maintenance/purge.js";
 import { writeCatalog } from "../../../src/storage/mvcc/catalog.js";
+import { columnWriterOf, contextOf } from "../../../src/storage/mvcc/context.js";
 import { encodeTime } from "../../../src/storage/mvcc/records.js";
 import { scanTable } from "../../../src/storage/mvcc/table-scan.js";
 import { UNICODE_VERSION } from "../../../src/values/text.js";
@@ -84,7 +85,7 @@ test("a purge that fails is reported once, and stops no build", async () => {
   await db.change(INDEXED);
   const [{ key, value }] = db.engine.store.read((snapshot) => [...scanTable(snapshot, "history")]);
   const plant = (bytes) =>
-    db.engine.store.write(({ tables }) => tables.history.putSync(key, bytes));
+    db.engine.store.write((commit) => contextOf(commit).tables.history.putSync(key, bytes));
   await plant(encodeTime(1));
   const errors = [];
   const stop = startMaintenance(db.engine, {
@@ -118,7 +119,7 @@ test("text indexes that another version of Unicode folded are not used, and are 
       ...commit.model,
       layout: { ...commit.model.layout, indexes, unicode: "1.0" },
     });
-    const writer = commit.columnWriter(commit.model.collections[0]);
+    const writer = columnWriterOf(commit, commit.model.collections[0]);
     const columns = writer.manifest.columns.map((one) => ({
       ...one,
       part: one.part.replace(UNICODE_VERSION, "1.0"),

@@ -1,4 +1,5 @@
 import { afterEach, expect, test, vi } from "vitest";
+import { contextOf } from "../../../src/storage/mvcc/context.js";
 import { openWith } from "../../support/database.js";
 import { purge, recordsIn } from "../../support/maintenance.js";
 import { openWritable, SHOP, STOCK } from "../../write/shop.js";
@@ -48,7 +49,7 @@ test("a pinned cursor sees no later write, and an unpinned one sees all", async 
 test("a pinned cursor holds no LMDB reader, and outlives a restart", async () => {
   const db = await openWith(SHOP, STOCK);
   const cursor = await endCursor(db, "first: 1, snapshot: true");
-  const { root } = db.engine.store.read(({ context }) => context.tables);
+  const { root } = db.engine.store.read((snapshot) => contextOf(snapshot).tables);
   const pinnedAt = root.getStats().lastTxnId;
   await db.ask(`mutation { ${UPHEAVAL} }`);
   db.engine.store.read(() => {});
