@@ -3,6 +3,7 @@
 import type { Collection, Path } from "../model/model.js";
 import { matches } from "../query/execute/evaluate.js";
 import { type Reader, type Row, take } from "../query/execute/row.js";
+import type { ReadFilters } from "../query/execute/snapshot-reader.js";
 import {
   ALWAYS,
   and,
@@ -17,6 +18,12 @@ import { queryOf } from "../query/logical/query.js";
 import type { Selection } from "../query/logical/selection.js";
 import type { Task } from "../runtime/tasks.js";
 import type { Key } from "../values/keys.js";
+import type { Permissions } from "./permissions.js";
+
+/** What a reader needs to know of a caller: for each collection, the filter of their READ rules. */
+export function readFiltersOf(permissions: Permissions): ReadFilters | undefined {
+  return permissions.admin ? undefined : (collection) => permissions.allowed("READ", collection);
+}
 
 /** A past version must be readable both then and, if the document still exists, now. */
 function readable(reader: Reader, collection: Collection): Filter {
@@ -40,6 +47,15 @@ export function restrictFilter(reader: Reader, collection: Collection, filter: F
   return and([guard(filter), readable(reader, collection)]);
 }
 
+/** A subscription's filter, which crosses no relation, narrowed to what the caller may read. */
+export function restrictChangeFilter(
+  reader: Reader,
+  collection: Collection,
+  filter: Filter,
+): Filter {
+  return and([filter, reader.readFilter(collection)]);
+}
+
 export function restrictSelection(reader: Reader, selection: Selection): Selection {
   const order = selection.order.map((term) =>
     term.via.length === 0
@@ -60,6 +76,12 @@ export function restrictSelection(reader: Reader, selection: Selection): Selecti
 export function* findById(reader: Reader, collection: Collection, id: Key): Task<Row | undefined> {
   const row = reader.row(collection, id, true);
   return (yield* matches(row, readable(reader, collection))) ? row : undefined;
+}
+
+/** Whether the document exists and the caller may not read it. */
+export function* isHidden(reader: Reader, collection: Collection, id: Key): Task<boolean> {
+  if (!reader.row(collection, id)) return false;
+  return (yield* findById(reader, collection, id)) === undefined;
 }
 
 /** The document with the lowest id among those that match and that the caller may read. */

@@ -3,6 +3,7 @@ import type { Model, SchemaFile } from "../model/model.js";
 import { buildModel } from "../model/sdl/build.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
+import { refuse } from "../values/errors.js";
 import { UNICODE_VERSION } from "../values/text.js";
 import { migrate } from "../write/migrate.js";
 
@@ -10,6 +11,9 @@ export interface SchemaChange {
   readonly files: readonly SchemaFile[];
   readonly allowDataLoss?: boolean | undefined;
 }
+
+const DATA_LOSS_REMEDY =
+  "Nothing was changed. To drop that data, pass --allow-data-loss. To keep it under a new name, use @renamed(from: ...).";
 
 /** Throws one error that lists every mistake in a schema. */
 export const checkSchema = (files: readonly SchemaFile[]): Model =>
@@ -21,11 +25,11 @@ export function changeSchema(
   { files, allowDataLoss = false }: SchemaChange,
 ): boolean {
   if (hasSchema(commit.snapshot, files)) return false;
-  migrate(
-    commit,
-    buildModel(files, { stored: commit.model.layout, now: commit.time, check: checkRules }),
-    allowDataLoss,
-  );
+  const stored = commit.model.layout;
+  const model = buildModel(files, { stored, now: commit.time, check: checkRules });
+  migrate(commit, model, (loss) => {
+    if (!allowDataLoss) refuse(`${loss} ${DATA_LOSS_REMEDY}`);
+  });
   return true;
 }
 

@@ -1,4 +1,5 @@
 import { ADMIN, type Caller } from "../access/caller.js";
+import { readFiltersOf } from "../access/reads.js";
 import type { Model } from "../model/model.js";
 import type { Reader } from "../query/execute/row.js";
 import type { QueryOutline } from "../query/plan/advice.js";
@@ -71,11 +72,7 @@ export class Session {
 
   /** The caller's view of a snapshot. */
   readerOf(snapshot: Snapshot): Reader {
-    return new BudgetedReader(
-      this.budget,
-      snapshot,
-      this.caller.admin ? undefined : (collection) => this.caller.allowed("READ", collection),
-    );
+    return new BudgetedReader(this.budget, snapshot, readFiltersOf(this.caller));
   }
 
   /** The state at a time, or the present one. */

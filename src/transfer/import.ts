@@ -120,6 +120,7 @@ function load(commit: Commit, files: readonly File[], options: ImportOptions): I
   const faults = new BadRows(commit.folder, skipBad !== undefined);
   const writer = new BulkWriter(commit, {
     upsert,
+    upsertHint: "To update it, pass --upsert.",
     cascade: skipBad !== undefined,
     onBadRow: (row, reason, field) => faults.add(row, reason, field),
   });

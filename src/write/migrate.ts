@@ -14,14 +14,14 @@ import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { refuse } from "../values/errors.js";
 import { exists } from "./constraints.js";
 
-const CONSENT =
-  "Nothing was changed. To drop that data, pass --allow-data-loss. To keep it under a new name, use @renamed(from: ...).";
+/** Is told, in a sentence, of data that the new schema would drop. It throws to keep the data. */
+export type OnDataLoss = (description: string) => void;
 
 /** `model` must continue the commit's layout. If this throws, the commit must not be kept. */
-export function migrate(commit: Commit, model: Model, allowDataLoss: boolean): void {
+export function migrate(commit: Commit, model: Model, onDataLoss: OnDataLoss): void {
   const old = commit.model;
   for (const before of old.collections)
-    checkFit(commit.snapshot, before, successorOf(model, before), allowDataLoss);
+    checkFit(commit.snapshot, before, successorOf(model, before), onDataLoss);
   writeCatalog(commit, model);
 
   for (const collection of model.collections) {
@@ -40,25 +40,24 @@ function checkFit(
   snapshot: Snapshot,
   before: Collection,
   after: Collection | undefined,
-  allowDataLoss: boolean,
+  onDataLoss: OnDataLoss,
 ): void {
   if (!after) {
     const { count } = snapshot.stateOf(before);
-    if (count > 0 && !allowDataLoss)
-      refuse(
-        `The new schema has no collection ${before.name}, which holds ${count} document${count > 1 ? "s" : ""}. ${CONSENT}`,
-      );
+    if (count === 0) return;
+    const documents = count > 1 ? `${count} documents` : "1 document";
+    onDataLoss(`The new schema has no collection ${before.name}, which holds ${documents}.`);
     return;
   }
-  for (const document of needsValidation(before, after) ? snapshot.documents(before) : []) {
+  if (!needsValidation(before, after)) return;
+  for (const document of snapshot.documents(before)) {
     for (const { loss, reason } of incompatibilitiesIn(before, after, document)) {
-      if (loss && allowDataLoss) continue;
-      const remedy = loss
-        ? CONSENT
-        : "Nothing was changed. Update the documents first, or add the new form as another field, with a @default if it is required.";
-      refuse(
-        `The new schema does not fit: ${describeDocument(before, document[ID])} ${reason}. ${remedy}`,
-      );
+      const problem = `The new schema does not fit: ${describeDocument(before, document[ID])} ${reason}.`;
+      if (loss) onDataLoss(problem);
+      else
+        refuse(
+          `${problem} Nothing was changed. Update the documents first, or add the new form as another field, with a @default if it is required.`,
+        );
     }
   }
 }

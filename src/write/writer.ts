@@ -1,12 +1,13 @@
 import type { Action, Permissions } from "../access/permissions.js";
+import { readFiltersOf } from "../access/reads.js";
+import { authorizeWrite, needsRecheckAfterUpdate } from "../access/writes.js";
 import { referencesInto } from "../model/documents/constraints.js";
 import { describeDocument } from "../model/documents/plain.js";
 import { type Collection, type Document, ID, TS } from "../model/model.js";
-import { matches } from "../query/execute/evaluate.js";
-import { type Reader, Row } from "../query/execute/row.js";
+import type { Reader } from "../query/execute/row.js";
 import { matchingRows } from "../query/execute/select.js";
 import { SnapshotReader } from "../query/execute/snapshot-reader.js";
-import { conditionsOf, equals, type Filter } from "../query/logical/filter.js";
+import { equals, type Filter } from "../query/logical/filter.js";
 import type { Task } from "../runtime/tasks.js";
 import { runToEnd } from "../runtime/tasks.js";
 import type { Commit } from "../storage/mvcc/commit.js";
@@ -38,9 +39,7 @@ export class Writer {
 
   /** The caller's view, valid until the next change. */
   reader(): Reader {
-    return new SnapshotReader(this.commit.snapshot, (collection) =>
-      this.#permissions.allowed("READ", collection),
-    );
+    return new SnapshotReader(this.commit.snapshot, readFiltersOf(this.#permissions));
   }
 
   run<T>(task: Task<T>): T {
@@ -63,15 +62,10 @@ export class Writer {
     return ids.sort();
   }
 
-  /** A rule is tested on the document as given, and on its relations as they are stored at this moment. */
+  /** Throws FORBIDDEN unless the caller may do `action` on `document` at this moment. */
   authorize(action: Action, collection: Collection, document: Document): void {
     if (this.#permissions.admin) return;
-    const row = Row.ofDocument(new SnapshotReader(this.commit.snapshot), collection, document);
-    if (this.run(matches(row, this.#permissions.allowed(action, collection)))) return;
-    throw new SortieError(
-      "FORBIDDEN",
-      `No rule lets you ${action.toLowerCase()} this ${collection.name} with these values. Send a token that a rule admits, or change the request.`,
-    );
+    this.run(authorizeWrite(this.#permissions, action, this.commit.snapshot, collection, document));
   }
 
   create(collection: Collection, values: Document): Document {
@@ -90,15 +84,8 @@ export class Writer {
   /** `before` must have been authorized. A rule that looks beyond `after` is tested again once that is written. */
   replace(collection: Collection, before: Document, after: Document): Document {
     this.authorize("UPDATE", collection, after.with(TS, BigInt(this.commit.time)));
-    const rule = this.restricted
-      ? conditionsOf(this.#permissions.allowed("UPDATE", collection))
-      : [];
-    return this.#put(
-      collection,
-      before,
-      after,
-      rule.some(({ kind }) => kind !== "within" && kind !== "text"),
-    );
+    const retest = this.restricted && needsRecheckAfterUpdate(this.#permissions, collection);
+    return this.#put(collection, before, after, retest);
   }
 
   /** Deletes a document, and does what `@onDelete` says of all that points at it, whoever may read that. */

@@ -1,10 +1,10 @@
 /** A subscription is a position in a collection's change log. It reads on only when it is asked, so nothing piles up. */
 
-import { findById } from "../../access/reads.js";
+import { isHidden, restrictChangeFilter } from "../../access/reads.js";
 import { type Collection, type Document, ID } from "../../model/model.js";
 import { matches } from "../../query/execute/evaluate.js";
 import { type Reader, Row } from "../../query/execute/row.js";
-import { and, type Filter } from "../../query/logical/filter.js";
+import type { Filter } from "../../query/logical/filter.js";
 import type { Arguments } from "../../query/parse/arguments.js";
 import { packCursor, unpackCursor } from "../../query/parse/cursor.js";
 import { parseWhere } from "../../query/parse/where.js";
@@ -133,7 +133,7 @@ export class ChangeStream implements AsyncIterableIterator<ChangeEvent> {
   ): Task<ChangeEvent | undefined> {
     const collection = this.#collection;
     const [time] = position;
-    const filter = and([this.#filter, session.reader.readFilter(collection)]);
+    const filter = restrictChangeFilter(session.reader, collection, this.#filter);
     const rowAt = (at: number, document: Document | undefined): Row | undefined =>
       document &&
       Row.ofDocument(
@@ -147,12 +147,7 @@ export class ChangeStream implements AsyncIterableIterator<ChangeEvent> {
     ];
     if (!was && !is) return undefined;
     // A version is not shown once its document is hidden.
-    if (
-      is &&
-      !session.caller.admin &&
-      session.reader.row(collection, id) &&
-      !(yield* findById(session.reader, collection, id))
-    )
+    if (is && !session.caller.admin && (yield* isHidden(session.reader, collection, id)))
       return undefined;
     const kind = was ? (is ? "CHANGED" : "REMOVED") : "ADDED";
     return {

@@ -24,6 +24,8 @@ import { Rejections } from "./rejections.js";
 
 export interface BulkOptions {
   readonly upsert: boolean;
+  /** A sentence that tells the user how to ask for `upsert`, for a row whose id is taken. */
+  readonly upsertHint: string;
   /** Whether rejecting a document also rejects what depends on it, so that the commit can still be kept. */
   readonly cascade: boolean;
   /** `field` is a field's number. It may throw to stop the work. */
@@ -178,9 +180,7 @@ export class BulkWriter {
     const name = describeDocument(collection, before[ID]);
     if (Number(before[TS]) === this.#commit.time)
       return `This is a duplicate: an earlier row is ${name} too. Remove one, or change its id.`;
-    return this.#options.upsert
-      ? undefined
-      : `${name} already exists. To update it, pass --upsert.`;
+    return this.#options.upsert ? undefined : `${name} already exists. ${this.#options.upsertHint}`;
   }
 
   #checkReferences(): void {
