@@ -1,4 +1,3 @@
-import type { YogaServerInstance } from "graphql-yoga";
 import { Engine } from "./database/engine.js";
 import { createDatabase } from "./database/library/database.js";
 import { refuseInTransaction } from "./database/library/transaction.js";
@@ -10,6 +9,7 @@ import {
   checkDatabaseOptions,
   checkOptions,
   type DatabaseOptions,
+  type Gateway,
   type GatewayOptions,
 } from "./server/options.js";
 import { Service } from "./server/service.js";
@@ -18,8 +18,7 @@ import { refuse } from "./values/errors.js";
 export type * from "./database/library/types.js";
 export type { Extend } from "./graphql/extend/types.js";
 export { type ErrorCode, SortieError } from "./values/errors.js";
-export type { DatabaseOptions, GatewayOptions };
-export type Gateway = YogaServerInstance<object, object>;
+export type { DatabaseOptions, Gateway, GatewayOptions };
 
 const engines = new WeakMap<Database, Engine>();
 

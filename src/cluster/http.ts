@@ -3,10 +3,16 @@ import type { Readable } from "node:stream";
 import type { Plugin } from "graphql-yoga";
 import { httpError } from "../graphql/execution/errors.js";
 import { messageOf, quote, refuse, SortieError } from "../values/errors.js";
-import type { ClusterMember } from "./member.js";
 import { COPY_HEADER } from "./replication/copies.js";
 
 const POSITION_HEADER = "sortiedb-position";
+
+/** What the plugin needs of this process's member of the cluster. */
+export interface ClusterEndpoints {
+  readonly position: number;
+  reach(position: number): Promise<void>;
+  giveCopy(secret: string): Promise<Readable>;
+}
 
 function bodyOf(bytes: Readable): ReadableStream {
   const chunks = bytes[Symbol.asyncIterator]();
@@ -20,7 +26,7 @@ function bodyOf(bytes: Readable): ReadableStream {
   });
 }
 
-export function clusterPlugin(member: ClusterMember): Plugin {
+export function clusterPlugin(member: ClusterEndpoints): Plugin {
   async function reach(given: string): Promise<void> {
     try {
       if (!/^\d{1,15}$/.test(given))

@@ -13,6 +13,7 @@ import { EtcdKeys } from "./etcd/keys.js";
 import { PeerRegistration, readPeers } from "./etcd/peers.js";
 import { EtcdState } from "./etcd/state.js";
 import { WriteLock } from "./etcd/write-lock.js";
+import type { ClusterEndpoints } from "./http.js";
 import { clusterPlugin } from "./http.js";
 import { appliedPositionOf, enroll } from "./membership.js";
 import { fetchCopy, giveCopy, secretOf, sweepScratch } from "./replication/copies.js";
@@ -35,7 +36,7 @@ const BEAT = 1500;
 /** A new node may start a little before the one that can give it a copy. */
 const COPY_ATTEMPTS = 10;
 
-export class ClusterMember {
+export class ClusterMember implements ClusterEndpoints {
   readonly follower: Follower;
   readonly registration: PeerRegistration;
   readonly #engine: Engine;

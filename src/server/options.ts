@@ -1,3 +1,4 @@
+import type { YogaServerInstance } from "graphql-yoga";
 import { checkArgumentNames } from "../database/library/collection.js";
 import { LIMIT_NAMES, type Limits } from "../database/limits/limits.js";
 import type { Extend } from "../graphql/extend/types.js";
@@ -79,3 +80,5 @@ export const checkOptions = (options: GatewayOptions): GatewayOptions =>
   checked(options, GATEWAY_OPTIONS);
 export const checkDatabaseOptions = (options: DatabaseOptions): DatabaseOptions =>
   checked(options, DATABASE_OPTIONS);
+
+export type Gateway = YogaServerInstance<object, object>;

@@ -4,10 +4,11 @@
  */
 import { isList, MAX_ID_BYTES, type ScalarType, type Value } from "./scalars.js";
 import { compareCodePoints } from "./text.js";
+import type { ByteString } from "./text-keys.js";
 import { decodeText, encodeText, TEXT_TAG, textEnd, textKey, textOfKey } from "./text-keys.js";
 
-/** Bytes, one to a character. JavaScript compares, slices and hashes these natively. */
-export type Key = string;
+/** The encoding of one value, or of several joined. */
+export type Key = ByteString;
 
 // A key's first byte tells its kind and, with the bytes that follow, its length.
 const FLOAT = "\x01";

@@ -1,13 +1,15 @@
 /** The keys of text: its fold, then what restores its spelling. */
-import type { Key } from "./keys.js";
 import { fold } from "./text.js";
+
+/** Bytes, one to a character. JavaScript compares, slices and hashes such strings natively. */
+export type ByteString = string;
 
 /** The first byte of such a key. */
 export const TEXT_TAG = "\x06";
 
 const PRINTABLE = /^[ -~]*$/;
 
-function capitalized(word: Key): Key {
+function capitalized(word: ByteString): ByteString {
   const first = word.charCodeAt(0);
   return first >= 0x61 && first <= 0x7a ? String.fromCharCode(first - 0x20) + word.slice(1) : word;
 }
@@ -17,7 +19,7 @@ function capitalized(word: Key): Key {
  * After its fold, a text's key has one byte that says which of them it is (odd), or between which two it lies (even).
  * Only in the second case does the text itself follow.
  */
-const SPELLINGS: readonly ((folded: Key) => Key)[] = [
+const SPELLINGS: readonly ((folded: ByteString) => ByteString)[] = [
   (folded) => folded,
   capitalized,
   (folded) => folded.split(" ").map(capitalized).join(" "),
@@ -27,7 +29,7 @@ const SPELLINGS: readonly ((folded: Key) => Key)[] = [
 /** The bytes that stand for them. */
 export const SPELLING = { lower: 7, sentence: 5, title: 3, upper: 1 } as const;
 
-export function textKey(text: string): Key {
+export function textKey(text: string): ByteString {
   const isPrintable = PRINTABLE.test(text);
   const folded = isPrintable ? text.toLowerCase() : encodeText(fold(text));
   const own = isPrintable ? text : encodeText(text);
@@ -41,18 +43,18 @@ export function textKey(text: string): Key {
   return `${TEXT_TAG}${folded}\0${String.fromCharCode(rank)}${own}\0`;
 }
 
-export function textOfKey(key: Key): string {
+export function textOfKey(key: ByteString): string {
   const end = textEnd(key, 0);
   const spell = SPELLINGS[SPELLINGS.length - (key.charCodeAt(end) + 1) / 2];
   return decodeText(spell ? spell(key.slice(1, end - 1)) : key.slice(end + 1, -1));
 }
 
-export function textEnd(bytes: Key, start: number): number {
+export function textEnd(bytes: ByteString, start: number): number {
   return bytes.indexOf("\0", start + 1) + 1 || Number.POSITIVE_INFINITY;
 }
 
 /** UTF-8, whose bytes sort as code points do, with the bytes 0 and 1 escaped so that a 0 can end it. */
-export function encodeText(text: string): Key {
+export function encodeText(text: string): ByteString {
   if (PRINTABLE.test(text)) return text;
   return Buffer.from(text)
     .toString("latin1")
@@ -60,7 +62,7 @@ export function encodeText(text: string): Key {
     .replaceAll("\0", "\x01\x01");
 }
 
-export function decodeText(bytes: Key): string {
+export function decodeText(bytes: ByteString): string {
   if (PRINTABLE.test(bytes)) return bytes;
   return Buffer.from(
     bytes.replaceAll("\x01\x01", "\0").replaceAll("\x01\x02", "\x01"),
@@ -69,6 +71,6 @@ export function decodeText(bytes: Key): string {
 }
 
 /** What the key of any text starts with whose fold starts with `folded` or, if `whole`, is `folded`. */
-export function foldKey(folded: string, whole: boolean): Key {
+export function foldKey(folded: string, whole: boolean): ByteString {
   return `${TEXT_TAG}${encodeText(folded)}${whole ? "\0" : ""}`;
 }

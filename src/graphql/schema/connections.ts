@@ -1,6 +1,7 @@
 /** Relay's connection types. They are written out here so that each part, `pageInfo` too, is read only if it is selected. */
 
 import type { Connection } from "../../database/results/connection.js";
+import type { ObjectView } from "../../database/results/view.js";
 import { viewOfRow } from "../../database/results/view.js";
 import type { Collection } from "../../model/model.js";
 import type { Row } from "../../query/execute/row.js";
@@ -9,7 +10,6 @@ import { printDateTime } from "../../values/time.js";
 import { aggregationFields } from "./aggregates.js";
 import type { ApiBuilder, InputSpecs, ObjectType } from "./builder.js";
 import { whereType } from "./filters.js";
-import { objectType } from "./objects.js";
 import { fieldNameType, orderType } from "./orders.js";
 import { mapRows, PAGING_ARGUMENTS, pageInfoField } from "./paging.js";
 import { leafType } from "./scalars.js";
@@ -33,9 +33,11 @@ export const selectionArguments = (builder: ApiBuilder, collection: Collection):
   ...PAGING_ARGUMENTS,
 });
 
+/** `nodeType` is the object type of `collection`. */
 export function connectionType(
   builder: ApiBuilder,
   collection: Collection,
+  nodeType: ObjectType<ObjectView>,
 ): ObjectType<Connection> {
   const { name, plural } = collection;
   return builder.object<Connection>(
@@ -43,7 +45,7 @@ export function connectionType(
     `A page of ${plural}, and facts about all that match.`,
     () => ({
       edges: {
-        type: edgeType(builder, collection),
+        type: edgeType(builder, collection, nodeType),
         list: true,
         required: true,
         description: "The page in sort order, with a cursor for each document.",
@@ -51,7 +53,7 @@ export function connectionType(
           mapRows(connection, (row) => ({ connection, row, node: viewOfRow(row) })),
       },
       nodes: {
-        type: objectType(builder, collection),
+        type: nodeType,
         list: true,
         required: true,
         description: "The page in sort order.",
@@ -85,6 +87,7 @@ export function connectionType(
 function edgeType(
   builder: ApiBuilder,
   collection: Collection,
+  nodeType: ObjectType<ObjectView>,
 ): ObjectType<{ connection: Connection; row: Row }> {
   return builder.object(`${collection.name}Edge`, `One ${collection.name} of a page.`, () => ({
     cursor: {
@@ -93,7 +96,7 @@ function edgeType(
       description: "Its position, for `after` and `before`.",
       resolve: ({ connection, row }) => connection.cursorOf(row),
     },
-    node: { type: objectType(builder, collection), required: true, description: "The document." },
+    node: { type: nodeType, required: true, description: "The document." },
   }));
 }
 

@@ -116,7 +116,7 @@ function toMany(builder: ApiBuilder, shape: Shape, link: Link): FieldSpec<Object
       link.node,
       `The ${target.plural} whose \`${to.name}\` matches this \`${from.name}\`.`,
     ),
-    type: connectionType(builder, target),
+    type: connectionType(builder, target, objectType(builder, target)),
     required: !forgetsSooner(builder.model, target, shape),
     args: selectionArguments(builder, target),
     resolve(view, args, { loaders }, info) {

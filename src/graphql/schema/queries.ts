@@ -70,7 +70,7 @@ export function queryFields(builder: ApiBuilder, collection: Collection): FieldS
     ),
     ...Object.fromEntries(byUnique),
     [plural]: {
-      type: connectionType(builder, collection),
+      type: connectionType(builder, collection, objectType(builder, collection)),
       required: true,
       description: `The ${plural}: filtered, sorted and paged.`,
       args: { ...selectionArguments(builder, collection), ...timeArguments(builder) },
@@ -138,7 +138,7 @@ function namedIndexField(
     .map(({ path, descending }) => `\`${path.name}\`${descending ? " descending" : ""}`)
     .join(", then ");
   return {
-    type: connectionType(builder, collection),
+    type: connectionType(builder, collection, objectType(builder, collection)),
     required: true,
     description: `The ${collection.plural}${terms}, by ${sorting}.`,
     args: {

@@ -1,19 +1,18 @@
 /** GraphQL over HTTP. Yoga speaks the protocol, and hands each operation to the service. */
 import type { IncomingMessage } from "node:http";
-import { createYoga, type GraphQLParams, type Plugin, type YogaServerInstance } from "graphql-yoga";
+import { createYoga, type GraphQLParams, type Plugin } from "graphql-yoga";
 import type { Session } from "../../database/session.js";
 import { httpError } from "../../graphql/execution/errors.js";
 import type { ExecutorResult } from "../../graphql/execution/executor.js";
 import { ResponseStream } from "../../graphql/execution/stream.js";
 import { andThen, type MaybePromise } from "../../runtime/promises.js";
 import { SortieError } from "../../values/errors.js";
+import type { Gateway } from "../options.js";
 import type { Service } from "../service.js";
 import { readParams, readSearch } from "./body.js";
 import { graphiqlOptions, renderPage, tabsFor } from "./graphiql.js";
 import { allowsOrigin, originRejection } from "./origins.js";
 import { PersistedQueries } from "./persisted.js";
-
-export type Gateway = YogaServerInstance<object, object>;
 
 /** What Yoga keeps for one HTTP request. The operations of a batch inherit from it. */
 interface Exchange {

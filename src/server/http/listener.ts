@@ -5,9 +5,9 @@ import type { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, SortieError } from "../../values/errors.js";
 import { LONGEST_TIMER } from "../../values/time.js";
+import type { Gateway } from "../options.js";
 import type { Service } from "../service.js";
 import { PlainUnlessWebSocket, serveWebSockets } from "../websocket.js";
-import type { Gateway } from "./gateway.js";
 import { type HealthChecks, route } from "./routes.js";
 
 export interface Address {
