@@ -58,8 +58,29 @@ const EXPECTED: Readonly<Record<ScalarName, string>> = {
   JSON: "a JSON value, which holds only null, Booleans, finite numbers, text, lists and plain objects",
 };
 
-/** The value of `input`, which is in the API's form and not null. */
+/**
+ * An input together with its value. GraphQL parses a scalar in order to validate it, and passes
+ * this on, so that the engine need not parse it again.
+ */
+export class ParsedScalar {
+  readonly kind: ScalarName;
+  readonly input: unknown;
+  readonly value: Value;
+
+  /** Throws as `parseScalar` does. */
+  constructor(kind: ScalarName, input: unknown) {
+    this.kind = kind;
+    this.input = input;
+    this.value = parseScalar(scalar(kind), input);
+  }
+}
+
+/** The value of `input`, which is in the API's form or a `ParsedScalar`, and is not null. */
 export function parseScalar(type: ScalarType, input: unknown): Value {
+  if (input instanceof ParsedScalar) {
+    // The kinds differ if the schema changed while a mutation waited for the write lock.
+    return input.kind === type.kind ? input.value : parseScalar(type, input.input);
+  }
   if (type.kind === "Enum") {
     if (typeof input === "string" && type.values.includes(input)) return input;
     return refuse(`${quote(input)} is not a value of ${type.name}. ${suggest(input, type.values)}`);

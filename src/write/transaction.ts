@@ -70,10 +70,12 @@ export class WriteTransaction {
   }
 
   /** Takes `set`, `increment` and `ifTs`. */
-  update(collection: Collection, id: unknown, args: Arguments): Document {
-    const name = describeDocument(collection, parseId(collection, id));
-    const edit = within(name, () => parseEdit(collection, args, this.time));
-    const before = this.#existing("UPDATE", collection, id, args.ifTs);
+  update(collection: Collection, idInput: unknown, args: Arguments): Document {
+    const id = parseId(collection, idInput);
+    const edit = within(describeDocument(collection, id), () =>
+      parseEdit(collection, args, this.time),
+    );
+    const before = this.#existing("UPDATE", collection, id, parseIfTs(args.ifTs));
     return this.#settled(
       this.#writer.replace(collection, before, applyEdit(collection, before, edit)),
     );
@@ -100,7 +102,8 @@ export class WriteTransaction {
 
   /** Returns the document as it was. */
   delete(collection: Collection, id: unknown, ifTs?: unknown): Document {
-    const before = this.#existing("DELETE", collection, id, ifTs);
+    const expected = parseIfTs(ifTs);
+    const before = this.#existing("DELETE", collection, parseId(collection, id), expected);
     this.#writer.delete(collection, String(before[ID]));
     return this.#settled(before);
   }
@@ -140,11 +143,15 @@ export class WriteTransaction {
     return this.#writer.commit.snapshot.document(collection, id) ?? [];
   }
 
-  #existing(action: Action, collection: Collection, id: unknown, ifTs: unknown): Document {
-    const expected =
-      ifTs === null || ifTs === undefined ? undefined : parseScalar(scalar("DateTime"), ifTs);
-    const name = describeDocument(collection, parseId(collection, id));
-    const document = this.get(collection, id);
+  /** The document to write, if the caller may, and if its `_ts` is the `expected` one. */
+  #existing(
+    action: Action,
+    collection: Collection,
+    id: string,
+    expected: Value | undefined,
+  ): Document {
+    const name = describeDocument(collection, id);
+    const document = this.#readable(collection, id);
     if (!document) throw new SortieError("NOT_FOUND", `There is no ${name}. Check the id.`);
     this.#writer.authorize(action, collection, document);
     if (expected === undefined || expected === document[TS]) return document;
@@ -209,6 +216,10 @@ export class WriteTransaction {
         this.#writer.authorize(action, collection, this.#stored(collection, id));
     return ids;
   }
+}
+
+function parseIfTs(input: unknown): Value | undefined {
+  return input === null || input === undefined ? undefined : parseScalar(scalar("DateTime"), input);
 }
 
 /** Has an error of `work` name its place. */

@@ -1,4 +1,4 @@
-import { type ExecutionResult, GraphQLError, getVariableValues } from "graphql";
+import { type ExecutionResult, GraphQLError } from "graphql";
 import { Session } from "../../database/session.js";
 import type { Model } from "../../model/model.js";
 import type { Arguments } from "../../query/parse/arguments.js";
@@ -9,6 +9,7 @@ import { afterCommit, requestError, toClientError } from "./errors.js";
 import { checkVariableLimits } from "./limits.js";
 import { type Invocation, Operation } from "./operation.js";
 import { ResponseStream } from "./stream.js";
+import { Variables } from "./variables.js";
 
 /** A GraphQL request, whatever carried it. */
 export interface RequestParams {
@@ -83,38 +84,31 @@ export class Executor {
       };
     }
     checkVariableLimits(given ?? {}, query, limits);
-    const variables = api.readVariables(given ?? {});
-    const { coerced, errors = [] } = getVariableValues(
-      api.schema,
-      operation.node.variableDefinitions ?? [],
-      variables,
-      { maxErrors: 20 },
-    );
-    if (!coerced)
-      return { errors: errors.map((error) => requestError(error, "BAD_USER_INPUT", api.model)) };
+    const variables = new Variables(api.schema, operation.node, api.readVariables(given ?? {}));
     const tracer = api.isSubgraph && wantsTrace(request) ? new Tracer() : undefined;
-    return { operation, invocation: { session, request, variables, coerced, tracer } };
+    return { operation, invocation: { session, request, variables, tracer } };
   }
 
   #run(operation: Operation, invocation: Invocation): MaybePromise<ExecutionResult> {
     const { session, tracer } = invocation;
-    const finish = (result: ExecutionResult): ExecutionResult =>
-      this.#finish(session, result, tracer);
+    const finish = (result: ExecutionResult): ExecutionResult => {
+      const invalid = "data" in result ? undefined : variableErrors(invocation);
+      return invalid ? this.#finish(session, invalid) : this.#finish(session, result, tracer);
+    };
     const result = operation.run(invocation);
     return result instanceof Promise
       ? result.then(finish, (error) => finish(this.failure(error)))
       : finish(result);
   }
 
-  async #subscribe(
-    operation: Operation,
-    { session, ...invocation }: Invocation,
-  ): Promise<ExecutorResult> {
-    const events = await operation
-      .events({ ...invocation, session })
-      .catch((error) => this.failure(error));
-    if (!(Symbol.asyncIterator in events))
-      return this.#finish(session, { errors: this.#present(events.errors ?? []) });
+  async #subscribe(operation: Operation, first: Invocation): Promise<ExecutorResult> {
+    // The stream must not keep the first session alive.
+    const { session, ...invocation } = first;
+    const events = await operation.events(first).catch((error) => this.failure(error));
+    if (!(Symbol.asyncIterator in events)) {
+      const failure = variableErrors(first) ?? { errors: this.#present(events.errors ?? []) };
+      return this.#finish(session, failure);
+    }
     session.close();
     const { engine, caller, settings } = session;
     return new ResponseStream({
@@ -150,4 +144,12 @@ export class Executor {
     if (tracer) answer.extensions = { ...answer.extensions, ftv1: tracer.encode(answer.errors) };
     return answer;
   }
+}
+
+/** The response to a request whose variables are invalid, if they are. */
+function variableErrors({ variables, session }: Invocation): ExecutionResult | undefined {
+  const errors = variables.errors?.map((error) =>
+    requestError(error, "BAD_USER_INPUT", session.model),
+  );
+  return errors && { errors };
 }

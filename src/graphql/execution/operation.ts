@@ -5,19 +5,20 @@ import {
   type ExecutionResult,
   execute,
   type GraphQLSchema,
+  Kind,
   type OperationDefinitionNode,
   valueFromASTUntyped,
   visit,
 } from "graphql";
 import { collectFields } from "graphql/execution/collectFields.js";
 import type { Session } from "../../database/session.js";
-import type { Arguments } from "../../query/parse/arguments.js";
 import type { MaybePromise } from "../../runtime/promises.js";
 import { refuse } from "../../values/errors.js";
 import type { Tracer } from "../federation/trace.js";
 import { type Compiled, compile, conditionVariablesOf } from "./compile.js";
 import { ResolverContext } from "./context.js";
 import { fragmentsOf } from "./measure.js";
+import type { Variables } from "./variables.js";
 
 /** One API in three forms. The last two are made when they are first needed. */
 export interface Schemas {
@@ -30,9 +31,7 @@ export interface Schemas {
 export interface Invocation {
   readonly session: Session;
   readonly request: Request | undefined;
-  /** As they were sent, and as graphql-js has coerced them. */
-  readonly variables: Arguments;
-  readonly coerced: Arguments;
+  readonly variables: Variables;
   /** The event of a subscription that is to be answered. */
   readonly event?: unknown;
   readonly tracer?: Tracer | undefined;
@@ -44,15 +43,19 @@ const MAX_VARIANTS = 4;
 /** From this page size, compiling pays at once. graphql-js also takes three times the memory for each join. */
 const LARGE_PAGE = 1000;
 
-function asksForMuch(document: DocumentNode, variables: Arguments): boolean {
-  let large = false;
+function asksForLargePage(document: DocumentNode, variables: Variables): boolean {
+  let isLarge = false;
   visit(document, {
     Argument({ name, value }) {
-      if (name.value === "first" || name.value === "last")
-        large ||= Number(valueFromASTUntyped(value, variables)) >= LARGE_PAGE;
+      if (name.value !== "first" && name.value !== "last") return;
+      const size =
+        value.kind === Kind.VARIABLE
+          ? variables.peek(value.name.value)
+          : valueFromASTUntyped(value);
+      isLarge ||= typeof size === "number" && size >= LARGE_PAGE;
     },
   });
-  return large;
+  return isLarge;
 }
 
 /** A valid operation. One that only reads is compiled when it runs a second time, since compiling costs more than one run saves. */
@@ -61,7 +64,7 @@ export class Operation {
   readonly #document: DocumentNode;
   readonly #schemas: Schemas;
   readonly #variants = new Map<string, Compiled | undefined>();
-  #switches: readonly string[] | undefined;
+  #conditionNames: readonly string[] | undefined;
   #runs = 0;
 
   constructor(schemas: Schemas, document: DocumentNode, node: OperationDefinitionNode) {
@@ -71,13 +74,10 @@ export class Operation {
   }
 
   run(invocation: Invocation): MaybePromise<ExecutionResult> {
-    const { session, request, coerced, event, tracer } = invocation;
-    const compilable = this.node.operation !== "mutation" && !tracer;
-    const compiled =
-      compilable && (this.#runs++ > 0 || asksForMuch(this.#document, coerced))
-        ? this.#compiled(coerced)
-        : undefined;
-    if (!compiled) return execute(this.#argumentsFor(invocation));
+    const { session, request, variables, event } = invocation;
+    const compiled = this.#isWorthCompiling(invocation) ? this.#compiled(variables) : undefined;
+    const coerced = compiled && variables.coerced;
+    if (!compiled || !coerced) return execute(this.#argumentsFor(invocation));
 
     // The two differ in which errors they report. What only reads can safely run again, on the same snapshot.
     const again = (): MaybePromise<ExecutionResult> => {
@@ -97,14 +97,26 @@ export class Operation {
 
   /** The events of a subscription, or the errors that keep it from starting. */
   async events(invocation: Invocation): Promise<AsyncIterable<unknown> | ExecutionResult> {
+    try {
+      return await createSourceEventStream(this.#argumentsFor(invocation));
+    } catch (error) {
+      // graphql-js fails with a TypeError where there is no field to subscribe to.
+      if (!this.#skipsEveryField(invocation.variables)) throw error;
+      return refuse("The field of a subscription cannot be skipped. Remove its @skip or @include.");
+    }
+  }
+
+  #skipsEveryField({ coerced }: Variables): boolean {
     const { schema } = this.#schemas;
-    const [root, fragments] = [schema.getSubscriptionType(), fragmentsOf(this.#document)];
-    if (
-      root &&
-      collectFields(schema, fragments, invocation.coerced, root, this.node.selectionSet).size === 0
-    )
-      refuse("The field of a subscription cannot be skipped. Remove its @skip or @include.");
-    return createSourceEventStream(this.#argumentsFor(invocation));
+    const root = schema.getSubscriptionType();
+    if (!root || !coerced) return false;
+    const fragments = fragmentsOf(this.#document);
+    return collectFields(schema, fragments, coerced, root, this.node.selectionSet).size === 0;
+  }
+
+  #isWorthCompiling({ variables, tracer }: Invocation): boolean {
+    if (this.node.operation === "mutation" || tracer) return false;
+    return this.#runs++ > 0 || asksForLargePage(this.#document, variables);
   }
 
   #argumentsFor({ session, request, variables, event, tracer }: Invocation): ExecutionArgs {
@@ -112,18 +124,26 @@ export class Operation {
       schema: tracer ? this.#schemas.traced() : this.#schemas.schema,
       document: this.#document,
       operationName: this.node.name?.value,
-      variableValues: variables,
+      variableValues: variables.given,
+      // `Variables` reports what is wrong with them.
+      options: { maxCoercionErrors: 1 },
       rootValue: event,
       contextValue: new ResolverContext(session, request, tracer),
     };
   }
 
-  #compiled(variables: Arguments): Compiled | undefined {
+  /** The operation as compiled for these values of `@skip` and `@include`, if it can be compiled. */
+  #compiled(variables: Variables): Compiled | undefined {
     const { compilable } = this.#schemas;
-    this.#switches ??= conditionVariablesOf(this.#document);
-    const variant = this.#switches.map((name) => variables[name]).join();
+    this.#conditionNames ??= conditionVariablesOf(this.#document);
+    const conditions = this.#conditionNames.map((name) => {
+      const value = variables.peek(name);
+      return [name, typeof value === "boolean" ? value : undefined] as const;
+    });
+    const variant = conditions.map(([, value]) => value).join();
     if (compilable && !this.#variants.has(variant) && this.#variants.size < MAX_VARIANTS) {
-      this.#variants.set(variant, compile(compilable(), this.#document, this.node, variables));
+      const values = Object.fromEntries(conditions);
+      this.#variants.set(variant, compile(compilable(), this.#document, this.node, values));
     }
     return this.#variants.get(variant);
   }

@@ -5,17 +5,22 @@ import {
   GraphQLError,
   type GraphQLField,
   type GraphQLOutputType,
+  type GraphQLResolveInfo,
+  type GraphQLScalarType,
   type GraphQLSchema,
   getNullableType,
   isAbstractType,
   isIntrospectionType,
   isListType,
   isObjectType,
+  isScalarType,
+  isSpecifiedScalarType,
 } from "graphql";
 import { ROW, viewOfPlain } from "../../database/results/view.js";
 import type { Shape } from "../../model/model.js";
 import { messageOf, quote, refuse, SortieError, suggest } from "../../values/errors.js";
 import type { ResolverContext } from "../execution/context.js";
+import { asGiven } from "../schema/as-given.js";
 import type { ApiBuilder } from "../schema/builder.js";
 import { objectType } from "../schema/objects.js";
 import type { Extend } from "./types.js";
@@ -54,6 +59,7 @@ export function withCustomResolvers(
   return () => {
     const schema = make();
     for (const type of Object.values(schema.getTypeMap())) {
+      if (isScalarType(type) && !isSpecifiedScalarType(type)) wrapLiteralParser(type);
       for (const field of isObjectType(type) && !isIntrospectionType(type)
         ? Object.values(type.getFields())
         : [])
@@ -69,12 +75,16 @@ function wrapResolver(
   mutates: boolean,
   shapes: Shapes,
 ): void {
-  const { resolve = defaultFieldResolver } = field;
+  const { resolve = defaultFieldResolver, subscribe } = field;
+  if (subscribe) {
+    field.subscribe = (source, args, context, info) =>
+      subscribe(source, asGiven(args), context, infoAsGiven(info));
+  }
   field.resolve = async (source, args, context, info) => {
     try {
       if (mutates) context.mutating = true;
       return adopt(
-        await resolve(spreadable(source), args, context, info),
+        await resolve(spreadable(source), asGiven(args), context, infoAsGiven(info)),
         field.type,
         shapes,
         context,
@@ -85,6 +95,17 @@ function wrapResolver(
       if (mutates) context.mutating = false;
     }
   };
+}
+
+function infoAsGiven(info: GraphQLResolveInfo): GraphQLResolveInfo {
+  const variableValues = asGiven(info.variableValues);
+  return variableValues === info.variableValues ? info : { ...info, variableValues };
+}
+
+/** The literal of a custom scalar may hold variables of any type. */
+function wrapLiteralParser(type: GraphQLScalarType): void {
+  const { parseLiteral } = type;
+  type.parseLiteral = (node, variables) => parseLiteral(node, asGiven(variables));
 }
 
 /** A view's properties are those of its class, which `{...parent}` would leave behind. */

@@ -10,6 +10,7 @@ import { formatList, quote, refuse, suggest } from "../../values/errors.js";
 import { keyOf, NULL_KEY } from "../../values/keys.js";
 import { isRecord, parseScalar } from "../../values/scalars.js";
 import type { ResolverContext } from "../execution/context.js";
+import { asGiven } from "../schema/as-given.js";
 import type { ApiBuilder, FieldSpecs } from "../schema/builder.js";
 import { objectType } from "../schema/objects.js";
 import { subgraphSdl } from "./subgraph.js";
@@ -86,7 +87,7 @@ export function entityFields(builder: ApiBuilder): FieldSpecs<unknown> {
           type: builder.scalar("_Any", {
             description: "The `__typename` of an entity, and the fields of one of its keys.",
             parseValue: (value) => value,
-            parseLiteral: valueFromASTUntyped,
+            parseLiteral: (node, variables) => valueFromASTUntyped(node, asGiven(variables)),
           }),
           list: true,
           required: true,

@@ -125,8 +125,8 @@ export function mutationFields(builder: ApiBuilder): FieldSpecs<unknown> {
       name,
       {
         ...field,
-        async resolve(_, __, context, info) {
-          const commit = commits.get(context) ?? commitAll(mutations, context, info);
+        async resolve(_, args, context, info) {
+          const commit = commits.get(context) ?? commitAll(mutations, args, context, info);
           commits.set(context, commit);
           const { time, outcomes } = await commit;
           const outcome = outcomes.get(info.path.key) ?? 0;
@@ -142,9 +142,13 @@ export function mutationFields(builder: ApiBuilder): FieldSpecs<unknown> {
   return Object.fromEntries(fields);
 }
 
-/** Runs the operation's generated mutations in order. */
+/**
+ * Runs the operation's generated mutations in order. `info` is that of the first, and `firstArgs`
+ * are its arguments. graphql-js has not reached the others yet, so theirs are coerced here.
+ */
 function commitAll(
   mutations: ReadonlyMap<string, Mutation>,
+  firstArgs: Arguments,
   { session }: ResolverContext,
   info: GraphQLResolveInfo,
 ): Promise<Committed> {
@@ -166,11 +170,9 @@ function commitAll(
       if (!node || !mutation || !field) continue;
       try {
         const collection = transaction.collection(mutation.collection.name);
-        const outcome = mutation.run(
-          transaction,
-          collection,
-          getArgumentValues(field, node, variableValues),
-        );
+        const args =
+          key === info.path.key ? firstArgs : getArgumentValues(field, node, variableValues);
+        const outcome = mutation.run(transaction, collection, args);
         outcomes.set(key, inTypesOf(mutation.collection, collection, outcome));
       } catch (error) {
         throw error instanceof SortieError ? locatedError(error, nodes, [key]) : error;

@@ -1,15 +1,19 @@
-/** Scalars only check what comes in, and pass it on in the API's form. The layers below read that form, as they do the library's. */
+/**
+ * The scalars and enums of the generated API. `Long`, `Date` and `DateTime` reach resolvers as
+ * `ParsedScalar`s, so each is parsed once. The others need no parsing beyond GraphQL's own.
+ */
 import type { InputType, OutputType } from "@pothos/core";
-import { GraphQLError, Kind, type ValueNode, valueFromASTUntyped } from "graphql";
+import {
+  GraphQLError,
+  type GraphQLScalarTypeConfig,
+  Kind,
+  type ValueNode,
+  valueFromASTUntyped,
+} from "graphql";
 import { isEnum } from "../../model/model.js";
 import { SortieError } from "../../values/errors.js";
-import {
-  isRecord,
-  parseScalar,
-  type ScalarName,
-  type ScalarType,
-  scalar,
-} from "../../values/scalars.js";
+import { isRecord, ParsedScalar, type ScalarName, type ScalarType } from "../../values/scalars.js";
+import { asGiven } from "./as-given.js";
 import type { ApiBuilder, Types } from "./builder.js";
 import { describe } from "./descriptions.js";
 
@@ -45,18 +49,33 @@ export function leafType(builder: ApiBuilder, type: ScalarType | ScalarName): Le
   )
     return name;
   if (name === "Enum") throw new TypeError("An enum must be one of the model");
-  // A JSON literal may hold variables, which are unknown while it is validated.
-  const check = (input: unknown): unknown => (name === "JSON" ? input : checked(name, input));
-  return builder.scalar(name, {
-    description: CUSTOM[name],
-    parseValue: check,
-    parseLiteral: (node: ValueNode, variables) =>
-      check(
-        name === "Long" && node.kind === Kind.INT
-          ? node.value
-          : omitting(valueFromASTUntyped(node, variables)),
-      ),
-  });
+  const parsers = name === "JSON" ? JSON_PARSERS : parsersOf(name);
+  return builder.scalar(name, { description: CUSTOM[name], ...parsers });
+}
+
+type Parsers = Pick<GraphQLScalarTypeConfig<unknown, unknown>, "parseValue" | "parseLiteral">;
+
+/** A literal may hold variables, which validation does not know. So the engine checks the value. */
+const JSON_PARSERS: Parsers = {
+  parseValue: (input) => input,
+  parseLiteral: (node, variables) => omitting(valueFromASTUntyped(node, asGiven(variables))),
+};
+
+function parsersOf(name: ScalarName): Parsers {
+  // A literal is parsed when its operation is validated, and every execution reuses that.
+  const literals = new WeakMap<ValueNode, ParsedScalar>();
+  return {
+    parseValue: (input) => parse(name, input),
+    parseLiteral(node) {
+      const known = literals.get(node);
+      if (known) return known;
+      // As a number, a large Long would be rounded.
+      const isDigits = name === "Long" && node.kind === Kind.INT;
+      const parsed = parse(name, isDigits ? node.value : valueFromASTUntyped(node));
+      literals.set(node, parsed);
+      return parsed;
+    },
+  };
 }
 
 /** As in an input object, a variable with no value leaves its key out, and is null in a list. */
@@ -67,10 +86,9 @@ function omitting(value: unknown): unknown {
   return Object.fromEntries(given.map(([key, inner]) => [key, omitting(inner)]));
 }
 
-function checked(name: ScalarName, input: unknown): unknown {
+function parse(name: ScalarName, input: unknown): ParsedScalar {
   try {
-    parseScalar(scalar(name), input);
-    return input;
+    return new ParsedScalar(name, input);
   } catch (error) {
     throw error instanceof SortieError
       ? new GraphQLError(error.message, { extensions: { code: error.code } })

@@ -6,6 +6,7 @@ import { NOT_NULL, ONLY_NULL, prefixRange, unionOf } from "../../values/ranges.j
 import { scalar } from "../../values/scalars.js";
 import { fold, foldPrefix } from "../../values/text.js";
 import { foldKey } from "../../values/text-keys.js";
+import type { TextMatch } from "../logical/filter.js";
 import { ALWAYS, and, equals, type Filter, inRanges, not, oneOf, some } from "../logical/filter.js";
 import {
   parseConditions,
@@ -59,11 +60,11 @@ export function parseScalarOperators(path: Path, input: unknown, place: WhereCon
     const between = (low: Key, high: Key): Filter => inRanges(path, unionOf([{ low, high }]));
     const prefixed = (prefix: string): Filter =>
       inRanges(path, [prefixRange(foldKey(prefix, false))]);
-    const match = (method: "startsWith" | "endsWith" | "includes"): Filter => ({
+    const match = (method: TextMatch["operator"], sought: string): Filter => ({
       kind: "text",
       path,
       operator: method,
-      text: folded ? fold(text()) : text(),
+      text: folded ? fold(sought) : sought,
       folded,
     });
 
@@ -91,14 +92,15 @@ export function parseScalarOperators(path: Path, input: unknown, place: WhereCon
         );
     }
     switch (isText && operator) {
-      case "startsWith":
-        return folded
-          ? prefixed(fold(text()))
-          : and([prefixed(foldPrefix(text())), match("startsWith")]);
+      case "startsWith": {
+        const prefix = text();
+        if (folded) return prefixed(fold(prefix));
+        return and([prefixed(foldPrefix(prefix)), match("startsWith", prefix)]);
+      }
       case "endsWith":
-        return match("endsWith");
+        return match("endsWith", text());
       case "contains":
-        return match("includes");
+        return match("includes", text());
       case "insensitive":
         parseOperand(scalar("Boolean"), operand, inner);
         return ALWAYS;
