@@ -87,8 +87,9 @@ const lone = await serve();
 const nodes = await Promise.all(range(3).map(() => serve("--cluster", etcd.urls)));
 
 const reads = [];
-for (const [name, query] of Object.entries(READS))
+for (const [name, query] of Object.entries(READS)) {
   reads.push(await readRow(name, query, [lone, nodes[0]]));
+}
 console.log(
   table(["Reads a second, 16 connections", "A lone node", "A node of the cluster", "Ratio"], reads),
 );

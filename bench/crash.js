@@ -42,8 +42,9 @@ const sum = (nodes, field) => nodes.reduce((total, node) => total + node[field],
 /** One request must see one state: no money in flight, and two moves for each transfer. */
 async function audit(server) {
   const { byIndex, accounts, transfers } = await server.ask(AUDIT);
-  for (const { nodes } of [byIndex, accounts])
+  for (const { nodes } of [byIndex, accounts]) {
     assert.equal(sum(nodes, "balance"), ACCOUNTS * OPENING_BALANCE);
+  }
   assert.equal(sum(accounts.nodes, "moves"), 2 * transfers.totalCount);
   return accounts.nodes.map(({ balance }) => balance);
 }
@@ -54,8 +55,9 @@ async function reconcile(server, balances, firstId, acknowledged) {
     "query ($id: ID) { transfers(where: {id: {gte: $id}}, first: 9999) { nodes { id fromId toId amount } } }";
   const { nodes } = (await server.ask(query, { id: firstId })).transfers;
   const stored = new Set(nodes.map(({ id }) => Number(id)));
-  for (const id of acknowledged)
+  for (const id of acknowledged) {
     assert.ok(stored.has(id), `Transfer ${id} was acknowledged, and is lost.`);
+  }
   for (const { fromId, toId, amount } of nodes) {
     balances[fromId] -= amount;
     balances[toId] += amount;

@@ -87,8 +87,9 @@ export async function startEtcd(folder, count, atEnd, { scheme = "http", args = 
 
   async function leader() {
     for (let attempt = 0; attempt < 300; attempt++, await sleep(100)) {
-      for (const member of members)
+      for (const member of members) {
         if (member.running && (await member.metric("etcd_server_is_leader"))) return member;
+      }
     }
     throw new Error("etcd has elected no leader.");
   }

@@ -49,8 +49,9 @@ for (const server of servers) {
 
 const timesOf = ({ url, asked }, kind) =>
   timeEach(asked[kind], ({ query, variables }) => post(url, query, variables));
-for (let round = 0; round < 5; round++)
+for (let round = 0; round < 5; round++) {
   for (const kind of KINDS) for (const one of servers) await timesOf(one, kind);
+}
 const rows = [];
 for (const kind of KINDS) {
   const sides = servers.map((server) => async () => mean(await timesOf(server, kind)));
@@ -85,8 +86,9 @@ async function lookupsDuring(name, { url, count }, work) {
   const done = work().finally(() => {
     busy = false;
   });
-  while (busy)
+  while (busy) {
     times.push(...(await timeEach([{ id: 1 + random(count) }], (id) => post(url, LOOKUP, id))));
+  }
   await done;
   const marks = [0.5, 0.99, 1].map((share) => figure(percentile(times, share)));
   return [

@@ -30,8 +30,9 @@ async function subscribe(where, onEvent) {
   const [response] = await once(call, "response");
   response.on("error", () => {});
   response.on("data", (chunk) => {
-    for (const [, time] of String(chunk).matchAll(/"_ts":"([^"]+)"/g))
+    for (const [, time] of String(chunk).matchAll(/"_ts":"([^"]+)"/g)) {
       onEvent(Date.now() - Date.parse(time));
+    }
   });
   return call;
 }

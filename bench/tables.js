@@ -40,9 +40,11 @@ async function race(name, sides, { compare = true, compiled = sides } = {}) {
     for (const question of asked[kind]) {
       const answers = [];
       for (const side of sides) answers.push(valuesOf(await side(question)));
-      if (compare)
-        for (const other of answers.slice(1))
+      if (compare) {
+        for (const other of answers.slice(1)) {
           deepStrictEqual(answers[0], other, JSON.stringify(question));
+        }
+      }
     }
   }
   // V8 takes a few thousand requests to compile a server.

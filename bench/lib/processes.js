@@ -27,8 +27,9 @@ function launch(program, args, { env, killWith = "SIGKILL", ...options } = {}) {
   const child = spawn(program, args, { env: { ...process.env, ...env }, cwd: root, ...options });
   const log = { text: "" };
   running.set(child, killWith);
-  for (const stream of [child.stdout, child.stderr])
+  for (const stream of [child.stdout, child.stderr]) {
     stream.on("data", (text) => Object.assign(log, { text: (log.text + text).slice(-20_000) }));
+  }
   const ended = once(child, "close").finally(() => running.delete(child));
   return { child, log, ended };
 }
@@ -48,8 +49,9 @@ export async function run(program, args, { watch, ...options } = {}) {
 export async function start(program, args, ready, options) {
   const { child, log, ended } = launch(program, args, options);
   const match = await new Promise((resolve, reject) => {
-    for (const stream of [child.stdout, child.stderr])
+    for (const stream of [child.stdout, child.stderr]) {
       stream.on("data", () => ready.test(log.text) && resolve(ready.exec(log.text)));
+    }
     ended.then(() => reject(new Error(`${program} ended\n${log.text}`)), reject);
   });
   const stop = async (signal = "SIGTERM") => child.kill(signal) && (await ended);

@@ -37,11 +37,12 @@ function readable(reader: Reader, collection: Collection): Filter {
 export function restrictFilter(reader: Reader, collection: Collection, filter: Filter): Filter {
   const guard = (inner: Filter): Filter =>
     mapConditions(inner, (condition) => {
-      if (condition.kind === "related")
+      if (condition.kind === "related") {
         return related(
           condition.link,
           restrictFilter(reader, condition.link.target, condition.filter),
         );
+      }
       return condition.kind === "some" ? some(condition.route, guard(condition.filter)) : condition;
     });
   return and([guard(filter), readable(reader, collection)]);

@@ -73,19 +73,22 @@ export function checkRules(model: Model, diagnostics: Diagnostics): void {
   }
   for (const collection of model.collections) {
     for (const { actions, anyone, role, where, node } of rulesOf(collection)) {
-      if (actions.length === 0)
+      if (actions.length === 0) {
         diagnostics.add(
           node,
           "This rule allows nothing. List READ, CREATE, UPDATE or DELETE in `to`.",
         );
-      if (anyone && role !== undefined)
+      }
+      if (anyone && role !== undefined) {
         diagnostics.add(node, "A rule is for `anyone` or for a `role`, not both. Remove one.");
+      }
       for (const { name, value } of node.arguments ?? []) {
-        if (value.kind === Kind.NULL && ["role", "where"].includes(name.value))
+        if (value.kind === Kind.NULL && ["role", "where"].includes(name.value)) {
           diagnostics.add(
             value,
             `A null ${name.value} would restrict nothing. Give it a value, or leave it out.`,
           );
+        }
       }
       diagnostics.capture(argumentNode(node, "where") ?? node, () =>
         parseWhere(collection, where, { operand }),

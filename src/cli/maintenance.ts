@@ -24,8 +24,9 @@ export function runMaintenance(engine: Engine, cursorTtl: number, log: Log): () 
     return true;
   }
   function onProgress([build, ...waiting]: readonly IndexBuild[]): void {
-    if (!build) log.info("all indexes are ready");
-    else if (isDue()) {
+    if (!build) {
+      log.info("all indexes are ready");
+    } else if (isDue()) {
       const { collection, index, done, total } = build;
       log.info(
         {
@@ -40,8 +41,9 @@ export function runMaintenance(engine: Engine, cursorTtl: number, log: Log): () 
     }
   }
   function onError(error: unknown): void {
-    if (isDue())
+    if (isDue()) {
       log.error({ cause: messageOf(error) }, "background work failed, and will be tried again");
+    }
   }
   const stopMaintenance = startMaintenance(engine, {
     cursorTtl: Math.max(cursorTtl, LEAST_TTL),

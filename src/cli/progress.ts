@@ -25,9 +25,11 @@ export async function withProgress<T>(
           ? ""
           : ` ${Math.floor(done * 100)}%`;
       const bar = percent && `[${"#".repeat(done * BAR).padEnd(BAR, "-")}]${percent.padStart(5)} `;
-      if (output.isTTY)
+      if (output.isTTY) {
         output.write(clear + `${bar}${printable(step)}`.slice(0, (output.columns || 80) - 1));
-      else output.write(`${printable(step)}${percent}\n`);
+      } else {
+        output.write(`${printable(step)}${percent}\n`);
+      }
       shown = { step, at: Date.now() };
     });
   } finally {

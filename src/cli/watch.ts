@@ -13,7 +13,8 @@ export function watchSchema(
   log: Log,
   apply: (files: SchemaFile[]) => Promise<unknown>,
 ): () => void {
-  let [handled, seen] = [JSON.stringify(applied), ""];
+  let handled = JSON.stringify(applied);
+  let seen = "";
 
   async function look(): Promise<void> {
     let files: SchemaFile[] | undefined;

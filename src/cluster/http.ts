@@ -29,8 +29,9 @@ function bodyOf(bytes: Readable): ReadableStream {
 export function clusterPlugin(member: ClusterEndpoints): Plugin {
   async function reach(given: string): Promise<void> {
     try {
-      if (!/^\d{1,15}$/.test(given))
+      if (!/^\d{1,15}$/.test(given)) {
         refuse(`${quote(given)} is not a position. Send ${POSITION_HEADER} as a response gave it.`);
+      }
       await member.reach(Number(given));
     } catch (error) {
       throw error instanceof SortieError

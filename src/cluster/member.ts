@@ -81,8 +81,9 @@ export class ClusterMember implements ClusterEndpoints {
       options.logSize ?? Number.POSITIVE_INFINITY,
     );
     this.follower = new Follower(engine, etcdState, async () => {
-      if (options.role === "worker")
+      if (options.role === "worker") {
         throw unavailable("This node is fetching a copy. Ask another meanwhile.");
+      }
       const onTry = (url: string): void =>
         options.warn(`the log starts after this database, so it is copied from ${url}`);
       await fetchCopy(store, etcdState, this.#stopping.signal, onTry);
@@ -143,8 +144,9 @@ export class ClusterMember implements ClusterEndpoints {
     const isReached = (): boolean => appliedPositionOf(this.#engine.store).position >= position;
     if (this.position >= position || isReached()) return;
     await this.follower.reach(isReached);
-    if (!isReached())
+    if (!isReached()) {
       refuse(`The log has no position ${position}. Send one that this cluster gave, or none.`);
+    }
   }
 
   /** What to apply of the schema that a process starts with: nothing, if the cluster has had it. */
@@ -153,10 +155,11 @@ export class ClusterMember implements ClusterEndpoints {
       (snapshot) => [schemaStatus(snapshot, schema.files), snapshot.model] as const,
     );
     if (standing === "new") return schema;
-    if (standing === "former")
+    if (standing === "former") {
       this.#options.warn(
         "the cluster keeps its newer schema; to go back to this one, edit it, if only in a comment",
       );
+    }
     // Applying its own schema again rebuilds the text indexes.
     return layout.unicode === UNICODE_VERSION ? undefined : { files };
   }
@@ -164,8 +167,9 @@ export class ClusterMember implements ClusterEndpoints {
   /** Tells the others where they can fetch a copy. */
   async advertise(url: string): Promise<void> {
     this.registration.url = url;
-    if (!this.follower.outage)
+    if (!this.follower.outage) {
       await this.registration.announce(this.follower.position).catch(() => {});
+    }
   }
 
   async giveCopy(secret: string): Promise<Readable> {

@@ -58,20 +58,24 @@ export async function readClusterInfo(
 /** Makes the folder a member of the cluster, which it founds if there is none. Refuses one that holds other data. */
 export async function enroll(store: Store, etcd: Etcd, keys: EtcdKeys): Promise<void> {
   const { id, format } = (await readClusterInfo(etcd, keys)) ?? (await found(store, etcd, keys));
-  if (format !== LOG_FORMAT)
+  if (format !== LOG_FORMAT) {
     refuse(
       `The cluster's log has format ${format}, and this SortieDB reads format ${LOG_FORMAT}. Upgrade SortieDB.`,
     );
+  }
   if (store.read((snapshot) => snapshot.appliedPosition?.id) === id) return;
   await store.write((commit) => {
     const { appliedPosition, schemaDigest } = commit.snapshot;
     if (appliedPosition?.id === id) return;
-    if (schemaDigest === "") commit.setAppliedPosition({ id, position: 0, entry: id });
-    else if (appliedPosition) throw foreignClusterError(store.folder);
-    else
+    if (schemaDigest === "") {
+      commit.setAppliedPosition({ id, position: 0, entry: id });
+    } else if (appliedPosition) {
+      throw foreignClusterError(store.folder);
+    } else {
       refuse(
         `The cluster exists already, and ${store.folder} holds a database of its own. To join, name an empty folder. To start a cluster from this database, give it a new --cluster-name.`,
       );
+    }
   });
 }
 

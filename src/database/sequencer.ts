@@ -36,10 +36,11 @@ export function localSequencer(store: Store): Sequencer {
       store.writeSync((commit) => work(unlessShared(commit)), cost),
     catchUp: async () => {},
     async advanceTo(time) {
-      if (store.read((snapshot) => snapshot.appliedPosition))
+      if (store.read((snapshot) => snapshot.appliedPosition)) {
         throw copyOfCluster(
           "It cannot tell the state at a time after its last commit. Ask one of its servers.",
         );
+      }
       try {
         // Taking the lock waits for the commits in flight. Storing the time keeps later ones after it, whatever the clock does.
         await store.write((commit) => unlessShared(commit).advanceTime(time));

@@ -131,16 +131,18 @@ export class Session {
     await sequencer.catchUp(time);
     if (store.read((latest) => latest.time >= time)) return;
     // A client's clock counts in milliseconds.
-    if (time >= (Date.now() + 1) * 1000)
+    if (time >= (Date.now() + 1) * 1000) {
       refuse(
         `${printDateTime(time)} is in the future. Give a time that has passed, such as a readAt.`,
       );
+    }
     await sequencer.advanceTo(time);
   }
 
   #open(): Snapshot {
-    if (this.#closed)
+    if (this.#closed) {
       throw new SortieError("UNAVAILABLE", "This request has ended. Read before it is answered.");
+    }
     const snapshot = this.engine.store.snapshot(this.cost);
     this.#snapshots.push(snapshot);
     return snapshot;

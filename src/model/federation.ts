@@ -45,8 +45,9 @@ export function parseEntityKey(shape: Shape, fields: string): EntityKey {
           : [],
     };
   } catch (error) {
-    if (error instanceof GraphQLError)
+    if (error instanceof GraphQLError) {
       refuse(`${quote(fields)} is no set of fields. Write their names with spaces between them.`);
+    }
     throw error;
   }
 }
@@ -59,7 +60,8 @@ function partsOf(
 ): EntityKey["parts"] {
   return selections.flatMap((node) => {
     if (node.kind !== Kind.FIELD) return refuse("A key cannot hold a fragment. Name its fields.");
-    const [name, inner] = [node.name.value, node.selectionSet];
+    const name = node.name.value;
+    const inner = node.selectionSet;
     const names = [...trail, name];
     const field = shape.fields.find(
       (candidate) => (inner ? candidate.name : candidate.apiName) === name,
@@ -68,8 +70,9 @@ function partsOf(
       const known = shape.fields.map(({ apiName }) => apiName);
       return refuse(`${shape.name} stores no field ${quote(name)}. ${suggest(name, known)}`);
     }
-    if (field.list)
+    if (field.list) {
       refuse(`${shape.name}.${name} is a list, which cannot be part of a key. Use another field.`);
+    }
     if (field.type.kind === "Embedded") {
       return inner
         ? partsOf(field.type, inner, nestedIn(outer, routeOf([field])), names)

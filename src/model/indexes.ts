@@ -20,9 +20,12 @@ export function makeIndex(
 /** All that a part's key bytes depend on. */
 export function keySignatureOf({ fields, type }: Path): string {
   let bytes: string = type.kind;
-  if (type.kind === "Long") bytes = "Int";
-  else if (type.kind === "String" || type.kind === "JSON")
+  if (type.kind === "Long") {
+    bytes = "Int";
+  } else if (type.kind === "String" || type.kind === "JSON") {
     bytes = `${type.kind} ${UNICODE_VERSION}`;
-  else if (isEnum(type)) bytes = `enum ${type.number};${type.numbers.join(";")}`;
+  } else if (isEnum(type)) {
+    bytes = `enum ${type.number};${type.numbers.join(";")}`;
+  }
   return `${fields.map((field) => field.number).join(".")} ${bytes};`;
 }

@@ -46,8 +46,9 @@ export function findPath(root: Shape, dotted: string): Path {
     return refuse(`${root.name} has no field ${quote(name)}. ${suggest(name, names)}`);
   }
   if (field.type.kind !== "Embedded") {
-    if (rest.length > 0)
+    if (rest.length > 0) {
       refuse(`A path cannot go on past ${root.name}.${name}, which is not embedded. End it there.`);
+    }
     return pathOf(field);
   }
   if (rest.length === 0) {

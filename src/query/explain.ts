@@ -77,11 +77,13 @@ class PlanFormatter {
           ? `, using the B-tree on (${index.parts.map(({ name }) => name).join(", ")})`
           : "";
       this.indexes.add(index);
-      if (isLookup) this.steps.push(`Look up the ${collection.singular}${using || " by its id"}.`);
-      else
+      if (isLookup) {
+        this.steps.push(`Look up the ${collection.singular}${using || " by its id"}.`);
+      } else {
         this.steps.push(
           `Go through the ${collection.plural} by ${orderWords(collection, order)}${using}, until the page is full.`,
         );
+      }
       return this.#residual(residual);
     }
     const scan = yield* scanFor(this.#reader, query);
@@ -105,7 +107,8 @@ class PlanFormatter {
       );
       return;
     }
-    const [sorted, rest] = [order.slice(0, terms), order.slice(terms)];
+    const sorted = order.slice(0, terms);
+    const rest = order.slice(terms);
     const using = this.#using(
       collection,
       sorted.map(({ via, path }) => via[0]?.link.from ?? path),
@@ -113,10 +116,11 @@ class PlanFormatter {
     this.steps.push(
       `Take the first by ${orderWords(collection, sorted)}${using}, until the page is full.`,
     );
-    if (rest.length > 0)
+    if (rest.length > 0) {
       this.steps.push(
         `Fetch the documents that tie, to sort them by ${orderWords(collection, rest)}.`,
       );
+    }
     this.#residual(scan.residual);
   }
 
@@ -131,11 +135,13 @@ class PlanFormatter {
         `Start from ${name}: list the ${target.plural} that match${this.#using(target, pathsOf(far.columns))}${fetching}.`,
       );
     }
-    if (filter === NEVER) this.steps.push("Nothing can match, so read nothing.");
-    else if (columns !== ALWAYS)
+    if (filter === NEVER) {
+      this.steps.push("Nothing can match, so read nothing.");
+    } else if (columns !== ALWAYS) {
       this.steps.push(
         `Find the ${collection.plural} that match${this.#using(collection, pathsOf(columns))}.`,
       );
+    }
   }
 
   #residual(filter: Filter): void {
@@ -147,8 +153,9 @@ class PlanFormatter {
     const names = [...new Set(paths.map(({ name }) => name))].filter((name) => name !== "id");
     for (const name of names) {
       const owners = indexes.filter(({ parts }) => parts.some((part) => part.name === name));
-      for (const index of owners.sort((a, b) => a.parts.length - b.parts.length).slice(0, 1))
+      for (const index of owners.sort((a, b) => a.parts.length - b.parts.length).slice(0, 1)) {
         this.indexes.add(index);
+      }
     }
     return names.length === 0
       ? ""

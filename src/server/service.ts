@@ -132,11 +132,14 @@ export class Service {
 
   /** Goes by the schema of the request, since another process may have changed it. */
   admit(caller: Caller, model: Model): void {
-    if (this.#admission?.model !== model)
+    if (this.#admission?.model !== model) {
       this.#admission = { model, rules: hasRules(model), anyone: admitsAnyone(model) };
-    if (this.#admission.rules && !this.authenticator.locked)
+    }
+    if (this.#admission.rules && !this.authenticator.locked) {
       throw new SortieError("UNAVAILABLE", NO_LOCK);
-    if (caller === ANONYMOUS && !this.#admission.anyone)
+    }
+    if (caller === ANONYMOUS && !this.#admission.anyone) {
       throw unauthenticated("This server needs a token.");
+    }
   }
 }

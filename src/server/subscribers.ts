@@ -38,9 +38,11 @@ export class Subscribers {
     };
     const watchToken = (): void => {
       const left = expiryOf(caller) - Date.now();
-      if (left <= 0) stream.end(unauthenticated("The token has expired."));
-      else if (Number.isFinite(left))
+      if (left <= 0) {
+        stream.end(unauthenticated("The token has expired."));
+      } else if (Number.isFinite(left)) {
         timer = setTimeout(watchToken, Math.min(left, LONGEST_TIMER)).unref();
+      }
     };
     watchToken();
   }
@@ -50,6 +52,8 @@ export class Subscribers {
       "UNAVAILABLE",
       "The server is shutting down. Subscribe again, with the last cursor as after.",
     );
-    for (const streams of this.#byClient.values()) for (const stream of streams) stream.end(error);
+    for (const streams of this.#byClient.values()) {
+      for (const stream of streams) stream.end(error);
+    }
   }
 }

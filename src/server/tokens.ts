@@ -94,8 +94,9 @@ export class Authenticator {
     const known = this.#verified.get(authorization);
     if (known && Date.now() < expiryOf(known)) return known;
     const [, token] = /^Bearer +(.+)$/i.exec(authorization) ?? [];
-    if (token === undefined)
+    if (token === undefined) {
       throw unauthenticated("The Authorization header holds no bearer token.");
+    }
     if (this.#adminDigest && timingSafeEqual(this.#adminDigest, digest(token))) return ADMIN;
     return this.#verify(token).then((caller) => {
       this.#verified.set(authorization, caller);
@@ -104,7 +105,8 @@ export class Authenticator {
   }
 
   async #verify(token: string): Promise<Caller> {
-    const [secret, keys] = [this.#secret, this.#keys];
+    const secret = this.#secret;
+    const keys = this.#keys;
     if (!secret && !keys) throw unauthenticated("That is not the admin key.");
     const { jwtIssuer: issuer, jwtAudience: audience, jwtRolesClaim } = this.#options;
     const algorithms = [...(secret ? SECRET_ALGORITHMS : []), ...(keys ? KEY_ALGORITHMS : [])];
@@ -130,22 +132,27 @@ function checkSettings({
   jwtIssuer,
   jwtAudience,
 }: AccessOptions): void {
-  if (adminKey?.trim() === "")
+  if (adminKey?.trim() === "") {
     refuse("SORTIEDB_ADMIN_KEY is empty. Give it a long random value, or unset it.");
-  if (jwtSecret?.trim() === "")
+  }
+  if (jwtSecret?.trim() === "") {
     refuse("SORTIEDB_JWT_SECRET is empty. Give it the secret that signs your tokens, or unset it.");
-  if (jwksUrl !== undefined && !(/^https?:/.test(jwksUrl) && URL.canParse(jwksUrl)))
+  }
+  if (jwksUrl !== undefined && !(/^https?:/.test(jwksUrl) && URL.canParse(jwksUrl))) {
     refuse("--jwks-url is no URL. Give one that starts with https://.");
+  }
   for (const [flag, value] of Object.entries({
     "--jwt-issuer": jwtIssuer,
     "--jwt-audience": jwtAudience,
   })) {
-    if (value === "")
+    if (value === "") {
       refuse(`${flag} is empty. Give it the value that your tokens have, or leave it out.`);
-    if (value !== undefined && (jwtSecret ?? jwksUrl) === undefined)
+    }
+    if (value !== undefined && (jwtSecret ?? jwksUrl) === undefined) {
       refuse(
         `${flag} is set, but nothing can check a token. Set SORTIEDB_JWT_SECRET or --jwks-url as well.`,
       );
+    }
   }
 }
 
@@ -197,10 +204,12 @@ async function verify(
 
 function reasonFor(error: unknown): string {
   if (error instanceof errors.JWTExpired) return "The token has expired.";
-  if (error instanceof errors.JWTClaimValidationFailed)
+  if (error instanceof errors.JWTClaimValidationFailed) {
     return `The token's "${error.claim}" claim is not accepted.`;
+  }
   if (error instanceof errors.JOSEAlgNotAllowed) return "The token's algorithm is not accepted.";
-  if (error instanceof KeySetUnreachable)
+  if (error instanceof KeySetUnreachable) {
     return "The token cannot be checked, since the key set cannot be fetched.";
+  }
   return "The token is not valid.";
 }

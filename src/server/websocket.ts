@@ -73,7 +73,9 @@ function keepAlive(client: WebSocket, patience: number): void {
     if (askedAt === undefined) {
       askedAt = performance.now();
       client.ping();
-    } else if (performance.now() - askedAt > patience) client.terminate();
+    } else if (performance.now() - askedAt > patience) {
+      client.terminate();
+    }
   }, PING_INTERVAL);
   client.on("close", () => clearInterval(timer));
   client.on("pong", () => {

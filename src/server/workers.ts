@@ -32,8 +32,9 @@ export async function startWorkers(
     closeLastOffer(worker);
     worker.on("error", (error) => log.warn({ worker: worker.process.pid }, messageOf(error)));
     worker.on("message", async (message) => {
-      if (message === "metrics")
+      if (message === "metrics") {
         worker.send({ metrics: await aggregator.clusterMetrics().catch(() => null) });
+      }
     });
     return new Promise((resolve, reject) => {
       worker.once("listening", () => resolve());

@@ -25,10 +25,11 @@ export async function openFolder(folder: string, create: boolean): Promise<Table
   try {
     if (!existsSync(file)) {
       requireEmptyFolder(folder);
-      if (!create)
+      if (!create) {
         throw unavailable(
           `There is no database in ${folder}. Make one with serve, import or init, or name another folder.`,
         );
+      }
       await installDataFile(folder, (draft) => makeDataFile(draft, initialize));
     }
     // lmdb dies where it cannot open a file, so find that out here.
@@ -52,8 +53,9 @@ export function requireSoundPages(folder: string): void {
 
 function requireNoFlaw(file: string, thorough: boolean): void {
   const flaw = dataFileCorruption(file, thorough);
-  if (flaw)
+  if (flaw) {
     throw unavailable(`${file} ${flaw}. Nothing was changed. Restore a backup into a new folder.`);
+  }
 }
 
 function unusable(folder: string, error: unknown): SortieError {
@@ -70,12 +72,14 @@ async function openDataFile(file: string): Promise<Tables> {
   try {
     const meta = openMeta(root, false);
     const format = Number(meta?.get("format"));
-    if (format > FORMAT)
+    if (format > FORMAT) {
       throw unavailable(
         `${file} has format ${format}, and this SortieDB reads format ${FORMAT}. Upgrade SortieDB.`,
       );
-    if (!meta || !(format >= 1))
+    }
+    if (!meta || !(format >= 1)) {
       throw unavailable(`${file} belongs to another program. Name another folder.`);
+    }
     return openTables(root, meta, format === 1 ? ["columns"] : []);
   } catch (error) {
     await root.close();

@@ -21,16 +21,18 @@ export function indexSize(
     return records;
   };
   const [path] = index.parts;
-  if (index.isBTree || !path) size.entries = measure("entries", index.prefix);
-  else {
+  if (index.isBTree || !path) {
+    size.entries = measure("entries", index.prefix);
+  } else {
     const { manifest, segments } = storedColumnsOf(snapshot, collection);
     const number =
       manifest.columns[collection.columns.findIndex(({ name }) => name === path.name)]?.number ?? 0;
     for (const { cached } of segments) measure("columns", cached.prefix + integerKey(number));
     for (const segment of snapshot.segments(collection)) {
       const column = segment.column(path);
-      for (const row of column?.rowsOf(0, column.size) ?? [])
+      for (const row of column?.rowsOf(0, column.size) ?? []) {
         if (!segment.hidden?.flags[row]) size.entries++;
+      }
     }
   }
   return size;

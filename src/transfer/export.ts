@@ -41,8 +41,9 @@ export function* exportText(
 
 function cellOf({ type, list }: Field, value: Value): string {
   if (value === null) return "";
-  if (list || type.kind === "Embedded" || type.kind === "JSON")
+  if (list || type.kind === "Embedded" || type.kind === "JSON") {
     return plainCell(JSON.stringify(value));
+  }
   // Without quotes, the id 7.0 would be read as 7.
   if (type.kind === "ID" && WHOLE_FLOAT.test(String(value))) return `"${value}"`;
   return type.kind === "String" || type.kind === "ID" ? textCell(String(value)) : String(value);

@@ -66,8 +66,9 @@ export async function importInputs(
     const isNew = commit.model.collections.length === 0;
     if (options.schema) changeSchema(commit, options.schema);
     if (options.onlyIfNew && !isNew) return NOTHING;
-    if (commit.model.collections.length === 0)
+    if (commit.model.collections.length === 0) {
       refuse("The database has no schema yet. Pass --schema, or use init.");
+    }
     const files = inputs.map((input) => {
       const collection = collectionFor(commit.model, input, options.collection);
       const source = open(input, collection);
@@ -129,10 +130,11 @@ function load(commit: Commit, files: readonly File[], options: ImportOptions): I
   try {
     commit.bulkLoad(() => {
       for (const { collection, source, columns } of files) {
-        if (upsert && source.header && !canMatch(collection, source.header.names))
+        if (upsert && source.header && !canMatch(collection, source.header.names)) {
           source.notes.add(
             `${source.name} has no id and no fields of a @unique, so --upsert made every row a new document.`,
           );
+        }
         faults.parts.push({ source, collection, first: number });
         for (const row of source.rows(`Reading ${source.name}`)) {
           const patch = columns.patchOf(row, onFault);

@@ -64,8 +64,9 @@ function inferSchema(
   const tables = tablesOf(sources, options);
   const finder = new KeyFinder(tables, tmpdir());
   try {
-    for (const table of tables)
+    for (const table of tables) {
       profileTable(table, options, (...found) => finder.add(table, ...found));
+    }
     if (tables.every(({ columns }) => columns.size === 0)) {
       const [source] = sources.values();
       // A file whose every row is bad says why.
@@ -92,10 +93,11 @@ function vacantFile(path: string): string {
     const taken =
       existsSync(path) &&
       (!isFolder || readdirSync(path, { recursive: true, encoding: "utf8" }).some(isSchemaFile));
-    if (taken)
+    if (taken) {
       refuse(
         `There is a schema at ${path} already. Use import to load files into it. To start again, remove it and the database folder.`,
       );
+    }
     return isFolder ? join(path, "schema.graphql") : path;
   });
   requireWritable(file);

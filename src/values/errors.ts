@@ -45,8 +45,9 @@ export function messageOf(error: unknown): string {
 
 /** A value as it is shown in a message: on one line, and short. */
 export function quote(value: unknown): string {
-  if (typeof value === "object" && value !== null)
+  if (typeof value === "object" && value !== null) {
     return Array.isArray(value) ? "a list" : "an object";
+  }
   if (typeof value !== "string") return String(value);
   return JSON.stringify(value.length > 80 ? `${value.slice(0, 77)}...` : value);
 }

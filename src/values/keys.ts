@@ -162,15 +162,17 @@ const float = new DataView(new ArrayBuffer(8));
 function floatKey(number: number): Key {
   float.setFloat64(0, number + 0);
   let key = FLOAT;
-  for (let at = 0; at < 8; at++)
+  for (let at = 0; at < 8; at++) {
     key += String.fromCharCode(float.getUint8(at) ^ floatMask(number < 0, at));
+  }
   return key;
 }
 
 function floatOf(key: Key): number {
   const negative = key.charCodeAt(1) < 0x80;
-  for (let at = 0; at < 8; at++)
+  for (let at = 0; at < 8; at++) {
     float.setUint8(at, key.charCodeAt(at + 1) ^ floatMask(negative, at));
+  }
   return float.getFloat64(0);
 }
 

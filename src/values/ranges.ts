@@ -30,7 +30,8 @@ export function singleKeyOf(ranges: KeyRanges): Key | undefined {
 }
 
 export function rangesContain(ranges: KeyRanges, key: Key): boolean {
-  let [from, to] = [0, ranges.length];
+  let from = 0;
+  let to = ranges.length;
   while (from < to) {
     const middle = (from + to) >> 1;
     const range = ranges[middle];
@@ -47,9 +48,11 @@ export function unionOf(ranges: readonly KeyRange[]): KeyRanges {
   for (const range of ranges.toSorted((a, b) => compareKeys(a.low, b.low))) {
     const last = united.at(-1);
     if (range.low >= range.high) continue;
-    if (!last || range.low > last.high) united.push(range);
-    else if (range.high > last.high)
+    if (!last || range.low > last.high) {
+      united.push(range);
+    } else if (range.high > last.high) {
       united[united.length - 1] = { low: last.low, high: range.high };
+    }
   }
   return united;
 }

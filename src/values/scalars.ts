@@ -111,8 +111,9 @@ function parseBuiltIn({ kind, prefix }: BuiltInType, input: unknown): Value | un
       if (typeof input !== "string") return isWhole(input) ? String(input) : undefined;
       return wellFormed(prefix && input.startsWith(prefix) ? input.slice(prefix.length) : input);
     case "Long": {
-      if (!isWhole(input) && !(typeof input === "string" && /^-?\d{1,30}$/.test(input)))
+      if (!isWhole(input) && !(typeof input === "string" && /^-?\d{1,30}$/.test(input))) {
         return undefined;
+      }
       const long = BigInt(input);
       return BigInt.asIntN(64, long) === long ? long : undefined;
     }
@@ -137,8 +138,9 @@ function wellFormed(text: string): string {
 }
 
 function isJson(input: unknown, depth: number): input is Value {
-  if (depth > MAX_JSON_DEPTH)
+  if (depth > MAX_JSON_DEPTH) {
     refuse(`A JSON value may be nested ${MAX_JSON_DEPTH} deep at most. Flatten it.`);
+  }
   if (typeof input === "string") return wellFormed(input) === input;
   if (input === null || typeof input === "boolean" || Number.isFinite(input)) return true;
   if (Array.isArray(input)) return Array.from(input).every((element) => isJson(element, depth + 1));

@@ -10,7 +10,8 @@ export function isDate(text: string): boolean {
   if (!DATE.test(text)) return false;
   const pair = (at: number): number =>
     10 * text.charCodeAt(at) + text.charCodeAt(at + 1) - 11 * 0x30;
-  const [month, day] = [pair(5), pair(8)];
+  const month = pair(5);
+  const day = pair(8);
   // A year that ends in 00 goes by its century.
   const leap = (pair(2) || pair(0)) % 4 === 0;
   return day >= 1 && day <= (month === 2 && leap ? 29 : (DAYS[month - 1] ?? 0));

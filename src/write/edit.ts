@@ -22,15 +22,17 @@ export function parseEdit(
   now: number,
 ): Edit {
   const set = parsePatch(collection, args.set ?? {}, now);
-  if (set[ID] !== undefined)
+  if (set[ID] !== undefined) {
     refuse(
       `The id of a ${collection.name} cannot be changed. Create a new one, and delete this one.`,
     );
+  }
   const increments = propertiesOf(args.increment ?? {}, "increment").flatMap(([name, input]) => {
     const field = fieldNamed(collection, numericFields(collection), name);
     if (input === null) return [];
-    if (set[field.number] !== undefined)
+    if (set[field.number] !== undefined) {
       refuse(`${collection.name}.${name} is both set and incremented. Do one of them.`);
+    }
     try {
       return [{ field, by: parseScalar(pathOf(field).type, input) }];
     } catch (error) {

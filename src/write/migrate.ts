@@ -20,8 +20,9 @@ export type OnDataLoss = (description: string) => void;
 /** `model` must continue the commit's layout. If this throws, the commit must not be kept. */
 export function migrate(commit: Commit, model: Model, onDataLoss: OnDataLoss): void {
   const old = commit.model;
-  for (const before of old.collections)
+  for (const before of old.collections) {
     checkFit(commit.snapshot, before, successorOf(model, before), onDataLoss);
+  }
   writeCatalog(commit, model);
 
   for (const collection of model.collections) {
@@ -53,11 +54,13 @@ function checkFit(
   for (const document of snapshot.documents(before)) {
     for (const { loss, reason } of incompatibilitiesIn(before, after, document)) {
       const problem = `The new schema does not fit: ${describeDocument(before, document[ID])} ${reason}.`;
-      if (loss) onDataLoss(problem);
-      else
+      if (loss) {
+        onDataLoss(problem);
+      } else {
         refuse(
           `${problem} Nothing was changed. Update the documents first, or add the new form as another field, with a @default if it is required.`,
         );
+      }
     }
   }
 }

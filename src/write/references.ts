@@ -66,11 +66,13 @@ export class ReferenceCheck {
       if (
         this.#created.has(keyIn(reference.target, target)) &&
         exists(snapshot, reference.target, target)
-      )
+      ) {
         continue;
+      }
       const holder = snapshot.document(collection, idKey(id));
-      if (holder && targetsOf(holder, reference).includes(target))
+      if (holder && targetsOf(holder, reference).includes(target)) {
         throw missingTargetError(describeDocument(collection, id), reference, target);
+      }
     }
     for (const { id, references } of this.#deleted) {
       for (const { holder, path, target } of references) {
@@ -91,8 +93,9 @@ export class ReferenceCheck {
   }
 
   #reaches(reader: Reader, collection: Collection, id: string): boolean {
-    if (this.#named || this.#created.has(keyIn(collection, id)))
+    if (this.#named || this.#created.has(keyIn(collection, id))) {
       return exists(reader.snapshot, collection, id);
+    }
     return runToEnd(findById(reader, collection, idKey(id))) !== undefined;
   }
 }

@@ -211,9 +211,11 @@ export class WriteTransaction {
         `More ${collection.plural} match than atMost, which is ${atMost}. Nothing was written. Narrow where, or raise atMost.`,
       );
     }
-    if (this.#writer.restricted)
-      for (const id of ids)
+    if (this.#writer.restricted) {
+      for (const id of ids) {
         this.#writer.authorize(action, collection, this.#stored(collection, id));
+      }
+    }
     return ids;
   }
 }

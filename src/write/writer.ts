@@ -108,9 +108,11 @@ export class Writer {
           equals(path, idKey(next.id)),
         )) {
           const document = this.commit.snapshot.document(holder, key) ?? [];
-          if (onDelete === "CASCADE")
+          if (onDelete === "CASCADE") {
             pending.push({ collection: holder, id: String(document[ID]) });
-          else this.#put(holder, document, withoutTarget(document, path.fields, next.id));
+          } else {
+            this.#put(holder, document, withoutTarget(document, path.fields, next.id));
+          }
         }
       }
     }
@@ -122,8 +124,9 @@ export class Writer {
       this.#check();
       const document = this.commit.snapshot.document(collection, id);
       if (document && retest) this.authorize("UPDATE", collection, document);
-      if (document)
+      if (document) {
         checkUnique(this.commit.snapshot, collection, document, this.#permissions.admin);
+      }
     }
   }
 
@@ -141,8 +144,9 @@ export class Writer {
     const id = String(after[ID]);
     this.#check();
     this.#references.writing(this.reader(), collection, before, after);
-    if (retest || collection.uniques.length > 0)
+    if (retest || collection.uniques.length > 0) {
       this.#written.push({ collection, id: idKey(id), retest });
+    }
     return this.commit.change(collection, id, after);
   }
 }

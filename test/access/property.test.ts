@@ -148,8 +148,9 @@ test.each(times(4, (at) => SEED + at))("in world %i", async (seed) => {
 
       const whole = await db.data(question.query, { ...variables, at });
       seen.asked++;
-      if (expected.page?.totalCount > 0 && expected.page.totalCount < whole.page.totalCount)
+      if (expected.page?.totalCount > 0 && expected.page.totalCount < whole.page.totalCount) {
         seen.narrowed++;
+      }
     }
   }
 });

@@ -18,8 +18,9 @@ export function rulesFor(world, random) {
     const needs = [];
     const operandText = (operand, operator) => {
       const plain = [operand].flat().every((part) => typeof part !== "object");
-      if (operator === "insensitive" || (plain && random.chance(0.6)))
+      if (operator === "insensitive" || (plain && random.chance(0.6))) {
         return JSON.stringify(operand);
+      }
       const name = `c${Object.keys(claims).length}`;
       needs.push(name);
       claims[name] = operand;
@@ -29,8 +30,9 @@ export function rulesFor(world, random) {
       braces(
         mapValues(where, (operand, name) => {
           if (name === "not") return whereText(holder, operand);
-          if (name === "and" || name === "or")
+          if (name === "and" || name === "or") {
             return `[${operand.map((part) => whereText(holder, part))}]`;
+          }
           const field = world.types[holder].find((other) => other.name === name);
           if (isScalar(field)) return braces(mapValues(operand, operandText));
           if (!field.list) return whereText(field.type, operand);

@@ -147,7 +147,8 @@ test("an update can neither admit nor shut out itself through a relation", async
     { Team: [{ id: 1 }, { id: 2 }], Member: [{ id: 1, teamId: 1, user: "ann" }] },
   );
   const ann = db.as(callerFromClaims({ sub: "ann" }));
-  for (const set of ['user: "bob"', "teamId: 2"])
+  for (const set of ['user: "bob"', "teamId: 2"]) {
     expect(await refusal(ann, `updateMember(id: 1, set: {${set}}) { id }`)).toMatch(/^FORBIDDEN/);
+  }
   expect(await write(ann, 'updateMember(id: 1, set: {note: "x"}) { note }')).toEqual({ note: "x" });
 });

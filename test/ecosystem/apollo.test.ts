@@ -48,8 +48,9 @@ test("relayStylePagination joins the pages of each order", async () => {
     const watched = client.watchQuery({ query: BOOKS, variables: { orderBy } });
     const cached = () => client.readQuery({ query: BOOKS, variables: { orderBy } }).books;
     await watched.refetch();
-    while (cached().pageInfo.hasNextPage)
+    while (cached().pageInfo.hasNextPage) {
       await watched.fetchMore({ variables: { after: cached().pageInfo.endCursor } });
+    }
     const { nodes } = await server.ask(
       "query ($orderBy: [BookOrder!]) { books(orderBy: $orderBy) { nodes { id } } }",
       {
@@ -90,10 +91,11 @@ test("PersistedQueryLink sends the text once, and then a hash by GET", async () 
   const sha256 = (text) => createHash("sha256").update(text).digest("hex");
   const persisted = new PersistedQueryLink({ sha256, useGETForHashedQueries: true });
   const client = clientOn(persisted.concat(new HttpLink({ uri: server.url, fetch: send })));
-  for (const id of [4, 5])
+  for (const id of [4, 5]) {
     expect((await client.query({ query: NAME, variables: { id } })).data.book.name).toBe(
       `book ${id}`,
     );
+  }
   expect(send.mock.calls.map(([, { method }]) => method)).toEqual(["GET", "POST", "GET"]);
 });
 

@@ -50,13 +50,15 @@ beforeAll(async () => {
   )
     .trim()
     .split("\n");
-  for (const file of files)
+  for (const file of files) {
     if (existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(source, file));
+  }
   const settings = ["user.name=test", "user.email=test@localhost", "commit.gpgsign=false"].flatMap(
     (setting) => ["-c", setting],
   );
-  for (const args of [["init"], ["add", "."], ["commit", "-m", "Test"]])
+  for (const args of [["init"], ["add", "."], ["commit", "-m", "Test"]]) {
     await exec("git", [...settings, ...args], source);
+  }
 });
 
 async function packed() {

@@ -49,8 +49,9 @@ test("@connection joins the pages that a @refetchable fragment fetches through n
     const { node } = (await load("shopPageQuery", { id, orderBy }))();
     const stored = () => environment.lookup(Relay.getSelector(fragment, node)).data.products;
     expect(stored().edges).toHaveLength(7);
-    while (stored().pageInfo.hasNextPage)
+    while (stored().pageInfo.hasNextPage) {
       await load("shopPageQuery", { id, orderBy, after: stored().pageInfo.endCursor });
+    }
     const whole = `query ($orderBy: [ProductOrder!]) { category(id: 1) { products(orderBy: $orderBy, first: 999) { nodes { id } } } }`;
     const { nodes } = (await server.ask(whole, { orderBy })).products;
     expect(stored().edges.map((edge) => edge.node.id)).toEqual(nodes.map((product) => product.id));

@@ -85,8 +85,9 @@ export function expectedIds(rows, { where, orderBy, afterId }, first) {
     if (
       conditions.some(([name, { eq = null }]) => row[name] !== eq) ||
       (afterId && compare(at, afterId - 1) <= 0)
-    )
+    ) {
       continue;
+    }
     best.splice(best.findLastIndex((other) => compare(other, at) < 0) + 1, 0, at);
     best.length = Math.min(best.length, first);
   }

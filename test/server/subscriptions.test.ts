@@ -44,8 +44,9 @@ describe.each(Object.entries(TRANSPORTS))("over %s", (name, subscribe) => {
       server.data(`mutation { updateTask(id: "${tag}1", set: ${set}) { id } }`);
     await create("", [1], { text: "one", ownerId: "ada" });
     await create("", [2], { done: true });
-    for (const set of ['{text: "two"}', "{done: true}", '{text: "three"}', "{done: false}"])
+    for (const set of ['{text: "two"}', "{done: true}", '{text: "three"}', "{done: false}"]) {
       await update(set);
+    }
     await server.data(`mutation { deleteTask(id: "${tag}1") { id } }`);
     const owner = { name: "Ada" };
     expect((await take(responses, 5)).map(({ kind, id, node }) => [kind, id, node])).toEqual([
@@ -61,11 +62,13 @@ describe.each(Object.entries(TRANSPORTS))("over %s", (name, subscribe) => {
     const { responses } = await follow("both");
     const ids = times(10, (at) => `b${at}`);
     for (const [at, id] of ids.entries()) {
-      if (at % 2) await create("both", [id]);
-      else
+      if (at % 2) {
+        await create("both", [id]);
+      } else {
         await other.transaction((tx) =>
           tx.collection("Task").create({ id: tag + id, list: `${tag}both` }),
         );
+      }
     }
     expect(brief(await take(responses, 10))).toEqual(ids.map((id) => `ADDED ${tag}${id}`));
   });

@@ -88,8 +88,9 @@ test("a token cannot bring its own key, or have a public key taken for a secret"
 test("unknown keys do not each cost a fetch", async () => {
   const provider = await providerOf([first]);
   skip(0);
-  for (const kid of times(20, String))
+  for (const kid of times(20, String)) {
     await expect(provider.subjectOf(first.sign({}, { kid }))).rejects.toThrow("not valid");
+  }
   expect(provider.fetches).toBe(1);
 });
 
@@ -103,10 +104,11 @@ test.each([
   await provider.subjectOf(known);
   provider.fault = fault;
   skip(31);
-  for (const sub of ["bob", "cy", "di"])
+  for (const sub of ["bob", "cy", "di"]) {
     await expect(provider.subjectOf(first.sign({ sub }))).rejects.toThrow(
       "the key set cannot be fetched",
     );
+  }
   expect(provider.fetches).toBe(2);
   provider.fault = undefined;
   skip(2);

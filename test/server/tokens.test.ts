@@ -64,8 +64,9 @@ test("where a rule says anyone, no token is admitted and a bad one is not", asyn
 });
 
 test("a WebSocket needs a token too", async () => {
-  for (const params of [undefined, bearer("bad")])
+  for (const params of [undefined, bearer("bad")]) {
     expect(await (await openSocket(server.url, { params })).closed).toBe(4403);
+  }
 });
 
 test("a token that expires ends its subscriptions over both transports, and is not remembered", async () => {
@@ -100,13 +101,15 @@ test("no key, token, literal or variable reaches the log", async () => {
   const token = await sign(ours);
   const query =
     'query Last($owner: String!) { notes(where: {owner: {in: [$owner, "literal"]}}) { totalCount } }';
-  for (const given of [token, `${token}x`, ADMIN_KEY])
+  for (const given of [token, `${token}x`, ADMIN_KEY]) {
     await server.send(query, { owner: "variable" }, bearer(given));
+  }
   await until(() =>
     expect(logOf(server).filter(({ operation }) => operation === "Last")).toHaveLength(2),
   );
-  for (const secret of [ADMIN_KEY, SECRET, ...token.split("."), "literal", "variable"])
+  for (const secret of [ADMIN_KEY, SECRET, ...token.split("."), "literal", "variable"]) {
     expect(server.output.stdout + server.output.stderr).not.toContain(secret);
+  }
 });
 
 describe("settings that would check nothing are refused", () => {

@@ -80,11 +80,12 @@ test("a connection that was offered to a worker is closed when that worker dies"
   const [victim] = await workersOf(server);
   process.kill(victim, "SIGSTOP");
   const outcomes = [];
-  for (const _ of times(4, String))
+  for (const _ of times(4, String)) {
     ask("{ pid }").then(
       () => outcomes.push("answered"),
       () => outcomes.push("closed"),
     );
+  }
   try {
     await until(() => expect(outcomes.length).toBeGreaterThanOrEqual(3));
   } finally {

@@ -41,8 +41,9 @@ test.each([
       "mutation { deleteSamples(where: {id: {isNull: false}}) deleteShelf(id: 1) { id } }",
     );
     await purge(db, Number.MAX_SAFE_INTEGER);
-    for (const table of ["documents", "entries", "history", "changes"])
+    for (const table of ["documents", "entries", "history", "changes"]) {
       expect(recordsIn(db, table)).toEqual([]);
+    }
     // A manifest for each collection is left.
     expect(recordsIn(db, "columns")).toHaveLength(2);
   },

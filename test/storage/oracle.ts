@@ -94,8 +94,9 @@ export class Oracle {
 
   /** Past states are read with the present schema, so a change of it reaches every version. */
   #everywhere(change) {
-    for (const { documents } of [this, ...this.states])
+    for (const { documents } of [this, ...this.states]) {
       for (const each of Object.values(documents)) change(each);
+    }
   }
 
   #requireNone(name, stands) {
@@ -142,8 +143,9 @@ export class Oracle {
   changeEnum(pick, consent) {
     const [first, ...rest] = this.kinds;
     const free = ENUM_NAMES.find((name) => !this.kinds.includes(name));
-    if (pick % 3 === 0 && free) this.kinds.push(free);
-    else if (pick % 3 === 1 && rest.length > 0) {
+    if (pick % 3 === 0 && free) {
+      this.kinds.push(free);
+    } else if (pick % 3 === 1 && rest.length > 0) {
       for (const { name } of this.fields.filter(({ type }) => type === "Kind")) {
         this.#requireNone(name, (value) => value === first && !consent);
         this.#everywhere(
@@ -151,7 +153,9 @@ export class Oracle {
         );
       }
       this.kinds = rest;
-    } else this.kinds = [...rest, first];
+    } else {
+      this.kinds = [...rest, first];
+    }
   }
 
   /** Documents as the API gives them, ascending by `fields` and then by id. */

@@ -7,8 +7,9 @@ import { ROOT } from "../support/program.js";
 
 export function applyWrites(tx, name, writes) {
   const collection = tx.collection(name);
-  for (const { id, set } of writes)
+  for (const { id, set } of writes) {
     set ? tx.upsert(collection, { id, ...set }) : tx.delete(collection, id);
+  }
 }
 
 const SCRIPT = `

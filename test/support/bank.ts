@@ -96,8 +96,9 @@ export async function openBank(nodes) {
     expect(holders.size).toBe(ledger.claims.nodes.length);
     for (const [name, outcomes] of claims.entries()) {
       for (const [by, said] of outcomes.entries()) {
-        if (said !== "unknown")
+        if (said !== "unknown") {
           expect(holders.get(name) === by, `${name}: ${outcomes}`).toBe(said === "done");
+        }
         if (said === "taken") expect(holders.has(name)).toBe(true);
       }
     }

@@ -52,8 +52,9 @@ export async function nodeOf({ urls }, name, schema, { args = [], ...options } =
 /** Resolves once every node has what any of them had. */
 export async function settled(nodes) {
   const position = Math.max(...(await Promise.all(nodes.map((node) => node.position()))));
-  for (const node of nodes)
+  for (const node of nodes) {
     await eventually(() => node.data("{ __typename }", {}, { [POSITION]: position }));
+  }
 }
 
 /** The folders hold the same bytes for documents, history and changes, and each passes `check`. */

@@ -61,8 +61,9 @@ export async function openWith(
     );
 
   await session().transact((transaction) => {
-    for (const [name, inputs] of Object.entries(documents))
+    for (const [name, inputs] of Object.entries(documents)) {
       transaction.createMany(transaction.collection(name), inputs);
+    }
   });
   return {
     ...as(ADMIN),

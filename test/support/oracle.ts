@@ -16,8 +16,9 @@ export function oracleOf({ types }, documents) {
     if (!joins.has(field)) {
       const byValue = new Map();
       for (const target of documents[field.type]) {
-        for (const value of listOf(target[field.to]))
+        for (const value of listOf(target[field.to])) {
           byValue.set(value, (byValue.get(value) ?? new Set()).add(target));
+        }
       }
       joins.set(field, byValue);
     }
@@ -53,8 +54,9 @@ export function oracleOf({ types }, documents) {
   function comparisonOf(type, term) {
     const [name, operand] = single(term);
     const field = fieldOf(type, name);
-    if (isScalar(field))
+    if (isScalar(field)) {
       return (a, b) => compareValues(field.type, a?.[name] ?? null, b?.[name] ?? null, operand);
+    }
     const [inner, known] = [comparisonOf(field.type, operand), new Map()];
     const target = (object) =>
       object && (known.get(object) ?? known.set(object, follow(field, object)).get(object))[0];

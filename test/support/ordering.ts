@@ -74,8 +74,9 @@ const COMPARISONS = {
 /** -1, 0 or 1 for two values of the named type. */
 export function compareValues(type, a, b, direction = "ASC") {
   if (a === b) return 0;
-  if (a === null || b === null)
+  if (a === null || b === null) {
     return (a === null) === ["DESC", "ASC_NULLS_FIRST"].includes(direction) ? -1 : 1;
+  }
   const compare = COMPARISONS[type] ?? natural;
   return direction.startsWith("DESC") ? compare(b, a) : compare(a, b);
 }

@@ -31,8 +31,9 @@ export function start(args, { env, cwd = folderWith(), prefix = [] } = {}) {
   const [program, ...rest] = [...prefix, process.execPath, PROGRAM, ...args];
   const child = spawn(program, rest, { cwd, env: { ...cleanEnv, ...env } });
   const output = { stdout: "", stderr: "" };
-  for (const name of Object.keys(output))
+  for (const name of Object.keys(output)) {
     child[name].on("data", (text) => Object.assign(output, { [name]: output[name] + text }));
+  }
   const exited = once(child, "close").then(([code, signal]) => code ?? signal);
   /** Resolves to the exit code, or to the signal that ended it. */
   const stop = (signal = "SIGTERM") => {

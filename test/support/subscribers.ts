@@ -45,8 +45,9 @@ async function* eventsIn(incoming) {
     rest = blocks.pop();
     for (const block of blocks) {
       if (block.startsWith("event: complete")) return;
-      if (block.startsWith("event: next"))
+      if (block.startsWith("event: next")) {
         yield JSON.parse(block.slice(block.indexOf("data: ") + 6));
+      }
     }
   }
 }

@@ -160,8 +160,9 @@ export function schemaOf({ types, indexes }, { indexed = true, directives = {} }
   const fieldText = (type, field) => {
     const inner = field.target ?? field.type;
     const start = `${stored(field)}: ${field.list ? `[${inner}!]` : inner}${field.required ? "!" : ""}`;
-    if (isStored(field))
+    if (isStored(field)) {
       return `${start}${field.unique ? " @unique" : ""}${indexed && field.indexed ? " @index" : ""}`;
+    }
     const named = (holder, name) => stored(types[holder].find((other) => other.name === name));
     return `${start} @relation(from: "${named(type, field.from)}", to: "${named(field.type, field.to)}")`;
   };

@@ -20,8 +20,9 @@ async function lossyWayTo(url) {
     const far = connect(Number(new URL(url).port), "127.0.0.1");
     for (const socket of [near, far]) sockets.add(socket.on("error", () => {}));
     near.on("data", (bytes) => {
-      if (way.trigger && bytes.includes(way.trigger))
+      if (way.trigger && bytes.includes(way.trigger)) {
         Object.assign(way, { trigger: undefined, deaf: true });
+      }
       far.write(bytes);
     });
     far.on("data", (bytes) => way.deaf || near.write(bytes));

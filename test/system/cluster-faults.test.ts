@@ -100,8 +100,9 @@ test("the quorum is lost, and regained", () =>
     }
     expect(await nodes[0].metric("cluster_silence_seconds")).toBeGreaterThan(0);
     await Promise.all(lost.map((member) => member.start()));
-    for (const node of nodes)
+    for (const node of nodes) {
       await eventually(async () => expect((await node.route("/ready")).status).toBe(200));
+    }
     expect(bank.transfers).toContain("refused");
   }));
 
@@ -123,6 +124,7 @@ test("every node stops cleanly, and passes check", async () => {
   expect(await Promise.all(nodes.map((node) => node.stop()))).toEqual([0, 0, 0, 0]);
   for (const { status, stderr } of await Promise.all(
     nodes.map(({ db }) => finish(["check", "--db", db])),
-  ))
+  )) {
     expect([status, stderr]).toEqual([0, ""]);
+  }
 });

@@ -58,8 +58,9 @@ test("nothing writes to a node's folder behind the log's back", async () => {
   ]);
   const refusal = `The database in ${db} is one copy of a cluster's.`;
   expect(mutation).toMatchObject({ status: 1, stdout: expect.stringContaining(refusal) });
-  for (const result of [imported, served])
+  for (const result of [imported, served]) {
     expect(result).toMatchObject({ status: 1, stderr: expect.stringContaining(refusal) });
+  }
   expect(JSON.parse(query.stdout).data.notes.totalCount).toBe(2);
 
   const library = await openDatabase({ path: db });

@@ -35,8 +35,9 @@ async function events(node, count, after, onSubscribed = () => {}) {
   const query = "subscription ($after: String) { noteChanged(after: $after) { kind id cursor } }";
   const found = [];
   const reading = (async () => {
-    for await (const { data } of client.iterate({ query, variables: { after } }))
+    for await (const { data } of client.iterate({ query, variables: { after } })) {
       if (found.push(data.noteChanged) === count) break;
+    }
   })();
   await onSubscribed(found);
   await reading;
@@ -45,10 +46,11 @@ async function events(node, count, after, onSubscribed = () => {}) {
 }
 
 test("nodes that start together import the seed once", async () => {
-  for (const node of [one, two])
+  for (const node of [one, two]) {
     expect(await node.ask("{ notes { nodes { text } } }")).toEqual({
       nodes: [{ text: "a" }, { text: "b" }],
     });
+  }
 });
 
 test("a request that sends a position back sees that state on another node", async () => {

@@ -17,8 +17,9 @@ describe("@unique", () => {
       'name: "Lyon", state: ""',
       'state: "Lyon"',
       "",
-    ])
+    ]) {
       await db.write(create(fields));
+    }
     expect(await db.refused(create('name: "Lyon"'))).toBe(
       'NOT_UNIQUE  City "1" already has name "Lyon" and state null. Change one of these values.',
     );

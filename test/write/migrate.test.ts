@@ -111,8 +111,9 @@ describe("a removal", () => {
     await db.write("updateRow(id: 1, set: {v: 3}) { id }");
     await db.change(other, true);
     await purge(db, 0);
-    for (const table of ["documents", "entries", "history", "changes"])
+    for (const table of ["documents", "entries", "history", "changes"]) {
       expect(recordsIn(db, table)).toEqual([]);
+    }
   });
 });
 

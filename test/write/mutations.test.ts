@@ -46,8 +46,9 @@ describe("create", () => {
     expect(await create("1")).toBe(
       'NOT_UNIQUE  Category "1" already exists. Give another id, or none.',
     );
-    for (const id of ["", "é".repeat(129)])
+    for (const id of ["", "é".repeat(129)]) {
       expect(await create(id)).toMatch(/^BAD_USER_INPUT {2}Category.id: .* 1 to 256 bytes/);
+    }
   });
 
   test("of several names the input that fails, and keeps none", async () => {

@@ -31,8 +31,9 @@ async function writeFiles(
   } finally {
     for (const signal of SIGNALS) process.off(signal, stop);
   }
-  for (const [collection, path] of paths)
+  for (const [collection, path] of paths) {
     console.error(`${path}: ${counted(snapshot.stateOf(collection).count, "document")}`);
+  }
 }
 
 export const command = defineCommand(
@@ -54,17 +55,19 @@ export const command = defineCommand(
       const snapshot = engine.store.snapshot();
       const one = name === undefined ? undefined : collectionNamed(snapshot.model, name);
       if (one && (out === undefined || out === "-")) {
-        for (const piece of exportText(snapshot, one, format))
+        for (const piece of exportText(snapshot, one, format)) {
           if (!process.stdout.write(piece)) await once(process.stdout, "drain");
+        }
         return;
       }
       const path = out ?? "export";
       const isFolder =
         !one || /[\\/]$/.test(path) || (existsSync(path) && statSync(path).isDirectory());
-      if (!isFolder && OTHER_FORMAT.test(path))
+      if (!isFolder && OTHER_FORMAT.test(path)) {
         refuse(
           `An export is plain CSV or JSON Lines, which ${path} would not suggest. End the name with .csv or .jsonl.`,
         );
+      }
       const fileOf = ({ plural }: Collection): string =>
         isFolder ? join(path, `${plural}.${format}`) : path;
       const collections = one ? [one] : snapshot.model.collections;

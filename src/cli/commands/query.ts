@@ -54,8 +54,9 @@ export const command = defineCommand(
         variables,
       }),
     );
-    if (answer instanceof ResponseStream)
+    if (answer instanceof ResponseStream) {
       return refuse("A subscription needs a server. Start one with serve.");
+    }
     const { errors, ...rest } = answer;
     console.log(JSON.stringify({ errors: errors?.map(formatError), ...rest }, null, 2));
     if (errors) process.exitCode = 1;

@@ -68,8 +68,9 @@ async function startPrimary(flags: ServeFlags, log: Log, defer: Defer): Promise<
     if (extend) defineSchema(model, extend);
   };
   check(schema.files);
-  if (etcdOf(flags) && flags.leaveCluster)
+  if (etcdOf(flags) && flags.leaveCluster) {
     refuse("--leave-cluster and --cluster contradict each other. Give one.");
+  }
   const port = await freePort(flags);
 
   const engine = new Engine(
@@ -89,15 +90,17 @@ async function startPrimary(flags: ServeFlags, log: Log, defer: Defer): Promise<
   if (due) await engine.applySchema(due);
   defer(runMaintenance(engine, flags.cursorTtl, log));
 
-  if (flags.watch)
+  if (flags.watch) {
     defer(
       watchSchema(flags.schema, schema.files, log, (files) => {
         check(files);
         return engine.applySchema({ ...schema, files });
       }),
     );
-  if (workers > 1)
+  }
+  if (workers > 1) {
     defer((await startWorkers(workers, port, log, () => engine.store.forgetDeadReaders())).stop);
+  }
   const address =
     workers > 1 ? { host, port } : await serve(engine, member, { ...flags, port }, log, defer);
   const isEverywhere = host === "0.0.0.0" || host === "::";
@@ -127,14 +130,16 @@ async function takePart(
     logSize: flags.clusterLogSize,
     warn: (message, cause) => log.warn(cause ? { cause: inFull(cause) } : {}, message),
   });
-  if (member) defer(() => member.close());
-  else if (engine.store.read((snapshot) => snapshot.appliedPosition)) {
-    if (flags.leaveCluster)
+  if (member) {
+    defer(() => member.close());
+  } else if (engine.store.read((snapshot) => snapshot.appliedPosition)) {
+    if (flags.leaveCluster) {
       await engine.store.write((commit) => commit.setAppliedPosition(undefined));
-    else
+    } else {
       refuse(
         `The database in ${flags.db} is one copy of a cluster's. Pass --cluster to take part, or --leave-cluster to make it a database of its own for good.`,
       );
+    }
   }
   return member;
 }
@@ -146,7 +151,8 @@ async function serve(
   log: Log,
   defer: Defer,
 ): Promise<Address> {
-  const [metrics, logger] = [new Metrics(), logging(log, flags)];
+  const metrics = new Metrics();
+  const logger = logging(log, flags);
   const service = new Service(
     engine,
     { ...flags, extend: await loadExtend(flags.extend) },

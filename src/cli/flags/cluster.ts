@@ -37,10 +37,11 @@ function etcdUrls(text: string, earlier: readonly string[] = []): string[] {
   if (
     urls.length === 0 ||
     !urls.every((url) => /^https?:\/\/[^/@\s?#]+:\d+$/.test(url) && URL.canParse(url))
-  )
+  ) {
     throw new InvalidArgumentError(
       "Give URLs with a port, such as http://etcd1:2379,http://etcd2:2379.",
     );
+  }
   return urls;
 }
 
@@ -59,14 +60,17 @@ export function etcdOf({
 }: ClusterFlags): EtcdOptions | undefined {
   if (!urls) return undefined;
   const password = process.env.SORTIEDB_ETCD_PASSWORD || undefined;
-  if ((etcdCert === undefined) !== (etcdKey === undefined))
+  if ((etcdCert === undefined) !== (etcdKey === undefined)) {
     refuse("--etcd-cert and --etcd-key go together. Give both.");
-  if ((etcdUser === undefined) !== (password === undefined))
+  }
+  if ((etcdUser === undefined) !== (password === undefined)) {
     refuse("--etcd-user and SORTIEDB_ETCD_PASSWORD go together. Give both.");
-  if ((etcdCa ?? etcdCert) !== undefined && !urls.every((url) => url.startsWith("https:")))
+  }
+  if ((etcdCa ?? etcdCert) !== undefined && !urls.every((url) => url.startsWith("https:"))) {
     refuse(
       "Certificates are given for etcd, and a URL of --cluster starts with http:. Write https: there.",
     );
+  }
   return {
     urls,
     ca: readPem(etcdCa),

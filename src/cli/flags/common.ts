@@ -30,8 +30,12 @@ export function defineCommand(
   options: readonly Option[] = [],
 ): Command {
   const command = new Command(name).description(description);
-  for (const option of [flag("--db <dir>", "the database folder").default(".sortiedb"), ...options])
+  for (const option of [
+    flag("--db <dir>", "the database folder").default(".sortiedb"),
+    ...options,
+  ]) {
     command.addOption(option);
+  }
   return command.hook("preAction", readSwitches);
 }
 
@@ -61,9 +65,11 @@ function readSwitches(command: Command): void {
     const name = option.attributeName();
     if (!option.isBoolean() || command.getOptionValueSource(name) !== "env") continue;
     const value = process.env[option.envVar ?? ""] ?? "";
-    if (/^(|0|false|no|off)$/i.test(value)) command.setOptionValue(name, false);
-    else if (!/^(1|true|yes|on)$/i.test(value))
+    if (/^(|0|false|no|off)$/i.test(value)) {
+      command.setOptionValue(name, false);
+    } else if (!/^(1|true|yes|on)$/i.test(value)) {
       command.error(`error: ${option.envVar} must be true or false.`);
+    }
   }
 }
 
@@ -90,8 +96,9 @@ const UNITS: Readonly<Record<string, number>> = {
 export function duration(text: string): number {
   const [, amount, unit = ""] =
     /^(\d+(?:\.\d+)?)(ms|s|m|h|d)$/.exec(text === "0" ? "0s" : text) ?? [];
-  if (amount === undefined)
+  if (amount === undefined) {
     throw new InvalidArgumentError("Give a time such as 500ms, 2s, 15m or 1h.");
+  }
   return Number(amount) * (UNITS[unit] ?? 0);
 }
 
@@ -113,8 +120,9 @@ export async function withEngine<T>(
 ): Promise<T> {
   const engine = await withProgress((onUpgrade) => Engine.open(db, undefined, { onUpgrade }));
   try {
-    if (engine.model.collections.length === 0)
+    if (engine.model.collections.length === 0) {
       refuse(`The database in ${db} has no schema yet. Give it one with serve, import or init.`);
+    }
     return await work(engine);
   } finally {
     await engine.close();

@@ -38,10 +38,11 @@ export interface ServeFlags
 
 function size(text: string): number {
   const [, amount, unit = ""] = /^(\d+)([kmg]?)i?b?$/i.exec(text) ?? [];
-  if (!Number(amount))
+  if (!Number(amount)) {
     throw new InvalidArgumentError(
       "Give a size such as 512kb or 10mb: a whole number above 0, of bytes, kb, mb or gb.",
     );
+  }
   return Number(amount) * 1024 ** ["", "k", "m", "g"].indexOf(unit.toLowerCase());
 }
 
@@ -49,16 +50,18 @@ function origins(text: string, earlier: readonly string[] = []): string[] {
   const bad = commaList(text).find(
     (origin) => origin !== "*" && !/^[a-z][a-z\d+.-]*:\/\/[^/*\s]+\/?$/i.test(origin),
   );
-  if (bad)
+  if (bad) {
     throw new InvalidArgumentError(
       'Give a scheme and a host, such as http://localhost:5173, or "*".',
     );
+  }
   return commaList(text, earlier);
 }
 
 function graphqlUrl(text: string): string {
-  if (!/^https?:\/\//.test(text) || !URL.canParse(text))
+  if (!/^https?:\/\//.test(text) || !URL.canParse(text)) {
     throw new InvalidArgumentError("Give a URL such as http://node1:4000/graphql.");
+  }
   const url = new URL(text);
   return new URL(url.pathname === "/" ? "/graphql" : url.pathname, url.origin).href;
 }
@@ -66,14 +69,16 @@ function graphqlUrl(text: string): string {
 function limitFlags(): Option[] {
   return LIMIT_NAMES.map((name) => {
     const { value, unit, what } = LIMITS[name];
-    if (unit === "bytes")
+    if (unit === "bytes") {
       return flag(`${flagOf(name)} <size>`, what)
         .argParser(size)
         .default(value, `${value / 2 ** 20}mb`);
-    if (unit === "ms")
+    }
+    if (unit === "ms") {
       return flag(`${flagOf(name)} <time>`, what)
         .argParser(duration)
         .default(value, `${value / 1000}s`);
+    }
     return flag(`${flagOf(name)} <n>`, what)
       .argParser(wholeNumber(1))
       .default(value);

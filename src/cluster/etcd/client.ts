@@ -52,7 +52,8 @@ export class Etcd {
   ): Promise<T> {
     const scale = 1 + bytes / 2 ** 19;
     for (let spent = 0; ; ) {
-      const [tried, start] = [this.#current, Date.now()];
+      const tried = this.#current;
+      const start = Date.now();
       const timeout = Math.min(
         FIRST_TIMEOUT + spent / 3,
         Math.max(ETCD_TIMEOUT - spent, FIRST_TIMEOUT),

@@ -69,8 +69,9 @@ export class PeerRegistration {
       this.#trimmed = until;
       await this.#etcdState.txn({});
     }
-    if (isDue || this.#etcdState.revision > toCompact + REVISIONS)
+    if (isDue || this.#etcdState.revision > toCompact + REVISIONS) {
       this.#toCompact = this.#etcdState.revision;
+    }
     if (toCompact > this.#compacted) await this.#compact(toCompact);
   }
 

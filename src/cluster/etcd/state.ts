@@ -105,7 +105,9 @@ export class EtcdState extends EventEmitter<{ change: [] }> {
         1,
         ...(present ? [kv] : []),
       );
-    } else if (isNews) this.head = present ? decodeHead(kv.value) : undefined;
+    } else if (isNews) {
+      this.head = present ? decodeHead(kv.value) : undefined;
+    }
   }
 }
 

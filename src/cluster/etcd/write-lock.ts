@@ -47,10 +47,13 @@ export class WriteLock {
     if (long) this.#heartbeat?.postMessage(own.toString());
     for (;;) {
       const [first] = etcdState.turns;
-      if (!first || !etcdState.turns.some(({ key }) => key.equals(own)))
+      if (!first || !etcdState.turns.some(({ key }) => key.equals(own))) {
         await etcdState.txn({ success: [putOp(own)] });
-      else if (first.key.equals(own)) return;
-      else if (!(await this.#movesOn(first))) await this.#evict(first);
+      } else if (first.key.equals(own)) {
+        return;
+      } else if (!(await this.#movesOn(first))) {
+        await this.#evict(first);
+      }
     }
   }
 
@@ -89,8 +92,9 @@ export class WriteLock {
   }
 
   #declineIfDue(): void {
-    if (!this.#wanted && this.#own && this.#etcdState.turns[0]?.key.equals(this.#own))
+    if (!this.#wanted && this.#own && this.#etcdState.turns[0]?.key.equals(this.#own)) {
       this.abandon();
+    }
   }
 
   /** Whether the first turn ends or is renewed in time. */

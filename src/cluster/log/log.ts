@@ -104,7 +104,8 @@ export async function append(
   ];
   if (spool.size === 0) return (await etcdState.txn({ compare, success: also })).succeeded;
 
-  const [id, start] = [randomId(), base.position];
+  const id = randomId();
+  const start = base.position;
   const parts = spool.size > PART_BYTES ? Math.ceil(spool.size / PART_BYTES) : 0;
   const body = parts > 0 ? Buffer.alloc(0) : Buffer.from(spool.part(0));
   const entry: LogEntry = {
@@ -157,7 +158,8 @@ async function settle(
     return true;
   }
   const [winner] = rangeResult(response, 0);
-  if (!winner && inDoubt)
+  if (!winner && inDoubt) {
     throw new AmbiguousCommit("etcd's answer was lost, and the log no longer tells.");
+  }
   return winner !== undefined && decodeEntry(winner.value).id === entry.id;
 }

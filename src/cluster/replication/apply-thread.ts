@@ -22,7 +22,8 @@ async function withStore(folder: string, work: (store: Store) => unknown): Promi
 
 /** Another process may have brought the folder further meanwhile. */
 function replace(commit: Commit, copy: Snapshot): void {
-  const [own, other] = [requirePosition(commit.snapshot, commit.folder), copy.appliedPosition];
+  const own = requirePosition(commit.snapshot, commit.folder);
+  const other = copy.appliedPosition;
   if (other?.id !== own.id) throw unavailable("The copy is of another cluster.");
   if (other.position > own.position) replaceContents(commit, copy);
 }

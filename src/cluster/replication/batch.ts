@@ -57,10 +57,8 @@ export async function captureBatch(
   }
 
   function batch({ snapshot }: Commit): never {
-    const [base, deadline] = [
-      requirePosition(snapshot, store.folder),
-      performance.now() + BATCH_TIME,
-    ];
+    const base = requirePosition(snapshot, store.folder);
+    const deadline = performance.now() + BATCH_TIME;
     const outcomes: (() => void)[] = [];
     for (const job of jobs) {
       if (job.exclusive) break;

@@ -30,8 +30,9 @@ async function inScratch<T>({ folder }: Store, work: (scratch: string) => Promis
 
 /** Removes what a process that was killed has left. */
 export function sweepScratch({ folder }: Store): void {
-  for (const name of readdirSync(folder))
+  for (const name of readdirSync(folder)) {
     if (name.startsWith(SCRATCH)) rmSync(join(folder, name), { recursive: true, force: true });
+  }
 }
 
 export async function secretOf(store: Store, { etcd, keys }: EtcdState): Promise<string> {
@@ -43,11 +44,12 @@ export async function secretOf(store: Store, { etcd, keys }: EtcdState): Promise
 /** The bytes of a backup, for a caller that has given the secret. */
 export async function giveCopy(store: Store, secret: string, given: string): Promise<Readable> {
   const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
-  if (!timingSafeEqual(digest(secret), digest(given)))
+  if (!timingSafeEqual(digest(secret), digest(given))) {
     throw new SortieError(
       "FORBIDDEN",
       "Only a node of this cluster may fetch a copy. Use the backup command.",
     );
+  }
   return inScratch(store, async (scratch) => {
     await backUp(store, join(scratch, "backup"));
     return (await open(join(scratch, "backup"))).createReadStream();
@@ -61,7 +63,8 @@ export async function fetchCopy(
   stopped: AbortSignal,
   onTry: (url: string) => void,
 ): Promise<void> {
-  const [secret, { position }] = [await secretOf(store, etcdState), appliedPositionOf(store)];
+  const secret = await secretOf(store, etcdState);
+  const { position } = appliedPositionOf(store);
   const peers = (await readPeers(etcdState)).filter((peer) => peer.position > position);
   const failures: string[] = [];
   for (const { id, url } of peers.sort((a, b) => b.position - a.position)) {
@@ -103,8 +106,9 @@ async function download(
       reject,
     ),
   );
-  if (response.statusCode === 200)
+  if (response.statusCode === 200) {
     return pipeline(response, createWriteStream(file, { mode: 0o600 }));
+  }
   response.destroy();
   throw new Error(`it answers with status ${response.statusCode}`);
 }
@@ -117,8 +121,9 @@ async function whileListed(
 ): Promise<void> {
   const gone = new AbortController();
   const look = async (): Promise<void> => {
-    if (!(await readPeers(etcdState)).some((peer) => peer.id === id))
+    if (!(await readPeers(etcdState)).some((peer) => peer.id === id)) {
       gone.abort(new Error("it has stopped"));
+    }
   };
   const timer = setInterval(() => look().catch(() => {}), 1000);
   await work(gone.signal).finally(() => clearInterval(timer));

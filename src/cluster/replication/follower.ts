@@ -111,8 +111,9 @@ export class Follower {
     if (
       head.position < own.position ||
       (head.position === own.position && head.entry !== own.entry)
-    )
+    ) {
       throw divergedError(folder);
+    }
   }
 
   /** Resolves once nothing is being applied. */
@@ -133,7 +134,8 @@ export class Follower {
 
   async #advance(): Promise<void> {
     const { store } = this.#engine;
-    const [head, start] = [this.#etcdState.head, performance.now()];
+    const head = this.#etcdState.head;
+    const start = performance.now();
     this.#behindSince ??= start;
     try {
       const own = appliedPositionOf(store);
@@ -154,8 +156,9 @@ export class Follower {
     const entries = await this.#entriesFrom(position);
     const [first] = entries;
     if (first?.start !== position) {
-      if ((await entryAround(this.#etcdState, position)) !== undefined)
+      if ((await entryAround(this.#etcdState, position)) !== undefined) {
         throw divergedError(store.folder);
+      }
       this.#stall = unavailable(BEHIND);
       return this.#fetchCopy();
     }
@@ -171,8 +174,9 @@ export class Follower {
   #entriesFrom(position: number): LogEntry[] | Promise<LogEntry[]> {
     const { recent } = this.#etcdState;
     const entries: LogEntry[] = [];
-    for (let entry = recent.peek(position); entry; entry = recent.peek(entry.end))
+    for (let entry = recent.peek(position); entry; entry = recent.peek(entry.end)) {
       entries.push(entry);
+    }
     return entries.length > 0 ? entries : readEntries(this.#etcdState, position);
   }
 
@@ -181,7 +185,7 @@ export class Follower {
     const spool = new Spool(folder);
     this.#busyWithLarge = true;
     try {
-      if (await readParts(this.#etcdState, entry, spool))
+      if (await readParts(this.#etcdState, entry, spool)) {
         await applyInThread({
           kind: "replay",
           folder,
@@ -189,7 +193,9 @@ export class Follower {
           file: spool.flush(),
           size: spool.size,
         });
-      else this.#etcdState.recent.clear();
+      } else {
+        this.#etcdState.recent.clear();
+      }
     } finally {
       spool.close();
       this.#busyWithLarge = false;

@@ -81,7 +81,8 @@ export class LogSequencer implements Sequencer {
 
   /** Tries to commit one batch. If another process was first, it resolves to the milliseconds that were lost. */
   async #round(lostAfter: number | undefined): Promise<number | undefined> {
-    const [follower, turns] = [this.#follower, this.#turns];
+    const follower = this.#follower;
+    const turns = this.#turns;
     await follower.catchUp();
     const long = this.#queue[0]?.exclusive === true || (lostAfter ?? 0) > LOCK_TIMEOUT / 2;
     if (long || lostAfter !== undefined || this.#etcdState.turns.length > 0) {
@@ -90,7 +91,8 @@ export class LogSequencer implements Sequencer {
       if (long) await sleep(LOCK_TIMEOUT / 4);
       await follower.catchUp();
     }
-    const [start, spool] = [performance.now(), new Spool(this.#store.folder)];
+    const start = performance.now();
+    const spool = new Spool(this.#store.folder);
     try {
       const { base, outcomes } = await captureBatch(this.#store, this.#queue, spool);
       const appended = await turns

@@ -105,7 +105,8 @@ export class ChangeStream implements AsyncIterableIterator<ChangeEvent> {
 
   /** Reads one stretch of the log. */
   *#readOn(session: Session): Task<void> {
-    const [collection, { snapshot }] = [this.#collection, session.reader];
+    const collection = this.#collection;
+    const { snapshot } = session.reader;
     if (!snapshot.model.collections.includes(collection)) {
       throw new SortieError(
         "UNAVAILABLE",
@@ -141,14 +142,13 @@ export class ChangeStream implements AsyncIterableIterator<ChangeEvent> {
         collection,
         document,
       );
-    const [was, is] = [
-      yield* matches(rowAt(time - 1, before), filter),
-      yield* matches(rowAt(time, after), filter),
-    ];
+    const was = yield* matches(rowAt(time - 1, before), filter);
+    const is = yield* matches(rowAt(time, after), filter);
     if (!was && !is) return undefined;
     // A version is not shown once its document is hidden.
-    if (is && !session.caller.admin && (yield* isHidden(session.reader, collection, id)))
+    if (is && !session.caller.admin && (yield* isHidden(session.reader, collection, id))) {
       return undefined;
+    }
     const kind = was ? (is ? "CHANGED" : "REMOVED") : "ADDED";
     return {
       kind,

@@ -17,9 +17,11 @@ const PAGE_ARGUMENTS = "where orderBy distinct first after last before offset at
 /** What GraphQL's validation does for the API: a misspelt argument must not pass for an absent one. */
 export function checkArgumentNames(args: unknown, names: readonly string[]): Arguments {
   const given = propertiesOf(args ?? {}, "The arguments");
-  for (const [name] of given)
-    if (!names.includes(name))
+  for (const [name] of given) {
+    if (!names.includes(name)) {
       refuse(`There is no argument ${quote(name)}. ${suggest(name, names)}`);
+    }
+  }
   return Object.fromEntries(given);
 }
 
@@ -43,8 +45,9 @@ export function collectionReader(
     },
     async page(given) {
       const args = checkArgumentNames(given, PAGE_ARGUMENTS);
-      if (typeof (args.snapshot ?? false) !== "boolean")
+      if (typeof (args.snapshot ?? false) !== "boolean") {
         refuse(`snapshot must be true or false, not ${quote(args.snapshot)}.`);
+      }
       const connection = await openConnection(session, parseSelection(collection, args), args);
       const { rows } = await connection.page();
       session.budget.chargeDocuments(rows.length);

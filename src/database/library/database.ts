@@ -9,7 +9,8 @@ import { refuseInTransaction, runUserTransaction } from "./transaction.js";
 import type { CollectionReader, Database, DatabaseCollection } from "./types.js";
 
 /** The pages of `iterate` double in size, since each is a scan where no index serves the order. */
-const [FIRST_PAGE, LARGEST_PAGE] = [256, 16_384];
+const FIRST_PAGE = 256;
+const LARGEST_PAGE = 16_384;
 
 export function createDatabase(engine: Engine, close: () => Promise<void>): Database {
   function inSession<T>(work: (session: Session) => Promise<T>): Promise<T> {

@@ -16,10 +16,11 @@ let inCallback = false;
 
 /** LMDB would run the call inside the open transaction, behind the back of its commit. Throwing at once aborts that. */
 export function refuseInTransaction(): void {
-  if (inCallback)
+  if (inCallback) {
     refuse(
       "Inside a transaction's callback, the database is reached through its argument alone. Use tx.collection().",
     );
+  }
 }
 
 export async function runUserTransaction<T>(

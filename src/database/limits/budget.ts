@@ -61,10 +61,11 @@ export class Budget {
     if (now > this.#deadline) this.#exceed("maxTime");
     if (this.#earlier.reads + readsOf(this.cost) > this.#limits.maxReads) this.#exceed("maxReads");
     if (this.#earlier.documents > this.#limits.maxDocuments) this.#exceed("maxDocuments");
-    if (this.#abandoned?.())
+    if (this.#abandoned?.()) {
       this.#stop(
         new SortieError("UNAVAILABLE", "The client has gone, so the request was stopped."),
       );
+    }
     if (now > this.#nextLook) this.#lookAtHeap();
   }
 
@@ -79,8 +80,9 @@ export class Budget {
   chargeDocuments(documents: number): void {
     if (this.failure) throw this.failure;
     this.#documents += documents;
-    if (this.#earlier.documents + this.#documents > this.#limits.maxDocuments)
+    if (this.#earlier.documents + this.#documents > this.#limits.maxDocuments) {
       this.#exceed("maxDocuments");
+    }
     if (this.#documents > MANY_DOCUMENTS) this.checkPeriodically();
   }
 
@@ -102,22 +104,32 @@ export class Budget {
   /** Measures a whole answer before it becomes text, which takes far more memory if its values repeat. */
   checkResponseSize(answer: unknown): void {
     if (this.failure || this.#limits === UNLIMITED) return;
-    const [most, earlier] = [this.#limits.maxResponseSize, this.#earlier.size];
+    const most = this.#limits.maxResponseSize;
+    const earlier = this.#earlier.size;
     let size = jsonSize(answer, most - earlier, estimatedLeafSize);
-    if (earlier + size <= most && (earlier + size) * LONGEST_ESCAPE > Math.min(most, LARGE_ANSWER))
+    if (
+      earlier + size <= most &&
+      (earlier + size) * LONGEST_ESCAPE > Math.min(most, LARGE_ANSWER)
+    ) {
       size = jsonSize(answer, most - earlier, exactLeafSize);
+    }
     const total = earlier + size;
-    if (total > most) this.failure = limitExceeded(this.#limits, "maxResponseSize");
+    if (total > most) {
+      this.failure = limitExceeded(this.#limits, "maxResponseSize");
+    }
     // The text is made in pieces and then joined, and a character may take two bytes.
-    else if (total > LARGE_ANSWER && isShortOfMemory(0, 4 * total))
+    else if (total > LARGE_ANSWER && isShortOfMemory(0, 4 * total)) {
       this.failure = new SortieError("LIMIT_EXCEEDED", SHORT_OF_MEMORY);
-    else this.#size = size;
+    } else {
+      this.#size = size;
+    }
   }
 
   #lookAtHeap(): void {
     this.#leastHeap = Math.min(this.#leastHeap, heapUsed());
-    if (isShortOfMemory(this.#leastHeap))
+    if (isShortOfMemory(this.#leastHeap)) {
       this.#stop(new SortieError("LIMIT_EXCEEDED", SHORT_OF_MEMORY));
+    }
     this.#nextLook = performance.now() + HEAP_INTERVAL;
   }
 

@@ -11,8 +11,9 @@ export function jsonSize(value: unknown, most: number, leaf: (value: unknown) =>
   if (typeof value !== "object" || value === null) return leaf(value);
   let size = 2;
   if (Array.isArray(value)) {
-    for (let at = 0; at < value.length && size <= most; at++)
+    for (let at = 0; at < value.length && size <= most; at++) {
       size += jsonSize(value[at], most - size, leaf);
+    }
     return size;
   }
   for (const name in value) {

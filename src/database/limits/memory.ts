@@ -3,7 +3,9 @@ import { getHeapStatistics, setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 
 /** Shares of the heap: where garbage is collected to see what is in use, how much may be, and what is too little to blame. */
-const [CROWDED, FULL, SLIGHT] = [0.85, 0.77, 0.03];
+const CROWDED = 0.85;
+const FULL = 0.77;
+const SLIGHT = 0.03;
 
 /** Less the part for new objects, in which nothing can stay. */
 const HEAP = getHeapStatistics().heap_size_limit - 48 * 2 ** 20;

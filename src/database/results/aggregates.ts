@@ -34,12 +34,14 @@ export class AggregateLoader {
 
   /** Those that need documents wait for each other, to share one pass over them. */
   #compute(wanted: Aggregate): MaybePromise<readonly Value[]> {
-    const [connection, grouping] = [this.#connection, this.#grouping];
+    const connection = this.#connection;
+    const grouping = this.#grouping;
     const { reader, selection } = connection;
     const run = (all: readonly Aggregate[]): MaybePromise<Value[][]> =>
       connection.run(aggregate(reader, selection, grouping, all));
-    if (isVectorized(reader, selection, [...grouping.by, wanted.path]))
+    if (isVectorized(reader, selection, [...grouping.by, wanted.path])) {
       return andThen(run([wanted]), ([values = []]) => values);
+    }
     this.#loader ??= new DataLoader(async (all) => run(all));
     return this.#loader.load(wanted);
   }

@@ -39,16 +39,19 @@ export function openConnectionOn(
 ): MaybePromise<Connection> {
   const { pin } = paging;
   const { snapshot } = reader;
-  if (pin === undefined) snapshot.requireHistory(selection.collection);
-  else if (snapshot.at === undefined)
+  if (pin === undefined) {
+    snapshot.requireHistory(selection.collection);
+  } else if (snapshot.at === undefined) {
     return andThen(session.readerAt(pin), (pinned) =>
       openConnectionOn(session, pinned, selection, paging),
     );
-  else if (snapshot.at !== pin) {
+  } else if (snapshot.at !== pin) {
     refuse(
       `The cursor is pinned to ${printDateTime(pin)}, and at is ${printDateTime(snapshot.at)}. Leave at out, or start again without the cursor.`,
     );
-  } else if (!snapshot.hasHistory(selection.collection)) throw expired(pin);
+  } else if (!snapshot.hasHistory(selection.collection)) {
+    throw expired(pin);
+  }
   return new Connection(session, reader, selection, paging);
 }
 
@@ -127,11 +130,12 @@ export class Connection {
   }
 
   explain(): MaybePromise<Explanation> {
-    if (!this.session.caller.admin)
+    if (!this.session.caller.admin) {
       throw new SortieError(
         "FORBIDDEN",
         "explain is for the admin alone. Send the admin key, or leave it out.",
       );
+    }
     return this.session.run(explain(this.reader, pageQuery(this.selection, this.paging)));
   }
 

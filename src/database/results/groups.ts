@@ -40,8 +40,9 @@ export class GroupConnection extends Connection implements Grouping {
   static open(members: Connection, args: Arguments): MaybePromise<GroupConnection> {
     const { session, reader, requested: asked } = members;
     const order = parseFieldNames(asked.collection, args.by).map((path) => sortTerm(path));
-    if (order.length === 0)
+    if (order.length === 0) {
       refuse("groups needs a field in by. For one figure over all documents, use aggregate.");
+    }
     const selection = {
       collection: asked.collection,
       filter: asked.filter,

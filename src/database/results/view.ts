@@ -98,8 +98,9 @@ function readerOf(field: Field): (row: Row, outer: Route | undefined) => Value {
     return (row, outer) => {
       const value = present(row, field, valueAt(row.document, nestedIn(outer, route)));
       // Each alias of a list gets a copy of it.
-      if (isList(value) && row.reader instanceof BudgetedReader)
+      if (isList(value) && row.reader instanceof BudgetedReader) {
         row.reader.budget.reserveValues(value.length);
+      }
       return printField(field, value);
     };
   }
@@ -135,7 +136,8 @@ function holderRow(view: ObjectView): Row {
 
 /** The row whose fields are those of the view. */
 export function rowOf(view: ObjectView): Row {
-  const [row, outer] = [holderRow(view), view[OUTER]];
+  const row = holderRow(view);
+  const outer = view[OUTER];
   const object = outer && valueAt(row.document, outer);
   return isList(object) ? row.embedded(object) : row;
 }

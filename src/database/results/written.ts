@@ -26,12 +26,14 @@ export function committedRow(
   const { snapshot } = session.reader;
   const deleted = deletedTargets(snapshot, { collection, document }, time);
   // Under rules every reference may be null, and a deleted document must not be shown.
-  if (deleted.length === 0 || hasRules(snapshot.model))
+  if (deleted.length === 0 || hasRules(snapshot.model)) {
     return Row.ofDocument(session.reader, collection, document);
+  }
   // It has a reader of its own, so that nothing else in the request finds them.
   const reader = session.readerOf(snapshot);
-  for (const target of deleted)
+  for (const target of deleted) {
     reader.retain(Row.ofDocument(reader, target.collection, target.document));
+  }
   return Row.ofDocument(reader, collection, document);
 }
 
@@ -41,7 +43,8 @@ function deletedTargets(snapshot: Snapshot, start: Target, time: number): Target
   const holders = [start];
   for (const holder of holders) {
     for (const reference of holder.collection.references) {
-      const [collection, field] = [reference.target, reference.path.fields.at(-1)];
+      const collection = reference.target;
+      const field = reference.path.fields.at(-1);
       if (!field?.required || field.list || snapshot.stateOf(collection).changedAt < time) continue;
       for (const id of targetsOf(holder.document, reference)) {
         const key = collection.primary.prefix + idKey(id);

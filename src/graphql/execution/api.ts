@@ -92,8 +92,9 @@ export class Api implements Schemas {
       checkTextLimits(text, limits);
       document = parse(text);
     } catch (error) {
-      if (error instanceof GraphQLError)
+      if (error instanceof GraphQLError) {
         return [requestError(error, "GRAPHQL_PARSE_FAILED", this.model)];
+      }
       throw error;
     }
     const node = getOperationAST(document, name);
@@ -108,8 +109,9 @@ export class Api implements Schemas {
     }
     checkDocumentLimits(document, limits);
     const errors = validate(this.schema, document, undefined, { maxErrors: 20 });
-    if (errors.length > 0)
+    if (errors.length > 0) {
       return errors.map((error) => requestError(error, "GRAPHQL_VALIDATION_FAILED", this.model));
+    }
     return new Operation(this, document, node);
   }
 }

@@ -52,7 +52,8 @@ export function hideArguments(schema: GraphQLSchema): GraphQLSchema {
       field.args = [];
       field.resolve = (source, none, context, info) => {
         if (declared.args.length === 0) return contained(resolve(source, none, context, info));
-        const [run, [node]] = [info.rootValue as Run, info.fieldNodes];
+        const run = info.rootValue as Run;
+        const [node] = info.fieldNodes;
         const args =
           node && (run.args.get(node) ?? getArgumentValues(declared, node, run.variables));
         if (node && args) run.args.set(node, args);
@@ -79,8 +80,9 @@ export function conditionVariablesOf(document: DocumentNode): string[] {
   const names = new Set<string>();
   visit(document, {
     Directive(node) {
-      for (const { value } of node.arguments ?? [])
+      for (const { value } of node.arguments ?? []) {
         if (value.kind === Kind.VARIABLE) names.add(value.name.value);
+      }
     },
   });
   return [...names];
@@ -93,8 +95,9 @@ export function compile(
   operation: OperationDefinitionNode,
   switches: Arguments,
 ): Compiled | undefined {
-  if (measureSelection(operation.selectionSet, fragmentsOf(document)).fields > MAX_FIELDS)
+  if (measureSelection(operation.selectionSet, fragmentsOf(document)).fields > MAX_FIELDS) {
     return undefined;
+  }
   const definitions = document.definitions.filter(
     (node) => node === operation || node.kind === Kind.FRAGMENT_DEFINITION,
   );

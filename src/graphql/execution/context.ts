@@ -52,8 +52,9 @@ export class ResolverContext implements RequestContext {
 
   transaction<T>(work: (transaction: Transaction) => T): Promise<T> {
     refuseInTransaction();
-    if (!this.mutating)
+    if (!this.mutating) {
       refuse("Only a field of Mutation can write. Add this one with builder.mutationField.");
+    }
     return this.#afterReads(() => runUserTransaction(this.session, work));
   }
 

@@ -62,8 +62,9 @@ export function toClientError(thrown: unknown, onDefect: (error: unknown) => voi
     return restate(error, cause.message, { code: cause.code, ...http });
   }
   // These are about an argument, or come from a field of the user's own.
-  if (cause instanceof GraphQLError)
+  if (cause instanceof GraphQLError) {
     return restate(error, error.message, { code: "BAD_USER_INPUT", ...error.extensions });
+  }
   onDefect(cause);
   return restate(error, "Unexpected error.", { code: "INTERNAL_SERVER_ERROR", unexpected: true });
 }

@@ -51,8 +51,9 @@ export class Executor {
       const prepared = this.#prepare(session, params, request);
       if ("errors" in prepared) return this.#finish(session, prepared);
       const { operation, invocation } = prepared;
-      if (operation.node.operation === "subscription")
+      if (operation.node.operation === "subscription") {
         return this.#subscribe(operation, invocation);
+      }
       return this.#run(operation, invocation);
     } catch (error) {
       return this.#finish(session, this.failure(error));
@@ -69,7 +70,8 @@ export class Executor {
     { query = "", operationName, variables: given }: RequestParams,
     request: Request | undefined,
   ): { operation: Operation; invocation: Invocation } | { errors: readonly GraphQLError[] } {
-    const [api, { limits }] = [this.apiOf(session.model), session.settings];
+    const api = this.apiOf(session.model);
+    const { limits } = session.settings;
     const operation = api.prepare(query, operationName || undefined, limits);
     if (!(operation instanceof Operation)) return { errors: operation };
     session.operationName = operation.node.name?.value;
@@ -134,12 +136,15 @@ export class Executor {
     session.close();
     budget.checkResponseSize(result.data);
     let answer = result;
-    if (budget.failure) answer = { ...this.failure(budget.failure), data: null };
-    else if (result.errors && "data" in result)
+    if (budget.failure) {
+      answer = { ...this.failure(budget.failure), data: null };
+    } else if (result.errors && "data" in result) {
       answer = { errors: this.#present(result.errors), data: result.data };
+    }
     // A null answer would otherwise mean that nothing was written.
-    if (session.committed && !answer.data && answer.errors)
+    if (session.committed && !answer.data && answer.errors) {
       answer.errors = answer.errors.map((error) => afterCommit(error, session.aborted));
+    }
     if (caller.admin) answer.extensions = { cost };
     if (tracer) answer.extensions = { ...answer.extensions, ftv1: tracer.encode(answer.errors) };
     return answer;

@@ -26,10 +26,13 @@ export function checkTextLimits(text: string, limits: Limits): void {
   if (
     text.length > limits.maxTokens &&
     text.split(/\r\n?|\n/, limits.maxTokens + 1).length > limits.maxTokens
-  )
+  ) {
     throw limitExceeded(limits, "maxTokens");
+  }
   const lexer = new Lexer(new Source(text));
-  let [tokens, depth, outside] = [0, 0, Number.POSITIVE_INFINITY];
+  let tokens = 0;
+  let depth = 0;
+  let outside = Number.POSITIVE_INFINITY;
   for (let { kind } = lexer.advance(); kind !== TokenKind.EOF; { kind } = lexer.advance()) {
     if (++tokens > limits.maxTokens) throw limitExceeded(limits, "maxTokens");
     if (kind === TokenKind.BRACE_L || kind === TokenKind.BRACKET_L) depth++;
@@ -64,14 +67,18 @@ export function checkDocumentLimits(document: DocumentNode, limits: Limits): voi
   }
   checkMergeCost(sets, fragments, limits);
 
-  let [copies, introspects, variables] = [0, false, 0];
+  let copies = 0;
+  let introspects = false;
+  let variables = 0;
   visit(document, {
     enter(node) {
-      if (node.kind === Kind.VARIABLE) variables++;
-      else if (node.kind === Kind.OPERATION_DEFINITION)
+      if (node.kind === Kind.VARIABLE) {
+        variables++;
+      } else if (node.kind === Kind.OPERATION_DEFINITION) {
         refuseRepeats(node.variableDefinitions?.map(({ variable }) => variable));
-      else if (node.kind === Kind.FIELD || node.kind === Kind.DIRECTIVE)
+      } else if (node.kind === Kind.FIELD || node.kind === Kind.DIRECTIVE) {
         refuseRepeats(node.arguments);
+      }
       if (node.kind !== Kind.FIELD || !["__schema", "__type"].includes(node.name.value)) return;
       introspects = true;
       copies +=
@@ -82,8 +89,9 @@ export function checkDocumentLimits(document: DocumentNode, limits: Limits): voi
   const operations = document.definitions.filter(
     ({ kind }) => kind === Kind.OPERATION_DEFINITION,
   ).length;
-  if (operations * variables > STEPS_PER_FIELD * limits.maxFields)
+  if (operations * variables > STEPS_PER_FIELD * limits.maxFields) {
     throw limitExceeded(limits, "maxFields");
+  }
   if (copies > MAX_INTROSPECTION_ALIASES) {
     throw new SortieError(
       "LIMIT_EXCEEDED",
@@ -101,11 +109,12 @@ export function checkDocumentLimits(document: DocumentNode, limits: Limits): voi
 function refuseRepeats(nodes: readonly (ArgumentNode | VariableNode)[] = []): void {
   const seen = nodes.length > 32 ? new Set<string>() : undefined;
   const repeat = seen && nodes.find(({ name }) => seen.has(name.value) || !seen.add(name.value));
-  if (repeat)
+  if (repeat) {
     throw validationError(
       `There can be only one argument or variable named ${quote(repeat.name.value)}.`,
       [repeat],
     );
+  }
 }
 
 /** Validation compares every two fields that share a name in the response, and every two fragments that stand together. */
@@ -122,8 +131,9 @@ function checkMergeCost(
     const spread = new Set<string>();
     for (const { selections } of sets) {
       for (const node of selections) {
-        if (node.kind === Kind.INLINE_FRAGMENT) sets.push(node.selectionSet);
-        else if (node.kind === Kind.FIELD) {
+        if (node.kind === Kind.INLINE_FRAGMENT) {
+          sets.push(node.selectionSet);
+        } else if (node.kind === Kind.FIELD) {
           const name = (node.alias ?? node.name).value;
           const same = byName.get(name) ?? [];
           comparisons += same.length * (1 + lengthOf(node));
@@ -137,17 +147,19 @@ function checkMergeCost(
             },
           );
         }
-        if (++comparisons > STEPS_PER_FIELD * limits.maxFields)
+        if (++comparisons > STEPS_PER_FIELD * limits.maxFields) {
           throw limitExceeded(limits, "maxFields");
+        }
       }
     }
     // Only a cycle of fragments goes deeper, and validation reports that.
     if (depth >= Math.min(limits.maxDepth, 1000)) return;
-    for (const same of byName.values())
+    for (const same of byName.values()) {
       merge(
         same.flatMap(({ selectionSet }) => selectionSet ?? []),
         depth + 1,
       );
+    }
   }
   if (Number.isFinite(limits.maxFields)) for (const root of roots) merge([root], 0);
 }
@@ -172,11 +184,13 @@ export function checkVariableLimits(variables: object, text: string, limits: Lim
 }
 
 function mentionsIn(text: string): Map<string, number> {
-  const [lexer, mentions] = [new Lexer(new Source(text)), new Map<string, number>()];
+  const lexer = new Lexer(new Source(text));
+  const mentions = new Map<string, number>();
   while (lexer.advance().kind !== TokenKind.EOF) {
     const { value } = lexer.token;
-    if (lexer.lastToken.kind === TokenKind.DOLLAR)
+    if (lexer.lastToken.kind === TokenKind.DOLLAR) {
       mentions.set(value, (mentions.get(value) ?? 0) + 1);
+    }
   }
   return mentions;
 }
@@ -185,7 +199,8 @@ function valuesIn(input: unknown, limits: Limits, depth: number): number {
   if (typeof input !== "object" || input === null) return 1;
   if (depth > limits.maxVariableDepth) throw limitExceeded(limits, "maxVariableDepth");
   let values = CONTAINER;
-  for (const value of Array.isArray(input) ? input : Object.values(input))
+  for (const value of Array.isArray(input) ? input : Object.values(input)) {
     values += valuesIn(value, limits, depth + 1);
+  }
   return values;
 }

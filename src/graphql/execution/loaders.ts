@@ -83,8 +83,9 @@ function* findAll(
 ): Task<(ObjectView | null)[]> {
   const views: (ObjectView | null)[] = [];
   for (const key of keys) {
-    if (views.push(viewOfRow(yield* findByKey(reader, collection, path, key))) % BATCH_SIZE === 0)
+    if (views.push(viewOfRow(yield* findByKey(reader, collection, path, key))) % BATCH_SIZE === 0) {
       yield PAUSE;
+    }
   }
   return views;
 }

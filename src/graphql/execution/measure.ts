@@ -20,8 +20,9 @@ const NOTHING: SelectionSize = { depth: 0, fields: 0, aliases: 0, objects: 0 };
 
 export function fragmentsOf(document: DocumentNode): Fragments {
   const fragments: Record<string, FragmentDefinitionNode> = Object.create(null);
-  for (const node of document.definitions)
+  for (const node of document.definitions) {
     if (node.kind === Kind.FRAGMENT_DEFINITION) fragments[node.name.value] = node;
+  }
   return fragments;
 }
 
@@ -36,7 +37,10 @@ export function measureSelection(
   const found = set ? known.get(set) : NOTHING;
   if (found || !set) return found ?? NOTHING;
   known.set(set, NOTHING);
-  let [depth, fields, aliases, objects] = [0, 0, 0, 0];
+  let depth = 0;
+  let fields = 0;
+  let aliases = 0;
+  let objects = 0;
   for (const node of set.selections) {
     const inner = measureSelection(
       node.kind === Kind.FRAGMENT_SPREAD

@@ -62,9 +62,11 @@ export function withCustomResolvers(
       if (isScalarType(type) && !isSpecifiedScalarType(type)) wrapLiteralParser(type);
       for (const field of isObjectType(type) && !isIntrospectionType(type)
         ? Object.values(type.getFields())
-        : [])
-        if (!field.extensions.generated)
+        : []) {
+        if (!field.extensions.generated) {
           wrapResolver(field, type === schema.getMutationType(), shapes);
+        }
+      }
     }
     return schema;
   };
@@ -125,9 +127,11 @@ function adopt(
   context: ResolverContext,
 ): unknown {
   if (value === null || value === undefined || value instanceof Error) return value;
-  if (value instanceof Promise)
+  if (value instanceof Promise) {
     return value.then((settled) => adopt(settled, expected, shapes, context));
-  const [type, object] = [getNullableType(expected), Object(value)];
+  }
+  const type = getNullableType(expected);
+  const object = Object(value);
   if (isListType(type)) {
     if (value !== object || !(Symbol.iterator in object)) return value;
     return Array.from(object, (element) => adopt(element, type.ofType, shapes, context));

@@ -30,10 +30,11 @@ export function entityFields(builder: ApiBuilder): FieldSpecs<unknown> {
     context: ResolverContext,
   ): Promise<ObjectView | null> {
     const name = isRecord(representation) ? representation.__typename : undefined;
-    if (typeof name !== "string")
+    if (typeof name !== "string") {
       return refuse(
         "A representation must be an object with a __typename and the fields of a key.",
       );
+    }
     const { shape, keys } =
       entities.get(name) ??
       refuse(

@@ -35,8 +35,9 @@ export function inaccessiblePlaces(
       const fields: Member[] = "getFields" in type ? Object.values(type.getFields()) : [];
       for (const field of fields) spread(type.name, field);
       const members = isEnumType(type) ? type.getValues() : fields;
-      if (members.length > 0 && members.every(({ name }) => hidden.has(`${type.name}.${name}`)))
+      if (members.length > 0 && members.every(({ name }) => hidden.has(`${type.name}.${name}`))) {
         hidden.add(type.name);
+      }
     }
   }
   return hidden;
@@ -60,8 +61,9 @@ function generatedFor(
       fields.some(({ apiName }, at) =>
         hidden.has(`${(fields[at - 1]?.type ?? collection).name}.${apiName}`),
       );
-    for (const unique of collection.uniques)
+    for (const unique of collection.uniques) {
       if (unique.paths.some(isHidden)) places.push(`Query.${lookupName(collection, unique)}`);
+    }
     for (const index of collection.namedIndexes) {
       const { field, bound } = namedIndexNames(collection, index);
       const paths = [collection.id, ...index.terms, ...index.values.map(({ path }) => path)];

@@ -67,19 +67,22 @@ export function subgraphSdl(schema: GraphQLSchema, model: Model): string {
     if (leftOut.includes(place)) return null;
     let directives = added.get(place) ?? [];
     const has = (name: string): boolean => directivesNamed({ directives }, name).length > 0;
-    if (hidden.has(place) && !has("inaccessible"))
+    if (hidden.has(place) && !has("inaccessible")) {
       directives = [...directives, directive("inaccessible")];
+    }
     // What a client must send cannot be hidden from it.
-    if (node.kind === Kind.INPUT_VALUE_DEFINITION && node.type.kind === Kind.NON_NULL_TYPE)
+    if (node.kind === Kind.INPUT_VALUE_DEFINITION && node.type.kind === Kind.NON_NULL_TYPE) {
       directives = [];
+    }
     // Two subgraphs may well both have a PageInfo, or an embedded Address.
     if (
       node.kind === Kind.OBJECT_TYPE_DEFINITION &&
       !ROOTS.includes(place) &&
       !has("key") &&
       !has("shareable")
-    )
+    ) {
       directives = [...directives, directive("shareable")];
+    }
     for (const { name } of directives) used.add(`@${name.value}`);
     return { ...node, directives: [...(node.directives ?? []), ...directives] };
   }
@@ -127,8 +130,9 @@ function directivesByPlace({
   const places = new Map<string, ConstDirectiveNode[]>();
   for (const { name, node, valueNodes } of enums) {
     places.set(name, among(node, FEDERATION_DIRECTIVES));
-    for (const value of valueNodes)
+    for (const value of valueNodes) {
       places.set(`${name}.${value.name.value}`, among(value, FEDERATION_DIRECTIVES));
+    }
   }
   for (const shape of [...collections, ...embedded]) {
     const implied =
@@ -136,10 +140,12 @@ function directivesByPlace({
         ? []
         : entityKeysOf(shape).map(({ fields }) => directive("key", fields));
     places.set(shape.name, [...implied, ...among(shape.node, FEDERATION_DIRECTIVES)]);
-    for (const { apiName, node, target } of shape.fields)
+    for (const { apiName, node, target } of shape.fields) {
       addField(places, shape, apiName, among(node, target ? OF_IDS : FEDERATION_DIRECTIVES));
-    for (const { name, node } of shape.links)
+    }
+    for (const { name, node } of shape.links) {
       addField(places, shape, name, among(node, FEDERATION_DIRECTIVES));
+    }
   }
   return places;
 }
@@ -153,7 +159,8 @@ function addField(
   places.set(`${shape.name}.${name}`, directives);
   for (const { suffixes, guards } of DERIVED) {
     const kept = directives.filter((node) => guards.includes(node.name.value));
-    for (const suffix of suffixes)
+    for (const suffix of suffixes) {
       if (kept.length > 0) places.set(`${generatedName(shape, suffix)}.${name}`, kept);
+    }
   }
 }

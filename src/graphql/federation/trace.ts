@@ -64,7 +64,8 @@ export class Tracer {
   }
 
   #nodeAt(path: readonly (string | number)[]): Trace.Node {
-    const [name, key] = [path.join("."), path.at(-1)];
+    const name = path.join(".");
+    const key = path.at(-1);
     const known = this.#nodes.get(name);
     if (known) return known;
     const node = new Trace.Node(

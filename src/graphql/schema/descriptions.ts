@@ -15,10 +15,12 @@ export const describe = (node: Declaration | undefined, otherwise: string): Desc
 
 export function describeField(shape: Shape, field: Field): ReturnType<typeof describe> {
   let otherwise = `The ${field.name} of the ${shape.name}.`;
-  if (field.target)
+  if (field.target) {
     otherwise = `The ${field.list ? "ids" : "id"} of the ${field.target.name} in \`${field.name}\`.`;
-  if (isSystemField(shape, field))
+  }
+  if (isSystemField(shape, field)) {
     otherwise =
       field.number === ID ? "The id of the document." : "The time of the document's last write.";
+  }
   return describe(field.node, otherwise);
 }

@@ -35,7 +35,8 @@ interface Mutation extends Omit<FieldSpec<unknown>, "resolve"> {
 function mutationsOf(builder: ApiBuilder, collection: Collection): [string, Mutation][] {
   const { name, plural } = collection;
   const names = mutationNames(collection);
-  const [patch, increments] = [patchType(builder, collection), incrementType(builder, collection)];
+  const patch = patchType(builder, collection);
+  const increments = incrementType(builder, collection);
   const input = {
     type: createInputType(builder, collection),
     required: true,

@@ -46,8 +46,9 @@ export function leafType(builder: ApiBuilder, type: ScalarType | ScalarName): Le
     name === "Float" ||
     name === "Boolean" ||
     name === "ID"
-  )
+  ) {
     return name;
+  }
   if (name === "Enum") throw new TypeError("An enum must be one of the model");
   const parsers = name === "JSON" ? JSON_PARSERS : parsersOf(name);
   return builder.scalar(name, { description: CUSTOM[name], ...parsers });

@@ -15,10 +15,11 @@ export type { Extend };
 /** Returns a function that makes the model's GraphQL schema, each time as objects of its own. */
 export function defineSchema(model: Model, extend?: Extend): () => GraphQLSchema {
   const builder = new ApiBuilder(model);
-  for (const collection of model.collections)
+  for (const collection of model.collections) {
     builder.root("query", "What can be read. One request sees one state.", () =>
       queryFields(builder, collection),
     );
+  }
   if (model.globalIds) builder.root("query", "", () => nodeFields(builder));
   builder.root(
     "mutation",

@@ -14,8 +14,9 @@ import { type Document, type Field, ID, type Shape, TS } from "../model.js";
 export const MAX_DOCUMENT_DEPTH = 200;
 
 export function checkDepth(depth: number): void {
-  if (depth > MAX_DOCUMENT_DEPTH)
+  if (depth > MAX_DOCUMENT_DEPTH) {
     refuse(`A document may be nested ${MAX_DOCUMENT_DEPTH} deep at most. Flatten it.`);
+  }
 }
 
 /** The properties of an input object that are given. */
@@ -68,8 +69,9 @@ export function parsePatch(shape: Shape, input: unknown, now: number, depth = 0)
 export function applyDefaults(shape: Shape, patch: Value[], now: number, depth = 0): Value[] {
   for (const field of shape.fields) {
     if (patch[field.number] !== undefined || isSystemField(shape, field)) continue;
-    if (field.required && !field.default)
+    if (field.required && !field.default) {
       refuse(`${shape.name}.${field.apiName} is required. Give it a value.`);
+    }
     patch[field.number] = defaultOf(field, now, depth);
   }
   return patch;
@@ -77,8 +79,9 @@ export function applyDefaults(shape: Shape, patch: Value[], now: number, depth =
 
 export function defaultOf(field: Field, now: number, depth = 0): Value {
   if (field.default === undefined) return null;
-  if (field.default === "now")
+  if (field.default === "now") {
     return field.type.kind === "Date" ? printDateTime(now).slice(0, 10) : BigInt(now);
+  }
   const { input } = field.default;
   // A JSON value is stored as it is given, and the library hands it to code that may change it.
   return parseField(field, typeof input === "object" ? structuredClone(input) : input, now, depth);
@@ -100,8 +103,9 @@ export const isId = (value: Value): boolean =>
   typeof value === "string" && value !== "" && Buffer.byteLength(value) <= MAX_ID_BYTES;
 
 function parseElement({ type }: Field, input: unknown, now: number, depth: number): Value {
-  if (type.kind === "Embedded")
+  if (type.kind === "Embedded") {
     return applyDefaults(type, parsePatch(type, input, now, depth + 1), now, depth + 1);
+  }
   const value = parseScalar(type, input);
   if (type.kind === "ID" && !isId(value)) {
     refuse(`${quote(value)} is not an ID: it must be 1 to ${MAX_ID_BYTES} bytes long.`);

@@ -7,8 +7,9 @@ import { type Document, type Field, isEnum, type Shape } from "../model.js";
 
 export function toStored(shape: Shape, document: Document): Value[] {
   const stored = new Array<Value>(shape.slots).fill(null);
-  for (const field of shape.fields)
+  for (const field of shape.fields) {
     stored[field.number] = fieldToStored(field, document[field.number] ?? null);
+  }
   return stored;
 }
 

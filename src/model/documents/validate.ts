@@ -16,15 +16,17 @@ export function* violationsIn(shape: Shape, document: Document, past: boolean): 
     const name = `${shape.name}.${field.name}`;
     if (value === null) {
       if (field.required && !past) yield `has no value for ${name}, which is required`;
-    } else if (list && !isList(value)) yield `has ${quote(value)} in ${name}, which is no list`;
-    else {
+    } else if (list && !isList(value)) {
+      yield `has ${quote(value)} in ${name}, which is no list`;
+    } else {
       for (const element of list && isList(value) ? value : [value]) {
         if (element === null) {
           if (field.elementsRequired && !past) yield `has a null in the list ${name}`;
-        } else if (type.kind === "Embedded" && isList(element))
+        } else if (type.kind === "Embedded" && isList(element)) {
           yield* violationsIn(type, element, past);
-        else if (type.kind === "Embedded" || !isValidValue(type, element))
+        } else if (type.kind === "Embedded" || !isValidValue(type, element)) {
           yield `has ${quote(element)} in ${name}, which is no ${type.name}`;
+        }
       }
     }
   }
@@ -32,8 +34,9 @@ export function* violationsIn(shape: Shape, document: Document, past: boolean): 
 
 /** Whether `value` is one that an input could have given. */
 export function isValidValue(type: ScalarType, value: Value): boolean {
-  if (type.kind === "DateTime")
+  if (type.kind === "DateTime") {
     return typeof value === "bigint" && value >= EARLIEST && value <= LATEST;
+  }
   if (type.kind === "ID") return isId(value);
   try {
     parseScalar(type, value);

@@ -25,17 +25,20 @@ export function needsValidation(old: Shape, shape: Shape, seen = new Set<Shape>(
     shape.fields.some(
       (field) => field.required && !counterpartOf(old, field) && field.missingValue === null,
     )
-  )
+  ) {
     return true;
+  }
   return old.fields.some((before) => {
     const after = counterpartOf(shape, before);
     if (
       !after ||
       (after.required && !before.required) ||
       (after.elementsRequired && !before.elementsRequired)
-    )
+    ) {
       return true;
-    const [from, to] = [before.type, after.type];
+    }
+    const from = before.type;
+    const to = after.type;
     if (from.kind === "Embedded" && to.kind === "Embedded") return needsValidation(from, to, seen);
     if (mustConvert(from, to)) return true;
     return (
@@ -64,21 +67,25 @@ function* compare(
     if (value === null || (field.list && isList(value) && value.length === 0)) continue;
     const twin = counterpartOf(shape, field);
     const name = `${shape.name}.${field.name}`;
-    if (twin) yield* compareField(name, field, twin, value, after[field.number] ?? null);
-    else if (
+    if (twin) {
+      yield* compareField(name, field, twin, value, after[field.number] ?? null);
+    } else if (
       shape.fields.some(
         (other) =>
           !counterpartOf(old, other) && [other.name, formerName(other.node)].includes(field.name),
       )
     ) {
       yield { loss: false, reason: `has a value in ${name}, which its new type cannot hold` };
-    } else yield { loss: true, reason: `has a value in ${name}, which is removed` };
+    } else {
+      yield { loss: true, reason: `has a value in ${name}, which is removed` };
+    }
   }
   for (const field of shape.fields) {
     const value = after[field.number] ?? null;
     const name = `${shape.name}.${field.name}`;
-    if (field.required && value === null)
+    if (field.required && value === null) {
       yield { loss: false, reason: `has no value for ${name}, which is required` };
+    }
     if (field.elementsRequired && isList(value) && value.includes(null)) {
       yield { loss: false, reason: `has a null in the list ${name}` };
     }
@@ -94,15 +101,17 @@ function* compareField(
 ): Iterable<Incompatibility> {
   const elements = (value: Value): readonly Value[] =>
     old.list && isList(value) ? value : [value];
-  const [from, to] = [old.type, field.type];
+  const from = old.type;
+  const to = field.type;
   for (const [at, element] of elements(before).entries()) {
     const read = elements(after)[at] ?? null;
     if (element === null) continue;
     if (from.kind === "Embedded" && to.kind === "Embedded") {
       if (isList(element) && isList(read)) yield* compare(from, to, element, read);
     } else if (mustConvert(from, to)) {
-      if (read === null)
+      if (read === null) {
         yield { loss: false, reason: `has ${quote(element)} in ${name}, which is no ${to.name}` };
+      }
     } else if (
       isEnum(from) &&
       isEnum(to) &&

@@ -20,7 +20,8 @@ export function needsConversion(old: Shape, shape: Shape, seen = new Set<Shape>(
   if (seen.has(old)) return false;
   seen.add(old);
   return old.fields.some((field) => {
-    const [from, to] = [field.type, counterpartOf(shape, field)?.type];
+    const from = field.type;
+    const to = counterpartOf(shape, field)?.type;
     if (from.kind === "Embedded" && to?.kind === "Embedded") return needsConversion(from, to, seen);
     return to !== undefined && mustConvert(from, to);
   });
@@ -30,7 +31,8 @@ export function needsConversion(old: Shape, shape: Shape, seen = new Set<Shape>(
 export function convertDocument(old: Shape, shape: Shape, document: Document): Document {
   const converted = fromStored(shape, toStored(old, document));
   for (const field of old.fields) {
-    const [from, to] = [field.type, counterpartOf(shape, field)?.type];
+    const from = field.type;
+    const to = counterpartOf(shape, field)?.type;
     if (!to || (to.kind !== "Embedded" && !mustConvert(from, to))) continue;
     const one = (value: Value): Value => {
       if (to.kind !== "Embedded") return convertScalar(to, value);

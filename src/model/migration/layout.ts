@@ -110,11 +110,13 @@ function match<T extends Numbered>(
     if (
       renamedFrom === undefined ||
       stored.some((old) => old.name === name && old.renamedFrom === renamedFrom)
-    )
+    ) {
       continue;
+    }
     const rival = heirs.get(renamedFrom);
-    if (rival && stored.some((old) => old.name === renamedFrom))
+    if (rival && stored.some((old) => old.name === renamedFrom)) {
       refuse(`${renamedFrom} is renamed to both ${rival} and ${name}. Remove one @renamed.`);
+    }
     heirs.set(renamedFrom, name);
     claim(thing, renamedFrom);
   }

@@ -72,8 +72,9 @@ export function buildModel(
 
   const collections = shapes.filter((shape) => shape.kind === "Collection");
   const links = shapes.flatMap((shape) => shape.links);
-  for (const collection of collections)
+  for (const collection of collections) {
     Object.assign(collection, buildIndexes(collection, links, numbering, diagnostics));
+  }
   for (const shape of shapes) checkIndexLocations(shape, diagnostics);
   for (const shape of shapes) checkNesting(shape, diagnostics);
   for (const { many, stored, target, to, node } of links) {

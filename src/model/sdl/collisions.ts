@@ -43,12 +43,14 @@ class Namespace {
 
   claim(name: string, owner: string, node: ASTNode, remedy = "Rename it."): void {
     const other = this.#owners.get(name);
-    if (other === undefined) this.#owners.set(name, owner);
-    else
+    if (other === undefined) {
+      this.#owners.set(name, owner);
+    } else {
       this.#diagnostics.add(
         node,
         `${quote(name)} would name both ${owner} and ${other}. ${remedy}`,
       );
+    }
   }
 }
 
@@ -101,8 +103,9 @@ export function checkNameCollisions(model: Model, diagnostics: Diagnostics): voi
 function checkFields(shape: Shape, diagnostics: Diagnostics): void {
   // Filters have the first three as fields, and an enum of field names cannot hold the others.
   const fields = new Namespace(diagnostics, ["and", "or", "not", "true", "false", "null"]);
-  for (const { name, node } of shape.links)
+  for (const { name, node } of shape.links) {
     fields.claim(name, `the field ${shape.name}.${name}`, node.name);
+  }
   for (const { name, apiName, target, node } of shape.fields) {
     const owner = `${target ? "the id that is stored for" : "the field"} ${shape.name}.${name}`;
     fields.claim(apiName, owner, (node ?? shape.node).name);
@@ -116,6 +119,7 @@ function checkArguments(
   diagnostics: Diagnostics,
 ): void {
   const scope = new Namespace(diagnostics, reserved);
-  for (const path of paths)
+  for (const path of paths) {
     scope.claim(argumentName(path), `the argument for ${path.name}`, node, "Rename the field.");
+  }
 }

@@ -49,15 +49,19 @@ export function parseDefinitions(
     (node) => node.kind === Kind.OBJECT_TYPE_DEFINITION || node.kind === Kind.ENUM_TYPE_DEFINITION,
   );
   for (const node of distinct(types, diagnostics)) {
-    if (isScalarName(node.name.value))
+    if (isScalarName(node.name.value)) {
       diagnostics.add(node.name, `${node.name.value} is a scalar. Rename this type.`);
-    else if (node.kind === Kind.ENUM_TYPE_DEFINITION) enums.push(node);
-    else objects.set(node.name.value, node);
+    } else if (node.kind === Kind.ENUM_TYPE_DEFINITION) {
+      enums.push(node);
+    } else {
+      objects.set(node.name.value, node);
+    }
   }
 
   for (const node of nodes) {
-    if (node.kind === Kind.OBJECT_TYPE_DEFINITION || node.kind === Kind.ENUM_TYPE_DEFINITION)
+    if (node.kind === Kind.OBJECT_TYPE_DEFINITION || node.kind === Kind.ENUM_TYPE_DEFINITION) {
       continue;
+    }
     if (node.kind === Kind.SCALAR_TYPE_DEFINITION && isScalarName(node.name.value)) continue;
     if (node.kind === Kind.SCHEMA_EXTENSION && !node.operationTypes?.length) {
       directives.push(...(node.directives ?? []));
@@ -67,12 +71,12 @@ export function parseDefinitions(
       const entity = { kind: Kind.OBJECT_TYPE_DEFINITION, name: node.name } as const;
       const type: ObjectTypeDefinitionNode | undefined =
         objects.get(name) ?? (directivesNamed(node, "key").length > 0 ? entity : undefined);
-      if (!type)
+      if (!type) {
         diagnostics.add(
           node.name,
           `There is no type ${name} to extend. ${suggest(name, [...objects.keys()])}`,
         );
-      else {
+      } else {
         objects.set(name, {
           ...type,
           directives: [...(type.directives ?? []), ...(node.directives ?? [])],
@@ -120,22 +124,26 @@ function checkObject(
       "Interfaces are not supported. For Relay's Node, write `extend schema @globalIds`.",
     );
   }
-  if (!node.fields?.length)
+  if (!node.fields?.length) {
     diagnostics.add(node.name, `${node.name.value} has no fields. Add one.`);
+  }
   for (const field of node.fields ?? []) {
     checkDirectives(field.directives, DirectiveLocation.FIELD_DEFINITION, diagnostics);
-    if (field.arguments?.[0])
+    if (field.arguments?.[0]) {
       diagnostics.add(field.arguments[0], "A field's arguments are generated. Remove these.");
+    }
   }
   return { ...node, fields: distinct(node.fields ?? [], diagnostics) };
 }
 
 function checkEnum(node: EnumTypeDefinitionNode, diagnostics: Diagnostics): EnumTypeDefinitionNode {
   checkDirectives(node.directives, DirectiveLocation.ENUM, diagnostics);
-  if (!node.values?.length)
+  if (!node.values?.length) {
     diagnostics.add(node.name, `${node.name.value} has no values. Add one.`);
-  for (const value of node.values ?? [])
+  }
+  for (const value of node.values ?? []) {
     checkDirectives(value.directives, DirectiveLocation.ENUM_VALUE, diagnostics);
+  }
   return { ...node, values: distinct(node.values ?? [], diagnostics) };
 }
 
@@ -147,14 +155,17 @@ function distinct<T extends { readonly name: NameNode }>(
   const first = new Map<string, T>();
   for (const node of nodes) {
     const name = node.name.value;
-    if (name.startsWith("__"))
+    if (name.startsWith("__")) {
       diagnostics.add(
         node.name,
         `GraphQL reserves names that start with "__". Rename ${quote(name)}.`,
       );
-    if (first.has(name))
+    }
+    if (first.has(name)) {
       diagnostics.add(node.name, `${quote(name)} is declared twice. Rename or remove one.`);
-    else first.set(name, node);
+    } else {
+      first.set(name, node);
+    }
   }
   return [...first.values()];
 }

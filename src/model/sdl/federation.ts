@@ -37,8 +37,9 @@ export function withPlainNames(
     ]),
   );
   for (const imported of [argumentValue(link, "import")].flat()) {
-    if (isRecord(imported) && imported.as)
+    if (isRecord(imported) && imported.as) {
       names.set(String(imported.as).slice(1), String(imported.name).slice(1));
+    }
   }
   const Directive = (node: ConstDirectiveNode): ConstDirectiveNode => {
     const value = names.get(node.name.value) ?? node.name.value;
@@ -70,19 +71,21 @@ export function checkEntities({ collections, embedded }: Model, diagnostics: Dia
         const identifies = [[shape.id], ...shape.uniques.map(({ paths }) => paths)].some((paths) =>
           paths.every(({ name }) => holds(keys[at], name)),
         );
-        if (!identifies && argumentValue(node, "resolvable") !== false)
+        if (!identifies && argumentValue(node, "resolvable") !== false) {
           diagnostics.add(
             node,
             `Many ${shape.plural} can share this key. Mark its fields @unique.`,
           );
+        }
       }
     } else if (nodes.length > 0) {
       for (const { name, node = shape.node } of shape.fields) {
         if (
           keys.some((key) => holds(key, name)) ||
           [node, shape.node].some((holder) => directivesNamed(holder, "external").length > 0)
-        )
+        ) {
           continue;
+        }
         diagnostics.add(
           node.name,
           `${shape.name} is another subgraph's entity, so only its key is known here. Remove ${name}, mark it @external, or mark the type @collection.`,

@@ -51,8 +51,9 @@ export function buildField(node: FieldDefinitionNode, scope: BuildContext): Fiel
   const [onDeleteNode] = directivesNamed(node, "onDelete");
   const action = argumentValue(onDeleteNode, "action");
   const onDelete = action === "CASCADE" || action === "SET_NULL" ? action : "RESTRICT";
-  if (onDeleteNode && !target)
+  if (onDeleteNode && !target) {
     diagnostics.add(onDeleteNode, `@onDelete is for references, and ${name} is none. Remove it.`);
+  }
   if (onDeleteNode && onDelete === "SET_NULL" && wrapping.required && !wrapping.list) {
     diagnostics.add(
       onDeleteNode,
@@ -153,7 +154,8 @@ export function buildRelation(
     diagnostics.capture(argumentNode(directive, name) ?? directive, () =>
       findPath(shape, textArgument(directive, name) ?? "id"),
     );
-  const [from, to] = [end(owner, "from"), end(target, "to")];
+  const from = end(owner, "from");
+  const to = end(target, "to");
   if (!from || !to) return undefined;
 
   const problem =
@@ -188,7 +190,8 @@ function joinProblem(owner: Shape, from: Path, target: Collection, to: Path): st
   ) {
     return `${ends} are ${kinds.join(" and ")}, and can never be equal. Give them one type.`;
   }
-  const [here, there] = [idsOf(owner, from), idsOf(target, to)];
+  const here = idsOf(owner, from);
+  const there = idsOf(target, to);
   const stored = from.fields.at(-1)?.target ?? to.fields.at(-1)?.target;
   if (stored && here && there && here !== there) {
     return `${ends} hold the ids of ${here.name} and of ${there.name}. Join on a field that points at ${here.name}.`;
@@ -207,14 +210,16 @@ function unwrap(
 ): Pick<Field, "list" | "required" | "elementsRequired"> & { named: NamedTypeNode } {
   const required = type.kind === Kind.NON_NULL_TYPE;
   const bare = required ? type.type : type;
-  if (bare.kind === Kind.NAMED_TYPE)
+  if (bare.kind === Kind.NAMED_TYPE) {
     return { named: bare, list: false, required, elementsRequired: false };
+  }
   const element = unwrap(bare.type, diagnostics);
-  if (element.list)
+  if (element.list) {
     diagnostics.add(
       bare,
       `${print(bare)} is a list of lists. Use a list of an embedded type, or JSON.`,
     );
+  }
   return { named: element.named, list: true, required, elementsRequired: element.required };
 }
 
@@ -224,11 +229,12 @@ function resolve(
 ): ScalarType | Shape | undefined {
   const name = node.name.value;
   const type = isScalarName(name) ? scalar(name) : types.get(name);
-  if (!type)
+  if (!type) {
     diagnostics.add(
       node,
       `There is no type ${quote(name)}. ${suggest(name, [...SCALAR_NAMES, ...types.keys()])}`,
     );
+  }
   return type;
 }
 
@@ -241,9 +247,10 @@ export function checkNesting(shape: Shape, diagnostics: Diagnostics): void {
     type.kind === "Embedded" &&
     (type === shape || (!seen.has(type) && seen.add(type) && type.fields.some(leadsBack)));
   const node = shape.fields.find(leadsBack)?.node;
-  if (node)
+  if (node) {
     diagnostics.add(
       node.name,
       `Every ${shape.name} would have to hold another, without end. Remove this "!".`,
     );
+  }
 }

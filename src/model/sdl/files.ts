@@ -10,16 +10,18 @@ export const isSchemaFile = (name: string): boolean =>
 export function readSchemaFiles(path: string): SchemaFile[] {
   try {
     const found = statSync(path, { throwIfNoEntry: false });
-    if (!found)
+    if (!found) {
       refuse(
         `There is no schema at ${path}. Name a .graphql file or a folder of them with --schema, or make one from your data with init.`,
       );
+    }
     if (!found.isDirectory()) return [readSchemaFile(path)];
     const names = readdirSync(path, { recursive: true, encoding: "utf8" })
       .filter(isSchemaFile)
       .sort();
-    if (names.length === 0)
+    if (names.length === 0) {
       refuse(`The folder ${path} holds no .graphql file. Put your schema there.`);
+    }
     return names.map((name) => readSchemaFile(join(path, name)));
   } catch (error) {
     if (error instanceof SortieError) throw error;

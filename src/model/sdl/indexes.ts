@@ -65,13 +65,17 @@ export function buildIndexes(
     if (target || directivesNamed(node, "index").length > 0) want([path]);
     for (const directive of directivesNamed(node, "unique")) wantUnique([path], directive);
   }
-  for (const link of links) if (link.target === collection) want([link.to]);
+  for (const link of links) {
+    if (link.target === collection) want([link.to]);
+  }
 
   for (const node of directivesNamed(collection.node, "unique")) {
     const paths = readPaths(collection, node, "fields", diagnostics).map(({ path }) => path);
-    if (listArgument(node, "fields").length === 0)
+    if (listArgument(node, "fields").length === 0) {
       diagnostics.add(node, 'On a type, @unique needs its fields: @unique(fields: ["a", "b"]).');
-    else if (paths.length > 0 && checkParts(paths, node, diagnostics)) wantUnique(paths, node);
+    } else if (paths.length > 0 && checkParts(paths, node, diagnostics)) {
+      wantUnique(paths, node);
+    }
   }
   for (const node of directivesNamed(collection.node, "index")) {
     const name = textArgument(node, "name");
@@ -149,9 +153,10 @@ function* scalarPaths(
 ): Iterable<Path> {
   for (const field of shape.fields) {
     const { type } = field;
-    if (type.kind !== "Embedded") yield nestedIn(outer, pathOf(field));
-    else if (!holdsIndexed(type)) continue;
-    else if (type !== shape && !holders.includes(type)) {
+    if (type.kind !== "Embedded") {
+      yield nestedIn(outer, pathOf(field));
+    } else if (!holdsIndexed(type)) {
+    } else if (type !== shape && !holders.includes(type)) {
       yield* scalarPaths(type, nestedIn(outer, routeOf([field])), [...holders, shape], diagnostics);
     } else if (field.node) {
       diagnostics.add(
@@ -173,8 +178,9 @@ function readPaths(
     const path = diagnostics.capture(node, () =>
       findPath(collection, text.slice(descending ? 1 : 0)),
     );
-    if (path?.many && name === "values")
+    if (path?.many && name === "values") {
       diagnostics.add(node, `${path.name} is a list, which has no order. Move it to terms.`);
+    }
     return path ? [{ path, descending }] : [];
   });
 }
@@ -186,12 +192,15 @@ function checkParts(
 ): boolean {
   const names = paths.map((path) => path.name);
   const repeated = names.find((name, at) => names.indexOf(name) < at);
-  if (repeated) diagnostics.add(node, `${quote(repeated)} is named twice. Remove one.`);
-  else if (paths.length > MAX_PARTS)
+  if (repeated) {
+    diagnostics.add(node, `${quote(repeated)} is named twice. Remove one.`);
+  } else if (paths.length > MAX_PARTS) {
     diagnostics.add(node, `An index has ${MAX_PARTS} fields at most. Remove some.`);
-  else if (paths.filter((path) => path.many).length > 1)
+  } else if (paths.filter((path) => path.many).length > 1) {
     diagnostics.add(node, "Only one field of an index may be a list. Give each its own index.");
-  else return true;
+  } else {
+    return true;
+  }
   return false;
 }
 
@@ -206,8 +215,9 @@ export function checkIndexLocations(shape: Shape, diagnostics: Diagnostics): voi
     }
     for (const field of shape.fields) {
       for (const node of directivesNamed(field.node, name)) {
-        if (node.arguments?.length)
+        if (node.arguments?.length) {
           diagnostics.add(node, `On a field, @${name} takes no arguments. Move it to the type.`);
+        }
         if (field.type.kind !== "Embedded") continue;
         const example = `@${name}(${name === "index" ? "values" : "fields"}: ["${field.name}.${field.type.fields[0]?.name}"])`;
         diagnostics.add(

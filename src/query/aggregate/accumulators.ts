@@ -44,8 +44,9 @@ class Extremes implements Accumulator {
       const group = places[code] ?? -1;
       if (group < 0 || own < 0 || own >= values) continue;
       const known = this.#keys[group];
-      if (known === undefined || dictionary.isBelow(own, known) !== isMax)
+      if (known === undefined || dictionary.isBelow(own, known) !== isMax) {
         this.#keys[group] = dictionary.key(own);
+      }
     }
   }
 
@@ -103,10 +104,10 @@ class Sums implements Accumulator {
       if (group < 0 || counts[code] === 0) continue;
       const sum = sums[code] ?? 0;
       this.#counts[group] = (this.#counts[group] ?? 0) + (counts[code] ?? 0);
-      if (highs)
+      if (highs) {
         this.#longs[group] =
           (this.#longs[group] ?? 0n) + (BigInt(highs[code] ?? 0) << 32n) + BigInt(sum);
-      else {
+      } else {
         const before = this.#sums[group] ?? 0;
         this.#sums[group] = before + sum;
         this.#losses[group] =

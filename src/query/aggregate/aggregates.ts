@@ -42,15 +42,14 @@ export function* aggregate(
   for (const blocks of blocksOf(reader, selection, paths)) {
     for (const block of blocks) {
       const groups = groupColumnOf(block, by);
-      const [first, end] = [
-        groups.lowerBound(keys[0] ?? ""),
-        groups.lowerBound(keys.at(-1) + MAX_KEY),
-      ];
+      const first = groups.lowerBound(keys[0] ?? "");
+      const end = groups.lowerBound(keys.at(-1) + MAX_KEY);
       if (first === end) continue;
       const places = new Int32Array(groups.size).fill(-1);
       for (let code = first; code < end; code++) places[code] = placeOf.get(groups.key(code)) ?? -1;
-      for (const { path, accumulator } of work)
+      for (const { path, accumulator } of work) {
         accumulator.add(block.rows, groups, block.column(path), places);
+      }
     }
     yield PAUSE;
   }

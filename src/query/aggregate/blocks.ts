@@ -57,7 +57,8 @@ export function* blocksOf(
   }
   for (const segment of scan.segments) {
     const others = mayComplement ? yield* segment.nonMatches() : undefined;
-    const [rows, isComplement] = [others ?? (yield* segment.matches()), others !== undefined];
+    const rows = others ?? (yield* segment.matches());
+    const isComplement = others !== undefined;
     segment.charge(rows.length * paths.length);
     yield isComplement || rows.length > 0
       ? [{ rows, isComplement, column: (path) => segment.column(path) }]
@@ -79,7 +80,8 @@ export function groupColumnOf(block: Block, by: readonly Path[]): GroupColumn {
 
 /** Gives a code to each pair of codes that the rows have. */
 function combine(rows: SelectionVector, outer: GroupColumn, inner: GroupColumn): GroupColumn {
-  const [outerCodes, innerCodes] = [outer.codes, inner.codes];
+  const outerCodes = outer.codes;
+  const innerCodes = inner.codes;
   const sorted = sortByCode(sortByCode(rows, innerCodes, inner.size), outerCodes, outer.size);
   const codes = new Uint16Array(Math.max(outerCodes.length, innerCodes.length));
   const pairs: number[] = [];

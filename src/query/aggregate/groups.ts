@@ -35,10 +35,8 @@ export function* readGroups(
       const column = groupColumnOf(block, by);
       const counts = countByCode(block.rows, column.codes, column.size);
       const starts = block.isComplement && by[0] ? block.column(by[0]).starts : undefined;
-      const [first, end] = [
-        after === undefined ? 0 : column.lowerBound(after + MAX_KEY),
-        column.lowerBound(bound),
-      ];
+      const first = after === undefined ? 0 : column.lowerBound(after + MAX_KEY);
+      const end = column.lowerBound(bound);
       for (let code = first, left = limit; code < end && left > 0; code++) {
         const counted = counts[code] ?? 0;
         const count = starts ? (starts[code + 1] ?? 0) - (starts[code] ?? 0) - counted : counted;

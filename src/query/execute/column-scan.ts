@@ -30,7 +30,8 @@ export function* columnScan(scan: CollectionScan, query: Query): RowStream {
   let { start } = query;
   let want = Math.min(query.limitHint, isDistinct && terms > 0 ? BATCH_SIZE : MAX_PASS);
   let testsFirst = terms === 0;
-  let [taken, rejected] = [0, 0];
+  let taken = 0;
+  let rejected = 0;
   let previous: RankedRow | undefined;
 
   for (;;) {
@@ -41,7 +42,8 @@ export function* columnScan(scan: CollectionScan, query: Query): RowStream {
       distinct: testsFirst ? distinct : order.length,
     };
     const placed = yield* topK(scan, pass, terms, testsFirst);
-    let [given, repeats] = [0, 0];
+    let given = 0;
+    let repeats = 0;
     for (let at = 0, size = 0; at < placed.length; at += size) {
       size = Math.min(
         BATCH_SIZE,

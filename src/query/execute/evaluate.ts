@@ -55,7 +55,9 @@ export function* evaluate(rows: RowBatch, filter: Filter): Task<RowBatch> {
       return rows.filter((row) => matchesText(row.value(filter.path), filter));
     default: {
       const passed: Row[] = [];
-      for (const row of rows) if (yield* matchesOther(row, filter)) passed.push(row);
+      for (const row of rows) {
+        if (yield* matchesOther(row, filter)) passed.push(row);
+      }
       return passed;
     }
   }
@@ -87,14 +89,16 @@ function* matchesOther(
     return !now || (yield* matches(now, filter.filter));
   }
   if (filter.kind === "related") {
-    for (const key of joinKeysOf(row, filter.link))
+    for (const key of joinKeysOf(row, filter.link)) {
       if (yield* hasTarget(row.reader, filter, key)) return true;
+    }
     return false;
   }
   const value = valueAt(row.document, filter.route);
   const elements = filter.route.many && isList(value) ? value : [value];
-  if (filter.route.fields.at(-1)?.type.kind !== "Embedded")
+  if (filter.route.fields.at(-1)?.type.kind !== "Embedded") {
     return value !== null && elements.length > 0;
+  }
   const objects = elements.filter(isList).map((object) => row.embedded(object));
   return (yield* evaluate(objects, filter.filter)).length > 0;
 }

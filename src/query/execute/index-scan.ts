@@ -51,10 +51,11 @@ export function* indexScan(
       const rows = whole.map((_, at) => Row.covered(reader, collection, cover, at));
       last = rows.at(-1) ?? last;
       yield yield* evaluate(rows, residual);
-      if (firstCut >= 0)
+      if (firstCut >= 0) {
         return last
           ? { ...query, start: { position: sortPositionOf(last, order), inclusive: false } }
           : query;
+      }
       const end = entries[size - 1];
       if (end === undefined) break;
       range = rangeAfter(range, end, reverse);

@@ -45,10 +45,11 @@ export function* skipOffset(
   const backward = order.map(reverseTerm);
   let { start } = query;
   let onward = ALWAYS;
-  if (start)
+  if (start) {
     onward = start.inclusive
       ? atOrAfter(order, start.position)
       : not(atOrAfter(backward, start.position));
+  }
   let parts: Part[] = [];
   for (const segment of scan.segments) {
     const predicate = segment.and([yield* segment.predicate(), yield* segment.bind(onward)]);
@@ -74,8 +75,9 @@ export function* skipOffset(
         : segment.narrow(rows, bound);
       heads.push({ segment, rows: yield* head });
     }
-    if (totalOf(heads) > left) parts = heads;
-    else {
+    if (totalOf(heads) > left) {
+      parts = heads;
+    } else {
       left -= totalOf(heads);
       start = { position: pivot, inclusive: false };
       parts = parts.map(({ segment, rows }, at) => ({
@@ -94,8 +96,9 @@ function pivotFor(parts: readonly Part[], order: Order, place: number): SortPosi
   const positions: SortPosition[] = [];
   let at = stride / 2;
   for (const { segment, rows } of parts) {
-    for (; at < rows.length; at += stride)
+    for (; at < rows.length; at += stride) {
       positions.push(sortPositionOf(segment.row(rows[Math.floor(at)] ?? 0), order));
+    }
     at -= rows.length;
   }
   positions.sort((a, b) => comparePositions(order, a, b));

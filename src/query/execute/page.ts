@@ -40,7 +40,8 @@ export function pageQuery(
     from && { position: from, inclusive: false },
     offset + size + 1,
   );
-  const [term, key] = [query.order[0], until?.[0]];
+  const term = query.order[0];
+  const key = until?.[0];
   if (!term || term.via.length > 0 || key === undefined) return query;
   return {
     ...query,
@@ -60,7 +61,8 @@ export function* readPage(reader: Reader, selection: Selection, paging: Paging):
   const whole = pageQuery(selection, paging);
   const { query, offset } = yield* skipOffset(reader, whole, paging.offset);
   const rows: Row[] = [];
-  let [skipped, more] = [0, false];
+  let skipped = 0;
+  let more = false;
   reading: for (const batch of reader.select(query)) {
     for (const row of batch) {
       if (until && compareRow(row, whole.order, until) >= 0) break reading;
@@ -82,8 +84,9 @@ export function* hasRowsBehind(
   paging: Paging,
 ): Task<boolean> {
   const { from, backward, offset } = paging;
-  if (offset > 0 && (yield* readPage(reader, selection, { ...paging, offset: 0, size: 0 })).more)
+  if (offset > 0 && (yield* readPage(reader, selection, { ...paging, offset: 0, size: 0 })).more) {
     return true;
+  }
   if (!from) return false;
   const query = directed(selection, !backward, { position: from, inclusive: true }, 1);
   // Where columns do not settle the matter, the cursor's own document most often does.
@@ -92,7 +95,8 @@ export function* hasRowsBehind(
     id === undefined || isOnColumns(reader.snapshot, query)
       ? undefined
       : reader.row(query.collection, id);
-  if (row && isAtOrAfter(row, query.order, query.start) && (yield* matches(row, query.filter)))
+  if (row && isAtOrAfter(row, query.order, query.start) && (yield* matches(row, query.filter))) {
     return true;
+  }
   return (yield* take(reader.select(query), 1)).length > 0;
 }

@@ -29,8 +29,9 @@ export function* firstSliceOf(
   if (
     !snapshot.hasColumn(scan.collection, from) ||
     !snapshot.hasColumn(target, next?.link.from ?? term.path)
-  )
+  ) {
     return undefined;
+  }
   const rows = yield* scan.size();
   const targets = Math.ceil((want * snapshot.stateOf(target).count) / rows);
   return rows > GROWTH * Math.max(want, targets) ? Math.max(targets, 1) : undefined;
@@ -46,12 +47,16 @@ export function* sortByRelated(scan: CollectionScan, query: Query, firstSlice: n
     sortedSlice(scan, query, term, ranges, filter, progress);
 
   const start = query.start?.position[0];
-  if (term.nullsFirst && (start ?? NULL_KEY) === NULL_KEY)
+  if (term.nullsFirst && (start ?? NULL_KEY) === NULL_KEY) {
     yield* slice(ONLY_NULL, mayHaveNoValue(reader, term));
-  let [low, high] = ["", NULL_KEY];
-  if (start === NULL_KEY && !term.nullsFirst) low = high;
-  else if (start !== undefined && start !== NULL_KEY)
+  }
+  let low = "";
+  let high = NULL_KEY;
+  if (start === NULL_KEY && !term.nullsFirst) {
+    low = high;
+  } else if (start !== undefined && start !== NULL_KEY) {
     [low, high] = term.descending ? [low, start + MAX_KEY] : [start, high];
+  }
   for (let size = firstSlice; low < high; size *= GROWTH) {
     const last = yield* nthValue(
       reader,

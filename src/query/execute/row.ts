@@ -41,7 +41,9 @@ export type RowStream = Generator<RowBatch, void, void>;
 export function* take(rows: RowStream, limit: number): Task<Row[]> {
   const taken: Row[] = [];
   for (const batch of rows) {
-    for (const row of batch) if (taken.push(row) >= limit) return taken;
+    for (const row of batch) {
+      if (taken.push(row) >= limit) return taken;
+    }
     yield PAUSE;
   }
   return taken;

@@ -62,7 +62,8 @@ export const sortPositionOf = (row: Row, order: Order): SortPosition =>
 /** Reads no more of the row than the comparison needs. */
 export function compareRow(row: Row, order: Order, position: SortPosition): number {
   for (let at = 0; at < position.length; at++) {
-    const [term, key] = [order[at], position[at]];
+    const term = order[at];
+    const key = position[at];
     const comparison =
       term && key !== undefined ? compareByTerm(term, sortKeyOf(row, term), key) : 0;
     if (comparison !== 0) return comparison;

@@ -71,9 +71,13 @@ export function* topK(
     if (cursor) {
       const { column, code } = cursor;
       const rows = column.rowsOf(code, code + 1);
-      if (rows.length > FEW)
+      if (rows.length > FEW) {
         yield* prune(segment, segment.and([predicate, segment.ofCodes(column, [code, code + 1])]));
-      else for (const row of rows) if (!hidden?.flags[row]) top.add(segment.row(row));
+      } else {
+        for (const row of rows) {
+          if (!hidden?.flags[row]) top.add(segment.row(row));
+        }
+      }
     }
     part.cursor =
       cursor ??

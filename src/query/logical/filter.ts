@@ -81,8 +81,9 @@ export function or(filters: readonly Filter[]): Filter {
 /** The parts of an `and` or an `or`, with the comparisons of each path made into one. */
 function joinByPath(filters: readonly Filter[], kind: "and" | "or"): Filter[] {
   const parts: Filter[] = [];
-  for (const filter of filters)
+  for (const filter of filters) {
     for (const part of filter.kind === kind ? filter.filters : [filter]) parts.push(part);
+  }
   if (parts.length < 2) return parts;
 
   const byPath = new Map<string, [RangeCondition, ...RangeCondition[]]>();
@@ -107,8 +108,9 @@ export function not(filter: Filter): Filter {
   if (filter.kind === "and") return or(filter.filters.map(not));
   if (filter.kind === "or") return and(filter.filters.map(not));
   if (filter.kind === "not") return filter.filter;
-  if (filter.kind === "within" && !filter.path.many)
+  if (filter.kind === "within" && !filter.path.many) {
     return inRanges(filter.path, complement(filter.ranges));
+  }
   return { kind: "not", filter };
 }
 

@@ -47,7 +47,8 @@ export function compareByTerm(term: SortTerm, a: Key, b: Key): number {
 /** Compares on the terms that both positions have. */
 export function comparePositions(order: Order, a: SortPosition, b: SortPosition): number {
   for (let at = 0, term = order[0]; term; term = order[++at]) {
-    const [x, y] = [a[at], b[at]];
+    const x = a[at];
+    const y = b[at];
     if (x === undefined || y === undefined) break;
     if (x !== y) return compareByTerm(term, x, y);
   }
@@ -58,8 +59,9 @@ export function comparePositions(order: Order, a: SortPosition, b: SortPosition)
 export function totalOrder(collection: Collection, terms: Order): Order {
   const order: SortTerm[] = [];
   for (const term of terms) {
-    if (sortsByPath(term, collection.id))
+    if (sortsByPath(term, collection.id)) {
       return [...order, sortTerm(collection.id, term.descending)];
+    }
     if (!order.some((other) => termName(other) === termName(term))) order.push(term);
   }
   return [...order, sortTerm(collection.id)];

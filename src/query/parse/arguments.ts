@@ -43,7 +43,8 @@ export function parseIndexSelection(
     values.map(({ path, descending }) => sortTerm(path, descending)),
   );
   const backward = order.map(reverseTerm);
-  const [from, to] = [parseBound("from", order, args.from), parseBound("to", order, args.to)];
+  const from = parseBound("from", order, args.from);
+  const to = parseBound("to", order, args.to);
   const filter = and([
     matchArguments(terms, args),
     atOrAfter(order, from),

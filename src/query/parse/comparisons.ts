@@ -27,8 +27,9 @@ export function parseListOperators(path: Path, input: unknown, place: WhereConte
       keyOf(path.type, parseOperand(path.type, element, inner));
     if (operator === "has") return equals(path, key(operand));
     if (operator === "hasAny") return oneOf(path, elementsOf(operand).map(key));
-    if (operator === "hasAll")
+    if (operator === "hasAll") {
       return and(elementsOf(operand).map((element) => equals(path, key(element))));
+    }
     if (operator !== "isEmpty") return unknownOperator(operator, OPERATORS.list, place);
     const filled = some(path, ALWAYS);
     // An empty list is indexed as a null.

@@ -85,8 +85,9 @@ export interface Cursor {
 
 export function decodeCursor(collection: Collection, order: Order, cursor: unknown): Cursor {
   return unpackCursor(scopeOf(collection, order), cursor, ([pin, ...values]) => {
-    if (values.length !== order.length || (pin !== null && !Number.isSafeInteger(pin)))
+    if (values.length !== order.length || (pin !== null && !Number.isSafeInteger(pin))) {
       return undefined;
+    }
     const position = order.map(({ path: { type } }, at) =>
       values[at] === null ? NULL_KEY : keyOf(type, parseScalar(localType(type), values[at])),
     );

@@ -11,11 +11,12 @@ const MAX_TERMS = 64;
 /** Reads an `orderBy` argument. */
 export function parseOrderBy(collection: Collection, input: unknown): Order {
   const elements = input === null || input === undefined ? [] : elementsOf(input);
-  if (elements.length > MAX_TERMS)
+  if (elements.length > MAX_TERMS) {
     throw new SortieError(
       "LIMIT_EXCEEDED",
       `orderBy takes ${MAX_TERMS} fields at most. Remove some.`,
     );
+  }
   return elements.flatMap((element) => {
     const terms = parseTerms(collection, element, [], undefined, []);
     if (terms.length > 1) {
@@ -39,8 +40,9 @@ function parseTerms(
   outer: Route | undefined,
   names: readonly string[],
 ): { term: SortTerm; spelling: string }[] {
-  if (names.length > MAX_TERMS)
+  if (names.length > MAX_TERMS) {
     throw new SortieError("LIMIT_EXCEEDED", `orderBy may be nested ${MAX_TERMS} deep at most.`);
+  }
   return propertiesOf(input, ["orderBy", ...names].join(".")).flatMap(([name, operand]) => {
     if (operand === null) return [];
     const trail = [...names, name];
@@ -58,14 +60,16 @@ function parseTerms(
       ];
       return refuse(`orderBy: ${shape.name} has no field ${quote(name)}. ${suggest(name, known)}`);
     }
-    if (field.type.kind === "Embedded")
+    if (field.type.kind === "Embedded") {
       return parseTerms(field.type, operand, via, nestedIn(outer, routeOf([field])), trail);
+    }
 
     const direction = DIRECTIONS.find((known) => known === operand);
-    if (!direction)
+    if (!direction) {
       return refuse(
         `orderBy.${trail.join(".")}: ${quote(operand)} is no direction. ${suggest(operand, DIRECTIONS)}`,
       );
+    }
     const term = {
       via,
       path: nestedIn(outer, pathOf(field)),

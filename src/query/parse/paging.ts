@@ -33,14 +33,17 @@ export function parsePaging(
     cursor === null || cursor === undefined ? undefined : decodeCursor(collection, order, cursor),
   );
   const backward = last !== undefined || (first === undefined && before !== undefined && !after);
-  if (first !== undefined && last !== undefined)
+  if (first !== undefined && last !== undefined) {
     refuse(
       "first and last cannot be given together. Use first to page forward, or last to page backward.",
     );
-  if (offset !== undefined && last !== undefined)
+  }
+  if (offset !== undefined && last !== undefined) {
     refuse("offset and last cannot be given together. Use offset with first.");
-  if (offset && backward)
+  }
+  if (offset && backward) {
     refuse("offset counts forward, and a lone before pages backward. Give first as well.");
+  }
   if (after?.pin !== undefined && before?.pin !== undefined && after.pin !== before.pin) {
     refuse("after and before are pinned to different snapshots. Take both from one.");
   }
@@ -59,9 +62,11 @@ export function parsePaging(
 
 export function parseCount(name: string, input: unknown, most: number): number | undefined {
   if (input === null || input === undefined) return undefined;
-  if (typeof input !== "number" || !Number.isInteger(input) || input < 0)
+  if (typeof input !== "number" || !Number.isInteger(input) || input < 0) {
     refuse(`${name} must be a whole number from 0 up, not ${quote(input)}.`);
-  if (input > most)
+  }
+  if (input > most) {
     refuse(`${name} may be ${most} at most, not ${input}. Take the rest from the next page.`);
+  }
   return input;
 }

@@ -27,14 +27,18 @@ export function parseConditions(
   place: WhereContext,
   read: (name: string, operand: unknown, place: WhereContext) => Filter,
 ): Filter {
-  if (place.depth > MAX_DEPTH)
+  if (place.depth > MAX_DEPTH) {
     throw new SortieError(
       "LIMIT_EXCEEDED",
       `A filter may be nested ${MAX_DEPTH} deep at most. Flatten it.`,
     );
+  }
   const properties = propertiesOf(present(input, place), place.name);
-  if (properties.every(([name, operand]) => name === "insensitive" && typeof operand === "boolean"))
+  if (
+    properties.every(([name, operand]) => name === "insensitive" && typeof operand === "boolean")
+  ) {
     checkEmpty(place);
+  }
   return and(
     properties.map(([name, operand]) => {
       const inner = { ...place, name: `${place.name}.${name}`, depth: place.depth + 1 };

@@ -68,12 +68,13 @@ function parseFieldFilter(
   place: WhereContext,
 ): Filter {
   const { type } = field;
-  if (type.kind !== "Embedded")
+  if (type.kind !== "Embedded") {
     return (field.list ? parseListOperators : parseScalarOperators)(
       nestedIn(outer, pathOf(field)),
       input,
       place,
     );
+  }
   const route = nestedIn(outer, routeOf([field]));
   if (field.list) {
     return parseQuantifiers(
@@ -92,10 +93,11 @@ function parseFieldFilter(
 }
 
 function parseLinkFilter(link: Link, input: unknown, place: WhereContext): Filter {
-  if (place.noRelations)
+  if (place.noRelations) {
     refuse(
       `${place.name} crosses a relation, which is not possible here. Filter on the document's own fields.`,
     );
+  }
   const read = (operand: unknown, inner: WhereContext): Filter =>
     parseObjectFilter(link.target, undefined, operand, inner);
   return link.many

@@ -49,13 +49,16 @@ function narrows(indexes: Indexes, collection: Collection, filter: Filter): bool
   if (
     filter === NEVER ||
     comparisonsIn(filter).some(({ path }) => leads(indexes(collection), path))
-  )
+  ) {
     return true;
+  }
   return conjunctsOf(filter).some((conjunct) => {
-    if (conjunct.kind === "or")
+    if (conjunct.kind === "or") {
       return conjunct.filters.every((branch) => narrows(indexes, collection, branch));
-    if (conjunct.kind !== "related" || !leads(indexes(collection), conjunct.link.from))
+    }
+    if (conjunct.kind !== "related" || !leads(indexes(collection), conjunct.link.from)) {
       return false;
+    }
     return !scans(indexes, {
       collection: conjunct.link.target,
       filter: conjunct.filter,
@@ -91,13 +94,15 @@ function filterAdvice(collection: Collection, filter: Filter): string[] {
   const unindexed = (path: Path): string[] =>
     leads(collection.indexes, path) ? [] : [directiveFor(collection, path)];
   return conjunctsOf(filter).flatMap((conjunct) => {
-    if (conjunct.kind === "or")
+    if (conjunct.kind === "or") {
       return disjunctsOf(conjunct).flatMap((branch) => filterAdvice(collection, branch));
-    if (conjunct.kind === "related")
+    }
+    if (conjunct.kind === "related") {
       return [
         ...unindexed(conjunct.link.from),
         ...filterAdvice(conjunct.link.target, conjunct.filter),
       ];
+    }
     return comparisonsIn(conjunct).flatMap(({ path }) => unindexed(path));
   });
 }
@@ -133,10 +138,12 @@ export function requireIndex(snapshot: Snapshot, query: QueryOutline): void {
   if (!scans((collection) => snapshot.indexesOf(collection), query)) return;
   const advice = adviceFor(query);
   let remedy = "No index can serve its filter. Add a comparison on a field that has an @index.";
-  if (!scans(declared, query))
+  if (!scans(declared, query)) {
     remedy =
       "Its @index is not ready for this state. Try again when it is built, at the present time.";
-  else if (advice.length > 0) remedy = `Add to the schema: ${advice.join(" ")}`;
+  } else if (advice.length > 0) {
+    remedy = `Add to the schema: ${advice.join(" ")}`;
+  }
   throw new SortieError(
     "NO_INDEX",
     `This query would scan all of ${query.collection.name}, which strict mode refuses. ${remedy}`,

@@ -71,7 +71,8 @@ function fitIndex(
     keys.push(truncateKey(index, key));
     if (!isTruncated(index, key)) settled.push(condition);
   }
-  const [prefix, pinned] = [keys.join(""), keys.length];
+  const prefix = keys.join("");
+  const pinned = keys.length;
   const next = conditionAt(pinned);
   const width = widthAt(index, pinned);
   const isRanged =

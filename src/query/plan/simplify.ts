@@ -21,7 +21,8 @@ export function simplify(query: Query): Query {
 /** The same query, given that every document that matches has `key` for the term at `at`. */
 function withoutTerm(query: Query, at: number, key: Key): Query {
   let { start } = query;
-  const [term, startKey] = [query.order[at], start?.position[at]];
+  const term = query.order[at];
+  const startKey = start?.position[at];
   if (start && term && startKey !== undefined) {
     start =
       key === startKey

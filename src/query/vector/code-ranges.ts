@@ -42,10 +42,12 @@ export function codeRangesOf(
   const [least, most] = hullOf(predicate, column);
   function add(from: number, to: number, isStart: boolean, isBound: boolean): void {
     const push = (first: number, end: number): void => {
-      const [low, high] = [Math.max(first, least), Math.min(end, most)];
+      const low = Math.max(first, least);
+      const high = Math.min(end, most);
       if (low < high) stretches.push({ low, high, isStart, isBound });
     };
-    const [low, high] = [Math.max(from - firstValue, 0), Math.min(to - firstValue, values)];
+    const low = Math.max(from - firstValue, 0);
+    const high = Math.min(to - firstValue, values);
     const hasNull = from <= firstNull && firstNull < to;
     if (hasNull && term.nullsFirst) push(values, size);
     if (term.descending) push(values - high, values - low);
@@ -63,7 +65,8 @@ export function codeRangesOf(
 
 /** The codes that a predicate's own conditions on `column` leave: the first, and the one after the last. */
 function hullOf(predicate: Predicate, column: Column): [number, number] {
-  let [low, high] = [0, column.size];
+  let low = 0;
+  let high = column.size;
   for (const part of predicate.kind === "and" ? predicate.parts : [predicate]) {
     if (part.kind !== "codes" || part.column !== column) continue;
     [low, high] = [Math.max(low, part.runs[0] ?? 0), Math.min(high, part.runs.at(-1) ?? 0)];
@@ -105,8 +108,9 @@ export class CodeCursor {
           : stretch.low + this.#passed++;
         this.code = code;
         if (!flags || !starts || !postings) return true;
-        for (let at = starts[code] ?? 0; at < (starts[code + 1] ?? 0); at++)
+        for (let at = starts[code] ?? 0; at < (starts[code + 1] ?? 0); at++) {
           if (!flags[postings[at] ?? 0]) return true;
+        }
       }
       this.#stretches.shift();
       this.#passed = 0;

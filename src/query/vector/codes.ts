@@ -9,14 +9,17 @@ export function addRun(runs: number[], low: number, high: number): void {
 
 export function runsWhere(size: number, test: (code: number) => boolean): number[] {
   const runs: number[] = [];
-  for (let code = 0; code < size; code++) if (test(code)) addRun(runs, code, code + 1);
+  for (let code = 0; code < size; code++) {
+    if (test(code)) addRun(runs, code, code + 1);
+  }
   return runs;
 }
 
 /** Searches the longer of the two lists for the members of the shorter. */
 export function codesWithin(column: Column, ranges: KeyRanges): number[] {
-  if (ranges.length > 2 * column.size)
+  if (ranges.length > 2 * column.size) {
     return runsWhere(column.size, (code) => rangesContain(ranges, column.key(code)));
+  }
   const runs: number[] = [];
   let high = 0;
   for (const range of ranges) {

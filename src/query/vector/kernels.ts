@@ -208,8 +208,9 @@ export function sortByCode(
   size: number,
 ): SelectionVector {
   count(rows, codes, size, 0);
-  for (let code = 1; code < size; code++)
+  for (let code = 1; code < size; code++) {
     COUNTS[code] = (COUNTS[code] ?? 0) + (COUNTS[code - 1] ?? 0);
+  }
   runKernel(placeLoop, rows.length);
   return OUTPUT.slice(0, rows.length);
 }

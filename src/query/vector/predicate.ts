@@ -75,8 +75,9 @@ export class PredicateEvaluator {
     if (runs[0] === 0 && runs[1] === column.size) return this.and([]);
     const { starts } = column;
     let size = 0;
-    for (let at = 0; at < runs.length; at += 2)
+    for (let at = 0; at < runs.length; at += 2) {
       size += (starts[runs[at + 1] ?? 0] ?? 0) - (starts[runs[at] ?? 0] ?? 0);
+    }
     if (!isList) return { kind: "codes", column, runs, size };
     this.charge(size);
     return ofRows(union([postingsOf(column.postings, starts, runs, size)]));
@@ -166,13 +167,16 @@ export class PredicateEvaluator {
 
   /** How many rows pass, where that is known without listing them. */
   *countOf(predicate: Predicate): Task<number | undefined> {
-    if (isLeaf(predicate.kind === "not" ? predicate.part : predicate) || isEverything(predicate))
+    if (isLeaf(predicate.kind === "not" ? predicate.part : predicate) || isEverything(predicate)) {
       return predicate.size;
+    }
     // One condition, less some rows: count those of them that meet it, if they are fewer.
     const parts = predicate.kind === "and" && predicate.parts.length === 2 ? predicate.parts : [];
-    const [condition, exception] = [parts.find(isLeaf), parts.find(({ kind }) => kind === "not")];
-    if (!condition || exception?.kind !== "not" || exception.part.size > condition.size)
+    const condition = parts.find(isLeaf);
+    const exception = parts.find(({ kind }) => kind === "not");
+    if (!condition || exception?.kind !== "not" || exception.part.size > condition.size) {
       return undefined;
+    }
     return (
       condition.size - (yield* this.narrow(yield* this.rowsOf(exception.part), condition)).length
     );

@@ -60,7 +60,8 @@ export class Pruner {
 
     const [step] = term.via;
     const column = segment.column(step?.link.from ?? term.path);
-    const [from, until] = [start?.position[level], bound?.[level]];
+    const from = start?.position[level];
+    const until = bound?.[level];
     const parts = step
       ? yield* relatedTieGroups(segment, predicate, term, step, from, until)
       : codeRangesOf(column, term, predicate, from, until);
@@ -79,9 +80,11 @@ export class Pruner {
       );
     };
     for (const part of parts) {
-      if ("runs" in part) found += yield* takeTie(part.runs, part);
-      else if (part.isStart || part.isBound) found += yield* takeTie([part.low, part.high], part);
-      else
+      if ("runs" in part) {
+        found += yield* takeTie(part.runs, part);
+      } else if (part.isStart || part.isBound) {
+        found += yield* takeTie([part.low, part.high], part);
+      } else {
         found += yield* this.#takeSlices(
           predicate,
           level,
@@ -90,6 +93,7 @@ export class Pruner {
           part,
           term.descending,
         );
+      }
       if (found >= want) break;
     }
     return found;
@@ -115,8 +119,9 @@ export class Pruner {
       const [from, to] =
         predicate.size <= size ? [low, high] : sliceOf(column, low, high, descending, size);
       const slice = segment.and([predicate, segment.ofCodes(column, [from, to])]);
-      if (to - from === 1) found += yield* this.take(slice, level + 1, want - found);
-      else
+      if (to - from === 1) {
+        found += yield* this.take(slice, level + 1, want - found);
+      } else {
         found += yield* this.#takeAmong(
           yield* segment.rowsOf(slice),
           level,
@@ -124,6 +129,7 @@ export class Pruner {
           column,
           descending,
         );
+      }
       [low, high] = descending ? [low, from] : [to, high];
     }
     return found;

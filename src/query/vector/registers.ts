@@ -18,8 +18,9 @@ export function loadRegister<A extends Uint16Array | Uint8Array>(
   source: A,
   rows: SelectionVector,
 ): void {
-  if (rows.length * BLOCK_SPEEDUP >= source.length) register.set(source);
-  else {
+  if (rows.length * BLOCK_SPEEDUP >= source.length) {
+    register.set(source);
+  } else {
     for (let at = 0; at < rows.length; at++) {
       const row = rows[at] ?? 0;
       register[row] = source[row] ?? 0;

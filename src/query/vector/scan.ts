@@ -70,8 +70,9 @@ export class CollectionScan implements FilterSplit {
 
   /** Each match once, in no particular order. */
   *rows(): RowStream {
-    for (const segment of this.segments)
+    for (const segment of this.segments) {
       yield* segment.batches(yield* segment.candidates(), this.residual);
+    }
   }
 }
 
@@ -109,7 +110,8 @@ export class SegmentScan extends PredicateEvaluator implements CoveringIndex {
   /** What columns say of the filter, on the rows that the state holds. */
   *predicate(): Task<Predicate> {
     if (this.#predicate) return this.#predicate;
-    const [bound, { hidden }] = [yield* this.bind(this.scan.columns), this.segment];
+    const bound = yield* this.bind(this.scan.columns);
+    const { hidden } = this.segment;
     this.#predicate = hidden
       ? this.and([bound, this.not({ kind: "rows", ...hidden, size: hidden.rows.length })])
       : bound;
@@ -162,8 +164,9 @@ export class SegmentScan extends PredicateEvaluator implements CoveringIndex {
   *batches(rows: SelectionVector, filter: Filter): RowStream {
     for (let from = 0; from < rows.length; from += BATCH_SIZE) {
       const batch: Row[] = [];
-      for (let at = from; at < Math.min(from + BATCH_SIZE, rows.length); at++)
+      for (let at = from; at < Math.min(from + BATCH_SIZE, rows.length); at++) {
         batch.push(this.row(rows[at] ?? 0));
+      }
       yield filter === ALWAYS ? batch : yield* evaluate(batch, filter);
     }
   }
@@ -180,10 +183,12 @@ export class SegmentScan extends PredicateEvaluator implements CoveringIndex {
       }
       return this[filter.kind](parts);
     }
-    if (filter.kind !== "within" && filter.kind !== "text")
+    if (filter.kind !== "within" && filter.kind !== "text") {
       throw new Error(`No column settles ${filter.kind}`);
-    if (filter.kind === "within" && filter.ranges.length === 1 && !filter.path.many)
+    }
+    if (filter.kind === "within" && filter.ranges.length === 1 && !filter.path.many) {
       return this.#bindCondition(filter);
+    }
 
     // The parents of a join have a scan each, and share the conditions that are costly to bind.
     const known = this.scan.reader.memoize(boundOf, filter);

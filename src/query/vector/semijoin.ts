@@ -21,7 +21,8 @@ import { countByCode } from "./kernels.js";
 import { CollectionScan } from "./scan.js";
 
 /** Costs, where listing a key costs 1: fetching a document, and running a query. */
-const [FETCH, QUERY] = [20, 500];
+const FETCH = 20;
+const QUERY = 500;
 /** A far side that costs no more than this is listed without a look at the near side. */
 const TRIVIAL = 1024;
 /** The most keys that are listed, which bounds the memory. */
@@ -47,8 +48,12 @@ export function* openScan(
   const scans = reader.memoize(scansOf, collection);
   let scan = scans.get(filter) ?? new CollectionScan(reader, collection, filter);
   for (const condition of conditionsOf(scan.residual)) {
-    if (condition.kind !== "related" || !reader.snapshot.hasColumn(collection, condition.link.from))
+    if (
+      condition.kind !== "related" ||
+      !reader.snapshot.hasColumn(collection, condition.link.from)
+    ) {
       continue;
+    }
     const outcome = reader.memoize(outcomeOf, condition);
     // Under an `or` or a `not`, the size of the far side says nothing of how soon a page is full.
     const isRequired = want < EVERY_ROW && conjunctsOf(scan.residual).includes(condition);
@@ -99,10 +104,14 @@ function* listKeys(
     if (column) {
       segment.charge(rows.length);
       const counts = countByCode(rows, column.codes, column.size);
-      for (let code = 0; code < column.size; code++) if (counts[code]) keys.add(column.key(code));
+      for (let code = 0; code < column.size; code++) {
+        if (counts[code]) keys.add(column.key(code));
+      }
     } else {
       for (const batch of segment.batches(rows, ALWAYS)) {
-        for (const row of batch) for (const key of row.keys(to)) keys.add(key);
+        for (const row of batch) {
+          for (const key of row.keys(to)) keys.add(key);
+        }
         yield PAUSE;
       }
     }

@@ -22,7 +22,9 @@ const CODES = new Uint16Array(WINDOW);
 
 const { lower: LOWER_CASE, title: TITLE_CASE, upper: UPPER_CASE } = SPELLING;
 /** The flags of a search. */
-const [FOLDED, AT_START, AT_END] = [1, 2, 4];
+const FOLDED = 1;
+const AT_START = 2;
+const AT_END = 4;
 
 /** Three bytes in a row, without the case of their letters, as one of a few buckets. */
 const bucketOf = (trigram: number): number =>
@@ -48,12 +50,11 @@ function candidatesOf(column: Column, needle: Buffer): Int32Array {
   const words = Math.ceil(column.values / 32);
   const candidates = new Int32Array(words).fill(-1);
   for (let at = 0; at + 3 <= Math.min(needle.length, 12); at++) {
-    const [signatures, first] = [
-      column.derived(signaturesOf),
-      bucketOf(needle.readUIntBE(at, 3)) * words,
-    ];
-    for (let word = 0; word < words; word++)
+    const signatures = column.derived(signaturesOf);
+    const first = bucketOf(needle.readUIntBE(at, 3)) * words;
+    for (let word = 0; word < words; word++) {
       candidates[word] = (candidates[word] ?? 0) & (signatures[first + word] ?? 0);
+    }
   }
   return candidates;
 }
@@ -90,8 +91,9 @@ export function codesMatching(column: Column, match: TextMatch): number[] {
       needle.length,
       anchor | (match.folded ? FOLDED : 0),
     );
-    for (let at = 0; at < found; at++)
+    for (let at = 0; at < found; at++) {
       addRun(runs, from + (CODES[at] ?? 0), from + (CODES[at] ?? 0) + 1);
+    }
   }
   return runs;
 }
@@ -138,8 +140,9 @@ function searchLoop(count: number, length: number, flags: number): number {
         seen !== ending ||
         at + 1 - length < first ||
         !hasNeedleAt(at + 1 - length, length, from, spelling)
-      )
+      ) {
         continue;
+      }
       CODES[found++] = code;
       break;
     }

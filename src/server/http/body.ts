@@ -21,11 +21,12 @@ export async function readParams(
     /^\s*application\/(?:((?:graphql\+)?json)|(graphql))\s*(?:[;,]|$)/i.exec(
       request.headers.get("content-type") ?? "",
     ) ?? [];
-  if (!json && !graphql)
+  if (!json && !graphql) {
     throw badRequest(
       "A POST must have a JSON body. Send it with Content-Type: application/json.",
       415,
     );
+  }
   if (Number(request.headers.get("content-length")) > limits.maxBodySize) throw tooLarge(limits);
 
   // A framework's own parser may have taken the body already.
@@ -40,10 +41,12 @@ export async function readParams(
     text,
     'The body is not JSON. Send an object such as {"query": "{ __typename }"}.',
   );
-  if (typeof params !== "object" || params === null)
+  if (typeof params !== "object" || params === null) {
     throw badRequest("The body must be an object with a query, or a list of them.");
-  if (Array.isArray(params) && params.length > limits.maxBatch)
+  }
+  if (Array.isArray(params) && params.length > limits.maxBatch) {
     throw httpError(limitExceeded(limits, "maxBatch"), 413);
+  }
   return params;
 }
 

@@ -48,13 +48,15 @@ export async function listen(
       response.setHeader("x-request-id", requestId);
       if (draining) response.setHeader("connection", "close");
       const [path = ""] = url === "/graphql" ? [url] : url.split("?");
-      if (headers.host && !URL.canParse(`http://${headers.host}`))
+      if (headers.host && !URL.canParse(`http://${headers.host}`)) {
         response
           .writeHead(400, { "content-type": "text/plain" })
           .end("The Host header names no host. Send the server's name.\n");
-      else if (path === "/graphql" || path === "/graphql/")
+      } else if (path === "/graphql" || path === "/graphql/") {
         void handle(request, response, { requestId });
-      else void route(path, request, response, service, own);
+      } else {
+        void route(path, request, response, service, own);
+      }
     },
   );
   const closeWebSockets = serveWebSockets(server, service);
@@ -76,7 +78,9 @@ export async function listen(
           if (service.pending === 0) closeWebSockets();
           server.closeIdleConnections();
           // Browsers open connections ahead of need, and Node does not count those as idle.
-          for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
+          for (const socket of sockets) {
+            if (socket.bytesRead === 0) socket.destroy();
+          }
         });
       }, 25);
       await Promise.race([

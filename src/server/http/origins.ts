@@ -35,7 +35,8 @@ export function originRejection(
   options: OriginOptions,
   locked: boolean,
 ): SortieError | undefined {
-  const [host, origin] = [header("host"), header("origin")];
+  const host = header("host");
+  const origin = header("origin");
   // A page can point its own name at this machine, and so become its own origin here.
   const foreign =
     (address && !isLoopback(address)) || (host && !isLoopback(host.replace(/:\d*$/, "")));
@@ -50,8 +51,9 @@ export function originRejection(
     origin.replace(/^https?:\/\//, "") === host ||
     header("sec-fetch-site") === "same-origin" ||
     allowsOrigin(options, origin)
-  )
+  ) {
     return undefined;
+  }
   return new SortieError(
     "FORBIDDEN",
     `Pages from ${quote(origin)} may not call this server. To let them, start it with --cors-origin.`,

@@ -54,20 +54,23 @@ async function replyTo(
   }
   const objection = originRejection(requestOriginOf(request), options, authenticator.locked);
   if (objection) throw objection;
-  if (path === "/")
+  if (path === "/") {
     return { status: 302, text: "See /graphql.", headers: { location: "/graphql" } };
-  if (path !== "/metrics")
+  }
+  if (path !== "/metrics") {
     return {
       status: 404,
       text: "There is no such route. Use /graphql, /health, /ready or /metrics.",
     };
+  }
 
   const { admin, claims } = await authenticator.identify(request.headers.authorization);
-  if (!admin)
+  if (!admin) {
     throw new SortieError(
       claims ? "FORBIDDEN" : "UNAUTHENTICATED",
       "The metrics are for the admin alone. Send the admin key as a bearer token.",
     );
+  }
   return {
     status: 200,
     text: await vitals.metrics(),

@@ -35,7 +35,8 @@ export class Metrics implements Pick<Observer, "answered"> {
     this.#duration.observe(milliseconds / 1000);
     if (errors?.[0]) this.#errors.inc({ code: String(errors[0].extensions.code) });
     if (!session) return;
-    const [sum, { cost }] = [this.#cost, session];
+    const sum = this.#cost;
+    const { cost } = session;
     sum.indexReads += cost.indexReads;
     sum.columnReads += cost.columnReads;
     sum.documentReads += cost.documentReads;
@@ -48,8 +49,9 @@ export class Metrics implements Pick<Observer, "answered"> {
     const registers = [this.registry];
     collectDefaultMetrics({ register: this.registry });
     this.#total("requests", "Operations answered.", () => this.#requests);
-    for (const name of Object.keys(COSTS) as (keyof Cost)[])
+    for (const name of Object.keys(COSTS) as (keyof Cost)[]) {
       this.#total(COSTS[name], `The sum of each operation's cost.${name}.`, () => this.#cost[name]);
+    }
     this.gauge("subscriptions", "Running subscriptions.", () => subscribers.count, "sum");
     this.gauge(
       "indexes_building",
@@ -65,8 +67,9 @@ export class Metrics implements Pick<Observer, "answered"> {
       collect() {
         this.reset();
         store.read((snapshot) => {
-          for (const collection of snapshot.model.collections)
+          for (const collection of snapshot.model.collections) {
             this.set({ collection: collection.name }, snapshot.stateOf(collection).count);
+          }
         });
       },
     });

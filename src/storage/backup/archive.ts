@@ -39,14 +39,16 @@ export async function writeArchive(
     await append(hash.copy().digest());
   };
   await append(Buffer.concat([MAGIC, uint32(FORMAT)]));
-  for (const block of blocksOf(records))
+  for (const block of blocksOf(records)) {
     await appendBlock(await promisify(deflateRaw)(block, { level: 1 }));
+  }
   await appendBlock(Buffer.alloc(0));
 }
 
 /** A block is valid until the next one is taken. */
 function* blocksOf(records: Iterable<ArchivedRecord>): Iterable<Buffer> {
-  let [block, at] = [Buffer.allocUnsafe(BLOCK_BYTES), 0];
+  let block = Buffer.allocUnsafe(BLOCK_BYTES);
+  let at = 0;
   for (const { table, key, value } of records) {
     const length = RECORD_HEAD + key.length + value.length;
     if (at + length > block.length) {
@@ -82,18 +84,21 @@ export async function* readArchive(
     return bytes;
   };
 
-  if (left < MAGIC.length || !MAGIC.equals(await next(MAGIC.length)))
+  if (left < MAGIC.length || !MAGIC.equals(await next(MAGIC.length))) {
     flawed("is not a SortieDB backup");
+  }
   const format = (await next(4)).readUInt32BE();
-  if (format > FORMAT)
+  if (format > FORMAT) {
     refuse(
       `${name} has format ${format}, and this SortieDB reads format ${FORMAT}. Upgrade SortieDB.`,
     );
+  }
   for (;;) {
     const body = await next((await next(4)).readUInt32BE());
     const digest = hash.copy().digest();
-    if (!digest.equals(await next(DIGEST_BYTES)))
+    if (!digest.equals(await next(DIGEST_BYTES))) {
       flawed("is damaged: it does not match its checksum");
+    }
     if (body.length === 0) break;
     yield recordsIn(await promisify(inflateRaw)(body));
   }

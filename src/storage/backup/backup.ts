@@ -53,17 +53,20 @@ export async function restore(file: string, folder: string, onUpgrade?: OnProgre
   const taken = (): never =>
     refuse(`${folder} holds a database already. Restore into a new folder.`);
   try {
-    if (!existsSync(file))
+    if (!existsSync(file)) {
       refuse(`There is no file ${file}. Name one that the backup command wrote.`);
+    }
     if (existsSync(join(folder, DATA_FILE))) taken();
     requireEmptyFolder(folder);
     const fill = (tables: Tables): Promise<void> =>
       withFile(file, "r", async (from) => {
-        for await (const records of readArchive(from, file))
+        for await (const records of readArchive(from, file)) {
           tables.root.transactionSync(() => load(tables, records));
+        }
         const segmentSets = new SegmentSets(0, DEFAULT_SIZES);
-        if (formatOf(tables) < FORMAT)
+        if (formatOf(tables) < FORMAT) {
           tables.root.transactionSync(() => finishUpgrade(tables, folder, segmentSets, onUpgrade));
+        }
       });
     if (!(await installDataFile(folder, (draft) => makeDataFile(draft, fill)))) taken();
   } catch (error) {
@@ -83,10 +86,11 @@ function* everything(snapshot: Snapshot): Iterable<ArchivedRecord> {
   for (const [at, name] of TABLE_NAMES.entries()) {
     for (const { key, value } of scanTable(snapshot, name)) {
       const flaw = checksumError(snapshot.model, name, key, value);
-      if (flaw)
+      if (flaw) {
         throw unavailable(
           `${flaw} No backup was written. Run sortiedb check, which says how to mend it.`,
         );
+      }
       yield { table: META + 1 + at, key, value };
     }
   }
@@ -103,8 +107,9 @@ function load(tables: Tables, records: Iterable<ArchivedRecord>): void {
     }
     upgrade ??= formatOf(tables) < FORMAT ? recordUpgradeOf(tables) : (_, __, same) => same;
     const upgraded = upgrade(name, key, value);
-    if (upgraded && !append(tables[name], key, upgraded))
+    if (upgraded && !append(tables[name], key, upgraded)) {
       throw new Error("its keys are out of order");
+    }
   }
 }
 

@@ -69,10 +69,8 @@ export function upgradeInPlace(
     try {
       for (const name of ["documents", "entries", "history"] as const) {
         const step = `Upgrading the ${name} to format ${FORMAT}`;
-        const [total, appender] = [
-          whole[name].getKeysCount({ start: "\0" }),
-          new Appender(tables[name]),
-        ];
+        const total = whole[name].getKeysCount({ start: "\0" });
+        const appender = new Appender(tables[name]);
         let done = 0;
         tables[name].clearSync();
         for (const { key, value } of whole[name].getRange({ start: "\0", transaction })) {
@@ -98,8 +96,9 @@ export function finishUpgrade(
   const { state, model } = readOld(tables);
   const indexes = model.collections.flatMap((collection) => collection.indexes);
   for (const number of Object.keys(state.indexes).map(Number)) {
-    if (!indexes.some((index) => index.number === number && index.isBTree))
+    if (!indexes.some((index) => index.number === number && index.isBTree)) {
       delete state.indexes[number];
+    }
   }
   for (const own of Object.values(state.collections)) Object.assign(own, NO_COLUMNS);
 

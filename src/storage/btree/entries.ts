@@ -8,7 +8,8 @@ import type { KeyRange } from "../../values/ranges.js";
 
 export function entriesOf(index: Index, id: Key, document: Document): Key[] {
   // At most one part is a list. Each of its keys goes between the parts before it and those after it.
-  let [before, after] = ["", ""];
+  let before = "";
+  let after = "";
   let list: Key[] | undefined;
   for (const part of index.parts) {
     if (part.many) list = keysAt(document, part);

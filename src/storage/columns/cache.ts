@@ -52,7 +52,9 @@ export class ColumnCache {
         oldest.chances--;
         this.#entries.delete(oldest);
         this.#entries.add(oldest);
-      } else this.#evict(oldest);
+      } else {
+        this.#evict(oldest);
+      }
     }
     const entry = { group, name, value, cost, chances: cost - 1 };
     group.set(name, entry);

@@ -100,12 +100,14 @@ export class ColumnBuilder {
 
   /** The length of the keys of the pairs that `places` keeps. */
   bytes(places: Int32Array = SAME_PLACES): number {
-    const [pairs, offsets] = [this.#pairs, this.#offsets];
+    const pairs = this.#pairs;
+    const offsets = this.#offsets;
     let bytes = 0;
     for (let at = 0; at < this.#pairsEnd; at += 2) {
       const number = pairs[at + 1] ?? 0;
-      if ((places[pairs[at] ?? 0] ?? -1) >= 0)
+      if ((places[pairs[at] ?? 0] ?? -1) >= 0) {
         bytes += (offsets[number + 1] ?? 0) - (offsets[number] ?? 0);
+      }
     }
     return bytes;
   }

@@ -53,8 +53,9 @@ export class Dictionary {
   lowerBound(key: Key, from: number): number {
     if (!key.startsWith(this.#prefix)) return key < this.#prefix ? from : this.size;
     let low = from;
-    for (const end = from > 0 ? Math.min(from + NEAR, this.size) : 0; low < end; low++)
+    for (const end = from > 0 ? Math.min(from + NEAR, this.size) : 0; low < end; low++) {
       if (!this.#isBelow(low, key)) return low;
+    }
     for (let high = this.size; low < high; ) {
       const middle = (low + high) >>> 1;
       if (this.#isBelow(middle, key)) low = middle + 1;
@@ -94,11 +95,13 @@ export class Dictionary {
 export function packKeys({ bytes, offsets }: KeyBytes, numbers: Uint32Array): Dictionary {
   const keyAt = (number = -1): Uint8Array =>
     bytes.subarray(offsets[number] ?? 0, offsets[number + 1] ?? 0);
-  const [first, last] = [keyAt(numbers[0]), keyAt(numbers.at(-1))];
+  const first = keyAt(numbers[0]);
+  const last = keyAt(numbers.at(-1));
   const isText = first[0] === TEXT_TAG.charCodeAt(0);
   let shared = 0;
   while (!isText && shared < first.length && first[shared] === last[shared]) shared++;
-  let [widest, total] = [0, 0];
+  let widest = 0;
+  let total = 0;
   for (let code = 0; code < numbers.length; code++) {
     const number = numbers[code] ?? 0;
     const length = (offsets[number + 1] ?? 0) - (offsets[number] ?? 0) - shared;

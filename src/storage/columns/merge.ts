@@ -57,8 +57,9 @@ export function chooseMerge(
       if (
         small.filter((segment) => most === TIERS[0] || fillOf(segment, sizes) > most / 4).length <
         FAN_IN
-      )
+      ) {
         continue;
+      }
       let fill = 0;
       return small
         .sort((a, b) => a.rows - b.rows)
@@ -102,8 +103,9 @@ export function* mergeSegments(
       lifetimes.ends.push(LIVE);
     }
     const pairs = input.ends();
-    for (let at = 0; at < pairs.length; at += 2)
+    for (let at = 0; at < pairs.length; at += 2) {
       lifetimes.ends[firstRow + (pairs[at] ?? 0)] = pairs[at + 1] ?? 0;
+    }
     for (const [at, builder] of segment.builders.entries()) {
       yield* copyColumn(
         input,
@@ -138,7 +140,8 @@ function* copyColumn(
   for (let code = 0, at = 0; code < column.size; code++) {
     if (code % KEYS_IN_A_STEP === 0) yield PAUSE;
     const key = to.addKey(column.key(code));
-    for (const end = starts[code + 1] ?? 0; at < end; at++)
+    for (const end = starts[code + 1] ?? 0; at < end; at++) {
       to.addPair(firstRow + (postings[at] ?? 0), key);
+    }
   }
 }

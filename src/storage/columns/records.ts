@@ -92,6 +92,7 @@ export function putRecords(table: Table, records: Iterable<ColumnRecord>): void 
 
 /** Deletes the records whose keys start with `prefix`. `table` must read its keys whole. */
 export function removeRecords(table: Table, prefix: Key): void {
-  for (const key of [...table.getKeys({ start: prefix, end: prefix + MAX_KEY })])
+  for (const key of [...table.getKeys({ start: prefix, end: prefix + MAX_KEY })]) {
     table.removeSync(key);
+  }
 }

@@ -126,7 +126,8 @@ export class SegmentBuilder {
     const places = new Int32Array(lifetimes.starts.length).fill(-1);
     const starts = new Float64Array(rows.length);
     const ends: number[] = [];
-    let [firstStart, lastStart] = [LIVE, 0];
+    let firstStart = LIVE;
+    let lastStart = 0;
     rows.forEach((row, place) => {
       const [start = 0, end = LIVE] = [lifetimes.starts[row], lifetimes.ends[row]];
       places[row] = place;

@@ -152,7 +152,8 @@ export class SegmentSet {
     const rows = changes.flatMap(({ cells }) => (cells ? [cells] : []));
     // Queries may hold the last chunk, so it is replaced and not changed.
     if (rows.length > 0) rows.unshift(...(this.#chunks.pop()?.rows ?? []));
-    for (let at = 0; at < rows.length; at += CHUNK)
+    for (let at = 0; at < rows.length; at += CHUNK) {
       this.#chunks.push({ rows: rows.slice(at, at + CHUNK), columns: [] });
+    }
   }
 }

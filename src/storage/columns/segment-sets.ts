@@ -51,8 +51,9 @@ export class SegmentSets {
     this.#segmentSets.set(collection.number, segmentSets.set(token, view));
 
     for (const oldest of [...segmentSets.keys()].slice(0, -KEPT)) segmentSets.delete(oldest);
-    for (const kept of segmentSets.values())
+    for (const kept of segmentSets.values()) {
       for (const one of kept.cached) shared.delete(one.token);
+    }
     for (const gone of shared.values()) gone.evict();
     return view;
   }
@@ -69,8 +70,9 @@ export class SegmentSets {
     const places = new Map<string, number>();
     this.get(access, collection, state).manifest.columns.forEach(({ part, readyAt }, place) => {
       const path = collection.columns[place];
-      if (path && part === parts[place] && readyAt !== null && readyAt <= time)
+      if (path && part === parts[place] && readyAt !== null && readyAt <= time) {
         places.set(path.name, place);
+      }
     });
     return places;
   }

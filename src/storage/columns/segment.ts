@@ -39,7 +39,9 @@ export class CachedSegment {
 
   evict(): void {
     this.cache.clear(this.group);
-    for (const column of this.columns) if (column) this.cache.clear(column.group);
+    for (const column of this.columns) {
+      if (column) this.cache.clear(column.group);
+    }
   }
 }
 

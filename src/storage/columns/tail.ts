@@ -142,10 +142,8 @@ export class Tail implements Lifetimes {
 
   #endedIn(segment: StoredSegment, at: number): Uint8Array {
     if (!this.#ended[at]) {
-      const [flags, pairs] = [
-        new Uint8Array(segment.info.ended > 0 ? segment.info.rows : 0),
-        segment.ends(),
-      ];
+      const flags = new Uint8Array(segment.info.ended > 0 ? segment.info.rows : 0);
+      const pairs = segment.ends();
       for (let pair = 0; pair < pairs.length; pair += 2) flags[pairs[pair] ?? 0] = 1;
       this.#ended[at] = flags;
     }

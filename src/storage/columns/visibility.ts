@@ -41,7 +41,9 @@ export function hiddenAmong(
   while (row < size && !isHidden(row)) row++;
   if (row === size) return undefined;
   return collect(size, (add) => {
-    for (; row < size; row++) if (isHidden(row)) add(row);
+    for (; row < size; row++) {
+      if (isHidden(row)) add(row);
+    }
   });
 }
 
@@ -68,8 +70,9 @@ export class RowVisibility {
       };
       return this.#present.hidden;
     }
-    if (this.#past?.time !== time)
+    if (this.#past?.time !== time) {
       this.#past = { time, hidden: this.#find(segment, tailEnds, time) };
+    }
     return this.#past.hidden;
   }
 
@@ -78,12 +81,15 @@ export class RowVisibility {
     if (time >= firstEnd) this.#storedEnds ??= segment.ends();
     return collect(rows, (add) => {
       for (const pairs of [this.#storedEnds ?? [], tailEnds]) {
-        for (let at = 0; at < pairs.length; at += 2)
+        for (let at = 0; at < pairs.length; at += 2) {
           if ((pairs[at + 1] ?? 0) <= time) add(pairs[at] ?? 0);
+        }
       }
       if (time >= lastStart) return;
       const starts = segment.startTimes();
-      for (let row = 0; row < rows; row++) if ((starts[row] ?? 0) > time) add(row);
+      for (let row = 0; row < rows; row++) {
+        if ((starts[row] ?? 0) > time) add(row);
+      }
     });
   }
 }

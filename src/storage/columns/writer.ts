@@ -130,11 +130,13 @@ export class ColumnWriter {
         place % 2 === 0 ? (live?.rowMap[firstRow + value] ?? 0) : value,
       );
     });
-    for (const { id } of inputs)
+    for (const { id } of inputs) {
       removeRecords(this.#access.tables.whole.columns, segmentPrefix(collection, id));
+    }
     const outputs = ended ? [this.store(ended)] : [];
-    if (live)
+    if (live) {
       outputs.push(this.store(endRows(collection, this.store(live), new Float64Array(), lateEnds)));
+    }
     const others = manifest.segments.filter(
       (segment) => !inputs.some(({ id }) => id === segment.id),
     );
@@ -159,8 +161,9 @@ export class ColumnWriter {
     const segments = manifest.segments.map((segment) => {
       const prefix = segmentPrefix(next, segment.id);
       for (const number of segment.columns) {
-        if (!isKept(number))
+        if (!isKept(number)) {
           removeRecords(this.#access.tables.whole.columns, prefix + integerKey(number));
+        }
       }
       return { ...segment, columns: segment.columns.filter(isKept) };
     });

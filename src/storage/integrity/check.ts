@@ -21,14 +21,16 @@ export function checkDatabase(snapshot: Snapshot): CheckResult {
   function* brokenReferences(collection: Collection, document: Document): Iterable<string> {
     for (const reference of collection.references) {
       for (const id of targetsOf(document, reference)) {
-        if (!snapshot.has(reference.target, idKey(id)))
+        if (!snapshot.has(reference.target, idKey(id))) {
           yield missingTargetError(describeDocument(collection, document[ID]), reference, id)
             .message;
+        }
       }
     }
   }
   const damage: string[] = [];
-  for (const sentence of findCorruption(snapshot, brokenReferences))
+  for (const sentence of findCorruption(snapshot, brokenReferences)) {
     if (damage.push(sentence) === MAX_FINDINGS) break;
+  }
   return { damage, warnings: damage.length > 0 ? [] : runToEnd(findDuplicates(snapshot)) };
 }

@@ -73,8 +73,9 @@ function* flawsOf(snapshot: Snapshot, collection: Collection): Iterable<string> 
       yield* compareRow(snapshot, collection, manifest, row);
     }
   }
-  if (unaccounted !== 0n)
+  if (unaccounted !== 0n) {
     yield `The columns of ${collection.name} do not have one row for each version.`;
+  }
   yield* checkRecords(snapshot, collection, segments);
 }
 
@@ -91,8 +92,9 @@ function rowsOf(
     end: LIVE,
   }));
   const ends = [...segment.ends(), ...tailEnds];
-  for (let at = 0; at < ends.length; at += 2)
+  for (let at = 0; at < ends.length; at += 2) {
     Object.assign(rows[ends[at] ?? 0] ?? {}, { end: ends[at + 1] });
+  }
   for (const [at, { number }] of columns.entries()) {
     const path = collection.columns[at];
     if (!path || !info.columns.includes(number)) continue;
@@ -129,7 +131,8 @@ function* compareRow(
   // Under another version of Unicode, this process makes other keys.
   if (snapshot.model.layout.unicode !== UNICODE_VERSION) return;
   const { changedAt, purged } = snapshot.stateOf(collection);
-  const [id, first] = [String(row.cells[0]), Math.max(row.start, purged[0])];
+  const id = String(row.cells[0]);
+  const first = Math.max(row.start, purged[0]);
   const name = (): string => describeVersion(collection, id, row.end);
   for (
     let time = Math.min(row.end - 1, changedAt);
@@ -165,7 +168,8 @@ function* checkRecords(
     const isStray =
       !owners.has(owner) || (owner === tailPrefix(collection) && prefix + key >= tailEnd);
     const flaw = checksumError(snapshot.model, "columns", prefix + key, value);
-    if (flaw || isStray)
+    if (flaw || isStray) {
       return yield flaw ?? `The columns of ${collection.name} have a record that nothing owns.`;
+    }
   }
 }

@@ -59,13 +59,15 @@ export class EntryCheck {
       const value =
         end === LIVE ? live : valueAsOf(live, tables.history, key, end - 1, transaction);
       if (!value) {
-        if (id <= this.#reached)
+        if (id <= this.#reached) {
           yield `${this.#name} lacks an entry for ${describeVersion(this.#collection, id, end)}.`;
+        }
         continue;
       }
       if (end === LIVE) this.#found++;
-      if (value.length === ENTRY_BYTES && this.#mayHoldFrom(startTimeOf(value), entry, id, start))
+      if (value.length === ENTRY_BYTES && this.#mayHoldFrom(startTimeOf(value), entry, id, start)) {
         continue;
+      }
       yield `${this.#name} has an entry for ${describeVersion(this.#collection, id, end)} whose time fits no version.`;
     }
   }

@@ -67,8 +67,9 @@ function* checkNumbers(snapshot: Snapshot): Iterable<string> {
   for (const name of TABLE_NAMES) {
     const known = new Set([...owners[name], ...state.dropped].map(integerKey));
     for (const prefix of scanPrefixes(snapshot, name)) {
-      if (!known.has(prefix))
+      if (!known.has(prefix)) {
         yield `The table ${name} has keys under the number ${integerOf(prefix)}, which nothing has.`;
+      }
     }
   }
 }
@@ -98,10 +99,12 @@ function* checkDocuments(
     if (version.end === LIVE) yield* inspect(collection, document);
   }
   for (const index of indexes) yield* index.findStrays();
-  if (live !== count)
+  if (live !== count) {
     yield `The count of ${collection.name} is ${count}, but its documents number ${live}.`;
-  if (Math.max(changedAt, purged[0]) > snapshot.time)
+  }
+  if (Math.max(changedAt, purged[0]) > snapshot.time) {
     yield `${collection.name} has changed after the last commit.`;
+  }
 }
 
 function flawInTimes(
@@ -110,8 +113,9 @@ function flawInTimes(
   { key, start, end }: Version,
 ): string | undefined {
   const last = end === LIVE ? start : end;
-  if (start === 0 || start >= end || last > snapshot.stateOf(collection).changedAt)
+  if (start === 0 || start >= end || last > snapshot.stateOf(collection).changedAt) {
     return "has an impossible time";
+  }
   return end !== LIVE && (startAsOf(snapshot, collection, key, end) ?? end) < end
     ? "overlaps a later version"
     : undefined;
@@ -146,7 +150,8 @@ function* checkLog(
   const first = logKey(collection, purged) + MAX_KEY;
   const logged = { ended: 0, begun: 0 };
   for (const { key, value } of scanTable(snapshot, "changes", primary.prefix)) {
-    const [position, id] = [changePositionOf(key), value.toString("latin1")];
+    const position = changePositionOf(key);
+    const id = value.toString("latin1");
     const [time] = position;
     const inPlace =
       position.every(Number.isSafeInteger) && logKey(collection, position) === primary.prefix + key;

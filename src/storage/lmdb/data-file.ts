@@ -46,8 +46,9 @@ export function dataFileCorruption(file: string, thorough = false): string | und
     if (
       second.readUInt32LE(META.magic) !== MAGIC ||
       second.readUInt32LE(META.pageSize) !== pageSize
-    )
+    ) {
       return "is damaged";
+    }
 
     const used = Number(meta.readBigUInt64LE(META.lastPage)) + 1;
     const pages: PageFile = {

@@ -55,21 +55,22 @@ export function treeCorruption(
 
   function* childrenOf({ page, main }: Branch): Iterable<Branch> {
     const bytes = claim(page, 1);
-    const [kind, lower, upper] = [
-      kindOf(bytes),
-      bytes.readUInt16LE(PAGE.lower),
-      bytes.readUInt16LE(PAGE.upper),
-    ];
+    const kind = kindOf(bytes);
+    const lower = bytes.readUInt16LE(PAGE.lower);
+    const upper = bytes.readUInt16LE(PAGE.upper);
     const least = kind === KIND.branch ? 4 : 2;
-    if ((kind !== KIND.branch && kind !== KIND.leaf) || lower < least || lower > upper)
+    if ((kind !== KIND.branch && kind !== KIND.leaf) || lower < least || lower > upper) {
       damaged(page);
+    }
     const within = (end: number): boolean => end <= bytes.length || damaged(page);
     within(HEADER + upper);
     for (let pointer = 0; pointer < lower; pointer += 2) {
       const node = HEADER + bytes.readUInt16LE(HEADER + pointer);
       within(node + NODE.key);
-      const [size, keySize] = [bytes.readUInt32LE(node), bytes.readUInt16LE(node + NODE.keySize)];
-      const [flags, data] = [bytes.readUInt16LE(node + NODE.flags), node + NODE.key + keySize];
+      const size = bytes.readUInt32LE(node);
+      const keySize = bytes.readUInt16LE(node + NODE.keySize);
+      const flags = bytes.readUInt16LE(node + NODE.flags);
+      const data = node + NODE.key + keySize;
       if (node < HEADER + upper || keySize > MAX_KEY) damaged(page);
       if (kind === KIND.branch) {
         if (within(data)) yield { page: bytes.readUIntLE(node, 6), main };
@@ -81,8 +82,11 @@ export function treeCorruption(
         if (kindOf(first) !== KIND.overflow) damaged(page);
       } else if (flags === DATA.table && main && size === TABLE.size && within(data + size)) {
         yield { page: Number(bytes.readBigInt64LE(data + TABLE.root)), main: false };
-      } else if (flags === DATA.inPage) within(data + size);
-      else damaged(page);
+      } else if (flags === DATA.inPage) {
+        within(data + size);
+      } else {
+        damaged(page);
+      }
     }
   }
 

@@ -144,8 +144,9 @@ function putEntries(
       time: Number(document[TS]),
     }));
   });
-  for (const { key, time } of entries.sort((a, b) => (a.key < b.key ? -1 : 1)))
+  for (const { key, time } of entries.sort((a, b) => (a.key < b.key ? -1 : 1))) {
     tables.entries.putSync(key, encodeTime(time));
+  }
 }
 
 /** Does one step of any unfinished index within the commit: a segment, or `limit` documents of a B-tree. False if none is left. */

@@ -32,8 +32,9 @@ export function purgeStep(commit: Commit, cutoff: number, limit: number): boolea
     limit / (due.length + Math.min(contextOf(commit).state.dropped.length, 1) || 1),
   );
   for (const collection of due) {
-    for (const change of expired(snapshot, collection, cutoff, share))
+    for (const change of expired(snapshot, collection, cutoff, share)) {
       purgeChange(commit, collection, change);
+    }
   }
   const [dropped] = contextOf(commit).state.dropped;
   if (dropped !== undefined) dropStep(commit, dropped, share);
@@ -68,8 +69,9 @@ function purgeChange(commit: Commit, collection: Collection, { position, id }: L
     history.removeSync(key);
     for (const index of collection.indexes) {
       if (!index.isBTree) continue;
-      for (const entry of entriesOf(index, id, document))
+      for (const entry of entriesOf(index, id, document)) {
         history.removeSync(historyKey(index.prefix + entry, time));
+      }
     }
   }
   changes.removeSync(logKey(collection, position));

@@ -41,10 +41,12 @@ export function rebuildColumns(
     ends: [],
     bytes: 0,
   });
-  let [rows, done] = [open(), 0];
+  let rows = open();
+  let done = 0;
   const write = (): void => {
-    for (const draft of draftsIn(runToEnd(rows.builder.finish(rows))))
+    for (const draft of draftsIn(runToEnd(rows.builder.finish(rows)))) {
       segments.push(writer.store(draft));
+    }
     done += rows.starts.length;
     rows = open();
     onProgress?.({ step: `Indexing ${collection.name}`, share: done / (state.count || 1) });

@@ -123,7 +123,9 @@ export class Commit {
     if (after) {
       after[ID] = id;
       after[TS] = this.#ts;
-    } else this.#deleted.add(key);
+    } else {
+      this.#deleted.add(key);
+    }
 
     if (old) this.#retire(this.#tables.documents, key, old);
     const value = after && packDocument(collection, own, after, this.time);
@@ -138,11 +140,12 @@ export class Commit {
         else this.#putEntry(this.#tables.entries, index, entry);
       }
     }
-    if (!again)
+    if (!again) {
       changes.putSync(
         changeKey(collection, this.#timeKey, this.#changes++),
         Buffer.from(own, "latin1"),
       );
+    }
 
     const state = writableStateOf(this, collection);
     state.count += Number(after !== undefined) - Number(before !== undefined);
@@ -177,10 +180,8 @@ export class Commit {
     after: Document | undefined,
     bytes: number,
   ): void {
-    const [old, cells] = [
-      before && cellsOf(collection, id, before),
-      after && cellsOf(collection, id, after),
-    ];
+    const old = before && cellsOf(collection, id, before);
+    const cells = after && cellsOf(collection, id, after);
     // The keys that leave a column, and those that enter one.
     const differing = (a: readonly Cell[] = [], b: readonly Cell[] = []): number =>
       a.reduce((sum, cell, at) => sum + (at === 0 ? 0 : countKeysNotIn(cell, b[at])), 0);
@@ -221,8 +222,9 @@ export class Commit {
 
   /** Moves a value to history, unless this commit wrote it, in which case no state ever held it. */
   #retire(table: Table, key: Key, value: Buffer): void {
-    if (startTimeOf(value) < this.time)
+    if (startTimeOf(value) < this.time) {
       this.#tables.history.putSync(historyKey(key, this.time), value);
+    }
     table.removeSync(key);
   }
 }

@@ -48,7 +48,8 @@ export function keysAsOf(
   const pasts = history.getRange({ ...range })[Symbol.iterator]();
   const keys: Key[] = [];
   try {
-    let [live, past] = [lives.next(), pasts.next()];
+    let live = lives.next();
+    let past = pasts.next();
     for (cost.indexReads++; keys.length < limit; cost.indexReads++) {
       const ended = past.done ? undefined : splitHistoryKey(past.value.key);
       if (!live.done && (!ended || live.value.key < ended.key !== Boolean(range.reverse))) {
@@ -57,7 +58,9 @@ export function keysAsOf(
       } else if (ended) {
         if (startTimeOf(past.value.value) <= at && at < ended.end) keys.push(ended.key);
         past = pasts.next();
-      } else break;
+      } else {
+        break;
+      }
     }
     return keys;
   } finally {

@@ -16,8 +16,9 @@ export const encodeTime = (time: number): Buffer => withTime(Buffer.allocUnsafe(
 
 function withTime(value: Buffer, time: number): Buffer {
   // A buffer keeps the lowest byte of what it is given.
-  for (let at = TIME_BYTES - 1, rest = time; at >= 0; at--, rest = Math.floor(rest / 256))
+  for (let at = TIME_BYTES - 1, rest = time; at >= 0; at--, rest = Math.floor(rest / 256)) {
     value[at] = rest;
+  }
   return value;
 }
 

@@ -29,15 +29,17 @@ export function rewriteDocuments(commit: Commit, before: Collection, after: Coll
     const value = packDocument(after, version.key, document, version.start);
     if (value.equals(version.value)) continue;
     const key = after.primary.prefix + version.key;
-    if (version.end === LIVE) documents.putSync(key, value);
-    else {
+    if (version.end === LIVE) {
+      documents.putSync(key, value);
+    } else {
       history.putSync(historyKey(key, version.end), value);
       forgetEntries(commit, version, [before, old], [after, document]);
       const had = cellsOf(before, version.key, old);
       cellsOf(after, version.key, document).forEach((cell, at) => {
         const twin = had[twins[at] ?? -1];
-        if (twin && countKeysNotIn(twin, cell) + countKeysNotIn(cell, twin) > 0)
+        if (twin && countKeysNotIn(twin, cell) + countKeysNotIn(cell, twin) > 0) {
           lost[at] = Math.max(lost[at] ?? 0, version.end);
+        }
       });
     }
   }
@@ -61,11 +63,13 @@ function forgetEntries(
   for (const index of after.indexes) {
     const twin = before.indexes.find(({ number }) => number === index.number);
     if (!twin || !index.isBTree) continue;
-    const [had, has] = [entriesOf(twin, id, old), entriesOf(index, id, document)];
+    const had = entriesOf(twin, id, old);
+    const has = entriesOf(index, id, document);
     const lost = had.filter((entry) => !has.includes(entry));
     for (const entry of lost) tables.history.removeSync(historyKey(index.prefix + entry, end));
     const progress = state.indexes[index.number];
-    if (lost.length > 0 && progress && "readyAt" in progress)
+    if (lost.length > 0 && progress && "readyAt" in progress) {
       progress.readyAt = Math.max(progress.readyAt, end);
+    }
   }
 }

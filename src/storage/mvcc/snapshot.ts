@@ -185,9 +185,11 @@ export class Snapshot {
   ): Key[] {
     if (range.low >= range.high) return [];
     const at = this.#timeIfPast(collection);
-    const [table, options] = [this.#table(index), this.#options(index, range, reverse)];
-    if (at !== undefined)
+    const table = this.#table(index);
+    const options = this.#options(index, range, reverse);
+    if (at !== undefined) {
       return keysAsOf(table, this.#context.tables.history, options, at, limit, this.cost);
+    }
     options.limit = limit;
     const entries: Key[] = [];
     for (const entry of table.getKeys(options)) entries.push(entry);

@@ -30,15 +30,17 @@ export function* scanTable(
       if (
         batch.push({ key: key.slice(prefix.length), value }) === BATCH.records ||
         bytes > BATCH.bytes
-      )
+      ) {
         break;
+      }
     }
     const last = batch.at(-1);
     if (!last) return;
-    if (prefix + last.key < start)
+    if (prefix + last.key < start) {
       throw unavailable(
         `The keys of the table ${name} are out of order. Restore a backup into a new folder.`,
       );
+    }
     yield* batch;
     start = `${prefix}${last.key}\0`;
   }

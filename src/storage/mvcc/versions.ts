@@ -27,8 +27,9 @@ export function* liveVersions(
   table: "documents" | "entries",
   prefix: Key,
 ): Iterable<Version> {
-  for (const { key, value } of scanTable(snapshot, table, prefix))
+  for (const { key, value } of scanTable(snapshot, table, prefix)) {
     yield { key, value, start: startTimeOf(value), end: LIVE };
+  }
 }
 
 export function* pastVersions(snapshot: Snapshot, prefix: Key): Iterable<Version> {

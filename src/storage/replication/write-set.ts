@@ -91,8 +91,9 @@ type Records = IterableIterator<WriteRecord, undefined>;
 /** Replays any number of commits, each at its own time, within the LMDB transaction of `outer`. */
 export function replayWrites(outer: Commit, records: Records): void {
   for (const [kind, time] of records) {
-    if (kind !== "begin")
+    if (kind !== "begin") {
       throw new Error(`A commit of the log starts with a record of kind ${kind}.`);
+    }
     const commit = new Commit({ ...contextOf(outer), released: false }, time, outer.folder);
     replayUntilEnd(commit, records);
     // The next commit must find the model that this one left.
@@ -135,7 +136,8 @@ function replayPut(
   [, number, id, bytes]: Extract<WriteRecord, { 0: "put" }>,
 ): void {
   const collection = commit.model.collections.find((candidate) => candidate.number === number);
-  if (!collection)
+  if (!collection) {
     throw new Error(`The log writes to collection ${number}, which the catalog lacks.`);
+  }
   commit.change(collection, id, bytes ? decodeDocument(collection, idKey(id), bytes) : undefined);
 }

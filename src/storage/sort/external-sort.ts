@@ -81,7 +81,8 @@ export class ExternalSorter<Group> {
 /** Reads the blocks of a sorted batch. */
 function runOf(blocks: Iterable<Buffer>): Run {
   const iterator = blocks[Symbol.iterator]();
-  let [block, at] = ["", 0];
+  let block = "";
+  let at = 0;
   const run: Run = {
     key: "",
     advance: () => {

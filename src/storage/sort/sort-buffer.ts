@@ -87,7 +87,8 @@ function radixSort(bytes: Buffer, starts: Uint32Array): void {
       insertionSort(bytes, starts, low, high, depth);
       continue;
     }
-    let [least, most] = [256, 0];
+    let least = 256;
+    let most = 0;
     for (let at = low; at < high; at++) {
       const digit = digitAt(bytes, starts[at] ?? 0, depth);
       digits[at] = digit;
@@ -124,8 +125,9 @@ function insertionSort(
   for (let next = low + 1; next < high; next++) {
     const start = starts[next] ?? 0;
     let at = next;
-    for (; at > low && isBelow(bytes, start, starts[at - 1] ?? 0, depth); at--)
+    for (; at > low && isBelow(bytes, start, starts[at - 1] ?? 0, depth); at--) {
       starts[at] = starts[at - 1] ?? 0;
+    }
     starts[at] = start;
   }
 }

@@ -85,18 +85,20 @@ export class RowCoercer {
     const taken = new Map<Field, string>();
     const faults = names.flatMap((name) => {
       const field = fieldFor(collection, name);
-      if (!field)
+      if (!field) {
         return this.#options.ignoreUnknown || this.#isUnnamed(name)
           ? []
           : inColumn(name, unknownField(collection, name));
+      }
       const other = taken.get(field);
       taken.set(field, name);
       return other === undefined
         ? []
         : `The columns ${quote(other)} and ${quote(name)} are duplicates: both are ${collection.name}.${field.apiName}. Remove or rename one.`;
     });
-    if (taken.size === 0 && this.#options.ignoreUnknown)
+    if (taken.size === 0 && this.#options.ignoreUnknown) {
       faults.push(`No column is a field of ${collection.name}. Check the header.`);
+    }
     for (const field of this.#options.upsert || faults.length > 0 ? [] : collection.fields) {
       if (field.number <= TS || !field.required || field.default || taken.has(field)) continue;
       faults.push(
@@ -130,8 +132,9 @@ export class RowCoercer {
     const message = unknownField(this.#collection, name);
     return (_, cell) => {
       if (!unnamed) refuse(message);
-      if (String(cell ?? "").trim())
+      if (String(cell ?? "").trim()) {
         refuse(`${quote(cell)} stands under no header. Name the column, or pass --ignore-unknown.`);
+      }
     };
   }
 
@@ -144,12 +147,14 @@ export class RowCoercer {
     return (patch, cell, quoted) => {
       const input = isNullText(cell, nulls) ? null : inputOf(cell, quoted);
       if (input === null && mayOmit) return;
-      if (patch[field.number] !== undefined)
+      if (patch[field.number] !== undefined) {
         refuse(`Another key is ${this.#collection.name}.${field.apiName} too. Remove one.`);
-      if (input === null && field.required)
+      }
+      if (input === null && field.required) {
         refuse(
           `It is empty, and ${this.#collection.name}.${field.apiName} is required. Give it a value.`,
         );
+      }
       patch[field.number] = parseField(field, input, this.#now);
     };
   }
@@ -161,13 +166,15 @@ export class RowCoercer {
     const mayBeEmpty = !this.#source.header.quotesAll || field.required;
     return (cell, quoted) => {
       const raw = String(cell ?? "");
-      if (kind === "String")
+      if (kind === "String") {
         return raw === "" && !(quoted && mayBeEmpty) ? null : cellText(raw, quoted);
-      if (kind === "ID")
+      }
+      if (kind === "ID") {
         return (
           (quoted ? cellText(raw, quoted) : idIn(this.#source, this.#options, name, raw.trim())) ||
           null
         );
+      }
       const text = raw.trim();
       return text === "" ? null : fromCell(field, text, reading);
     };
@@ -181,8 +188,9 @@ export class RowCoercer {
       line: () => this.#line,
       *values() {
         for (const { names, cells } of source.rows()) {
-          for (const cell of [cells[names.indexOf(name)]].flat())
+          for (const cell of [cells[names.indexOf(name)]].flat()) {
             if (typeof cell === "string") yield cell.trim();
+          }
         }
       },
     };

@@ -49,10 +49,11 @@ export function decimalConvention(
       );
       const isFraction = text.includes(".") && !hasSemicolons(source);
       if (mark && !other) {
-        if (!isFraction || mark !== "point")
+        if (!isFraction || mark !== "point") {
           source.notes.add(
             `Where a column of ${source.name} does not show its decimal mark, it has the ${mark} of the others.`,
           );
+        }
         return mark;
       }
       // Both readings of 2.000 are whole, so a wrong guess would pass unseen.

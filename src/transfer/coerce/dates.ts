@@ -44,8 +44,9 @@ function partsOf(text: string, order: DateOrder): (string | undefined)[] {
   let match = YEAR_FIRST.exec(text);
   if (match) return [match[1], match[3], match[4]];
   match = YEAR_LAST.exec(text);
-  if (match)
+  if (match) {
     return order === "dmy" ? [match[4], match[3], match[1]] : [match[4], match[1], match[3]];
+  }
   match = DAY_THEN_NAME.exec(text);
   if (match) return [match[3], monthNamed(match[2]), match[1]];
   match = NAME_THEN_DAY.exec(text);

@@ -33,7 +33,8 @@ export function sampleNumbers(
   let rows = 0;
   for (const { names, cells, quoted } of source.header ? source.rows() : []) {
     for (const [at, name] of names.entries()) {
-      const [column, text] = [columns.get(name), String(cells[at] ?? "").trim()];
+      const column = columns.get(name);
+      const text = String(cells[at] ?? "").trim();
       if (!column || text === "" || nulls?.includes(text)) continue;
       const [mark, other] = DECIMAL_MARKS.filter((each) => readNumber(text, each) !== undefined);
       // Elsewhere than among semicolons, `1,2` may be a list and `100.200.300` a code.

@@ -34,15 +34,18 @@ export const mayMeanNull = (text: string): boolean => NULL_HINT.test(text);
 /** The input for a cell of a CSV file, which is not empty. */
 export function fromCell(field: Field, text: string, reading: Reading): unknown {
   const { type, list } = field;
-  if (!list && type.kind !== "Embedded" && type.kind !== "JSON")
+  if (!list && type.kind !== "Embedded" && type.kind !== "JSON") {
     return fromText(type, text, reading);
-  if (list && text[0] !== "[")
+  }
+  if (list && text[0] !== "[") {
     refuse(`${quote(text)} is not a list. Write it as JSON, such as ["a", "b"].`);
+  }
   if (
     type.kind === "JSON" &&
     !/^(?:[[{"]|(?:true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:e[-+]?\d+)?)$)/.test(text)
-  )
+  ) {
     return text;
+  }
   try {
     return fromJson(field, parseJson(text), reading);
   } catch (error) {
@@ -64,12 +67,14 @@ function fromElement(
   depth: number,
 ): unknown {
   if (type.kind === "JSON") return plainJson(value, reading, 0);
-  if (type.kind === "Embedded")
+  if (type.kind === "Embedded") {
     return isRecord(value) ? fromObject(type, value, reading, depth) : value;
+  }
   if (typeof value === "string") return fromText(type, value, reading);
   if (value instanceof Double) return value.value;
-  if (typeof value === "bigint")
+  if (typeof value === "bigint") {
     return type.kind === "Float" || type.kind === "Int" ? Number(value) : String(value);
+  }
   return (target || type.kind === "ID") && isFaunaReference(value) ? value.id : value;
 }
 
@@ -85,8 +90,9 @@ function fromObject(
       const field = fieldFor(shape, key);
       if (!field && reading.ignoreUnknown) continue;
       if (!field) refuse(unknownField(shape, key));
-      if (field.apiName in input)
+      if (field.apiName in input) {
         refuse(`Another key is ${shape.name}.${field.apiName} too. Remove one.`);
+      }
       input[field.apiName] = fromJson(field, value, reading, depth + 1);
     } catch (error) {
       throw depth > 8 ? error : withLocation(`key ${quote(key)}`, error);
@@ -126,10 +132,12 @@ function fromText(type: ScalarType, padded: string, reading: Reading): unknown {
     }
     case "Date":
     case "DateTime": {
-      if (type.kind === "DateTime" && /:\d\d[.,]\d{6}0*[1-9]/.test(text))
+      if (type.kind === "DateTime" && /:\d\d[.,]\d{6}0*[1-9]/.test(text)) {
         reading.note("holds times finer than a microsecond, which were cut");
-      if (type.kind === "Date" ? isDate(text) : /^\d{4}-\d\d-\d\dT[\d:.]{8,}Z$/.test(text))
+      }
+      if (type.kind === "Date" ? isDate(text) : /^\d{4}-\d\d-\d\dT[\d:.]{8,}Z$/.test(text)) {
         return text;
+      }
       const date = reading.date(text) ?? isNoDate(text);
       if (type.kind === "DateTime") return date.length > 10 ? date : `${date}T00:00:00Z`;
       return (

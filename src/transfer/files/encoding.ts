@@ -19,8 +19,9 @@ const NOT_TEXT: readonly (readonly [RegExp, string])[] = [
 export function encodingOf(input: InputFile, given: string | undefined): string {
   const [start = Buffer.alloc(0)] = input.blocks();
   const magic = start.toString("hex", 0, 16);
-  for (const [pattern, message] of NOT_TEXT)
+  for (const [pattern, message] of NOT_TEXT) {
     if (pattern.test(magic)) throw new FileError(input.name, undefined, message);
+  }
   if (magic.startsWith("efbbbf")) return "utf-8";
   if (magic.startsWith("fffe")) return "utf-16le";
   if (magic.startsWith("feff")) return "utf-16be";
@@ -34,7 +35,9 @@ export function encodingOf(input: InputFile, given: string | undefined): string 
       "It is a binary file. Save the data as CSV or JSON.",
     );
   }
-  for (const block of wholeCharacters(input)) if (!isUtf8(block)) return legacyEncoding(input);
+  for (const block of wholeCharacters(input)) {
+    if (!isUtf8(block)) return legacyEncoding(input);
+  }
   return "utf-8";
 }
 
@@ -68,7 +71,9 @@ const NOT_WESTERN =
 
 /** Windows-1252 if the text looks Western. UTF-8 if some of it is, so that the damage is reported. */
 function legacyEncoding(input: InputFile): string {
-  let [valid, invalid, foreign] = [0, 0, 0];
+  let valid = 0;
+  let invalid = 0;
+  let foreign = 0;
   for (const block of wholeCharacters(input)) {
     if (isAscii(block)) continue;
     for (const [word] of block

@@ -76,8 +76,9 @@ function filesAt(path: string): string[] {
     ? list(true).filter(isFaunaPart)
     : [];
   const names = parts.length > 0 ? parts : own;
-  if (names.length === 0)
+  if (names.length === 0) {
     refuse(`The folder ${path} holds no .csv, .tsv, .txt, .json, .jsonl or .ndjson file.`);
+  }
   return names.map((name) => join(path, name));
 }
 

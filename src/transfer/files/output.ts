@@ -21,8 +21,9 @@ export function requireWritable(path: string): void {
   withFileErrors(path, "written", () => {
     const found = statSync(path, { throwIfNoEntry: false });
     if (found?.isDirectory()) refuse(`${path} is a folder. Name a file.`);
-    if (found?.isFile() && basename(realpathSync(path)).startsWith(DATA_FILE))
+    if (found?.isFile() && basename(realpathSync(path)).startsWith(DATA_FILE)) {
       refuse(`${path} is part of a database. Name another file.`);
+    }
     let nearest = resolve(path);
     while (!existsSync(nearest)) nearest = dirname(nearest);
     accessSync(nearest, constants.W_OK);

@@ -23,7 +23,8 @@ export function* csvRecords(
   pieces: Iterable<string>,
   delimiter: string,
 ): Iterable<CsvRecord> {
-  let [rest, line] = ["", 1];
+  let rest = "";
+  let line = 1;
   for (const { piece, last } of rechunk(pieces, () => Math.min(rest.length, MAX_ROW_LENGTH / 4))) {
     const parsed = parseRecords(rest + piece, delimiter, line, last);
     for (const record of parsed.records) {
@@ -50,7 +51,8 @@ export function parseRecords(
     delimiter,
   );
   const records: CsvRecord[] = [];
-  let [start, line] = [0, firstLine];
+  let start = 0;
+  let line = firstLine;
   const step = ({ data: [cells = []], errors, meta }: Papa.ParseStepResult<string[][]>): void => {
     if (meta.cursor === start) return;
     const raw = text.slice(start, meta.cursor - (text.endsWith("\r\n", meta.cursor) ? 2 : 1));

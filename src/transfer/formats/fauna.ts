@@ -20,8 +20,9 @@ export class Double {
 export function isFaunaReference(
   value: unknown,
 ): value is { readonly id: string; readonly coll: string } {
-  if (!isRecord(value) || typeof value.id !== "string" || typeof value.coll !== "string")
+  if (!isRecord(value) || typeof value.id !== "string" || typeof value.coll !== "string") {
     return false;
+  }
   return Object.keys(value).every((key) => ["id", "coll", "exists", "cause"].includes(key));
 }
 
@@ -34,8 +35,9 @@ export function fromFauna(object: Properties, stem: string, namedAsPart: boolean
     !namedAsPart &&
     !tagged &&
     !(simple && isNamedAfter(stem, String(object.coll)) && "ts" in object)
-  )
+  ) {
     return object;
+  }
   const plain = simple ? object : untag(object, 0);
   if (!isRecord(plain)) return object;
   const { coll: _coll, ts: _ts, ...fields } = plain;
@@ -64,8 +66,9 @@ function untag(value: unknown, depth: number): unknown {
   } else if (typeof inner === "string") {
     if (tag === "@int" && /^-?\d{1,10}$/.test(inner)) return Number(inner);
     if (tag === "@long" && /^-?\d{1,19}$/.test(inner)) return BigInt(inner);
-    if (tag === "@double" && Number.isFinite(Number.parseFloat(inner)))
+    if (tag === "@double" && Number.isFinite(Number.parseFloat(inner))) {
       return new Double(Number(inner));
+    }
     if (/^@(?:int|long|double|date|time|mod|bytes)$/.test(tag ?? "")) return inner;
   }
   return properties(value);

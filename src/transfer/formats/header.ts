@@ -84,8 +84,9 @@ function hasSpaces(header: CsvRecord, rows: readonly CsvRecord[]): boolean {
     others.length === 0 ||
     first !== first.trim() ||
     others.some((cell) => cell !== ` ${cell.trim()}`)
-  )
+  ) {
     return false;
+  }
   return rows.every(({ cells, quoted }) =>
     cells.every((cell, at) => at === 0 || quoted?.[at] || /^(?: |$)/.test(cell)),
   );
@@ -97,8 +98,9 @@ function isTidy([header, ...rows]: readonly CsvRecord[], delimiter: string): boo
     !header ||
     header.cells.length < 2 ||
     header.cells.some((cell) => cell !== cell.trim() || cell.includes(delimiter))
-  )
+  ) {
     return false;
+  }
   // A quote that follows no space opens a cell which this cut has missed.
   const missesQuote = ({ cells, quoted }: CsvRecord): boolean =>
     cells.some((cell, at) => !quoted?.[at] && cell.includes(`${delimiter}"`));
@@ -109,7 +111,8 @@ function isTidy([header, ...rows]: readonly CsvRecord[], delimiter: string): boo
 
 /** The row at `at` has expected names, but it is data if one as wide stands right above it. */
 function titlesAbove(rows: readonly CsvRecord[], at: number): number {
-  const [above, row] = [rows[at - 1], rows[at]];
+  const above = rows[at - 1];
+  const row = rows[at];
   const isData =
     above &&
     row &&
@@ -146,8 +149,9 @@ function titlesOf(rows: readonly CsvRecord[]): number {
       !/^[-+\d.,\s]+$/.test(names[0] ?? "") &&
       (names.length > 2 || !/^[-+\d.,\s]+$/.test(names[1] ?? ""));
     const above = rows[at - 1];
-    if (above && wider && fits && named)
+    if (above && wider && fits && named) {
       return !apart && headsLabelledRows(above, row) ? at - 1 : at;
+    }
     widest = Math.max(widest, names.length);
   }
   return 0;

@@ -40,7 +40,8 @@ export function roundedIn(text: string): string | undefined {
 
 /** The lines of JSON Lines that hold something. */
 export function* jsonLines(file: string, pieces: Iterable<string>): Iterable<JsonText> {
-  let [rest, line] = ["", 1];
+  let rest = "";
+  let line = 1;
   for (const { piece, last } of rechunk(pieces, () => Math.min(rest.length, MAX_ROW_LENGTH / 4))) {
     const lines = (rest + piece).split(last ? /\r\n?|\n/ : /\r\n|\n|\r(?!$)/);
     rest = last ? "" : (lines.pop() ?? "");
@@ -54,8 +55,15 @@ export function* jsonLines(file: string, pieces: Iterable<string>): Iterable<Jso
   }
 }
 
-const [NEWLINE, SPACE, QUOTE, COMMA, BACKSLASH] = [10, 32, 34, 44, 92];
-const [OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = [91, 93, 123, 125];
+const NEWLINE = 10;
+const SPACE = 32;
+const QUOTE = 34;
+const COMMA = 44;
+const BACKSLASH = 92;
+const OPEN_LIST = 91;
+const CLOSE_LIST = 93;
+const OPEN_OBJECT = 123;
+const CLOSE_OBJECT = 125;
 
 /**
  * The objects of arrays, and those that stand alone. This only finds where each ends: `parseJson` checks it.
@@ -66,34 +74,46 @@ export function* jsonObjects(
   pieces: Iterable<string>,
   onRest?: (text: string) => void,
 ): Iterable<JsonText> {
-  let [line, first, depth, held] = [1, 1, 0, ""];
-  let [inArray, inString, escaped, ended] = [false, false, false, false];
+  let line = 1;
+  let first = 1;
+  let depth = 0;
+  let held = "";
+  let inArray = false;
+  let inString = false;
+  let escaped = false;
+  let ended = false;
   for (const piece of pieces) {
     let start = 0;
     let at = 0;
     for (; at < piece.length && !ended; at++) {
       const code = piece.charCodeAt(at);
       if (inString) {
-        if (code === NEWLINE)
+        if (code === NEWLINE) {
           throw new FileError(
             file,
             line,
             "A string opens on this line and never closes. Close it.",
           );
+        }
         inString = escaped || code !== QUOTE;
         escaped = !escaped && code === BACKSLASH;
-      } else if (code === NEWLINE) line++;
-      else if (depth > 0) {
-        if (code === QUOTE) inString = true;
-        else if (code === OPEN_OBJECT) depth++;
-        else if (code === CLOSE_OBJECT && --depth === 0) {
-          if (held.length + at - start >= MAX_ROW_LENGTH)
+      } else if (code === NEWLINE) {
+        line++;
+      } else if (depth > 0) {
+        if (code === QUOTE) {
+          inString = true;
+        } else if (code === OPEN_OBJECT) {
+          depth++;
+        } else if (code === CLOSE_OBJECT && --depth === 0) {
+          if (held.length + at - start >= MAX_ROW_LENGTH) {
             throw new FileError(file, first, TOO_LONG);
+          }
           yield { line: first, text: held + piece.slice(start, at + 1) };
           held = "";
         }
-      } else if (code === OPEN_OBJECT) [depth, start, first] = [1, at, line];
-      else if (code === (inArray ? CLOSE_LIST : OPEN_LIST)) {
+      } else if (code === OPEN_OBJECT) {
+        [depth, start, first] = [1, at, line];
+      } else if (code === (inArray ? CLOSE_LIST : OPEN_LIST)) {
         ended = inArray && onRest !== undefined;
         inArray = !inArray;
       } else if (code > SPACE && code !== COMMA) {
@@ -109,8 +129,10 @@ export function* jsonObjects(
     if (depth > 0) held += piece.slice(start);
     if (held.length > MAX_ROW_LENGTH) throw new FileError(file, first, TOO_LONG);
   }
-  if (depth > 0)
+  if (depth > 0) {
     throw new FileError(file, first, "This object never closes. The file may be cut short.");
-  if (inArray)
+  }
+  if (inArray) {
     throw new FileError(file, line, "The array never closes. The file may be cut short.");
+  }
 }

@@ -22,8 +22,9 @@ function unwrap(value: unknown, depth: number): unknown {
 }
 
 function unwrapped(tag: string, inner: unknown): unknown {
-  if (tag === "$date" && (typeof inner === "bigint" || typeof inner === "number"))
+  if (tag === "$date" && (typeof inner === "bigint" || typeof inner === "number")) {
     return new Date(Number(inner)).toJSON();
+  }
   if (typeof inner !== "string") return undefined;
   if (tag === "$numberInt" && /^-?\d{1,10}$/.test(inner)) return Number(inner);
   if (tag === "$numberLong" && /^-?\d{1,19}$/.test(inner)) return BigInt(inner);

@@ -47,8 +47,9 @@ export function openSource(
 
   const { sample, whole } = sampleOf(text());
   // An empty collection is an empty file in JSON Lines alone. In other formats, something has failed.
-  if (sample.trim() === "" && !["jsonl", "ndjson", ""].includes(extension))
+  if (sample.trim() === "" && !["jsonl", "ndjson", ""].includes(extension)) {
     throw new FileError(name, undefined, "The file is empty. Check where it came from.");
+  }
   const isTable = ["csv", "tsv", "tab"].includes(extension);
   if (extension.includes("json") || (!isTable && /^\s*(?:\{|\[\s*[{\]])/.test(sample))) {
     const split = splitterOf(input, sample, expects, notes);
@@ -67,27 +68,30 @@ export function openSource(
     expects,
     headerLine: options.headerLine,
   });
-  if (!layout && !whole)
+  if (!layout && !whole) {
     throw new FileError(
       name,
       1,
       `The first row is longer than the limit of ${MAX_ROW_LENGTH / 2 ** 20} MiB.`,
     );
-  if (!layout && options.headerLine)
+  }
+  if (!layout && options.headerLine) {
     throw new FileError(
       name,
       options.headerLine,
       "No row starts on this line or after it. Check --header-line.",
     );
+  }
   if (!layout) return { name, notes: notes.add(`${name} is empty.`), rows: () => [] };
   const { header, delimiter, titles, quotesAll } = layout;
   if (header.flaw) throw new FileError(name, header.line, header.flaw);
   if (options.headerLine === undefined) {
     const found = `The header of ${name} is on line ${header.line}`;
-    if (titles > 0)
+    if (titles > 0) {
       notes.add(`${found}. What stands above it was left out. --header-line names another.`);
-    else if (holdsData(header) && !header.cells.some(expects))
+    } else if (holdsData(header) && !header.cells.some(expects)) {
       notes.add(`${found}, though it holds a number. If the file has none, pass --header-line 0.`);
+    }
   }
   const names = header.cells.map((cell, at) => cellText(cell, true).trim() || `column ${at + 1}`);
   return {
@@ -114,8 +118,9 @@ function splitterOf(
   const firstLine = /^[^\r\n]*/.exec(start)?.[0] ?? "";
   if (start[0] === "[") return jsonObjects;
   if (/^(?:jsonl|ndjson)$/.test(extension) && firstLine.trim() !== "{") return jsonLines;
-  if (firstLine.trimEnd().endsWith("}") && /^\s*\{/.test(start.slice(firstLine.length)))
+  if (firstLine.trimEnd().endsWith("}") && /^\s*\{/.test(start.slice(firstLine.length))) {
     return jsonLines;
+  }
   const envelope = findEnvelope(sample, stem);
   if (!envelope || expects(envelope.key)) return jsonObjects;
   notes.add(
@@ -126,10 +131,12 @@ function splitterOf(
 
 /** The start of a text, with a few lines in it. */
 function sampleOf(pieces: Iterable<string>): { sample: string; whole: boolean } {
-  let [sample, lines] = ["", 0];
+  let sample = "";
+  let lines = 0;
   for (const piece of pieces) {
-    if (sample.length > MAX_ROW_LENGTH || (sample.length >= SAMPLE && lines > 1))
+    if (sample.length > MAX_ROW_LENGTH || (sample.length >= SAMPLE && lines > 1)) {
       return { sample, whole: false };
+    }
     lines += piece.split(/[\r\n]+/, 3).length - 1;
     sample += piece;
   }
@@ -186,8 +193,9 @@ function* jsonRows(
   const rowOf = ({ line, text }: JsonText): SourceRow => {
     try {
       const value = parseJson(text);
-      if (!isRecord(value))
+      if (!isRecord(value)) {
         return malformedRow(line, text, `A document must be a JSON object, not ${quote(value)}.`);
+      }
       const object = fromMongo(stem === undefined ? value : fromFauna(value, stem, namedAsPart));
       const keys = Object.keys(object);
       if (keys.length !== names.length || keys.some((key, at) => key !== names[at])) names = keys;

@@ -63,10 +63,11 @@ export class SchemaDrafter {
         directives: [],
         description: origins.map(importedFrom).join(" "),
       });
-      if (id?.name !== "id")
+      if (id?.name !== "id") {
         this.notes.push(
           `${holder.name}.id is ${id ? `the column ${quote(id.name)}` : "generated, since no column is an id"}.`,
         );
+      }
       const columns = [...table.columns.values()].filter((profile) => profile !== id);
       this.#addFields(
         holder,
@@ -212,41 +213,43 @@ export class SchemaDrafter {
     const { type, nullWord, fit, spoiler, doubtful } = profile;
     const missed = this.#keys.broken.get(profile);
     if (origins.length > 0) this.notes.push(`${field} is the column ${quote(profile.name)}.`);
-    if (target) this.notes.push(`${field} is a reference to ${target.name}.`);
-    else if (missed)
+    if (target) {
+      this.notes.push(`${field} is a reference to ${target.name}.`);
+    } else if (missed) {
       this.notes.push(
         `${field} is no reference, since not all its values are ids of ${this.#collections.get(missed)?.name}.`,
       );
-    else if (type === "JSON")
+    } else if (type === "JSON") {
       this.notes.push(`${field} is JSON, since no other type holds its values.`);
-    else if (type === "String" && spoiler !== undefined)
+    } else if (type === "String" && spoiler !== undefined) {
       this.notes.push(
         `${field} is a String because of ${quote(spoiler)}.${hasShortYear(spoiler) ? SHORT_YEAR : ""}`,
       );
-    else if (doubtful !== undefined && isNumeric({ kind: type }) && !isLabel(profile))
+    } else if (doubtful !== undefined && isNumeric({ kind: type }) && !isLabel(profile)) {
       this.notes.push(
         `${field} is a number. If ${quote(doubtful)} is a code, make it a String and import again.`,
       );
-    if (nullWord && fit && fit !== "String")
+    }
+    if (nullWord && fit && fit !== "String") {
       this.notes.push(
         `${field} is a String because of ${quote(nullWord)}. If that means null, pass --null ${quote(nullWord)}.`,
       );
+    }
   }
 
   /** The way back from a reference, or both ways of a join on other values than ids. */
   #addRelations({ from, target: table, to }: Join): void {
-    const [source, key, target] = [
-      this.#placed.get(from),
-      this.#placed.get(to),
-      this.#collections.get(table),
-    ];
+    const source = this.#placed.get(from);
+    const key = this.#placed.get(to);
+    const target = this.#collections.get(table);
     const isReference = this.#referenceTarget(from) !== undefined;
     if (
       !source ||
       !target ||
       (!isReference && (!key || from.parent || isLabel(from) !== isLabel(to)))
-    )
+    ) {
       return;
+    }
     const { holder, field, place } = source;
     const add = (
       owner: Holder,

@@ -80,7 +80,8 @@ export class KeyFinder {
       if (id) ids.set(table, id);
     }
 
-    const [joins, broken] = [new Map<Profile, Join>(), new Map<Profile, TableProfile>()];
+    const joins = new Map<Profile, Join>();
+    const broken = new Map<Profile, TableProfile>();
     for (const { profile: from, target, within = [] } of all) {
       if (!target || !from.holdsIds || [...ids.values()].includes(from)) continue;
       const { suffix } = splitKey(from.name);
@@ -95,7 +96,9 @@ export class KeyFinder {
       if (to) joins.set(from, { from, target, to });
       else if (suffix === "id" || from.type === "ID") broken.set(from, target);
     }
-    for (const watched of all) if (isFigure(watched, all, joins)) joins.delete(watched.profile);
+    for (const watched of all) {
+      if (isFigure(watched, all, joins)) joins.delete(watched.profile);
+    }
     return { ids, joins, broken };
   }
 
@@ -189,8 +192,9 @@ function isFigure(
     target === table ||
     profile.type !== "Int" ||
     wordsOf(profile.name).join("") !== target?.one.join("")
-  )
+  ) {
     return false;
+  }
   return all.some(
     (back) =>
       back.table === target &&

@@ -178,8 +178,9 @@ export class Profile {
       this.#texts.push(texts);
     }
     // Inside a list or an object there is no column to settle a form.
-    if (this.parent && !texts.isText)
+    if (this.parent && !texts.isText) {
       texts.isText = readDate(text, "dmy") !== readDate(text, "mdy");
+    }
     texts.add(text);
   }
 
@@ -195,8 +196,9 @@ export class Profile {
   }
 
   #addStructure(value: unknown, context: ProfileContext): void {
-    if (this.depth >= MAX_DEPTH || this.#kinds.has("any")) this.#kinds.add("any");
-    else if (Array.isArray(value)) {
+    if (this.depth >= MAX_DEPTH || this.#kinds.has("any")) {
+      this.#kinds.add("any");
+    } else if (Array.isArray(value)) {
       this.#kinds.add("list");
       this.element ??= new Profile(this.name, this);
       for (const element of value) this.element.add(element, context);

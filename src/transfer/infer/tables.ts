@@ -70,29 +70,35 @@ export function profileTable(
     )) {
       // The import reports it.
       if (flaw) continue;
-      if (names !== known)
+      if (names !== known) {
         [known, profiles] = [names, names.map((name) => columnOf(table, source, name))];
+      }
       table.rows++;
       totalAt =
         header && /^\s*(?:grand )?(?:totals?|sum)\b/i.test(String(cells[0])) ? line : undefined;
       profiles.forEach((profile, at) => {
-        const [cell, inQuotes] = [cells[at], quoted?.[at] === true];
+        const cell = cells[at];
+        const inQuotes = quoted?.[at] === true;
         if (isNullText(cell, options.nulls)) return;
-        if (!header) profile.add(cell, context);
-        else if (cell || (inQuotes && !header.quotesAll))
+        if (!header) {
+          profile.add(cell, context);
+        } else if (cell || (inQuotes && !header.quotesAll)) {
           profile.addCell(names[at] ?? "", cellText(String(cell), inQuotes), inQuotes, context);
+        }
       });
     }
-    if (totalAt)
+    if (totalAt) {
       source.notes.add(
         `Line ${totalAt} of ${source.name} looks like a total, and was imported as a document.`,
       );
+    }
   }
   for (const [name, { count }] of table.columns) {
     const isUnnamed = ({ header }: RowSource): boolean =>
       header?.cells[header.names.indexOf(name)]?.trim() === "";
-    if (name === "_ts" || (count === 0 && table.sources.some(isUnnamed)))
+    if (name === "_ts" || (count === 0 && table.sources.some(isUnnamed))) {
       table.columns.delete(name);
+    }
   }
 }
 
@@ -124,12 +130,13 @@ function checkHeader(
   const seen = new Map<string, string>();
   for (const name of names) {
     const other = seen.get(sameness(name));
-    if (other !== undefined)
+    if (other !== undefined) {
       throw new FileError(
         file,
         line,
         `The columns ${quote(other)} and ${quote(name)} are duplicates. Remove or rename one.`,
       );
+    }
     seen.set(sameness(name), name);
   }
   if (options.headerLine === undefined && names.every((name) => /^[-\d.,/: ]+$/.test(name))) {

@@ -39,8 +39,9 @@ const DOUBTFUL = /^\d{3}(?:[.,]\d{3}){2,}$|^\d[.,]\d{1,5}E\+1[1-9]$/;
 
 function fitOfNumber(text: string, number: string): Fit {
   if (CODE.test(text)) return "String";
-  if (/^-?\d+$/.test(number))
+  if (/^-?\d+$/.test(number)) {
     return fitOfInteger(number.length < 16 ? Number(number) : BigInt(number));
+  }
   return fitsFloat(number) ? "Float" : "String";
 }
 
@@ -61,8 +62,9 @@ class Trial<Form extends string> {
   constructor(spelling: Convention<Form>, fitOf: (text: string, reading: string) => Fit) {
     this.#spelling = spelling;
     this.#fitOf = fitOf;
-    for (const form of spelling.given ? [spelling.given] : spelling.forms)
+    for (const form of spelling.given ? [spelling.given] : spelling.forms) {
       this.#fits.set(form, undefined);
+    }
   }
 
   /** False once no form reads them all. */
@@ -80,8 +82,9 @@ class Trial<Form extends string> {
 
   /** To be read after the last text. Where the form stays open, this is the wider type, and the import asks for the form. */
   get fit(): Fit | undefined {
-    if (this.#fits.size > 1 && this.#ambiguous)
+    if (this.#fits.size > 1 && this.#ambiguous) {
       this.#usual ??= this.#spelling.usual(this.#ambiguous);
+    }
     return this.#usual
       ? this.#fits.get(this.#usual)
       : [...this.#fits.values()].reduce(widest, undefined);

@@ -107,16 +107,19 @@ export class BulkWriter {
       for (const target of path.many ? valuesAt(document, path) : [valueAt(document, path)]) {
         if (typeof target !== "string" || group.seen.has(target)) continue;
         // Where one fault ends the import, one row is enough to tell of a target that is missing.
-        if (!this.#options.cascade && group.seen.size < MAX_SEEN)
+        if (!this.#options.cascade && group.seen.size < MAX_SEEN) {
           group.seen.add(structuredClone(target));
+        }
         const key = idKey(target);
-        if (!commit.has(group.reference.target, key))
+        if (!commit.has(group.reference.target, key)) {
           this.#forward.add(group, encodeDeferred(key, row, idKey(id)));
+        }
       }
     }
     for (const group of load.uniques) {
-      for (const key of entriesOf(group.index, "", document))
+      for (const key of entriesOf(group.index, "", document)) {
         this.#claims.add(group, encodeDeferred(key, row, idKey(id)));
+      }
     }
     if (this.#options.cascade) this.#rows.add(load, encodeDeferred("", row, idKey(id)));
   }
@@ -164,8 +167,9 @@ export class BulkWriter {
   #existing({ collection, wasEmpty }: Load, patch: readonly Value[]): Document | undefined {
     const { snapshot } = this.#commit;
     const id = patch[ID] === undefined ? undefined : idKey(String(patch[ID]));
-    if (id !== undefined)
+    if (id !== undefined) {
       return this.#commit.has(collection, id) ? snapshot.document(collection, id) : undefined;
+    }
     if (!this.#options.upsert || wasEmpty) return undefined;
     for (const unique of collection.uniques) {
       if (unique.paths.some(({ fields }) => patch[fields[0]?.number ?? ID] === undefined)) continue;
@@ -178,8 +182,9 @@ export class BulkWriter {
 
   #whyTaken(collection: Collection, before: Document): string | undefined {
     const name = describeDocument(collection, before[ID]);
-    if (Number(before[TS]) === this.#commit.time)
+    if (Number(before[TS]) === this.#commit.time) {
       return `This is a duplicate: an earlier row is ${name} too. Remove one, or change its id.`;
+    }
     return this.#options.upsert ? undefined : `${name} already exists. ${this.#options.upsertHint}`;
   }
 
@@ -189,8 +194,9 @@ export class BulkWriter {
       if (found?.reference === reference && text.startsWith(found.key)) return;
       const { key, row, id } = decodeDeferred(text);
       const target = idOfKey(key);
-      if (this.#commit.has(reference.target, key)) found = { reference, key };
-      else if (this.#rejections.written(collection, id)) {
+      if (this.#commit.has(reference.target, key)) {
+        found = { reference, key };
+      } else if (this.#rejections.written(collection, id)) {
         const reason = `${argumentName(reference.path)} points at ${describeDocument(reference.target, target)}, which does not exist. Import it too, or point at another.`;
         this.#options.onBadRow(row, reason, reference.path.fields[0]?.number);
         if (this.#options.cascade) this.#rejections.reject(collection, id);
@@ -213,8 +219,9 @@ export class BulkWriter {
       if (!first || first.group.load.wasEmpty) return;
       const { key, group } = first;
       const range = { low: key, high: key + MAX_KEY };
-      if (this.#commit.snapshot.entries(group.load.collection, group.index, range, 2).length > 1)
+      if (this.#commit.snapshot.entries(group.load.collection, group.index, range, 2).length > 1) {
         check(first);
+      }
     };
     this.#claims.drain((group, text) => {
       const claim = { ...decodeDeferred(text), group };

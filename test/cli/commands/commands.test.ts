@@ -15,8 +15,9 @@ test("--help lists every command, and a command's flags with their variables", (
   expect(status).toBe(0);
   for (const name of "serve init import export query schema indexes check backup restore".split(
     " ",
-  ))
+  )) {
     expect(stdout).toMatch(new RegExp(`^ {2}${name} `, "m"));
+  }
   expect(run(["serve", "--help"]).stdout).toMatch(/--page-size.*SORTIEDB_PAGE_SIZE/s);
 });
 

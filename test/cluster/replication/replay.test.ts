@@ -102,8 +102,9 @@ test("a replay leaves the same bytes as the transactions would have, and a rehea
     for (const store of [writer, follower]) expect(contentOf(store)).toEqual(contentOf(direct));
   }
   expect(contentOf(follower).tables[3].length).toBeGreaterThan(40);
-  for (const store of [writer, follower])
+  for (const store of [writer, follower]) {
     expect(store.read(checkDatabase)).toEqual({ damage: [], warnings: [] });
+  }
 });
 
 test("records span parts, and those of a large transaction that fails are taken back", async () => {

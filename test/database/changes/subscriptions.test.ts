@@ -47,11 +47,15 @@ function writeSome(tx, { below, chance, pick }) {
       size: pick([null, { width: below(4) }]),
       boxId: pick(["box", null, null]),
     };
-    if (chance(0.03)) tx.create(boxes, { id: tx.delete(boxes, "box")[0] });
-    else if (chance(0.05))
+    if (chance(0.03)) {
+      tx.create(boxes, { id: tx.delete(boxes, "box")[0] });
+    } else if (chance(0.05)) {
       tx.updateMany(items, { where: { rank: { lt: 2 } }, increment: { rank: 1 } });
-    else if (chance(0.3) && tx.get(items, id)) tx.delete(items, id);
-    else tx.upsert(items, { id, ...input });
+    } else if (chance(0.3) && tx.get(items, id)) {
+      tx.delete(items, id);
+    } else {
+      tx.upsert(items, { id, ...input });
+    }
   }
   if (chance(0.1)) throw new RangeError("aborted");
 }
@@ -87,8 +91,9 @@ test.each(times(5, (at) => SEED + at))(
           const [{ kind, id, node, cursor }] = await take(responses, 1);
           if (id === "end") break;
           expect(documents.has(id), `${kind} ${id}`).toBe(kind !== "ADDED");
-          if (kind === "CHANGED")
+          if (kind === "CHANGED") {
             expect(Date.parse(node._ts)).toBeGreaterThanOrEqual(Date.parse(documents.get(id)._ts));
+          }
           if (node) documents.set(id, JSON.parse(JSON.stringify(node)));
           else documents.delete(id);
           if (!resumes.chance(0.1)) continue;

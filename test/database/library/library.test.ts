@@ -218,8 +218,9 @@ test("close waits for the writes that have begun, and every later use is refused
     () => products.iterate().next(),
     () => write(() => {}),
   ];
-  for (const use of [...uses, () => db.collection("Product"), () => createGateway(db)])
+  for (const use of [...uses, () => db.collection("Product"), () => createGateway(db)]) {
     expect(await refusal(use)).toMatch(/^UNAVAILABLE {2}The database is closed/);
+  }
   const { errors } = await (
     await gateway.fetch("http://localhost/graphql?query={__typename}")
   ).json();

@@ -112,8 +112,9 @@ const BODIES = {
 function expectSound({ status, text }, sent) {
   expect(status, `${sent}\n${text}`).toBeLessThan(500);
   expect(text, sent).not.toContain("INTERNAL_SERVER_ERROR");
-  for (const { data, errors } of [JSON.parse(text)].flat())
+  for (const { data, errors } of [JSON.parse(text)].flat()) {
     expect(data ?? errors[0].message, sent).toBeTruthy();
+  }
 }
 
 const RUNS = Number(process.env.FUZZ_RUNS ?? 120);
@@ -123,8 +124,9 @@ test("the requests that are spoilt start out valid", async () => {
 });
 
 test.each(Object.keys(BODIES))("spoilt %s", async (kind) => {
-  for (const body of times(RUNS, () => BODIES[kind](random.pick(REQUESTS))))
+  for (const body of times(RUNS, () => BODIES[kind](random.pick(REQUESTS)))) {
     expectSound(await exchange(server.url, { body, headers: random.pick(CALLERS) }), String(body));
+  }
 });
 
 test("spoilt addresses", async () => {

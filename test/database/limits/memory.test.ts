@@ -105,10 +105,11 @@ test("documents that do not fit the heap together are refused, and can be read i
     env: heapOf(128),
   });
   const input = { title: "large", text: "x".repeat(2 ** 22) };
-  for (const _ of times(36, String))
+  for (const _ of times(36, String)) {
     await small.ask("mutation($input: BlobCreate!) { createBlob(input: $input) { id } }", {
       input,
     });
+  }
   expect(await small.refusal("{ blobs { nodes { title } } }")).toMatch(
     /^LIMIT_EXCEEDED .*too little memory/,
   );

@@ -28,7 +28,7 @@ beforeAll(async () => {
   atEnd(db.close);
   await db.transaction((tx) => {
     tx.collection("Shelf").create({ id: "s", label: "top" });
-    for (const [at, name] of ["a", "b", "c"].entries())
+    for (const [at, name] of ["a", "b", "c"].entries()) {
       tx.collection("Product").create({
         id: at + 1,
         name,
@@ -36,6 +36,7 @@ beforeAll(async () => {
         size: { width: 2 },
         shelfId: "s",
       });
+    }
   });
 });
 

@@ -168,8 +168,9 @@ test("a foreign entity refuses what its representation does not give", async () 
   const by = (key) => ({ all: [{ __typename: "User", ...key }] });
   const count = entities("... on User { notes { totalCount } }");
   expect(await db.ask(count, by({ id: 1 }))).toEqual([{ notes: { totalCount: 1 } }]);
-  for (const query of [count, entities("... on User { id }")])
+  for (const query of [count, entities("... on User { id }")]) {
     expect(await db.refusal(query, by({ email: "a" }))).toMatch(
       /^BAD_USER_INPUT .* without its id/,
     );
+  }
 });

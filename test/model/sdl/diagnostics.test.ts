@@ -67,8 +67,9 @@ const WRONG = [
 
 test("each mistake is placed, and says the way out", async () => {
   const reports = WRONG.map((text) => [text, mistakesIn(text)]);
-  for (const [text, report] of reports)
+  for (const [text, report] of reports) {
     expect(report, text).toMatch(/^(a\.graphql:\d+:\d+ {2}\S.*[.?\])]\n?)+$/);
+  }
   await expect(reports.map((lines) => `${lines.join("\n")}\n`).join("\n")).toMatchFileSnapshot(
     "golden/diagnostics.txt",
   );

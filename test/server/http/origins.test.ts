@@ -67,10 +67,11 @@ test.each([
 });
 
 test("a foreign name cannot read an open server either", async () => {
-  for (const path of ["/graphql?query={__typename}", "/metrics"])
+  for (const path of ["/graphql?query={__typename}", "/metrics"]) {
     expect(
       (await exchange(new URL(path, open.url), { headers: { host: "other.example" } })).status,
     ).toBe(403);
+  }
 });
 
 test("the server's own pages may call it, under any name of this machine", async () => {
@@ -85,10 +86,11 @@ test("--cors-origin admits the pages of that origin alone", async () => {
     "access-control-allow-origin": FRIEND,
     "access-control-allow-headers": "authorization",
   });
-  for (const server of [open, locked])
+  for (const server of [open, locked]) {
     expect((await preflight(server, STRANGER)).headers).not.toHaveProperty(
       "access-control-allow-origin",
     );
+  }
 
   const send = (origin, headers = bearer(ADMIN_KEY)) =>
     exchange(locked.url, { body, headers: { ...headers, origin, host: "api.example" } });
@@ -102,8 +104,9 @@ test("--cors-origin admits the pages of that origin alone", async () => {
 });
 
 test("a WebSocket keeps the same rules", async () => {
-  for (const headers of [{ origin: STRANGER }, { host: "other.example" }])
+  for (const headers of [{ origin: STRANGER }, { host: "other.example" }]) {
     await expect(openSocket(open.url, { headers })).rejects.toThrow("403");
+  }
   await expect(openSocket(locked.url, { headers: { origin: STRANGER } })).rejects.toThrow("403");
   const { messages } = await openSocket(locked.url, {
     headers: { origin: FRIEND },

@@ -34,8 +34,9 @@ test("/metrics counts operations, errors, writes and documents, and nothing is l
     'sortiedb_documents{collection="Note"}': 3,
     sortiedb_indexes_building: 0,
   };
-  for (const [name, value] of Object.entries(expected))
+  for (const [name, value] of Object.entries(expected)) {
     expect(await metricOf(quiet, name), name).toBe(value);
+  }
   expect((await get("/metrics")).headers["content-type"]).toContain("version=0.0.4");
   expect(logOf(quiet)).toEqual([]);
 });

@@ -54,8 +54,9 @@ test("a dictionary sorts its keys, gives back its keys, and finds the place of a
       ...keys.slice(-1).map((last) => `${last}\xff`),
     ]) {
       const below = keys.filter((other) => other < key).length;
-      for (const from of [0, below >> 1, below])
+      for (const from of [0, below >> 1, below]) {
         expect(dictionary.lowerBound(key, from)).toBe(below);
+      }
     }
   });
   fc.assert(property, { seed: SEED, numRuns: 80 });

@@ -174,8 +174,9 @@ test.each([
 
 test("check stops at a hundred findings", () => {
   const plant = (t) => {
-    for (let id = 10; id < 500; id++)
+    for (let id = 10; id < 500; id++) {
       t.entries.putSync(t.byN.prefix + integerKey(1) + integerKey(id), encodeTime(1));
+    }
   };
   expect(damageAfter(plant)).toHaveLength(100);
 });
@@ -188,8 +189,9 @@ const edits = fc.array(fc.tuple(fc.noBias(fc.nat()), fc.noBias(fc.nat(255)), fc.
 /** Replaces, inserts or deletes a few bytes. */
 function garble(bytes, changes) {
   const garbled = [...bytes];
-  for (const [at, byte, how] of changes)
+  for (const [at, byte, how] of changes) {
     garbled.splice(at % (bytes.length || 1), how === 1 ? 0 : 1, ...(how === 2 ? [] : [byte]));
+  }
   return Buffer.from(garbled);
 }
 

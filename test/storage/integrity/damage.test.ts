@@ -24,8 +24,9 @@ beforeAll(async () => {
   }));
   const db = await openWith(SCHEMA, { Row: rows }, { sizes });
   const { readAt } = await db.ask("{ rows { readAt } }");
-  for (const id of [0, 7, 8, 3])
+  for (const id of [0, 7, 8, 3]) {
     await db.ask(`mutation { updateRow(id: ${id}, set: {n: ${9 - id}, note: null}) { id } }`);
+  }
   const fields = "totalCount nodes { id name n note } groups(by: [n, name]) { nodes { count } }";
   const args = 'where: {name: {gt: "name 1"}, n: {lt: 9}}, orderBy: [{n: DESC}, {name: ASC}]';
   query = `{ now: rows(${args}) { ${fields} } then: rows(${args}, at: "${readAt}") { ${fields} } }`;

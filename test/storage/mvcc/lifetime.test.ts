@@ -127,8 +127,9 @@ class Life {
       const set = Object.fromEntries(
         fields.map((field, at) => [field.name, this.oracle.valueFor(field, picks[at] >> 2)]),
       );
-      if (action % 5 === 1)
+      if (action % 5 === 1) {
         set.parentId = choose([null, ...Object.keys(this.oracle.documents), "0"], action >> 3);
+      }
       return { id: String(id % 7), set: action % 5 === 0 ? undefined : set };
     });
     const onOracle = (oracle) => {
