@@ -5,7 +5,7 @@ import { isList, type Value } from "../../values/scalars.js";
 import type { Collection, Document, Field, Model, Shape } from "../model.js";
 import { isEnum } from "../model.js";
 import { formerName } from "../sdl/directives.js";
-import { convertDocument, counterpartOf, mustConvert } from "./conversion.js";
+import { convertDocument, counterpartOf, typeNeedsConversion } from "./conversion.js";
 
 /** Why one document stands in the way of a change. A `loss` can be consented to. */
 export interface Incompatibility {
@@ -40,7 +40,7 @@ export function needsValidation(old: Shape, shape: Shape, seen = new Set<Shape>(
     const from = before.type;
     const to = after.type;
     if (from.kind === "Embedded" && to.kind === "Embedded") return needsValidation(from, to, seen);
-    if (mustConvert(from, to)) return true;
+    if (typeNeedsConversion(from, to)) return true;
     return (
       isEnum(from) && isEnum(to) && from.numbers.some((number) => !to.numbers.includes(number))
     );
@@ -108,7 +108,7 @@ function* compareField(
     if (element === null) continue;
     if (from.kind === "Embedded" && to.kind === "Embedded") {
       if (isList(element) && isList(read)) yield* compare(from, to, element, read);
-    } else if (mustConvert(from, to)) {
+    } else if (typeNeedsConversion(from, to)) {
       if (read === null) {
         yield { loss: false, reason: `has ${quote(element)} in ${name}, which is no ${to.name}` };
       }

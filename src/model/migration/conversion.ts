@@ -10,7 +10,7 @@ export const counterpartOf = (shape: Shape, field: Field): Field | undefined =>
   shape.fields.find(({ number }) => number === field.number);
 
 /** Whether a stored value of one type may be misread as the other. */
-export function mustConvert(from: Field["type"], to: Field["type"]): boolean {
+export function typeNeedsConversion(from: Field["type"], to: Field["type"]): boolean {
   if (isEnum(from)) return !isEnum(to) || from.number !== to.number;
   return from.kind !== to.kind && from.kind !== "Int" && to.kind !== "String";
 }
@@ -23,7 +23,7 @@ export function needsConversion(old: Shape, shape: Shape, seen = new Set<Shape>(
     const from = field.type;
     const to = counterpartOf(shape, field)?.type;
     if (from.kind === "Embedded" && to?.kind === "Embedded") return needsConversion(from, to, seen);
-    return to !== undefined && mustConvert(from, to);
+    return to !== undefined && typeNeedsConversion(from, to);
   });
 }
 
@@ -33,7 +33,7 @@ export function convertDocument(old: Shape, shape: Shape, document: Document): D
   for (const field of old.fields) {
     const from = field.type;
     const to = counterpartOf(shape, field)?.type;
-    if (!to || (to.kind !== "Embedded" && !mustConvert(from, to))) continue;
+    if (!to || (to.kind !== "Embedded" && !typeNeedsConversion(from, to))) continue;
     const one = (value: Value): Value => {
       if (to.kind !== "Embedded") return convertScalar(to, value);
       return from.kind === "Embedded" && isList(value) ? convertDocument(from, to, value) : null;

@@ -52,7 +52,7 @@ export class Numbering {
   }
 
   /** Numbers all types at once, since a rename takes its old name's number from any newcomer of that name. */
-  types(wanted: readonly LayoutRequest[]): Map<string, TypeLayout> {
+  numberTypes(wanted: readonly LayoutRequest[]): Map<string, TypeLayout> {
     const continued = match(wanted, this.#stored?.types ?? []);
     this.layout.types = wanted.map((type) => {
       const old = continued.get(type);
@@ -68,7 +68,7 @@ export class Numbering {
   }
 
   /** Numbers all members of `type`. One that is new has no `frozen` value yet. */
-  members(type: TypeLayout, wanted: readonly LayoutRequest[]): Map<string, MemberLayout> {
+  numberMembers(type: TypeLayout, wanted: readonly LayoutRequest[]): Map<string, MemberLayout> {
     const continued = match(
       wanted,
       this.#stored?.types.find((old) => old.number === type.number)?.members ?? [],
@@ -81,7 +81,7 @@ export class Numbering {
   }
 
   /** An index keeps its number, and so its entries, while each part's description only grows, as an enum's does. */
-  index(collection: number, parts: string[]): number {
+  numberIndex(collection: number, parts: string[]): number {
     const same = (old: IndexLayout): boolean =>
       old.collection === collection &&
       old.parts.length === parts.length &&

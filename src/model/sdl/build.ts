@@ -37,7 +37,7 @@ export function buildModel(
   const diagnostics = new Diagnostics();
   const definitions = parseDefinitions(files, diagnostics);
   const numbering = new Numbering(stored);
-  const layouts = numbering.types([
+  const layouts = numbering.numberTypes([
     ...definitions.objects.map((node) =>
       layoutRequest(node, isCollection(node) ? "collection" : "embedded"),
     ),

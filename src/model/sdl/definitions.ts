@@ -15,7 +15,7 @@ import { isScalarName } from "../../values/scalars.js";
 import type { SchemaFile } from "../model.js";
 import type { Diagnostics } from "./diagnostics.js";
 import { checkDirectives, directivesNamed } from "./directives.js";
-import { withPlainNames } from "./federation.js";
+import { resolveImportedNames } from "./federation.js";
 
 /** What the files of a schema declare, with each `extend type` merged into its type. */
 export interface Definitions {
@@ -40,7 +40,7 @@ export function parseDefinitions(
   const parsed = files.flatMap((file) => parseFile(file, diagnostics));
   // What a file with a syntax error declares is unknown, so any further mistake would be a guess.
   diagnostics.throwIfAny();
-  const nodes = withPlainNames(parsed, diagnostics);
+  const nodes = resolveImportedNames(parsed, diagnostics);
 
   const objects = new Map<string, ObjectTypeDefinitionNode>();
   const enums: EnumTypeDefinitionNode[] = [];

@@ -15,7 +15,7 @@ import {
 const SPECIFICATION = /^https:\/\/specs\.apollo\.dev\/federation\/v2\.\d+$/;
 
 /** The definitions with federation's directives under their plain names, whatever `@link` imports them as. */
-export function withPlainNames(
+export function resolveImportedNames(
   nodes: readonly DefinitionNode[],
   diagnostics: Diagnostics,
 ): DefinitionNode[] {

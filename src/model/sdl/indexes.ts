@@ -104,7 +104,7 @@ export function buildIndexes(
   const primaryNames = [...(wanted.get("")?.names ?? [])].filter((name) => name !== "");
   wanted.delete("");
   const indexes = [...wanted].map(([label, { names, parts, isBTree }]) => {
-    const number = numbering.index(collection.number, parts.map(keySignatureOf));
+    const number = numbering.numberIndex(collection.number, parts.map(keySignatureOf));
     return makeIndex(number, [...names], parts, isBTree || uniques.has(label));
   });
   const paths = [collection.id, ...indexes.flatMap(({ parts }) => parts)];

@@ -57,7 +57,7 @@ export function buildEnum(
   numbering: Numbering,
 ): Enum {
   const valueNodes = node.values ?? [];
-  const members = numbering.members(
+  const members = numbering.numberMembers(
     layout,
     valueNodes.map((value) => layoutRequest(value, "value")),
   );
@@ -173,7 +173,7 @@ export function addFields(draft: ShapeDraft, numbering: Numbering, scope: BuildC
       `${shape.name} stores nothing. Add a field that is no relation.`,
     );
   }
-  const members = numbering.members(
+  const members = numbering.numberMembers(
     layout,
     read.map(({ field, node }) => layoutRequest(node, storedFormOf(field))),
   );
