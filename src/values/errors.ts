@@ -1,4 +1,10 @@
+/** The errors that callers see, and helpers for wording their messages. */
 import { suggestionList } from "graphql/jsutils/suggestionList.js";
+
+const MAX_QUOTED_LENGTH = 80;
+/** Edit distance is costly on long input, so only this many characters of a name are compared. */
+const MAX_COMPARED_LENGTH = 100;
+const MAX_LISTED_OPTIONS = 16;
 
 export type ErrorCode =
   | "BAD_USER_INPUT"
@@ -14,7 +20,10 @@ export type ErrorCode =
   | "FORBIDDEN"
   | "UNAVAILABLE";
 
-/** A failure that is meant for the caller: its message names the cause and the way out. Any other error is a defect. */
+/**
+ * An error that is meant for the caller. Its message names the cause and the remedy. Any other
+ * error is an internal error.
+ */
 export class SortieError extends Error {
   override readonly name = "SortieError";
   readonly code: ErrorCode;
@@ -25,46 +34,50 @@ export class SortieError extends Error {
   }
 }
 
+/** Throws a `BAD_USER_INPUT` error. */
 export function refuse(message: string): never {
   throw new SortieError("BAD_USER_INPUT", message);
 }
 
+/** Creates an `UNAVAILABLE` error, without throwing it. */
 export const unavailable = (message: string, cause?: unknown): SortieError =>
   new SortieError("UNAVAILABLE", message, { cause });
 
-/** `error` with `place` before its message, if it is meant for the caller. */
-export function withLocation(place: string, error: unknown): unknown {
+/** Prefixes the message of a `SortieError` with `location`. Returns any other error unchanged. */
+export function withLocation(location: string, error: unknown): unknown {
   return error instanceof SortieError
-    ? new SortieError(error.code, `${place}: ${error.message}`)
+    ? new SortieError(error.code, `${location}: ${error.message}`)
     : error;
 }
 
+/** Returns the message of anything that was thrown. */
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** A value as it is shown in a message: on one line, and short. */
+/** Formats a value for a message, on one line. Long text is truncated. */
 export function quote(value: unknown): string {
   if (typeof value === "object" && value !== null) {
     return Array.isArray(value) ? "a list" : "an object";
   }
   if (typeof value !== "string") return String(value);
-  return JSON.stringify(value.length > 80 ? `${value.slice(0, 77)}...` : value);
+  if (value.length <= MAX_QUOTED_LENGTH) return JSON.stringify(value);
+  return JSON.stringify(`${value.slice(0, MAX_QUOTED_LENGTH - "...".length)}...`);
 }
 
-/** "a", "a and b", "a, b and c". */
+/** Joins items as in a sentence: "a", "a and b", "a, b and c". */
 export function formatList(items: readonly string[], conjunction = "and"): string {
-  return items.length < 2
-    ? items.join("")
-    : `${items.slice(0, -1).join(", ")} ${conjunction} ${items.at(-1)}`;
+  if (items.length < 2) return items.join("");
+  return `${items.slice(0, -1).join(", ")} ${conjunction} ${items.at(-1)}`;
 }
 
-/** A sentence that offers the option nearest to `name`, or else lists the options. */
+/** Returns a sentence that offers the option most similar to `name`, or else lists the options. */
 export function suggest(name: unknown, options: readonly string[]): string {
-  const [nearest] = typeof name === "string" ? suggestionList(name.slice(0, 100), options) : [];
-  if (nearest !== undefined) return `Did you mean ${quote(nearest)}?`;
+  if (typeof name === "string") {
+    const [nearest] = suggestionList(name.slice(0, MAX_COMPARED_LENGTH), options);
+    if (nearest !== undefined) return `Did you mean ${quote(nearest)}?`;
+  }
   if (options.length === 0) return "Remove it.";
-  return options.length > 16
-    ? `Use one of ${options.slice(0, 16).join(", ")}, ...`
-    : `Use ${formatList(options, "or")}.`;
+  if (options.length <= MAX_LISTED_OPTIONS) return `Use ${formatList(options, "or")}.`;
+  return `Use one of ${options.slice(0, MAX_LISTED_OPTIONS).join(", ")}, ...`;
 }

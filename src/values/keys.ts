@@ -1,30 +1,49 @@
 /**
- * The one order. A value's key is a string of bytes that sorts as the value does, so indexes, filters and
- * sorts in memory cannot disagree. No key is a prefix of another, so keys can be joined and split again.
+ * Order-preserving key encoding. A value's key is a string of bytes that sorts as the value does.
+ * Indexes, filters and in-memory sorts all compare the same keys, so they cannot disagree.
+ *
+ * The encoding is prefix-free: no key is a prefix of another. Keys can therefore be concatenated
+ * without separators, sort as tuples do, and be split again by `keyEnd`. These bytes are stored on
+ * disk, and docs/internals/storage-format.md specifies them.
  */
 import { isList, MAX_ID_BYTES, type ScalarType, type Value } from "./scalars.js";
 import { compareCodePoints } from "./text.js";
-import type { ByteString } from "./text-keys.js";
-import { decodeText, encodeText, TEXT_TAG, textEnd, textKey, textOfKey } from "./text-keys.js";
+import {
+  type ByteString,
+  decodeText,
+  encodeText,
+  TEXT_TAG,
+  textEnd,
+  textKey,
+  textOfKey,
+} from "./text-keys.js";
 
-/** The encoding of one value, or of several joined. */
+/** The encoding of one value, or of several concatenated. */
 export type Key = ByteString;
 
-// A key's first byte tells its kind and, with the bytes that follow, its length.
+// A key's first byte is a tag for its kind, which also determines how to find the key's end.
 const FLOAT = "\x01";
 const FALSE = "\x02";
 const TRUE = "\x03";
 const OBJECT = "\x04";
 const ARRAY = "\x05";
-/** An integer's first byte is this, plus or minus the number of bytes that follow. */
+/** An integer's tag is this, plus or minus the number of bytes that follow. */
 const ZERO = 0x80;
-/** For a numeric id too long to store, which only a filter can hold. */
+/** A negative integer has at most 8 bytes. A positive one may be a numeric id, and far longer. */
+const MIN_INTEGER_TAG = ZERO - 8;
+const MAX_INTEGER_TAG = 0xfb;
+/** The key of every numeric id that is too long to store. Only a filter can hold such an id. */
 const HUGE_ID = "\xfc";
 const TEXT_ID = "\xfd";
+/** Null sorts after every other value. */
 export const NULL_KEY: Key = "\xfe";
-/** Above every key, and every byte of text. So `prefix + END` is above all that starts with `prefix`. */
+/**
+ * Sorts above every key and every byte of encoded text. So if `prefix` ends between keys or within
+ * text, `prefix + MAX_KEY` is an exclusive upper bound for everything that starts with `prefix`.
+ */
 export const MAX_KEY: Key = "\xff";
 
+/** Encodes a value of `type`. An enum value sorts by its position in the declaration. */
 export function keyOf(type: ScalarType, value: Value): Key {
   if (value === null) return NULL_KEY;
   switch (type.kind) {
@@ -45,7 +64,10 @@ export function keyOf(type: ScalarType, value: Value): Key {
   }
 }
 
-/** The value of a whole key. Undefined for a JSON object or array, whose key forgets the order of properties. */
+/**
+ * Decodes a complete key of one value. Returns undefined for a JSON object or array, because its
+ * key does not preserve the order of properties.
+ */
 export function valueOfKey(type: ScalarType, key: Key): Value | undefined {
   switch (key[0]) {
     case NULL_KEY:
@@ -82,22 +104,26 @@ export function valueOfKey(type: ScalarType, key: Key): Value | undefined {
   }
 }
 
-/** As `valueOfKey`. A JSON object comes back with its properties sorted. */
+/** Like `valueOfKey`, but also decodes JSON objects and arrays, with their properties sorted. */
 export function canonicalValueOf(type: ScalarType, key: Key): Value {
   const value = valueOfKey(type, key);
   return value === undefined ? JSON.parse(decodeText(key.slice(1, -1))) : value;
 }
 
-/** Where the key that starts at `start` ends. Past the end of `bytes`, if they hold only the start of it. */
+/**
+ * Returns the offset just past the key that starts at `start`. If `bytes` holds only a truncated
+ * key, the result is greater than `bytes.length`, and may be infinite.
+ */
 export function keyEnd(bytes: Key, start: number): number {
-  const first = bytes.charCodeAt(start);
-  if (first >= ZERO - 8 && first < 0xfc) return start + 1 + Math.abs(first - ZERO);
+  const tag = bytes.charCodeAt(start);
+  if (tag >= MIN_INTEGER_TAG && tag <= MAX_INTEGER_TAG) return start + 1 + Math.abs(tag - ZERO);
   switch (bytes[start]) {
     case FLOAT:
       return start + 9;
     case TEXT_TAG: {
-      const spelling = textEnd(bytes, start);
-      return bytes.charCodeAt(spelling) % 2 === 0 ? textEnd(bytes, spelling) : spelling + 1;
+      // An even spelling byte is followed by the original text.
+      const spellingAt = textEnd(bytes, start);
+      return bytes.charCodeAt(spellingAt) % 2 === 0 ? textEnd(bytes, spellingAt) : spellingAt + 1;
     }
     case OBJECT:
     case ARRAY:
@@ -108,36 +134,44 @@ export function keyEnd(bytes: Key, start: number): number {
   }
 }
 
+/**
+ * Encodes an integer as a tag that holds its sign and length, and then its magnitude, big-endian
+ * and without leading zeros. A negative integer's bytes are inverted, so that a larger magnitude
+ * sorts first.
+ */
 export function integerKey(integer: number | bigint): Key {
   const negative = integer < 0;
-  const flip = negative ? 0xff : 0;
+  const mask = negative ? 0xff : 0;
   let bytes = "";
-  let size = negative ? -integer : integer;
-  for (; size > Number.MAX_SAFE_INTEGER; size = BigInt(size) >> 8n) {
-    bytes = String.fromCharCode(Number(BigInt(size) & 0xffn) ^ flip) + bytes;
+  let magnitude = negative ? -integer : integer;
+  // Bigint arithmetic is slow, so it is used only until the rest fits a number.
+  while (magnitude > Number.MAX_SAFE_INTEGER) {
+    bytes = String.fromCharCode(Number(BigInt(magnitude) & 0xffn) ^ mask) + bytes;
+    magnitude = BigInt(magnitude) >> 8n;
   }
-  for (let rest = Number(size); rest >= 1; rest = Math.floor(rest / 256)) {
-    bytes = String.fromCharCode((rest % 256) ^ flip) + bytes;
+  for (let rest = Number(magnitude); rest >= 1; rest = Math.floor(rest / 256)) {
+    bytes = String.fromCharCode((rest % 256) ^ mask) + bytes;
   }
   return String.fromCharCode(negative ? ZERO - bytes.length : ZERO + bytes.length) + bytes;
 }
 
-/** The integer whose key starts `key`: a number where that is exact. */
+/** Decodes the integer at the start of `key`: a number if it is a safe integer, else a bigint. */
 export function integerOf(key: Key): number | bigint {
-  const length = key.charCodeAt(0) - ZERO;
-  const flip = length < 0 ? 0xff : 0;
-  let size: number | bigint = 0;
-  for (let at = 1; at <= Math.abs(length); at++) {
-    const byte = key.charCodeAt(at) ^ flip;
-    size =
-      typeof size === "number" && size < 2 ** 45
-        ? size * 256 + byte
-        : BigInt(size) * 256n + BigInt(byte);
+  const signedLength = key.charCodeAt(0) - ZERO;
+  const mask = signedLength < 0 ? 0xff : 0;
+  let magnitude: number | bigint = 0;
+  for (let at = 1; at <= Math.abs(signedLength); at++) {
+    const byte = key.charCodeAt(at) ^ mask;
+    // Below 2^45, one more byte still fits the 53 bits that a number holds exactly.
+    magnitude =
+      typeof magnitude === "number" && magnitude < 2 ** 45
+        ? magnitude * 256 + byte
+        : BigInt(magnitude) * 256n + BigInt(byte);
   }
-  return length < 0 ? -size : size;
+  return signedLength < 0 ? -magnitude : magnitude;
 }
 
-/** The number that the digits of `text` make. */
+/** Reads the digits of `text` as one number, skipping all else: `2024-03-01` gives 20240301. */
 function digitsOf(text: string): number {
   let number = 0;
   for (let at = 0; at < text.length; at++) {
@@ -147,23 +181,32 @@ function digitsOf(text: string): number {
   return number;
 }
 
+/**
+ * Encodes an id. Decimal numbers without a leading zero sort numerically, and before all other ids,
+ * which sort by code point.
+ */
 export function idKey(id: string): Key {
   if (!/^(?:0|[1-9]\d*)$/.test(id)) return `${TEXT_ID}${encodeText(id)}\0`;
   if (id.length > MAX_ID_BYTES) return HUGE_ID;
-  return integerKey(id.length < 16 || (id.length === 16 && id < "9") ? digitsOf(id) : BigInt(id));
+  // Any id below 9e15 is a safe integer.
+  const fitsNumber = id.length < 16 || (id.length === 16 && id < "9");
+  return integerKey(fitsNumber ? digitsOf(id) : BigInt(id));
 }
 
+/** The inverse of `idKey`. */
 export function idOfKey(key: Key): string {
   return key[0] === TEXT_ID ? decodeText(key.slice(1, -1)) : String(integerOf(key));
 }
 
-const float = new DataView(new ArrayBuffer(8));
+/** Scratch space for converting between a float and its bytes. */
+const floatBytes = new DataView(new ArrayBuffer(8));
 
 function floatKey(number: number): Key {
-  float.setFloat64(0, number + 0);
+  // Adding zero turns -0 into 0, so that both have the same key.
+  floatBytes.setFloat64(0, number + 0);
   let key = FLOAT;
   for (let at = 0; at < 8; at++) {
-    key += String.fromCharCode(float.getUint8(at) ^ floatMask(number < 0, at));
+    key += String.fromCharCode(floatBytes.getUint8(at) ^ floatMask(number < 0, at));
   }
   return key;
 }
@@ -171,37 +214,47 @@ function floatKey(number: number): Key {
 function floatOf(key: Key): number {
   const negative = key.charCodeAt(1) < 0x80;
   for (let at = 0; at < 8; at++) {
-    float.setUint8(at, key.charCodeAt(at + 1) ^ floatMask(negative, at));
+    floatBytes.setUint8(at, key.charCodeAt(at + 1) ^ floatMask(negative, at));
   }
-  return float.getFloat64(0);
+  return floatBytes.getFloat64(0);
 }
 
-/** IEEE 754 bytes sort as numbers do once the sign bit is flipped and, in a negative number, all others too. */
+/**
+ * Returns the bits to invert in byte `at` of a float. IEEE 754 bytes sort as their numbers do once
+ * the sign bit is inverted and, in a negative number, all the other bits too.
+ */
 function floatMask(negative: boolean, at: number): number {
   if (negative) return 0xff;
   return at === 0 ? 0x80 : 0;
 }
 
+/** JSON values sort by kind first: numbers, false, true, objects, arrays, strings. */
 function jsonKey(value: Value): Key {
   if (typeof value === "number") return floatKey(value);
   if (typeof value === "boolean") return value ? TRUE : FALSE;
   if (typeof value === "string") return textKey(value);
-  return `${isList(value) ? ARRAY : OBJECT}${encodeText(sortedJson(value))}\0`;
+  return `${isList(value) ? ARRAY : OBJECT}${encodeText(canonicalJson(value))}\0`;
 }
 
-function sortedJson(value: Value): string {
+/** Serializes a value with its properties sorted, so that equal values have equal text. */
+function canonicalJson(value: Value): string {
   if (typeof value !== "object" || value === null) return JSON.stringify(value);
-  if (isList(value)) return `[${value.map(sortedJson).join(",")}]`;
-  const properties = Object.entries(value).sort(([a], [b]) => compareCodePoints(a, b));
-  return `{${properties.map(([name, inner]) => `${JSON.stringify(name)}:${sortedJson(inner)}`).join(",")}}`;
+  if (isList(value)) return `[${value.map(canonicalJson).join(",")}]`;
+  const properties = Object.entries(value)
+    .sort(([a], [b]) => compareCodePoints(a, b))
+    .map(([name, inner]) => `${JSON.stringify(name)}:${canonicalJson(inner)}`);
+  return `{${properties.join(",")}}`;
 }
 
-/** The key in some bytes. Most are short, and a call into Node costs more than building one here. */
+/** Most keys are this short, and building them here costs less than a call into Node. */
+const SHORT_KEY_BYTES = 12;
+
+/** Copies the bytes in `[start, end)` into a key. */
 export function keyFromBytes(bytes: Buffer, start: number, end: number): Key {
-  if (end - start > 12) return bytes.toString("latin1", start, end);
-  const four = (at: number): Key =>
+  if (end - start > SHORT_KEY_BYTES) return bytes.toString("latin1", start, end);
+  const readFour = (at: number): Key =>
     String.fromCharCode(bytes[at] ?? 0, bytes[at + 1] ?? 0, bytes[at + 2] ?? 0, bytes[at + 3] ?? 0);
-  let key = four(start);
-  for (let at = start + 4; at < end; at += 4) key += four(at);
+  let key = readFour(start);
+  for (let at = start + 4; at < end; at += 4) key += readFour(at);
   return key.slice(0, end - start);
 }

@@ -1,9 +1,11 @@
+/** The scalar types, and conversion between the API's form of a value and its form in memory. */
 import { quote, refuse, suggest } from "./errors.js";
 import { isDate, parseDateTime, printDateTime } from "./time.js";
 
 /**
- * A value in memory. `Long` and `DateTime` (microseconds) are bigints; `Date`, `ID` and enum values are text;
- * a list is an array, and so is an embedded object, by field number. Absence is null.
+ * A value in memory. `Long` and `DateTime` (in microseconds) are bigints. `Date`, `ID` and enum
+ * values are strings. A list is an array, and an embedded object is an array indexed by field
+ * number. Only `JSON` values hold objects. An absent value is null.
  */
 export type Value =
   null | boolean | number | bigint | string | readonly Value[] | { readonly [key: string]: Value };
@@ -24,7 +26,7 @@ export type ScalarName = (typeof SCALAR_NAMES)[number];
 export interface BuiltInType {
   readonly kind: ScalarName;
   readonly name: string;
-  /** What goes before a global id in the API: `Product:`. */
+  /** Set on a global id. The API adds this prefix, such as `Product:`, but it is not stored. */
   readonly prefix?: string;
 }
 
@@ -37,15 +39,18 @@ export interface EnumType {
 
 export type ScalarType = BuiltInType | EnumType;
 
+/** Returns the built-in type of this name. */
 export const scalar = (kind: ScalarName): BuiltInType => ({ kind, name: kind });
 export const isScalarName = (name: string): name is ScalarName =>
-  SCALAR_NAMES.some((known) => known === name);
+  SCALAR_NAMES.some((scalarName) => scalarName === name);
 export const isNumeric = ({ kind }: { kind: string }): boolean =>
   kind === "Int" || kind === "Long" || kind === "Float";
 
+/** The maximum length of an id, in UTF-8. */
 export const MAX_ID_BYTES = 256;
 const MAX_JSON_DEPTH = 200;
 
+/** What each type accepts, worded to follow "... is not". */
 const EXPECTED: Readonly<Record<ScalarName, string>> = {
   String: "a String",
   Int: "an Int: a whole number from -2147483648 to 2147483647",
@@ -55,7 +60,9 @@ const EXPECTED: Readonly<Record<ScalarName, string>> = {
   Long: "a Long: a whole number of 64 bits, written as a string beyond 2^53",
   Date: "a Date such as 2024-03-01",
   DateTime: "a DateTime such as 2024-03-01T12:00:00Z, with Z or an offset",
-  JSON: "a JSON value, which holds only null, Booleans, finite numbers, text, lists and plain objects",
+  JSON:
+    "a JSON value, which holds only null, Booleans, finite numbers, text, " +
+    "lists and plain objects",
 };
 
 /**
@@ -75,7 +82,10 @@ export class ParsedScalar {
   }
 }
 
-/** The value of `input`, which is in the API's form or a `ParsedScalar`, and is not null. */
+/**
+ * Parses `input`, which is in the API's form or a `ParsedScalar`, and is not null. Throws
+ * `BAD_USER_INPUT` if it is not a value of `type`.
+ */
 export function parseScalar(type: ScalarType, input: unknown): Value {
   if (input instanceof ParsedScalar) {
     // The kinds differ if the schema changed while a mutation waited for the write lock.
@@ -88,7 +98,7 @@ export function parseScalar(type: ScalarType, input: unknown): Value {
   return parseBuiltIn(type, input) ?? refuse(`${quote(input)} is not ${EXPECTED[type.kind]}.`);
 }
 
-/** The API's form of `value`, which JSON can carry. */
+/** Converts `value` to the API's form, which JSON can carry. */
 export function printScalar(type: ScalarType, value: Value): Value {
   if (value === null) return null;
   if (type.kind === "Long") return String(value);
@@ -96,10 +106,11 @@ export function printScalar(type: ScalarType, value: Value): Value {
   return type.kind === "ID" && type.prefix ? `${type.prefix}${value}` : value;
 }
 
+/** Returns undefined if `input` is not a value of the type. */
 function parseBuiltIn({ kind, prefix }: BuiltInType, input: unknown): Value | undefined {
   switch (kind) {
     case "String":
-      return typeof input === "string" ? wellFormed(input) : undefined;
+      return typeof input === "string" ? requireWellFormed(input) : undefined;
     case "Int":
       return typeof input === "number" && (input | 0) === input ? input | 0 : undefined;
     case "Float":
@@ -108,18 +119,19 @@ function parseBuiltIn({ kind, prefix }: BuiltInType, input: unknown): Value | un
     case "Boolean":
       return typeof input === "boolean" ? input : undefined;
     case "ID":
-      if (typeof input !== "string") return isWhole(input) ? String(input) : undefined;
-      return wellFormed(prefix && input.startsWith(prefix) ? input.slice(prefix.length) : input);
+      if (typeof input !== "string") return isExactInteger(input) ? String(input) : undefined;
+      if (prefix && input.startsWith(prefix)) return requireWellFormed(input.slice(prefix.length));
+      return requireWellFormed(input);
     case "Long": {
-      if (!isWhole(input) && !(typeof input === "string" && /^-?\d{1,30}$/.test(input))) {
-        return undefined;
-      }
+      const isDecimal = typeof input === "string" && /^-?\d{1,30}$/.test(input);
+      if (!isDecimal && !isExactInteger(input)) return undefined;
       const long = BigInt(input);
       return BigInt.asIntN(64, long) === long ? long : undefined;
     }
     case "Date":
       return typeof input === "string" && isDate(input) ? input : undefined;
     case "DateTime":
+      // `toJSON` returns null for an invalid date.
       if (input instanceof Date) return parseDateTime(input.toJSON() ?? "");
       return typeof input === "string" ? parseDateTime(input) : undefined;
     case "JSON":
@@ -127,22 +139,24 @@ function parseBuiltIn({ kind, prefix }: BuiltInType, input: unknown): Value | un
   }
 }
 
-function isWhole(input: unknown): input is number | bigint {
+function isExactInteger(input: unknown): input is number | bigint {
   return typeof input === "bigint" || Number.isSafeInteger(input);
 }
 
-function wellFormed(text: string): string {
-  return text.isWellFormed()
-    ? text
-    : refuse(`${quote(text)} holds half of a surrogate pair. Send whole characters.`);
+/** Returns `text`, or throws if it holds a lone surrogate, which UTF-8 cannot encode. */
+function requireWellFormed(text: string): string {
+  if (text.isWellFormed()) return text;
+  return refuse(`${quote(text)} holds half of a surrogate pair. Send whole characters.`);
 }
 
+/** Whether `input` is a JSON value. Throws if it is nested too deeply or holds malformed text. */
 function isJson(input: unknown, depth: number): input is Value {
   if (depth > MAX_JSON_DEPTH) {
     refuse(`A JSON value may be nested ${MAX_JSON_DEPTH} deep at most. Flatten it.`);
   }
-  if (typeof input === "string") return wellFormed(input) === input;
+  if (typeof input === "string") return requireWellFormed(input) === input;
   if (input === null || typeof input === "boolean" || Number.isFinite(input)) return true;
+  // `Array.from` turns the holes of a sparse array, which `every` would skip, into undefined.
   if (Array.isArray(input)) return Array.from(input).every((element) => isJson(element, depth + 1));
   if (!isRecord(input)) return false;
   return Object.entries(input).every(
@@ -157,5 +171,5 @@ export function isRecord(input: unknown): input is Readonly<Record<string, unkno
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
-/** `Array.isArray`, for arrays that are read-only. */
+/** Like `Array.isArray`, but narrows to a read-only array. */
 export const isList = (value: Value | undefined): value is readonly Value[] => Array.isArray(value);
