@@ -29,7 +29,7 @@ function closeOpenFiles(): void {
   for (const file of openFiles) file.close();
 }
 
-/** Write the draft, then call `replace` or `create`. Always `close` it. */
+/** A file in the making. Write the draft, then call `replace` or `create`. Always `close` it. */
 export class AtomicFile {
   /** The path of the draft, which starts out empty. */
   readonly draft: string;
@@ -97,7 +97,7 @@ export async function createAtomically(
   }
 }
 
-/** Makes the names in a folder durable, on the systems that can. */
+/** Makes a folder's entries durable, on the systems that support it. Never throws. */
 export function syncFolder(folder: string): void {
   try {
     const descriptor = openSync(folder, "r");

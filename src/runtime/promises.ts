@@ -1,6 +1,8 @@
+/** Results that are usually ready at once, and should then not pay for a promise. */
+
 export type MaybePromise<T> = T | Promise<T>;
 
-/** `Promise.then`, with no promise where there is nothing to wait for. */
+/** Like `Promise.then`, but calls `next` synchronously if `value` is not a promise. */
 export function andThen<T, U>(
   value: MaybePromise<T>,
   next: (value: T) => MaybePromise<U>,

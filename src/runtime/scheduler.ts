@@ -1,50 +1,69 @@
+/**
+ * Time slicing for the tasks of one request. Tasks run synchronously until the request has used up
+ * a slice, so a short request never waits for the event loop. After that they are queued and run
+ * first in, first out, yielding to the event loop between slices so that other requests are served.
+ */
 import type { MaybePromise } from "./promises.js";
 import type { Task } from "./tasks.js";
 
-/** How long one request may keep the event loop, in milliseconds. */
-const SLICE = 4;
+/** How long one request may block the event loop, in milliseconds. */
+const SLICE_MS = 4;
 
-/** Runs the tasks of one request: at once while they are short, and otherwise in turn, giving way between slices. */
+/** Runs the tasks of one request. They all share its time slice. */
 export class Scheduler {
   readonly #check: (now: number) => void;
-  #waiting: (() => boolean)[] = [];
+  /** The unfinished tasks, oldest first. Each function resumes its task, and says if it ended. */
+  #queue: (() => boolean)[] = [];
+  /** When the current slice ends, by `performance.now()`. Undefined until its first step. */
   #sliceEnd: number | undefined;
 
-  /** `check` is called before each step, and throws to stop the work. */
+  /** `check` is called with `performance.now()` before each step, and throws to stop the task. */
   constructor(check: (now: number) => void) {
     this.#check = check;
   }
 
+  /**
+   * Runs `task` to its end. If none is queued ahead of it and it ends within the current slice, it
+   * returns or throws synchronously. Otherwise the result is a promise.
+   */
   run<T>(task: Task<T>): MaybePromise<T> {
-    const step = this.#waiting.length === 0 ? this.#advance(task) : undefined;
-    if (step) return step.value;
+    if (this.#queue.length === 0) {
+      const result = this.#advance(task);
+      if (result) return result.value;
+    }
     return new Promise((resolve, reject) => {
       const resume = (): boolean => {
         try {
-          const last = this.#advance(task);
-          if (!last) return false;
-          resolve(last.value);
+          const result = this.#advance(task);
+          if (!result) return false;
+          resolve(result.value);
         } catch (error) {
           reject(error);
         }
         return true;
       };
-      if (this.#waiting.push(resume) === 1) setImmediate(() => this.#nextSlice());
+      this.#queue.push(resume);
+      if (this.#queue.length === 1) setImmediate(() => this.#runSlice());
     });
   }
 
-  #nextSlice(): void {
+  /** Starts a new slice, and resumes the queued tasks in order until time runs out. */
+  #runSlice(): void {
     this.#sliceEnd = undefined;
-    const unfinished = this.#waiting.findIndex((resume) => !resume());
-    this.#waiting = unfinished < 0 ? [] : this.#waiting.slice(unfinished);
-    if (unfinished >= 0) setImmediate(() => this.#nextSlice());
+    const firstUnfinished = this.#queue.findIndex((resume) => !resume());
+    if (firstUnfinished < 0) {
+      this.#queue = [];
+      return;
+    }
+    this.#queue = this.#queue.slice(firstUnfinished);
+    setImmediate(() => this.#runSlice());
   }
 
-  /** The task's last step, or undefined if the slice ends first. */
+  /** Steps `task` until it returns. Returns undefined if the slice ends first. */
   #advance<T>(task: Task<T>): IteratorReturnResult<T> | undefined {
     for (;;) {
       const now = performance.now();
-      this.#sliceEnd ??= now + SLICE;
+      this.#sliceEnd ??= now + SLICE_MS;
       if (now > this.#sliceEnd) return undefined;
       this.#check(now);
       const step = task.next();

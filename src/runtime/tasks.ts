@@ -16,7 +16,7 @@ export type Task<T> = Generator<readonly never[], T, void>;
 /** `yield PAUSE` ends a step. */
 export const PAUSE: readonly never[] = [];
 
-/** The most index entries or documents that are read in one step. */
+/** The maximum number of index entries or documents that are read in one step. */
 export const BATCH_SIZE = 256;
 
 /** Runs a task without yielding to the event loop. `check` runs between steps, and may throw. */

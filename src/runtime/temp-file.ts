@@ -20,7 +20,7 @@ export class TempFile {
     return this.#size;
   }
 
-  /** Valid until `close`, in every thread of the process. */
+  /** Opens the file if need be. The descriptor is valid in every thread, until `close`. */
   get descriptor(): number {
     if (this.#descriptor === undefined) {
       const path = join(this.#folder, `.${randomUUID()}`);
