@@ -1,49 +1,60 @@
+/** Apollo Federation in the model: which types are entities, and which keys identify them. */
 import { type ConstDirectiveNode, GraphQLError, Kind, parse, type SelectionSetNode } from "graphql";
 import { quote, refuse, suggest } from "../values/errors.js";
 import type { Model, Path, Route, Shape } from "./model.js";
 import { nestedIn, pathOf, routeOf } from "./paths.js";
 import { directivesNamed, textArgument } from "./sdl/directives.js";
 
-/** The `@link` that makes a schema a subgraph. */
+/** Returns the `@link` that makes a schema a subgraph, or undefined if it is not one. */
 export const federationLink = (schema: Pick<Model, "directives">): ConstDirectiveNode | undefined =>
   directivesNamed(schema, "link")[0];
 
-/** An entity that another subgraph stores. Here it is an embedded object that holds its key. */
+/** Whether another subgraph stores this entity. Here it is an embedded object with its key. */
 export const isForeignEntity = (shape: Shape): boolean =>
   shape.kind === "Embedded" && directivesNamed(shape.node, "key").length > 0;
 
-/** Fields that identify an entity. */
+/** A set of fields that identifies an entity. */
 export interface EntityKey {
-  /** As `@key(fields)` has them. */
+  /** The field set, as it is written in `@key(fields)`. */
   readonly fields: string;
-  /** Each with the names that lead to its value in a representation. */
-  readonly parts: readonly { readonly path: Path; readonly names: readonly string[] }[];
+  readonly parts: readonly EntityKeyPart[];
 }
 
-/** The keys that a type declares or, for a collection that declares none, its id and its unique fields. */
+interface EntityKeyPart {
+  readonly path: Path;
+  /** The property names that lead to this part's value in an entity representation. */
+  readonly names: readonly string[];
+}
+
+/**
+ * Returns the keys that a type declares. A collection that declares none has its id as a key, and
+ * each unique constraint that involves no list.
+ */
 export function entityKeysOf(shape: Shape): EntityKey[] {
   const declared = directivesNamed(shape.node, "key").map((node) =>
     parseEntityKey(shape, textArgument(node, "fields") ?? ""),
   );
   if (declared.length > 0 || shape.kind === "Embedded") return declared;
-  const spell = ({ fields }: Path): string =>
-    fields.map(({ apiName }) => apiName).reduceRight((inner, name) => `${name} { ${inner} }`);
   const uniques = shape.uniques
     .map(({ paths }) => paths)
     .filter((paths) => paths.every((path) => !path.many));
-  return [[shape.id], ...uniques].map((paths) => parseEntityKey(shape, paths.map(spell).join(" ")));
+  const fieldSets = [[shape.id], ...uniques].map((paths) => paths.map(printSelection).join(" "));
+  return fieldSets.map((fields) => parseEntityKey(shape, fields));
 }
 
+/** Prints a path as a selection: `size.width` gives `size { width }`. */
+function printSelection({ fields }: Path): string {
+  const names = fields.map(({ apiName }) => apiName);
+  return names.join(" { ") + " }".repeat(names.length - 1);
+}
+
+/** Parses the field set of a `@key`. Throws `BAD_USER_INPUT` if it is not valid for `shape`. */
 export function parseEntityKey(shape: Shape, fields: string): EntityKey {
   try {
+    // The line break keeps a trailing comment from swallowing the closing brace.
     const [operation] = parse(`{${fields}\n}`).definitions;
-    return {
-      fields,
-      parts:
-        operation && "selectionSet" in operation
-          ? partsOf(shape, operation.selectionSet, undefined, [])
-          : [],
-    };
+    if (!operation || !("selectionSet" in operation)) return { fields, parts: [] };
+    return { fields, parts: partsOf(shape, operation.selectionSet, undefined, []) };
   } catch (error) {
     if (error instanceof GraphQLError) {
       refuse(`${quote(fields)} is no set of fields. Write their names with spaces between them.`);
@@ -52,39 +63,42 @@ export function parseEntityKey(shape: Shape, fields: string): EntityKey {
   }
 }
 
+/**
+ * Flattens a selection on `shape` into the parts of a key. If `shape` is embedded in the entity,
+ * `outer` leads to it in a document and `outerNames` in a representation.
+ */
 function partsOf(
   shape: Shape,
   { selections }: SelectionSetNode,
   outer: Route | undefined,
-  trail: readonly string[],
-): EntityKey["parts"] {
+  outerNames: readonly string[],
+): EntityKeyPart[] {
   return selections.flatMap((node) => {
-    if (node.kind !== Kind.FIELD) return refuse("A key cannot hold a fragment. Name its fields.");
+    if (node.kind !== Kind.FIELD) refuse("A key cannot hold a fragment. Name its fields.");
     const name = node.name.value;
-    const inner = node.selectionSet;
-    const names = [...trail, name];
+    const subselection = node.selectionSet;
+    const names = [...outerNames, name];
+    // A reference can be written as either `categoryId` or `category { id }`.
     const field = shape.fields.find(
-      (candidate) => (inner ? candidate.name : candidate.apiName) === name,
+      (candidate) => (subselection ? candidate.name : candidate.apiName) === name,
     );
     if (!field) {
-      const known = shape.fields.map(({ apiName }) => apiName);
-      return refuse(`${shape.name} stores no field ${quote(name)}. ${suggest(name, known)}`);
+      const options = shape.fields.map(({ apiName }) => apiName);
+      refuse(`${shape.name} stores no field ${quote(name)}. ${suggest(name, options)}`);
     }
     if (field.list) {
       refuse(`${shape.name}.${name} is a list, which cannot be part of a key. Use another field.`);
     }
     if (field.type.kind === "Embedded") {
-      return inner
-        ? partsOf(field.type, inner, nestedIn(outer, routeOf([field])), names)
-        : refuse(`${name} is an embedded object. Select its fields.`);
+      if (!subselection) refuse(`${name} is an embedded object. Select its fields.`);
+      return partsOf(field.type, subselection, nestedIn(outer, routeOf([field])), names);
     }
     const path = nestedIn(outer, pathOf(field));
-    if (!inner) return [{ path, names }];
-    const onlyId =
-      field.target &&
-      partsOf(field.target, inner, undefined, []).every((part) => part.path.name === "id");
-    return onlyId
-      ? [{ path, names: [...names, "id"] }]
-      : refuse(`A key cannot go on past ${name}. Write ${field.apiName}.`);
+    if (!subselection) return [{ path, names }];
+    const targetParts = field.target && partsOf(field.target, subselection, undefined, []);
+    if (!targetParts?.every((part) => part.path.name === "id")) {
+      refuse(`A key cannot go on past ${name}. Write ${field.apiName}.`);
+    }
+    return [{ path, names: [...names, "id"] }];
   });
 }

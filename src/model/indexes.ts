@@ -1,31 +1,39 @@
+/** The key width of an index, and the signature that tells whether its stored keys are valid. */
 import { integerKey } from "../values/keys.js";
 import { UNICODE_VERSION } from "../values/text.js";
 import { type Index, isEnum, type Path } from "./model.js";
 
-/** What LMDB's 1,978 bytes leave for the parts of a key, after the index's number, the longest id and a time. */
-const PARTS_BYTES = 1440;
-/** Enough for the longest id, which is therefore never cut. */
+/**
+ * The space for all parts of a B-tree entry: LMDB's key limit of 1,978 bytes, less the index's
+ * number, the longest id and a time.
+ */
+const TOTAL_PART_BYTES = 1440;
+/** The most bytes that one part may take. It is enough for the key of the longest id. */
 export const MAX_PART_BYTES = 520;
 
+/** Creates an index whose parts share the space in an entry equally. */
 export function makeIndex(
   number: number,
   names: readonly string[],
   parts: readonly Path[],
   isBTree = true,
 ): Index {
-  const width = Math.min(MAX_PART_BYTES, Math.floor(PARTS_BYTES / parts.length));
+  const width = Math.min(MAX_PART_BYTES, Math.floor(TOTAL_PART_BYTES / parts.length));
   return { number, prefix: integerKey(number), names, parts, isBTree, width };
 }
 
-/** All that a part's key bytes depend on. */
+/**
+ * Describes everything that the keys of a path depend on: its field numbers and its type's
+ * encoding. Stored keys stay valid as long as their signature is a prefix of the current one, as it
+ * is after values are appended to an enum. Signatures are stored, so their format must not change.
+ */
 export function keySignatureOf({ fields, type }: Path): string {
-  let bytes: string = type.kind;
-  if (type.kind === "Long") {
-    bytes = "Int";
-  } else if (type.kind === "String" || type.kind === "JSON") {
-    bytes = `${type.kind} ${UNICODE_VERSION}`;
-  } else if (isEnum(type)) {
-    bytes = `enum ${type.number};${type.numbers.join(";")}`;
-  }
-  return `${fields.map((field) => field.number).join(".")} ${bytes};`;
+  return `${fields.map((field) => field.number).join(".")} ${encodingOf(type)};`;
+}
+
+function encodingOf(type: Path["type"]): string {
+  if (type.kind === "Long") return "Int";
+  if (type.kind === "String" || type.kind === "JSON") return `${type.kind} ${UNICODE_VERSION}`;
+  if (isEnum(type)) return `enum ${type.number};${type.numbers.join(";")}`;
+  return type.kind;
 }

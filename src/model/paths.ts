@@ -1,3 +1,4 @@
+/** Routes and paths: building them, resolving them by name, and reading a document along them. */
 import { quote, refuse, suggest } from "../values/errors.js";
 import { type Key, keyOf, NULL_KEY, valueOfKey } from "../values/keys.js";
 import { isList, isNumeric, type Value } from "../values/scalars.js";
@@ -12,29 +13,29 @@ export function routeOf(fields: readonly Field[]): Route {
   };
 }
 
-/** `route` as seen from outside the embedded object at `outer`. */
+/** Prefixes `route`, which starts in an embedded object, with the route `outer` to that object. */
 export function nestedIn<R extends Route>(outer: Route | undefined, route: R): R {
   return outer ? { ...route, ...routeOf([...outer.fields, ...route.fields]) } : route;
 }
 
-/** `link` as seen from outside the embedded object at `outer`. */
+/** Like `nestedIn`, for a link that an embedded object declares. */
 export const linkNestedIn = (outer: Route | undefined, link: Link): Link =>
   outer ? { ...link, name: `${outer.name}.${link.name}`, from: nestedIn(outer, link.from) } : link;
 
-const paths = new WeakMap<Field, Path>();
+const pathCache = new WeakMap<Field, Path>();
 
-/** The path to a scalar field of the shape itself. */
+/** Returns the path that consists of one scalar field. A field always gives the same object. */
 export function pathOf(field: Field): Path {
-  let path = paths.get(field);
+  let path = pathCache.get(field);
   if (!path) {
     if (field.type.kind === "Embedded") throw new TypeError(`${field.name} is not a scalar`);
     path = { ...routeOf([field]), type: field.type };
-    paths.set(field, path);
+    pathCache.set(field, path);
   }
   return path;
 }
 
-/** The path that a directive writes as `size.width`. */
+/** Resolves a directive's dotted name, such as `size.width`. Throws unless it ends at a scalar. */
 export function findPath(root: Shape, dotted: string): Path {
   const [name = "", ...rest] = dotted.split(".");
   const field = root.fields.find((candidate) => candidate.name === name);
@@ -58,6 +59,7 @@ export function findPath(root: Shape, dotted: string): Path {
   return nestedIn(routeOf([field]), findPath(field.type, rest.join(".")));
 }
 
+/** Returns the collection of this name, or throws an error that suggests another. */
 export function findCollection(model: Model, name: string): Collection {
   const found = model.collections.find((collection) => collection.name === name);
   if (found) return found;
@@ -65,24 +67,31 @@ export function findCollection(model: Model, name: string): Collection {
   return refuse(`There is no collection ${quote(name)}. ${suggest(String(name), names)}`);
 }
 
-/** The single-valued scalar fields of a collection: those that `distinct`, groups and aggregates can name. */
+/** Returns the single-valued scalar fields, which `distinct`, groups and aggregates can name. */
 export function scalarFields(collection: Collection): Field[] {
   return collection.fields.filter((field) => !field.list && field.type.kind !== "Embedded");
 }
 
-/** The value at a route on which only the last field may be a list. */
+/** Returns the single-valued `Int`, `Long` and `Float` fields. */
+export const numericFields = (collection: Collection): Field[] =>
+  scalarFields(collection).filter(({ type }) => isNumeric(type));
+
+/** Returns the value at `route`, or null if it is absent. Only the last field may be a list. */
 export function valueAt(document: Document, route: Route): Value {
   let value: Value = document;
   for (const field of route.fields) value = isList(value) ? (value[field.number] ?? null) : null;
   return value;
 }
 
-/** Every value at a route, with lists flattened. An absent or empty list counts as one null, so there is always one. */
+/**
+ * Returns every value at `route`, with lists flattened. An absent or empty list counts as one null,
+ * so the result is never empty.
+ */
 export function valuesAt(document: Document, route: Route): Value[] {
   let values: Value[] = [document];
   for (const field of route.fields) {
-    values = values.flatMap((holder): readonly Value[] => {
-      const value = isList(holder) ? (holder[field.number] ?? null) : null;
+    values = values.flatMap((parent): readonly Value[] => {
+      const value = isList(parent) ? (parent[field.number] ?? null) : null;
       if (!field.list || !isList(value)) return [value];
       return value.length > 0 ? value : [null];
     });
@@ -90,13 +99,16 @@ export function valuesAt(document: Document, route: Route): Value[] {
   return values;
 }
 
-/** The distinct keys of the values at `path`. */
+/** Returns the distinct keys of the values at `path`, unsorted. There is at least one. */
 export function keysAt(document: Document, path: Path): Key[] {
   if (!path.many) return [keyOf(path.type, valueAt(document, path))];
   return [...new Set(valuesAt(document, path).map((value) => keyOf(path.type, value)))];
 }
 
-/** The key under which `to` would hold the `value` of `from`, or the null key if it cannot hold it. */
+/**
+ * Encodes a value of `from` as a key of `to`, for a join whose sides may differ in type, such as an
+ * `Int` and an `ID`. Returns `NULL_KEY` if the value is null or `to` cannot hold it.
+ */
 export function joinKeyOfValue(from: Path, to: Path, value: Value): Key {
   if (value === null || from.type.kind === to.type.kind) return keyOf(to.type, value);
   const text = String(value);
@@ -104,11 +116,8 @@ export function joinKeyOfValue(from: Path, to: Path, value: Value): Key {
   return /^(?:0|-?[1-9]\d{0,18})$/.test(text) ? keyOf(to.type, BigInt(text)) : NULL_KEY;
 }
 
-/** As `joinKey`, for a key of `from`. */
+/** Like `joinKeyOfValue`, but takes a key of `from`. */
 export const joinKeyOfKey = (from: Path, to: Path, key: Key): Key =>
   from.type.kind === to.type.kind
     ? key
     : joinKeyOfValue(from, to, valueOfKey(from.type, key) ?? null);
-
-export const numericFields = (collection: Collection): Field[] =>
-  scalarFields(collection).filter(({ type }) => isNumeric(type));

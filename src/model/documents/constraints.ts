@@ -1,26 +1,29 @@
+/** Lookups and messages for unique constraints and references, shared by writes and by `check`. */
 import { formatList, quote, SortieError } from "../../values/errors.js";
-import type { Key } from "../../values/keys.js";
-import { keyOf } from "../../values/keys.js";
+import { type Key, keyOf } from "../../values/keys.js";
 import { printScalar } from "../../values/scalars.js";
 import type { Collection, Document, Model, Path, Reference, Unique } from "../model.js";
 import { argumentName } from "../names.js";
 import { valuesAt } from "../paths.js";
 import { describeDocument } from "./plain.js";
 
-/** The values that `document` has in common with `other`, as in `name "Lyon" and state null`. */
+/**
+ * Describes the values of a unique constraint that `document` has in common with `other`, as in
+ * `name "Lyon" and state null`. For a list it names the first shared value that is not null.
+ */
 export function describeSharedValues(
   { paths }: Unique,
   document: Document,
   other: { keys(path: Path): readonly Key[] },
 ): string {
-  return formatList(
-    paths.map((path) => {
-      const shared = valuesAt(document, path).filter((value) =>
-        other.keys(path).includes(keyOf(path.type, value)),
-      );
-      return `${argumentName(path)} ${quote(printScalar(path.type, shared.find((value) => value !== null) ?? null))}`;
-    }),
-  );
+  const descriptions = paths.map((path) => {
+    const shared = valuesAt(document, path).filter((value) =>
+      other.keys(path).includes(keyOf(path.type, value)),
+    );
+    const example = shared.find((value) => value !== null) ?? null;
+    return `${argumentName(path)} ${quote(printScalar(path.type, example))}`;
+  });
+  return formatList(descriptions);
 }
 
 /** A reference, with the collection that holds it. */
@@ -28,6 +31,7 @@ export interface IncomingReference extends Reference {
   readonly holder: Collection;
 }
 
+/** Returns every reference that points at `target`, including those of `target` itself. */
 export function referencesInto(model: Model, target: Collection): IncomingReference[] {
   return model.collections.flatMap((holder) =>
     holder.references
@@ -36,17 +40,19 @@ export function referencesInto(model: Model, target: Collection): IncomingRefere
   );
 }
 
-/** The ids that a document points at through one reference. */
+/** Returns the ids that a document points at through one reference, without nulls. */
 export function targetsOf(document: Document, { path }: Reference): string[] {
   return valuesAt(document, path).filter((value) => typeof value === "string");
 }
 
-/** `holder` is the pointing document, in words. */
+/** Creates the error for a dangling reference. `referrer` describes the document that holds it. */
 export function missingTargetError(
-  holder: string,
+  referrer: string,
   { path, target }: Reference,
   id: string,
 ): SortieError {
-  const message = `${holder} points at ${describeDocument(target, id)} in ${argumentName(path)}, which does not exist. Create it, or point at another.`;
+  const message =
+    `${referrer} points at ${describeDocument(target, id)} in ${argumentName(path)}, ` +
+    "which does not exist. Create it, or point at another.";
   return new SortieError("BROKEN_REFERENCE", message);
 }

@@ -1,10 +1,14 @@
 /**
- * Values to and from their stored form, in which nothing has a name: enum values are numbers, JSON is text.
- * Reading adapts what an earlier schema wrote, so that adding, renaming and widening rewrite no document.
+ * Converts documents to and from their stored form, which holds no names: fields are array slots,
+ * enum values are numbers, and JSON values are text.
+ *
+ * Reading adapts what an earlier schema wrote to the current one, so adding a field, renaming it or
+ * widening its type rewrites no document. `migration/conversion.ts` handles the other changes.
  */
 import { isList, type Value } from "../../values/scalars.js";
 import { type Document, type Field, isEnum, type Shape } from "../model.js";
 
+/** Returns the stored form of a document, as a new array. Slots of removed fields are null. */
 export function toStored(shape: Shape, document: Document): Value[] {
   const stored = new Array<Value>(shape.slots).fill(null);
   for (const field of shape.fields) {
@@ -14,36 +18,45 @@ export function toStored(shape: Shape, document: Document): Value[] {
 }
 
 export function fieldToStored(field: Field, value: Value): Value {
-  if (field.list && isList(value)) return value.map((element) => storeValue(field.type, element));
-  return storeValue(field.type, value);
+  if (field.list && isList(value)) {
+    return value.map((element) => valueToStored(field.type, element));
+  }
+  return valueToStored(field.type, value);
 }
 
-function storeValue(type: Field["type"], value: Value): Value {
+function valueToStored(type: Field["type"], value: Value): Value {
   if (value === null) return null;
   if (type.kind === "JSON") return JSON.stringify(value);
   if (type.kind === "Embedded" && isList(value)) return toStored(type, value);
   return isEnum(type) ? (type.numbers[type.values.indexOf(String(value))] ?? null) : value;
 }
 
-/** Restores `stored` in place. A field past its end is newer than it. */
+/**
+ * Converts `stored` to a document in place, and returns it. A field past the end of the array was
+ * added after the document was written, and takes its missing value.
+ */
 export function fromStored(shape: Shape, stored: Value[]): Value[] {
-  const written = stored.length;
+  // The loop lengthens the array.
+  const storedLength = stored.length;
   for (const field of shape.fields) {
-    const value = field.number < written ? (stored[field.number] ?? null) : field.missingValue;
+    const value = field.number < storedLength ? (stored[field.number] ?? null) : field.missingValue;
     stored[field.number] =
-      field.list && isList(value) ? restoreList(field, value) : restoreValue(field.type, value);
+      field.list && isList(value)
+        ? listFromStored(field, value)
+        : valueFromStored(field.type, value);
   }
   return stored;
 }
 
-/** The elements of an enum value that was removed are left out. */
-function restoreList(field: Field, stored: readonly Value[]): Value[] {
+/** Drops the elements whose enum value has been removed, but keeps those stored as null. */
+function listFromStored(field: Field, stored: readonly Value[]): Value[] {
   return stored
-    .map((element) => restoreValue(field.type, element))
-    .filter((v, at) => v !== null || stored[at] === null);
+    .map((element) => valueFromStored(field.type, element))
+    .filter((element, at) => element !== null || stored[at] === null);
 }
 
-function restoreValue(type: Field["type"], stored: Value): Value {
+/** Reads a value as the field's current type. An enum value that has been removed reads as null. */
+function valueFromStored(type: Field["type"], stored: Value): Value {
   if (stored === null) return null;
   switch (type.kind) {
     case "Int":
@@ -52,10 +65,12 @@ function restoreValue(type: Field["type"], stored: Value): Value {
     case "Long":
     case "DateTime":
       if (typeof stored === "bigint") return stored;
+      // A missing value is kept in JSON, where a 64-bit integer is a string.
       return BigInt(typeof stored === "number" ? Math.trunc(stored) : String(stored));
     case "JSON":
       return JSON.parse(String(stored));
     case "Embedded":
+      // The array is copied because it may be a missing value, which all documents share.
       return isList(stored) ? fromStored(type, [...stored]) : stored;
     default:
       return isEnum(type) ? (type.values[type.numbers.indexOf(Number(stored))] ?? null) : stored;

@@ -1,38 +1,48 @@
-/** Whether stored values are ones that the schema allows. */
+/** Validates stored values against the schema, for integrity checks and schema changes. */
 import { quote, SortieError } from "../../values/errors.js";
 import { isList, parseScalar, type ScalarType, type Value } from "../../values/scalars.js";
 import type { Document, Shape } from "../model.js";
 import { isId } from "./plain.js";
 
-/** The years 0 to 9999, in microseconds. */
+/** The bounds of the years 0 to 9999, in microseconds. */
 const EARLIEST = -62_167_219_200_000_000n;
 const LATEST = 253_402_300_799_999_999n;
 
-/** What is wrong with the values of a document, as `shape` reads it. A `past` one need not have what is now required. */
-export function* violationsIn(shape: Shape, document: Document, past: boolean): Iterable<string> {
+/**
+ * Yields each way in which a document violates `shape`, as a phrase to follow the document's name.
+ * A past version may predate a field's becoming required, so `isPastVersion` allows any null.
+ */
+export function* violationsIn(
+  shape: Shape,
+  document: Document,
+  isPastVersion: boolean,
+): Iterable<string> {
   for (const field of shape.fields) {
     const { type, list } = field;
     const value = document[field.number] ?? null;
     const name = `${shape.name}.${field.name}`;
     if (value === null) {
-      if (field.required && !past) yield `has no value for ${name}, which is required`;
-    } else if (list && !isList(value)) {
+      if (field.required && !isPastVersion) yield `has no value for ${name}, which is required`;
+      continue;
+    }
+    if (list && !isList(value)) {
       yield `has ${quote(value)} in ${name}, which is no list`;
-    } else {
-      for (const element of list && isList(value) ? value : [value]) {
-        if (element === null) {
-          if (field.elementsRequired && !past) yield `has a null in the list ${name}`;
-        } else if (type.kind === "Embedded" && isList(element)) {
-          yield* violationsIn(type, element, past);
-        } else if (type.kind === "Embedded" || !isValidValue(type, element)) {
-          yield `has ${quote(element)} in ${name}, which is no ${type.name}`;
-        }
+      continue;
+    }
+    const elements = list && isList(value) ? value : [value];
+    for (const element of elements) {
+      if (element === null) {
+        if (field.elementsRequired && !isPastVersion) yield `has a null in the list ${name}`;
+      } else if (type.kind === "Embedded" && isList(element)) {
+        yield* violationsIn(type, element, isPastVersion);
+      } else if (type.kind === "Embedded" || !isValidValue(type, element)) {
+        yield `has ${quote(element)} in ${name}, which is no ${type.name}`;
       }
     }
   }
 }
 
-/** Whether `value` is one that an input could have given. */
+/** Whether `value`, which is not null, is acceptable as a value of `type`. */
 export function isValidValue(type: ScalarType, value: Value): boolean {
   if (type.kind === "DateTime") {
     return typeof value === "bigint" && value >= EARLIEST && value <= LATEST;

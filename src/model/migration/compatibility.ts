@@ -1,88 +1,96 @@
-/** What a schema change asks of the documents that are stored. This only judges them, and writes nothing. */
-
+/**
+ * Decides whether stored documents fit a new schema. `needsValidation` compares only the two
+ * schemas, so that most changes read no documents. For the others, `incompatibilitiesIn` examines
+ * each document. Nothing here writes.
+ */
 import { quote } from "../../values/errors.js";
 import { isList, type Value } from "../../values/scalars.js";
-import type { Collection, Document, Field, Model, Shape } from "../model.js";
-import { isEnum } from "../model.js";
+import {
+  type Collection,
+  type Document,
+  type Field,
+  isEnum,
+  type Model,
+  type Shape,
+} from "../model.js";
 import { formerName } from "../sdl/directives.js";
 import { convertDocument, counterpartOf, typeNeedsConversion } from "./conversion.js";
 
-/** Why one document stands in the way of a change. A `loss` can be consented to. */
+/** A reason why a document does not fit the new schema. */
 export interface Incompatibility {
+  /** True if the change only discards data, and so can go ahead if the user allows data loss. */
   readonly loss: boolean;
+  /** A phrase to follow the document's name: "has no value for ...". */
   readonly reason: string;
 }
 
+/** Finds a collection of an older model in `model`. Returns undefined if it has been removed. */
 export function successorOf(model: Model, old: Collection): Collection | undefined {
   return model.collections.find((collection) => collection.number === old.number);
 }
 
-/** Whether the change from `old` to `shape` could meet an obstacle, so that the documents have to be read. */
-export function needsValidation(old: Shape, shape: Shape, seen = new Set<Shape>()): boolean {
-  if (seen.has(old)) return false;
-  seen.add(old);
-  if (
-    shape.fields.some(
-      (field) => field.required && !counterpartOf(old, field) && field.missingValue === null,
-    )
-  ) {
-    return true;
-  }
-  return old.fields.some((before) => {
-    const after = counterpartOf(shape, before);
-    if (
-      !after ||
-      (after.required && !before.required) ||
-      (after.elementsRequired && !before.elementsRequired)
-    ) {
-      return true;
-    }
-    const from = before.type;
-    const to = after.type;
+/**
+ * Whether some document could be incompatible with the change, so that all have to be read. `seen`
+ * ends the recursion for types that hold themselves.
+ */
+export function needsValidation(
+  oldShape: Shape,
+  newShape: Shape,
+  seen = new Set<Shape>(),
+): boolean {
+  if (seen.has(oldShape)) return false;
+  seen.add(oldShape);
+  const addsRequiredField = newShape.fields.some(
+    (field) => field.required && !counterpartOf(oldShape, field) && field.missingValue === null,
+  );
+  if (addsRequiredField) return true;
+  return oldShape.fields.some((oldField) => {
+    const newField = counterpartOf(newShape, oldField);
+    if (!newField) return true;
+    if (newField.required && !oldField.required) return true;
+    if (newField.elementsRequired && !oldField.elementsRequired) return true;
+    const from = oldField.type;
+    const to = newField.type;
     if (from.kind === "Embedded" && to.kind === "Embedded") return needsValidation(from, to, seen);
     if (typeNeedsConversion(from, to)) return true;
-    return (
-      isEnum(from) && isEnum(to) && from.numbers.some((number) => !to.numbers.includes(number))
-    );
+    if (!isEnum(from) || !isEnum(to)) return false;
+    return from.numbers.some((number) => !to.numbers.includes(number));
   });
 }
 
-/** The obstacles in one document, which is given as `old` reads it. */
+/** Returns every reason why a document of `oldShape` does not fit `newShape`. */
 export function incompatibilitiesIn(
-  old: Shape,
-  shape: Shape,
+  oldShape: Shape,
+  newShape: Shape,
   document: Document,
 ): Incompatibility[] {
-  return [...compare(old, shape, document, convertDocument(old, shape, document))];
+  const converted = convertDocument(oldShape, newShape, document);
+  return [...compareDocuments(oldShape, newShape, document, converted)];
 }
 
-function* compare(
-  old: Shape,
-  shape: Shape,
-  before: Document,
-  after: Document,
+/** Yields the values that conversion lost, and then the requirements that its result breaks. */
+function* compareDocuments(
+  oldShape: Shape,
+  newShape: Shape,
+  original: Document,
+  converted: Document,
 ): Iterable<Incompatibility> {
-  for (const field of old.fields) {
-    const value = before[field.number] ?? null;
-    if (value === null || (field.list && isList(value) && value.length === 0)) continue;
-    const twin = counterpartOf(shape, field);
-    const name = `${shape.name}.${field.name}`;
-    if (twin) {
-      yield* compareField(name, field, twin, value, after[field.number] ?? null);
-    } else if (
-      shape.fields.some(
-        (other) =>
-          !counterpartOf(old, other) && [other.name, formerName(other.node)].includes(field.name),
-      )
-    ) {
+  for (const oldField of oldShape.fields) {
+    const value = original[oldField.number] ?? null;
+    if (value === null || (oldField.list && isList(value) && value.length === 0)) continue;
+    const newField = counterpartOf(newShape, oldField);
+    const name = `${newShape.name}.${oldField.name}`;
+    if (newField) {
+      yield* compareValues(name, oldField, newField, value, converted[oldField.number] ?? null);
+    } else if (isRedeclared(oldField, oldShape, newShape)) {
       yield { loss: false, reason: `has a value in ${name}, which its new type cannot hold` };
     } else {
       yield { loss: true, reason: `has a value in ${name}, which is removed` };
     }
   }
-  for (const field of shape.fields) {
-    const value = after[field.number] ?? null;
-    const name = `${shape.name}.${field.name}`;
+  for (const field of newShape.fields) {
+    const value = converted[field.number] ?? null;
+    const name = `${newShape.name}.${field.name}`;
     if (field.required && value === null) {
       yield { loss: false, reason: `has no value for ${name}, which is required` };
     }
@@ -92,32 +100,40 @@ function* compare(
   }
 }
 
-function* compareField(
+/** Whether a field that lost its number is still declared, with an incompatible stored form. */
+function isRedeclared({ name }: Field, oldShape: Shape, newShape: Shape): boolean {
+  return newShape.fields.some(
+    (field) =>
+      !counterpartOf(oldShape, field) && (field.name === name || formerName(field.node) === name),
+  );
+}
+
+/** Yields what conversion lost from the value of one field, element by element. */
+function* compareValues(
   name: string,
-  old: Field,
-  field: Field,
-  before: Value,
-  after: Value,
+  oldField: Field,
+  newField: Field,
+  original: Value,
+  converted: Value,
 ): Iterable<Incompatibility> {
-  const elements = (value: Value): readonly Value[] =>
-    old.list && isList(value) ? value : [value];
-  const from = old.type;
-  const to = field.type;
-  for (const [at, element] of elements(before).entries()) {
-    const read = elements(after)[at] ?? null;
-    if (element === null) continue;
+  const oldElements = oldField.list && isList(original) ? original : [original];
+  const newElements = oldField.list && isList(converted) ? converted : [converted];
+  const from = oldField.type;
+  const to = newField.type;
+  for (const [at, before] of oldElements.entries()) {
+    if (before === null) continue;
+    const after = newElements[at] ?? null;
     if (from.kind === "Embedded" && to.kind === "Embedded") {
-      if (isList(element) && isList(read)) yield* compare(from, to, element, read);
+      if (isList(before) && isList(after)) yield* compareDocuments(from, to, before, after);
     } else if (typeNeedsConversion(from, to)) {
-      if (read === null) {
-        yield { loss: false, reason: `has ${quote(element)} in ${name}, which is no ${to.name}` };
+      if (after === null) {
+        yield { loss: false, reason: `has ${quote(before)} in ${name}, which is no ${to.name}` };
       }
-    } else if (
-      isEnum(from) &&
-      isEnum(to) &&
-      !to.numbers.includes(from.numbers[from.values.indexOf(String(element))] ?? -1)
-    ) {
-      yield { loss: true, reason: `has ${element} in ${name}, which is removed` };
+    } else if (isEnum(from) && isEnum(to)) {
+      const number = from.numbers[from.values.indexOf(String(before))] ?? -1;
+      if (!to.numbers.includes(number)) {
+        yield { loss: true, reason: `has ${before} in ${name}, which is removed` };
+      }
     }
   }
 }

@@ -1,15 +1,22 @@
+/**
+ * Compiles the files of a schema into a `Model`.
+ *
+ * Types refer to each other in cycles, so the work is done in passes, each over all types: declare
+ * them, add their stored fields, resolve their links, fix their missing values, and build their
+ * indexes. A pass records a diagnostic and carries on, so that one run reports every problem.
+ */
 import { GraphQLError, Source } from "graphql";
 import { nowMicros } from "../../values/time.js";
-import { type Layout, Numbering, type TypeLayout } from "../migration/layout.js";
-import type { Declaration, Enum, Model, SchemaFile, Shape } from "../model.js";
+import { type Layout, Numbering } from "../migration/layout.js";
+import type { Enum, Model, SchemaFile, Shape } from "../model.js";
 import { checkNameCollisions } from "./collisions.js";
-import { parseDefinitions } from "./definitions.js";
+import { type Definitions, parseDefinitions } from "./definitions.js";
 import { Diagnostics } from "./diagnostics.js";
 import { directivesNamed } from "./directives.js";
 import { checkEntities } from "./federation.js";
 import { type BuildContext, checkNesting } from "./fields.js";
 import { buildIndexes, checkIndexLocations } from "./indexes.js";
-
+import { checkCardinality } from "./links.js";
 import {
   addFields,
   addLinks,
@@ -21,15 +28,15 @@ import {
 } from "./shapes.js";
 
 export interface BuildOptions {
-  /** The layout to continue. Given its own layout, a schema gives the same model again. */
+  /** The layout whose numbers to keep. With its own layout, a schema gives the same model again. */
   readonly stored?: Layout | undefined;
-  /** What `@default(now: true)` gives the documents that are older than a field. */
+  /** The missing value of a new field that has `@default(now: true)`, in microseconds. */
   readonly now?: number;
-  /** Finds the mistakes that only a higher layer can. */
+  /** Adds the diagnostics that only a higher layer can find, such as those of access rules. */
   readonly check?: (model: Model, diagnostics: Diagnostics) => void;
 }
 
-/** Checks a schema and numbers it. Throws one error that lists every mistake. */
+/** Checks a schema and numbers it. Throws one error that lists every diagnostic. */
 export function buildModel(
   files: readonly SchemaFile[],
   { stored, now = nowMicros(), check }: BuildOptions = {},
@@ -37,37 +44,16 @@ export function buildModel(
   const diagnostics = new Diagnostics();
   const definitions = parseDefinitions(files, diagnostics);
   const numbering = new Numbering(stored);
-  const layouts = numbering.numberTypes([
-    ...definitions.objects.map((node) =>
-      layoutRequest(node, isCollection(node) ? "collection" : "embedded"),
-    ),
-    ...definitions.enums.map((node) => layoutRequest(node, "enum")),
-  ]);
-  const withLayout = <N extends Declaration, T>(
-    nodes: readonly N[],
-    make: (node: N, layout: TypeLayout) => T,
-  ): T[] =>
-    nodes.flatMap((node) => {
-      const layout = layouts.get(node.name.value);
-      return layout ? [make(node, layout)] : [];
-    });
-
+  const globalIds = directivesNamed(definitions, "globalIds").length > 0;
   const types = new Map<string, Shape | Enum>();
-  const scope: BuildContext = {
-    types,
-    diagnostics,
-    globalIds: directivesNamed(definitions, "globalIds").length > 0,
-  };
-  const enums = withLayout(definitions.enums, (node, layout) => buildEnum(node, layout, numbering));
-  const drafts = withLayout(
-    definitions.objects,
-    (node, layout): ShapeDraft => ({ shape: emptyShape(node, layout, scope), node, layout }),
-  );
+  const context: BuildContext = { types, diagnostics, globalIds };
+
+  const { enums, drafts } = declareTypes(definitions, numbering, context);
   const shapes = drafts.map((draft) => draft.shape);
   for (const type of [...enums, ...shapes]) types.set(type.name, type);
 
-  for (const draft of drafts) addFields(draft, numbering, scope);
-  for (const draft of drafts) addLinks(draft, scope);
+  for (const draft of drafts) addFields(draft, numbering, context);
+  for (const draft of drafts) addLinks(draft, context);
   for (const draft of drafts) assignMissingValues(draft, now, diagnostics);
 
   const collections = shapes.filter((shape) => shape.kind === "Collection");
@@ -75,18 +61,10 @@ export function buildModel(
   for (const collection of collections) {
     Object.assign(collection, buildIndexes(collection, links, numbering, diagnostics));
   }
+
   for (const shape of shapes) checkIndexLocations(shape, diagnostics);
   for (const shape of shapes) checkNesting(shape, diagnostics);
-  for (const { many, stored, target, to, node } of links) {
-    const unique =
-      to.name === "id" ||
-      target.uniques.some(({ paths }) => paths.length === 1 && paths[0]?.name === to.name);
-    if (many || stored || unique) continue;
-    diagnostics.add(
-      node.name,
-      `Many documents can share one ${target.name}.${to.name}. Mark it @unique, or make this a list: [${target.name}!]!.`,
-    );
-  }
+  for (const link of links) checkCardinality(link, diagnostics);
   if (collections.length === 0) {
     const source = new Source("", files[0]?.name);
     diagnostics.addError(
@@ -94,13 +72,11 @@ export function buildModel(
     );
   }
 
-  const embedded = shapes.filter((shape) => shape.kind === "Embedded");
-  const { globalIds } = scope;
-  const model = {
+  const model: Model = {
     files,
     layout: numbering.layout,
     collections,
-    embedded,
+    embedded: shapes.filter((shape) => shape.kind === "Embedded"),
     enums,
     globalIds,
     directives: definitions.directives,
@@ -112,4 +88,28 @@ export function buildModel(
   return model;
 }
 
-const isCollection = (node: Declaration): boolean => directivesNamed(node, "collection").length > 0;
+/** Numbers every type, and builds the enums and an empty shape for each object type. */
+function declareTypes(
+  definitions: Definitions,
+  numbering: Numbering,
+  context: BuildContext,
+): { enums: Enum[]; drafts: ShapeDraft[] } {
+  const objectRequests = definitions.objects.map((node) => {
+    const isCollection = directivesNamed(node, "collection").length > 0;
+    return layoutRequest(node, isCollection ? "collection" : "embedded");
+  });
+  const enumRequests = definitions.enums.map((node) => layoutRequest(node, "enum"));
+  const layouts = numbering.numberTypes([...objectRequests, ...enumRequests]);
+
+  const enums: Enum[] = [];
+  for (const node of definitions.enums) {
+    const layout = layouts.get(node.name.value);
+    if (layout) enums.push(buildEnum(node, layout, numbering));
+  }
+  const drafts: ShapeDraft[] = [];
+  for (const node of definitions.objects) {
+    const layout = layouts.get(node.name.value);
+    if (layout) drafts.push({ shape: emptyShape(node, layout, context), node, layout });
+  }
+  return { enums, drafts };
+}

@@ -1,3 +1,4 @@
+/** Checks that the names which a schema declares and generates (see `names.ts`) are distinct. */
 import type { ASTNode } from "graphql";
 import { quote } from "../../values/errors.js";
 import { SCALAR_NAMES } from "../../values/scalars.js";
@@ -13,26 +14,29 @@ import {
 import type { Diagnostics } from "./diagnostics.js";
 
 const BUILT_IN_TYPES = [
-  ...[
-    "Query",
-    "Mutation",
-    "Subscription",
-    "PageInfo",
-    "OrderDirection",
-    "Explain",
-    "ChangeKind",
-    "_Any",
-    "_Entity",
-    "_Service",
-  ],
+  "Query",
+  "Mutation",
+  "Subscription",
+  "PageInfo",
+  "OrderDirection",
+  "Explain",
+  "ChangeKind",
+  "_Any",
+  "_Entity",
+  "_Service",
   ...SCALAR_NAMES.flatMap((name) => SUFFIXES.Scalar.map((suffix) => name + suffix)),
 ];
 
+/** The arguments that the query field of a named index has besides its terms. */
 const NAMED_INDEX_ARGUMENTS =
   "from to reverse where first after last before offset at snapshot".split(" ");
 
-/** Names that must differ, each with what it stands for. */
+/** Filters have the first three as fields, and an enum of field names cannot hold the others. */
+const RESERVED_FIELDS = ["and", "or", "not", "true", "false", "null"];
+
+/** A set of names that must be distinct. */
 class Namespace {
+  /** For each name, a description of what it names. */
   readonly #owners: Map<string, string>;
   readonly #diagnostics: Diagnostics;
 
@@ -41,24 +45,22 @@ class Namespace {
     this.#owners = new Map(reserved.map((name) => [name, "a part of every generated API"]));
   }
 
+  /** Gives `name` to `owner`, or reports a collision at `node` if the name is taken. */
   claim(name: string, owner: string, node: ASTNode, remedy = "Rename it."): void {
-    const other = this.#owners.get(name);
-    if (other === undefined) {
+    const firstOwner = this.#owners.get(name);
+    if (firstOwner === undefined) {
       this.#owners.set(name, owner);
-    } else {
-      this.#diagnostics.add(
-        node,
-        `${quote(name)} would name both ${owner} and ${other}. ${remedy}`,
-      );
+      return;
     }
+    const message = `${quote(name)} would name both ${owner} and ${firstOwner}. ${remedy}`;
+    this.#diagnostics.add(node, message);
   }
 }
 
+/** Reports each type, field and argument of the generated API whose name is already taken. */
 export function checkNameCollisions(model: Model, diagnostics: Diagnostics): void {
-  const types = new Namespace(diagnostics, [
-    ...BUILT_IN_TYPES,
-    ...(model.globalIds ? ["Node"] : []),
-  ]);
+  const builtInTypes = model.globalIds ? [...BUILT_IN_TYPES, "Node"] : BUILT_IN_TYPES;
+  const types = new Namespace(diagnostics, builtInTypes);
   const queries = new Namespace(diagnostics, model.globalIds ? ["node", "nodes"] : []);
   const mutations = new Namespace(diagnostics);
   const declared = [...model.enums, ...model.embedded, ...model.collections];
@@ -80,12 +82,8 @@ export function checkNameCollisions(model: Model, diagnostics: Diagnostics): voi
       mutations.claim(mutation, `a mutation of ${name}`, node.name, remedy);
     }
     for (const unique of collection.uniques) {
-      queries.claim(
-        lookupName(collection, unique),
-        `a lookup of ${name}`,
-        unique.node,
-        "Rename a field.",
-      );
+      const lookup = lookupName(collection, unique);
+      queries.claim(lookup, `a lookup of ${name}`, unique.node, "Rename a field.");
       checkArguments(unique.paths, ["at"], unique.node, diagnostics);
     }
     for (const index of collection.namedIndexes) {
@@ -97,12 +95,12 @@ export function checkNameCollisions(model: Model, diagnostics: Diagnostics): voi
       checkArguments(values, [], index.node, diagnostics);
     }
   }
+  // Declared names are claimed last, so that a collision is reported at the declared type.
   for (const { name, node } of declared) types.claim(name, "this type", node.name);
 }
 
 function checkFields(shape: Shape, diagnostics: Diagnostics): void {
-  // Filters have the first three as fields, and an enum of field names cannot hold the others.
-  const fields = new Namespace(diagnostics, ["and", "or", "not", "true", "false", "null"]);
+  const fields = new Namespace(diagnostics, RESERVED_FIELDS);
   for (const { name, node } of shape.links) {
     fields.claim(name, `the field ${shape.name}.${name}`, node.name);
   }
@@ -112,14 +110,15 @@ function checkFields(shape: Shape, diagnostics: Diagnostics): void {
   }
 }
 
+/** Reports paths whose argument names collide with each other or with one of `reserved`. */
 function checkArguments(
   paths: readonly Path[],
   reserved: readonly string[],
   node: ASTNode,
   diagnostics: Diagnostics,
 ): void {
-  const scope = new Namespace(diagnostics, reserved);
+  const names = new Namespace(diagnostics, reserved);
   for (const path of paths) {
-    scope.claim(argumentName(path), `the argument for ${path.name}`, node, "Rename the field.");
+    names.claim(argumentName(path), `the argument for ${path.name}`, node, "Rename the field.");
   }
 }

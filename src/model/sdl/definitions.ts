@@ -1,3 +1,4 @@
+/** The first pass over a schema: parses its files, and checks the form of each definition. */
 import {
   type ConstDirectiveNode,
   type DefinitionNode,
@@ -7,6 +8,7 @@ import {
   Kind,
   type NameNode,
   type ObjectTypeDefinitionNode,
+  type ObjectTypeExtensionNode,
   parse,
   Source,
 } from "graphql";
@@ -21,6 +23,7 @@ import { resolveImportedNames } from "./federation.js";
 export interface Definitions {
   readonly objects: readonly ObjectTypeDefinitionNode[];
   readonly enums: readonly EnumTypeDefinitionNode[];
+  /** The directives of `extend schema`. */
   readonly directives: readonly ConstDirectiveNode[];
 }
 
@@ -33,12 +36,13 @@ const UNSUPPORTED: Partial<Record<Kind, string>> = {
   DirectiveDefinition: "Directives need no declaration. Remove this one.",
 };
 
+/** Parses and merges the files. Throws on a syntax error, and records all other diagnostics. */
 export function parseDefinitions(
   files: readonly SchemaFile[],
   diagnostics: Diagnostics,
 ): Definitions {
   const parsed = files.flatMap((file) => parseFile(file, diagnostics));
-  // What a file with a syntax error declares is unknown, so any further mistake would be a guess.
+  // What a file with a syntax error declares is unknown, so further diagnostics would be guesses.
   diagnostics.throwIfAny();
   const nodes = resolveImportedNames(parsed, diagnostics);
 
@@ -48,7 +52,7 @@ export function parseDefinitions(
   const types = nodes.filter(
     (node) => node.kind === Kind.OBJECT_TYPE_DEFINITION || node.kind === Kind.ENUM_TYPE_DEFINITION,
   );
-  for (const node of distinct(types, diagnostics)) {
+  for (const node of distinctByName(types, diagnostics)) {
     if (isScalarName(node.name.value)) {
       diagnostics.add(node.name, `${node.name.value} is a scalar. Rename this type.`);
     } else if (node.kind === Kind.ENUM_TYPE_DEFINITION) {
@@ -62,32 +66,15 @@ export function parseDefinitions(
     if (node.kind === Kind.OBJECT_TYPE_DEFINITION || node.kind === Kind.ENUM_TYPE_DEFINITION) {
       continue;
     }
+    // Declaring a built-in scalar, as in `scalar DateTime`, is allowed and has no effect.
     if (node.kind === Kind.SCALAR_TYPE_DEFINITION && isScalarName(node.name.value)) continue;
     if (node.kind === Kind.SCHEMA_EXTENSION && !node.operationTypes?.length) {
       directives.push(...(node.directives ?? []));
     } else if (node.kind === Kind.OBJECT_TYPE_EXTENSION) {
-      const name = node.name.value;
-      // A subgraph may extend an entity that only another one declares.
-      const entity = { kind: Kind.OBJECT_TYPE_DEFINITION, name: node.name } as const;
-      const type: ObjectTypeDefinitionNode | undefined =
-        objects.get(name) ?? (directivesNamed(node, "key").length > 0 ? entity : undefined);
-      if (!type) {
-        diagnostics.add(
-          node.name,
-          `There is no type ${name} to extend. ${suggest(name, [...objects.keys()])}`,
-        );
-      } else {
-        objects.set(name, {
-          ...type,
-          directives: [...(type.directives ?? []), ...(node.directives ?? [])],
-          fields: [...(type.fields ?? []), ...(node.fields ?? [])],
-        });
-      }
+      mergeExtension(objects, node, diagnostics);
     } else {
-      diagnostics.add(
-        node,
-        UNSUPPORTED[node.kind] ?? "A schema holds only types and enums. Remove this.",
-      );
+      const message = UNSUPPORTED[node.kind] ?? "A schema holds only types and enums. Remove this.";
+      diagnostics.add(node, message);
     }
   }
 
@@ -103,7 +90,9 @@ function parseFile(
   { name, text }: SchemaFile,
   diagnostics: Diagnostics,
 ): readonly DefinitionNode[] {
-  if (text.split("\n").every((line) => /^\s*(#|$)/.test(line))) return [];
+  // GraphQL's parser rejects a document that holds only comments and white space.
+  const isBlank = text.split("\n").every((line) => /^\s*(#|$)/.test(line));
+  if (isBlank) return [];
   try {
     return parse(new Source(text, name)).definitions;
   } catch (error) {
@@ -113,6 +102,31 @@ function parseFile(
   }
 }
 
+/** Adds the directives and fields of an `extend type` to its type in `objects`. */
+function mergeExtension(
+  objects: Map<string, ObjectTypeDefinitionNode>,
+  extension: ObjectTypeExtensionNode,
+  diagnostics: Diagnostics,
+): void {
+  const name = extension.name.value;
+  let type = objects.get(name);
+  // A subgraph may extend an entity that only another subgraph declares.
+  if (!type && directivesNamed(extension, "key").length > 0) {
+    type = { kind: Kind.OBJECT_TYPE_DEFINITION, name: extension.name };
+  }
+  if (!type) {
+    const remedy = suggest(name, [...objects.keys()]);
+    diagnostics.add(extension.name, `There is no type ${name} to extend. ${remedy}`);
+    return;
+  }
+  objects.set(name, {
+    ...type,
+    directives: [...(type.directives ?? []), ...(extension.directives ?? [])],
+    fields: [...(type.fields ?? []), ...(extension.fields ?? [])],
+  });
+}
+
+/** Checks an object type and its fields, and returns it without duplicate fields. */
 function checkObject(
   node: ObjectTypeDefinitionNode,
   diagnostics: Diagnostics,
@@ -133,9 +147,10 @@ function checkObject(
       diagnostics.add(field.arguments[0], "A field's arguments are generated. Remove these.");
     }
   }
-  return { ...node, fields: distinct(node.fields ?? [], diagnostics) };
+  return { ...node, fields: distinctByName(node.fields ?? [], diagnostics) };
 }
 
+/** Checks an enum and its values, and returns it without duplicate values. */
 function checkEnum(node: EnumTypeDefinitionNode, diagnostics: Diagnostics): EnumTypeDefinitionNode {
   checkDirectives(node.directives, DirectiveLocation.ENUM, diagnostics);
   if (!node.values?.length) {
@@ -144,15 +159,15 @@ function checkEnum(node: EnumTypeDefinitionNode, diagnostics: Diagnostics): Enum
   for (const value of node.values ?? []) {
     checkDirectives(value.directives, DirectiveLocation.ENUM_VALUE, diagnostics);
   }
-  return { ...node, values: distinct(node.values ?? [], diagnostics) };
+  return { ...node, values: distinctByName(node.values ?? [], diagnostics) };
 }
 
-/** The first node of each name. The others are mistakes, as is a name that GraphQL reserves. */
-function distinct<T extends { readonly name: NameNode }>(
+/** Returns the first node of each name. Reports the others, and names that GraphQL reserves. */
+function distinctByName<T extends { readonly name: NameNode }>(
   nodes: readonly T[],
   diagnostics: Diagnostics,
 ): T[] {
-  const first = new Map<string, T>();
+  const byName = new Map<string, T>();
   for (const node of nodes) {
     const name = node.name.value;
     if (name.startsWith("__")) {
@@ -161,11 +176,11 @@ function distinct<T extends { readonly name: NameNode }>(
         `GraphQL reserves names that start with "__". Rename ${quote(name)}.`,
       );
     }
-    if (first.has(name)) {
+    if (byName.has(name)) {
       diagnostics.add(node.name, `${quote(name)} is declared twice. Rename or remove one.`);
     } else {
-      first.set(name, node);
+      byName.set(name, node);
     }
   }
-  return [...first.values()];
+  return [...byName.values()];
 }

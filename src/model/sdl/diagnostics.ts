@@ -1,25 +1,30 @@
+/** Problems in a schema, reported as `file:line:column  message`. */
 import { type ASTNode, GraphQLError } from "graphql";
 import { SortieError } from "../../values/errors.js";
 
-/** Collects what is wrong with a schema, so that all of it is reported at once. */
-export class Diagnostics {
-  readonly #found: { file: string; line: number; column: number; message: string }[] = [];
+interface Diagnostic {
+  readonly file: string;
+  readonly line: number;
+  readonly column: number;
+  readonly message: string;
+}
 
+/** Collects the problems of a schema, so that all of them are reported at once. */
+export class Diagnostics {
+  readonly #entries: Diagnostic[] = [];
+
+  /** Records a problem at the start of `node`. */
   add(node: ASTNode, message: string): void {
     this.addError(new GraphQLError(message, { nodes: node }));
   }
 
+  /** Records an error at its first location, or at the start of its file if it has none. */
   addError({ source, locations, message }: GraphQLError): void {
-    this.#found.push({
-      file: source?.name ?? "schema",
-      line: 1,
-      column: 1,
-      ...locations?.[0],
-      message,
-    });
+    const { line, column } = locations?.[0] ?? { line: 1, column: 1 };
+    this.#entries.push({ file: source?.name ?? "schema", line, column, message });
   }
 
-  /** What `work` gives, or undefined if it refuses, which is then a mistake at `node`. */
+  /** Runs `work`. If it throws a `SortieError`, records that at `node` and returns undefined. */
   capture<T>(node: ASTNode, work: () => T): T | undefined {
     try {
       return work();
@@ -30,10 +35,10 @@ export class Diagnostics {
     }
   }
 
-  /** Throws if there are any, with one to a line. */
+  /** Throws the distinct diagnostics, if any, as one error with a line each, in source order. */
   throwIfAny(): void {
-    if (this.#found.length === 0) return;
-    const lines = this.#found
+    if (this.#entries.length === 0) return;
+    const lines = this.#entries
       .toSorted((a, b) => a.file.localeCompare(b.file) || a.line - b.line || a.column - b.column)
       .map(({ file, line, column, message }) => `${file}:${line}:${column}  ${message}`);
     throw new SortieError("BAD_USER_INPUT", [...new Set(lines)].join("\n"));

@@ -1,3 +1,8 @@
+/**
+ * The directives of the schema language: their declarations, their validation, and accessors for
+ * their arguments. The accessors tolerate invalid directives, because building a model carries on
+ * after a diagnostic.
+ */
 import {
   buildSchema,
   type ConstDirectiveNode,
@@ -15,7 +20,7 @@ import { formatList, quote, suggest } from "../../values/errors.js";
 import type { Declaration } from "../model.js";
 import type { Diagnostics } from "./diagnostics.js";
 
-/** These mean nothing to the database, but for `@key`. They are passed on to the router. */
+/** Federation's directives are passed on to the router. Only `@key` affects execution here. */
 const FEDERATION = `
   directive @key(fields: String!, resolvable: Boolean) repeatable on OBJECT
   directive @shareable repeatable on OBJECT | FIELD_DEFINITION
@@ -32,13 +37,16 @@ const FEDERATION = `
   directive @policy(policies: [[String!]!]!) on OBJECT | FIELD_DEFINITION | ENUM
   directive @cost(weight: Int!) on OBJECT | FIELD_DEFINITION | ENUM
   directive @listSize(
-    assumedSize: Int, slicingArguments: [String!], sizedFields: [String!], requireOneSlicingArgument: Boolean
+    assumedSize: Int, slicingArguments: [String!], sizedFields: [String!],
+    requireOneSlicingArgument: Boolean
   ) on FIELD_DEFINITION
   directive @cacheTag(format: String!) repeatable on OBJECT | FIELD_DEFINITION
 `;
 
+/** The names of federation's directives, without the `@`. */
 export const FEDERATION_DIRECTIVES: readonly string[] = FEDERATION.match(/(?<=@)\w+/g) ?? [];
 
+/** Declares every directive that a schema may use. GraphQL adds its own, such as `@deprecated`. */
 const LANGUAGE = buildSchema(`
   scalar Any
   enum OnDelete { RESTRICT CASCADE SET_NULL }
@@ -46,7 +54,8 @@ const LANGUAGE = buildSchema(`
 
   directive @globalIds on SCHEMA
   directive @collection(plural: String, historyDays: Float) on OBJECT
-  directive @index(name: String, terms: [String!], values: [String!]) repeatable on OBJECT | FIELD_DEFINITION
+  directive @index(name: String, terms: [String!], values: [String!])
+    repeatable on OBJECT | FIELD_DEFINITION
   directive @unique(fields: [String!]) repeatable on OBJECT | FIELD_DEFINITION
   directive @relation(from: String, to: String) on FIELD_DEFINITION
   directive @onDelete(action: OnDelete!) on FIELD_DEFINITION
@@ -57,7 +66,8 @@ const LANGUAGE = buildSchema(`
   ${FEDERATION}
 `);
 
-const PLACES: Partial<Record<DirectiveLocation, string>> = {
+/** How messages refer to each location. */
+const LOCATION_NAMES: Partial<Record<DirectiveLocation, string>> = {
   SCHEMA: "`extend schema`",
   OBJECT: "a type",
   ENUM: "an enum",
@@ -65,7 +75,7 @@ const PLACES: Partial<Record<DirectiveLocation, string>> = {
   FIELD_DEFINITION: "a field",
 };
 
-/** Reports the directives of `nodes` that are unknown, misplaced or repeated, or whose arguments are wrong. */
+/** Reports the directives that are unknown, misplaced or repeated, or have invalid arguments. */
 export function checkDirectives(
   nodes: readonly ConstDirectiveNode[] | undefined,
   location: DirectiveLocation,
@@ -76,15 +86,14 @@ export function checkDirectives(
     const name = node.name.value;
     const directive = LANGUAGE.getDirective(name);
     if (!directive) {
-      const known = LANGUAGE.getDirectives().filter(({ locations }) =>
-        locations.includes(location),
-      );
-      const names = known.map((other) => `@${other.name}`);
-      diagnostics.add(node, `There is no directive @${name}. ${suggest(`@${name}`, names)}`);
+      const options = LANGUAGE.getDirectives()
+        .filter(({ locations }) => locations.includes(location))
+        .map((option) => `@${option.name}`);
+      diagnostics.add(node, `There is no directive @${name}. ${suggest(`@${name}`, options)}`);
     } else if (!directive.locations.includes(location)) {
-      const places = directive.locations.flatMap((place) => PLACES[place] ?? []);
-      const remedy = places.length > 0 ? `Put it on ${formatList(places, "or")}.` : "Remove it.";
-      diagnostics.add(node, `@${name} cannot stand on ${PLACES[location]}. ${remedy}`);
+      const allowed = directive.locations.flatMap((other) => LOCATION_NAMES[other] ?? []);
+      const remedy = allowed.length > 0 ? `Put it on ${formatList(allowed, "or")}.` : "Remove it.";
+      diagnostics.add(node, `@${name} cannot stand on ${LOCATION_NAMES[location]}. ${remedy}`);
     } else if (seen.has(name) && !directive.isRepeatable) {
       diagnostics.add(node, `@${name} is given twice. Remove one.`);
     } else {
@@ -94,38 +103,38 @@ export function checkDirectives(
   }
 }
 
+/** Reports the arguments of a directive that are unknown, repeated, mistyped or missing. */
 function checkArguments(node: ConstDirectiveNode, diagnostics: Diagnostics): void {
   const directive = `@${node.name.value}`;
-  const known = LANGUAGE.getDirective(node.name.value)?.args ?? [];
-  for (const given of node.arguments ?? []) {
-    const name = given.name.value;
-    const type = known.find((argument) => argument.name === name)?.type;
+  const parameters = LANGUAGE.getDirective(node.name.value)?.args ?? [];
+  for (const argument of node.arguments ?? []) {
+    const name = argument.name.value;
+    const type = parameters.find((parameter) => parameter.name === name)?.type;
     if (!type) {
-      const names = known.map((argument) => argument.name);
-      diagnostics.add(
-        given,
-        `${directive} has no argument ${quote(name)}. ${suggest(name, names)}`,
-      );
-    } else if (argumentNode(node, name) !== given.value) {
-      diagnostics.add(given, `The argument ${quote(name)} is given twice. Remove one.`);
-    } else if (valueFromAST(given.value, type) === undefined) {
+      const options = parameters.map((parameter) => parameter.name);
+      const message = `${directive} has no argument ${quote(name)}. ${suggest(name, options)}`;
+      diagnostics.add(argument, message);
+    } else if (argumentNode(node, name) !== argument.value) {
+      diagnostics.add(argument, `The argument ${quote(name)} is given twice. Remove one.`);
+    } else if (valueFromAST(argument.value, type) === undefined) {
       const named = getNamedType(type);
       const values = isEnumType(named) ? named.getValues().map((value) => value.name) : [];
       const remedy =
         values.length > 0 ? `Use ${formatList(values, "or")}, without quotes.` : `Give a ${type}.`;
       diagnostics.add(
-        given.value,
-        `${print(given.value)} does not fit ${quote(name)} of ${directive}. ${remedy}`,
+        argument.value,
+        `${print(argument.value)} does not fit ${quote(name)} of ${directive}. ${remedy}`,
       );
     }
   }
-  for (const { name, type } of known) {
+  for (const { name, type } of parameters) {
     if (isNonNullType(type) && !argumentNode(node, name)) {
       diagnostics.add(node, `${directive} needs the argument ${quote(name)}. Add it.`);
     }
   }
 }
 
+/** Returns each use of the directive `name` on a declaration, in source order. */
 export function directivesNamed(
   node: Pick<Declaration, "directives"> | undefined,
   name: string,
@@ -133,6 +142,7 @@ export function directivesNamed(
   return node?.directives?.filter((directive) => directive.name.value === name) ?? [];
 }
 
+/** Returns the syntax node of an argument's value, or undefined if the argument is absent. */
 export function argumentNode(
   directive: ConstDirectiveNode | undefined,
   name: string,
@@ -140,12 +150,13 @@ export function argumentNode(
   return directive?.arguments?.find((argument) => argument.name.value === name)?.value;
 }
 
-/** An argument as plain data, or undefined if it is absent. */
+/** Returns an argument as plain data, or undefined if it is absent. */
 export function argumentValue(directive: ConstDirectiveNode | undefined, name: string): unknown {
   const node = argumentNode(directive, name);
   return node && valueFromASTUntyped(node);
 }
 
+/** Returns an argument that is a string or an enum value, or else undefined. */
 export function textArgument(
   directive: ConstDirectiveNode | undefined,
   name: string,
@@ -154,20 +165,26 @@ export function textArgument(
   return typeof value === "string" ? value : undefined;
 }
 
-/** The strings or enum values of a list argument, each with its place. */
+/**
+ * Returns the strings and enum values of a list argument, each with its node. As in GraphQL, a lone
+ * value stands for a list of one.
+ */
 export function listArgument(
   directive: ConstDirectiveNode,
   name: string,
 ): { text: string; node: ConstValueNode }[] {
-  const list = argumentNode(directive, name);
-  return (list?.kind === Kind.LIST ? list.values : [list]).flatMap((node) =>
+  const value = argumentNode(directive, name);
+  const elements = value?.kind === Kind.LIST ? value.values : [value];
+  return elements.flatMap((node) =>
     node?.kind === Kind.STRING || node?.kind === Kind.ENUM ? [{ text: node.value, node }] : [],
   );
 }
 
+/** Returns the name that `@renamed(from)` gives, if the declaration has one. */
 export const formerName = (node: Declaration | undefined): string | undefined =>
   textArgument(directivesNamed(node, "renamed")[0], "from");
 
+/** Returns the reason why a declaration is `@deprecated`, or undefined if it is not. */
 export function deprecationOf(node: Declaration | undefined): string | undefined {
   const [deprecated] = directivesNamed(node, "deprecated");
   return deprecated && (textArgument(deprecated, "reason") ?? "No longer supported");

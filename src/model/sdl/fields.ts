@@ -1,3 +1,4 @@
+/** Builds stored fields from their declarations: their types, defaults and delete actions. */
 import {
   type FieldDefinitionNode,
   type IntValueNode,
@@ -16,37 +17,42 @@ import {
   type ScalarType,
   scalar,
 } from "../../values/scalars.js";
-import type { Collection, Enum, Field, Link, Path, Shape } from "../model.js";
-import { isEnum } from "../model.js";
+import { type Enum, type Field, isEnum, type Shape } from "../model.js";
 import { referenceName } from "../names.js";
-import { findPath, pathOf } from "../paths.js";
 import type { Diagnostics } from "./diagnostics.js";
-import { argumentNode, argumentValue, directivesNamed, textArgument } from "./directives.js";
+import { argumentValue, directivesNamed } from "./directives.js";
 
+/** What the passes that build a model share. */
 export interface BuildContext {
+  /** The declared types by name. A shape may not have its fields yet. */
   readonly types: ReadonlyMap<string, Shape | Enum>;
   readonly globalIds: boolean;
   readonly diagnostics: Diagnostics;
 }
 
-/** A field before it has its number. */
+/** A field before it has its number and its missing value. */
 export type FieldDraft = Omit<Field, "number" | "missingValue">;
 
-export const isRelation = (node: FieldDefinitionNode): boolean =>
-  directivesNamed(node, "relation").length > 0;
-
+/** Returns the type of a collection's ids, and so of the references that point at it. */
 export function idType(collection: string, { globalIds }: BuildContext): ScalarType {
   return globalIds ? { ...scalar("ID"), prefix: `${collection}:` } : scalar("ID");
 }
 
-export function buildField(node: FieldDefinitionNode, scope: BuildContext): FieldDraft | undefined {
-  const { diagnostics } = scope;
+/**
+ * Builds a stored field. If its type is a collection it is a reference, and stores ids. Returns
+ * undefined if its type is unknown.
+ */
+export function buildField(
+  node: FieldDefinitionNode,
+  context: BuildContext,
+): FieldDraft | undefined {
+  const { diagnostics } = context;
   const name = node.name.value;
-  const { named, ...wrapping } = unwrap(node.type, diagnostics);
-  const declared = resolve(named, scope);
+  const { named, list, required, elementsRequired } = unwrapType(node.type, diagnostics);
+  const declared = resolveType(named, context);
   if (!declared) return undefined;
   const target = declared.kind === "Collection" ? declared : undefined;
-  const type = declared.kind === "Collection" ? idType(declared.name, scope) : declared;
+  const type = declared.kind === "Collection" ? idType(declared.name, context) : declared;
 
   const [onDeleteNode] = directivesNamed(node, "onDelete");
   const action = argumentValue(onDeleteNode, "action");
@@ -54,7 +60,7 @@ export function buildField(node: FieldDefinitionNode, scope: BuildContext): Fiel
   if (onDeleteNode && !target) {
     diagnostics.add(onDeleteNode, `@onDelete is for references, and ${name} is none. Remove it.`);
   }
-  if (onDeleteNode && onDelete === "SET_NULL" && wrapping.required && !wrapping.list) {
+  if (onDeleteNode && onDelete === "SET_NULL" && required && !list) {
     diagnostics.add(
       onDeleteNode,
       `SET_NULL cannot clear ${name}, which is required. Remove its "!", or use CASCADE.`,
@@ -63,9 +69,11 @@ export function buildField(node: FieldDefinitionNode, scope: BuildContext): Fiel
 
   const field: FieldDraft = {
     name,
-    apiName: target ? referenceName(name, wrapping.list) : name,
+    apiName: target ? referenceName(name, list) : name,
     type,
-    ...wrapping,
+    list,
+    required,
+    elementsRequired,
     target,
     onDelete,
     node,
@@ -73,30 +81,38 @@ export function buildField(node: FieldDefinitionNode, scope: BuildContext): Fiel
   return { ...field, default: parseDefault(field, diagnostics) };
 }
 
+/**
+ * Reads a field's `@default`. The value is validated later, by `assignMissingValues`, because an
+ * embedded type may not have its fields yet.
+ */
 function parseDefault(
   { node, type, list }: FieldDraft,
   diagnostics: Diagnostics,
 ): Field["default"] {
   const [directive] = directivesNamed(node, "default");
   if (!directive) return undefined;
-  // As a number, a large Long would be rounded.
-  const exact = (integer: IntValueNode): StringValueNode => ({ ...integer, kind: Kind.STRING });
-  const input = argumentValue(
-    type.kind === "Long" ? visit(directive, { IntValue: exact }) : directive,
-    "value",
-  );
-  const now = argumentValue(directive, "now") === true;
-  if (now === (input !== undefined)) {
+  // A Long is read as a string, because a number would round a large one.
+  const asString = (integer: IntValueNode): StringValueNode => ({ ...integer, kind: Kind.STRING });
+  const exact = type.kind === "Long" ? visit(directive, { IntValue: asString }) : directive;
+  const input = argumentValue(exact, "value");
+  const hasValue = input !== undefined;
+  const isNow = argumentValue(directive, "now") === true;
+  if (isNow === hasValue) {
     diagnostics.add(directive, "@default takes either a value or `now: true`. Give one of them.");
-  } else if (now && (list || (type.kind !== "DateTime" && type.kind !== "Date"))) {
-    diagnostics.add(directive, "`now: true` is for a DateTime or a Date. Give a value instead.");
-  } else {
-    return now ? "now" : { input };
+    return undefined;
   }
-  return undefined;
+  if (hasValue) return { input };
+  if (list || (type.kind !== "DateTime" && type.kind !== "Date")) {
+    diagnostics.add(directive, "`now: true` is for a DateTime or a Date. Give a value instead.");
+    return undefined;
+  }
+  return "now";
 }
 
-/** What a field's stored values look like. Types of one form can read each other's values. */
+/**
+ * Names the form in which a field's values are stored. Types of one form can decode each other's
+ * values, so a field keeps its number when it changes between them. The name is kept in the layout.
+ */
 export function storedFormOf({ type, list }: FieldDraft): string {
   let form: string = type.kind;
   if (isNumeric(type)) form = "number";
@@ -106,146 +122,53 @@ export function storedFormOf({ type, list }: FieldDraft): string {
   return list ? `list of ${form}` : form;
 }
 
-export function referenceLink(field: Field): Link | undefined {
-  const { name, target, list, required, node } = field;
-  return (
-    target &&
-    node && {
-      name,
-      from: pathOf(field),
-      target,
-      to: target.id,
-      many: list,
-      required,
-      stored: true,
-      node,
-    }
-  );
-}
-
-/** Needs the stored fields of every shape. */
-export function buildRelation(
-  owner: Shape,
-  node: FieldDefinitionNode,
-  scope: BuildContext,
-): Link | undefined {
-  const { diagnostics } = scope;
-  const [directive = node] = directivesNamed(node, "relation");
-  const { named, list } = unwrap(node.type, diagnostics);
-  const target = resolve(named, scope);
-  if (!target || directive.kind !== Kind.DIRECTIVE) return undefined;
-  if (target.kind !== "Collection") {
-    diagnostics.add(
-      named,
-      `A relation leads to a collection, and ${target.name} is none. Mark it @collection, or remove @relation.`,
-    );
-    return undefined;
-  }
-  for (const other of ["index", "unique", "default", "onDelete"].flatMap((name) =>
-    directivesNamed(node, name),
-  )) {
-    diagnostics.add(
-      other,
-      `A relation is not stored, so it cannot have @${other.name.value}. Put that on the field it joins on.`,
-    );
-  }
-
-  const end = (shape: Shape, name: string): Path | undefined =>
-    diagnostics.capture(argumentNode(directive, name) ?? directive, () =>
-      findPath(shape, textArgument(directive, name) ?? "id"),
-    );
-  const from = end(owner, "from");
-  const to = end(target, "to");
-  if (!from || !to) return undefined;
-
-  const problem =
-    joinProblem(owner, from, target, to) ??
-    (from.many && !list
-      ? `${from.name} is a list, so this leads to many. Write [${target.name}!]!.`
-      : undefined);
-  if (problem) diagnostics.add(directive, problem);
-  return {
-    name: node.name.value,
-    from,
-    target,
-    to,
-    many: list,
-    required: false,
-    stored: false,
-    node,
-  };
-}
-
-const JOINABLE = [
-  ["String", "ID"],
-  ["Int", "Long", "ID"],
-];
-
-function joinProblem(owner: Shape, from: Path, target: Collection, to: Path): string | undefined {
-  const ends = `${owner.name}.${from.name} and ${target.name}.${to.name}`;
-  const kinds = [from.type.name, to.type.name];
-  if (
-    kinds[0] !== kinds[1] &&
-    !JOINABLE.some((group) => kinds.every((kind) => group.includes(kind)))
-  ) {
-    return `${ends} are ${kinds.join(" and ")}, and can never be equal. Give them one type.`;
-  }
-  const here = idsOf(owner, from);
-  const there = idsOf(target, to);
-  const stored = from.fields.at(-1)?.target ?? to.fields.at(-1)?.target;
-  if (stored && here && there && here !== there) {
-    return `${ends} hold the ids of ${here.name} and of ${there.name}. Join on a field that points at ${here.name}.`;
-  }
-  return undefined;
-}
-
-/** The collection whose ids a path is known to hold. */
-function idsOf(shape: Shape, path: Path): Collection | undefined {
-  return shape.kind === "Collection" && path.name === "id" ? shape : path.fields.at(-1)?.target;
-}
-
-function unwrap(
+/** Splits a type such as `[Tag!]!` into its named type and its modifiers. Reports nested lists. */
+export function unwrapType(
   type: TypeNode,
   diagnostics: Diagnostics,
 ): Pick<Field, "list" | "required" | "elementsRequired"> & { named: NamedTypeNode } {
   const required = type.kind === Kind.NON_NULL_TYPE;
-  const bare = required ? type.type : type;
-  if (bare.kind === Kind.NAMED_TYPE) {
-    return { named: bare, list: false, required, elementsRequired: false };
+  const nullable = required ? type.type : type;
+  if (nullable.kind === Kind.NAMED_TYPE) {
+    return { named: nullable, list: false, required, elementsRequired: false };
   }
-  const element = unwrap(bare.type, diagnostics);
+  const element = unwrapType(nullable.type, diagnostics);
   if (element.list) {
     diagnostics.add(
-      bare,
-      `${print(bare)} is a list of lists. Use a list of an embedded type, or JSON.`,
+      nullable,
+      `${print(nullable)} is a list of lists. Use a list of an embedded type, or JSON.`,
     );
   }
   return { named: element.named, list: true, required, elementsRequired: element.required };
 }
 
-function resolve(
+/** Looks up a built-in or declared type. Reports an unknown name, and returns undefined for it. */
+export function resolveType(
   node: NamedTypeNode,
   { types, diagnostics }: BuildContext,
 ): ScalarType | Shape | undefined {
   const name = node.name.value;
   const type = isScalarName(name) ? scalar(name) : types.get(name);
   if (!type) {
-    diagnostics.add(
-      node,
-      `There is no type ${quote(name)}. ${suggest(name, [...SCALAR_NAMES, ...types.keys()])}`,
-    );
+    const remedy = suggest(name, [...SCALAR_NAMES, ...types.keys()]);
+    diagnostics.add(node, `There is no type ${quote(name)}. ${remedy}`);
   }
   return type;
 }
 
-/** Reports an embedded type that must hold itself, and so could never be written. */
+/**
+ * Reports an embedded type that holds itself through required, single-valued fields, because no
+ * finite value of it could be written.
+ */
 export function checkNesting(shape: Shape, diagnostics: Diagnostics): void {
   const seen = new Set<Shape>();
-  const leadsBack = ({ type, required, list }: Field): boolean =>
-    required &&
-    !list &&
-    type.kind === "Embedded" &&
-    (type === shape || (!seen.has(type) && seen.add(type) && type.fields.some(leadsBack)));
+  const leadsBack = ({ type, required, list }: Field): boolean => {
+    if (!required || list || type.kind !== "Embedded") return false;
+    if (type === shape) return true;
+    if (seen.has(type)) return false;
+    seen.add(type);
+    return type.fields.some(leadsBack);
+  };
   const node = shape.fields.find(leadsBack)?.node;
   if (node) {
     diagnostics.add(

@@ -1,4 +1,4 @@
-/** The steps by which one declared type becomes a shape or an enum. */
+/** The passes that turn one declared type into a shape or an enum. `build.ts` runs them. */
 import {
   type EnumTypeDefinitionNode,
   type FieldDefinitionNode,
@@ -12,11 +12,11 @@ import { fieldToStored } from "../documents/stored.js";
 import { makeIndex } from "../indexes.js";
 import type { LayoutRequest, Numbering, TypeLayout } from "../migration/layout.js";
 import {
-  type Collection,
   type Declaration,
   type Enum,
   type Field,
   ID,
+  type Link,
   type Shape,
   TS,
 } from "../model.js";
@@ -30,37 +30,35 @@ import {
   formerName,
   textArgument,
 } from "./directives.js";
-import {
-  type BuildContext,
-  buildField,
-  buildRelation,
-  idType,
-  isRelation,
-  referenceLink,
-  storedFormOf,
-} from "./fields.js";
+import { type BuildContext, buildField, type FieldDraft, idType, storedFormOf } from "./fields.js";
+import { buildRelation, isRelation, referenceLink } from "./links.js";
 
-/** Shapes refer to each other in cycles, so they are made empty and filled in. */
+const FORBIDDEN_ON_SYSTEM_FIELDS = ["default", "renamed", "relation", "onDelete"];
+
+/**
+ * A shape under construction. Shapes refer to each other in cycles, so each is created empty, and
+ * the later passes fill it in place.
+ */
 export interface ShapeDraft {
   readonly shape: Shape;
   readonly node: ObjectTypeDefinitionNode;
   readonly layout: TypeLayout;
 }
 
+/** Describes a declaration for `Numbering`. */
 export function layoutRequest(node: Declaration, form: string): LayoutRequest {
   return { name: node.name.value, renamedFrom: formerName(node), form };
 }
 
+/** Builds an enum, and numbers its values. */
 export function buildEnum(
   node: EnumTypeDefinitionNode,
   layout: TypeLayout,
   numbering: Numbering,
 ): Enum {
   const valueNodes = node.values ?? [];
-  const members = numbering.numberMembers(
-    layout,
-    valueNodes.map((value) => layoutRequest(value, "value")),
-  );
+  const requests = valueNodes.map((value) => layoutRequest(value, "value"));
+  const members = numbering.numberMembers(layout, requests);
   const numbers = [...members.values()].map((member) => member.number);
   return {
     kind: "Enum",
@@ -73,11 +71,13 @@ export function buildEnum(
   };
 }
 
+/** Creates a shape with no links or indexes, and no fields but a collection's `id` and `_ts`. */
 export function emptyShape(
   node: ObjectTypeDefinitionNode,
   { name, number }: TypeLayout,
-  scope: BuildContext,
+  context: BuildContext,
 ): Shape {
+  const { diagnostics } = context;
   const [directive] = directivesNamed(node, "collection");
   if (!directive) return { kind: "Embedded", name, number, node, fields: [], links: [], slots: 0 };
 
@@ -85,31 +85,24 @@ export function emptyShape(
   const plural = textArgument(directive, "plural") ?? pluralOf(singular);
   const historyDays = Number(argumentValue(directive, "historyDays") ?? 0);
   if (!isName(plural)) {
-    scope.diagnostics.add(
+    diagnostics.add(
       argumentNode(directive, "plural") ?? directive,
       `${quote(plural)} cannot name a field. Use letters, digits and "_".`,
     );
   }
   if (historyDays < 0) {
-    scope.diagnostics.add(
+    diagnostics.add(
       argumentNode(directive, "historyDays") ?? directive,
       "historyDays cannot be negative. Use 0 to keep none.",
     );
   }
-  const id = systemField(node, "id", ID, idType(name, scope), scope.diagnostics);
-  const ts = systemField(node, "_ts", TS, scalar("DateTime"), scope.diagnostics);
-  const indexing = {
-    primary: makeIndex(number, [], []),
-    indexes: [],
-    columns: [],
-    namedIndexes: [],
-    uniques: [],
-    references: [],
-  };
-  const naming = { name, singular, plural };
+  const id = systemField(node, "id", ID, idType(name, context), diagnostics);
+  const ts = systemField(node, "_ts", TS, scalar("DateTime"), diagnostics);
   return {
     kind: "Collection",
-    ...naming,
+    name,
+    singular,
+    plural,
     number,
     node,
     historyDays,
@@ -117,10 +110,16 @@ export function emptyShape(
     fields: [id, ts],
     links: [],
     slots: 0,
-    ...indexing,
-  } satisfies Collection;
+    primary: makeIndex(number, [], []),
+    indexes: [],
+    columns: [],
+    namedIndexes: [],
+    uniques: [],
+    references: [],
+  };
 }
 
+/** Builds `id` or `_ts`. A schema need not declare them, and cannot change them if it does. */
 function systemField(
   owner: ObjectTypeDefinitionNode,
   name: string,
@@ -135,10 +134,10 @@ function systemField(
       `Every document has ${name}: ${type.name}!. Declare it so, or leave it out.`,
     );
   }
-  for (const directive of ["default", "renamed", "relation", "onDelete"].flatMap((other) =>
-    directivesNamed(node, other),
-  )) {
-    diagnostics.add(directive, `${name} cannot have @${directive.name.value}. Remove it.`);
+  for (const forbidden of FORBIDDEN_ON_SYSTEM_FIELDS) {
+    for (const directive of directivesNamed(node, forbidden)) {
+      diagnostics.add(directive, `${name} cannot have @${forbidden}. Remove it.`);
+    }
   }
   return {
     name,
@@ -154,48 +153,60 @@ function systemField(
   };
 }
 
-function ownFields({ shape, node }: ShapeDraft): FieldDefinitionNode[] {
+/** Returns the nodes of a type's fields and relations, except a collection's `id` and `_ts`. */
+function userFieldNodes({ shape, node }: ShapeDraft): FieldDefinitionNode[] {
   return (node.fields ?? []).filter(
     ({ name }) => shape.kind === "Embedded" || (name.value !== "id" && name.value !== "_ts"),
   );
 }
 
-export function addFields(draft: ShapeDraft, numbering: Numbering, scope: BuildContext): void {
+/** Builds and numbers the stored fields of a shape. Every type must have been declared. */
+export function addFields(draft: ShapeDraft, numbering: Numbering, context: BuildContext): void {
   const { shape, layout } = draft;
-  const nodes = ownFields(draft);
-  const read = nodes.flatMap((node) => {
-    const field = isRelation(node) ? undefined : buildField(node, scope);
-    return field ? [{ field, node }] : [];
-  });
+  const nodes = userFieldNodes(draft);
+  const fieldDrafts: FieldDraft[] = [];
+  const requests: LayoutRequest[] = [];
+  for (const node of nodes) {
+    if (isRelation(node)) continue;
+    const field = buildField(node, context);
+    if (!field) continue;
+    fieldDrafts.push(field);
+    requests.push(layoutRequest(node, storedFormOf(field)));
+  }
   if (shape.kind === "Embedded" && nodes.length > 0 && nodes.every(isRelation)) {
-    scope.diagnostics.add(
+    context.diagnostics.add(
       shape.node.name,
       `${shape.name} stores nothing. Add a field that is no relation.`,
     );
   }
-  const members = numbering.numberMembers(
-    layout,
-    read.map(({ field, node }) => layoutRequest(node, storedFormOf(field))),
-  );
-  const fields = read.map(({ field }): Field => {
-    const { number = 0, frozen = null } = members.get(field.name) ?? {};
-    return { ...field, number, missingValue: frozen };
+
+  const members = numbering.numberMembers(layout, requests);
+  const fields = fieldDrafts.map((field): Field => {
+    const member = members.get(field.name);
+    return { ...field, number: member?.number ?? 0, missingValue: member?.frozen ?? null };
   });
+  // In a collection, the fields go between `id` and `_ts`.
   Object.assign(shape, { fields: shape.fields.toSpliced(1, 0, ...fields), slots: layout.next });
 }
 
-export function addLinks(draft: ShapeDraft, scope: BuildContext): void {
+/** Builds the links of a shape, in declared order. Every shape must have its stored fields. */
+export function addLinks(draft: ShapeDraft, context: BuildContext): void {
   const { shape } = draft;
-  const links = ownFields(draft).flatMap((node) => {
+  const links: Link[] = [];
+  for (const node of userFieldNodes(draft)) {
     const field = shape.fields.find((candidate) => candidate.node === node);
-    return (
-      (isRelation(node) ? buildRelation(shape, node, scope) : field && referenceLink(field)) ?? []
-    );
-  });
+    const link = isRelation(node)
+      ? buildRelation(shape, node, context)
+      : field && referenceLink(field);
+    if (link) links.push(link);
+  }
   Object.assign(shape, { links });
 }
 
-/** Checks each default, and fixes what a new field holds in the documents that are older than it. */
+/**
+ * Validates each field's default, and makes it the missing value of a field that is new. A missing
+ * value never changes afterwards, so changing a default does not alter existing documents.
+ */
 export function assignMissingValues(
   { shape, layout }: ShapeDraft,
   now: number,
@@ -204,20 +215,23 @@ export function assignMissingValues(
   for (const member of layout.members) {
     const field = shape.fields.find(({ number }) => number === member.number);
     if (!field) continue;
-    const [directive] = directivesNamed(field.node, "default");
-    const value =
-      (directive &&
-        diagnostics.capture(argumentNode(directive, "value") ?? directive, () =>
-          defaultOf(field, now),
-        )) ??
-      null;
+    const value = evaluateDefault(field, now, diagnostics);
     if (member.frozen !== undefined) continue;
-    member.frozen = withoutBigints(fieldToStored(field, value));
+    member.frozen = stringifyBigints(fieldToStored(field, value));
     Object.assign(field, { missingValue: member.frozen });
   }
 }
 
-function withoutBigints(value: Value): Value {
+/** Returns a field's default, or null if it has none. Reports an invalid one, and returns null. */
+function evaluateDefault(field: Field, now: number, diagnostics: Diagnostics): Value {
+  const [directive] = directivesNamed(field.node, "default");
+  if (!directive) return null;
+  const location = argumentNode(directive, "value") ?? directive;
+  return diagnostics.capture(location, () => defaultOf(field, now)) ?? null;
+}
+
+/** Replaces each bigint with its digits, because the layout is stored as JSON. */
+function stringifyBigints(value: Value): Value {
   return JSON.parse(
     JSON.stringify(value, (_, inner) => (typeof inner === "bigint" ? String(inner) : inner)),
   );
