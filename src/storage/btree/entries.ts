@@ -1,13 +1,22 @@
-/** Index entries: the keys of a document's values, each cut to the index's width, and then the key of its id. */
-
+/**
+ * The entries of B-tree indexes. An entry is the key of each indexed value, called a part, followed
+ * by the key of the document's id. So entries are distinct, and sort by value and then by id.
+ *
+ * LMDB limits the length of a key, so each part is truncated to the index's width. Values that
+ * share a truncated part can be told apart only by reading their documents.
+ */
 import { MAX_PART_BYTES } from "../../model/indexes.js";
 import type { Document, Index } from "../../model/model.js";
 import { keysAt, valueAt } from "../../model/paths.js";
 import { type Key, keyEnd, keyOf, MAX_KEY } from "../../values/keys.js";
 import type { KeyRange } from "../../values/ranges.js";
 
+/**
+ * Returns a document's entries in `index`, without the index's prefix. There is one, unless a part
+ * is a list, which gives one for each distinct key.
+ */
 export function entriesOf(index: Index, id: Key, document: Document): Key[] {
-  // At most one part is a list. Each of its keys goes between the parts before it and those after it.
+  // At most one part is a list. Each of its keys goes between the parts before and after it.
   let before = "";
   let after = "";
   let list: Key[] | undefined;
@@ -16,42 +25,46 @@ export function entriesOf(index: Index, id: Key, document: Document): Key[] {
     else if (list) after += truncateKey(index, keyOf(part.type, valueAt(document, part)));
     else before += truncateKey(index, keyOf(part.type, valueAt(document, part)));
   }
-  return list
-    ? [...new Set(list.map((key) => before + truncateKey(index, key) + after + id))]
-    : [before + id];
+  if (!list) return [before + id];
+  // Keys that differ can be equal once they are truncated.
+  return [...new Set(list.map((key) => before + truncateKey(index, key) + after + id))];
 }
 
 export const truncateKey = (index: Index, key: Key): Key =>
   key.length > index.width ? key.slice(0, index.width) : key;
 
-/** Whether other values can share this part of an entry, so that only their documents tell them apart. */
+/** Whether a part fills its width, so that other values may have been truncated to the same key. */
 export const isTruncated = (index: Index, key: Key): boolean => key.length >= index.width;
 
-/** Where the part that starts at `start` ends. */
+/** Returns the offset in `entry` just past the part that begins at the offset `start`. */
 export const partEnd = (index: Index, entry: Key, start: number): number =>
   Math.min(keyEnd(entry, start), start + index.width);
 
-/** The part at `position`. The id is the one after the index's own. */
+/** Returns the part at `position`, from 0. The id counts as a part, after those of the index. */
 export function entryPart(index: Index, entry: Key, position: number): Key {
   let start = 0;
-  for (let passed = 0; passed < position; passed++) start = partEnd(index, entry, start);
+  for (let part = 0; part < position; part++) start = partEnd(index, entry, start);
   return position === index.parts.length
     ? entry.slice(start)
     : entry.slice(start, partEnd(index, entry, start));
 }
 
+/** Returns the key of the id of the document that an entry belongs to. */
 export const entryId = (index: Index, entry: Key): Key =>
   entryPart(index, entry, index.parts.length);
 
-/** The most bytes that the part at `position` has. An id is never cut. */
+/** Returns the most bytes that the part at `position` can have. An id is never truncated. */
 export const widthAt = (index: Index, position: number): number =>
   position < index.parts.length ? index.width : MAX_PART_BYTES;
 
-/** Whether the entries that `entryRange` gives are exactly those with a value in `range`, and not a few more. */
+/** Whether `entryRange` is exact for this range. If it is not, it needs a residual filter. */
 export const isExactRange = ({ low, high }: KeyRange, width: number): boolean =>
   Math.max(low.length, high.length) <= width;
 
-/** The entries that start with `prefix` and go on with a value in `range`. `width` is that of the value's part. */
+/**
+ * Returns the range of entries that start with `prefix` and continue with a value in the given
+ * range. `width` is that of the value's part. A longer bound is widened, so no match is lost.
+ */
 export function entryRange(prefix: Key, { low, high }: KeyRange, width: number): KeyRange {
   return {
     low: prefix + low.slice(0, width),

@@ -1,8 +1,15 @@
+/**
+ * The catalog is the stored schema. It lives in the same transaction as the data, so a snapshot
+ * always has the model that its documents were written for.
+ *
+ * A schema change does at once only what cannot wait. It marks new indexes as building and removed
+ * ones as dropped, and the jobs in maintenance/ then do the work in steps.
+ */
 import { createHash } from "node:crypto";
 import { successorOf } from "../../model/migration/compatibility.js";
 import { needsConversion } from "../../model/migration/conversion.js";
 import type { Layout } from "../../model/migration/layout.js";
-import type { Model, SchemaFile } from "../../model/model.js";
+import type { Collection, Model, SchemaFile } from "../../model/model.js";
 import { buildModel } from "../../model/sdl/build.js";
 import { integerKey, MAX_KEY } from "../../values/keys.js";
 import { TABLE_NAMES } from "../lmdb/tables.js";
@@ -10,14 +17,22 @@ import type { Commit } from "./commit.js";
 import { columnWriterOf, contextOf, syncColumns, writableStateOf } from "./context.js";
 import { rewriteDocuments } from "./rewrite.js";
 import { Snapshot } from "./snapshot.js";
+import type { State } from "./state.js";
 
-/** The schema's text and its numbers, from which any process builds the same model. */
+/** The catalog's key in `meta`. */
+export const CATALOG_KEY = "catalog";
+/** The number of base64url characters that a digest keeps of its SHA-256. */
+const DIGEST_LENGTH = 22;
+/** The most keys of one table that a schema change holds in memory while it deletes them. */
+const DROP_BATCH_SIZE = 10_000;
+
+/** The schema's text and its numbering, from which any process builds the same model. */
 interface Catalog {
   readonly files: readonly SchemaFile[];
   readonly layout: Layout;
 }
 
-/** Stands in until a database is given its first schema. */
+/** The model of a database that has not been given a schema yet. */
 export const NO_MODEL: Model = {
   files: [],
   layout: { next: 1, unicode: "", types: [], indexes: [] },
@@ -28,48 +43,37 @@ export const NO_MODEL: Model = {
   directives: [],
 };
 
+/** Returns the digest by which the state identifies a catalog, and which detects its corruption. */
 export const catalogDigest = (json: string): string =>
-  createHash("sha256").update(json).digest("base64url").slice(0, 22);
+  createHash("sha256").update(json).digest("base64url").slice(0, DIGEST_LENGTH);
 
+/** Builds the model of a stored catalog. */
 export function readCatalog(json: string): Model {
   const { files, layout }: Catalog = JSON.parse(json);
-  // Under another version of Unicode the text indexes get new numbers here, so the stored ones are not read.
+  // Under another version of Unicode, the model gives the text indexes new numbers, so the stored
+  // ones are not read. It keeps the stored layout, whose `unicode` reveals the mismatch.
   return { ...buildModel(files, { stored: layout }), layout };
 }
 
-/** Makes `model` the database's. New indexes start to build, and what it no longer has is dropped. Checks no document. */
+/**
+ * Makes `model` the database's schema, and replaces `commit.snapshot` with one that has it.
+ * It does not check that the documents fit the new schema.
+ */
 export function writeCatalog(commit: Commit, model: Model): void {
-  const { state } = contextOf(commit);
+  const { state, tables } = contextOf(commit);
   syncColumns(commit);
   const json = JSON.stringify({ files: model.files, layout: model.layout } satisfies Catalog);
-  contextOf(commit).tables.meta.putSync("catalog", json);
+  tables.meta.putSync(CATALOG_KEY, json);
   state.catalog = catalogDigest(json);
-  state.catalogAt = state.time = commit.time;
+  state.catalogAt = commit.time;
+  state.time = commit.time;
 
-  const kept = new Set(
-    model.collections.flatMap(({ number, indexes }) => [
-      number,
-      ...indexes.flatMap((index) => (index.isBTree ? index.number : [])),
-    ]),
-  );
-  for (const states of [state.collections, state.indexes]) {
-    for (const number of Object.keys(states).map(Number)) {
-      if (kept.has(number)) continue;
-      delete states[number];
-      state.dropped.push(number);
-    }
-  }
+  markDropped(state, model);
   for (const collection of model.collections) {
-    const { count, changedAt } = writableStateOf(commit, collection);
-    for (const { number, isBTree } of collection.indexes) {
-      if (!isBTree || state.indexes[number]) continue;
-      // An index keeps its number when it loses its B-tree and gains one again. The old entries must go first.
-      while (state.dropped.includes(number)) dropStep(commit, number, 10_000);
-      state.indexes[number] = count === 0 ? { readyAt: changedAt } : { after: "", done: 0 };
-    }
-    columnWriterOf(commit, successorOf(commit.model, collection) ?? collection).changeColumns(
-      collection,
-    );
+    startBTrees(commit, collection);
+    // The writer's tail still has the columns of the collection under the old schema.
+    const previous = successorOf(commit.model, collection) ?? collection;
+    columnWriterOf(commit, previous).changeColumns(collection);
   }
   for (const before of commit.model.collections) {
     const after = successorOf(model, before);
@@ -80,7 +84,40 @@ export function writeCatalog(commit: Commit, model: Model): void {
   commit.snapshot = new Snapshot({ ...contextOf(commit), model, released: false });
 }
 
-/** Deletes up to `limit` keys of each table under a number that was dropped. */
+/** Moves the collections and B-trees that `model` lacks to `state.dropped`. Their keys remain. */
+function markDropped(state: State, model: Model): void {
+  const kept = new Set<number>();
+  for (const collection of model.collections) {
+    kept.add(collection.number);
+    for (const index of collection.indexes) {
+      if (index.isBTree) kept.add(index.number);
+    }
+  }
+  for (const byNumber of [state.collections, state.indexes]) {
+    for (const number of Object.keys(byNumber).map(Number)) {
+      if (kept.has(number)) continue;
+      delete byNumber[number];
+      state.dropped.push(number);
+    }
+  }
+}
+
+/** Adds a collection's new B-trees to the state: as ready if it is empty, or else as building. */
+function startBTrees(commit: Commit, collection: Collection): void {
+  const { state } = contextOf(commit);
+  const { count, changedAt } = writableStateOf(commit, collection);
+  for (const { number, isBTree } of collection.indexes) {
+    if (!isBTree || state.indexes[number]) continue;
+    // An index that loses its B-tree and regains it keeps its number, so old entries must go first.
+    while (state.dropped.includes(number)) dropStep(commit, number, DROP_BATCH_SIZE);
+    state.indexes[number] = count === 0 ? { readyAt: changedAt } : { after: "", done: 0 };
+  }
+}
+
+/**
+ * Deletes up to `limit` keys from each table for a dropped collection or index. Once none are left,
+ * it removes `number` from `state.dropped`, where it must be.
+ */
 export function dropStep(commit: Commit, number: number, limit: number): void {
   const { state, tables } = contextOf(commit);
   const prefix = integerKey(number);

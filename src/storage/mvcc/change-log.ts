@@ -1,4 +1,8 @@
-/** The change log: for each collection, which document changed at what time. The versions themselves are in history. */
+/**
+ * The change log records, for each collection, which document changed at what time. It holds only
+ * ids, since the versions themselves are in history. A commit logs a document once, however often
+ * it changes it. Subscriptions follow the log, and the purge consumes it from its oldest end.
+ */
 import type { Collection, Document } from "../../model/model.js";
 import { integerKey, integerOf, type Key, keyEnd, MAX_KEY } from "../../values/keys.js";
 import { openContextOf } from "./context.js";
@@ -7,22 +11,25 @@ import type { ChangePosition } from "./state.js";
 
 export interface LoggedChange {
   readonly position: ChangePosition;
+  /** The key of the changed document's id. */
   readonly id: Key;
 }
 
-export const changeKey = (collection: Collection, time: Key, number: number): Key =>
-  collection.primary.prefix + time + integerKey(number);
+/** As `logKey`, for a commit, which encodes its time once for all of its changes. */
+export const changeKey = (collection: Collection, timeKey: Key, number: number): Key =>
+  collection.primary.prefix + timeKey + integerKey(number);
 
+/** Returns the whole key in `changes` of the change at a position. */
 export const logKey = (collection: Collection, [time, number]: ChangePosition): Key =>
   changeKey(collection, integerKey(time), number);
 
-/** Takes a key of the log without its collection's number. */
+/** The inverse of `logKey`, for a key without its collection's prefix. */
 export const changePositionOf = (key: Key): ChangePosition => [
   Number(integerOf(key)),
   Number(integerOf(key.slice(keyEnd(key, 0)))),
 ];
 
-/** The first `limit` changes after a position, in commit order. */
+/** Returns the first `limit` changes after a position, in commit order, up to the last commit. */
 export function changesAfter(
   snapshot: Snapshot,
   collection: Collection,
@@ -42,7 +49,7 @@ export function changesAfter(
   }));
 }
 
-/** The document as a commit found it. Undefined if the commit created it. */
+/** Returns the document as it was before the change's commit, or undefined if it did not exist. */
 export const documentBefore = (
   snapshot: Snapshot,
   collection: Collection,

@@ -1,3 +1,16 @@
+/**
+ * The write path. Every write of a document, whatever its source, is a call of `Commit.change`,
+ * which keeps all of these in step within one LMDB transaction:
+ *
+ * 1. The old version of the document moves to history, and the new one takes its place.
+ * 2. In each B-tree, the entries that the document loses move to history, and new ones are added.
+ * 3. The change log gains a record.
+ * 4. The state gains the new count and time.
+ * 5. If an indexed value has changed, the document's row in the columns ends and a new one starts.
+ *
+ * All of a commit's versions start at its time, so readers of any state see all of them or none.
+ * history.ts explains versions, and store.ts how the transaction becomes durable.
+ */
 import {
   type Collection,
   type Document,
@@ -16,47 +29,51 @@ import { Appender } from "../lmdb/appender.js";
 import type { Table, Tables } from "../lmdb/tables.js";
 import { ExternalSorter } from "../sort/external-sort.js";
 import { changeKey } from "./change-log.js";
-import type { TransactionContext } from "./context.js";
-import { CONTEXT, columnWriterOf, contextOf, writableStateOf } from "./context.js";
+import {
+  CONTEXT,
+  columnWriterOf,
+  contextOf,
+  type TransactionContext,
+  writableStateOf,
+} from "./context.js";
 import { historyKey } from "./history.js";
 import { encodeTime, packDocument, startTimeOf, unpackDocument } from "./records.js";
 import { Snapshot } from "./snapshot.js";
 import type { AppliedPosition, State } from "./state.js";
 
-/** What `inBulk` writes through. */
-interface Bulk {
-  readonly deferred: ExternalSorter<Index>;
+/** What a bulk load writes through, in place of the tables. */
+interface BulkLoad {
+  /** New index entries, which are buffered so that they can be written in sorted order. */
+  readonly entries: ExternalSorter<Index>;
   readonly documents: Appender;
   readonly changes: Appender;
 }
 
-/**
- * The work of one transaction, inside LMDB's write lock. Every write, whatever its source, is a call of `change`,
- * which keeps documents, columns, entries, history and the log in step. Its `snapshot` reads what it has written so far.
- */
+/** A write transaction in progress, under LMDB's write lock. */
 export class Commit {
-  /** Later than that of every earlier commit. */
+  /** In microseconds since 1970. It is later than the time of every earlier commit. */
   readonly time: number;
   /** The database folder, where work that is larger than memory may spill. */
   readonly folder: string;
-  /** Replaced when the commit changes the schema. */
+  /** Reads the database with this commit's writes so far. A schema change replaces it. */
   snapshot: Snapshot;
+  // The commit's time as a document's `_ts`, as a key in the change log, and as an entry's value.
   readonly #ts: bigint;
   readonly #timeKey: Key;
-  readonly #stamp: Buffer;
+  readonly #entryValue: Buffer;
   readonly #tables: Tables;
   readonly #state: State;
-  #changes = 0;
-  /** The documents that it has deleted, which are in the log already if they come back. */
+  #nextChangeNumber = 0;
+  /** The keys of the documents that it has deleted, which are not logged again if recreated. */
   readonly #deleted = new Set<Key>();
-  #bulk: Bulk | undefined;
+  #bulk: BulkLoad | undefined;
 
   constructor(context: TransactionContext, time: number, folder: string) {
     this.snapshot = new Snapshot(context);
     this.time = time;
     this.#ts = BigInt(time);
     this.#timeKey = integerKey(time);
-    this.#stamp = encodeTime(time);
+    this.#entryValue = encodeTime(time);
     this.folder = folder;
     this.#tables = context.tables;
     this.#state = context.state;
@@ -75,29 +92,31 @@ export class Commit {
     this.#state.time = Math.max(this.#state.time, time);
   }
 
-  /** Records how far this copy has applied its cluster's log. Undefined takes it out of the cluster. */
+  /** Records how far this copy has applied its cluster's log. Undefined leaves the cluster. */
   setAppliedPosition(position: AppliedPosition | undefined): void {
     if (position) this.#state.cluster = position;
     else delete this.#state.cluster;
   }
 
-  /** A free id, above every one generated before. */
+  /** Returns an unused id, which is at least the commit's time and above all generated before. */
   generateId(collection: Collection): string {
-    do this.#state.lastId = Math.max(this.#state.lastId + 1, this.time);
-    while (this.has(collection, integerKey(this.#state.lastId)));
+    do {
+      this.#state.lastId = Math.max(this.#state.lastId + 1, this.time);
+    } while (this.has(collection, integerKey(this.#state.lastId)));
     return String(this.#state.lastId);
   }
 
-  /** Whether there is a document with this id. */
+  /** Whether there is a document with this id. Unlike `Snapshot.has`, it counts as no read. */
   has(collection: Collection, id: Key): boolean {
     const key = collection.primary.prefix + id;
-    return (
-      !this.#bulk?.documents.isPastEnd(key) &&
-      this.#tables.documents.getBinaryFast(key) !== undefined
-    );
+    if (this.#bulk?.documents.isPastEnd(key)) return false;
+    return this.#tables.documents.getBinaryFast(key) !== undefined;
   }
 
-  /** Stores `values` as the document `id`, or deletes it. Returns the document as it now is. Checks no constraint. */
+  /**
+   * Stores `values` as the document `id`, or deletes the document if `values` is undefined. Returns
+   * a copy of `values` with its id and `_ts` set. It checks no constraint.
+   */
   change(collection: Collection, id: string, values: Document): Document;
   change(collection: Collection, id: string, values: Document | undefined): Document | undefined;
   change(collection: Collection, id: string, values: Document | undefined): Document | undefined {
@@ -107,18 +126,16 @@ export class Commit {
       );
     }
     const { documents, changes } = this.#bulk ?? this.#tables;
-    const own = idKey(id);
-    const key = collection.primary.prefix + own;
-    const old = this.#bulk?.documents.isPastEnd(key)
-      ? undefined
-      : this.#tables.documents.getBinary(key);
-    if (!old && !values) return undefined;
-    const again = old
-      ? startTimeOf(old) === this.time
-      : this.#deleted.size > 0 && this.#deleted.has(key);
-    if (again) this.#flush();
+    const encodedId = idKey(id);
+    const key = collection.primary.prefix + encodedId;
+    const isPastEnd = this.#bulk?.documents.isPastEnd(key);
+    const oldValue = isPastEnd ? undefined : this.#tables.documents.getBinary(key);
+    if (!oldValue && !values) return undefined;
+    const isRepeat = this.#hasChanged(key, oldValue);
+    // The entries of the earlier change must be in their tables before they can be retired.
+    if (isRepeat) this.#flushEntries();
 
-    const before = old && unpackDocument(collection, own, old);
+    const before = oldValue && unpackDocument(collection, encodedId, oldValue);
     const after = values?.slice();
     if (after) {
       after[ID] = id;
@@ -127,48 +144,71 @@ export class Commit {
       this.#deleted.add(key);
     }
 
-    if (old) this.#retire(this.#tables.documents, key, old);
-    const value = after && packDocument(collection, own, after, this.time);
-    if (value) documents.putSync(key, value);
+    if (oldValue) this.#retire(this.#tables.documents, key, oldValue);
+    const newValue = after && packDocument(collection, encodedId, after, this.time);
+    if (newValue) documents.putSync(key, newValue);
+
     for (const index of collection.indexes) {
-      if (!index.isBTree) continue;
-      const entries = after ? entriesOf(index, own, after) : [];
-      for (const entry of before
-        ? this.#retireEntries(index, entriesOf(index, own, before), entries)
-        : entries) {
-        if (this.#bulk) this.#bulk.deferred.add(index, entry);
-        else this.#putEntry(this.#tables.entries, index, entry);
-      }
-    }
-    if (!again) {
-      changes.putSync(
-        changeKey(collection, this.#timeKey, this.#changes++),
-        Buffer.from(own, "latin1"),
-      );
+      if (index.isBTree) this.#changeEntries(index, encodedId, before, after);
     }
 
-    const state = writableStateOf(this, collection);
-    state.count += Number(after !== undefined) - Number(before !== undefined);
-    state.changedAt = this.#state.time = this.time;
-    this.#changeRow(collection, own, before, after, value?.length ?? 0);
+    if (!isRepeat) {
+      const logKey = changeKey(collection, this.#timeKey, this.#nextChangeNumber++);
+      changes.putSync(logKey, Buffer.from(encodedId, "latin1"));
+    }
+
+    const collectionState = writableStateOf(this, collection);
+    collectionState.count += Number(after !== undefined) - Number(before !== undefined);
+    collectionState.changedAt = this.time;
+    this.#state.time = this.time;
+
+    this.#changeRow(collection, encodedId, before, after, newValue?.length ?? 0);
     this.snapshot.cost.documentWrites++;
     return after;
   }
 
-  /** Runs `work`, then writes the entries that it added in sorted order. Until then, indexes must not be read. */
+  /**
+   * Runs `work` as a bulk load, which appends documents where it can, and defers new index entries
+   * to write them in sorted order at the end. `work` must not read B-tree indexes.
+   */
   bulkLoad(work: () => void): void {
-    const deferred = new ExternalSorter<Index>(this.folder);
+    const entries = new ExternalSorter<Index>(this.folder);
     this.#bulk = {
-      deferred,
+      entries,
       documents: new Appender(this.#tables.documents),
       changes: new Appender(this.#tables.changes),
     };
     try {
       work();
-      this.#flush();
+      this.#flushEntries();
     } finally {
       this.#bulk = undefined;
-      deferred.close();
+      entries.close();
+    }
+  }
+
+  /** Whether this commit has already changed the document at `key`, whose value is `live`. */
+  #hasChanged(key: Key, live: Buffer | undefined): boolean {
+    if (live) return startTimeOf(live) === this.time;
+    return this.#deleted.size > 0 && this.#deleted.has(key);
+  }
+
+  /** Updates one B-tree. An entry that both versions have is left alone, and keeps its start. */
+  #changeEntries(
+    index: Index,
+    id: Key,
+    before: Document | undefined,
+    after: Document | undefined,
+  ): void {
+    let added: readonly Key[] = after ? entriesOf(index, id, after) : [];
+    if (before) {
+      const oldEntries = entriesOf(index, id, before);
+      for (const entry of without(oldEntries, added)) this.#retireEntry(index, entry);
+      added = without(added, oldEntries);
+    }
+    for (const entry of added) {
+      if (this.#bulk) this.#bulk.entries.add(index, entry);
+      else this.#putEntry(this.#tables.entries, index, entry);
     }
   }
 
@@ -178,55 +218,66 @@ export class Commit {
     id: Key,
     before: Document | undefined,
     after: Document | undefined,
-    bytes: number,
+    documentBytes: number,
   ): void {
-    const old = before && cellsOf(collection, id, before);
-    const cells = after && cellsOf(collection, id, after);
-    // The keys that leave a column, and those that enter one.
-    const differing = (a: readonly Cell[] = [], b: readonly Cell[] = []): number =>
-      a.reduce((sum, cell, at) => sum + (at === 0 ? 0 : countKeysNotIn(cell, b[at])), 0);
-    const writes = differing(old, cells) + differing(cells, old);
-    if (old && cells && writes === 0) return;
+    const oldCells = before && cellsOf(collection, id, before);
+    const newCells = after && cellsOf(collection, id, after);
+    const writes = countKeysOnlyIn(oldCells, newCells) + countKeysOnlyIn(newCells, oldCells);
+    if (oldCells && newCells && writes === 0) return;
     this.snapshot.cost.indexWrites += writes;
     columnWriterOf(this, collection).add(
-      { time: this.time, id, replaces: old !== undefined, cells: cells ?? null },
-      bytes,
+      { time: this.time, id, replaces: oldCells !== undefined, cells: newCells ?? null },
+      documentBytes,
     );
   }
 
-  #flush(): void {
-    const entries = new Appender(this.#tables.entries);
-    this.#bulk?.deferred.drain(
-      (index, entry) => this.#putEntry(entries, index, entry),
+  /** Writes the entries that a bulk load has deferred, in key order. */
+  #flushEntries(): void {
+    if (!this.#bulk) return;
+    const appender = new Appender(this.#tables.entries);
+    this.#bulk.entries.drain(
+      (index, entry) => this.#putEntry(appender, index, entry),
       (index) => index.number,
     );
   }
 
-  /** Retires those of `before` that are not in `after`. Returns those of `after` that are new. */
-  #retireEntries(index: Index, before: readonly Key[], after: readonly Key[]): readonly Key[] {
-    const { entries } = this.#tables;
-    for (const entry of without(before, after)) {
-      const key = index.prefix + entry;
-      const old = entries.getBinary(key);
-      // An index that is being built may not have it yet.
-      if (old) this.#retire(entries, key, old);
-      this.snapshot.cost.indexWrites++;
-    }
-    return without(after, before);
-  }
-
   #putEntry(entries: Table | Appender, index: Index, entry: Key): void {
-    entries.putSync(index.prefix + entry, this.#stamp);
+    entries.putSync(index.prefix + entry, this.#entryValue);
     this.snapshot.cost.indexWrites++;
   }
 
-  /** Moves a value to history, unless this commit wrote it, in which case no state ever held it. */
+  #retireEntry(index: Index, entry: Key): void {
+    const { entries } = this.#tables;
+    const key = index.prefix + entry;
+    const value = entries.getBinary(key);
+    // An index that is being built may not have the entry yet.
+    if (value) this.#retire(entries, key, value);
+    this.snapshot.cost.indexWrites++;
+  }
+
+  /**
+   * Ends a live version by moving it to history. A version that this commit wrote is simply
+   * deleted, since it was never visible in any committed state.
+   */
   #retire(table: Table, key: Key, value: Buffer): void {
     if (startTimeOf(value) < this.time) {
       this.#tables.history.putSync(historyKey(key, this.time), value);
     }
     table.removeSync(key);
   }
+}
+
+/** Counts the keys that `row` has and `other` lacks, in every column but the first, the id. */
+function countKeysOnlyIn(
+  row: readonly Cell[] | undefined,
+  other: readonly Cell[] | undefined,
+): number {
+  if (!row) return 0;
+  let count = 0;
+  for (let slot = 1; slot < row.length; slot++) {
+    count += countKeysNotIn(row[slot] ?? "", other?.[slot]);
+  }
+  return count;
 }
 
 function without(keys: readonly Key[], others: readonly Key[]): readonly Key[] {

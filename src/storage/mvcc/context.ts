@@ -1,6 +1,6 @@
 /**
- * The insides of a snapshot or a commit: its LMDB transaction, the stored state and the caches.
- * They are reached only through this module, which the linter lets nothing outside storage/ import.
+ * The transaction context of a snapshot or a commit: its LMDB transaction, state and caches.
+ * It is reached only through this module, which the linter lets nothing outside storage/ import.
  */
 import type { Collection, Model } from "../../model/model.js";
 import type { Manifest } from "../columns/manifest.js";
@@ -21,8 +21,9 @@ export interface TransactionContext extends LmdbTransaction {
   readonly segmentSets: SegmentSets;
   /** Only in a commit: its buffered changes to columns, by the collection's number. */
   readonly writers?: Map<number, ColumnWriter>;
-  /** Only outside a commit. */
+  /** Only outside a commit, since the cache must never hold uncommitted documents. */
   readonly documentCache?: DocumentCache;
+  /** Ends the LMDB read transaction. It is called at most once. */
   readonly onRelease?: () => void;
 }
 
@@ -33,43 +34,45 @@ interface HasContext {
   readonly [CONTEXT]: TransactionContext;
 }
 
+/** Returns the context, even if its transaction has ended. */
 export const contextOf = (owner: HasContext): TransactionContext => owner[CONTEXT];
 
-/** The context, for a read that follows at once. Throws if the transaction has ended. */
+/** Returns the context for a read that follows at once. Throws if the transaction has ended. */
 export const openContextOf = (owner: HasContext): TransactionContext => requireOpen(owner[CONTEXT]);
 
-/** A collection's manifest and stored segments as they are now, for the work that maintains them. */
+/** Returns a collection's current manifest and stored segments, without the tail. */
 export function storedColumnsOf(
   snapshot: HasContext,
   collection: Collection,
 ): { manifest: Manifest; segments: StoredSegment[] } {
   const context = contextOf(snapshot);
   const state = context.state.collections[collection.number] ?? NEW_COLLECTION;
-  const set = context.segmentSets.get(context, collection, state);
-  return { manifest: set.manifest, segments: set.stored(context, collection) };
+  const segmentSet = context.segmentSets.get(context, collection, state);
+  return { manifest: segmentSet.manifest, segments: segmentSet.stored(context, collection) };
 }
 
-/** A collection's part of a commit's state, to be changed in place. It is created if it is new. */
+/** Returns a collection's part of a commit's state, to change in place. Creates it if it is new. */
 export function writableStateOf(commit: HasContext, { number }: Collection): CollectionState {
   const { collections } = contextOf(commit).state;
   collections[number] ??= { ...NEW_COLLECTION };
   return collections[number];
 }
 
-/** The one writer that a commit has for a collection's columns. */
+/** Returns the commit's only writer for a collection's columns, which is created on first use. */
 export function columnWriterOf(commit: HasContext, collection: Collection): ColumnWriter {
   const { tables, writers, segmentSets } = contextOf(commit);
-  const known = writers?.get(collection.number);
-  if (known) return known;
+  const existing = writers?.get(collection.number);
+  if (existing) return existing;
   const state = writableStateOf(commit, collection);
   const writer = new ColumnWriter(tables, segmentSets, collection, state);
   writers?.set(collection.number, writer);
   return writer;
 }
 
-/** Stores the changes to columns that a commit still holds in memory. */
+/** Writes a commit's buffered column changes into its transaction. It does not sync the disk. */
 export function syncColumns(commit: HasContext): void {
   const { writers } = contextOf(commit);
-  for (const writer of writers?.values() ?? []) writer.sync();
-  writers?.clear();
+  if (!writers) return;
+  for (const writer of writers.values()) writer.sync();
+  writers.clear();
 }

@@ -1,17 +1,25 @@
 /**
- * The decoded documents of small collections, which joins fetch over and over. The time of a collection's
- * last change names its state, so they stay good for as long as that does.
+ * A cache of the decoded documents of small collections, which joins fetch over and over. The time
+ * of a collection's last change identifies its contents, so the cache needs no invalidation by
+ * writers, in this process or any other.
  */
 import type { Collection, Document, Shape } from "../../model/model.js";
 import type { Key } from "../../values/keys.js";
 import type { CollectionState } from "./state.js";
 
-/** The most documents of such a collection, and the most bytes that one of them takes when it is stored. */
+/** The most documents that a cached collection has, and the most stored bytes of a cached one. */
 export const CACHEABLE = { count: 1024, bytes: 1024 };
 
 export interface CachedDocument {
   readonly document: Document;
+  /** Its stored size. */
   readonly bytes: number;
+}
+
+interface CachedCollection {
+  readonly changedAt: number;
+  /** Undefined if the collection's documents cannot be shared. */
+  readonly documents: Map<Key, CachedDocument> | undefined;
 }
 
 /** A JSON value is handed to users' code, which may change it, so it cannot be shared. */
@@ -25,22 +33,23 @@ function holdsJson(shape: Shape, seen = new Set<Shape>()): boolean {
 }
 
 export class DocumentCache {
-  readonly #known = new WeakMap<
-    Collection,
-    { changedAt: number; documents: Map<Key, CachedDocument> | undefined }
-  >();
+  /** A schema change makes new `Collection` objects, which leaves the old entries unreachable. */
+  readonly #collections = new WeakMap<Collection, CachedCollection>();
 
-  /** By id. Undefined if that state's documents are not kept. It must be a committed state. */
+  /**
+   * Returns the documents that are cached for a committed state, by id, for the caller to read and
+   * add to. Those of any other state are evicted. Undefined if the collection is not cacheable.
+   */
   of(
     collection: Collection,
     { count, changedAt }: CollectionState,
   ): Map<Key, CachedDocument> | undefined {
     if (count > CACHEABLE.count) return undefined;
-    let known = this.#known.get(collection);
-    if (known?.changedAt !== changedAt) {
-      known = { changedAt, documents: holdsJson(collection) ? undefined : new Map() };
-      this.#known.set(collection, known);
+    let cached = this.#collections.get(collection);
+    if (cached?.changedAt !== changedAt) {
+      cached = { changedAt, documents: holdsJson(collection) ? undefined : new Map() };
+      this.#collections.set(collection, cached);
     }
-    return known.documents;
+    return cached.documents;
   }
 }

@@ -1,5 +1,8 @@
-/** The bytes of stored values. Each starts with the commit time from which it holds. */
-
+/**
+ * The stored values of documents and index entries. Each begins with its start: the time of the
+ * commit that wrote it. An entry has nothing more. A document continues with its fields, as a
+ * MessagePack array, and a checksum.
+ */
 import { Packr, RESERVE_START_SPACE } from "msgpackr";
 import { describeDocument } from "../../model/documents/plain.js";
 import { fromStored, toStored } from "../../model/documents/stored.js";
@@ -8,34 +11,41 @@ import { unavailable } from "../../values/errors.js";
 import { idOfKey, type Key } from "../../values/keys.js";
 import { CHECKSUM_BYTES, verifyChecksum, withChecksum } from "../lmdb/checksum.js";
 
-const TIME_BYTES = 7;
+/** A time is stored big-endian, so that times sort bytewise. */
+export const TIME_BYTES = 7;
 const packr = new Packr({ useRecords: false, int64AsType: "bigint" });
 
-/** The value of an index entry, which is its time alone. */
+/** Encodes a time. That is the whole value of an index entry, and the end of a key in history. */
 export const encodeTime = (time: number): Buffer => withTime(Buffer.allocUnsafe(TIME_BYTES), time);
 
+/** Writes `time` over the first bytes of `value`, and returns `value`. */
 function withTime(value: Buffer, time: number): Buffer {
-  // A buffer keeps the lowest byte of what it is given.
-  for (let at = TIME_BYTES - 1, rest = time; at >= 0; at--, rest = Math.floor(rest / 256)) {
+  let rest = time;
+  for (let at = TIME_BYTES - 1; at >= 0; at--) {
+    // A buffer keeps the lowest byte of what it is given.
     value[at] = rest;
+    rest = Math.floor(rest / 256);
   }
   return value;
 }
 
+/** Returns the time from which a stored document or entry is visible. */
 export function startTimeOf(value: Uint8Array): number {
   let time = 0;
   for (let at = 0; at < TIME_BYTES; at++) time = time * 256 + (value[at] ?? 0);
   return time;
 }
 
+/** Encodes a document with its start time and no checksum, as a write set carries it. */
 export function encodeDocument(collection: Collection, document: Document, time: number): Buffer {
   const stored = toStored(collection, document);
-  // The id is in the key.
-  stored[ID] = stored[TS] = null;
+  // The id is in the key, and `_ts` is the start time.
+  stored[ID] = null;
+  stored[TS] = null;
   return withTime(packr.pack(stored, RESERVE_START_SPACE | TIME_BYTES), time);
 }
 
-/** Reads the first `length` bytes of `value`. The document shares no memory with it. */
+/** Decodes the first `length` bytes of `value`. The document shares no memory with it. */
 export function decodeDocument(
   collection: Collection,
   id: Key,
@@ -48,7 +58,7 @@ export function decodeDocument(
   return document;
 }
 
-/** The value of a document in the tables: its encoding, and then a checksum. */
+/** Returns a document's value in the tables: its encoding, and then a checksum. */
 export const packDocument = (
   collection: Collection,
   id: Key,
@@ -56,13 +66,16 @@ export const packDocument = (
   time: number,
 ): Buffer => withChecksum(id, encodeDocument(collection, document, time));
 
+/** Throws if a document's stored value does not match its checksum. */
 export function requireIntact(collection: Collection, id: Key, value: Uint8Array): void {
   if (verifyChecksum(id, value)) return;
   throw unavailable(
-    `${describeDocument(collection, idOfKey(id))} is damaged: it does not match its checksum. Restore a backup into a new folder.`,
+    `${describeDocument(collection, idOfKey(id))} is damaged: it does not match its checksum. ` +
+      "Restore a backup into a new folder.",
   );
 }
 
+/** The inverse of `packDocument`. It verifies the checksum first. */
 export function unpackDocument(collection: Collection, id: Key, value: Uint8Array): Document {
   requireIntact(collection, id, value);
   return decodeDocument(collection, id, value, value.length - CHECKSUM_BYTES);

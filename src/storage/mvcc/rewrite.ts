@@ -1,5 +1,11 @@
-/** Puts stored documents in the form of their new types, after a change that reading alone cannot follow. */
-
+/**
+ * Rewrites stored documents for a schema change that alters a field's stored form, which decoding
+ * alone cannot follow. Past versions are rewritten too, since every read uses the current schema.
+ *
+ * A past value that the new type cannot hold becomes null. An index that survives the change has
+ * that value's old key, and would disagree with the document. So its `readyAt` moves to the end of
+ * that version, and it stops serving earlier states.
+ */
 import { keySignatureOf } from "../../model/indexes.js";
 import { convertDocument } from "../../model/migration/conversion.js";
 import type { Collection, Document } from "../../model/model.js";
@@ -12,64 +18,75 @@ import { historyKey } from "./history.js";
 import { packDocument, unpackDocument } from "./records.js";
 import { documentVersions, type Version } from "./versions.js";
 
-/**
- * Keeps every version's times, and logs nothing. A past value that the new type cannot hold becomes null,
- * and an index that is kept stops serving the states that held it.
- */
+/** A document, with the collection whose schema it follows. */
+interface TypedDocument {
+  readonly collection: Collection;
+  readonly document: Document;
+}
+
+/** Converts every version from `before` to `after`. It keeps their times, and logs no change. */
 export function rewriteDocuments(commit: Commit, before: Collection, after: Collection): void {
   const { documents, history } = contextOf(commit).tables;
-  // For each column, the end of the last version in which it held a value that is now null.
-  const lost: number[] = [];
-  const twins = after.columns.map((path) =>
+  // For each column of `after`, its slot in `before`, or -1 if it is new.
+  const oldSlots = after.columns.map((path) =>
     before.columns.findIndex((old) => keySignatureOf(path).startsWith(keySignatureOf(old))),
   );
+  // For each column of `after`, the latest end of a version that has lost a value in it.
+  const staleUntil: number[] = [];
+
   for (const version of documentVersions(commit.snapshot, before)) {
-    const old = unpackDocument(before, version.key, version.value);
-    const document = convertDocument(before, after, old);
-    const value = packDocument(after, version.key, document, version.start);
+    const { key: id, start, end } = version;
+    const original = unpackDocument(before, id, version.value);
+    const converted = convertDocument(before, after, original);
+    const value = packDocument(after, id, converted, start);
     if (value.equals(version.value)) continue;
-    const key = after.primary.prefix + version.key;
-    if (version.end === LIVE) {
+    const key = after.primary.prefix + id;
+    if (end === LIVE) {
       documents.putSync(key, value);
-    } else {
-      history.putSync(historyKey(key, version.end), value);
-      forgetEntries(commit, version, [before, old], [after, document]);
-      const had = cellsOf(before, version.key, old);
-      cellsOf(after, version.key, document).forEach((cell, at) => {
-        const twin = had[twins[at] ?? -1];
-        if (twin && countKeysNotIn(twin, cell) + countKeysNotIn(cell, twin) > 0) {
-          lost[at] = Math.max(lost[at] ?? 0, version.end);
-        }
-      });
+      continue;
     }
+    history.putSync(historyKey(key, end), value);
+    removeStaleEntries(
+      commit,
+      version,
+      { collection: before, document: original },
+      { collection: after, document: converted },
+    );
+    const oldCells = cellsOf(before, id, original);
+    cellsOf(after, id, converted).forEach((cell, slot) => {
+      const oldCell = oldCells[oldSlots[slot] ?? -1];
+      if (oldCell && countKeysNotIn(oldCell, cell) + countKeysNotIn(cell, oldCell) > 0) {
+        staleUntil[slot] = Math.max(staleUntil[slot] ?? 0, end);
+      }
+    });
   }
+
   const writer = columnWriterOf(commit, after);
-  const columns = writer.manifest.columns.map((column, at) =>
-    column.readyAt === null
-      ? column
-      : { ...column, readyAt: Math.max(column.readyAt, lost[at] ?? 0) },
-  );
+  const columns = writer.manifest.columns.map((column, slot) => {
+    if (column.readyAt === null) return column;
+    return { ...column, readyAt: Math.max(column.readyAt, staleUntil[slot] ?? 0) };
+  });
   writer.setManifest({ ...writer.manifest, columns });
 }
 
-/** A B-tree that is kept stops serving the states in which it held a value that is now null. */
-function forgetEntries(
+/** Deletes the entries that a past version has lost, and advances their B-trees' `readyAt`. */
+function removeStaleEntries(
   commit: Commit,
   { key: id, end }: Version,
-  [before, old]: [Collection, Document],
-  [after, document]: [Collection, Document],
+  before: TypedDocument,
+  after: TypedDocument,
 ): void {
   const { tables, state } = contextOf(commit);
-  for (const index of after.indexes) {
-    const twin = before.indexes.find(({ number }) => number === index.number);
-    if (!twin || !index.isBTree) continue;
-    const had = entriesOf(twin, id, old);
-    const has = entriesOf(index, id, document);
-    const lost = had.filter((entry) => !has.includes(entry));
-    for (const entry of lost) tables.history.removeSync(historyKey(index.prefix + entry, end));
-    const progress = state.indexes[index.number];
-    if (lost.length > 0 && progress && "readyAt" in progress) {
-      progress.readyAt = Math.max(progress.readyAt, end);
+  for (const index of after.collection.indexes) {
+    const oldIndex = before.collection.indexes.find(({ number }) => number === index.number);
+    if (!oldIndex || !index.isBTree) continue;
+    const oldEntries = entriesOf(oldIndex, id, before.document);
+    const newEntries = entriesOf(index, id, after.document);
+    const stale = oldEntries.filter((entry) => !newEntries.includes(entry));
+    for (const entry of stale) tables.history.removeSync(historyKey(index.prefix + entry, end));
+    const indexState = state.indexes[index.number];
+    if (stale.length > 0 && indexState && "readyAt" in indexState) {
+      indexState.readyAt = Math.max(indexState.readyAt, end);
     }
   }
 }

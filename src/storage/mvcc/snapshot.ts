@@ -1,3 +1,11 @@
+/**
+ * The read path: documents, index entries and column segments, as they were at one time.
+ *
+ * Two kinds of versioning meet here. An LMDB transaction fixes which commits exist, for as long as
+ * the snapshot is open. Within it, `asOf` selects an earlier state, which is rebuilt from history
+ * (history.ts). A collection that has not changed since that time is read from the live tables
+ * alone, as fast as the present. Every state is read with the transaction's current schema.
+ */
 import type { RangeOptions } from "lmdb";
 import type { Collection, Document, Index, Model, Path } from "../../model/model.js";
 import { SortieError } from "../../values/errors.js";
@@ -7,25 +15,30 @@ import { printDateTime } from "../../values/time.js";
 import type { ColumnSlots, Segment } from "../columns/segment-set.js";
 import type { Cost } from "../cost.js";
 import { readFast, requireOpen, type Table } from "../lmdb/tables.js";
-import type { TransactionContext } from "./context.js";
-import { CONTEXT } from "./context.js";
+import { CONTEXT, type TransactionContext } from "./context.js";
 import { CACHEABLE } from "./document-cache.js";
 import { keysAsOf, valueAsOf } from "./history.js";
 import { requireIntact, unpackDocument } from "./records.js";
-import type { AppliedPosition } from "./state.js";
-import { type CollectionState, NEW_COLLECTION } from "./state.js";
+import { type AppliedPosition, type CollectionState, NEW_COLLECTION } from "./state.js";
 
+/** The number of ids that `documents` reads at a time. */
 const SCAN_BATCH = 1024;
 
-/** One state of the database. Every read is counted, and leaves no LMDB cursor open. */
+/** A collection's column slots, which are valid while its manifest has this token. */
+interface CachedSlots {
+  readonly manifest: number;
+  readonly slots: ColumnSlots;
+}
+
+/** One state of the database. Reads are charged to `cost`, and leave no LMDB cursor open. */
 export class Snapshot {
   readonly #context: TransactionContext;
-  /** Set on a snapshot that was asked for by its time. */
+  /** The time that was given to `asOf`. Undefined for a snapshot of the present. */
   readonly at: number | undefined;
 
-  /** The stored size of the documents that it has given. */
+  /** The total stored size of the documents that it has returned. */
   bytesRead = 0;
-  #places: Map<Collection, { readonly manifest: number; readonly places: ColumnSlots }> | undefined;
+  #cachedSlots: Map<Collection, CachedSlots> | undefined;
 
   constructor(context: TransactionContext, at?: number) {
     this.#context = context;
@@ -44,11 +57,12 @@ export class Snapshot {
     return this.#context.cost;
   }
 
+  /** The time of the state that it shows, in microseconds since 1970. */
   get time(): number {
     return this.at ?? this.#context.state.time;
   }
 
-  /** False if it shows a state from before the last commit. */
+  /** False if it shows a state from before the last commit that its transaction sees. */
   get isLatest(): boolean {
     return this.time >= this.#context.state.time;
   }
@@ -67,46 +81,55 @@ export class Snapshot {
     return this.#context.state.cluster;
   }
 
-  /** Whether required fields have values, and references have targets. A state from before the schema need not. */
+  /**
+   * Whether required fields are sure to have values, and references to have targets. That is not
+   * so in a state from before the last schema change.
+   */
   get meetsSchema(): boolean {
     return this.time >= this.#context.state.catalogAt;
   }
 
-  /** The state at a time up to the last commit's, or the present. It lives as long as this snapshot. */
+  /**
+   * Returns the state at the time `at`, which must not be after the last commit, or the present
+   * state if `at` is undefined. It shares this snapshot's transaction, cost and lifetime.
+   */
   asOf(at: number | undefined): Snapshot {
     return new Snapshot(this.#context, at);
   }
 
-  /** Ends this snapshot and all that came from it. */
+  /** Ends the transaction, and so every snapshot that shares it. It may be called again. */
   release(): void {
     if (!this.#context.released) this.#context.onRelease?.();
     this.#context.released = true;
   }
 
-  /** How the collection stands at present, also for a snapshot of the past. */
+  /** Returns the collection's present state, even if this is a snapshot of the past. */
   stateOf(collection: Collection): Readonly<CollectionState> {
     return this.#context.state.collections[collection.number] ?? NEW_COLLECTION;
   }
 
-  /** Whether the collection has changed since, so that reading it takes its history. */
+  /** Whether the collection has changed after this snapshot's time, so that reads need history. */
   isPast(collection: Collection): boolean {
     return this.#timeIfPast(collection) !== undefined;
   }
 
+  /** False if the collection's versions for this snapshot's time may have been purged. */
   hasHistory(collection: Collection): boolean {
     return this.time >= this.stateOf(collection).purged[0];
   }
 
+  /** Throws HISTORY_EXPIRED unless `hasHistory`. Reads of documents and entries do not call it. */
   requireHistory(collection: Collection): void {
     if (this.hasHistory(collection)) return;
+    const start = printDateTime(this.stateOf(collection).purged[0]);
     throw new SortieError(
       "HISTORY_EXPIRED",
-      `The history of ${collection.name} starts at ${printDateTime(this.stateOf(collection).purged[0])}, after ${printDateTime(this.time)}. ` +
+      `The history of ${collection.name} starts at ${start}, after ${printDateTime(this.time)}. ` +
         "Read a later state, or keep more with @collection(historyDays: ...).",
     );
   }
 
-  /** The B-trees that can serve this state. */
+  /** Returns the indexes whose B-tree is built and can serve this state. */
   btreesOf(collection: Collection): Index[] {
     return collection.indexes.filter(({ number }) => {
       const state = this.#context.state.indexes[number];
@@ -114,7 +137,7 @@ export class Snapshot {
     });
   }
 
-  /** The indexes whose columns can serve this state, and their B-tree too if they have one. */
+  /** Returns the indexes whose columns, and B-tree if they have one, can all serve this state. */
   indexesOf(collection: Collection): Index[] {
     const btrees = this.btreesOf(collection);
     return collection.indexes.filter(
@@ -124,58 +147,61 @@ export class Snapshot {
     );
   }
 
+  /** Whether `path` has a column that can serve this state. */
   hasColumn(collection: Collection, path: Path): boolean {
-    return this.#placesOf(collection).has(path.name);
+    return this.#slotsOf(collection).has(path.name);
   }
 
-  /** The collection's rows in this state. In a commit, they are valid until its next change. */
+  /** Returns the collection's rows in this state. In a commit, they last until its next change. */
   segments(collection: Collection): Segment[] {
     const { segmentSets, writers } = this.#context;
     this.requireHistory(collection);
+    // A commit must see the changes that it has buffered.
     writers?.get(collection.number)?.sync();
     const state = this.stateOf(collection);
     const time = this.#timeIfPast(collection) ?? state.changedAt;
-    return segmentSets.segmentsAt(
-      this.#context,
-      collection,
-      state,
-      time,
-      this.#placesOf(collection),
-    );
+    const slots = this.#slotsOf(collection);
+    return segmentSets.segmentsAt(this.#context, collection, state, time, slots);
   }
 
+  /** Returns the document with this id, if any. It may be shared, so it must not be changed. */
   document(collection: Collection, id: Key): Document | undefined {
-    const kept = this.isPast(collection)
+    const cache = this.isPast(collection)
       ? undefined
       : requireOpen(this.#context).documentCache?.of(collection, this.stateOf(collection));
-    let decoded = kept?.get(id);
+    let decoded = cache?.get(id);
     if (!decoded) {
-      const value = this.#value(collection, collection.primary, id);
+      const value = this.#storedDocument(collection, id);
       if (!value) return undefined;
       decoded = { bytes: value.length, document: unpackDocument(collection, id, value) };
-      if (decoded.bytes <= CACHEABLE.bytes) kept?.set(id, decoded);
+      if (decoded.bytes <= CACHEABLE.bytes) cache?.set(id, decoded);
     }
     this.cost.documentReads++;
     this.bytesRead += decoded.bytes;
     return decoded.document;
   }
 
-  /** Every document, in id order. */
+  /** Yields every document, in id order. */
   *documents(collection: Collection): Iterable<Document> {
-    for (let low: Key | undefined = ""; low !== undefined; ) {
+    let low: Key = "";
+    for (;;) {
       const ids = this.entries(collection, collection.primary, { low, high: MAX_KEY }, SCAN_BATCH);
       for (const id of ids) yield this.document(collection, id) ?? [];
-      low = ids.length < SCAN_BATCH ? undefined : ids.at(-1) + MAX_KEY;
+      if (ids.length < SCAN_BATCH) return;
+      low = ids.at(-1) + MAX_KEY;
     }
   }
 
   /** Whether there is a document with this id. It is not decoded. */
   has(collection: Collection, id: Key): boolean {
     this.cost.indexReads++;
-    return this.#value(collection, collection.primary, id) !== undefined;
+    return this.#storedDocument(collection, id) !== undefined;
   }
 
-  /** The first `limit` entries of `range`, from its high end if `reverse`. */
+  /**
+   * Returns the first `limit` entries of `range`, from its high end if `reverse`. The range and the
+   * entries are without the index's prefix. The entries of `collection.primary` are its ids.
+   */
   entries(
     collection: Collection,
     index: Index,
@@ -184,41 +210,45 @@ export class Snapshot {
     reverse = false,
   ): Key[] {
     if (range.low >= range.high) return [];
-    const at = this.#timeIfPast(collection);
-    const table = this.#table(index);
-    const options = this.#options(index, range, reverse);
-    if (at !== undefined) {
-      return keysAsOf(table, this.#context.tables.history, options, at, limit, this.cost);
+    const pastTime = this.#timeIfPast(collection);
+    const table = this.#tableOf(index);
+    const options = this.#rangeOptions(index, range, reverse);
+    if (pastTime !== undefined) {
+      return keysAsOf(table, this.#context.tables.history, options, pastTime, limit, this.cost);
     }
     options.limit = limit;
     const entries: Key[] = [];
     for (const entry of table.getKeys(options)) entries.push(entry);
+    // A seek that finds nothing still costs a read.
     this.cost.indexReads += entries.length || 1;
     return entries;
   }
 
-  #placesOf(collection: Collection): ColumnSlots {
+  /** Returns the slots of the columns that can serve this state. */
+  #slotsOf(collection: Collection): ColumnSlots {
     const state = this.stateOf(collection);
-    this.#places ??= new Map();
-    const known = this.#places.get(collection);
-    if (known?.manifest === state.manifest) return known.places;
-    const places = this.#context.segmentSets.slotsAt(this.#context, collection, state, this.time);
-    this.#places.set(collection, { manifest: state.manifest, places });
-    return places;
+    this.#cachedSlots ??= new Map();
+    const cached = this.#cachedSlots.get(collection);
+    if (cached?.manifest === state.manifest) return cached.slots;
+    const slots = this.#context.segmentSets.slotsAt(this.#context, collection, state, this.time);
+    this.#cachedSlots.set(collection, { manifest: state.manifest, slots });
+    return slots;
   }
 
+  /** Returns the time to read history at, or undefined if the live versions are the right ones. */
   #timeIfPast(collection: Collection): number | undefined {
     return this.at !== undefined && this.at < this.stateOf(collection).changedAt
       ? this.at
       : undefined;
   }
 
-  #table(index: Index): Table {
+  #tableOf(index: Index): Table {
     const { tables } = requireOpen(this.#context);
     return index.parts.length === 0 ? tables.documents : tables.entries;
   }
 
-  #options({ prefix }: Index, { low, high }: KeyRange, reverse: boolean): RangeOptions {
+  /** In either direction, the range includes `low` and excludes `high`. */
+  #rangeOptions({ prefix }: Index, { low, high }: KeyRange, reverse: boolean): RangeOptions {
     const { transaction } = this.#context;
     if (!reverse) return { start: prefix + low, end: prefix + high, transaction };
     return {
@@ -231,16 +261,15 @@ export class Snapshot {
     };
   }
 
-  /** Valid until the next read. */
-  #value(collection: Collection, index: Index, entry: Key): Uint8Array | undefined {
+  /** Returns the bytes of a document's visible version, which are valid until the next read. */
+  #storedDocument(collection: Collection, id: Key): Uint8Array | undefined {
     const { transaction, tables } = this.#context;
-    const key = index.prefix + entry;
-    const at = this.#timeIfPast(collection);
-    const isDocument = index.parts.length === 0;
-    const live = readFast(this.#context, isDocument ? "documents" : "entries", key);
-    if (at === undefined) return live;
-    // Its time decides which version is read, so it is verified even if it is passed over.
-    if (live && isDocument) requireIntact(collection, entry, live);
-    return valueAsOf(live, tables.history, key, at, transaction);
+    const key = collection.primary.prefix + id;
+    const pastTime = this.#timeIfPast(collection);
+    const live = readFast(this.#context, "documents", key);
+    if (pastTime === undefined) return live;
+    // The live version's start decides which version is read, so it is verified in any case.
+    if (live) requireIntact(collection, id, live);
+    return valueAsOf(live, tables.history, key, pastTime, transaction);
   }
 }

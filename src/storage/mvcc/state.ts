@@ -1,7 +1,11 @@
+/**
+ * The state is the database's root record, which a transaction reads first and a commit rewrites
+ * last. It is stored as JSON, so the property names in this file are part of the storage format.
+ * All times are microseconds since 1970.
+ */
 import type { Key } from "../../values/keys.js";
 import type { ColumnState } from "../columns/manifest.js";
 
-/** The record that every commit rewrites. It is stored as JSON. Times are microseconds since 1970. */
 export interface State {
   /** A digest of the stored catalog. Empty until there is one. */
   catalog: string;
@@ -9,10 +13,11 @@ export interface State {
   catalogAt: number;
   /** The time of the last commit. */
   time: number;
+  /** The last generated id, in any collection. */
   lastId: number;
-  /** By number. */
+  /** By the collection's number. */
   collections: Record<number, CollectionState>;
-  /** The B-trees, by number. */
+  /** The B-trees, by the index's number. */
   indexes: Record<number, IndexState>;
   /** The numbers of dropped collections and indexes whose keys are still to be deleted. */
   dropped: number[];
@@ -20,30 +25,40 @@ export interface State {
   cluster?: AppliedPosition;
 }
 
-/** A place in the log of the cluster `id`: a position, and the id of the entry that ends there. */
+/** How far a node's copy has applied its cluster's log. */
 export interface AppliedPosition {
+  /** The cluster's id. */
   readonly id: string;
   readonly position: number;
+  /** The id of the log entry that ends at `position`. */
   readonly entry: string;
 }
 
 export interface CollectionState extends ColumnState {
+  /** The number of live documents. */
   count: number;
+  /** The time of the last commit that changed a document. */
   changedAt: number;
   /** The last change that was purged. No state before its time can be read. */
   purged: ChangePosition;
 }
 
 export type IndexState =
-  /** It serves the states from this time on. */
+  /** The B-tree is built, and can serve reads at this time or later. */
   | { readyAt: number }
-  /** It is being built in id order. Commits keep up the entries of every document meanwhile. */
+  /**
+   * The B-tree is being built in id order, and has covered `done` documents, up to and including
+   * the id `after`. Meanwhile, commits maintain the entries of any document that they change.
+   */
   | { after: Key; done: number };
 
-/** A place in a collection's change log: a commit's time, and the number of a change within the commit. */
+/** A position in a collection's change log: a commit's time, and a change's number within it. */
 export type ChangePosition = readonly [time: number, number: number];
 
-/** The state's key in `meta`. Format 1 has it under `state`, so a process of that format finds none, and stops. */
+/**
+ * The state's key in `meta`. Format 1 uses `state`, so a process that reads only that format finds
+ * no state in an upgraded database, and stops.
+ */
 export const STATE_KEY = "head";
 
 export const NO_COLUMNS: Readonly<ColumnState> = { manifest: 0, tail: 0, tailBytes: 0, mark: 0 };
@@ -54,6 +69,7 @@ export const NEW_COLLECTION: Readonly<CollectionState> = {
   ...NO_COLUMNS,
 };
 
+/** The state of a new database. */
 export const EMPTY_STATE: State = {
   catalog: "",
   catalogAt: 0,
@@ -64,23 +80,29 @@ export const EMPTY_STATE: State = {
   dropped: [],
 };
 
-/** Undefined if `json` is no state. */
+/** Parses and validates a stored state. Returns undefined if it is corrupt. */
 export function parseState(json: string): State | undefined {
   try {
     const state: State = JSON.parse(json);
     // Format 1 does not say when its schema last changed.
     state.catalogAt ??= state.time;
-    const { catalog, catalogAt, time, lastId, collections, indexes, dropped, cluster } = state;
-    const numbers = [
-      ...[catalogAt, time, lastId, ...dropped, cluster ? cluster.position : 0],
-      ...Object.values(collections).flatMap(({ count, changedAt, purged, ...columns }) => [
-        ...[count, changedAt, purged[0], purged[1]],
-        ...Object.values(columns),
-      ]),
-      ...Object.values(indexes).map((index) => ("after" in index ? index.done : index.readyAt)),
-    ];
-    return typeof catalog === "string" && numbers.every(Number.isSafeInteger) ? state : undefined;
+    const isValid =
+      typeof state.catalog === "string" && integersIn(state).every(Number.isSafeInteger);
+    return isValid ? state : undefined;
   } catch {
     return undefined;
   }
+}
+
+/** Lists every value that should be an integer. It may throw if the state has the wrong shape. */
+function integersIn(state: State): number[] {
+  const integers = [state.catalogAt, state.time, state.lastId, ...state.dropped];
+  if (state.cluster) integers.push(state.cluster.position);
+  for (const { count, changedAt, purged, ...columns } of Object.values(state.collections)) {
+    integers.push(count, changedAt, purged[0], purged[1], ...Object.values(columns));
+  }
+  for (const index of Object.values(state.indexes)) {
+    integers.push("after" in index ? index.done : index.readyAt);
+  }
+  return integers;
 }

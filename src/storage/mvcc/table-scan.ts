@@ -1,4 +1,7 @@
-/** Reads tables as they are stored, for the work that concerns every key and no query. */
+/**
+ * Raw reads of the tables, for backups, checks and rebuilds. They return records as they are
+ * stored, whatever the snapshot's time, and add nothing to its cost.
+ */
 import { unavailable } from "../../values/errors.js";
 import { type Key, keyEnd, MAX_KEY } from "../../values/keys.js";
 import type { TableName } from "../lmdb/tables.js";
@@ -6,36 +9,29 @@ import { openContextOf } from "./context.js";
 import type { Snapshot } from "./snapshot.js";
 
 export interface StoredRecord {
-  /** Without the prefix that was asked for. */
+  /** The key, without the prefix that the scan was given. */
   readonly key: Key;
   readonly value: Buffer;
 }
 
-/** A batch ends at whichever it reaches first. */
+/** A batch ends at whichever of these limits it reaches first. */
 const BATCH = { records: 1024, bytes: 2 ** 20 };
 
-/** The records whose keys start with `prefix`, in order. No cursor is open while one is yielded, so it may be rewritten. */
+/**
+ * Yields the records whose keys start with `prefix`, in key order. It reads them in batches and has
+ * no cursor open while it yields, so the caller may rewrite each record.
+ */
 export function* scanTable(
   snapshot: Snapshot,
   name: TableName,
   prefix: Key = "",
 ): Generator<StoredRecord> {
-  for (let start = prefix || "\0"; ; ) {
-    const { tables, transaction } = openContextOf(snapshot);
-    const batch: StoredRecord[] = [];
-    let bytes = 0;
-    const range = prefix ? { start, end: prefix + MAX_KEY, transaction } : { start, transaction };
-    for (const { key, value } of tables.whole[name].getRange(range)) {
-      bytes += value.length;
-      if (
-        batch.push({ key: key.slice(prefix.length), value }) === BATCH.records ||
-        bytes > BATCH.bytes
-      ) {
-        break;
-      }
-    }
+  let start = prefix || "\0";
+  for (;;) {
+    const batch = readBatch(snapshot, name, prefix, start);
     const last = batch.at(-1);
     if (!last) return;
+    // In a corrupt file, a scan could otherwise go round for ever.
     if (prefix + last.key < start) {
       throw unavailable(
         `The keys of the table ${name} are out of order. Restore a backup into a new folder.`,
@@ -46,21 +42,36 @@ export function* scanTable(
   }
 }
 
-/** The value at a whole key. */
+function readBatch(snapshot: Snapshot, name: TableName, prefix: Key, start: Key): StoredRecord[] {
+  const { tables, transaction } = openContextOf(snapshot);
+  const range = prefix ? { start, end: prefix + MAX_KEY, transaction } : { start, transaction };
+  const batch: StoredRecord[] = [];
+  let bytes = 0;
+  for (const { key, value } of tables.whole[name].getRange(range)) {
+    batch.push({ key: key.slice(prefix.length), value });
+    bytes += value.length;
+    if (batch.length === BATCH.records || bytes > BATCH.bytes) break;
+  }
+  return batch;
+}
+
+/** Returns a copy of the value at a whole key. */
 export function getRecord(snapshot: Snapshot, name: TableName, key: Key): Buffer | undefined {
   const { tables, transaction } = openContextOf(snapshot);
   return tables[name].get(key, { transaction });
 }
 
-/** The keys of the numbers that a table's keys start with. */
+/** Yields the prefixes that a table's keys start with. It is a skip scan: one seek for each. */
 export function* scanPrefixes(snapshot: Snapshot, name: TableName): Iterable<Key> {
   const { tables, transaction } = openContextOf(snapshot);
-  for (let start = "\0"; ; ) {
+  let start = "\0";
+  for (;;) {
     const [key] = tables.whole[name].getKeys({ start, limit: 1, transaction });
-    // A key lies behind the one that was sought only in a damaged file.
+    // Only in a corrupt file does a seek land before the key that was sought.
     if (key === undefined || key < start) return;
     const prefix = key.slice(0, keyEnd(key, 0));
     yield prefix;
+    // A corrupt key may lie past the end of its prefix's range, and must be skipped all the same.
     start = key < prefix + MAX_KEY ? prefix + MAX_KEY : `${key}\0`;
   }
 }

@@ -1,6 +1,7 @@
 /**
- * What a commit did, as data: the documents that it left and the catalog that it wrote, never the
- * code that chose them. One database records a write set, and another replays it.
+ * Write sets, for logical replication. A write set is what a commit did, as data: the documents
+ * and the catalog that it wrote, never the code that computed them. One database records a write
+ * set, and another replays it.
  *
  * A replay goes through the same `Commit` calls as the original, so every copy numbers its changes
  * alike, and builds its own indexes.
@@ -8,13 +9,16 @@
 import type { Collection, Document, Model } from "../../model/model.js";
 import { idKey } from "../../values/keys.js";
 import { finishBuilds } from "../maintenance/build-index.js";
-import { readCatalog, writeCatalog } from "../mvcc/catalog.js";
+import { CATALOG_KEY, readCatalog, writeCatalog } from "../mvcc/catalog.js";
 import { Commit } from "../mvcc/commit.js";
 import { contextOf } from "../mvcc/context.js";
 import { decodeDocument, encodeDocument } from "../mvcc/records.js";
 import { rememberSchema } from "./former-schemas.js";
 
-/** A commit is a `begin`, its writes in order, and an `end`. A `bulk` lasts until an `end` of its own. */
+/**
+ * A commit is a `begin`, its writes in order, and an `end`. A `bulk` lasts until an `end` of its
+ * own. A `put` of null is a deletion, and an `end` has the state's `time` and `lastId`.
+ */
 export type WriteRecord =
   | readonly [kind: "begin", time: number]
   | readonly [kind: "catalog", json: string]
@@ -24,7 +28,10 @@ export type WriteRecord =
 
 type Emit = (record: WriteRecord) => void;
 
-/** Runs `work` in place of `commit`, which it ends, and gives `emit` a record of each write. */
+/**
+ * Runs `work` in the transaction of `commit`, and gives `emit` a record of each write. It releases
+ * the commit's snapshot, so `commit` cannot be used for further reads or writes.
+ */
 export function recordWrites<T>(commit: Commit, emit: Emit, work: (commit: Commit) => T): T {
   const recorder = new RecordingCommit(commit, emit);
   try {
@@ -36,6 +43,7 @@ export function recordWrites<T>(commit: Commit, emit: Emit, work: (commit: Commi
   }
 }
 
+/** A commit that also emits what it writes. */
 class RecordingCommit extends Commit {
   readonly #emit: Emit;
   /** The model that the records so far leave in force. */
@@ -80,7 +88,7 @@ class RecordingCommit extends Commit {
   #record(record: WriteRecord): void {
     if (this.#recordedModel !== this.model) {
       this.#recordedModel = this.model;
-      this.#emit(["catalog", contextOf(this).tables.meta.get("catalog") ?? ""]);
+      this.#emit(["catalog", contextOf(this).tables.meta.get(CATALOG_KEY) ?? ""]);
     }
     this.#emit(record);
   }
@@ -88,7 +96,7 @@ class RecordingCommit extends Commit {
 
 type Records = IterableIterator<WriteRecord, undefined>;
 
-/** Replays any number of commits, each at its own time, within the LMDB transaction of `outer`. */
+/** Replays any number of commits, each at its own time, in the LMDB transaction of `outer`. */
 export function replayWrites(outer: Commit, records: Records): void {
   for (const [kind, time] of records) {
     if (kind !== "begin") {
@@ -101,6 +109,7 @@ export function replayWrites(outer: Commit, records: Records): void {
   }
 }
 
+/** Applies records up to and including the `end` of the current commit or bulk load. */
 function replayUntilEnd(commit: Commit, records: Records): void {
   // Leaving a `for...of` would close the iterator, which the caller goes on reading.
   for (let record = records.next().value; record; record = records.next().value) {
