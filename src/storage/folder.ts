@@ -1,3 +1,7 @@
+/**
+ * The database folder: finding its data file, validating it, and creating one. A new data file is
+ * written under a temporary name and installed atomically, so a folder has a whole one or none.
+ */
 import { accessSync, constants, existsSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { createAtomically, syncFolder } from "../runtime/atomic-file.js";
@@ -13,13 +17,17 @@ import {
 } from "./lmdb/tables.js";
 import { EMPTY_STATE, STATE_KEY } from "./mvcc/state.js";
 
-/** The version of docs/internals/storage-format.md. */
+/** The storage format that this release writes. docs/internals/storage-format.md defines it. */
 export const FORMAT = 2;
 export const DATA_FILE = "data.mdb";
 
+/** Returns the format of an open database. It is below `FORMAT` until it has been upgraded. */
 export const formatOf = ({ meta }: Tables): number => Number(meta.get("format"));
 
-/** Opens the database in `folder`, making an empty one if there is none and `create` is set. Never makes one over anything. */
+/**
+ * Opens the database in `folder`. If there is none and `create` is set, it creates an empty one,
+ * but never in a folder that holds anything else.
+ */
 export async function openFolder(folder: string, create: boolean): Promise<Tables> {
   const file = join(folder, DATA_FILE);
   try {
@@ -27,47 +35,54 @@ export async function openFolder(folder: string, create: boolean): Promise<Table
       requireEmptyFolder(folder);
       if (!create) {
         throw unavailable(
-          `There is no database in ${folder}. Make one with serve, import or init, or name another folder.`,
+          `There is no database in ${folder}. ` +
+            "Make one with serve, import or init, or name another folder.",
         );
       }
-      await installDataFile(folder, (draft) => makeDataFile(draft, initialize));
+      await installDataFile(folder, (draft) => makeDataFile(draft, writeEmptyDatabase));
     }
-    // lmdb dies where it cannot open a file, so find that out here.
-    for (const path of [folder, file]) accessSync(path, constants.W_OK);
+    // lmdb crashes the process if it cannot open a file, so permissions are checked first.
+    accessSync(folder, constants.W_OK);
+    accessSync(file, constants.W_OK);
     reserveLockFile(file);
     return await openDataFile(file);
   } catch (error) {
-    throw unusable(folder, error);
+    throw asFolderError(folder, error);
   }
 }
 
-/** Reads every page of the database in `folder`, if there is one, and refuses a file that LMDB could die of. */
+/**
+ * Checks every tree page of the database in `folder`, if there is one, and throws on corruption
+ * that could crash LMDB. Opening a database checks only the tops of its trees.
+ */
 export function requireSoundPages(folder: string): void {
   const file = join(folder, DATA_FILE);
   try {
-    if (existsSync(file)) requireNoFlaw(file, true);
+    if (existsSync(file)) requireNoCorruption(file, { thorough: true });
   } catch (error) {
-    throw unusable(folder, error);
+    throw asFolderError(folder, error);
   }
 }
 
-function requireNoFlaw(file: string, thorough: boolean): void {
-  const flaw = dataFileCorruption(file, thorough);
-  if (flaw) {
-    throw unavailable(`${file} ${flaw}. Nothing was changed. Restore a backup into a new folder.`);
-  }
+function requireNoCorruption(file: string, { thorough }: { thorough: boolean }): void {
+  const corruption = dataFileCorruption(file, thorough);
+  if (!corruption) return;
+  throw unavailable(
+    `${file} ${corruption}. Nothing was changed. Restore a backup into a new folder.`,
+  );
 }
 
-function unusable(folder: string, error: unknown): SortieError {
+function asFolderError(folder: string, error: unknown): SortieError {
   if (error instanceof SortieError) return error;
   return unavailable(
-    `The database folder ${folder} cannot be used: ${messageOf(error)}. Name a folder that you can write to.`,
+    `The database folder ${folder} cannot be used: ${messageOf(error)}. ` +
+      "Name a folder that you can write to.",
     error,
   );
 }
 
 async function openDataFile(file: string): Promise<Tables> {
-  requireNoFlaw(file, false);
+  requireNoCorruption(file, { thorough: false });
   const root = openRoot(file);
   try {
     const meta = openMeta(root, false);
@@ -77,9 +92,10 @@ async function openDataFile(file: string): Promise<Tables> {
         `${file} has format ${format}, and this SortieDB reads format ${FORMAT}. Upgrade SortieDB.`,
       );
     }
-    if (!meta || !(format >= 1)) {
+    if (!meta || Number.isNaN(format) || format < 1) {
       throw unavailable(`${file} belongs to another program. Name another folder.`);
     }
+    // Format 1 has no table of columns, and the upgrade needs one.
     return openTables(root, meta, format === 1 ? ["columns"] : []);
   } catch (error) {
     await root.close();
@@ -87,33 +103,42 @@ async function openDataFile(file: string): Promise<Tables> {
   }
 }
 
-/** Refuses a folder that holds anything but hidden files, unless a database has just appeared in it. */
+/**
+ * Throws if `folder` holds anything but hidden files and `lost+found`. A folder with a data file
+ * passes, since another process may have just created that.
+ */
 export function requireEmptyFolder(folder: string): void {
   const names = existsSync(folder) ? readdirSync(folder) : [];
-  const [other] = names.filter((name) => !name.startsWith(".") && name !== "lost+found");
-  if (other === undefined || names.includes(DATA_FILE)) return;
+  const example = names.find((name) => !name.startsWith(".") && name !== "lost+found");
+  if (example === undefined || names.includes(DATA_FILE)) return;
   if (names.includes(`${DATA_FILE}-lock`)) {
     throw unavailable(
-      `${join(folder, DATA_FILE)} is missing. Restore a backup into a new folder, or empty this one to start afresh.`,
+      `${join(folder, DATA_FILE)} is missing. ` +
+        "Restore a backup into a new folder, or empty this one to start afresh.",
     );
   }
   throw unavailable(
-    `${folder} holds other things, such as ${other}, and no database. Name a new or empty folder.`,
+    `${folder} holds other things, such as ${example}, and no database. ` +
+      "Name a new or empty folder.",
   );
 }
 
-/** False if another process got there first. */
+/**
+ * Calls `write` to fill a draft, and installs that durably as the folder's data file. Resolves to
+ * false, and discards the draft, if another process has installed one first.
+ */
 export async function installDataFile(
   folder: string,
   write: (file: string) => Promise<void>,
 ): Promise<boolean> {
-  // The draft exists before lmdb is given it, since lmdb dies where it cannot create a file.
+  // The draft exists before lmdb is given it, since lmdb crashes if it cannot create a file.
   const installed = await createAtomically(join(folder, DATA_FILE), write, { sidecar: "-lock" });
+  // The folder itself may be new.
   syncFolder(dirname(folder));
   return installed;
 }
 
-/** Makes the tables in a new file, and has `fill` write them. */
+/** Creates the tables in a new file, calls `fill` to write them, and closes the file. */
 export async function makeDataFile(
   file: string,
   fill: (tables: Tables) => void | Promise<void>,
@@ -128,7 +153,7 @@ export async function makeDataFile(
   }
 }
 
-function initialize({ meta }: Tables): void {
+function writeEmptyDatabase({ meta }: Tables): void {
   meta.putSync("format", String(FORMAT));
   meta.putSync(STATE_KEY, JSON.stringify(EMPTY_STATE));
 }

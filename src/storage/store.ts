@@ -1,3 +1,18 @@
+/**
+ * The entry point of the storage layer. A `Store` hands out snapshots to read and commits to write.
+ *
+ * Isolation. A snapshot is an LMDB read transaction, which neither waits for a writer nor blocks
+ * one. A commit runs under LMDB's write lock, which all processes share, so commits are serial.
+ *
+ * Atomicity. Documents, indexes, history, the change log and the state are all tables of one file,
+ * and a commit changes them in one LMDB transaction.
+ *
+ * Durability. A commit becomes durable when LMDB commits its transaction, inside `childTransaction`
+ * in `write`, or `transactionSync` in `writeSync`. Neither method reports success before that.
+ * `openRoot` in lmdb/tables.ts sets the options that make LMDB sync there, and explains the steps.
+ *
+ * mvcc/commit.ts has what a commit writes, and mvcc/history.ts how past states are read.
+ */
 import type { Transaction } from "lmdb";
 import type { Model } from "../model/model.js";
 import { messageOf, SortieError, unavailable } from "../values/errors.js";
@@ -9,42 +24,44 @@ import { SegmentSets } from "./columns/segment-sets.js";
 import { Cost } from "./cost.js";
 import { FORMAT, formatOf, openFolder } from "./folder.js";
 import type { Tables } from "./lmdb/tables.js";
-import { catalogDigest, NO_MODEL, readCatalog } from "./mvcc/catalog.js";
+import { CATALOG_KEY, catalogDigest, NO_MODEL, readCatalog } from "./mvcc/catalog.js";
 import { Commit } from "./mvcc/commit.js";
 import { syncColumns } from "./mvcc/context.js";
 import { DocumentCache } from "./mvcc/document-cache.js";
 import { Snapshot } from "./mvcc/snapshot.js";
-import type { AppliedPosition } from "./mvcc/state.js";
-import { parseState, STATE_KEY, type State } from "./mvcc/state.js";
+import { type AppliedPosition, parseState, STATE_KEY, type State } from "./mvcc/state.js";
 import type { OnProgress } from "./progress.js";
 
 export interface StoreOptions {
-  /** Whether to make an empty database if there is none. */
+  /** Whether to create an empty database if there is none. */
   readonly create: boolean;
   /** The most bytes of columns to keep in memory. */
   readonly cacheSize?: number | undefined;
+  /** The limits of segments and tails. Only tests set them. */
   readonly sizes?: SegmentSizes | undefined;
+  /** Receives the progress of an upgrade from an older format. */
   readonly onUpgrade?: OnProgress | undefined;
 }
 
-/** A database folder, open. Any number of processes may have it open, and each sees the others' commits. */
+/** An open database. Many processes may have it open at once, and each sees the others' commits. */
 export class Store {
   readonly folder: string;
   readonly segmentSets: SegmentSets;
   readonly #tables: Tables;
   #closing: Promise<void> | undefined;
-  /** The last state and catalog that were read. Most reads find the same again. */
-  #state: { json: string; parsed: State } | undefined;
-  #catalog = { digest: "", model: NO_MODEL };
+  /** The state that the last snapshot read. Snapshots share it until its JSON changes. */
+  #cachedState: { json: string; parsed: State } | undefined;
+  /** The model of the last catalog that was read. */
+  #cachedCatalog = { digest: "", model: NO_MODEL };
   readonly #documentCache = new DocumentCache();
-  readonly #open = new Set<Snapshot>();
+  readonly #openSnapshots = new Set<Snapshot>();
 
   /** Opens the database, and upgrades it if it has an older format. */
   static async open(folder: string, options: StoreOptions): Promise<Store> {
     const store = new Store(folder, await openFolder(folder, options.create), options);
     try {
       if (formatOf(store.#tables) < FORMAT) store.#upgrade(options.onUpgrade);
-      if (!parseState(store.#readMeta(STATE_KEY))) store.#lost(STATE_KEY);
+      if (!parseState(store.#readMeta(STATE_KEY))) store.#throwLost(STATE_KEY);
       return store;
     } catch (error) {
       await store.close();
@@ -62,19 +79,22 @@ export class Store {
     this.segmentSets = new SegmentSets(cacheSize, sizes);
   }
 
-  /** The latest state. It holds an LMDB reader, and so keeps the file from reusing pages, until it is released. */
+  /**
+   * Returns a snapshot of the last commit, which the caller must release. Until then it holds an
+   * LMDB read transaction, which keeps the file from reusing the pages that later commits free.
+   */
   snapshot(cost = new Cost()): Snapshot {
-    const tables = this.#whileOpen();
-    // Without this, a commit by another process could be missed.
+    const tables = this.#requireOpen();
+    // lmdb reuses its read transaction for a while, and so could miss another process's commit.
     tables.root.resetReadTxn();
     const transaction = tables.root.useReadTransaction();
     try {
       const json = this.#readMeta(STATE_KEY, transaction);
-      if (this.#state?.json !== json) this.#state = { json, parsed: JSON.parse(json) };
-      const state = this.#state.parsed;
+      if (this.#cachedState?.json !== json) this.#cachedState = { json, parsed: JSON.parse(json) };
+      const state = this.#cachedState.parsed;
       const model = this.#modelOf(state, transaction);
       const onRelease = (): void => {
-        this.#open.delete(snapshot);
+        this.#openSnapshots.delete(snapshot);
         transaction.done();
       };
       const snapshot = new Snapshot({
@@ -88,7 +108,7 @@ export class Store {
         released: false,
         onRelease,
       });
-      this.#open.add(snapshot);
+      this.#openSnapshots.add(snapshot);
       return snapshot;
     } catch (error) {
       transaction.done();
@@ -98,10 +118,10 @@ export class Store {
 
   /** The applied position of the last snapshot that this process took. It reads nothing. */
   get lastSeenPosition(): AppliedPosition | undefined {
-    return this.#state?.parsed.cluster;
+    return this.#cachedState?.parsed.cluster;
   }
 
-  /** What `work` makes of the latest state. `work` must be synchronous. */
+  /** Calls `work`, which must be synchronous, with a snapshot that is released afterwards. */
   read<T>(work: (snapshot: Snapshot) => T): T {
     const snapshot = this.snapshot();
     try {
@@ -112,39 +132,52 @@ export class Store {
   }
 
   /**
-   * Runs `work` as one transaction, and resolves once that is on disk. If `work` throws, nothing of it is kept.
-   * Concurrent calls share a disk sync. `work` must be synchronous, or it would capture their writes.
+   * Runs `work` as one transaction, and resolves to its result once the transaction is durable.
+   * If `work` throws, none of its writes are kept.
+   *
+   * This is a group commit: concurrent calls run one after another as children of a single LMDB
+   * transaction, so they share its disk sync and yet roll back separately. `work` must be
+   * synchronous, or its transaction would capture the writes of the others.
    */
   async write<T>(work: (commit: Commit) => T, cost = new Cost()): Promise<T> {
     try {
-      // A plain `transaction` would commit even if its callback threw. The box hides a result's `then` from lmdb.
-      const [result] = await this.#whileOpen().root.childTransaction((): [T] => [
-        this.#commit(work, cost),
-      ]);
+      const { root } = this.#requireOpen();
+      // Durability: this promise resolves only after the parent has committed and synced.
+      // A plain `transaction` would commit even if its callback threw. The result is boxed in an
+      // array because lmdb would wait for one that has a `then`.
+      const [result] = await root.childTransaction((): [T] => [this.#runCommit(work, cost)]);
       return result;
     } catch (error) {
       if (!(error instanceof Error && "commitError" in error)) throw asWriteFailure(error);
-      throw writeFailure(await Promise.resolve(error.commitError).catch((cause) => cause));
+      // The parent failed to commit. lmdb gives the reason as a promise that rejects with it.
+      const cause = await Promise.resolve(error.commitError).catch((reason) => reason);
+      throw writeFailure(cause);
     }
   }
 
-  /** As `write`, but it blocks, and may be larger than memory. */
+  /**
+   * As `write`, but blocks until the transaction is durable, and shares it with no other call.
+   * The transaction may be larger than memory.
+   */
   writeSync<T>(work: (commit: Commit) => T, cost = new Cost()): T {
     try {
-      return this.#whileOpen().root.transactionSync((): [T] => [this.#commit(work, cost)])[0];
+      const { root } = this.#requireOpen();
+      // Durability: this call returns only after the transaction has committed and synced.
+      const [result] = root.transactionSync((): [T] => [this.#runCommit(work, cost)]);
+      return result;
     } catch (error) {
       throw asWriteFailure(error);
     }
   }
 
-  /** Frees the reader slots of processes that died. */
+  /** Frees the reader slots of dead processes, which would keep the file from reusing pages. */
   forgetDeadReaders(): void {
-    this.#whileOpen().root.readerCheck();
+    this.#requireOpen().root.readerCheck();
   }
 
-  /** Ends every snapshot, and waits for the writes that have begun. */
+  /** Releases every snapshot, and waits for the writes that have begun. */
   close(): Promise<void> {
-    for (const snapshot of this.#open) snapshot.release();
+    for (const snapshot of this.#openSnapshots) snapshot.release();
     this.#closing ??= this.#tables.root.close();
     return this.#closing;
   }
@@ -154,11 +187,12 @@ export class Store {
       upgradeInPlace(this.#tables, this.folder, this.segmentSets, onProgress);
     } catch (error) {
       const failure = asWriteFailure(error);
-      // Format 1 has no checksums, so damage first shows when a document is decoded.
+      // Format 1 has no checksums, so corruption first shows when a document is decoded.
       const reason =
         failure instanceof SortieError
           ? failure.message
-          : "Nothing was changed. It may be damaged: run sortiedb check with the release that wrote it.";
+          : "Nothing was changed. " +
+            "It may be damaged: run sortiedb check with the release that wrote it.";
       throw unavailable(
         `The database in ${this.folder} could not be upgraded to format ${FORMAT}. ${reason}`,
         error,
@@ -166,10 +200,16 @@ export class Store {
     }
   }
 
-  #commit<T>(work: (commit: Commit) => T, cost: Cost): T {
+  /**
+   * The body of a write transaction, which runs under the write lock. It reads the state, lets
+   * `work` change it and the tables, and then stores the buffered columns and the new state.
+   * Nothing is durable yet when it returns.
+   */
+  #runCommit<T>(work: (commit: Commit) => T, cost: Cost): T {
     const json = this.#readMeta(STATE_KEY);
     const state: State = JSON.parse(json);
-    // Each commit finds its model anew, so a process with an older schema cannot write stale entries.
+    // The model is looked up under the lock, so a process that has not seen a schema change yet
+    // cannot write entries for the old schema.
     const model = this.#modelOf(state);
     const context = {
       tables: this.#tables,
@@ -180,58 +220,63 @@ export class Store {
       writers: new Map(),
       released: false,
     };
-    const commit = new Commit(context, Math.max(nowMicros(), state.time + 1), this.folder);
+    // Commit times strictly increase, even if the clock goes back.
+    const time = Math.max(nowMicros(), state.time + 1);
+    const commit = new Commit(context, time, this.folder);
     try {
       const result = work(commit);
       syncColumns(commit);
-      const changed = JSON.stringify(state);
-      if (changed !== json) this.#tables.meta.putSync(STATE_KEY, changed);
+      const newJson = JSON.stringify(state);
+      if (newJson !== json) this.#tables.meta.putSync(STATE_KEY, newJson);
       return result;
     } finally {
       commit.snapshot.release();
     }
   }
 
+  /** Returns the model of a state's catalog, which is parsed only when its digest has changed. */
   #modelOf({ catalog: digest }: State, transaction?: Transaction): Model {
     if (digest === "") return NO_MODEL;
-    if (this.#catalog.digest !== digest) {
-      const json = this.#readMeta("catalog", transaction);
-      this.#catalog = {
-        digest,
-        model: catalogDigest(json) === digest ? readCatalog(json) : this.#lost("catalog"),
-      };
+    if (this.#cachedCatalog.digest !== digest) {
+      const json = this.#readMeta(CATALOG_KEY, transaction);
+      if (catalogDigest(json) !== digest) this.#throwLost(CATALOG_KEY);
+      this.#cachedCatalog = { digest, model: readCatalog(json) };
     }
-    return this.#catalog.model;
+    return this.#cachedCatalog.model;
   }
 
   #readMeta(key: string, transaction?: Transaction): string {
-    return this.#tables.meta.get(key, { transaction }) ?? this.#lost(key);
+    return this.#tables.meta.get(key, { transaction }) ?? this.#throwLost(key);
   }
 
-  #lost(key: string): never {
+  /** Reports a record of `meta` that is missing or corrupt. */
+  #throwLost(key: string): never {
+    const name = key === STATE_KEY ? "state" : key;
     throw unavailable(
-      `The database in ${this.folder} has lost its ${key === STATE_KEY ? "state" : key}. Restore a backup into a new folder.`,
+      `The database in ${this.folder} has lost its ${name}. Restore a backup into a new folder.`,
     );
   }
 
-  #whileOpen(): Tables {
+  /** Returns the tables, or throws if the store has been closed. */
+  #requireOpen(): Tables {
     if (this.#closing) throw unavailable("The database is closed. Open it again to use it.");
     return this.#tables;
   }
 }
 
-/** LMDB's errors have a numeric code, and those of the file system name a call. */
+/** Wraps an error of LMDB or the file system for the user, and returns any other as it is. */
 function asWriteFailure(error: unknown): unknown {
   if (!(error instanceof Error) || error instanceof SortieError) return error;
-  return ("code" in error && typeof error.code === "number") || "syscall" in error
-    ? writeFailure(error)
-    : error;
+  const isFromLmdb = "code" in error && typeof error.code === "number";
+  const isFromFileSystem = "syscall" in error;
+  return isFromLmdb || isFromFileSystem ? writeFailure(error) : error;
 }
 
 function writeFailure(cause: unknown): SortieError {
   const reason = messageOf(cause).replace(/: Attempting to write page.*/s, "");
   return unavailable(
-    `The database could not be written (${reason}). Nothing was changed. If the disk is full, make room and try again.`,
+    `The database could not be written (${reason}). Nothing was changed. ` +
+      "If the disk is full, make room and try again.",
     cause,
   );
 }

@@ -1,30 +1,33 @@
+/** Fast writes of keys that mostly ascend, as those of an import or a copy do. */
 import type { Key } from "../../values/keys.js";
 import type { Table } from "./tables.js";
 
 const APPEND = { append: true };
 
 /**
- * Puts keys that mostly rise. One that lies past the table's end is appended, which needs no search and fills its page.
- * While it is in use, every new key of the table must go through it.
+ * Writes to a table, appending each key that lies past its end. An append needs no search, and
+ * fills its page instead of splitting it. Keys in any other order are still stored correctly.
+ *
+ * While an appender is in use, every new key of the table must go through it.
  */
 export class Appender {
   readonly #table: Table;
-  /** No key of the table is above this. Unknown until an append succeeds. */
-  #last: Key | undefined;
+  /** An upper bound on the table's keys. Undefined until an append succeeds. */
+  #lastKey: Key | undefined;
 
   constructor(table: Table) {
     this.#table = table;
   }
 
-  /** Whether the table surely lacks `key`. */
+  /** Returns true only if `key` is above every key of the table, which saves looking it up. */
   isPastEnd(key: Key): boolean {
-    return this.#last !== undefined && key > this.#last;
+    return this.#lastKey !== undefined && key > this.#lastKey;
   }
 
   putSync(key: Key, value: Buffer): void {
     // Anywhere but at the end, an append stores nothing and returns false.
     const appended: unknown = this.#table.putSync(key, value, APPEND);
-    if (appended) this.#last = key;
+    if (appended) this.#lastKey = key;
     else this.#table.putSync(key, value);
   }
 }

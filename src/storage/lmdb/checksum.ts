@@ -7,13 +7,17 @@ import type { Key } from "../../values/keys.js";
 
 export const CHECKSUM_BYTES = 4;
 
-/** The CRC-32 of `bytes`, continued from the FNV-1a hash of `key`, which needs no buffer. */
+const FNV_OFFSET_BASIS = 0x811c9dc5;
+const FNV_PRIME = 0x01000193;
+
+/** The CRC-32 of `bytes`, seeded with the FNV-1a hash of `key`, which takes no buffer to hash. */
 function checksumOf(key: Key, bytes: Uint8Array): number {
-  let hash = 0x811c9dc5;
-  for (let at = 0; at < key.length; at++) hash = Math.imul(hash ^ key.charCodeAt(at), 0x01000193);
+  let hash = FNV_OFFSET_BASIS;
+  for (let at = 0; at < key.length; at++) hash = Math.imul(hash ^ key.charCodeAt(at), FNV_PRIME);
   return crc32(bytes, hash >>> 0);
 }
 
+/** Returns a copy of `bytes`, followed by their checksum. */
 export function withChecksum(key: Key, bytes: Uint8Array): Buffer {
   const value = Buffer.allocUnsafe(bytes.length + CHECKSUM_BYTES);
   value.set(bytes);
@@ -21,7 +25,7 @@ export function withChecksum(key: Key, bytes: Uint8Array): Buffer {
   return value;
 }
 
-/** What was given to `withChecksum`, in the memory of `value`. Undefined if it is damaged. */
+/** Returns `value` less its checksum, in the same memory, or undefined if the two do not match. */
 export function verifyChecksum(key: Key, value: Uint8Array): Uint8Array | undefined {
   const length = value.length - CHECKSUM_BYTES;
   if (length <= 0) return undefined;
