@@ -1,5 +1,12 @@
-/** Compares a collection's columns with its documents, in every state that can be read. It holds one segment at a time. */
-
+/**
+ * Verifies a collection's columns against its documents, in every state that can be read. It holds
+ * the rows of one segment at a time.
+ *
+ * Each row is compared with its document, which finds wrong and stray rows. Missing rows are found
+ * by arithmetic: if every row agrees with its document, and the lifetimes of the rows add up to
+ * those of the documents' versions, then none is missing. Counts would not do, since a row outlasts
+ * the updates that change no indexed value.
+ */
 import { type Collection, TS } from "../../model/model.js";
 import { quote, SortieError } from "../../values/errors.js";
 import { integerKey, type Key, keyEnd } from "../../values/keys.js";
@@ -18,16 +25,8 @@ import { scanTable } from "../mvcc/table-scan.js";
 import { describeVersion, documentVersions } from "../mvcc/versions.js";
 import { checksumError } from "./checksums.js";
 
+/** The bytes of the column cache that the check uses. */
 const CACHE_SIZE = 2 ** 25;
-
-export function* checkColumns(snapshot: Snapshot, collection: Collection): Iterable<string> {
-  try {
-    for (const flaw of flawsOf(snapshot, collection)) yield `${flaw} ${REINDEX}`;
-  } catch (error) {
-    if (!(error instanceof SortieError)) throw error;
-    yield error.message;
-  }
-}
 
 /** A row of a segment or of the tail. Its first cell is the key of its id. */
 interface RowVersion {
@@ -36,8 +35,18 @@ interface RowVersion {
   readonly end: number;
 }
 
-function* flawsOf(snapshot: Snapshot, collection: Collection): Iterable<string> {
-  // Nothing is taken from this process's cache, which may be older than the damage.
+/** Yields a sentence for each finding. A column that cannot be read is the last finding. */
+export function* checkColumns(snapshot: Snapshot, collection: Collection): Iterable<string> {
+  try {
+    for (const finding of findingsIn(snapshot, collection)) yield `${finding} ${REINDEX}`;
+  } catch (error) {
+    if (!(error instanceof SortieError)) throw error;
+    yield error.message;
+  }
+}
+
+function* findingsIn(snapshot: Snapshot, collection: Collection): Iterable<string> {
+  // Nothing is taken from this process's cache, which may be older than the corruption.
   const context = contextOf(snapshot);
   const manifest = readObject<Manifest>(context, manifestKey(collection));
   if (!manifest) throw damagedColumn(collection);
@@ -46,40 +55,69 @@ function* flawsOf(snapshot: Snapshot, collection: Collection): Iterable<string> 
     (info) =>
       new StoredSegment(context, collection, info, new CachedSegment(cache, collection, info)),
   );
-  const { tail: changes, changedAt, purged } = snapshot.stateOf(collection);
-  const tail = new Tail();
-  const tailCells: (readonly Cell[])[] = [];
-  for (let at = 0; at < changes; at++) {
-    const change = readTailChange(context, collection, at);
-    tail.add(change);
-    if (change.cells) tailCells.push(change.cells);
-  }
-  tail.resolve(segments);
-  const tailRows = tailCells.map((cells, row) => ({
-    cells,
-    start: tail.starts[row] ?? 0,
-    end: tail.ends[row] ?? 0,
-  }));
+  const tail = readTail(snapshot, collection, segments);
 
-  // If each row agrees with its document, and rows last as long in all as versions do, none is missing.
+  // Only the part of a lifetime between the last purge and the last change counts.
+  const { changedAt, purged } = snapshot.stateOf(collection);
   const lifetime = ({ start, end }: Pick<RowVersion, "start" | "end">): bigint =>
     BigInt(Math.max(0, Math.min(end, changedAt + 1) - Math.max(start, purged[0])));
   let unaccounted = 0n;
   for (const version of documentVersions(snapshot, collection)) unaccounted += lifetime(version);
-  for (const at of [...segments.keys(), segments.length]) {
-    const segment = segments[at];
-    for (const row of segment ? rowsOf(segment, manifest, tail.storedEnds[at] ?? []) : tailRows) {
+  for (const rows of rowBatches(manifest, segments, tail)) {
+    for (const row of rows) {
       unaccounted -= lifetime(row);
-      yield* compareRow(snapshot, collection, manifest, row);
+      const finding = checkRow(snapshot, collection, manifest, row);
+      if (finding) yield finding;
     }
   }
   if (unaccounted !== 0n) {
     yield `The columns of ${collection.name} do not have one row for each version.`;
   }
-  yield* checkRecords(snapshot, collection, segments);
+  const finding = checkRecords(snapshot, collection, segments);
+  if (finding) yield finding;
 }
 
-/** A column that the segment lacks leaves a hole in the cells. */
+/** The rows that the tail adds, and the ends that it gives to the rows of stored segments. */
+interface TailContents {
+  readonly rows: readonly RowVersion[];
+  readonly storedEnds: Tail["storedEnds"];
+}
+
+function readTail(
+  snapshot: Snapshot,
+  collection: Collection,
+  segments: readonly StoredSegment[],
+): TailContents {
+  const changeCount = snapshot.stateOf(collection).tail;
+  const tail = new Tail();
+  const cellsByRow: (readonly Cell[])[] = [];
+  for (let number = 0; number < changeCount; number++) {
+    const change = readTailChange(contextOf(snapshot), collection, number);
+    tail.add(change);
+    if (change.cells) cellsByRow.push(change.cells);
+  }
+  tail.resolve(segments);
+  const rows = cellsByRow.map((cells, row) => ({
+    cells,
+    start: tail.starts[row] ?? 0,
+    end: tail.ends[row] ?? 0,
+  }));
+  return { rows, storedEnds: tail.storedEnds };
+}
+
+/** Yields the rows of each segment in turn, and then those of the tail. */
+function* rowBatches(
+  manifest: Manifest,
+  segments: readonly StoredSegment[],
+  tail: TailContents,
+): Iterable<readonly RowVersion[]> {
+  for (const [at, segment] of segments.entries()) {
+    yield rowsOf(segment, manifest, tail.storedEnds[at] ?? []);
+  }
+  yield tail.rows;
+}
+
+/** Decodes a segment into rows. A column that the segment lacks leaves a hole in their cells. */
 function rowsOf(
   segment: StoredSegment,
   { columns }: Manifest,
@@ -91,85 +129,93 @@ function rowsOf(
     start,
     end: LIVE,
   }));
+  // These are pairs of a row's number and its end.
   const ends = [...segment.ends(), ...tailEnds];
   for (let at = 0; at < ends.length; at += 2) {
-    Object.assign(rows[ends[at] ?? 0] ?? {}, { end: ends[at + 1] });
+    const row = rows[ends[at] ?? 0];
+    if (row) row.end = ends[at + 1] ?? LIVE;
   }
-  for (const [at, { number }] of columns.entries()) {
-    const path = collection.columns[at];
+  for (const [slot, { number }] of columns.entries()) {
+    const path = collection.columns[slot];
     if (!path || !info.columns.includes(number)) continue;
     const keys = keysByRow(segment.column(number, path.name), info.rows, path.many);
     if (!keys) throw damagedColumn(collection, path.name);
     rows.forEach(({ cells }, row) => {
-      cells[at] = path.many ? (keys[row] ?? []) : (keys[row]?.[0] ?? "");
+      cells[slot] = path.many ? (keys[row] ?? []) : (keys[row]?.[0] ?? "");
     });
   }
   return rows;
 }
 
-/** Undefined unless the keys ascend, and the codes and the postings say the same. */
-function keysByRow(column: Column, rows: number, isList: boolean): Key[][] | undefined {
-  const keys = Array.from({ length: rows }, (): Key[] => []);
-  for (let code = 0, previous = ""; code < column.size; code++) {
+/**
+ * Inverts a column's postings into each row's keys. Returns undefined unless the dictionary ascends
+ * and can be searched, and the codes agree with the postings.
+ */
+function keysByRow(column: Column, rowCount: number, isList: boolean): Key[][] | undefined {
+  const keys = Array.from({ length: rowCount }, (): Key[] => []);
+  let previous = "";
+  for (let code = 0; code < column.size; code++) {
     const key = column.key(code);
     if (key <= previous || column.lowerBound(key) !== code) return undefined;
     for (const row of column.rowsOf(code, code + 1)) {
-      if (!keys[row]?.push(key) || (!isList && column.codes[row] !== code)) return undefined;
+      const rowKeys = keys[row];
+      if (!rowKeys || (!isList && column.codes[row] !== code)) return undefined;
+      rowKeys.push(key);
     }
     previous = key;
   }
   return keys;
 }
 
-/** A row must agree with its document in the first and the last state that it serves. */
-function* compareRow(
+/** Compares a row with its document in the last readable state that has it, and in the first. */
+function checkRow(
   snapshot: Snapshot,
   collection: Collection,
   manifest: Manifest,
   row: RowVersion,
-): Iterable<string> {
-  // Under another version of Unicode, this process makes other keys.
-  if (snapshot.model.layout.unicode !== UNICODE_VERSION) return;
+): string | undefined {
+  // Under another version of Unicode, this process would compute different keys.
+  if (snapshot.model.layout.unicode !== UNICODE_VERSION) return undefined;
   const { changedAt, purged } = snapshot.stateOf(collection);
   const id = String(row.cells[0]);
-  const first = Math.max(row.start, purged[0]);
-  const name = (): string => describeVersion(collection, id, row.end);
-  for (
-    let time = Math.min(row.end - 1, changedAt);
-    time >= first;
-    time = time > first ? first : -1
-  ) {
+  const version = (): string => describeVersion(collection, id, row.end);
+  const firstTime = Math.max(row.start, purged[0]);
+  let time = Math.min(row.end - 1, changedAt);
+  while (time >= firstTime) {
     const document = snapshot.asOf(time).document(collection, id);
-    if (!document) return yield `The columns of ${collection.name} have a stray row for ${name()}.`;
-    for (const [at, cell] of cellsOf(collection, id, document).entries()) {
-      const [own = [], readyAt] = [row.cells[at], manifest.columns[at]?.readyAt ?? LIVE];
-      if (readyAt > time || countKeysNotIn(cell, own) + countKeysNotIn(own, cell) === 0) continue;
-      return yield `The column ${quote(collection.columns[at]?.name)} of ${collection.name} is wrong about ${name()}.`;
+    if (!document) return `The columns of ${collection.name} have a stray row for ${version()}.`;
+    for (const [slot, expected] of cellsOf(collection, id, document).entries()) {
+      const readyAt = manifest.columns[slot]?.readyAt ?? LIVE;
+      if (readyAt > time) continue;
+      const actual = row.cells[slot] ?? [];
+      if (countKeysNotIn(expected, actual) + countKeysNotIn(actual, expected) === 0) continue;
+      const column = quote(collection.columns[slot]?.name);
+      return `The column ${column} of ${collection.name} is wrong about ${version()}.`;
     }
-    if (Number(document[TS]) <= first) return;
+    // The first state needs no check of its own if it has this same version.
+    if (time === firstTime || Number(document[TS]) <= firstTime) break;
+    time = firstTime;
   }
+  return undefined;
 }
 
-/** Every record is whole, and belongs to the manifest, the tail or a segment. */
-function* checkRecords(
+/** Finds the first record that fails its checksum, or that no manifest, tail or segment owns. */
+function checkRecords(
   snapshot: Snapshot,
   collection: Collection,
   segments: readonly StoredSegment[],
-): Iterable<string> {
+): string | undefined {
   const { prefix } = collection.primary;
-  const owners = new Set([
-    manifestKey(collection),
-    tailPrefix(collection),
-    ...segments.map(({ cached }) => cached.prefix),
-  ]);
-  const tailEnd = tailPrefix(collection) + integerKey(snapshot.stateOf(collection).tail);
+  const tailStart = tailPrefix(collection);
+  const tailEnd = tailStart + integerKey(snapshot.stateOf(collection).tail);
+  const segmentPrefixes = segments.map(({ cached }) => cached.prefix);
+  const owners = new Set([manifestKey(collection), tailStart, ...segmentPrefixes]);
   for (const { key, value } of scanTable(snapshot, "columns", prefix)) {
+    const error = checksumError(snapshot.model, "columns", prefix + key, value);
+    if (error) return error;
     const owner = prefix + key.slice(0, keyEnd(key, 0));
-    const isStray =
-      !owners.has(owner) || (owner === tailPrefix(collection) && prefix + key >= tailEnd);
-    const flaw = checksumError(snapshot.model, "columns", prefix + key, value);
-    if (flaw || isStray) {
-      return yield flaw ?? `The columns of ${collection.name} have a record that nothing owns.`;
-    }
+    const isStray = !owners.has(owner) || (owner === tailStart && prefix + key >= tailEnd);
+    if (isStray) return `The columns of ${collection.name} have a record that nothing owns.`;
   }
+  return undefined;
 }

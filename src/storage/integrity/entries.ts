@@ -1,3 +1,7 @@
+/**
+ * Verifies a B-tree against its collection, in every state that it serves, and in both directions:
+ * each version of a document must have its entries, and each entry must belong to a version.
+ */
 import type { Collection, Document, Index } from "../../model/model.js";
 import { quote } from "../../values/errors.js";
 import { type Key, MAX_KEY } from "../../values/keys.js";
@@ -5,7 +9,7 @@ import { entriesOf, entryId } from "../btree/entries.js";
 import { LIVE } from "../columns/lifetimes.js";
 import { contextOf } from "../mvcc/context.js";
 import { valueAsOf } from "../mvcc/history.js";
-import { encodeTime, startTimeOf } from "../mvcc/records.js";
+import { startTimeOf, TIME_BYTES } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import type { IndexState } from "../mvcc/state.js";
 import { getRecord } from "../mvcc/table-scan.js";
@@ -19,22 +23,21 @@ import {
   versionEnding,
 } from "../mvcc/versions.js";
 
-const ENTRY_BYTES = encodeTime(0).length;
-
-/** Compares one B-tree with its collection, in every state that it serves. Give it each version, then ask for strays. */
+/** The check of one B-tree. Call `checkEntriesOf` for every version, and then `findStrays`. */
 export class EntryCheck {
   readonly #snapshot: Snapshot;
   readonly #collection: Collection;
   readonly #index: Index;
-  readonly #name: string;
-  /** The earliest state that it serves. */
+  /** How a finding refers to the index. */
+  readonly #subject: string;
+  /** The time of the earliest state that the index must be right about. */
   readonly #horizon: number;
-  /** The documents up to this id must have their entries. */
-  readonly #reached: Key;
-  /** The live entries that a document accounts for. */
-  #found = 0;
+  /** The documents up to this id must have their entries. A build has not reached the others. */
+  readonly #builtUpTo: Key;
+  /** The number of live entries that the documents so far account for. */
+  #liveEntries = 0;
 
-  /** Undefined for an index that is not stored, as under another version of Unicode. */
+  /** Returns undefined if the index has no stored B-tree, as under another version of Unicode. */
   static of(snapshot: Snapshot, collection: Collection, index: Index): EntryCheck | undefined {
     const state = contextOf(snapshot).state.indexes[index.number];
     return state && new EntryCheck(snapshot, collection, index, state);
@@ -44,12 +47,13 @@ export class EntryCheck {
     this.#snapshot = snapshot;
     this.#collection = collection;
     this.#index = index;
-    this.#name = `The index ${quote(index.names[0])} of ${collection.name}`;
+    this.#subject = `The index ${quote(index.names[0])} of ${collection.name}`;
     const { purged, changedAt } = snapshot.stateOf(collection);
     this.#horizon = "readyAt" in state ? Math.max(state.readyAt, purged[0]) : changedAt;
-    this.#reached = "readyAt" in state ? MAX_KEY : state.after;
+    this.#builtUpTo = "readyAt" in state ? MAX_KEY : state.after;
   }
 
+  /** Yields a finding for each entry of a version that is missing, or has an impossible start. */
   *checkEntriesOf({ key: id, start, end }: Version, document: Document): Iterable<string> {
     if (end <= this.#horizon) return;
     const { tables, transaction } = contextOf(this.#snapshot);
@@ -59,27 +63,29 @@ export class EntryCheck {
       const value =
         end === LIVE ? live : valueAsOf(live, tables.history, key, end - 1, transaction);
       if (!value) {
-        if (id <= this.#reached) {
-          yield `${this.#name} lacks an entry for ${describeVersion(this.#collection, id, end)}.`;
-        }
+        if (id > this.#builtUpTo) continue;
+        yield `${this.#subject} lacks an entry for ${describeVersion(this.#collection, id, end)}.`;
         continue;
       }
-      if (end === LIVE) this.#found++;
-      if (value.length === ENTRY_BYTES && this.#mayHoldFrom(startTimeOf(value), entry, id, start)) {
-        continue;
-      }
-      yield `${this.#name} has an entry for ${describeVersion(this.#collection, id, end)} whose time fits no version.`;
+      if (end === LIVE) this.#liveEntries++;
+      const isValid =
+        value.length === TIME_BYTES && this.#isValidStart(startTimeOf(value), entry, id, start);
+      if (isValid) continue;
+      const version = describeVersion(this.#collection, id, end);
+      yield `${this.#subject} has an entry for ${version} whose time fits no version.`;
     }
   }
 
-  /** Each entry belongs to the version that ends with it. That is also how a purge finds the past ones. */
+  /**
+   * Yields a finding for each entry that belongs to no version. An entry must belong to the version
+   * that ends when it does, which is also how a purge finds the past ones.
+   */
   *findStrays(): Iterable<string> {
     const { tables, transaction } = contextOf(this.#snapshot);
     const { prefix } = this.#index;
-    if (
-      tables.entries.getKeysCount({ start: prefix, end: prefix + MAX_KEY, transaction }) !==
-      this.#found
-    ) {
+    const range = { start: prefix, end: prefix + MAX_KEY, transaction };
+    // If the documents account for as many live entries as there are, none of those is stray.
+    if (tables.entries.getKeysCount(range) !== this.#liveEntries) {
       yield* this.#straysAmong(liveVersions(this.#snapshot, "entries", prefix));
     }
     yield* this.#straysAmong(pastVersions(this.#snapshot, prefix));
@@ -88,22 +94,25 @@ export class EntryCheck {
   *#straysAmong(entries: Iterable<Version>): Iterable<string> {
     for (const { key, end } of entries) {
       const id = entryId(this.#index, key);
-      if (isIdKey(id) && this.#belongs(key, id, end)) continue;
-      yield `${this.#name} has a stray entry for ${describeVersion(this.#collection, id, end)}.`;
+      if (isIdKey(id) && this.#belongsToVersion(key, id, end)) continue;
+      const version = describeVersion(this.#collection, id, end);
+      yield `${this.#subject} has a stray entry for ${version}.`;
     }
   }
 
-  /** An entry is as old as its version, or else the version before had it too. */
-  #mayHoldFrom(time: number, entry: Key, id: Key, start: number): boolean {
-    if (start <= this.#horizon) return time <= this.#horizon;
-    return time === start || (time < start && this.#belongs(entry, id, start));
+  /** An entry starts with its version, or earlier if the previous version had it too. */
+  #isValidStart(entryStart: number, entry: Key, id: Key, versionStart: number): boolean {
+    if (versionStart <= this.#horizon) return entryStart <= this.#horizon;
+    if (entryStart === versionStart) return true;
+    return entryStart < versionStart && this.#belongsToVersion(entry, id, versionStart);
   }
 
-  #belongs(entry: Key, id: Key, end: number): boolean {
+  /** Whether the document `id` has a version that ends at `end`, and that gives this entry. */
+  #belongsToVersion(entry: Key, id: Key, end: number): boolean {
     const version = versionEnding(this.#snapshot, this.#collection, id, end);
     if (!version) return false;
     const document = readVersion(this.#collection, version);
-    // A version that cannot be read is reported as that.
+    // An unreadable version has a finding of its own, so its entries are not reported as well.
     return typeof document === "string" || entriesOf(this.#index, id, document).includes(entry);
   }
 }
