@@ -1,5 +1,12 @@
-/** Builds new indexes, a bounded step at a time. Progress is stored with each, so a crash loses one step at most. */
-
+/**
+ * Online index builds. A new index is filled in bounded steps while reads and writes go on. Each
+ * step commits its progress with its result, so a crash loses one step at most.
+ *
+ * A column is built one segment at a time, from a snapshot, and only installed under the write
+ * lock. A B-tree is built under the lock, a batch of documents at a time in id order, and commits
+ * maintain the entries of the documents that they change meanwhile. Neither is built for past
+ * versions, so an index serves only the states from the end of its build on.
+ */
 import { type Collection, type Index, TS } from "../../model/model.js";
 import { keysAt } from "../../model/paths.js";
 import { PAUSE, runToEnd } from "../../runtime/tasks.js";
@@ -11,15 +18,19 @@ import { ID_COLUMN, type Manifest, missingColumns, newToken } from "../columns/m
 import type { ColumnRecord } from "../columns/records.js";
 import type { StoredSegment } from "../columns/segment.js";
 import { columnRecords } from "../columns/segment-builder.js";
+import type { ColumnWriter } from "../columns/writer.js";
 import type { Commit } from "../mvcc/commit.js";
 import { contextOf, storedColumnsOf, syncColumns } from "../mvcc/context.js";
 import { encodeTime } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import { columnInstaller, type MaintenanceJob } from "./job.js";
 
-/** The documents that a column's build reads in one step. */
-const DOCUMENTS_IN_A_STEP = 512;
+/** The documents that a column's build reads between two pauses. */
+const DOCUMENTS_PER_PAUSE = 512;
+/** The documents that `finishBuilds` adds to a B-tree in one sorted batch. */
+const BULK_STEP = 50_000;
 
+/** The progress of an unfinished index, in documents. */
 export interface IndexBuild {
   readonly collection: Collection;
   readonly index: Index;
@@ -27,27 +38,44 @@ export interface IndexBuild {
   readonly total: number;
 }
 
-/** The indexes whose columns or B-tree are unfinished. */
-export function pendingBuilds(snapshot: Snapshot): IndexBuild[] {
-  return snapshot.model.collections.flatMap((collection) => {
-    const { manifest } = storedColumnsOf(snapshot, collection);
-    const total = snapshot.stateOf(collection).count;
-    const unfinished = collection.columns.filter((_, at) => manifest.columns[at]?.readyAt === null);
-    const left = manifest.segments
-      .filter((segment) => missingColumns(manifest, segment).length > 0)
-      .reduce((rows, segment) => rows + segment.rows - segment.ended, 0);
-    return collection.indexes.flatMap((index) => {
-      const state = contextOf(snapshot).state.indexes[index.number];
-      if (state && "after" in state) return { collection, index, done: state.done, total };
-      const waits = index.parts.some((part) => unfinished.some(({ name }) => name === part.name));
-      return waits ? { collection, index, done: Math.max(0, total - left), total } : [];
-    });
-  });
+/** One column of one segment, ready to be stored. */
+interface BuiltColumn {
+  readonly number: number;
+  /** The length of its rows' keys. */
+  readonly bytes: number;
+  readonly records: readonly ColumnRecord[];
 }
 
-/** The work that gives one segment the columns that it lacks, if there is such a segment. */
+/** Returns the indexes whose columns or B-tree are unfinished. */
+export function pendingBuilds(snapshot: Snapshot): IndexBuild[] {
+  return snapshot.model.collections.flatMap((collection) => pendingBuildsOf(snapshot, collection));
+}
+
+function pendingBuildsOf(snapshot: Snapshot, collection: Collection): IndexBuild[] {
+  const { manifest } = storedColumnsOf(snapshot, collection);
+  const total = snapshot.stateOf(collection).count;
+  const unfinished = collection.columns
+    .filter((_, slot) => manifest.columns[slot]?.readyAt === null)
+    .map(({ name }) => name);
+  const rowsLeft = manifest.segments
+    .filter((segment) => missingColumns(manifest, segment).length > 0)
+    .reduce((rows, segment) => rows + segment.rows - segment.ended, 0);
+
+  const builds: IndexBuild[] = [];
+  for (const index of collection.indexes) {
+    const btree = contextOf(snapshot).state.indexes[index.number];
+    if (btree && "after" in btree) {
+      builds.push({ collection, index, done: btree.done, total });
+    } else if (index.parts.some(({ name }) => unfinished.includes(name))) {
+      builds.push({ collection, index, done: Math.max(0, total - rowsLeft), total });
+    }
+  }
+  return builds;
+}
+
+/** Returns a job that gives one segment the columns that it lacks, or undefined if none does. */
 export function nextColumnBuild(snapshot: Snapshot): MaintenanceJob | undefined {
-  // Under another version of Unicode, this process would make other keys.
+  // Under another version of Unicode, this process would compute different keys.
   if (snapshot.model.layout.unicode !== UNICODE_VERSION) return undefined;
   for (const collection of snapshot.model.collections) {
     const { manifest, segments } = storedColumnsOf(snapshot, collection);
@@ -58,8 +86,9 @@ export function nextColumnBuild(snapshot: Snapshot): MaintenanceJob | undefined 
 }
 
 /**
- * Reads each row's document as it is now. That is right for every row that is still live when the column
- * becomes ready: since the schema changed, each change of the field has ended its document's row.
+ * Builds a segment's missing columns from the present version of each row's document. That is right
+ * for every row that is still live when the column becomes ready, because since the schema changed,
+ * any change to the field has ended its document's row.
  */
 function* buildColumns(
   snapshot: Snapshot,
@@ -75,36 +104,42 @@ function* buildColumns(
   for (let row = 0; row < info.rows; row++) {
     const document = snapshot.document(collection, ids.key(ids.codes[row] ?? 0)) ?? [];
     for (const { path, builder } of builds) builder.add(row, keysAt(document, path));
-    if (row % DOCUMENTS_IN_A_STEP === 0) yield PAUSE;
+    if (row % DOCUMENTS_PER_PAUSE === 0) yield PAUSE;
   }
-  const built: { number: number; bytes: number; records: ColumnRecord[] }[] = [];
+  const built: BuiltColumn[] = [];
   for (const { number, path, builder } of builds) {
     yield PAUSE;
-    const records = columnRecords(
-      segment.cached.prefix,
-      number,
-      builder.build(info.rows, path.many),
-    );
+    const column = builder.build(info.rows, path.many);
+    const records = columnRecords(segment.cached.prefix, number, column);
     built.push({ number, bytes: builder.bytes(), records });
   }
-
-  return columnInstaller(collection, (writer) => {
-    const current = writer.manifest;
-    const segments = current.segments.map((own) => {
-      const wanted =
-        own.id === info.id ? missingColumns(current, own).map(({ number }) => number) : [];
-      const added = built.filter(({ number }) => wanted.includes(number));
-      if (added.length === 0) return own;
-      const columns = [...own.columns, ...added.map(({ number }) => number)];
-      const bytes = added.reduce((sum, column) => sum + column.bytes, own.bytes);
-      const records = added.flatMap((column) => column.records);
-      return writer.store({ info: { ...own, columns, revision: newToken(), bytes }, records });
-    });
-    writer.setManifest({ ...current, segments });
-  });
+  return columnInstaller(collection, (writer) => installColumns(writer, info.id, built));
 }
 
-/** Adds up to `limit` documents to one unfinished B-tree. False if there is none. */
+/**
+ * Stores those of the built columns that the segment still lacks. Since the job's snapshot, the
+ * segment may have been merged away, or given its columns by another process.
+ */
+function installColumns(
+  writer: ColumnWriter,
+  segmentId: number,
+  built: readonly BuiltColumn[],
+): void {
+  const { manifest } = writer;
+  const segments = manifest.segments.map((info) => {
+    if (info.id !== segmentId) return info;
+    const missing = missingColumns(manifest, info).map(({ number }) => number);
+    const added = built.filter(({ number }) => missing.includes(number));
+    if (added.length === 0) return info;
+    const columns = [...info.columns, ...added.map(({ number }) => number)];
+    const bytes = added.reduce((sum, column) => sum + column.bytes, info.bytes);
+    const records = added.flatMap((column) => column.records);
+    return writer.store({ info: { ...info, columns, revision: newToken(), bytes }, records });
+  });
+  writer.setManifest({ ...manifest, segments });
+}
+
+/** Adds up to `limit` documents to one unfinished B-tree. Returns false if there is none. */
 export function buildBTreeStep(commit: Commit, limit: number): boolean {
   const { snapshot } = commit;
   const { state } = contextOf(commit);
@@ -113,13 +148,10 @@ export function buildBTreeStep(commit: Commit, limit: number): boolean {
       const progress = state.indexes[index.number];
       if (!progress || !("after" in progress)) continue;
       const { after, done } = progress;
-      const ids = snapshot.entries(
-        collection,
-        collection.primary,
-        { low: after && after + MAX_KEY, high: MAX_KEY },
-        limit,
-      );
-      putEntries(commit, collection, index, ids);
+      const remaining = { low: after === "" ? "" : after + MAX_KEY, high: MAX_KEY };
+      const ids = snapshot.entries(collection, collection.primary, remaining, limit);
+      putEntries(snapshot, collection, index, ids);
+      // A batch that is not full has reached the end of the collection.
       const last = ids[limit - 1];
       const { changedAt } = snapshot.stateOf(collection);
       state.indexes[index.number] =
@@ -130,8 +162,9 @@ export function buildBTreeStep(commit: Commit, limit: number): boolean {
   return false;
 }
 
+/** Writes the documents' entries in key order. Each has the start of its document's version. */
 function putEntries(
-  { snapshot }: Commit,
+  snapshot: Snapshot,
   collection: Collection,
   index: Index,
   ids: readonly Key[],
@@ -139,27 +172,25 @@ function putEntries(
   const { tables } = contextOf(snapshot);
   const entries = ids.flatMap((id) => {
     const document = snapshot.document(collection, id) ?? [];
-    return entriesOf(index, id, document).map((key) => ({
-      key: index.prefix + key,
-      time: Number(document[TS]),
-    }));
+    const start = Number(document[TS]);
+    return entriesOf(index, id, document).map((entry) => ({ key: index.prefix + entry, start }));
   });
-  for (const { key, time } of entries.sort((a, b) => (a.key < b.key ? -1 : 1))) {
-    tables.entries.putSync(key, encodeTime(time));
-  }
+  entries.sort((a, b) => (a.key < b.key ? -1 : 1));
+  for (const { key, start } of entries) tables.entries.putSync(key, encodeTime(start));
 }
 
-/** Does one step of any unfinished index within the commit: a segment, or `limit` documents of a B-tree. False if none is left. */
+/**
+ * Does one step of any unfinished index within the commit: the columns of a segment, or else
+ * `limit` documents of a B-tree. Returns false if there was nothing to do.
+ */
 export function buildStep(commit: Commit, limit: number): boolean {
   syncColumns(commit);
   const job = nextColumnBuild(commit.snapshot);
   if (!job) return buildBTreeStep(commit, limit);
-  runToEnd(job)(commit);
+  const install = runToEnd(job);
+  install(commit);
   return true;
 }
-
-/** The documents that `finishBuilds` adds to a B-tree in one sorted batch. */
-const BULK_STEP = 50_000;
 
 /** Makes every index ready within the commit. */
 export function finishBuilds(commit: Commit): void {

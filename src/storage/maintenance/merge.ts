@@ -1,46 +1,46 @@
-/** Finds the next merge. Merges keep segments few, and take the values of expired versions off the disk. */
-
+/**
+ * Schedules the merges of column segments, which keep segments few and take the values of expired
+ * versions off the disk. columns/merge.ts has the policy and the merge itself.
+ */
 import type { Collection } from "../../model/model.js";
 import { UNICODE_VERSION } from "../../values/text.js";
 import type { SegmentInfo } from "../columns/manifest.js";
-import { chooseMerge, type Expiry, mergeSegments } from "../columns/merge.js";
+import { chooseMerge, mergeSegments } from "../columns/merge.js";
 import { readTailChange } from "../columns/tail.js";
 import { contextOf, storedColumnsOf } from "../mvcc/context.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import { columnInstaller, type MaintenanceJob } from "./job.js";
-import { DAY } from "./purge.js";
+import { DAY, expiryTimeOf } from "./purge.js";
 
-/** How long an expired row may stay, so that a segment is not rewritten for each one. In microseconds. */
+/** The microseconds for which an expired row may stay, so that one rewrite can remove many. */
 export const GRACE = DAY / 24;
 
-/** `cutoff` is the time up to which changes expire in a collection that keeps no days of history. */
+/**
+ * Returns a job that merges segments or flushes an overdue tail, or undefined if none is needed.
+ * `cutoff` is as for `expiryTimeOf`.
+ */
 export function nextMerge(snapshot: Snapshot, cutoff: number): MaintenanceJob | undefined {
   if (snapshot.model.layout.unicode !== UNICODE_VERSION) return undefined;
+  const context = contextOf(snapshot);
   for (const collection of snapshot.model.collections) {
     const { purged, tail } = snapshot.stateOf(collection);
     const [horizon] = purged;
-    const expiry = {
-      horizon,
-      overdue: Math.min(horizon, cutoff - collection.historyDays * DAY - GRACE),
-    };
-    const chosen = chooseMerge(
-      storedColumnsOf(snapshot, collection).manifest,
-      contextOf(snapshot).segmentSets.sizes,
-      expiry,
-    );
-    const isTailOverdue =
-      tail > 0 && readTailChange(contextOf(snapshot), collection, 0).time <= expiry.overdue;
-    if (chosen.length > 0 || isTailOverdue) return merge(snapshot, collection, chosen, expiry);
+    const overdue = Math.min(horizon, expiryTimeOf(collection, cutoff) - GRACE);
+    const { manifest } = storedColumnsOf(snapshot, collection);
+    const chosen = chooseMerge(manifest, context.segmentSets.sizes, { horizon, overdue });
+    // A merge can remove only the rows of segments, so an old tail must be flushed first.
+    const isTailOverdue = tail > 0 && readTailChange(context, collection, 0).time <= overdue;
+    if (chosen.length > 0 || isTailOverdue) return merge(snapshot, collection, chosen, horizon);
   }
   return undefined;
 }
 
-/** With no segments chosen, it flushes the tail. */
+/** Merges the chosen segments, less the rows ended by `horizon`. With none, it flushes the tail. */
 function* merge(
   snapshot: Snapshot,
   collection: Collection,
   chosen: readonly SegmentInfo[],
-  { horizon }: Expiry,
+  horizon: number,
 ): MaintenanceJob {
   if (chosen.length === 0) return columnInstaller(collection, (writer) => writer.flush());
   const { manifest, segments } = storedColumnsOf(snapshot, collection);

@@ -1,5 +1,12 @@
-/** Deletes expired history and the keys of what was dropped, a bounded step at a time. */
-
+/**
+ * Garbage collection, in bounded steps: of expired versions, and of the keys of dropped collections
+ * and indexes.
+ *
+ * The purge consumes each collection's change log from its oldest end. A change names the version
+ * that it replaced, and that version gives the entries that ended with it, so history is never
+ * scanned. The collection's `purged` position then marks the earlier states as unreadable.
+ * Expired rows of columns are left to merges.
+ */
 import type { Collection } from "../../model/model.js";
 import { UNICODE_VERSION } from "../../values/text.js";
 import { entriesOf } from "../btree/entries.js";
@@ -11,59 +18,69 @@ import { historyKey } from "../mvcc/history.js";
 import { unpackDocument } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 
+/** In microseconds. */
 export const DAY = 86_400_000_000;
 
-/** `cutoff` is the time up to which changes expire in a collection that keeps no days of history. */
+/**
+ * Returns the time up to which a collection's changes have expired. `cutoff` is that time for a
+ * collection that keeps no days of history.
+ */
+export const expiryTimeOf = (collection: Collection, cutoff: number): number =>
+  cutoff - collection.historyDays * DAY;
+
+/** Whether `purgeStep` has anything to do. `cutoff` is as for `expiryTimeOf`. */
 export function hasPurgeWork(snapshot: Snapshot, cutoff: number): boolean {
   const { model, state } = contextOf(snapshot);
-  return (
-    state.dropped.length > 0 ||
-    model.collections.some((collection) => expired(snapshot, collection, cutoff, 1).length > 0)
-  );
+  if (state.dropped.length > 0) return true;
+  return model.collections.some((collection) => hasExpired(snapshot, collection, cutoff));
 }
 
-/** Purges about `limit` changes and dropped keys, of which each collection has its share. False once none are left. */
+/**
+ * Purges about `limit` changes and dropped keys, and returns whether any are left. The limit is
+ * divided evenly among the collections that have expired changes and the first dropped number.
+ */
 export function purgeStep(commit: Commit, cutoff: number, limit: number): boolean {
   const { snapshot, model } = commit;
-  const due = model.collections.filter(
-    (collection) => expired(snapshot, collection, cutoff, 1).length > 0,
-  );
-  const share = Math.ceil(
-    limit / (due.length + Math.min(contextOf(commit).state.dropped.length, 1) || 1),
-  );
+  const due = model.collections.filter((collection) => hasExpired(snapshot, collection, cutoff));
+  const [dropped] = contextOf(commit).state.dropped;
+  const targets = due.length + (dropped === undefined ? 0 : 1);
+  const quota = Math.ceil(limit / Math.max(targets, 1));
   for (const collection of due) {
-    for (const change of expired(snapshot, collection, cutoff, share)) {
+    for (const change of expiredChanges(snapshot, collection, cutoff, quota)) {
       purgeChange(commit, collection, change);
     }
   }
-  const [dropped] = contextOf(commit).state.dropped;
-  if (dropped !== undefined) dropStep(commit, dropped, share);
+  if (dropped !== undefined) dropStep(commit, dropped, quota);
   return hasPurgeWork(snapshot, cutoff);
 }
 
-function expired(
+const hasExpired = (snapshot: Snapshot, collection: Collection, cutoff: number): boolean =>
+  expiredChanges(snapshot, collection, cutoff, 1).length > 0;
+
+/** Returns up to `limit` of a collection's expired changes, oldest first. */
+function expiredChanges(
   snapshot: Snapshot,
   collection: Collection,
   cutoff: number,
   limit: number,
 ): LoggedChange[] {
-  // Under another version of Unicode, this process cannot name the entries to delete.
+  // Under another version of Unicode, this process cannot compute the entries to delete.
   if (snapshot.model.layout.unicode !== UNICODE_VERSION) return [];
-  const until = cutoff - collection.historyDays * DAY;
+  const expiryTime = expiryTimeOf(collection, cutoff);
   const { purged } = snapshot.stateOf(collection);
   const [oldest] = changesAfter(snapshot, collection, purged, 1);
-  if (!oldest || oldest.position[0] > until) return [];
-  return changesAfter(snapshot, collection, purged, limit).filter(
-    ({ position }) => position[0] <= until,
-  );
+  if (!oldest || oldest.position[0] > expiryTime) return [];
+  const changes = changesAfter(snapshot, collection, purged, limit);
+  return changes.filter(({ position }) => position[0] <= expiryTime);
 }
 
-/** What a change moved to history is the document that it replaced, and some of that document's entries. */
+/** Deletes a change and all that it moved to history: a version, and some of its entries. */
 function purgeChange(commit: Commit, collection: Collection, { position, id }: LoggedChange): void {
   const { history, changes } = contextOf(commit).tables;
   const [time] = position;
   const key = historyKey(collection.primary.prefix + id, time);
   const value = history.getBinary(key);
+  // A change that created its document replaced nothing.
   if (value) {
     const document = unpackDocument(collection, id, value);
     history.removeSync(key);
