@@ -1,6 +1,10 @@
 /**
- * Brings format 1 to format 2: each document gains a checksum, the B-trees of plain indexes go, and columns
- * are built. Ids, times and the change log stay as they are, and so does every cursor.
+ * Upgrades format 1 to format 2: each document gains a checksum, the B-trees of plain indexes are
+ * dropped, and columns are built. Ids, times and the change log stay as they are, so every cursor
+ * stays valid.
+ *
+ * There are two phases: each record is converted, and then `finishUpgrade` does the rest. Opening a
+ * database runs both in place, and a restore converts the records as it loads them.
  */
 import type { Model } from "../../model/model.js";
 import { unavailable } from "../../values/errors.js";
@@ -12,17 +16,20 @@ import { Appender } from "../lmdb/appender.js";
 import { withChecksum } from "../lmdb/checksum.js";
 import type { TableName, Tables } from "../lmdb/tables.js";
 import { rebuildColumns } from "../maintenance/rebuild.js";
-import { catalogDigest, NO_MODEL, readCatalog } from "../mvcc/catalog.js";
+import { CATALOG_KEY, catalogDigest, NO_MODEL, readCatalog } from "../mvcc/catalog.js";
 import { Commit } from "../mvcc/commit.js";
 import { splitHistoryKey } from "../mvcc/history.js";
 import { NO_COLUMNS, parseState, STATE_KEY, type State } from "../mvcc/state.js";
 import type { OnProgress } from "../progress.js";
 
+/** The state's key in `meta` in format 1. */
 const OLD_STATE_KEY = "state";
 const RECORDS_BETWEEN_REPORTS = 10_000;
 
-function readOld({ meta }: Tables): { state: State; model: Model } {
-  const [state, catalog = ""] = [parseState(meta.get(OLD_STATE_KEY) ?? ""), meta.get("catalog")];
+/** Reads the state and the model of a database in format 1. */
+function readOldMeta({ meta }: Tables): { state: State; model: Model } {
+  const state = parseState(meta.get(OLD_STATE_KEY) ?? "");
+  const catalog = meta.get(CATALOG_KEY) ?? "";
   if (state?.catalog === "") return { state, model: NO_MODEL };
   if (state?.catalog === catalogDigest(catalog)) return { state, model: readCatalog(catalog) };
   throw unavailable(
@@ -30,29 +37,29 @@ function readOld({ meta }: Tables): { state: State; model: Model } {
   );
 }
 
-/** A record's value in the new format, or undefined if it goes. The key is whole. */
+/** Returns a record's value in the new format, or undefined to drop it. The key is whole. */
 export type RecordUpgrade = (table: TableName, key: Key, value: Buffer) => Buffer | undefined;
 
-/** `tables` must hold the old `meta`. */
+/** Returns the upgrade of this database's records. `tables.meta` must still be in format 1. */
 export function recordUpgradeOf(tables: Tables): RecordUpgrade {
-  const { collections } = readOld(tables).model;
-  const documents = new Set(collections.map(({ primary }) => primary.prefix));
-  const btrees = new Set(
-    collections.flatMap(({ indexes }) => indexes.flatMap((one) => (one.isBTree ? one.prefix : []))),
-  );
+  const { collections } = readOldMeta(tables).model;
+  const btrees = collections.flatMap(({ indexes }) => indexes.filter(({ isBTree }) => isBTree));
+  const btreePrefixes = new Set(btrees.map(({ prefix }) => prefix));
+  const documentPrefixes = new Set(collections.map(({ primary }) => primary.prefix));
   return (table, key, value) => {
     const prefix = key.slice(0, keyEnd(key, 0));
-    if (table === "changes" || btrees.has(prefix)) return value;
-    if (!documents.has(prefix)) return undefined;
+    if (table === "changes" || btreePrefixes.has(prefix)) return value;
+    if (!documentPrefixes.has(prefix)) return undefined;
     const rest = key.slice(prefix.length);
-    return withChecksum(table === "history" ? splitHistoryKey(rest).key : rest, value);
+    const id = table === "history" ? splitHistoryKey(rest).key : rest;
+    return withChecksum(id, value);
   };
 }
 
 /**
- * Upgrades a folder in one transaction, so a kill or a full disk leaves it as it was. It does nothing if
- * another process has been there first. Each table is emptied and then filled from a snapshot of its old
- * contents: values that grow in place would split every page.
+ * Upgrades a database in one transaction, so a crash or a full disk leaves it as it was. It does
+ * nothing if another process has upgraded it first. Each table is emptied and then refilled from a
+ * read transaction on its old contents, because values that grew in place would split every page.
  */
 export function upgradeInPlace(
   tables: Tables,
@@ -76,7 +83,9 @@ export function upgradeInPlace(
         for (const { key, value } of whole[name].getRange({ start: "\0", transaction })) {
           const upgraded = upgrade(name, key, value);
           if (upgraded) appender.putSync(key, upgraded);
-          if (done++ % RECORDS_BETWEEN_REPORTS === 0) onProgress?.({ step, share: done / total });
+          const isReportDue = done % RECORDS_BETWEEN_REPORTS === 0;
+          done++;
+          if (isReportDue) onProgress?.({ step, share: done / total });
         }
       }
     } finally {
@@ -86,21 +95,22 @@ export function upgradeInPlace(
   });
 }
 
-/** Builds the columns from upgraded records, and rewrites `meta`. Call it within a write transaction. */
+/** Builds the columns from upgraded records, and rewrites `meta`. It needs a write transaction. */
 export function finishUpgrade(
   tables: Tables,
   folder: string,
   segmentSets: SegmentSets,
   onProgress?: OnProgress,
 ): void {
-  const { state, model } = readOld(tables);
+  const { state, model } = readOldMeta(tables);
   const indexes = model.collections.flatMap((collection) => collection.indexes);
   for (const number of Object.keys(state.indexes).map(Number)) {
-    if (!indexes.some((index) => index.number === number && index.isBTree)) {
-      delete state.indexes[number];
-    }
+    const isBTree = indexes.some((index) => index.number === number && index.isBTree);
+    if (!isBTree) delete state.indexes[number];
   }
-  for (const own of Object.values(state.collections)) Object.assign(own, NO_COLUMNS);
+  for (const collectionState of Object.values(state.collections)) {
+    Object.assign(collectionState, NO_COLUMNS);
+  }
 
   const context = {
     tables,
