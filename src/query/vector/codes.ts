@@ -16,7 +16,7 @@ export function runsWhere(size: number, test: (code: number) => boolean): number
 }
 
 /** Searches the longer of the two lists for the members of the shorter. */
-export function codesWithin(column: Column, ranges: KeyRanges): number[] {
+export function codesInRanges(column: Column, ranges: KeyRanges): number[] {
   if (ranges.length > 2 * column.size) {
     return runsWhere(column.size, (code) => rangesContain(ranges, column.key(code)));
   }
@@ -31,7 +31,7 @@ export function codesWithin(column: Column, ranges: KeyRanges): number[] {
 }
 
 /** The codes below `size` that are not in `runs`. */
-export function otherCodes(runs: readonly number[], size: number): number[] {
+export function complementRuns(runs: readonly number[], size: number): number[] {
   const others: number[] = [];
   for (let at = 0; at <= runs.length; at += 2) addRun(others, runs[at - 1] ?? 0, runs[at] ?? size);
   return others;

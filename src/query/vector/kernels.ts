@@ -41,7 +41,7 @@ function rangeLoop(length: number, below: number, high: number): number {
 }
 
 /** The rows whose codes have a 1 in `table`. */
-export function keepListed(
+export function keepByTable(
   rows: SelectionVector,
   codes: Uint16Array,
   table: Uint8Array,
@@ -157,7 +157,7 @@ export function postingsOf(
 }
 
 /** A 1 for each code in `runs`. */
-export function tableOf(runs: readonly number[], size: number): Uint8Array {
+export function lookupTableOf(runs: readonly number[], size: number): Uint8Array {
   FLAGS.fill(0, 0, size);
   for (let at = 0; at < runs.length; at += 2) {
     for (let code = runs[at] ?? 0, end = runs[at + 1] ?? 0; code < end; code++) FLAGS[code] = 1;

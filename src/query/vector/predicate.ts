@@ -6,15 +6,15 @@
 import { PAUSE, type Task } from "../../runtime/tasks.js";
 import { type Column, IDENTITY } from "../../storage/columns/column.js";
 import type { Cost } from "../../storage/cost.js";
-import { otherCodes } from "./codes.js";
+import { complementRuns } from "./codes.js";
 import {
   difference,
   flagsOf,
+  keepByTable,
   keepFlagged,
-  keepListed,
   keepRange,
+  lookupTableOf,
   postingsOf,
-  tableOf,
   union,
 } from "./kernels.js";
 import { EMPTY_VECTOR, type SelectionVector } from "./registers.js";
@@ -32,7 +32,7 @@ export type Predicate = {
   | { readonly kind: "rows"; readonly rows: SelectionVector; flags?: Uint8Array }
   /** The parts of an `and` are smallest first. With none, every row passes. */
   | { readonly kind: "and"; readonly parts: readonly Predicate[] }
-  | { readonly kind: "or"; readonly parts: readonly Predicate[]; failing?: Predicate }
+  | { readonly kind: "or"; readonly parts: readonly Predicate[]; negation?: Predicate }
   | { readonly kind: "not"; readonly part: Predicate }
 );
 
@@ -109,7 +109,12 @@ export class PredicateEvaluator {
     if (part.kind === "not") return part.part;
     if (part.kind === "codes") {
       const { column, runs, size } = part;
-      return { kind: "codes", column, runs: otherCodes(runs, column.size), size: this.size - size };
+      return {
+        kind: "codes",
+        column,
+        runs: complementRuns(runs, column.size),
+        size: this.size - size,
+      };
     }
     return { kind: "not", part, size: isLeaf(part) ? this.size - part.size : this.size };
   }
@@ -143,8 +148,8 @@ export class PredicateEvaluator {
       case "codes": {
         const { column, runs } = predicate;
         if (runs.length === 2) return keepRange(rows, column.codes, runs[0] ?? 0, runs[1] ?? 0);
-        predicate.table ??= tableOf(runs, column.size);
-        return keepListed(rows, column.codes, predicate.table);
+        predicate.table ??= lookupTableOf(runs, column.size);
+        return keepByTable(rows, column.codes, predicate.table);
       }
       case "rows":
         predicate.flags ??= flagsOf(predicate.rows, this.size);
@@ -160,8 +165,8 @@ export class PredicateEvaluator {
         return passed;
       }
       case "or":
-        predicate.failing ??= this.and(predicate.parts.map((part) => this.not(part)));
-        return difference(rows, yield* this.narrow(rows, predicate.failing));
+        predicate.negation ??= this.and(predicate.parts.map((part) => this.not(part)));
+        return difference(rows, yield* this.narrow(rows, predicate.negation));
     }
   }
 

@@ -12,7 +12,7 @@ import { evaluate } from "../execute/evaluate.js";
 import { type CoveringIndex, type Reader, Row, type RowStream } from "../execute/row.js";
 import { ALWAYS, type Filter, type RangeCondition, type TextMatch } from "../logical/filter.js";
 import { type FilterSplit, splitFilter } from "../plan/residual.js";
-import { codesWithin } from "./codes.js";
+import { codesInRanges } from "./codes.js";
 import { NO_MATCH, type Predicate, PredicateEvaluator } from "./predicate.js";
 import type { SelectionVector } from "./registers.js";
 import { codesMatching } from "./text.js";
@@ -203,7 +203,9 @@ export class SegmentScan extends PredicateEvaluator implements CoveringIndex {
     const column = this.column(condition.path);
     const isText = condition.kind === "text";
     this.charge(isText ? column.values : Math.min(SEARCH * condition.ranges.length, column.size));
-    const runs = isText ? codesMatching(column, condition) : codesWithin(column, condition.ranges);
+    const runs = isText
+      ? codesMatching(column, condition)
+      : codesInRanges(column, condition.ranges);
     return this.ofCodes(column, runs, condition.path.many);
   }
 }

@@ -2,7 +2,7 @@
 import { type Key, NULL_KEY } from "../../values/keys.js";
 import { type KeyBytes, type Ranking, rankKeys } from "../sort/rank-keys.js";
 import { IDENTITY, MemoryColumn } from "./column.js";
-import { packKeys } from "./dictionary.js";
+import { packDictionary } from "./dictionary.js";
 
 /** What a row has in one column: a key, or for a list its distinct keys. */
 export type Cell = Key | readonly Key[];
@@ -94,7 +94,7 @@ export class ColumnBuilder {
 
     const hasNull =
       size > 0 && keys.bytes[keys.offsets[numbers[size - 1] ?? 0] ?? 0] === NULL_KEY.charCodeAt(0);
-    const dictionary = packKeys(keys, numbers.subarray(0, hasNull ? size - 1 : size));
+    const dictionary = packDictionary(keys, numbers.subarray(0, hasNull ? size - 1 : size));
     return new MemoryColumn(dictionary, codes, postings, starts.subarray(0, size + 1));
   }
 

@@ -92,7 +92,7 @@ export class Dictionary {
 }
 
 /** The dictionary of the keys with these numbers, which must be in the order of the keys. */
-export function packKeys({ bytes, offsets }: KeyBytes, numbers: Uint32Array): Dictionary {
+export function packDictionary({ bytes, offsets }: KeyBytes, numbers: Uint32Array): Dictionary {
   const keyAt = (number = -1): Uint8Array =>
     bytes.subarray(offsets[number] ?? 0, offsets[number + 1] ?? 0);
   const first = keyAt(numbers[0]);

@@ -58,8 +58,8 @@ export function arrayRecords(key: Key, array: ArrayBufferView): ColumnRecord[] {
 }
 
 /** Undefined if the record is missing or damaged. */
-export function readObject<T>(access: LmdbTransaction, key: Key): T | undefined {
-  const value = readFast(access, "columns", key);
+export function readObject<T>(txn: LmdbTransaction, key: Key): T | undefined {
+  const value = readFast(txn, "columns", key);
   return (
     value &&
     verifyChecksum(key, value) &&
@@ -68,16 +68,12 @@ export function readObject<T>(access: LmdbTransaction, key: Key): T | undefined 
 }
 
 /** The array of `length` bytes whose pieces are under `key`. Undefined if one is missing or damaged. */
-export function readArray(
-  access: LmdbTransaction,
-  key: Key,
-  length: number,
-): ArrayBuffer | undefined {
+export function readArray(txn: LmdbTransaction, key: Key, length: number): ArrayBuffer | undefined {
   const buffer = new ArrayBuffer(length);
   const array = new Uint8Array(buffer);
   for (let at = 0, piece = 0; at < length; piece++) {
     const pieceKey = key + integerKey(piece);
-    const value = readFast(access, "columns", pieceKey);
+    const value = readFast(txn, "columns", pieceKey);
     const bytes = value && verifyChecksum(pieceKey, value);
     if (!bytes || at + bytes.length > length) return undefined;
     array.set(bytes, at);

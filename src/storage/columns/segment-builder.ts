@@ -49,7 +49,7 @@ export function columnRecords(segment: Key, number: number, column: MemoryColumn
 }
 
 /** Appends pairs of a row and a time to those that a segment has. */
-export function endRows(
+export function appendEnds(
   collection: Collection,
   info: SegmentInfo,
   stored: Float64Array,
@@ -165,7 +165,7 @@ export class SegmentBuilder {
       firstEnd: 0,
       lastEnd: 0,
     };
-    const withEnds = endRows(this.#collection, info, new Float64Array(), ends);
+    const withEnds = appendEnds(this.#collection, info, new Float64Array(), ends);
     return { info: withEnds.info, records: [...withEnds.records, ...records], rowMap: places };
   }
 }

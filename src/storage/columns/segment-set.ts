@@ -11,7 +11,7 @@ import { type Cell, columnOf } from "./column-builder.js";
 import type { ColumnState, Manifest } from "./manifest.js";
 import { type CachedSegment, StoredSegment } from "./segment.js";
 import { type MarkedTailChange, readTailChange, Tail } from "./tail.js";
-import { hiddenAmong, type RowSet, RowVisibility } from "./visibility.js";
+import { hiddenTailRows, type RowSet, RowVisibility } from "./visibility.js";
 
 /** The rows of a segment in one state. */
 export interface Segment {
@@ -76,37 +76,33 @@ export class SegmentSet {
     this.#visibilities = cached.map(() => new RowVisibility());
   }
 
-  stored(access: LmdbTransaction, collection: Collection): StoredSegment[] {
+  stored(txn: LmdbTransaction, collection: Collection): StoredSegment[] {
     return this.manifest.segments.flatMap((info, at) => {
       const cached = this.cached[at];
-      return cached ? new StoredSegment(access, collection, info, cached) : [];
+      return cached ? new StoredSegment(txn, collection, info, cached) : [];
     });
   }
 
   /** Whether the stored tail and this one agree as far as both go. */
-  agreesWith(
-    access: LmdbTransaction,
-    collection: Collection,
-    { tail, mark }: ColumnState,
-  ): boolean {
+  agreesWith(txn: LmdbTransaction, collection: Collection, { tail, mark }: ColumnState): boolean {
     const shared = Math.min(tail, this.#changes.length);
     if (shared === 0) return true;
     return (
       this.#changes[shared - 1]?.mark ===
-      (shared === tail ? mark : readTailChange(access, collection, shared - 1).mark)
+      (shared === tail ? mark : readTailChange(txn, collection, shared - 1).mark)
     );
   }
 
   /** The segments that hold rows at a time. The view must agree with `state`. */
   segmentsAt(
-    access: LmdbTransaction,
+    txn: LmdbTransaction,
     collection: Collection,
     state: ColumnState,
     asked: number,
     places: ColumnSlots,
   ): Segment[] {
-    const stored = this.stored(access, collection);
-    this.#follow(access, collection, state, stored);
+    const stored = this.stored(txn, collection);
+    this.#follow(txn, collection, state, stored);
     const time = Math.min(asked, (this.#changes[state.tail]?.time ?? Number.POSITIVE_INFINITY) - 1);
     const segments: Segment[] = [];
     for (const [at, segment] of stored.entries()) {
@@ -123,14 +119,14 @@ export class SegmentSet {
     }
     for (const [at, { rows, columns }] of this.#chunks.entries()) {
       const open = (place: number): Column => columnOf(rows.map((cells) => cells[place] ?? []));
-      const hidden = hiddenAmong(this.#tail, at * CHUNK, rows.length, time);
+      const hidden = hiddenTailRows(this.#tail, at * CHUNK, rows.length, time);
       segments.push(new VisibleSegment(rows.length, hidden, places, columns, open));
     }
     return segments.filter(({ size, hidden }) => hidden?.rows.length !== size);
   }
 
   #follow(
-    access: LmdbTransaction,
+    txn: LmdbTransaction,
     collection: Collection,
     state: ColumnState,
     stored: readonly StoredSegment[],
@@ -138,7 +134,7 @@ export class SegmentSet {
     const known = this.#changes.length;
     if (state.tail <= known) return;
     const changes = Array.from({ length: state.tail - known }, (_, at) =>
-      readTailChange(access, collection, known + at),
+      readTailChange(txn, collection, known + at),
     );
     for (const change of changes) this.#tail.add(change);
     try {

@@ -26,16 +26,11 @@ export class SegmentSets {
   }
 
   /** The view of the stored manifest. Its tail may be any. */
-  get(
-    access: LmdbTransaction,
-    collection: Collection,
-    { manifest: token }: ColumnState,
-  ): SegmentSet {
+  get(txn: LmdbTransaction, collection: Collection, { manifest: token }: ColumnState): SegmentSet {
     const segmentSets = this.#segmentSets.get(collection.number) ?? new Map<number, SegmentSet>();
     const known = segmentSets.get(token);
     if (known) return known;
-    const manifest =
-      token === 0 ? NO_MANIFEST : readObject<Manifest>(access, manifestKey(collection));
+    const manifest = token === 0 ? NO_MANIFEST : readObject<Manifest>(txn, manifestKey(collection));
     if (!manifest) throw damagedColumn(collection);
 
     const shared = new Map(
@@ -60,7 +55,7 @@ export class SegmentSets {
 
   /** The columns that serve the state at `time`. Under another version of Unicode, those of text serve none. */
   slotsAt(
-    access: LmdbTransaction,
+    txn: LmdbTransaction,
     collection: Collection,
     state: ColumnState,
     time: number,
@@ -68,7 +63,7 @@ export class SegmentSets {
     const parts = partsOf.get(collection) ?? collection.columns.map(keySignatureOf);
     partsOf.set(collection, parts);
     const places = new Map<string, number>();
-    this.get(access, collection, state).manifest.columns.forEach(({ part, readyAt }, place) => {
+    this.get(txn, collection, state).manifest.columns.forEach(({ part, readyAt }, place) => {
       const path = collection.columns[place];
       if (path && part === parts[place] && readyAt !== null && readyAt <= time) {
         places.set(path.name, place);
@@ -78,17 +73,17 @@ export class SegmentSets {
   }
 
   segmentsAt(
-    access: LmdbTransaction,
+    txn: LmdbTransaction,
     collection: Collection,
     state: ColumnState,
     time: number,
     places: ColumnSlots,
   ): Segment[] {
-    let view = this.get(access, collection, state);
-    if (!view.agreesWith(access, collection, state)) {
+    let view = this.get(txn, collection, state);
+    if (!view.agreesWith(txn, collection, state)) {
       view = new SegmentSet(view.manifest, view.cached);
       this.#segmentSets.get(collection.number)?.set(state.manifest, view);
     }
-    return view.segmentsAt(access, collection, state, time, places);
+    return view.segmentsAt(txn, collection, state, time, places);
   }
 }

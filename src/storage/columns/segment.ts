@@ -47,18 +47,18 @@ export class CachedSegment {
 
 /** A segment as one transaction reads it. */
 export class StoredSegment {
-  readonly access: LmdbTransaction;
+  readonly txn: LmdbTransaction;
   readonly collection: Collection;
   readonly info: SegmentInfo;
   readonly cached: CachedSegment;
 
   constructor(
-    access: LmdbTransaction,
+    txn: LmdbTransaction,
     collection: Collection,
     info: SegmentInfo,
     cached: CachedSegment,
   ) {
-    this.access = access;
+    this.txn = txn;
     this.collection = collection;
     this.info = info;
     this.cached = cached;
@@ -68,7 +68,7 @@ export class StoredSegment {
   column(number: number, name: string): Column {
     const { columns, prefix } = this.cached;
     if (!columns[number]) {
-      const summary = readObject<StoredSummary>(this.access, partKey(prefix, number, PART.summary));
+      const summary = readObject<StoredSummary>(this.txn, partKey(prefix, number, PART.summary));
       if (!summary) throw damagedColumn(this.collection, name);
       columns[number] = { summary, group: new Map() };
     }
@@ -92,7 +92,7 @@ export class StoredSegment {
   }
 
   read(column: number, part: string, length: number, name?: string): ArrayBuffer {
-    const buffer = readArray(this.access, partKey(this.cached.prefix, column, part), length);
+    const buffer = readArray(this.txn, partKey(this.cached.prefix, column, part), length);
     if (!buffer) throw damagedColumn(this.collection, name);
     return buffer;
   }

@@ -73,11 +73,11 @@ export function changeRecord(
 }
 
 export function readTailChange(
-  access: LmdbTransaction,
+  txn: LmdbTransaction,
   collection: Collection,
   number: number,
 ): MarkedTailChange {
-  const stored = readObject<StoredChange>(access, tailPrefix(collection) + integerKey(number));
+  const stored = readObject<StoredChange>(txn, tailPrefix(collection) + integerKey(number));
   if (!stored) throw damagedColumn(collection);
   const [mark, time, id, replaces, cells] = stored;
   return { mark, time, id, replaces, cells };

@@ -29,7 +29,7 @@ function collect(
 }
 
 /** The hidden ones among `size` rows from `first` on, numbered from 0. */
-export function hiddenAmong(
+export function hiddenTailRows(
   { starts, ends }: Lifetimes,
   first: number,
   size: number,

@@ -26,7 +26,7 @@ import {
   tailPrefix,
 } from "./records.js";
 import type { StoredSegment } from "./segment.js";
-import { draftsIn, endRows, SegmentBuilder, type SegmentDraft } from "./segment-builder.js";
+import { appendEnds, draftsIn, SegmentBuilder, type SegmentDraft } from "./segment-builder.js";
 import type { SegmentSets } from "./segment-sets.js";
 import { bytesOf, changeRecord, readTailChange, Tail, type TailChange } from "./tail.js";
 
@@ -37,7 +37,7 @@ const HELD_SHARE = 1 / 8;
 
 export class ColumnWriter {
   readonly collection: Collection;
-  readonly #access: LmdbTransaction;
+  readonly #txn: LmdbTransaction;
   readonly #segmentSets: SegmentSets;
   readonly #state: ColumnState & { readonly changedAt: number };
   /** The changes that wait, while they are few enough for the tail. */
@@ -54,19 +54,19 @@ export class ColumnWriter {
     state: ColumnState & { changedAt: number },
   ) {
     this.collection = collection;
-    this.#access = { tables, released: false };
+    this.#txn = { tables, released: false };
     this.#segmentSets = segmentSets;
     this.#state = state;
   }
 
   get manifest(): Manifest {
-    return this.#segmentSets.get(this.#access, this.collection, this.#state).manifest;
+    return this.#segmentSets.get(this.#txn, this.collection, this.#state).manifest;
   }
 
   get segments(): StoredSegment[] {
     return this.#segmentSets
-      .get(this.#access, this.collection, this.#state)
-      .stored(this.#access, this.collection);
+      .get(this.#txn, this.collection, this.#state)
+      .stored(this.#txn, this.collection);
   }
 
   add(change: TailChange, documentBytes: number): void {
@@ -84,7 +84,7 @@ export class ColumnWriter {
     const state = this.#state;
     for (const change of this.#pending) {
       state.mark = newToken();
-      this.#access.tables.columns.putSync(
+      this.#txn.tables.columns.putSync(
         ...changeRecord(this.collection, state.tail++, state.mark, change),
       );
     }
@@ -101,12 +101,12 @@ export class ColumnWriter {
     const older = segments.map((segment, at) => {
       const ends = tail.storedEnds[at];
       return ends
-        ? this.store(endRows(collection, segment.info, segment.ends(), ends))
+        ? this.store(appendEnds(collection, segment.info, segment.ends(), ends))
         : segment.info;
     });
     const newer = draftsIn(runToEnd(builder.finish(tail))).map((draft) => this.store(draft));
 
-    removeRecords(this.#access.tables.whole.columns, tailPrefix(collection));
+    removeRecords(this.#txn.tables.whole.columns, tailPrefix(collection));
     Object.assign(this.#state, { tail: 0, tailBytes: 0, mark: 0 });
     [this.#flushing, this.#count, this.#bytes] = [undefined, 0, 0];
     this.setManifest({ ...manifest, segments: [...older, ...newer] });
@@ -131,11 +131,13 @@ export class ColumnWriter {
       );
     });
     for (const { id } of inputs) {
-      removeRecords(this.#access.tables.whole.columns, segmentPrefix(collection, id));
+      removeRecords(this.#txn.tables.whole.columns, segmentPrefix(collection, id));
     }
     const outputs = ended ? [this.store(ended)] : [];
     if (live) {
-      outputs.push(this.store(endRows(collection, this.store(live), new Float64Array(), lateEnds)));
+      outputs.push(
+        this.store(appendEnds(collection, this.store(live), new Float64Array(), lateEnds)),
+      );
     }
     const others = manifest.segments.filter(
       (segment) => !inputs.some(({ id }) => id === segment.id),
@@ -162,7 +164,7 @@ export class ColumnWriter {
       const prefix = segmentPrefix(next, segment.id);
       for (const number of segment.columns) {
         if (!isKept(number)) {
-          removeRecords(this.#access.tables.whole.columns, prefix + integerKey(number));
+          removeRecords(this.#txn.tables.whole.columns, prefix + integerKey(number));
         }
       }
       return { ...segment, columns: segment.columns.filter(isKept) };
@@ -171,7 +173,7 @@ export class ColumnWriter {
   }
 
   store({ info, records }: SegmentDraft): SegmentInfo {
-    putRecords(this.#access.tables.columns, records);
+    putRecords(this.#txn.tables.columns, records);
     return info;
   }
 
@@ -185,7 +187,7 @@ export class ColumnWriter {
         ? { ...column, readyAt: this.#state.changedAt }
         : column,
     );
-    this.#access.tables.columns.putSync(
+    this.#txn.tables.columns.putSync(
       ...objectRecord(manifestKey(this.collection), { ...manifest, columns }),
     );
     this.#state.manifest = newToken();
@@ -196,7 +198,7 @@ export class ColumnWriter {
     let changes = this.#pending;
     if (!this.#flushing) {
       const stored = Array.from({ length: this.#state.tail }, (_, at) =>
-        readTailChange(this.#access, this.collection, at),
+        readTailChange(this.#txn, this.collection, at),
       );
       changes = [...stored, ...changes];
       this.#flushing = {
