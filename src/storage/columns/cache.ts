@@ -1,7 +1,13 @@
 /**
- * The arrays of columns that a process keeps, since lmdb copies each value that it reads. A stored array
- * never changes, so no entry goes stale. Eviction is by a clock, which makes a hit one assignment.
+ * A process's cache of column arrays, which it needs because lmdb copies each value that it reads.
+ * A stored array never changes, so an entry never goes stale.
+ *
+ * Eviction is by the generalized clock algorithm, which makes a hit a single assignment. The
+ * entries form a queue. To make room, the clock takes the entry at the front: if that has a chance
+ * left, it loses one and goes to the back, and otherwise it is evicted. An entry that is costly to
+ * recompute gets more chances.
  */
+
 export interface Sized {
   readonly byteLength: number;
 }
@@ -11,29 +17,31 @@ interface Entry {
   readonly name: unknown;
   readonly value: Sized;
   readonly cost: number;
-  /** How many more times the clock passes it over. A hit sets this to its cost. */
+  /** How many more times the clock will spare this entry. A hit resets it to `cost`. */
   chances: number;
 }
 
-/** The cached arrays of one owner, by name. */
+/** The entries of one segment or column, by name. Its owner holds it, so no key has to be built. */
 export type CacheGroup = Map<unknown, Entry>;
 
-/** What an entry takes besides its array. */
-const OVERHEAD = 256;
+/** The bytes that an entry is assumed to take in addition to its array. */
+const ENTRY_OVERHEAD = 256;
 
+/** In bytes. */
 export const DEFAULT_CACHE_SIZE = 256 * 2 ** 20;
 
 export class ColumnCache {
+  /** The size of all entries, including their overhead. */
   bytes = 0;
   readonly #capacity: number;
-  /** Oldest first. */
-  readonly #entries = new Set<Entry>();
+  /** The clock's queue. A set iterates in order of insertion. */
+  readonly #queue = new Set<Entry>();
 
   constructor(capacity: number) {
     this.#capacity = capacity;
   }
 
-  /** A name must always stand for values of one type. */
+  /** `T` is not checked, so a name must always stand for values of one type. */
   get<T extends Sized>(group: CacheGroup, name: unknown): T | undefined {
     const entry = group.get(name);
     if (entry) entry.chances = entry.cost;
@@ -41,34 +49,40 @@ export class ColumnCache {
   }
 
   /**
-   * Makes room for `value`, and keeps it even if it alone is larger than the cache.
-   * `cost` is the time that a byte of it takes to make again, where reading one takes 1.
+   * Caches and returns `value`, even if it alone exceeds the capacity. `name` must not be cached
+   * yet. `cost` is the time to recompute a byte of the value, where reading a stored byte takes 1.
    */
   put<T extends Sized>(group: CacheGroup, name: unknown, value: T, cost = 1): T {
-    this.bytes += value.byteLength + OVERHEAD;
-    for (const oldest of this.#entries) {
-      if (this.bytes <= this.#capacity) break;
-      if (oldest.chances > 0) {
-        oldest.chances--;
-        this.#entries.delete(oldest);
-        this.#entries.add(oldest);
-      } else {
-        this.#evict(oldest);
-      }
-    }
+    this.bytes += value.byteLength + ENTRY_OVERHEAD;
+    this.#shrinkToCapacity();
     const entry = { group, name, value, cost, chances: cost - 1 };
     group.set(name, entry);
-    this.#entries.add(entry);
+    this.#queue.add(entry);
     return value;
   }
 
+  /** Evicts every entry of `group`. */
   clear(group: CacheGroup): void {
     for (const entry of group.values()) this.#evict(entry);
   }
 
+  #shrinkToCapacity(): void {
+    // The iterator also visits entries that are moved to the back while it runs.
+    for (const entry of this.#queue) {
+      if (this.bytes <= this.#capacity) return;
+      if (entry.chances > 0) {
+        entry.chances--;
+        this.#queue.delete(entry);
+        this.#queue.add(entry);
+      } else {
+        this.#evict(entry);
+      }
+    }
+  }
+
   #evict(entry: Entry): void {
-    this.#entries.delete(entry);
+    this.#queue.delete(entry);
     entry.group.delete(entry.name);
-    this.bytes -= entry.value.byteLength + OVERHEAD;
+    this.bytes -= entry.value.byteLength + ENTRY_OVERHEAD;
   }
 }

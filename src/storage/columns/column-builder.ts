@@ -1,48 +1,55 @@
-/** Makes columns. Keys are copied into bytes as they come, so a segment's worth leaves no garbage to trace. */
+/**
+ * Builds a column from pairs of a row and a key, which may come in any order.
+ *
+ * Keys are copied into one buffer as they arrive, so a segment's worth of them gives the garbage
+ * collector nothing to trace. `build` ranks the keys by a radix sort, and then puts the pairs in
+ * order of rank by a counting sort, which yields the postings and their starts. Both take linear
+ * time. The counting sort is stable, so the rows of one code stay in the order they were added in.
+ */
 import { type Key, NULL_KEY } from "../../values/keys.js";
 import { type KeyBytes, type Ranking, rankKeys } from "../sort/rank-keys.js";
 import { IDENTITY, MemoryColumn } from "./column.js";
 import { packDictionary } from "./dictionary.js";
 
-/** What a row has in one column: a key, or for a list its distinct keys. */
+/** What a row has in one column: a key, or the distinct keys of a list. */
 export type Cell = Key | readonly Key[];
 
-/** Keys up to this length are copied sooner by a loop than by a call into Node. */
-const SHORT = 48;
+/** Up to this length, a loop copies a key faster than a call into Node does. */
+const SHORT_KEY = 48;
 
-function doubled(array: Uint32Array): Uint32Array {
-  const larger = new Uint32Array(2 * array.length);
-  larger.set(array);
-  return larger;
-}
+/** The row map that keeps every row where it is. */
+const KEEP_ALL_ROWS = new Int32Array(IDENTITY);
 
-/** Makes a column from pairs of a row and a key, in any order. */
 export class ColumnBuilder {
-  #text = Buffer.allocUnsafe(1024);
-  #offsets: Uint32Array = new Uint32Array(16);
-  #keys = 0;
-  /** A row and the number of its key, for each pair. */
+  /** The added keys, back to back. Key number `n` starts at `#keyOffsets[n]`. */
+  #keyBytes = Buffer.allocUnsafe(1024);
+  #keyOffsets: Uint32Array = new Uint32Array(16);
+  #keyCount = 0;
+  /** Each pair as two entries: the row, then the number of its key. */
   #pairs: Uint32Array = new Uint32Array(16);
   #pairsEnd = 0;
+  /** Computed by the first `build`, and reused by later ones. */
   #ranking: Ranking | undefined;
 
   /** Returns the number that stands for `key` in `addPair`. A key may be added more than once. */
   addKey(key: Key): number {
-    const start = this.#offsets[this.#keys] ?? 0;
+    const start = this.#keyOffsets[this.#keyCount] ?? 0;
     const end = start + key.length;
-    if (end > this.#text.length) this.#text = Buffer.concat([this.#text], 2 * end);
-    const text = this.#text;
-    if (key.length > SHORT) text.write(key, start, "latin1");
-    else for (let at = 0; at < key.length; at++) text[start + at] = key.charCodeAt(at);
-    if (this.#keys + 1 === this.#offsets.length) this.#offsets = doubled(this.#offsets);
-    this.#offsets[this.#keys + 1] = end;
-    return this.#keys++;
+    if (end > this.#keyBytes.length) this.#keyBytes = Buffer.concat([this.#keyBytes], 2 * end);
+    const bytes = this.#keyBytes;
+    if (key.length > SHORT_KEY) bytes.write(key, start, "latin1");
+    else for (let at = 0; at < key.length; at++) bytes[start + at] = key.charCodeAt(at);
+    if (this.#keyCount + 1 === this.#keyOffsets.length) {
+      this.#keyOffsets = doubled(this.#keyOffsets);
+    }
+    this.#keyOffsets[this.#keyCount + 1] = end;
+    return this.#keyCount++;
   }
 
-  addPair(row: number, number: number): void {
+  addPair(row: number, keyNumber: number): void {
     if (this.#pairsEnd === this.#pairs.length) this.#pairs = doubled(this.#pairs);
     this.#pairs[this.#pairsEnd++] = row;
-    this.#pairs[this.#pairsEnd++] = number;
+    this.#pairs[this.#pairsEnd++] = keyNumber;
   }
 
   add(row: number, cell: Cell): void {
@@ -51,73 +58,84 @@ export class ColumnBuilder {
   }
 
   /**
-   * A column of `rows` rows. `places` gives the row that each added row becomes, or -1 to leave it out.
-   * Nothing may be added after the first call.
+   * Builds a column of `rowCount` rows. `rowMap` gives the row that each added row becomes, or -1
+   * to leave it out. It may be called again with another map, but nothing may be added any more.
    */
-  build(rows: number, isList: boolean, places: Int32Array = SAME_PLACES): MemoryColumn {
+  build(rowCount: number, isList: boolean, rowMap: Int32Array = KEEP_ALL_ROWS): MemoryColumn {
     const keys: KeyBytes = {
-      bytes: this.#text,
-      offsets: this.#offsets.subarray(0, this.#keys + 1),
+      bytes: this.#keyBytes,
+      offsets: this.#keyOffsets.subarray(0, this.#keyCount + 1),
     };
     this.#ranking ??= rankKeys(keys);
     const { ranks, distinct } = this.#ranking;
     const pairs = this.#pairs.subarray(0, this.#pairsEnd);
 
-    // A counting sort of the pairs by rank. Only a rank that some row has gets a code.
+    // Count the kept pairs of each rank.
     const counts = new Uint32Array(distinct.length);
     for (let at = 0; at < pairs.length; at += 2) {
       const rank = ranks[pairs[at + 1] ?? 0] ?? 0;
-      if ((places[pairs[at] ?? 0] ?? -1) >= 0) counts[rank] = (counts[rank] ?? 0) + 1;
+      if ((rowMap[pairs[at] ?? 0] ?? -1) >= 0) counts[rank] = (counts[rank] ?? 0) + 1;
     }
-    const codeOf = new Uint32Array(distinct.length);
-    const numbers = new Uint32Array(distinct.length);
-    // It runs one place ahead, so that filling the postings leaves it right.
+
+    // Give a code to each rank that has any. A code's start goes in `starts[code + 1]`, one entry
+    // late, where the next loop uses it as a write cursor. That leaves it at the next code's start.
+    const codeOfRank = new Uint32Array(distinct.length);
+    const keyOfCode = new Uint32Array(distinct.length);
     const starts = new Uint32Array(distinct.length + 2);
     let size = 0;
     for (let rank = 0; rank < distinct.length; rank++) {
       if (counts[rank] === 0) continue;
-      numbers[size] = distinct[rank] ?? 0;
+      keyOfCode[size] = distinct[rank] ?? 0;
       starts[size + 2] = (starts[size + 1] ?? 0) + (counts[rank] ?? 0);
-      codeOf[rank] = size++;
+      codeOfRank[rank] = size++;
     }
+
+    // Scatter the rows into the postings.
     const postings = new Uint16Array(starts[size + 1] ?? 0);
-    const codes = new Uint16Array(isList ? 0 : rows);
+    const codes = new Uint16Array(isList ? 0 : rowCount);
     for (let at = 0; at < pairs.length; at += 2) {
-      const row = places[pairs[at] ?? 0] ?? -1;
+      const row = rowMap[pairs[at] ?? 0] ?? -1;
       if (row < 0) continue;
-      const code = codeOf[ranks[pairs[at + 1] ?? 0] ?? 0] ?? 0;
-      const place = starts[code + 1] ?? 0;
-      postings[place] = row;
-      starts[code + 1] = place + 1;
+      const code = codeOfRank[ranks[pairs[at + 1] ?? 0] ?? 0] ?? 0;
+      const cursor = starts[code + 1] ?? 0;
+      postings[cursor] = row;
+      starts[code + 1] = cursor + 1;
       if (!isList) codes[row] = code;
     }
 
-    const hasNull =
-      size > 0 && keys.bytes[keys.offsets[numbers[size - 1] ?? 0] ?? 0] === NULL_KEY.charCodeAt(0);
-    const dictionary = packDictionary(keys, numbers.subarray(0, hasNull ? size - 1 : size));
+    // Null sorts last, and stays out of the dictionary.
+    const hasNull = size > 0 && isNull(keys, keyOfCode[size - 1] ?? 0);
+    const dictionary = packDictionary(keys, keyOfCode.subarray(0, hasNull ? size - 1 : size));
     return new MemoryColumn(dictionary, codes, postings, starts.subarray(0, size + 1));
   }
 
-  /** The length of the keys of the pairs that `places` keeps. */
-  bytes(places: Int32Array = SAME_PLACES): number {
+  /** The total length of the keys of the rows that `rowMap` keeps, counting repeats. */
+  bytes(rowMap: Int32Array = KEEP_ALL_ROWS): number {
     const pairs = this.#pairs;
-    const offsets = this.#offsets;
+    const offsets = this.#keyOffsets;
     let bytes = 0;
     for (let at = 0; at < this.#pairsEnd; at += 2) {
-      const number = pairs[at + 1] ?? 0;
-      if ((places[pairs[at] ?? 0] ?? -1) >= 0) {
-        bytes += (offsets[number + 1] ?? 0) - (offsets[number] ?? 0);
+      const keyNumber = pairs[at + 1] ?? 0;
+      if ((rowMap[pairs[at] ?? 0] ?? -1) >= 0) {
+        bytes += (offsets[keyNumber + 1] ?? 0) - (offsets[keyNumber] ?? 0);
       }
     }
     return bytes;
   }
 }
 
-const SAME_PLACES = new Int32Array(IDENTITY);
-
-/** The column of these cells, one for each row. Whether they are lists shows in the first. */
+/** Builds a column from one cell for each row. The first cell decides whether it is of lists. */
 export function columnOf(cells: readonly Cell[]): MemoryColumn {
   const builder = new ColumnBuilder();
   for (const [row, cell] of cells.entries()) builder.add(row, cell);
   return builder.build(cells.length, typeof cells[0] !== "string");
+}
+
+const isNull = ({ bytes, offsets }: KeyBytes, keyNumber: number): boolean =>
+  bytes[offsets[keyNumber] ?? 0] === NULL_KEY.charCodeAt(0);
+
+function doubled(array: Uint32Array): Uint32Array {
+  const larger = new Uint32Array(2 * array.length);
+  larger.set(array);
+  return larger;
 }

@@ -1,51 +1,69 @@
-/** What a collection's columns consist of. A flush, a merge or a change of schema writes a new manifest. */
+/**
+ * The manifest lists a collection's columns and its stored segments. A flush, a merge, a column
+ * build or a schema change replaces it as a whole, under a new token.
+ *
+ * The property names of the manifest and of `ColumnState` are part of the storage format.
+ */
 import { randomInt } from "node:crypto";
 import { MAX_ROWS } from "./column.js";
 
 export interface Manifest {
-  /** In the order of the collection's `columns`, and so of the cells of a row in the tail. */
+  /**
+   * In the order of the collection's `columns`, and so of a row's cells. An index into this list is
+   * called a slot. A schema change may move a column to another slot, but keeps its number.
+   */
   readonly columns: readonly ColumnInfo[];
+  /** The number for the next new column. */
   readonly nextColumn: number;
   readonly segments: readonly SegmentInfo[];
 }
 
 export interface ColumnInfo {
+  /** Identifies the column in the keys of its records. */
   readonly number: number;
-  /** Its field numbers, and all that its keys depend on. */
+  /** Its key signature: its field numbers, and all else that its keys depend on. */
   readonly part: string;
-  /** The earliest state that it serves. Null while a segment with live rows lacks it. */
+  /** The earliest time that it can be read at. Null while a segment with live rows lacks it. */
   readonly readyAt: number | null;
 }
 
-/** A row is a version of a document's indexed values. It holds from its start until just before its end. */
 export interface SegmentInfo {
+  /** A token, which identifies the segment in the keys of its records. */
   readonly id: number;
+  /** The number of rows, including those that have ended. */
   readonly rows: number;
-  /** The length of all its rows' keys. */
+  /** The total length of its rows' keys. */
   readonly bytes: number;
   /** The numbers of the columns that it has. */
   readonly columns: readonly number[];
-  /** A new token whenever it gains a column, since two builds of one column can differ in their ended rows. */
+  /**
+   * A new token each time the segment gains a column. Two builds of a column can differ in their
+   * ended rows, so `id` alone would not identify what a process has cached.
+   */
   readonly revision?: number;
+  /** The earliest and the latest start time of its rows. */
   readonly firstStart: number;
   readonly lastStart: number;
-  /** How many of its rows have ended, and when the first and the last did. The times are 0 if none has. */
+  /** The number of rows whose end is stored. Changes in the tail may have ended more. */
   readonly ended: number;
+  /** The earliest and the latest stored end time, or 0 if there is none. */
   readonly firstEnd: number;
   readonly lastEnd: number;
 }
 
-/** The part of a collection's state that says where its columns stand. */
+/** The part of a collection's state that identifies its current manifest and tail. */
 export interface ColumnState {
-  /** The token of the stored manifest. */
+  /** The token of the stored manifest, or 0 if there is none yet. */
   manifest: number;
-  /** The number of changes in the tail, the length of their keys, and the token of the last. */
+  /** The number of changes in the tail. */
   tail: number;
+  /** The size of those changes, as counted towards `SegmentSizes.tailBytes`. */
   tailBytes: number;
+  /** The mark of the last change in the tail, or 0 if the tail is empty. */
   mark: number;
 }
 
-/** The most that a segment and a tail hold. Tests make them tiny, to meet every boundary. */
+/** The sizes at which a segment or the tail is full. Tests shrink them to reach every boundary. */
 export interface SegmentSizes {
   readonly segmentRows: number;
   readonly segmentBytes: number;
@@ -60,20 +78,23 @@ export const DEFAULT_SIZES: SegmentSizes = {
   tailBytes: 2 ** 20,
 };
 
-/** The column of the id is the first, and keeps its number. */
+/** The number of the id's column, which is always in the first slot. */
 export const ID_COLUMN = 1;
 
 export const NO_MANIFEST: Manifest = { columns: [], nextColumn: ID_COLUMN, segments: [] };
 
 /**
- * Names what processes cache. It is random because a counter would give a name out again, after a
- * transaction is aborted or a cluster's copy replaces the data.
+ * Returns a token: a name for contents that processes may cache. It is random because a counter
+ * would repeat itself after a transaction is aborted, or a cluster's copy replaces the data.
  */
 export const newToken = (): number => randomInt(2 ** 40, 2 ** 48);
 
-/** The columns that a segment needs and does not have. One whose rows have all ended needs none. */
+/** Whether every row of the segment has a stored end, so that only reads of the past need it. */
+export const isFullyEnded = ({ ended, rows }: SegmentInfo): boolean => ended === rows;
+
+/** The columns that must still be built for `segment`. A fully ended segment needs none. */
 export function missingColumns({ columns }: Manifest, segment: SegmentInfo): ColumnInfo[] {
-  if (segment.ended === segment.rows) return [];
+  if (isFullyEnded(segment)) return [];
   return columns.filter(
     ({ number, readyAt }) => readyAt === null && !segment.columns.includes(number),
   );

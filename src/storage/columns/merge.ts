@@ -1,15 +1,22 @@
 /**
- * Merges segments: small ones into one, live rows apart from ended ones, and expired rows into nothing.
- * The work reads a snapshot in short steps. Only its result needs the write lock.
+ * Chooses and performs merges. A merge rewrites some segments as at most two: one of their live
+ * rows, and one of their ended rows that have not expired. That one operation does three jobs:
+ *
+ * - It compacts small segments, by a size-tiered policy. Each tier's segments are four times as
+ *   large as the last's, so segments stay few, and a row is rewritten only a few times.
+ * - It splits a segment with many ended rows, which reads of the present can then skip.
+ * - It purges expired rows from the disk.
+ *
+ * A merge reads a snapshot, in short steps. Only `ColumnWriter.install` needs the write lock.
  */
 import type { Collection } from "../../model/model.js";
-import type { Task } from "../../runtime/tasks.js";
-import { PAUSE } from "../../runtime/tasks.js";
+import { PAUSE, type Task } from "../../runtime/tasks.js";
 import { NULL_KEY } from "../../values/keys.js";
 import type { ColumnBuilder } from "./column-builder.js";
 import { LIVE, type Lifetimes } from "./lifetimes.js";
 import {
   type ColumnInfo,
+  isFullyEnded,
   type Manifest,
   missingColumns,
   type SegmentInfo,
@@ -18,130 +25,144 @@ import {
 import type { StoredSegment } from "./segment.js";
 import { SegmentBuilder, type SegmentDrafts } from "./segment-builder.js";
 
-/** The greatest share of a full segment in each tier. A larger one is left as it is. */
+/** The greatest fill of a segment in each tier. A fuller segment is never compacted. */
 const TIERS = [1 / 32, 1 / 8, 1 / 2];
-/** A tier is merged once it has this many segments. */
+/** A tier is compacted once it has this many segments. */
 const FAN_IN = 4;
-/** A segment is split once this share of its rows has ended. */
-const ENDED_SHARE = 1 / 4;
+/** A segment is split once this fraction of its rows has ended. */
+const SPLIT_FRACTION = 1 / 4;
+/** The keys that a merge copies in one step. */
+const KEYS_PER_STEP = 8192;
 
 export interface Expiry {
-  /** No state can be read that holds a row which ended up to this time. */
+  /** A row that ended by this time has expired: no read can see it, so a merge drops it. */
   readonly horizon: number;
-  /** A segment is rewritten for a single row that ended up to this time. It is not after the horizon. */
+  /** Even one row that ended by this time gets its segment rewritten. At most `horizon`. */
   readonly overdue: number;
 }
 
-const isEnded = ({ ended, rows }: SegmentInfo): boolean => ended === rows;
-
-const fillOf = ({ rows, bytes }: SegmentInfo, sizes: SegmentSizes): number =>
-  Math.max(rows / sizes.segmentRows, bytes / sizes.segmentBytes);
-
-export const isSmall = (segment: SegmentInfo, sizes: SegmentSizes): boolean =>
-  TIERS.some((most) => fillOf(segment, sizes) <= most);
-
-/** The segments to merge next, which fit in one. None if there is nothing to do. */
-export function chooseMerge(
-  manifest: Manifest,
-  sizes: SegmentSizes,
-  { horizon, overdue }: Expiry,
-): SegmentInfo[] {
-  const segments = manifest.segments.filter(
-    (segment) => missingColumns(manifest, segment).length === 0,
-  );
-  for (const most of TIERS) {
-    for (const ended of [false, true]) {
-      const small = segments.filter(
-        (segment) => isEnded(segment) === ended && fillOf(segment, sizes) <= most,
-      );
-      if (
-        small.filter((segment) => most === TIERS[0] || fillOf(segment, sizes) > most / 4).length <
-        FAN_IN
-      ) {
-        continue;
-      }
-      let fill = 0;
-      return small
-        .sort((a, b) => a.rows - b.rows)
-        .filter((segment) => {
-          fill += fillOf(segment, sizes);
-          return fill <= 1;
-        });
-    }
-  }
-  const wasteful = segments.find(
-    (segment) =>
-      (isEnded(segment)
-        ? segment.lastEnd <= horizon
-        : segment.ended >= ENDED_SHARE * segment.rows) ||
-      (segment.ended > 0 && segment.firstEnd <= overdue),
-  );
-  return wasteful ? [wasteful] : [];
-}
-
-/** The places of its drafts are for the rows of its inputs, one input after another. */
+/** A finished merge. The row maps of its drafts number the rows of all its inputs in sequence. */
 export interface Merge extends SegmentDrafts {
+  /** The inputs and the columns as they were in the snapshot that the merge read. */
   readonly inputs: readonly SegmentInfo[];
   readonly columns: readonly ColumnInfo[];
 }
 
-/** The keys that a merge copies in one step. */
-const KEYS_IN_A_STEP = 8192;
+/** How full a segment is, by rows or by bytes, whichever is more. A full segment has 1. */
+const fillOf = ({ rows, bytes }: SegmentInfo, sizes: SegmentSizes): number =>
+  Math.max(rows / sizes.segmentRows, bytes / sizes.segmentBytes);
 
+/** Whether the segment belongs to a tier, and so can be compacted. */
+export const isSmall = (segment: SegmentInfo, sizes: SegmentSizes): boolean =>
+  TIERS.some((maxFill) => fillOf(segment, sizes) <= maxFill);
+
+/**
+ * Returns the inputs of the next merge, which fit in one segment, or none if there is nothing to
+ * do. Compaction comes first. A segment that waits for a column to be built is left alone.
+ */
+export function chooseMerge(
+  manifest: Manifest,
+  sizes: SegmentSizes,
+  expiry: Expiry,
+): SegmentInfo[] {
+  const segments = manifest.segments.filter(
+    (segment) => missingColumns(manifest, segment).length === 0,
+  );
+  // A merge would only separate live and ended rows again, so the two kinds have their own tiers.
+  const live = segments.filter((segment) => !isFullyEnded(segment));
+  const ended = segments.filter(isFullyEnded);
+  for (const [tier, maxFill] of TIERS.entries()) {
+    const minFill = TIERS[tier - 1] ?? 0;
+    for (const kind of [live, ended]) {
+      // A full tier takes the segments of lower tiers along.
+      const candidates = kind.filter((segment) => fillOf(segment, sizes) <= maxFill);
+      const inTier = candidates.filter((segment) => fillOf(segment, sizes) > minFill);
+      if (inTier.length >= FAN_IN) return smallestThatFit(candidates, sizes);
+    }
+  }
+  const wasteful = segments.find((segment) => needsRewrite(segment, expiry));
+  return wasteful ? [wasteful] : [];
+}
+
+/** As many of `candidates` as fit in one segment, from the fewest rows up. */
+function smallestThatFit(candidates: readonly SegmentInfo[], sizes: SegmentSizes): SegmentInfo[] {
+  const chosen: SegmentInfo[] = [];
+  let fill = 0;
+  for (const segment of candidates.toSorted((a, b) => a.rows - b.rows)) {
+    fill += fillOf(segment, sizes);
+    if (fill > 1) break;
+    chosen.push(segment);
+  }
+  return chosen;
+}
+
+/** Whether a segment is worth merging by itself, to purge it or to split it. */
+function needsRewrite(segment: SegmentInfo, { horizon, overdue }: Expiry): boolean {
+  if (segment.ended > 0 && segment.firstEnd <= overdue) return true;
+  if (isFullyEnded(segment)) return segment.lastEnd <= horizon;
+  return segment.ended >= SPLIT_FRACTION * segment.rows;
+}
+
+/**
+ * Merges `inputs`, dropping the rows that ended by `horizon`. It reads no documents. Only stored
+ * ends count: a row that the tail has ended is copied as live, and the tail finds it again by id.
+ */
 export function* mergeSegments(
   collection: Collection,
   { columns }: Manifest,
   inputs: readonly StoredSegment[],
   horizon: number,
 ): Task<Merge> {
-  const segment = new SegmentBuilder(collection, columns);
+  const output = new SegmentBuilder(collection, columns);
   const lifetimes: Lifetimes = { starts: [], ends: [] };
   for (const input of inputs) {
     const firstRow = lifetimes.starts.length;
-    for (const start of input.startTimes()) {
-      lifetimes.starts.push(start);
-      lifetimes.ends.push(LIVE);
-    }
-    const pairs = input.ends();
-    for (let at = 0; at < pairs.length; at += 2) {
-      lifetimes.ends[firstRow + (pairs[at] ?? 0)] = pairs[at + 1] ?? 0;
-    }
-    for (const [at, builder] of segment.builders.entries()) {
-      yield* copyColumn(
-        input,
-        columns[at]?.number ?? 0,
-        collection.columns[at]?.name ?? "",
-        firstRow,
-        builder,
-      );
+    appendLifetimes(input, lifetimes);
+    for (const [slot, builder] of output.builders.entries()) {
+      const number = columns[slot]?.number ?? 0;
+      const field = collection.columns[slot]?.name ?? "";
+      yield* copyColumn(input, number, field, firstRow, builder);
     }
   }
-  return {
-    inputs: inputs.map(({ info }) => info),
-    columns,
-    ...(yield* segment.finish(lifetimes, horizon)),
-  };
+  const drafts = yield* output.finish(lifetimes, horizon);
+  return { inputs: inputs.map(({ info }) => info), columns, ...drafts };
 }
 
+function appendLifetimes(input: StoredSegment, { starts, ends }: Lifetimes): void {
+  const firstRow = starts.length;
+  for (const start of input.startTimes()) {
+    starts.push(start);
+    ends.push(LIVE);
+  }
+  const pairs = input.ends();
+  for (let at = 0; at < pairs.length; at += 2) {
+    ends[firstRow + (pairs[at] ?? 0)] = pairs[at + 1] ?? 0;
+  }
+}
+
+/**
+ * Adds a column of `input` to `builder`, with its rows numbered from `firstRow`. It goes through
+ * the postings, so each distinct key is copied only once.
+ */
 function* copyColumn(
   input: StoredSegment,
   number: number,
-  name: string,
+  field: string,
   firstRow: number,
-  to: ColumnBuilder,
+  builder: ColumnBuilder,
 ): Task<void> {
   if (!input.info.columns.includes(number)) {
-    // These rows ended before the column was ready, so no state reads it of them.
-    for (let row = 0; row < input.info.rows; row++) to.add(firstRow + row, NULL_KEY);
+    // These rows ended before the column was ready, so no read sees this placeholder.
+    for (let row = 0; row < input.info.rows; row++) builder.add(firstRow + row, NULL_KEY);
     return;
   }
-  const column = input.column(number, name);
+  const column = input.column(number, field);
   const { postings, starts } = column;
-  for (let code = 0, at = 0; code < column.size; code++) {
-    if (code % KEYS_IN_A_STEP === 0) yield PAUSE;
-    const key = to.addKey(column.key(code));
-    for (const end = starts[code + 1] ?? 0; at < end; at++) {
-      to.addPair(firstRow + (postings[at] ?? 0), key);
-    }
+  let at = 0;
+  for (let code = 0; code < column.size; code++) {
+    if (code % KEYS_PER_STEP === 0) yield PAUSE;
+    const keyNumber = builder.addKey(column.key(code));
+    const end = starts[code + 1] ?? 0;
+    for (; at < end; at++) builder.addPair(firstRow + (postings[at] ?? 0), keyNumber);
   }
 }

@@ -1,7 +1,12 @@
-/** Turns rows into the records of a new segment. None of this needs the write lock. */
+/**
+ * Encodes rows as the records of new segments. Nothing here writes to LMDB, so nothing needs the
+ * write lock: the result is a draft, which a `ColumnWriter` stores.
+ *
+ * Live rows and ended rows go into separate segments. Reads of the present can then skip the second
+ * altogether, and the first has each id only once.
+ */
 import type { Collection } from "../../model/model.js";
-import type { Task } from "../../runtime/tasks.js";
-import { PAUSE } from "../../runtime/tasks.js";
+import { PAUSE, type Task } from "../../runtime/tasks.js";
 import { integerKey, type Key } from "../../values/keys.js";
 import { MAX_ROWS, type MemoryColumn } from "./column.js";
 import { type Cell, ColumnBuilder } from "./column-builder.js";
@@ -11,44 +16,152 @@ import {
   arrayRecords,
   bytesRecord,
   type ColumnRecord,
+  END_PAIR_BYTES,
+  NO_COLUMN,
   objectRecord,
   PART,
+  partKey,
   segmentPrefix,
 } from "./records.js";
-import { partKey, type StoredSummary } from "./segment.js";
+import type { StoredSummary } from "./segment.js";
 
+/** Records to store for a new or changed segment, and its manifest entry once they are stored. */
 export interface SegmentDraft {
   readonly info: SegmentInfo;
   readonly records: readonly ColumnRecord[];
 }
 
-/** Pairs of a row and a time in one piece, which fills a page. Ending a row rewrites the last piece alone. */
-const ENDS_IN_A_PIECE = 250;
+interface MappedDraft extends SegmentDraft {
+  /** For each row that was added to the builder, its row in this segment, or -1. */
+  readonly rowMap: Int32Array;
+}
 
+/** What a builder makes of its rows. A segment that would be empty is undefined. */
+export interface SegmentDrafts {
+  readonly live: MappedDraft | undefined;
+  readonly ended: MappedDraft | undefined;
+}
+
+/** A piece of end pairs fills one page, so that ending a row rewrites only the last page. */
+const ENDS_PER_PIECE = 250;
+
+export const draftsIn = ({ live, ended }: SegmentDrafts): SegmentDraft[] =>
+  [live, ended].filter((draft) => draft !== undefined);
+
+/** Collects up to a segment's worth of rows, in any order, for a flush, a merge or a rebuild. */
+export class SegmentBuilder {
+  /** One for each slot. The first builds the id's column. */
+  readonly builders: readonly ColumnBuilder[];
+  readonly #collection: Collection;
+  readonly #columns: readonly ColumnInfo[];
+
+  constructor(collection: Collection, columns: readonly ColumnInfo[]) {
+    this.builders = columns.map(() => new ColumnBuilder());
+    this.#collection = collection;
+    this.#columns = columns;
+  }
+
+  /** `row` is the row's index in the lifetimes that `finish` will be given. */
+  add(row: number, cells: readonly Cell[]): void {
+    for (let slot = 0; slot < cells.length; slot++) {
+      this.builders[slot]?.add(row, cells[slot] ?? []);
+    }
+  }
+
+  /**
+   * Drafts a segment of the live rows and a segment of the ended ones, each in id order. It drops
+   * the rows that no read can see: those that ended by `horizon`, or at the time they started.
+   */
+  *finish(lifetimes: Lifetimes, horizon = 0): Task<SegmentDrafts> {
+    const { starts, ends } = lifetimes;
+    const rowsById = this.builders[0]?.build(starts.length, false).postings ?? [];
+    const live: number[] = [];
+    const ended: number[] = [];
+    for (const row of rowsById) {
+      const end = ends[row] ?? 0;
+      if (end === LIVE) live.push(row);
+      else if (end > horizon && end > (starts[row] ?? 0)) ended.push(row);
+    }
+    return {
+      live: yield* this.#draft(live, lifetimes),
+      ended: yield* this.#draft(ended, lifetimes),
+    };
+  }
+
+  /** Drafts a segment of the given added rows, renumbered from 0 in that order. */
+  *#draft(addedRows: readonly number[], lifetimes: Lifetimes): Task<MappedDraft | undefined> {
+    const rows = addedRows.length;
+    if (rows === 0) return undefined;
+    const rowMap = new Int32Array(lifetimes.starts.length).fill(-1);
+    const startTimes = new Float64Array(rows);
+    const endPairs: number[] = [];
+    let firstStart = Number.POSITIVE_INFINITY;
+    let lastStart = 0;
+    addedRows.forEach((addedRow, row) => {
+      const start = lifetimes.starts[addedRow] ?? 0;
+      const end = lifetimes.ends[addedRow] ?? LIVE;
+      rowMap[addedRow] = row;
+      startTimes[row] = start;
+      firstStart = Math.min(firstStart, start);
+      lastStart = Math.max(lastStart, start);
+      if (end !== LIVE) endPairs.push(row, end);
+    });
+
+    const id = newToken();
+    const prefix = segmentPrefix(this.#collection, id);
+    const timesKey = partKey(prefix, NO_COLUMN, PART.times);
+    const records = firstStart === lastStart ? [] : arrayRecords(timesKey, startTimes);
+    const columns = this.#columns.map(({ number }) => number);
+    let bytes = 0;
+    for (const [slot, builder] of this.builders.entries()) {
+      yield PAUSE;
+      const isList = this.#collection.columns[slot]?.many ?? false;
+      const column = builder.build(rows, isList, rowMap);
+      yield PAUSE;
+      records.push(...columnRecords(prefix, columns[slot] ?? 0, column));
+      bytes += builder.bytes(rowMap);
+    }
+
+    const noEnds = { ended: 0, firstEnd: 0, lastEnd: 0 };
+    const info = { id, rows, bytes, columns, firstStart, lastStart, ...noEnds };
+    const withEnds = appendEnds(this.#collection, info, new Float64Array(), endPairs);
+    return { info: withEnds.info, records: [...withEnds.records, ...records], rowMap };
+  }
+}
+
+/** The arrays and the summary of `column`, as column `number` of the segment at `prefix`. */
+export function columnRecords(prefix: Key, number: number, column: MemoryColumn): ColumnRecord[] {
+  const records: ColumnRecord[] = [];
+  const addArray = (part: string, array: ArrayBufferView): number => {
+    records.push(...arrayRecords(partKey(prefix, number, part), array));
+    return array.byteLength;
+  };
+  const { values, size, low, high, dictionary, codes, postings, starts } = column;
+  const summary: StoredSummary = {
+    values,
+    size,
+    low,
+    high,
+    dictionary: addArray(PART.dictionary, new Uint8Array(dictionary.buffer)),
+    codes: isIdentity(codes) ? 0 : addArray(PART.codes, codes),
+    postings: isIdentity(postings) ? 0 : addArray(PART.postings, postings),
+    starts: isIdentity(starts) ? 0 : addArray(PART.starts, starts),
+  };
+  records.push(objectRecord(partKey(prefix, number, PART.summary), summary));
+  return records;
+}
+
+/** Whether `array` is 0, 1, 2 and so on, and short enough for a reader's shared copy of that. */
 function isIdentity(array: Uint16Array | Uint32Array): boolean {
   let at = 0;
   while (at < array.length && array[at] === at) at++;
   return at === array.length && at <= MAX_ROWS + 1;
 }
 
-export function columnRecords(segment: Key, number: number, column: MemoryColumn): ColumnRecord[] {
-  const records: ColumnRecord[] = [];
-  const store = (part: string, array: ArrayBufferView): number => {
-    records.push(...arrayRecords(partKey(segment, number, part), array));
-    return array.byteLength;
-  };
-  const { values, size, low, high, codes, postings, starts } = column;
-  const summary: StoredSummary = {
-    ...{ values, size, low, high },
-    dictionary: store(PART.dictionary, new Uint8Array(column.dictionary.buffer)),
-    codes: isIdentity(codes) ? 0 : store(PART.codes, codes),
-    postings: isIdentity(postings) ? 0 : store(PART.postings, postings),
-    starts: isIdentity(starts) ? 0 : store(PART.starts, starts),
-  };
-  return [...records, objectRecord(partKey(segment, number, PART.summary), summary)];
-}
-
-/** Appends pairs of a row and a time to those that a segment has. */
+/**
+ * Appends the end pairs `added` to a segment. `stored` must be all that it has so far. The draft
+ * has only the pieces that change.
+ */
 export function appendEnds(
   collection: Collection,
   info: SegmentInfo,
@@ -61,114 +174,20 @@ export function appendEnds(
   const ended = pairs.length / 2;
 
   const records: ColumnRecord[] = [];
-  const key = partKey(segmentPrefix(collection, info.id), 0, PART.ends);
-  for (
-    let piece = Math.floor(info.ended / ENDS_IN_A_PIECE);
-    piece * ENDS_IN_A_PIECE < ended;
-    piece++
-  ) {
-    const bytes = new Uint8Array(pairs.buffer).subarray(16 * ENDS_IN_A_PIECE * piece);
-    records.push(bytesRecord(key + integerKey(piece), bytes.subarray(0, 16 * ENDS_IN_A_PIECE)));
+  const key = partKey(segmentPrefix(collection, info.id), NO_COLUMN, PART.ends);
+  const bytes = new Uint8Array(pairs.buffer);
+  const pieceBytes = ENDS_PER_PIECE * END_PAIR_BYTES;
+  const fullPieces = Math.floor(info.ended / ENDS_PER_PIECE);
+  for (let piece = fullPieces; piece * ENDS_PER_PIECE < ended; piece++) {
+    const start = piece * pieceBytes;
+    records.push(bytesRecord(key + integerKey(piece), bytes.subarray(start, start + pieceBytes)));
   }
+
   let { firstEnd, lastEnd } = info;
-  for (let at = 1; at < added.length; at += 2) {
-    const time = added[at] ?? 0;
-    firstEnd = Math.min(firstEnd || time, time);
-    lastEnd = Math.max(lastEnd, time);
+  for (let at = 0; at < added.length; at += 2) {
+    const time = added[at + 1] ?? 0;
+    if (firstEnd === 0 || time < firstEnd) firstEnd = time;
+    if (time > lastEnd) lastEnd = time;
   }
   return { info: { ...info, ended, firstEnd, lastEnd }, records };
 }
-
-/** A new segment, and the row that each added row became, or -1. */
-export interface MappedDraft extends SegmentDraft {
-  readonly rowMap: Int32Array;
-}
-
-export interface SegmentDrafts {
-  readonly live: MappedDraft | undefined;
-  readonly ended: MappedDraft | undefined;
-}
-
-/** Gathers up to a segment's worth of rows, in any order, for a flush, a merge or a rebuild. */
-export class SegmentBuilder {
-  /** In the order of the manifest's columns, of which the first is the id's. */
-  readonly builders: readonly ColumnBuilder[];
-  readonly #collection: Collection;
-  readonly #columns: readonly ColumnInfo[];
-
-  constructor(collection: Collection, columns: readonly ColumnInfo[]) {
-    this.builders = columns.map(() => new ColumnBuilder());
-    this.#collection = collection;
-    this.#columns = columns;
-  }
-
-  add(row: number, cells: readonly Cell[]): void {
-    for (let at = 0; at < cells.length; at++) this.builders[at]?.add(row, cells[at] ?? []);
-  }
-
-  /** The live rows in id order, and apart from them those that ended after `horizon`. */
-  *finish(lifetimes: Lifetimes, horizon = 0): Task<SegmentDrafts> {
-    const { starts, ends } = lifetimes;
-    const [live, ended]: [number[], number[]] = [[], []];
-    for (const row of this.builders[0]?.build(starts.length, false).postings ?? []) {
-      const end = ends[row] ?? 0;
-      if (end === LIVE) live.push(row);
-      else if (end > horizon && end > (starts[row] ?? 0)) ended.push(row);
-    }
-    return {
-      live: yield* this.#draftOf(live, lifetimes),
-      ended: yield* this.#draftOf(ended, lifetimes),
-    };
-  }
-
-  *#draftOf(rows: readonly number[], lifetimes: Lifetimes): Task<MappedDraft | undefined> {
-    if (rows.length === 0) return undefined;
-    const places = new Int32Array(lifetimes.starts.length).fill(-1);
-    const starts = new Float64Array(rows.length);
-    const ends: number[] = [];
-    let firstStart = LIVE;
-    let lastStart = 0;
-    rows.forEach((row, place) => {
-      const [start = 0, end = LIVE] = [lifetimes.starts[row], lifetimes.ends[row]];
-      places[row] = place;
-      starts[place] = start;
-      firstStart = Math.min(firstStart, start);
-      lastStart = Math.max(lastStart, start);
-      if (end !== LIVE) ends.push(place, end);
-    });
-
-    const id = newToken();
-    const prefix = segmentPrefix(this.#collection, id);
-    const records =
-      firstStart === lastStart ? [] : arrayRecords(partKey(prefix, 0, PART.times), starts);
-    const columns = this.#columns.map(({ number }) => number);
-    let bytes = 0;
-    for (const [at, builder] of this.builders.entries()) {
-      yield PAUSE;
-      const column = builder.build(
-        rows.length,
-        this.#collection.columns[at]?.many ?? false,
-        places,
-      );
-      yield PAUSE;
-      records.push(...columnRecords(prefix, columns[at] ?? 0, column));
-      bytes += builder.bytes(places);
-    }
-    const info = {
-      id,
-      rows: rows.length,
-      bytes,
-      columns,
-      firstStart,
-      lastStart,
-      ended: 0,
-      firstEnd: 0,
-      lastEnd: 0,
-    };
-    const withEnds = appendEnds(this.#collection, info, new Float64Array(), ends);
-    return { info: withEnds.info, records: [...withEnds.records, ...records], rowMap: places };
-  }
-}
-
-export const draftsIn = ({ live, ended }: SegmentDrafts): SegmentDraft[] =>
-  [live ?? [], ended ?? []].flat();

@@ -1,74 +1,86 @@
 /**
- * A collection's rows under one manifest: its stored segments, and its tail as small segments in memory.
- * So a query knows one kind of thing. The snapshots of a process share a view. One that is older than
- * the view's tail reads it as it reads any past: the later changes have later times.
+ * A collection's rows under one manifest, as queries see them: the stored segments, and then the
+ * tail, cut into small segments in memory. So a query deals with only one kind of thing.
+ *
+ * All the snapshots of a process that have this manifest share one set, which follows the longest
+ * tail that any of them has seen. An older snapshot reads the set as it would read any past: the
+ * changes that it must not see have later times, so the ordinary visibility rules hide them.
  */
-
 import type { Collection, Path } from "../../model/model.js";
 import type { LmdbTransaction } from "../lmdb/tables.js";
 import type { Column } from "./column.js";
 import { type Cell, columnOf } from "./column-builder.js";
-import type { ColumnState, Manifest } from "./manifest.js";
+import { type ColumnState, isFullyEnded, type Manifest } from "./manifest.js";
 import { type CachedSegment, StoredSegment } from "./segment.js";
-import { type MarkedTailChange, readTailChange, Tail } from "./tail.js";
+import { type MarkedTailChange, readTailChange, readTailChanges, Tail } from "./tail.js";
 import { hiddenTailRows, type RowSet, RowVisibility } from "./visibility.js";
 
-/** The rows of a segment in one state. */
+/** A segment as it is at one time. */
 export interface Segment {
-  /** The number of rows, the hidden ones too. */
+  /** The number of rows, including the hidden ones. */
   readonly size: number;
-  /** The rows that this state does not hold. They are never all of them. */
+  /** The rows that are not visible at that time, if there are any. It is never all of them. */
   readonly hidden: RowSet | undefined;
-  /** Undefined if no column serves `path` in this state. */
+  /** Returns undefined if `path` has no column that can be read at that time. */
   column(path: Path): Column | undefined;
 }
 
-/** The columns that serve a state: by the name of the path, the place in the manifest. */
+/** The columns that can be read at some time: each one's slot, by the name of its path. */
 export type ColumnSlots = ReadonlyMap<string, number>;
 
-/** The rows of the tail in one segment. The last is encoded anew after each change, so they are few. */
-const CHUNK = 256;
+/** Consecutive rows of the tail, which are queried as one segment. */
+interface TailChunk {
+  readonly rows: readonly (readonly Cell[])[];
+  /** By slot. A column is built when a query first asks for it. */
+  readonly columns: Column[];
+}
+
+/** Chunks are small because the last one's columns are built again after every new row. */
+const CHUNK_ROWS = 256;
 
 const NO_ENDS: readonly number[] = [];
 
+/** A stored segment or a chunk of the tail, which opens its columns on demand. */
 class VisibleSegment implements Segment {
   readonly size: number;
   readonly hidden: RowSet | undefined;
-  readonly #places: ColumnSlots;
-  readonly #open: (place: number, path: Path) => Column;
+  readonly #slots: ColumnSlots;
+  readonly #open: (slot: number, path: Path) => Column;
+  /** The columns opened so far, by slot. */
   readonly #columns: Column[];
 
   constructor(
     size: number,
     hidden: RowSet | undefined,
-    places: ColumnSlots,
+    slots: ColumnSlots,
     columns: Column[],
-    open: (place: number, path: Path) => Column,
+    open: (slot: number, path: Path) => Column,
   ) {
     this.size = size;
     this.hidden = hidden;
-    this.#places = places;
+    this.#slots = slots;
     this.#columns = columns;
     this.#open = open;
   }
 
   column(path: Path): Column | undefined {
-    const place = this.#places.get(path.name);
-    if (place === undefined) return undefined;
-    this.#columns[place] ??= this.#open(place, path);
-    return this.#columns[place];
+    const slot = this.#slots.get(path.name);
+    if (slot === undefined) return undefined;
+    this.#columns[slot] ??= this.#open(slot, path);
+    return this.#columns[slot];
   }
 }
 
 export class SegmentSet {
   readonly manifest: Manifest;
-  /** In the order of the manifest's segments. */
+  /** In the order of the manifest's segments, as are `#visibilities`. */
   readonly cached: readonly CachedSegment[];
   #visibilities: readonly RowVisibility[];
   #tail = new Tail();
-  /** The changes that the tail has taken in. The last may be of a transaction that was then aborted. */
+  /** The changes replayed so far. The last ones may be of a transaction that was then aborted. */
   #changes: MarkedTailChange[] = [];
-  #chunks: { readonly rows: readonly (readonly Cell[])[]; readonly columns: Column[] }[] = [];
+  /** Every chunk but the last has `CHUNK_ROWS` rows. */
+  #chunks: TailChunk[] = [];
 
   constructor(manifest: Manifest, cached: readonly CachedSegment[]) {
     this.manifest = manifest;
@@ -76,80 +88,94 @@ export class SegmentSet {
     this.#visibilities = cached.map(() => new RowVisibility());
   }
 
+  /** The manifest's segments, in order, to be read through `txn`. */
   stored(txn: LmdbTransaction, collection: Collection): StoredSegment[] {
-    return this.manifest.segments.flatMap((info, at) => {
-      const cached = this.cached[at];
+    return this.manifest.segments.flatMap((info, index) => {
+      const cached = this.cached[index];
       return cached ? new StoredSegment(txn, collection, info, cached) : [];
     });
   }
 
-  /** Whether the stored tail and this one agree as far as both go. */
-  agreesWith(txn: LmdbTransaction, collection: Collection, { tail, mark }: ColumnState): boolean {
-    const shared = Math.min(tail, this.#changes.length);
-    if (shared === 0) return true;
-    return (
-      this.#changes[shared - 1]?.mark ===
-      (shared === tail ? mark : readTailChange(txn, collection, shared - 1).mark)
-    );
+  /**
+   * Whether the tail of `state` and the replayed tail agree as far as both go. They can diverge
+   * when this set has replayed the changes of a transaction that was then aborted.
+   */
+  agreesWith(txn: LmdbTransaction, collection: Collection, state: ColumnState): boolean {
+    const overlap = Math.min(state.tail, this.#changes.length);
+    if (overlap === 0) return true;
+    const storedMark =
+      overlap === state.tail ? state.mark : readTailChange(txn, collection, overlap - 1).mark;
+    return this.#changes[overlap - 1]?.mark === storedMark;
   }
 
-  /** The segments that hold rows at a time. The view must agree with `state`. */
+  /** The segments that have a visible row at `readTime`. The set must agree with `state`. */
   segmentsAt(
     txn: LmdbTransaction,
     collection: Collection,
     state: ColumnState,
-    asked: number,
-    places: ColumnSlots,
+    readTime: number,
+    slots: ColumnSlots,
   ): Segment[] {
     const stored = this.stored(txn, collection);
-    this.#follow(txn, collection, state, stored);
-    const time = Math.min(asked, (this.#changes[state.tail]?.time ?? Number.POSITIVE_INFINITY) - 1);
+    this.#catchUp(txn, collection, state, stored);
+    // Stop short of the first replayed change that `state` lacks. If its transaction was aborted,
+    // later commits may have passed its time, so `readTime` alone would not hide it.
+    const firstUnseen = this.#changes[state.tail];
+    const time = firstUnseen ? Math.min(readTime, firstUnseen.time - 1) : readTime;
+
     const segments: Segment[] = [];
-    for (const [at, segment] of stored.entries()) {
-      const { rows, ended, firstStart, lastEnd } = segment.info;
-      if (time < firstStart || (ended === rows && time >= lastEnd)) continue;
-      const hidden = this.#visibilities[at]?.hiddenAt(
-        segment,
-        this.#tail.storedEnds[at] ?? NO_ENDS,
-        time,
-      );
-      const open = (place: number, { name }: Path): Column =>
-        segment.column(this.manifest.columns[place]?.number ?? 0, name);
-      segments.push(new VisibleSegment(rows, hidden, places, [], open));
+    for (const [index, segment] of stored.entries()) {
+      const { info } = segment;
+      if (time < info.firstStart || (isFullyEnded(info) && time >= info.lastEnd)) continue;
+      const tailEnds = this.#tail.storedEnds[index] ?? NO_ENDS;
+      const hidden = this.#visibilities[index]?.hiddenAt(segment, tailEnds, time);
+      const open = (slot: number, { name }: Path): Column =>
+        segment.column(this.manifest.columns[slot]?.number ?? 0, name);
+      segments.push(new VisibleSegment(info.rows, hidden, slots, [], open));
     }
-    for (const [at, { rows, columns }] of this.#chunks.entries()) {
-      const open = (place: number): Column => columnOf(rows.map((cells) => cells[place] ?? []));
-      const hidden = hiddenTailRows(this.#tail, at * CHUNK, rows.length, time);
-      segments.push(new VisibleSegment(rows.length, hidden, places, columns, open));
+    for (const [index, { rows, columns }] of this.#chunks.entries()) {
+      const open = (slot: number): Column => columnOf(rows.map((cells) => cells[slot] ?? []));
+      const hidden = hiddenTailRows(this.#tail, index * CHUNK_ROWS, rows.length, time);
+      segments.push(new VisibleSegment(rows.length, hidden, slots, columns, open));
     }
     return segments.filter(({ size, hidden }) => hidden?.rows.length !== size);
   }
 
-  #follow(
+  /** Replays the changes of `state` that this set has not seen yet. */
+  #catchUp(
     txn: LmdbTransaction,
     collection: Collection,
     state: ColumnState,
     stored: readonly StoredSegment[],
   ): void {
-    const known = this.#changes.length;
-    if (state.tail <= known) return;
-    const changes = Array.from({ length: state.tail - known }, (_, at) =>
-      readTailChange(txn, collection, known + at),
-    );
+    if (state.tail <= this.#changes.length) return;
+    const changes = readTailChanges(txn, collection, this.#changes.length, state.tail);
     for (const change of changes) this.#tail.add(change);
     try {
       this.#tail.resolve(stored);
     } catch (error) {
-      [this.#tail, this.#changes, this.#chunks] = [new Tail(), [], []];
-      this.#visibilities = this.cached.map(() => new RowVisibility());
+      // The tail is half replayed, so the next reader has to start over.
+      this.#forgetTail();
       throw error;
     }
     this.#changes.push(...changes);
-    const rows = changes.flatMap(({ cells }) => (cells ? [cells] : []));
-    // Queries may hold the last chunk, so it is replaced and not changed.
-    if (rows.length > 0) rows.unshift(...(this.#chunks.pop()?.rows ?? []));
-    for (let at = 0; at < rows.length; at += CHUNK) {
-      this.#chunks.push({ rows: rows.slice(at, at + CHUNK), columns: [] });
+    this.#appendRows(changes.flatMap(({ cells }) => (cells ? [cells] : [])));
+  }
+
+  #appendRows(added: TailChunk["rows"]): void {
+    if (added.length === 0) return;
+    // Running queries may hold the last chunk, so it is replaced instead of extended.
+    const last = this.#chunks.pop();
+    const rows = last ? last.rows.concat(added) : added;
+    for (let from = 0; from < rows.length; from += CHUNK_ROWS) {
+      this.#chunks.push({ rows: rows.slice(from, from + CHUNK_ROWS), columns: [] });
     }
+  }
+
+  #forgetTail(): void {
+    this.#tail = new Tail();
+    this.#changes = [];
+    this.#chunks = [];
+    this.#visibilities = this.cached.map(() => new RowVisibility());
   }
 }

@@ -1,5 +1,8 @@
-/** What one process knows of every collection's columns. */
-
+/**
+ * The entry point for reading columns: a process's segment sets for every collection, and their
+ * cache. A set is found by its manifest's token, so a commit invalidates nothing. A snapshot that
+ * sees a new token loads a new set, which inherits the cached segments that it still lists.
+ */
 import { keySignatureOf } from "../../model/indexes.js";
 import type { Collection } from "../../model/model.js";
 import type { LmdbTransaction } from "../lmdb/tables.js";
@@ -9,81 +12,95 @@ import { damagedColumn, manifestKey, readObject } from "./records.js";
 import { CachedSegment } from "./segment.js";
 import { type ColumnSlots, type Segment, SegmentSet } from "./segment-set.js";
 
-/** The views that are kept of one collection. Requests that began before a flush still read the older one. */
-const KEPT = 2;
+/** The sets kept for each collection. Requests that began before a flush still read the older. */
+const KEPT_SETS = 2;
 
-const partsOf = new WeakMap<Collection, readonly string[]>();
+/** The key signature that this process gives each of a collection's columns, by slot. */
+const keySignatures = new WeakMap<Collection, readonly string[]>();
 
 export class SegmentSets {
   readonly cache: ColumnCache;
   readonly sizes: SegmentSizes;
-  /** By the collection's number, then by the manifest's token, oldest first. */
-  readonly #segmentSets = new Map<number, Map<number, SegmentSet>>();
+  /** By the collection's number, and then by the manifest's token, in the order of loading. */
+  readonly #sets = new Map<number, Map<number, SegmentSet>>();
 
   constructor(cacheSize: number, sizes: SegmentSizes) {
     this.cache = new ColumnCache(cacheSize);
     this.sizes = sizes;
   }
 
-  /** The view of the stored manifest. Its tail may be any. */
-  get(txn: LmdbTransaction, collection: Collection, { manifest: token }: ColumnState): SegmentSet {
-    const segmentSets = this.#segmentSets.get(collection.number) ?? new Map<number, SegmentSet>();
-    const known = segmentSets.get(token);
-    if (known) return known;
+  /** The set for the manifest of `state`. It may have replayed another tail than that state's. */
+  get(txn: LmdbTransaction, collection: Collection, state: ColumnState): SegmentSet {
+    const token = state.manifest;
+    const sets = this.#sets.get(collection.number) ?? new Map<number, SegmentSet>();
+    const loaded = sets.get(token);
+    if (loaded) return loaded;
     const manifest = token === 0 ? NO_MANIFEST : readObject<Manifest>(txn, manifestKey(collection));
     if (!manifest) throw damagedColumn(collection);
 
-    const shared = new Map(
-      [...segmentSets.values()].flatMap(({ cached }) =>
-        cached.map((one) => [one.token, one] as const),
-      ),
-    );
+    const before = cachedSegmentsOf(sets);
     const cached = manifest.segments.map((info) => {
       const fresh = new CachedSegment(this.cache, collection, info);
-      return shared.get(fresh.token) ?? fresh;
+      return before.get(fresh.token) ?? fresh;
     });
-    const view = new SegmentSet(manifest, cached);
-    this.#segmentSets.set(collection.number, segmentSets.set(token, view));
+    const set = new SegmentSet(manifest, cached);
+    sets.set(token, set);
+    this.#sets.set(collection.number, sets);
 
-    for (const oldest of [...segmentSets.keys()].slice(0, -KEPT)) segmentSets.delete(oldest);
-    for (const kept of segmentSets.values()) {
-      for (const one of kept.cached) shared.delete(one.token);
+    // Drop the oldest sets, and evict the segments that only they listed.
+    for (const oldToken of [...sets.keys()].slice(0, -KEPT_SETS)) sets.delete(oldToken);
+    const after = cachedSegmentsOf(sets);
+    for (const segment of before.values()) {
+      if (!after.has(segment.token)) segment.evict();
     }
-    for (const gone of shared.values()) gone.evict();
-    return view;
+    return set;
   }
 
-  /** The columns that serve the state at `time`. Under another version of Unicode, those of text serve none. */
+  /**
+   * The columns that can be read at `time`: those that were ready by then, and whose keys are the
+   * ones this process would make. Text columns built under another version of Unicode are not.
+   */
   slotsAt(
     txn: LmdbTransaction,
     collection: Collection,
     state: ColumnState,
     time: number,
   ): ColumnSlots {
-    const parts = partsOf.get(collection) ?? collection.columns.map(keySignatureOf);
-    partsOf.set(collection, parts);
-    const places = new Map<string, number>();
-    this.get(txn, collection, state).manifest.columns.forEach(({ part, readyAt }, place) => {
-      const path = collection.columns[place];
-      if (path && part === parts[place] && readyAt !== null && readyAt <= time) {
-        places.set(path.name, place);
-      }
+    const signatures = keySignatures.get(collection) ?? collection.columns.map(keySignatureOf);
+    keySignatures.set(collection, signatures);
+    const { manifest } = this.get(txn, collection, state);
+    const slots = new Map<string, number>();
+    manifest.columns.forEach(({ part, readyAt }, slot) => {
+      const path = collection.columns[slot];
+      const isReady = readyAt !== null && readyAt <= time;
+      if (path && isReady && part === signatures[slot]) slots.set(path.name, slot);
     });
-    return places;
+    return slots;
   }
 
+  /** The segments that have a visible row at `time`, with the columns in `slots`. */
   segmentsAt(
     txn: LmdbTransaction,
     collection: Collection,
     state: ColumnState,
     time: number,
-    places: ColumnSlots,
+    slots: ColumnSlots,
   ): Segment[] {
-    let view = this.get(txn, collection, state);
-    if (!view.agreesWith(txn, collection, state)) {
-      view = new SegmentSet(view.manifest, view.cached);
-      this.#segmentSets.get(collection.number)?.set(state.manifest, view);
+    let set = this.get(txn, collection, state);
+    if (!set.agreesWith(txn, collection, state)) {
+      // The tails have diverged. Keep the cached segments, and replay this one from its start.
+      set = new SegmentSet(set.manifest, set.cached);
+      this.#sets.get(collection.number)?.set(state.manifest, set);
     }
-    return view.segmentsAt(txn, collection, state, time, places);
+    return set.segmentsAt(txn, collection, state, time, slots);
   }
+}
+
+/** Every segment that one of `sets` lists, by its token. */
+function cachedSegmentsOf(sets: ReadonlyMap<number, SegmentSet>): Map<number, CachedSegment> {
+  const segments = new Map<number, CachedSegment>();
+  for (const { cached } of sets.values()) {
+    for (const segment of cached) segments.set(segment.token, segment);
+  }
+  return segments;
 }

@@ -1,14 +1,32 @@
-/** Reads stored segments. A segment's columns never change. Only its list of ended rows grows. */
+/**
+ * Reads stored segments. A segment is a batch of rows in id order, with a column for each indexed
+ * field. Its rows and their keys never change. It only gains end pairs, and newly indexed columns.
+ *
+ * Each array is read when it is first needed, and then cached. A `CachedSegment` is the part that
+ * outlives transactions, and a `StoredSegment` joins it to the transaction that serves its misses.
+ */
 import type { Collection } from "../../model/model.js";
-import { integerKey, type Key } from "../../values/keys.js";
+import type { Key } from "../../values/keys.js";
 import type { LmdbTransaction } from "../lmdb/tables.js";
 import type { CacheGroup, ColumnCache, Sized } from "./cache.js";
 import { Column, type ColumnSummary, IDENTITY, MAX_ROWS } from "./column.js";
 import { Dictionary } from "./dictionary.js";
 import type { SegmentInfo } from "./manifest.js";
-import { damagedColumn, PART, readArray, readObject, segmentPrefix } from "./records.js";
+import {
+  damagedColumn,
+  END_PAIR_BYTES,
+  NO_COLUMN,
+  PART,
+  partKey,
+  readArray,
+  readObject,
+  segmentPrefix,
+} from "./records.js";
 
-/** A summary, with the length in bytes of each array. An array of 0, 1, 2 and so on is not stored, and has 0. */
+/**
+ * A column's summary as it is stored, with the length in bytes of each array. A length of 0 stands
+ * for the array 0, 1, 2 and so on, which is not stored.
+ */
 export interface StoredSummary extends ColumnSummary {
   readonly dictionary: number;
   readonly codes: number;
@@ -16,20 +34,23 @@ export interface StoredSummary extends ColumnSummary {
   readonly starts: number;
 }
 
-const IDENTITY_STARTS = Uint32Array.from({ length: MAX_ROWS + 1 }, (_, at) => at);
-
-export const partKey = (segment: Key, column: number, part: string): Key =>
-  segment + integerKey(column) + part;
+interface CachedColumn {
+  readonly summary: StoredSummary;
+  /** The column's arrays, and those derived from them. */
+  readonly group: CacheGroup;
+}
 
 /** What the transactions of one process share of a segment. */
 export class CachedSegment {
   readonly cache: ColumnCache;
+  /** The start of the keys of the segment's records. */
   readonly prefix: Key;
-  /** No other contents ever have this token. */
+  /** Identifies the contents: segments with one token have the same rows and keys. */
   readonly token: number;
+  /** The arrays of the segment as a whole. */
   readonly group: CacheGroup = new Map();
-  /** By the column's number. */
-  readonly columns: { readonly summary: StoredSummary; readonly group: CacheGroup }[] = [];
+  /** The columns that have been opened, indexed by number. It has holes. */
+  readonly columns: CachedColumn[] = [];
 
   constructor(cache: ColumnCache, collection: Collection, { id, revision }: SegmentInfo) {
     this.cache = cache;
@@ -37,6 +58,7 @@ export class CachedSegment {
     this.token = revision ?? id;
   }
 
+  /** Evicts all of the segment's arrays. It stays usable, and would read them again. */
   evict(): void {
     this.cache.clear(this.group);
     for (const column of this.columns) {
@@ -45,7 +67,7 @@ export class CachedSegment {
   }
 }
 
-/** A segment as one transaction reads it. */
+/** A segment as one transaction reads it. A missing or corrupt record makes a read throw. */
 export class StoredSegment {
   readonly txn: LmdbTransaction;
   readonly collection: Collection;
@@ -64,104 +86,102 @@ export class StoredSegment {
     this.cached = cached;
   }
 
-  /** `name` is that of the field, for errors. */
-  column(number: number, name: string): Column {
+  /** Opens a column that the segment has. `field` names it in errors. */
+  column(number: number, field: string): Column {
     const { columns, prefix } = this.cached;
     if (!columns[number]) {
       const summary = readObject<StoredSummary>(this.txn, partKey(prefix, number, PART.summary));
-      if (!summary) throw damagedColumn(this.collection, name);
+      if (!summary) throw damagedColumn(this.collection, field);
       columns[number] = { summary, group: new Map() };
     }
-    return new StoredColumn(this, number, name, columns[number]);
+    return new StoredColumn(this, number, field, columns[number]);
   }
 
-  /** When each row started. */
+  /** Each row's start time. The array is not stored if all rows have the same. */
   startTimes(): Float64Array {
     const { rows, firstStart, lastStart } = this.info;
     if (firstStart === lastStart) return new Float64Array(rows).fill(firstStart);
     const { cache, group } = this.cached;
-    return (
-      cache.get<Float64Array>(group, PART.times) ??
-      cache.put(group, PART.times, new Float64Array(this.read(0, PART.times, 8 * rows)))
-    );
+    const times = cache.get<Float64Array>(group, PART.times);
+    if (times) return times;
+    const buffer = this.read(NO_COLUMN, PART.times, Float64Array.BYTES_PER_ELEMENT * rows);
+    return cache.put(group, PART.times, new Float64Array(buffer));
   }
 
-  /** A row and the time of its end, for each row that has ended, in the order in which they were stored. */
+  /** The stored end pairs, in the order they were appended in. They grow, so are never cached. */
   ends(): Float64Array {
-    return new Float64Array(this.read(0, PART.ends, 16 * this.info.ended));
+    return new Float64Array(this.read(NO_COLUMN, PART.ends, END_PAIR_BYTES * this.info.ended));
   }
 
-  read(column: number, part: string, length: number, name?: string): ArrayBuffer {
+  /** Reads an array of `length` bytes, bypassing the cache. `field` names the column in errors. */
+  read(column: number, part: string, length: number, field?: string): ArrayBuffer {
     const buffer = readArray(this.txn, partKey(this.cached.prefix, column, part), length);
-    if (!buffer) throw damagedColumn(this.collection, name);
+    if (!buffer) throw damagedColumn(this.collection, field);
     return buffer;
   }
 }
 
 type ArrayName = "dictionary" | "codes" | "postings" | "starts";
 
-/** The most bytes of a column that a request holds on to, whatever the cache evicts. */
-const MAX_HELD = 2 ** 15;
-/** Computing an array from a dictionary takes about this many times as long as reading it would. */
+/** The starts of a column in which every code has exactly one row. */
+const IDENTITY_STARTS = Uint32Array.from({ length: MAX_ROWS + 1 }, (_, at) => at);
+/** The largest dictionary that a request keeps in memory whether or not the cache evicts it. */
+const MAX_PINNED_BYTES = 2 ** 15;
+/** Deriving an array from a dictionary takes about this many times as long as reading it would. */
 const DERIVED_COST = 8;
 
 const asDictionary = (buffer: ArrayBuffer): Dictionary => new Dictionary(buffer);
 const asUint16 = (buffer: ArrayBuffer): Uint16Array => new Uint16Array(buffer);
 const asUint32 = (buffer: ArrayBuffer): Uint32Array => new Uint32Array(buffer);
 
+/** A column whose arrays come from the cache, or else from its segment's transaction. */
 class StoredColumn extends Column {
   readonly #segment: StoredSegment;
   readonly #number: number;
-  readonly #name: string;
+  readonly #field: string;
   readonly #summary: StoredSummary;
   readonly #group: CacheGroup;
-  /** A small one is held, since it is asked for key by key. */
+  /** A small dictionary is pinned here, since it is asked for once for every key. */
   #dictionary: Dictionary | undefined;
 
-  constructor(
-    segment: StoredSegment,
-    number: number,
-    name: string,
-    cached: CachedSegment["columns"][number],
-  ) {
+  constructor(segment: StoredSegment, number: number, field: string, cached: CachedColumn) {
     super(cached.summary);
     this.#segment = segment;
     this.#number = number;
-    this.#name = name;
+    this.#field = field;
     this.#summary = cached.summary;
     this.#group = cached.group;
   }
 
   get dictionary(): Dictionary {
-    const dictionary = this.#dictionary ?? this.#array("dictionary", asDictionary);
-    if (dictionary.byteLength <= MAX_HELD) this.#dictionary = dictionary;
+    const dictionary = this.#dictionary ?? this.#load("dictionary", asDictionary);
+    if (dictionary.byteLength <= MAX_PINNED_BYTES) this.#dictionary = dictionary;
     return dictionary;
   }
 
   get codes(): Uint16Array {
-    return this.#summary.codes === 0 ? IDENTITY : this.#array("codes", asUint16);
+    return this.#summary.codes === 0 ? IDENTITY : this.#load("codes", asUint16);
   }
 
   get postings(): Uint16Array {
-    return this.#summary.postings === 0 ? IDENTITY : this.#array("postings", asUint16);
+    return this.#summary.postings === 0 ? IDENTITY : this.#load("postings", asUint16);
   }
 
   get starts(): Uint32Array {
-    return this.#summary.starts === 0 ? IDENTITY_STARTS : this.#array("starts", asUint32);
+    return this.#summary.starts === 0 ? IDENTITY_STARTS : this.#load("starts", asUint32);
   }
 
-  derived<T extends Sized>(make: (column: Column) => T): T {
+  derived<T extends Sized>(compute: (column: Column) => T): T {
     const { cache } = this.#segment.cached;
-    return (
-      cache.get<T>(this.#group, make) ?? cache.put(this.#group, make, make(this), DERIVED_COST)
-    );
+    const cached = cache.get<T>(this.#group, compute);
+    return cached ?? cache.put(this.#group, compute, compute(this), DERIVED_COST);
   }
 
-  #array<T extends Sized>(name: ArrayName, unpack: (buffer: ArrayBuffer) => T): T {
+  #load<T extends Sized>(name: ArrayName, decode: (buffer: ArrayBuffer) => T): T {
     const { cache } = this.#segment.cached;
-    const known = cache.get<T>(this.#group, name);
-    if (known) return known;
-    const buffer = this.#segment.read(this.#number, PART[name], this.#summary[name], this.#name);
-    return cache.put(this.#group, name, unpack(buffer));
+    const cached = cache.get<T>(this.#group, name);
+    if (cached) return cached;
+    const buffer = this.#segment.read(this.#number, PART[name], this.#summary[name], this.#field);
+    return cache.put(this.#group, name, decode(buffer));
   }
 }

@@ -1,15 +1,18 @@
 /**
- * The changes of one transaction to columns. They wait in memory until it ends or reads them. Then a few
- * are appended to the tail, and more are flushed with it into a segment: so an import or a bulk write
- * makes whole segments, by the same code as a single create.
+ * Writes one transaction's changes to the columns of one collection.
+ *
+ * Changes are buffered until the transaction ends or reads the columns. If they fit in the tail,
+ * they are then appended to it. Once they would fill it, they are streamed into a segment builder
+ * instead, behind the changes that the tail already has, and are flushed as segments. So an import
+ * or a bulk write makes whole segments directly, by the same code as a single create.
  */
-
 import { keySignatureOf } from "../../model/indexes.js";
 import type { Collection } from "../../model/model.js";
 import { runToEnd } from "../../runtime/tasks.js";
-import { integerKey } from "../../values/keys.js";
+import { integerKey, type Key } from "../../values/keys.js";
 import type { LmdbTransaction, Tables } from "../lmdb/tables.js";
 import {
+  type ColumnInfo,
   type ColumnState,
   type Manifest,
   missingColumns,
@@ -18,6 +21,7 @@ import {
 } from "./manifest.js";
 import { chooseMerge, isSmall, type Merge, mergeSegments } from "./merge.js";
 import {
+  type ColumnRecord,
   manifestKey,
   objectRecord,
   putRecords,
@@ -28,24 +32,35 @@ import {
 import type { StoredSegment } from "./segment.js";
 import { appendEnds, draftsIn, SegmentBuilder, type SegmentDraft } from "./segment-builder.js";
 import type { SegmentSets } from "./segment-sets.js";
-import { bytesOf, changeRecord, readTailChange, Tail, type TailChange } from "./tail.js";
+import { bytesOf, changeRecord, readTailChanges, Tail, type TailChange } from "./tail.js";
 
-/** With this many small segments, nothing seems to merge them in the background, so the writer does. */
-const MOST_SMALL_SEGMENTS = 32;
-/** An id may hold on to the text that it was cut from, so this share of a document counts as held too. */
-const HELD_SHARE = 1 / 8;
+/** At this many small segments, the writer assumes that no background job merges them. */
+const MAX_SMALL_SEGMENTS = 32;
+/**
+ * A change counts as at least this fraction of its document's size. Its id may be a slice of a
+ * larger string, all of which V8 then keeps alive.
+ */
+const RETAINED_FRACTION = 1 / 8;
+
+/** The changes that the next flush will store: their lifetimes, and their cells. */
+interface OpenFlush {
+  readonly tail: Tail;
+  readonly builder: SegmentBuilder;
+}
 
 export class ColumnWriter {
   readonly collection: Collection;
   readonly #txn: LmdbTransaction;
   readonly #segmentSets: SegmentSets;
+  /** The commit's state for this collection, which the writer updates in place. */
   readonly #state: ColumnState & { readonly changedAt: number };
-  /** The changes that wait, while they are few enough for the tail. */
+  /** The buffered changes, while they fit in the tail. */
   #pending: TailChange[] = [];
-  /** Once they are more: the tail's changes and these, on their way into a segment. */
-  #flushing: { readonly tail: Tail; readonly segment: SegmentBuilder } | undefined;
-  #count = 0;
-  #bytes = 0;
+  /** Set once they do not. It then has the stored tail's changes too. */
+  #openFlush: OpenFlush | undefined;
+  /** The number and the size of the changes that are not stored yet, wherever they are. */
+  #bufferedCount = 0;
+  #bufferedBytes = 0;
 
   constructor(
     tables: Tables,
@@ -59,99 +74,99 @@ export class ColumnWriter {
     this.#state = state;
   }
 
+  /** The manifest as this transaction has left it so far. */
   get manifest(): Manifest {
     return this.#segmentSets.get(this.#txn, this.collection, this.#state).manifest;
   }
 
+  /** The segments of that manifest, in order. */
   get segments(): StoredSegment[] {
-    return this.#segmentSets
-      .get(this.#txn, this.collection, this.#state)
-      .stored(this.#txn, this.collection);
+    const set = this.#segmentSets.get(this.#txn, this.collection, this.#state);
+    return set.stored(this.#txn, this.collection);
   }
 
+  /** Buffers a change, and flushes if that fills a segment. Call `sync` before committing. */
   add(change: TailChange, documentBytes: number): void {
     const { segmentRows, segmentBytes, tailRows, tailBytes } = this.#segmentSets.sizes;
+    const retainedBytes = Math.floor(documentBytes * RETAINED_FRACTION);
     this.#pending.push(change);
-    this.#count++;
-    this.#bytes += Math.max(bytesOf(change.cells ?? []), Math.floor(documentBytes * HELD_SHARE));
-    if (this.#reaches(segmentRows, segmentBytes)) this.flush();
-    else if (this.#reaches(tailRows, tailBytes)) this.#encode();
+    this.#bufferedCount++;
+    this.#bufferedBytes += Math.max(bytesOf(change.cells ?? []), retainedBytes);
+    if (this.#fills(segmentRows, segmentBytes)) this.flush();
+    else if (this.#fills(tailRows, tailBytes)) this.#movePendingToFlush();
   }
 
-  /** Stores the changes that wait. */
+  /** Stores the buffered changes: in the tail if they fit, and otherwise by a flush. */
   sync(): void {
-    if (this.#flushing) this.flush();
+    if (this.#openFlush) this.flush();
     const state = this.#state;
     for (const change of this.#pending) {
       state.mark = newToken();
-      this.#txn.tables.columns.putSync(
-        ...changeRecord(this.collection, state.tail++, state.mark, change),
-      );
+      this.#put(changeRecord(this.collection, state.tail++, state.mark, change));
     }
-    state.tailBytes += this.#bytes;
-    [this.#pending, this.#count, this.#bytes] = [[], 0, 0];
+    state.tailBytes += this.#bufferedBytes;
+    this.#clearBuffer();
   }
 
-  /** Turns the tail and the changes that wait into segments, and stores the ends of the rows that they replace. */
+  /**
+   * Turns the tail and the buffered changes into new segments, stores the ends of the older rows
+   * that they replace, and empties the tail.
+   */
   flush(): void {
-    if (this.#state.tail + this.#count === 0) return;
+    if (this.#state.tail + this.#bufferedCount === 0) return;
     const { collection, manifest, segments } = this;
-    const { tail, segment: builder } = this.#encode();
+    const { tail, builder } = this.#movePendingToFlush();
     tail.resolve(segments);
-    const older = segments.map((segment, at) => {
-      const ends = tail.storedEnds[at];
-      return ends
-        ? this.store(appendEnds(collection, segment.info, segment.ends(), ends))
-        : segment.info;
+    const older = segments.map((segment, index) => {
+      const endPairs = tail.storedEnds[index];
+      if (!endPairs) return segment.info;
+      return this.store(appendEnds(collection, segment.info, segment.ends(), endPairs));
     });
-    const newer = draftsIn(runToEnd(builder.finish(tail))).map((draft) => this.store(draft));
+    const drafts = runToEnd(builder.finish(tail));
+    const newer = draftsIn(drafts).map((draft) => this.store(draft));
 
-    removeRecords(this.#txn.tables.whole.columns, tailPrefix(collection));
-    Object.assign(this.#state, { tail: 0, tailBytes: 0, mark: 0 });
-    [this.#flushing, this.#count, this.#bytes] = [undefined, 0, 0];
+    this.#removeAll(tailPrefix(collection));
+    this.#state.tail = 0;
+    this.#state.tailBytes = 0;
+    this.#state.mark = 0;
+    this.#clearBuffer();
     this.setManifest({ ...manifest, segments: [...older, ...newer] });
     this.#mergeIfOverrun();
   }
 
   /**
-   * Puts a merge's segments in the place of its inputs, with the ends that those have gained meanwhile.
-   * It does nothing if another process has replaced one of them, or the schema has changed the columns.
+   * Replaces the inputs of a merge with its outputs, and carries over the ends that the inputs
+   * gained while it ran. It discards a merge that is stale: another merge has replaced one of its
+   * inputs, or a schema change has changed the columns.
    */
-  install({ inputs, columns, live, ended }: Merge): void {
+  install(merge: Merge): void {
+    const { inputs, columns, live, ended } = merge;
     const { collection, manifest, segments } = this;
-    const current = inputs.flatMap(({ id }) => segments.filter(({ info }) => info.id === id));
-    const numbers = (list: Manifest["columns"]): string => list.map(({ number }) => number).join();
-    if (current.length < inputs.length || numbers(columns) !== numbers(manifest.columns)) return;
+    const currentInputs = inputs.flatMap(({ id }) => segments.filter(({ info }) => info.id === id));
+    if (currentInputs.length < inputs.length || !isSameColumns(columns, manifest.columns)) return;
 
-    const lateEnds = current.flatMap((segment, at) => {
-      const firstRow = inputs.slice(0, at).reduce((sum, { rows }) => sum + rows, 0);
-      const pairs = [...segment.ends().subarray(2 * (inputs[at]?.ended ?? 0))];
-      return pairs.map((value, place) =>
-        place % 2 === 0 ? (live?.rowMap[firstRow + value] ?? 0) : value,
-      );
-    });
-    for (const { id } of inputs) {
-      removeRecords(this.#txn.tables.whole.columns, segmentPrefix(collection, id));
-    }
+    const lateEnds = lateEndsOf(merge, currentInputs);
+    for (const { id } of inputs) this.#removeAll(segmentPrefix(collection, id));
     const outputs = ended ? [this.store(ended)] : [];
     if (live) {
-      outputs.push(
-        this.store(appendEnds(collection, this.store(live), new Float64Array(), lateEnds)),
-      );
+      const info = this.store(live);
+      outputs.push(this.store(appendEnds(collection, info, new Float64Array(), lateEnds)));
     }
-    const others = manifest.segments.filter(
+    const untouched = manifest.segments.filter(
       (segment) => !inputs.some(({ id }) => id === segment.id),
     );
-    this.setManifest({ ...manifest, segments: [...others, ...outputs] });
+    this.setManifest({ ...manifest, segments: [...untouched, ...outputs] });
   }
 
   /**
-   * Gives the manifest the columns of `next`, which is this collection under a new schema. A column is kept
-   * while its description only grows, as an enum's does. A new one is built later, a segment at a time.
+   * Gives the manifest the columns of `next`, which is this collection under a new schema. A column
+   * is kept if its key signature is unchanged or only extended, as when an enum gains a last value.
+   * Any other is deleted. A new column is built later, a segment at a time.
    */
   changeColumns(next: Collection): void {
     const parts = next.columns.map(keySignatureOf);
     if (parts.join() === this.manifest.columns.map(({ part }) => part).join()) return;
+    // The cells in the tail are laid out by the old slots.
     this.flush();
     const { manifest } = this;
     let { nextColumn } = manifest;
@@ -163,72 +178,103 @@ export class ColumnWriter {
     const segments = manifest.segments.map((segment) => {
       const prefix = segmentPrefix(next, segment.id);
       for (const number of segment.columns) {
-        if (!isKept(number)) {
-          removeRecords(this.#txn.tables.whole.columns, prefix + integerKey(number));
-        }
+        if (!isKept(number)) this.#removeAll(prefix + integerKey(number));
       }
       return { ...segment, columns: segment.columns.filter(isKept) };
     });
     this.setManifest({ columns, nextColumn, segments });
   }
 
+  /** Stores a draft's records, and returns the entry that the caller must put in the manifest. */
   store({ info, records }: SegmentDraft): SegmentInfo {
     putRecords(this.#txn.tables.columns, records);
     return info;
   }
 
-  /** A column becomes ready here, once no segment needs it any more. */
+  /** Stores `manifest` under a new token. A column that no segment is missing becomes ready. */
   setManifest(manifest: Manifest): void {
     const missing = new Set(
       manifest.segments.flatMap((segment) => missingColumns(manifest, segment)),
     );
-    const columns = manifest.columns.map((column) =>
-      column.readyAt === null && !missing.has(column)
-        ? { ...column, readyAt: this.#state.changedAt }
-        : column,
-    );
-    this.#txn.tables.columns.putSync(
-      ...objectRecord(manifestKey(this.collection), { ...manifest, columns }),
-    );
+    const columns = manifest.columns.map((column) => {
+      const becomesReady = column.readyAt === null && !missing.has(column);
+      return becomesReady ? { ...column, readyAt: this.#state.changedAt } : column;
+    });
+    this.#put(objectRecord(manifestKey(this.collection), { ...manifest, columns }));
     this.#state.manifest = newToken();
   }
 
-  /** Moves the changes that wait into the next segment, after those of the stored tail. */
-  #encode(): { tail: Tail; segment: SegmentBuilder } {
+  /** Moves the pending changes into the open flush. A new one starts with the stored tail. */
+  #movePendingToFlush(): OpenFlush {
     let changes = this.#pending;
-    if (!this.#flushing) {
-      const stored = Array.from({ length: this.#state.tail }, (_, at) =>
-        readTailChange(this.#txn, this.collection, at),
-      );
-      changes = [...stored, ...changes];
-      this.#flushing = {
-        tail: new Tail(),
-        segment: new SegmentBuilder(this.collection, this.manifest.columns),
-      };
+    if (!this.#openFlush) {
+      changes = [...readTailChanges(this.#txn, this.collection, 0, this.#state.tail), ...changes];
+      const builder = new SegmentBuilder(this.collection, this.manifest.columns);
+      this.#openFlush = { tail: new Tail(), builder };
     }
-    const { tail, segment } = this.#flushing;
+    const { tail, builder } = this.#openFlush;
     for (const change of changes) {
-      if (change.cells) segment.add(tail.starts.length, change.cells);
+      if (change.cells) builder.add(tail.starts.length, change.cells);
       tail.add(change);
     }
     this.#pending = [];
-    return this.#flushing;
+    return this.#openFlush;
   }
 
-  #reaches(rows: number, bytes: number): boolean {
-    return this.#state.tail + this.#count >= rows || this.#state.tailBytes + this.#bytes >= bytes;
+  /** Whether the stored tail and the buffered changes together reach either limit. */
+  #fills(rows: number, bytes: number): boolean {
+    const { tail, tailBytes } = this.#state;
+    return tail + this.#bufferedCount >= rows || tailBytes + this.#bufferedBytes >= bytes;
   }
 
+  #clearBuffer(): void {
+    this.#pending = [];
+    this.#openFlush = undefined;
+    this.#bufferedCount = 0;
+    this.#bufferedBytes = 0;
+  }
+
+  /** Merges within this transaction while there are too many small segments. Nothing expires. */
   #mergeIfOverrun(): void {
     const { sizes } = this.#segmentSets;
-    while (
-      this.manifest.segments.filter((segment) => isSmall(segment, sizes)).length >=
-      MOST_SMALL_SEGMENTS
-    ) {
-      const chosen = chooseMerge(this.manifest, sizes, { horizon: 0, overdue: 0 });
+    for (;;) {
+      const { manifest } = this;
+      const small = manifest.segments.filter((segment) => isSmall(segment, sizes));
+      if (small.length < MAX_SMALL_SEGMENTS) return;
+      const chosen = chooseMerge(manifest, sizes, { horizon: 0, overdue: 0 });
       if (chosen.length === 0) return;
       const inputs = this.segments.filter(({ info }) => chosen.includes(info));
-      this.install(runToEnd(mergeSegments(this.collection, this.manifest, inputs, 0)));
+      this.install(runToEnd(mergeSegments(this.collection, manifest, inputs, 0)));
     }
   }
+
+  #put([key, value]: ColumnRecord): void {
+    this.#txn.tables.columns.putSync(key, value);
+  }
+
+  #removeAll(prefix: Key): void {
+    removeRecords(this.#txn.tables.whole.columns, prefix);
+  }
+}
+
+const isSameColumns = (a: readonly ColumnInfo[], b: readonly ColumnInfo[]): boolean =>
+  a.length === b.length && a.every(({ number }, slot) => number === b[slot]?.number);
+
+/**
+ * The end pairs that the inputs of a merge have gained since it read them, renumbered for its live
+ * output. Ends are only ever appended, so they are the pairs beyond the count that the merge saw.
+ */
+function lateEndsOf({ inputs, live }: Merge, currentInputs: readonly StoredSegment[]): number[] {
+  const lateEnds: number[] = [];
+  let firstRow = 0;
+  for (const [index, segment] of currentInputs.entries()) {
+    const pairs = segment.ends();
+    const seen = inputs[index]?.ended ?? 0;
+    for (let at = 2 * seen; at < pairs.length; at += 2) {
+      const row = live?.rowMap[firstRow + (pairs[at] ?? 0)] ?? 0;
+      lateEnds.push(row, pairs[at + 1] ?? 0);
+    }
+    firstRow += segment.info.rows;
+  }
+  return lateEnds;
 }
