@@ -1,21 +1,33 @@
-/** Lays out a column's codes in the order of a term, between the keys at which a search starts and stops. */
+/**
+ * Lays out a column's codes in the order of a sort term, for a top-k search.
+ *
+ * Codes ascend with their keys, and null's is last. A term may descend, and may put nulls first. To
+ * treat all four orders alike, this file works in ranks: a code's rank is its position in the
+ * term's order. Keys are turned into ranges of ranks, and those back into ranges of codes.
+ */
 import type { Column } from "../../storage/columns/column.js";
 import type { RowSet } from "../../storage/columns/visibility.js";
 import { type Key, MAX_KEY, NULL_KEY } from "../../values/keys.js";
 import { type KeyRanges, pointKeyOf, rangesContain } from "../../values/ranges.js";
 import type { SortTerm } from "../logical/order.js";
-import type { Predicate } from "./predicate.js";
+import { conjunctsIn, type Predicate } from "./predicate.js";
 
-/** The codes from `low` up to, but not including, `high`. They are either all values, or null. */
+/** The codes in `[low, high)`. It is never empty, and never mixes null's code with others. */
 export interface CodeRange {
   readonly low: number;
   readonly high: number;
-  /** Set on the one code whose key is the start's, and on that whose key is the bound's. */
+  /** Whether this is the one code whose key equals the search's start. */
   readonly isStart: boolean;
+  /** Whether this is the one code whose key equals the search's bound. */
   readonly isBound: boolean;
 }
 
-/** They lie within the predicate's own conditions on the column. `start` must not come after `bound`. */
+/**
+ * The codes from the key `start` to the key `bound`, both included, as ranges in the order of
+ * `term`. Each of those two keys gets a range of its own, since later terms decide about its rows.
+ * The ranges are clipped to the predicate's conditions on the column. `start` must not sort after
+ * `bound`.
+ */
 export function codeRangesOf(
   column: Column,
   term: SortTerm,
@@ -23,66 +35,70 @@ export function codeRangesOf(
   start?: Key,
   bound?: Key,
 ): CodeRange[] {
-  // A rank is a code's place in the term's order.
   const { values, size } = column;
-  const firstValue = term.nullsFirst ? size - values : 0;
-  const firstNull = term.nullsFirst ? 0 : values;
+  const nullCodes = size - values;
+  const firstValueRank = term.nullsFirst ? nullCodes : 0;
+  const nullRank = term.nullsFirst ? 0 : values;
+  const [minCode, endCode] = hullOf(predicate, column);
+  const ranges: CodeRange[] = [];
 
-  /** The ranks before a key, and those up to it. */
+  /** The ranks of `key`, as a half-open range. It is empty if no row has the key. */
   function ranksOf(key: Key): [number, number] {
-    if (key === NULL_KEY) return [firstNull, firstNull + size - values];
+    if (key === NULL_KEY) return [nullRank, nullRank + nullCodes];
     const low = column.lowerBound(key);
     const high = column.lowerBound(key + MAX_KEY, low);
     return term.descending
-      ? [firstValue + values - high, firstValue + values - low]
-      : [firstValue + low, firstValue + high];
+      ? [firstValueRank + values - high, firstValueRank + values - low]
+      : [firstValueRank + low, firstValueRank + high];
   }
 
-  const stretches: CodeRange[] = [];
-  const [least, most] = hullOf(predicate, column);
-  function add(from: number, to: number, isStart: boolean, isBound: boolean): void {
-    const push = (first: number, end: number): void => {
-      const low = Math.max(first, least);
-      const high = Math.min(end, most);
-      if (low < high) stretches.push({ low, high, isStart, isBound });
-    };
-    const low = Math.max(from - firstValue, 0);
-    const high = Math.min(to - firstValue, values);
-    const hasNull = from <= firstNull && firstNull < to;
-    if (hasNull && term.nullsFirst) push(values, size);
-    if (term.descending) push(values - high, values - low);
-    else push(low, high);
-    if (hasNull && !term.nullsFirst) push(values, size);
+  function addCodes(from: number, to: number, isStart: boolean, isBound: boolean): void {
+    const low = Math.max(from, minCode);
+    const high = Math.min(to, endCode);
+    if (low < high) ranges.push({ low, high, isStart, isBound });
   }
 
-  const [beforeStart, upToStart] = start === undefined ? [0, 0] : ranksOf(start);
-  const [beforeBound, upToBound] = bound === undefined ? [size, size] : ranksOf(bound);
-  add(beforeStart, upToStart, true, start === bound);
-  add(upToStart, beforeBound, false, false);
-  if (start !== bound) add(beforeBound, upToBound, false, true);
-  return stretches;
+  function addRanks(from: number, to: number, isStart: boolean, isBound: boolean): void {
+    const low = Math.max(from - firstValueRank, 0);
+    const high = Math.min(to - firstValueRank, values);
+    const hasNull = from <= nullRank && nullRank < to;
+    if (hasNull && term.nullsFirst) addCodes(values, size, isStart, isBound);
+    if (term.descending) addCodes(values - high, values - low, isStart, isBound);
+    else addCodes(low, high, isStart, isBound);
+    if (hasNull && !term.nullsFirst) addCodes(values, size, isStart, isBound);
+  }
+
+  const [startRank, afterStart] = start === undefined ? [0, 0] : ranksOf(start);
+  const [boundRank, afterBound] = bound === undefined ? [size, size] : ranksOf(bound);
+  addRanks(startRank, afterStart, true, start === bound);
+  addRanks(afterStart, boundRank, false, false);
+  if (start !== bound) addRanks(boundRank, afterBound, false, true);
+  return ranges;
 }
 
-/** The codes that a predicate's own conditions on `column` leave: the first, and the one after the last. */
+/** A half-open range with every code that the predicate's conjuncts on `column` let pass. */
 function hullOf(predicate: Predicate, column: Column): [number, number] {
   let low = 0;
   let high = column.size;
-  for (const part of predicate.kind === "and" ? predicate.parts : [predicate]) {
+  for (const part of conjunctsIn(predicate)) {
     if (part.kind !== "codes" || part.column !== column) continue;
-    [low, high] = [Math.max(low, part.runs[0] ?? 0), Math.min(high, part.runs.at(-1) ?? 0)];
+    low = Math.max(low, part.runs[0] ?? 0);
+    high = Math.min(high, part.runs.at(-1) ?? 0);
   }
   return [low, high];
 }
 
-/** Goes through the codes of those stretches, and passes over each whose rows are all hidden. */
+/** Steps through the codes of `codeRangesOf` in order, skipping any whose rows are all hidden. */
 export class CodeCursor {
   readonly column: Column;
+  /** The current code. It is valid only after `advance` has returned true. */
   code = -1;
-  readonly #stretches: CodeRange[];
+  /** The ranges that are left. The first is the current one. */
+  readonly #ranges: CodeRange[];
   readonly #descending: boolean;
   readonly #hidden: RowSet | undefined;
-  /** How many codes of the first stretch are behind it. */
-  #passed = 0;
+  /** How many codes of the current range have been visited. */
+  #visited = 0;
 
   constructor(
     column: Column,
@@ -92,43 +108,45 @@ export class CodeCursor {
     hidden: RowSet | undefined,
   ) {
     this.column = column;
-    this.#stretches = codeRangesOf(column, term, predicate, start);
+    this.#ranges = codeRangesOf(column, term, predicate, start);
     this.#descending = term.descending;
     this.#hidden = hidden;
   }
 
-  /** Moves to the first or the next code. False if there is none. */
+  /** Moves to the first or the next code. Returns false if there is none. */
   advance(): boolean {
-    const flags = this.#hidden?.flags;
-    const [starts, postings] = flags ? [this.column.starts, this.column.postings] : [];
-    for (let [stretch] = this.#stretches; stretch; [stretch] = this.#stretches) {
-      while (this.#passed < stretch.high - stretch.low) {
-        const code = this.#descending
-          ? stretch.high - ++this.#passed
-          : stretch.low + this.#passed++;
+    // The postings are read only if some rows are hidden.
+    const isHidden = this.#hidden?.flags;
+    const starts = isHidden && this.column.starts;
+    const postings = isHidden && this.column.postings;
+    for (let range = this.#ranges[0]; range; range = this.#ranges[0]) {
+      while (this.#visited < range.high - range.low) {
+        const code = this.#descending ? range.high - 1 - this.#visited : range.low + this.#visited;
+        this.#visited++;
         this.code = code;
-        if (!flags || !starts || !postings) return true;
+        if (!isHidden || !starts || !postings) return true;
         for (let at = starts[code] ?? 0; at < (starts[code + 1] ?? 0); at++) {
-          if (!flags[postings[at] ?? 0]) return true;
+          if (!isHidden[postings[at] ?? 0]) return true;
         }
       }
-      this.#stretches.shift();
-      this.#passed = 0;
+      this.#ranges.shift();
+      this.#visited = 0;
     }
     return false;
   }
 }
 
-/** No row of the column sorts before this key. */
+/** Returns a key that no row of the column sorts before. It needs only the zone map. */
 export function firstKeyOf(
   { values, size, low, high }: Column,
   { descending, nullsFirst }: SortTerm,
 ): Key {
-  if (values === 0 || (nullsFirst && size > values)) return NULL_KEY;
+  const hasNull = size > values;
+  if (values === 0 || (nullsFirst && hasNull)) return NULL_KEY;
   return descending ? high : low;
 }
 
-/** No key in `ranges` sorts before this one. Undefined if they are open at that end. */
+/** Returns a key that nothing in `ranges` sorts before, or undefined if there is no such bound. */
 export function firstKeyIn(
   ranges: KeyRanges,
   { descending, nullsFirst }: SortTerm,
@@ -137,6 +155,6 @@ export function firstKeyIn(
   if (!range || (nullsFirst && rangesContain(ranges, NULL_KEY))) return NULL_KEY;
   if (!descending) return range.low;
   if (range.high >= NULL_KEY) return undefined;
-  // A range that includes its last value ends just above it.
+  // A range that includes its last key ends at that key plus `MAX_KEY`. The key is a tighter bound.
   return pointKeyOf({ low: range.high.slice(0, -1), high: range.high }) ?? range.high;
 }

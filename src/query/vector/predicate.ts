@@ -1,12 +1,15 @@
 /**
- * A filter as it is bound to one segment: in codes and rows, with no key left. The postings give the
- * exact size of each condition, so nothing is estimated. The smallest lists its rows, and the others narrow them.
+ * A predicate is a filter that has been bound to one segment. It speaks of codes and rows, and has
+ * no keys left.
+ *
+ * The postings give the exact number of rows that each condition passes, so no selectivity is ever
+ * estimated. A conjunction lists the rows of its smallest part, and each other part then narrows
+ * that selection vector. So the most selective condition sets the cost.
  */
-
 import { PAUSE, type Task } from "../../runtime/tasks.js";
 import { type Column, IDENTITY } from "../../storage/columns/column.js";
 import type { Cost } from "../../storage/cost.js";
-import { complementRuns } from "./codes.js";
+import { type CodeRuns, complementRuns } from "./codes.js";
 import {
   difference,
   flagsOf,
@@ -19,39 +22,43 @@ import {
 } from "./kernels.js";
 import { EMPTY_VECTOR, type SelectionVector } from "./registers.js";
 
-/** `size` is how many rows pass: exactly for codes and for rows, and otherwise at most. */
-export type Predicate = {
-  readonly size: number;
-} /** `runs` are pairs of a first code and the one after the last. They ascend. */ & (
-  | {
-      readonly kind: "codes";
-      readonly column: Column;
-      readonly runs: readonly number[];
-      table?: Uint8Array;
-    }
+/**
+ * `size` is the number of rows that pass. It is exact for a leaf (`codes` or `rows`) and for the
+ * negation of one, and otherwise an upper bound. The optional properties are caches for `narrow`.
+ */
+export type Predicate = { readonly size: number } & PredicateNode;
+
+type PredicateNode =
+  /** The rows whose code is in `runs`. The column is never that of a list. */
+  | { readonly kind: "codes"; readonly column: Column; readonly runs: CodeRuns; table?: Uint8Array }
   | { readonly kind: "rows"; readonly rows: SelectionVector; flags?: Uint8Array }
-  /** The parts of an `and` are smallest first. With none, every row passes. */
+  /** The parts are ordered smallest first. With none, every row passes. */
   | { readonly kind: "and"; readonly parts: readonly Predicate[] }
   | { readonly kind: "or"; readonly parts: readonly Predicate[]; negation?: Predicate }
-  | { readonly kind: "not"; readonly part: Predicate }
-);
+  | { readonly kind: "not"; readonly part: Predicate };
 
 export const NO_MATCH: Predicate = { kind: "rows", rows: EMPTY_VECTOR, size: 0 };
 
-/** The values that are examined between two chances to give way. */
-const STEP = 2 ** 16;
+/** A task pauses each time it has read this many column values. */
+const READS_PER_STEP = 2 ** 16;
 
-export const ofRows = (rows: SelectionVector): Predicate => ({
-  kind: "rows",
-  rows,
-  size: rows.length,
-});
+/** The predicate that exactly these rows pass. */
+export function ofRows(rows: SelectionVector): Predicate {
+  return { kind: "rows", rows, size: rows.length };
+}
+
+/** The parts of an `and`, or else the predicate itself. */
+export const conjunctsIn = (predicate: Predicate): readonly Predicate[] =>
+  predicate.kind === "and" ? predicate.parts : [predicate];
 
 const isLeaf = ({ kind }: Predicate): boolean => kind === "codes" || kind === "rows";
 const isEverything = (predicate: Predicate): boolean =>
   predicate.kind === "and" && predicate.parts.length === 0;
 
-/** Makes and runs the predicates of one segment, and counts what they cost. */
+/**
+ * Builds and evaluates the predicates of one segment, and counts what they cost. The methods that
+ * build one also simplify it. Hidden rows get no special treatment here.
+ */
 export class PredicateEvaluator {
   /** The number of rows in the segment. */
   readonly size: number;
@@ -62,15 +69,18 @@ export class PredicateEvaluator {
     this.#cost = cost;
   }
 
-  /** Counts values that were examined. True if it is time to give way. */
-  charge(values: number): boolean {
+  /** Adds `reads` column values to the cost. Returns true if the caller should now pause. */
+  charge(reads: number): boolean {
     const before = this.#cost.columnReads;
-    this.#cost.columnReads += values;
-    return (before % STEP) + values >= STEP;
+    this.#cost.columnReads += reads;
+    return (before % READS_PER_STEP) + reads >= READS_PER_STEP;
   }
 
-  /** The rows of a column, which may be of lists, that have a code in `runs`. */
-  ofCodes(column: Column, runs: readonly number[], isList = false): Predicate {
+  /**
+   * The predicate for the rows that have a code in `runs`. A list has no array of codes to test, so
+   * its rows are read from the postings at once.
+   */
+  ofCodes(column: Column, runs: CodeRuns, isList = false): Predicate {
     if (runs.length === 0) return NO_MATCH;
     if (runs[0] === 0 && runs[1] === column.size) return this.and([]);
     const { starts } = column;
@@ -80,27 +90,28 @@ export class PredicateEvaluator {
     }
     if (!isList) return { kind: "codes", column, runs, size };
     this.charge(size);
-    return ofRows(union([postingsOf(column.postings, starts, runs, size)]));
+    const withRepeats = postingsOf(column.postings, starts, runs, size);
+    return ofRows(union([withRepeats]));
   }
 
-  and(all: readonly Predicate[]): Predicate {
+  and(operands: readonly Predicate[]): Predicate {
     const parts: Predicate[] = [];
-    for (const part of all) {
-      if (part.size === 0) return NO_MATCH;
-      if (part.kind === "and") parts.push(...part.parts);
-      else parts.push(part);
+    for (const operand of operands) {
+      if (operand.size === 0) return NO_MATCH;
+      if (operand.kind === "and") parts.push(...operand.parts);
+      else parts.push(operand);
     }
-    const [first] = parts.sort((a, b) => a.size - b.size);
-    return first && parts.length === 1
-      ? first
-      : { kind: "and", parts, size: first?.size ?? this.size };
+    parts.sort((a, b) => a.size - b.size);
+    const [smallest] = parts;
+    if (smallest && parts.length === 1) return smallest;
+    return { kind: "and", parts, size: smallest?.size ?? this.size };
   }
 
-  or(all: readonly Predicate[]): Predicate {
-    const parts = all.filter(({ size }) => size > 0);
+  or(operands: readonly Predicate[]): Predicate {
+    const parts = operands.filter(({ size }) => size > 0);
     if (parts.length < 2) return parts[0] ?? NO_MATCH;
-    const size = parts.reduce((sum, part) => sum + part.size, 0);
-    return parts.find(isEverything) ?? { kind: "or", parts, size: Math.min(size, this.size) };
+    const total = parts.reduce((sum, part) => sum + part.size, 0);
+    return parts.find(isEverything) ?? { kind: "or", parts, size: Math.min(total, this.size) };
   }
 
   not(part: Predicate): Predicate {
@@ -108,18 +119,14 @@ export class PredicateEvaluator {
     if (isEverything(part)) return NO_MATCH;
     if (part.kind === "not") return part.part;
     if (part.kind === "codes") {
-      const { column, runs, size } = part;
-      return {
-        kind: "codes",
-        column,
-        runs: complementRuns(runs, column.size),
-        size: this.size - size,
-      };
+      const { column } = part;
+      const runs = complementRuns(part.runs, column.size);
+      return { kind: "codes", column, runs, size: this.size - part.size };
     }
     return { kind: "not", part, size: isLeaf(part) ? this.size - part.size : this.size };
   }
 
-  /** The rows that pass. */
+  /** Lists the rows that pass, from the postings wherever that beats testing every row. */
   *rowsOf(predicate: Predicate): Task<SelectionVector> {
     if (predicate.kind === "rows") return predicate.rows;
     if (predicate.kind === "codes") {
@@ -133,14 +140,18 @@ export class PredicateEvaluator {
       for (const part of predicate.parts) lists.push(yield* this.rowsOf(part));
       return union(lists);
     }
-    const [first, ...others] = predicate.kind === "and" ? predicate.parts : [];
-    if (!first) return yield* this.narrow(IDENTITY.subarray(0, this.size), predicate);
-    let rows = yield* this.rowsOf(first);
-    for (const other of others) rows = yield* this.narrow(rows, other);
-    return rows;
+    if (predicate.kind === "and") {
+      const [smallest, ...others] = predicate.parts;
+      if (smallest) {
+        let rows = yield* this.rowsOf(smallest);
+        for (const other of others) rows = yield* this.narrow(rows, other);
+        return rows;
+      }
+    }
+    return yield* this.narrow(IDENTITY.subarray(0, this.size), predicate);
   }
 
-  /** Those of `rows` that pass. */
+  /** Returns those of `rows` that pass, in the same order. */
   *narrow(rows: SelectionVector, predicate: Predicate): Task<SelectionVector> {
     if (rows.length === 0 || predicate.size === 0) return EMPTY_VECTOR;
     if (this.charge(rows.length)) yield PAUSE;
@@ -165,25 +176,26 @@ export class PredicateEvaluator {
         return passed;
       }
       case "or":
+        // By De Morgan's law, so that each part tests only the rows that all earlier ones failed.
         predicate.negation ??= this.and(predicate.parts.map((part) => this.not(part)));
         return difference(rows, yield* this.narrow(rows, predicate.negation));
     }
   }
 
-  /** How many rows pass, where that is known without listing them. */
+  /** Counts the rows that pass without listing them. Returns undefined if there is no such way. */
   *countOf(predicate: Predicate): Task<number | undefined> {
-    if (isLeaf(predicate.kind === "not" ? predicate.part : predicate) || isEverything(predicate)) {
-      return predicate.size;
-    }
-    // One condition, less some rows: count those of them that meet it, if they are fewer.
-    const parts = predicate.kind === "and" && predicate.parts.length === 2 ? predicate.parts : [];
-    const condition = parts.find(isLeaf);
-    const exception = parts.find(({ kind }) => kind === "not");
-    if (!condition || exception?.kind !== "not" || exception.part.size > condition.size) {
-      return undefined;
-    }
-    return (
-      condition.size - (yield* this.narrow(yield* this.rowsOf(exception.part), condition)).length
-    );
+    const hasExactSize = isLeaf(predicate.kind === "not" ? predicate.part : predicate);
+    if (hasExactSize || isEverything(predicate)) return predicate.size;
+
+    // One condition, less some rows such as the hidden ones. If those are the fewer, it is cheaper
+    // to count the ones that meet the condition, and subtract.
+    if (predicate.kind !== "and" || predicate.parts.length !== 2) return undefined;
+    const condition = predicate.parts.find(isLeaf);
+    const exclusion = predicate.parts.find(({ kind }) => kind === "not");
+    if (!condition || exclusion?.kind !== "not") return undefined;
+    if (exclusion.part.size > condition.size) return undefined;
+    const excluded = yield* this.rowsOf(exclusion.part);
+    const overlap = yield* this.narrow(excluded, condition);
+    return condition.size - overlap.length;
   }
 }

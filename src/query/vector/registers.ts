@@ -1,18 +1,30 @@
 /**
- * How the hot loops are kept fast. Each works on registers: arrays that are constants of its module, into
- * which its operands are first copied. V8 compiles the address and the length of such an array into the loop,
- * which makes it three to five times as fast as a loop over its arguments, and a copy costs a fiftieth of that.
+ * Selection vectors, and the two conventions that keep the loops over them fast in V8.
+ *
+ * First, a kernel works on registers: typed arrays that are constants of its own module, into which
+ * its operands are copied beforehand. V8 compiles the address and the length of such an array into
+ * the loop. That makes it three to five times as fast as a loop over its arguments, and the copy
+ * costs a fiftieth of that. All queries share the registers, so nothing may yield between loading
+ * one and taking the result.
+ *
+ * Second, a kernel's loop is called only through `runKernel`, which keeps it from being inlined.
  */
 
-/** Lists rows of one segment, each once, in no particular order. It is never changed. */
+/**
+ * Lists rows of one segment, each once, in no particular order. It must never be changed, since it
+ * may be a view of cached postings.
+ */
 export type SelectionVector = Uint16Array;
 
 export const EMPTY_VECTOR: SelectionVector = new Uint16Array();
 
-/** Copying one value by itself takes as long as copying this many in a block. */
+/** Copying one value in a loop takes as long as copying this many in a block. */
 export const BLOCK_SPEEDUP = 128;
 
-/** Gives `register` the values that `source` has for `rows`. */
+/**
+ * Makes `register[row]` equal `source[row]` for each of `rows`, by whichever way of copying is
+ * faster. The rest of the register is left unspecified.
+ */
 export function loadRegister<A extends Uint16Array | Uint8Array>(
   register: A,
   source: A,
@@ -29,8 +41,9 @@ export function loadRegister<A extends Uint16Array | Uint8Array>(
 }
 
 /**
- * Calls a loop. A loop that V8 inlines into its caller may lose its constants, and V8 does not inline at a
- * call that has seen many functions. So every loop is called from here.
+ * Calls `loop`, and keeps V8 from inlining it. Once inlined into a caller, a loop may no longer
+ * have its registers as constants. V8 does not inline at a megamorphic call site, one that has
+ * seen many functions, so every loop is called from this one.
  */
 export function runKernel<T>(
   loop: (a: number, b: number, c: number) => T,

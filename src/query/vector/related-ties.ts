@@ -1,65 +1,76 @@
-/** Lays out a column of references in the order of a term that leads through them. Each is followed once. */
-
+/**
+ * Lays out a column of references in the order of a sort term that leads through them, such as
+ * `author.name`. The codes of references say nothing about that order. So each distinct reference
+ * is followed once, and the codes are grouped by the sort key that they lead to.
+ */
 import { BATCH_SIZE, PAUSE, type Task } from "../../runtime/tasks.js";
 import type { Column } from "../../storage/columns/column.js";
 import type { Key } from "../../values/keys.js";
 import { relatedSortKey } from "../execute/sort-keys.js";
 import { compareByTerm, type JoinStep, type SortTerm } from "../logical/order.js";
-import { addRun, runsWhere } from "./codes.js";
+import { addRun, type CodeRuns, countCodes, runsWhere } from "./codes.js";
 import { countByCode } from "./kernels.js";
-import type { Predicate } from "./predicate.js";
+import { conjunctsIn, type Predicate } from "./predicate.js";
 import type { SegmentScan } from "./scan.js";
 
-/** The codes of the references that lead to one key. */
+/** The codes of the references that lead to one sort key. Their rows tie on the term. */
 export interface TieGroup {
-  readonly runs: readonly number[];
+  readonly runs: CodeRuns;
+  /** Whether that key equals the search's start. */
   readonly isStart: boolean;
+  /** Whether that key equals the search's bound. */
   readonly isBound: boolean;
 }
 
-/** Up to this many references are sooner followed than looked for among the rows that pass. */
-const FEW = 16;
+/** Following up to this many references is cheaper than finding out which of them are in use. */
+const FEW_REFERENCES = 16;
+const REFERENCES_PER_STEP = BATCH_SIZE / 4;
 
-/** The ties from `start` up to `bound`, in order. They cover every row that passes and lies between those. */
+/**
+ * The groups whose keys are from `start` to `bound`, both included, in the order of `term`. They
+ * cover every row in that range that passes `predicate`. `join` is the term's first step.
+ */
 export function* relatedTieGroups(
   segment: SegmentScan,
   predicate: Predicate,
   term: SortTerm,
-  step: JoinStep,
+  join: JoinStep,
   start: Key | undefined,
   bound: Key | undefined,
 ): Task<TieGroup[]> {
-  const references = segment.column(step.link.from);
-  const used =
-    namedCodes(predicate, references) ?? (yield* usedCodes(segment, predicate, references));
-  const byKey = new Map<Key, number[]>();
-  for (let run = 0, followed = 0; run < used.length; run += 2) {
-    for (let code = used[run] ?? 0; code < (used[run + 1] ?? 0); code++) {
-      if (++followed % (BATCH_SIZE / 4) === 0) yield PAUSE;
-      const key = relatedSortKey(segment.scan.reader, term, step, references.key(code));
+  const references = segment.column(join.link.from);
+  const candidates =
+    fewAllowedCodes(predicate, references) ?? (yield* codesInUse(segment, predicate, references));
+  const runsByKey = new Map<Key, number[]>();
+  let followed = 0;
+  for (let run = 0; run < candidates.length; run += 2) {
+    for (let code = candidates[run] ?? 0; code < (candidates[run + 1] ?? 0); code++) {
+      followed++;
+      if (followed % REFERENCES_PER_STEP === 0) yield PAUSE;
+      const key = relatedSortKey(segment.scan.reader, term, join, references.key(code));
       if (start !== undefined && compareByTerm(term, key, start) < 0) continue;
       if (bound !== undefined && compareByTerm(term, key, bound) > 0) continue;
-      const runs = byKey.get(key) ?? [];
+      const runs = runsByKey.get(key) ?? [];
       addRun(runs, code, code + 1);
-      byKey.set(key, runs);
+      runsByKey.set(key, runs);
     }
   }
-  return [...byKey]
+  return [...runsByKey]
     .sort(([a], [b]) => compareByTerm(term, a, b))
     .map(([key, runs]) => ({ runs, isStart: key === start, isBound: key === bound }));
 }
 
-/** The codes that one of the predicate's own conditions allows, if they are few. */
-function namedCodes(predicate: Predicate, column: Column): readonly number[] | undefined {
-  for (const part of predicate.kind === "and" ? predicate.parts : [predicate]) {
+/** The codes that some conjunct of the predicate restricts `column` to, if they are few. */
+function fewAllowedCodes(predicate: Predicate, column: Column): CodeRuns | undefined {
+  for (const part of conjunctsIn(predicate)) {
     if (part.kind !== "codes" || part.column !== column) continue;
-    const codes = part.runs.reduce((sum, code, at) => (at % 2 === 0 ? sum - code : sum + code), 0);
-    if (codes <= FEW) return part.runs;
+    if (countCodes(part.runs) <= FEW_REFERENCES) return part.runs;
   }
   return undefined;
 }
 
-function* usedCodes(segment: SegmentScan, predicate: Predicate, column: Column): Task<number[]> {
+/** The codes that the rows which pass `predicate` have in `column`. */
+function* codesInUse(segment: SegmentScan, predicate: Predicate, column: Column): Task<CodeRuns> {
   const rows = yield* segment.rowsOf(predicate);
   segment.charge(rows.length);
   const counts = countByCode(rows, column.codes, column.size);

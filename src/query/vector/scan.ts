@@ -1,8 +1,14 @@
 /**
- * A filter on the segments of a collection. Each segment is bound when it is first asked for, and keeps
- * its predicate and its matches: so the page, the total and the facets of a connection share that work.
+ * Applies a filter to the segments of a collection. In each segment there are three stages:
+ *
+ * 1. The predicate: the part of the filter that columns can decide, bound to the segment's codes,
+ *    less the hidden rows.
+ * 2. The candidates: the rows that pass the predicate.
+ * 3. The matches: the candidates that also pass the residual filter, which is evaluated row by row.
+ *
+ * Each stage is computed when it is first asked for, and then cached, within a memory budget. So
+ * the page, the total count and the facets of a connection share that work.
  */
-
 import type { Collection, Path } from "../../model/model.js";
 import { BATCH_SIZE, PAUSE, type Task } from "../../runtime/tasks.js";
 import type { Column } from "../../storage/columns/column.js";
@@ -13,28 +19,34 @@ import { type CoveringIndex, type Reader, Row, type RowStream } from "../execute
 import { ALWAYS, type Filter, type RangeCondition, type TextMatch } from "../logical/filter.js";
 import { type FilterSplit, splitFilter } from "../plan/residual.js";
 import { codesInRanges } from "./codes.js";
-import { NO_MATCH, type Predicate, PredicateEvaluator } from "./predicate.js";
+import { conjunctsIn, NO_MATCH, type Predicate, PredicateEvaluator } from "./predicate.js";
 import type { SelectionVector } from "./registers.js";
 import { codesMatching } from "./text.js";
 
-/** The values that a binary search examines, about. */
-const SEARCH = 16;
-/** The most bytes of matches and of costly predicates that one reader keeps. */
-const MAX_KEPT = 2 ** 25;
-/** A share of a segment that is less than half, since listing its rows takes time too. */
-const FEWER = 0.4;
+/** The column reads that a range is charged for: about those of one binary search. */
+const READS_PER_SEARCH = 16;
+/** The most bytes of selection vectors and bound conditions that one reader caches. */
+const MAX_CACHED_BYTES = 2 ** 25;
+/**
+ * The non-matches are listed only if they are less than this fraction of a segment. It is under a
+ * half, since listing them takes time too.
+ */
+const MAX_NON_MATCH_FRACTION = 0.4;
 
+// The state that the scans of one reader share, through `Reader.memoize`.
 const segmentsOf = ({ snapshot }: Reader, collection: Collection): readonly Segment[] =>
   snapshot.segments(collection);
-const boundOf = (_: Reader, __: Filter): Map<Segment, Predicate> => new Map();
-const keptBy = (_: Reader): { bytes: number } => ({ bytes: 0 });
+const bindingsOf = (_: Reader, __: Filter): Map<Segment, Predicate> => new Map();
+const cacheUsageOf = (_: Reader): { bytes: number } => ({ bytes: 0 });
 
-function mayKeep(reader: Reader, bytes: number): boolean {
-  const kept = reader.memoize(keptBy, reader);
-  kept.bytes += bytes;
-  return kept.bytes <= MAX_KEPT;
+/** Charges `bytes` to the reader's cache budget, and returns whether they may be cached. */
+function reserveCache(reader: Reader, bytes: number): boolean {
+  const usage = reader.memoize(cacheUsageOf, reader);
+  usage.bytes += bytes;
+  return usage.bytes <= MAX_CACHED_BYTES;
 }
 
+/** A filter on a whole collection. Get one from `openScan`, which also applies semijoins. */
 export class CollectionScan implements FilterSplit {
   readonly reader: Reader;
   readonly collection: Collection;
@@ -42,40 +54,41 @@ export class CollectionScan implements FilterSplit {
   readonly columns: Filter;
   readonly residual: Filter;
   readonly segments: readonly SegmentScan[];
+  /** The `CoveringIndex.hint` that all its segments share. */
   readonly hint = { fetches: false };
 
   constructor(reader: Reader, collection: Collection, filter: Filter) {
     this.reader = reader;
     this.collection = collection;
     this.filter = filter;
-    this.segments = reader
-      .memoize(segmentsOf, collection)
-      .map((segment) => new SegmentScan(this, segment));
-    ({ columns: this.columns, residual: this.residual } = splitFilter(
-      reader.snapshot,
-      collection,
-      filter,
-    ));
+    const segments = reader.memoize(segmentsOf, collection);
+    this.segments = segments.map((segment) => new SegmentScan(this, segment));
+    const { columns, residual } = splitFilter(reader.snapshot, collection, filter);
+    this.columns = columns;
+    this.residual = residual;
   }
 
-  /** At most this many documents match. */
+  /** An upper bound on the number of matches, from the sizes of the predicates. */
   *size(): Task<number> {
     let size = 0;
     for (const segment of this.segments) {
-      size += (yield* segment.predicate()).size;
+      const predicate = yield* segment.predicate();
+      size += predicate.size;
       yield PAUSE;
     }
     return size;
   }
 
-  /** Each match once, in no particular order. */
+  /** Streams each match once, in no particular order. */
   *rows(): RowStream {
     for (const segment of this.segments) {
-      yield* segment.batches(yield* segment.candidates(), this.residual);
+      const candidates = yield* segment.candidates();
+      yield* segment.batches(candidates, this.residual);
     }
   }
 }
 
+/** A scan's work on one segment. It is also the covering index of the rows that it gives out. */
 export class SegmentScan extends PredicateEvaluator implements CoveringIndex {
   readonly scan: CollectionScan;
   readonly segment: Segment;
@@ -93,13 +106,14 @@ export class SegmentScan extends PredicateEvaluator implements CoveringIndex {
     return this.scan.hint;
   }
 
-  /** The column of a path that has one. */
+  /** The column of `path`, which the caller must know to have one. */
   column(path: Path): Column {
     const column = this.segment.column(path);
     if (!column) throw new Error(`${path.name} has no column`);
     return column;
   }
 
+  /** A row's key at `path`, which must not be a list. Undefined if the path has no column. */
   key(path: Path, row: number): Key | undefined {
     const column = this.segment.column(path);
     if (!column) return undefined;
@@ -107,105 +121,121 @@ export class SegmentScan extends PredicateEvaluator implements CoveringIndex {
     return column.key(column.codes[row] ?? 0);
   }
 
-  /** What columns say of the filter, on the rows that the state holds. */
+  /** The predicate for the visible rows that pass what columns can decide of the filter. */
   *predicate(): Task<Predicate> {
     if (this.#predicate) return this.#predicate;
-    const bound = yield* this.bind(this.scan.columns);
+    let predicate = yield* this.bind(this.scan.columns);
     const { hidden } = this.segment;
-    this.#predicate = hidden
-      ? this.and([bound, this.not({ kind: "rows", ...hidden, size: hidden.rows.length })])
-      : bound;
-    return this.#predicate;
+    if (hidden) {
+      const isVisible = this.not({ kind: "rows", ...hidden, size: hidden.rows.length });
+      predicate = this.and([predicate, isVisible]);
+    }
+    this.#predicate = predicate;
+    return predicate;
   }
 
   /** The rows that pass the predicate. */
   *candidates(): Task<SelectionVector> {
     if (this.#candidates) return this.#candidates;
-    const rows = yield* this.rowsOf(yield* this.predicate());
-    if (mayKeep(this.scan.reader, rows.byteLength)) this.#candidates = rows;
+    const predicate = yield* this.predicate();
+    const rows = yield* this.rowsOf(predicate);
+    if (reserveCache(this.scan.reader, rows.byteLength)) this.#candidates = rows;
     return rows;
   }
 
-  /** The rows that pass the residual filter too. */
+  /** The candidates that also pass the residual filter. */
   *matches(): Task<SelectionVector> {
+    if (this.#matches) return this.#matches;
     const { reader, residual } = this.scan;
-    if (this.#matches || residual === ALWAYS) return this.#matches ?? (yield* this.candidates());
-    const numbers: number[] = [];
-    for (const batch of this.batches(yield* this.candidates(), residual)) {
-      for (const row of batch) numbers.push(row.number);
+    const candidates = yield* this.candidates();
+    if (residual === ALWAYS) return candidates;
+    const passed: number[] = [];
+    for (const batch of this.batches(candidates, residual)) {
+      for (const row of batch) passed.push(row.number);
       yield PAUSE;
     }
-    const rows = new Uint16Array(numbers);
-    if (mayKeep(reader, rows.byteLength)) this.#matches = rows;
+    const rows = new Uint16Array(passed);
+    if (reserveCache(reader, rows.byteLength)) this.#matches = rows;
     return rows;
   }
 
-  /** The rows that do not match, where they are known to be the fewer. */
+  /**
+   * The rows that do not match, including the hidden ones. Returns undefined unless columns alone
+   * show that they are clearly fewer than the matches.
+   */
   *nonMatches(): Task<SelectionVector | undefined> {
     if (this.scan.residual !== ALWAYS) return undefined;
     const predicate = yield* this.predicate();
-    const failing = this.or(
-      (predicate.kind === "and" ? predicate.parts : [predicate]).map((part) => this.not(part)),
-    );
-    return failing.size < FEWER * this.size ? yield* this.rowsOf(failing) : undefined;
+    const negation = this.or(conjunctsIn(predicate).map((part) => this.not(part)));
+    const areFew = negation.size < MAX_NON_MATCH_FRACTION * this.size;
+    return areFew ? yield* this.rowsOf(negation) : undefined;
   }
 
+  /** The exact number of matches. It lists them only if the postings cannot tell. */
   *count(): Task<number> {
-    const known =
-      this.scan.residual === ALWAYS ? yield* this.countOf(yield* this.predicate()) : undefined;
-    return known ?? (yield* this.matches()).length;
+    if (this.scan.residual === ALWAYS) {
+      const predicate = yield* this.predicate();
+      const count = yield* this.countOf(predicate);
+      if (count !== undefined) return count;
+    }
+    return (yield* this.matches()).length;
   }
 
+  /** The row with this number, which reads its values from the segment's columns where it can. */
   row(number: number): Row {
     return Row.covered(this.scan.reader, this.scan.collection, this, number);
   }
 
-  /** Those of `rows` that pass a filter which is tested row by row. */
+  /** Streams those of `rows` that pass `filter`, which is evaluated row by row. */
   *batches(rows: SelectionVector, filter: Filter): RowStream {
     for (let from = 0; from < rows.length; from += BATCH_SIZE) {
+      const to = Math.min(from + BATCH_SIZE, rows.length);
       const batch: Row[] = [];
-      for (let at = from; at < Math.min(from + BATCH_SIZE, rows.length); at++) {
-        batch.push(this.row(rows[at] ?? 0));
-      }
+      for (let at = from; at < to; at++) batch.push(this.row(rows[at] ?? 0));
       yield filter === ALWAYS ? batch : yield* evaluate(batch, filter);
     }
   }
 
-  /** `filter` may hold only what columns settle. */
+  /**
+   * Translates a filter into this segment's codes. Its conditions must all be ranges or text
+   * matches on paths that have columns. The result does not exclude hidden rows.
+   */
   *bind(filter: Filter): Task<Predicate> {
     if (filter.kind === "not") return this.not(yield* this.bind(filter.filter));
     if (filter.kind === "and" || filter.kind === "or") {
       const parts: Predicate[] = [];
-      for (const inner of filter.filters) {
-        const part = yield* this.bind(inner);
+      for (const operand of filter.filters) {
+        const part = yield* this.bind(operand);
         if (part.size === 0 && filter.kind === "and") return NO_MATCH;
-        if (parts.push(part) % BATCH_SIZE === 0) yield PAUSE;
+        parts.push(part);
+        if (parts.length % BATCH_SIZE === 0) yield PAUSE;
       }
-      return this[filter.kind](parts);
+      return filter.kind === "and" ? this.and(parts) : this.or(parts);
     }
     if (filter.kind !== "within" && filter.kind !== "text") {
       throw new Error(`No column settles ${filter.kind}`);
     }
-    if (filter.kind === "within" && filter.ranges.length === 1 && !filter.path.many) {
-      return this.#bindCondition(filter);
-    }
+    const isCheap = filter.kind === "within" && filter.ranges.length === 1 && !filter.path.many;
+    if (isCheap) return this.#bindCondition(filter);
 
-    // The parents of a join have a scan each, and share the conditions that are costly to bind.
-    const known = this.scan.reader.memoize(boundOf, filter);
-    const predicate = known.get(this.segment) ?? this.#bindCondition(filter);
-    if (known.has(this.segment)) return predicate;
-    if (mayKeep(this.scan.reader, this.size)) known.set(this.segment, predicate);
+    // Each parent in a join has a scan of its own. They share what is costly to bind.
+    const bindings = this.scan.reader.memoize(bindingsOf, filter);
+    const cached = bindings.get(this.segment);
+    if (cached) return cached;
+    const predicate = this.#bindCondition(filter);
+    if (reserveCache(this.scan.reader, this.size)) bindings.set(this.segment, predicate);
     yield PAUSE;
     return predicate;
   }
 
   #bindCondition(condition: RangeCondition | TextMatch): Predicate {
     const column = this.column(condition.path);
-    const isText = condition.kind === "text";
-    this.charge(isText ? column.values : Math.min(SEARCH * condition.ranges.length, column.size));
-    const runs = isText
-      ? codesMatching(column, condition)
-      : codesInRanges(column, condition.ranges);
-    return this.ofCodes(column, runs, condition.path.many);
+    const isList = condition.path.many;
+    if (condition.kind === "text") {
+      this.charge(column.values);
+      return this.ofCodes(column, codesMatching(column, condition), isList);
+    }
+    this.charge(Math.min(READS_PER_SEARCH * condition.ranges.length, column.size));
+    return this.ofCodes(column, codesInRanges(column, condition.ranges), isList);
   }
 }

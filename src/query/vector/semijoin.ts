@@ -1,7 +1,14 @@
 /**
- * Filters through a relation from its far side: finds the targets that match, and turns the condition
- * into one on the keys that point at them. A condition whose far side is far larger than what the query
- * needs is left to the residual filter, which looks up each row's target.
+ * Opens scans, and decides how each condition through a relation is evaluated. The near side is the
+ * collection being scanned, and the far side is the relation's target. There are two ways:
+ *
+ * - A semijoin scans the far side for its matches, and replaces the condition with an `in` on their
+ *   join keys, which the near side's columns can decide. Its cost grows with the far matches.
+ * - A nested loop leaves the condition in the residual filter, which looks up each near row's
+ *   target. Its cost grows with the near rows tested, which may be few if only a page is needed.
+ *
+ * The choice compares those costs, using the sizes that binding gives. The outcome of a semijoin is
+ * kept for the reader's lifetime, so every scan with that condition shares it.
  */
 import type { Collection } from "../../model/model.js";
 import { joinKeyOfKey } from "../../model/paths.js";
@@ -20,107 +27,114 @@ import {
 import { countByCode } from "./kernels.js";
 import { CollectionScan } from "./scan.js";
 
-/** Costs, where listing a key costs 1: fetching a document, and running a query. */
-const FETCH = 20;
-const QUERY = 500;
-/** A far side that costs no more than this is listed without a look at the near side. */
-const TRIVIAL = 1024;
-/** The most keys that are listed, which bounds the memory. */
+/** The costs of fetching a document and of running a query, where listing a key costs 1. */
+const FETCH_COST = 20;
+const QUERY_COST = 500;
+/** A semijoin that costs no more than this is run without a look at the near side. */
+const TRIVIAL_COST = 1024;
+/** A semijoin that finds more keys than this is abandoned, which bounds its memory. */
 const MAX_KEYS = 250_000;
 
-const EVERY_ROW = Number.POSITIVE_INFINITY;
+const NO_LIMIT = Number.POSITIVE_INFINITY;
 
+interface SemijoinOutcome {
+  hasRun: boolean;
+  /** What replaces the condition. Undefined if the semijoin has not run, or was abandoned. */
+  filter?: Filter | undefined;
+}
+
+// The state that one reader keeps, through `Reader.memoize`.
 const scansOf = (_: Reader, __: Collection): WeakMap<Filter, CollectionScan> => new WeakMap();
-const outcomeOf = (
-  _: Reader,
-  __: RelatedCondition,
-): { isDone: boolean; filter?: Filter | undefined } => ({
-  isDone: false,
-});
+const outcomeOf = (_: Reader, __: RelatedCondition): SemijoinOutcome => ({ hasRun: false });
 
-/** The scan of a filter, with the semijoins that pay when `want` rows are taken from it. */
+/**
+ * Returns the scan of `filter`, after running the semijoins that pay off if `limitHint` rows are
+ * taken from it. A reader reuses its scan of the same filter object, until another semijoin runs.
+ */
 export function* openScan(
   reader: Reader,
   collection: Collection,
   filter: Filter,
-  want = EVERY_ROW,
+  limitHint = NO_LIMIT,
 ): Task<CollectionScan> {
   const scans = reader.memoize(scansOf, collection);
   let scan = scans.get(filter) ?? new CollectionScan(reader, collection, filter);
   for (const condition of conditionsOf(scan.residual)) {
-    if (
-      condition.kind !== "related" ||
-      !reader.snapshot.hasColumn(collection, condition.link.from)
-    ) {
-      continue;
-    }
+    if (condition.kind !== "related") continue;
+    if (!reader.snapshot.hasColumn(collection, condition.link.from)) continue;
     const outcome = reader.memoize(outcomeOf, condition);
+    if (outcome.hasRun) continue;
     // Under an `or` or a `not`, the size of the far side says nothing of how soon a page is full.
-    const isRequired = want < EVERY_ROW && conjunctsOf(scan.residual).includes(condition);
-    if (outcome.isDone || !(yield* pays(scan, condition, isRequired ? want : EVERY_ROW))) continue;
-    outcome.filter = yield* listKeys(reader, condition);
-    outcome.isDone = true;
+    const stopsEarly = limitHint < NO_LIMIT && conjunctsOf(scan.residual).includes(condition);
+    const paysOff = yield* isSemijoinCheaper(scan, condition, stopsEarly ? limitHint : NO_LIMIT);
+    if (!paysOff) continue;
+    outcome.filter = yield* runSemijoin(reader, condition);
+    outcome.hasRun = true;
   }
-  const resolved = mapConditions(
+  const rewritten = mapConditions(
     scan.filter,
     (condition) => semijoinOf(reader, condition) ?? condition,
   );
-  if (resolved !== scan.filter) scan = new CollectionScan(reader, collection, resolved);
+  if (rewritten !== scan.filter) scan = new CollectionScan(reader, collection, rewritten);
   scans.set(filter, scan);
   return scan;
 }
 
-/** What a condition through a relation has been turned into, if it has. */
+/** The filter that a semijoin has replaced `condition` with, or undefined if none has. */
 export const semijoinOf = (reader: Reader, condition: Filter): Filter | undefined =>
   condition.kind === "related" ? reader.memoize(outcomeOf, condition).filter : undefined;
 
-function* pays(
+/** Whether a semijoin costs no more than a nested loop that stops after `limit` matches. */
+function* isSemijoinCheaper(
   near: CollectionScan,
   { link, filter }: RelatedCondition,
-  want: number,
+  limit: number,
 ): Task<boolean> {
   const { reader } = near;
   const far = yield* openScan(reader, link.target, filter);
-  const size = yield* far.size();
-  const cost = far.residual === ALWAYS ? size : FETCH * size;
-  if (cost <= TRIVIAL) return true;
-  const rowsToTest = Math.min(
-    yield* near.size(),
-    (want * reader.snapshot.stateOf(link.target).count) / size || want,
-  );
-  return cost <= rowsToTest * (link.to.name === "id" ? FETCH : QUERY);
+  const farSize = yield* far.size();
+  const semijoinCost = far.residual === ALWAYS ? farSize : FETCH_COST * farSize;
+  if (semijoinCost <= TRIVIAL_COST) return true;
+
+  // Near rows are assumed to match as often as targets do. The count is the present's, so it can be
+  // 0 in a read of the past, and then every row is assumed to match.
+  const nearSize = yield* near.size();
+  const targetCount = reader.snapshot.stateOf(link.target).count;
+  const rowsUntilLimit = (limit * targetCount) / farSize || limit;
+  const lookupCost = link.to.name === "id" ? FETCH_COST : QUERY_COST;
+  return semijoinCost <= Math.min(nearSize, rowsUntilLimit) * lookupCost;
 }
 
-/** Undefined if there are too many. */
-function* listKeys(
+/** Returns an equivalent filter on the near side's join keys, or undefined if they are too many. */
+function* runSemijoin(
   reader: Reader,
   { link: { from, target, to }, filter }: RelatedCondition,
 ): Task<Filter | undefined> {
   const far = yield* openScan(reader, target, filter);
-  const keys = new Set<Key>();
+  const farKeys = new Set<Key>();
   for (const segment of far.segments) {
     const rows = yield* segment.matches();
     const column = to.many || rows.length === 0 ? undefined : segment.segment.column(to);
     if (column) {
+      // A histogram of the codes lets each distinct key be decoded only once.
       segment.charge(rows.length);
       const counts = countByCode(rows, column.codes, column.size);
       for (let code = 0; code < column.size; code++) {
-        if (counts[code]) keys.add(column.key(code));
+        if (counts[code]) farKeys.add(column.key(code));
       }
     } else {
       for (const batch of segment.batches(rows, ALWAYS)) {
         for (const row of batch) {
-          for (const key of row.keys(to)) keys.add(key);
+          for (const key of row.keys(to)) farKeys.add(key);
         }
         yield PAUSE;
       }
     }
-    if (keys.size > MAX_KEYS) return undefined;
+    if (farKeys.size > MAX_KEYS) return undefined;
     yield PAUSE;
   }
-  const joined = Array.from(keys, (key) => joinKeyOfKey(to, from, key));
-  return oneOf(
-    from,
-    joined.filter((key) => key !== NULL_KEY),
-  );
+  // Null joins nothing. It also stands for a key that the near field's type cannot hold.
+  const nearKeys = Array.from(farKeys, (key) => joinKeyOfKey(to, from, key));
+  const joinable = nearKeys.filter((key) => key !== NULL_KEY);
+  return oneOf(from, joinable);
 }

@@ -1,106 +1,147 @@
 /**
- * Finds the keys of a column whose text has a given text. A signature of each key's trigrams rules most
- * out. The others are searched in their stored bytes, with no string made.
+ * Substring search over a column of text. It searches the dictionary, so each distinct text is
+ * tested once however many rows have it, and it works on the stored bytes, so it makes no strings.
+ *
+ * First, a bit-sliced signature file rules out most keys. Each trigram of a key is hashed, ignoring
+ * case, to one of 256 buckets, and each bucket has a bitmap of the keys with such a trigram. The
+ * candidates are the intersection of the bitmaps for the needle's trigrams. There can be false
+ * positives, but no false negatives. Signatures are derived on first use, and cached.
+ *
+ * Then the candidates are searched, a window of the dictionary at a time. A key has one of two
+ * layouts, which values/text-keys.ts defines:
+ *
+ *     short   tag, fold, 0, spelling            the text is the fold with that spelling's capitals
+ *     long    tag, fold, 0, spelling, text, 0   any other text
+ *
+ * A folded search reads the fold. An exact one reads the text if the key has it, and otherwise
+ * capitalizes the fold as it compares.
  */
 import type { Column } from "../../storage/columns/column.js";
 import { partitionPoint } from "../../values/binary-search.js";
 import { SPELLING, textOfKey } from "../../values/text-keys.js";
 import { matchesText } from "../execute/evaluate.js";
 import type { TextMatch } from "../logical/filter.js";
-import { addRun, runsWhere } from "./codes.js";
+import { addRun, type CodeRuns, runsWhere } from "./codes.js";
 import { runKernel } from "./registers.js";
 
 const BUCKET_BITS = 8;
-/** The most keys that are searched at a time. */
-const WINDOW = 2 ** 16;
+/** Only the trigrams within this many leading bytes of a needle are looked up. */
+const MAX_PROBED_BYTES = 12;
+/** The most keys in a window. */
+const WINDOW_KEYS = 2 ** 16;
 
+// The registers. registers.ts explains them.
+/** The bytes of the window's keys. */
 const TEXT = new Uint8Array(2 ** 20);
 const NEEDLE = new Uint8Array(256);
-const OFFSETS = new Uint32Array(WINDOW + 1);
-/** The keys to search, and then those that match, by their places in the window. */
-const CODES = new Uint16Array(WINDOW);
+/** Where each key of the window starts in the dictionary, and where the last one ends. */
+const OFFSETS = new Uint32Array(WINDOW_KEYS + 1);
+/** The candidates, and after a search the matches, as codes relative to the window's first. */
+const CODES = new Uint16Array(WINDOW_KEYS);
 
 const { lower: LOWER_CASE, title: TITLE_CASE, upper: UPPER_CASE } = SPELLING;
-/** The flags of a search. */
+
+// The flags of a search.
 const FOLDED = 1;
 const AT_START = 2;
 const AT_END = 4;
+const ANCHORS = { startsWith: AT_START, endsWith: AT_END, includes: 0 };
 
-/** Three bytes in a row, without the case of their letters, as one of a few buckets. */
+/** The bit that makes an ASCII letter lower case. */
+const CASE_BIT = 0x20;
+const LOWER_A = 0x61;
+const LOWER_Z = 0x7a;
+const SPACE = 0x20;
+/** Bytes up to this one are escaped in keys or used in escapes, so they cannot be searched for. */
+const MAX_ESCAPE_BYTE = 2;
+
+/** The codes of the keys whose text satisfies `match`. The column must be one of text. */
+export function codesMatching(column: Column, match: TextMatch): CodeRuns {
+  // The slow path, which decodes a key.
+  const isMatch = (code: number): boolean => matchesText(textOfKey(column.key(code)), match);
+  const needle = Buffer.from(match.text);
+  if (!canSearchBytes(needle)) return runsWhere(column.values, isMatch);
+
+  const candidates = candidatesOf(column, needle);
+  const { bytes, offsets } = column.dictionary.text();
+  const flags = ANCHORS[match.operator] | (match.folded ? FOLDED : 0);
+  const runs: number[] = [];
+  NEEDLE.set(needle);
+  for (let from = 0, to = 0; from < column.values; from = to) {
+    to = windowEnd(offsets, from, column.values);
+    if (to === from) {
+      // This key alone is too long for the register.
+      to = from + 1;
+      if (isMatch(from)) addRun(runs, from, to);
+      continue;
+    }
+    const candidateCount = loadCandidates(candidates, from, to);
+    if (candidateCount === 0) continue;
+    TEXT.set(bytes.subarray(offsets[from], offsets[to]));
+    OFFSETS.set(offsets.subarray(from, to + 1));
+    const matchCount = runKernel(searchLoop, candidateCount, needle.length, flags);
+    for (let at = 0; at < matchCount; at++) {
+      const code = from + (CODES[at] ?? 0);
+      addRun(runs, code, code + 1);
+    }
+  }
+  return runs;
+}
+
+function canSearchBytes(needle: Buffer): boolean {
+  if (needle.length === 0 || needle.length > NEEDLE.length) return false;
+  return needle.every((byte) => byte > MAX_ESCAPE_BYTE);
+}
+
+/** Returns the end of the longest range of codes from `from` on whose keys fit in the registers. */
+function windowEnd(offsets: Uint32Array, from: number, keyCount: number): number {
+  const start = offsets[from] ?? 0;
+  const fits = (code: number): boolean => (offsets[code + 1] ?? 0) - start <= TEXT.length;
+  return partitionPoint(from, Math.min(from + WINDOW_KEYS, keyCount), fits);
+}
+
+/** Fibonacci hashing of three bytes, each with its `CASE_BIT` set. */
 const bucketOf = (trigram: number): number =>
   Math.imul(trigram | 0x202020, 0x9e3779b1) >>> (32 - BUCKET_BITS);
 
-/** For each bucket, a bit for each key that has such a trigram. */
+/** The bitmaps of all buckets, back to back. Each has a bit for every key, in 32-bit words. */
 function signaturesOf(column: Column): Int32Array {
   const { bytes, offsets } = column.dictionary.text();
   const words = Math.ceil(column.values / 32);
   const signatures = new Int32Array(words << BUCKET_BITS);
   for (let code = 0; code < column.values; code++) {
-    for (let at = offsets[code] ?? 0, end = offsets[code + 1] ?? 0, trigram = 0; at < end; at++) {
+    const end = offsets[code + 1] ?? 0;
+    let trigram = 0;
+    for (let at = offsets[code] ?? 0; at < end; at++) {
       trigram = ((trigram << 8) | (bytes[at] ?? 0)) & 0xffffff;
       const word = bucketOf(trigram) * words + (code >>> 5);
+      // A shift count is taken modulo 32.
       signatures[word] = (signatures[word] ?? 0) | (1 << code);
     }
   }
   return signatures;
 }
 
-/** A bit for each key that may have every trigram of `needle`. */
+/** A bitmap of the keys that may contain `needle`. If it has no trigram, that is all of them. */
 function candidatesOf(column: Column, needle: Buffer): Int32Array {
   const words = Math.ceil(column.values / 32);
   const candidates = new Int32Array(words).fill(-1);
-  for (let at = 0; at + 3 <= Math.min(needle.length, 12); at++) {
+  const probedBytes = Math.min(needle.length, MAX_PROBED_BYTES);
+  for (let at = 0; at + 3 <= probedBytes; at++) {
     const signatures = column.derived(signaturesOf);
-    const first = bucketOf(needle.readUIntBE(at, 3)) * words;
+    const bitmapStart = bucketOf(needle.readUIntBE(at, 3)) * words;
     for (let word = 0; word < words; word++) {
-      candidates[word] = (candidates[word] ?? 0) & (signatures[first + word] ?? 0);
+      candidates[word] = (candidates[word] ?? 0) & (signatures[bitmapStart + word] ?? 0);
     }
   }
   return candidates;
 }
 
-/** Pairs of a first code and the one after the last. */
-export function codesMatching(column: Column, match: TextMatch): number[] {
-  const isMatch = (code: number): boolean => matchesText(textOfKey(column.key(code)), match);
-  const needle = Buffer.from(match.text);
-  // The bytes 0 to 2 could be taken for half of an escape.
-  const isPlain =
-    needle.length > 0 && needle.length <= NEEDLE.length && needle.every((byte) => byte > 2);
-  if (!isPlain) return runsWhere(column.values, isMatch);
-
-  const candidates = candidatesOf(column, needle);
-  const { bytes, offsets } = column.dictionary.text();
-  const anchor = { startsWith: AT_START, endsWith: AT_END, includes: 0 }[match.operator];
-  const runs: number[] = [];
-  NEEDLE.set(needle);
-  for (let from = 0, to = 0; from < column.values; from = to) {
-    const start = offsets[from] ?? 0;
-    const fits = (code: number): boolean => (offsets[code + 1] ?? 0) - start <= TEXT.length;
-    to = partitionPoint(from, Math.min(from + WINDOW, column.values), fits);
-    if (to === from) {
-      if (isMatch(to++)) addRun(runs, from, to);
-      continue;
-    }
-    const listed = listCandidates(candidates, from, to);
-    if (listed === 0) continue;
-    TEXT.set(bytes.subarray(start, offsets[to]));
-    OFFSETS.set(offsets.subarray(from, to + 1));
-    const found = runKernel(
-      searchLoop,
-      listed,
-      needle.length,
-      anchor | (match.folded ? FOLDED : 0),
-    );
-    for (let at = 0; at < found; at++) {
-      addRun(runs, from + (CODES[at] ?? 0), from + (CODES[at] ?? 0) + 1);
-    }
-  }
-  return runs;
-}
-
-function listCandidates(candidates: Int32Array, from: number, to: number): number {
+/** Lists the candidates in the window `[from, to)` in `CODES`, and returns their number. */
+function loadCandidates(candidates: Int32Array, from: number, to: number): number {
   let count = 0;
   for (let word = from >>> 5; 32 * word < to; word++) {
+    // Each round takes the lowest set bit, and then clears it.
     for (let bits = candidates[word] ?? 0; bits !== 0; bits &= bits - 1) {
       const code = 32 * word + 31 - Math.clz32(bits & -bits);
       if (code >= from && code < to) CODES[count++] = code - from;
@@ -109,59 +150,68 @@ function listCandidates(candidates: Int32Array, from: number, to: number): numbe
   return count;
 }
 
-/** Keeps those of the first `count` codes whose keys have the needle, which has `length` bytes. */
+/**
+ * Keeps those of the first `count` entries of `CODES` whose keys contain the needle, which has
+ * `length` bytes. Returns how many it kept.
+ *
+ * It slides the last three bytes read through an integer, ignoring case, and compares that with the
+ * needle's last three, or all of a shorter needle. Only where those agree does it compare in full.
+ */
 function searchLoop(count: number, length: number, flags: number): number {
-  // The needle's last bytes, up to three, without their case. They are compared first, all at once.
   const mask = 0xffffff >>> (8 * Math.max(0, 3 - length));
-  let ending = 0;
-  for (let at = 0; at < length; at++) ending = ((ending << 8) | (NEEDLE[at] ?? 0) | 0x20) & mask;
+  let needleEnding = 0;
+  for (let at = 0; at < length; at++) {
+    needleEnding = ((needleEnding << 8) | (NEEDLE[at] ?? 0) | CASE_BIT) & mask;
+  }
 
   const base = OFFSETS[0] ?? 0;
   let found = 0;
-  for (let listed = 0; listed < count; listed++) {
-    const code = CODES[listed] ?? 0;
-    // A key ends with one of the usual spellings of its fold, or else with the text itself and a zero.
+  for (let candidate = 0; candidate < count; candidate++) {
+    const code = CODES[candidate] ?? 0;
+    // Find the bytes to search, `[from, to)`. In the short layout they are the fold.
+    const lastByte = (OFFSETS[code + 1] ?? 0) - base - 1;
     let from = (OFFSETS[code] ?? 0) - base + 1;
-    let to = (OFFSETS[code + 1] ?? 0) - base - 2;
-    let spelling = TEXT[to + 1] ?? 0;
+    let to = lastByte - 1;
+    let spelling = TEXT[lastByte] ?? 0;
     if (spelling === 0) {
+      // Only the long layout ends in a zero.
       let foldEnd = from;
       while (TEXT[foldEnd] !== 0) foldEnd++;
-      to = flags & FOLDED ? foldEnd : to + 1;
+      to = flags & FOLDED ? foldEnd : lastByte;
       from = flags & FOLDED ? from : foldEnd + 2;
     }
+    // `LOWER_CASE` has the bytes compared as they are.
     if (flags & FOLDED || spelling === 0) spelling = LOWER_CASE;
-    const first = flags & AT_END ? Math.max(from, to - length) : from;
-    const end = flags & AT_START ? Math.min(to, from + length) : to;
+    const scanFrom = flags & AT_END ? Math.max(from, to - length) : from;
+    const scanTo = flags & AT_START ? Math.min(to, from + length) : to;
 
-    for (let at = first, seen = 0; at < end; at++) {
-      seen = ((seen << 8) | (TEXT[at] ?? 0) | 0x20) & mask;
-      if (
-        seen !== ending ||
-        at + 1 - length < first ||
-        !hasNeedleAt(at + 1 - length, length, from, spelling)
-      ) {
-        continue;
+    let ending = 0;
+    for (let at = scanFrom; at < scanTo; at++) {
+      ending = ((ending << 8) | (TEXT[at] ?? 0) | CASE_BIT) & mask;
+      if (ending !== needleEnding) continue;
+      const start = at + 1 - length;
+      if (start >= scanFrom && hasNeedleAt(start, length, from, spelling)) {
+        CODES[found++] = code;
+        break;
       }
-      CODES[found++] = code;
-      break;
     }
   }
   return found;
 }
 
-/** Whether the needle stands at `start` in the fold that starts at `from`, once that has its spelling. */
-function hasNeedleAt(start: number, length: number, from: number, spelling: number): boolean {
+/** Whether the needle is at `start`, once `spelling` has capitalized the text at `textStart`. */
+function hasNeedleAt(start: number, length: number, textStart: number, spelling: number): boolean {
   for (let at = start; at < start + length; at++) {
     const byte = TEXT[at] ?? 0;
+    // Every spelling but lower case capitalizes the first byte.
     const isCapital =
       spelling !== LOWER_CASE &&
-      byte >= 0x61 &&
-      byte <= 0x7a &&
+      byte >= LOWER_A &&
+      byte <= LOWER_Z &&
       (spelling === UPPER_CASE ||
-        at === from ||
-        (spelling === TITLE_CASE && TEXT[at - 1] === 0x20));
-    if ((isCapital ? byte - 0x20 : byte) !== NEEDLE[at - start]) return false;
+        at === textStart ||
+        (spelling === TITLE_CASE && TEXT[at - 1] === SPACE));
+    if ((isCapital ? byte - CASE_BIT : byte) !== NEEDLE[at - start]) return false;
   }
   return true;
 }
