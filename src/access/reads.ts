@@ -30,7 +30,7 @@ function readable(reader: Reader, collection: Collection): Filter {
   const filter = reader.readFilter(collection);
   return filter === ALWAYS || reader.snapshot.isLatest
     ? filter
-    : and([filter, { kind: "still", filter }]);
+    : and([filter, { kind: "atPresent", filter }]);
 }
 
 /** `filter` as the caller means it: on the documents that they may read, and through relations to those alone. */

@@ -2,9 +2,9 @@
 import type { Collection, Index, Path } from "../model/model.js";
 import type { Task } from "../runtime/tasks.js";
 import { formatList } from "../values/errors.js";
-import { firstSliceOf } from "./execute/related-sort.js";
+import { firstSliceSize } from "./execute/related-sort.js";
 import type { Reader } from "./execute/row.js";
-import { scanFor } from "./execute/select.js";
+import { openScanFor } from "./execute/select.js";
 import { ALWAYS, conditionsOf, type Filter, NEVER } from "./logical/filter.js";
 import { type Order, sortsByPath, termName } from "./logical/order.js";
 import type { Query } from "./logical/query.js";
@@ -86,12 +86,12 @@ class PlanFormatter {
       }
       return this.#residual(residual);
     }
-    const scan = yield* scanFor(this.#reader, query);
+    const scan = yield* openScanFor(this.#reader, query);
     yield* this.#filter(scan, query.filter);
     if (scan.filter === NEVER) return;
 
     const [step, next] = order[0]?.via ?? [];
-    if (order[0] && step && (yield* firstSliceOf(scan, query)) !== undefined) {
+    if (order[0] && step && (yield* firstSliceSize(scan, query)) !== undefined) {
       const path = next?.link.from ?? order[0].path;
       const using = this.#using(step.link.target, [path]);
       this.steps.push(

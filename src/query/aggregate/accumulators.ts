@@ -76,14 +76,14 @@ class Sums implements Accumulator {
   readonly #aggregate: Aggregate;
   readonly #counts: Float64Array;
   readonly #sums: Float64Array;
-  readonly #losses: Float64Array;
+  readonly #errors: Float64Array;
   readonly #longs: bigint[] = [];
 
   constructor(aggregate: Aggregate, groups: number) {
     this.#aggregate = aggregate;
     this.#counts = new Float64Array(groups);
     this.#sums = new Float64Array(groups);
-    this.#losses = new Float64Array(groups);
+    this.#errors = new Float64Array(groups);
   }
 
   add(rows: SelectionVector, groups: GroupColumn, column: Column, places: Int32Array): void {
@@ -92,7 +92,7 @@ class Sums implements Accumulator {
     const highs =
       isLong &&
       totalsOf(rows, groups, column, column.derived(highHalvesOf), true).sums.slice(0, groups.size);
-    const { counts, sums, losses } = totalsOf(
+    const { counts, sums, errors } = totalsOf(
       rows,
       groups,
       column,
@@ -110,8 +110,8 @@ class Sums implements Accumulator {
       } else {
         const before = this.#sums[group] ?? 0;
         this.#sums[group] = before + sum;
-        this.#losses[group] =
-          (this.#losses[group] ?? 0) + (losses[code] ?? 0) + roundingError(before, sum);
+        this.#errors[group] =
+          (this.#errors[group] ?? 0) + (errors[code] ?? 0) + roundingError(before, sum);
       }
     }
   }
@@ -121,7 +121,7 @@ class Sums implements Accumulator {
     const [count = 0, long] = [this.#counts[group], this.#longs[group]];
     if (count === 0) return null;
     if (kind === "sum" && long !== undefined) return long;
-    const sum = Number(long ?? 0) + (this.#sums[group] ?? 0) + (this.#losses[group] ?? 0);
+    const sum = Number(long ?? 0) + (this.#sums[group] ?? 0) + (this.#errors[group] ?? 0);
     if (Number.isFinite(sum)) return kind === "sum" ? sum : sum / count;
     throw new SortieError(
       "LIMIT_EXCEEDED",

@@ -9,7 +9,7 @@ const CODES = new Uint16Array(MAX_ROWS);
 const NUMBERS = new Float64Array(MAX_ROWS);
 const INTEGERS = new Int32Array(MAX_ROWS);
 const SUMS = new Float64Array(MAX_ROWS);
-const LOSSES = new Float64Array(MAX_ROWS);
+const ERRORS = new Float64Array(MAX_ROWS);
 
 type Groups = Pick<Column, "codes" | "size">;
 
@@ -57,10 +57,10 @@ function minLoop(length: number): void {
 export interface Totals {
   readonly counts: Int32Array;
   readonly sums: Float64Array;
-  readonly losses: Float64Array;
+  readonly errors: Float64Array;
 }
 
-const TOTALS: Totals = { counts: INTEGERS, sums: SUMS, losses: LOSSES };
+const TOTALS: Totals = { counts: INTEGERS, sums: SUMS, errors: ERRORS };
 
 /** `numbers` has a number for each code, and 0 for null. If they are `exact`, no sum of them is rounded. */
 export function totalsOf(
@@ -72,7 +72,7 @@ export function totalsOf(
 ): Totals {
   loadAll(rows, groups, column);
   NUMBERS.set(numbers);
-  for (const register of [INTEGERS, SUMS, LOSSES]) register.fill(0, 0, groups.size);
+  for (const register of [INTEGERS, SUMS, ERRORS]) register.fill(0, 0, groups.size);
   runKernel(exact ? exactLoop : roundedLoop, rows.length, column.values);
   return TOTALS;
 }
@@ -96,7 +96,7 @@ function roundedLoop(length: number, nullCode: number): void {
     const number = NUMBERS[code] ?? 0;
     INTEGERS[group] = (INTEGERS[group] ?? 0) + ((code - nullCode) >>> 31);
     SUMS[group] = before + number;
-    LOSSES[group] = (LOSSES[group] ?? 0) + roundingError(before, number);
+    ERRORS[group] = (ERRORS[group] ?? 0) + roundingError(before, number);
   }
 }
 

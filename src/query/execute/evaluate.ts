@@ -82,9 +82,9 @@ export function matchesText(
 
 function* matchesOther(
   row: Row,
-  filter: Extract<Filter, { kind: "some" | "related" | "still" }>,
+  filter: Extract<Filter, { kind: "some" | "related" | "atPresent" }>,
 ): Task<boolean> {
-  if (filter.kind === "still") {
+  if (filter.kind === "atPresent") {
     const now = row.reader.present.row(row.collection, row.id);
     return !now || (yield* matches(now, filter.filter));
   }

@@ -18,7 +18,7 @@ import { sortKeyOf } from "./sort-keys.js";
 const GROWTH = 4;
 
 /** How many targets the first slice needs to fill the page. Undefined where following the references is less work. */
-export function* firstSliceOf(
+export function* firstSliceSize(
   scan: CollectionScan,
   { order: [term], limitHint: want }: Query,
 ): Task<number | undefined> {

@@ -67,7 +67,7 @@ export class Row {
   /** Its place in its cover. */
   readonly number: number;
   /** Set on a row that is part of a result, whose document other parts of the request may need again. */
-  kept = false;
+  retained = false;
   readonly #cover: CoveringIndex | undefined;
   #id: Key | undefined;
   #document: Document | undefined;
@@ -112,8 +112,8 @@ export class Row {
 
   get document(): Document {
     if (this.#document) return this.#document;
-    if (this.#cover && this.kept) this.#cover.hint.fetches = true;
-    this.#document = this.reader.document(this.collection, this.id, this.kept);
+    if (this.#cover && this.retained) this.#cover.hint.fetches = true;
+    this.#document = this.reader.document(this.collection, this.id, this.retained);
     if (this.#document) return this.#document;
     throw unavailable(
       `${describeDocument(this.collection, idOfKey(this.id))} is in an index, but is not stored. Run sortiedb check.`,
@@ -136,7 +136,7 @@ export class Row {
   /** The value at a path on which only the last field may be a list. */
   value(path: Path): Value {
     const key =
-      this.#document || (this.kept && this.#cover?.hint.fetches)
+      this.#document || (this.retained && this.#cover?.hint.fetches)
         ? undefined
         : this.#coveredKey(path);
     const value = key === undefined ? undefined : valueOfKey(path.type, key);

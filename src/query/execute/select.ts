@@ -11,7 +11,7 @@ import type { CollectionScan } from "../vector/scan.js";
 import { openScan } from "../vector/semijoin.js";
 import { columnScan } from "./column-scan.js";
 import { indexScan } from "./index-scan.js";
-import { firstSliceOf, sortByRelated } from "./related-sort.js";
+import { firstSliceSize, sortByRelated } from "./related-sort.js";
 import { type Reader, type RowStream, take } from "./row.js";
 
 /** The rows of a query, in order, for as long as they are taken. It knows nothing of who may read them. */
@@ -28,13 +28,13 @@ export function* select(reader: Reader, asked: Query): RowStream {
   const plan = planIndexScan(reader.snapshot, query);
   const rest = plan ? yield* indexScan(reader, query, plan) : query;
   if (!rest) return;
-  const scan = yield* scanFor(reader, rest);
-  const firstSlice = yield* firstSliceOf(scan, rest);
+  const scan = yield* openScanFor(reader, rest);
+  const firstSlice = yield* firstSliceSize(scan, rest);
   yield* firstSlice === undefined ? columnScan(scan, rest) : sortByRelated(scan, rest, firstSlice);
 }
 
 /** A query stops at the rows that it wants only if the collection's own columns put them in order. */
-export function scanFor(
+export function openScanFor(
   reader: Reader,
   { collection, filter, order, limitHint: want }: Query,
 ): Task<CollectionScan> {

@@ -61,7 +61,7 @@ export class SnapshotReader implements Reader {
   }
 
   retain(row: Row): void {
-    row.kept = true;
+    row.retained = true;
     if (row.isFetched) this.#remember(row.collection, row.id, row.document);
   }
 

@@ -16,7 +16,7 @@ export type Filter =
   | { readonly kind: "some"; readonly route: Route; readonly filter: Filter }
   | RelatedCondition
   /** The document matches as it is at present, whatever state is being read, or it is gone. */
-  | { readonly kind: "still"; readonly filter: Filter };
+  | { readonly kind: "atPresent"; readonly filter: Filter };
 
 /** The key of a value at `path` lies in `ranges`. Every comparison is one of these. */
 export interface RangeCondition {
