@@ -1,4 +1,8 @@
-/** Whether a query has to scan, and which indexes would save that. It goes by the schema alone, never by the data. */
+/**
+ * The index advisor: whether a query needs a full scan, and which indexes would avoid that. It
+ * serves `explain`, the log and strict mode. It goes by the schema alone and never by the data, so
+ * a query that strict mode accepts is still accepted when the collection has grown.
+ */
 import type { Collection, Index, Path, Route } from "../../model/model.js";
 import { nestedIn } from "../../model/paths.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
@@ -7,7 +11,6 @@ import { singleKeyOf } from "../../values/ranges.js";
 import {
   ALWAYS,
   conjunctsOf,
-  disjunctsOf,
   type Filter,
   NEVER,
   type RangeCondition,
@@ -15,137 +18,153 @@ import {
 } from "../logical/filter.js";
 import type { Order, SortTerm } from "../logical/order.js";
 
+/** As much of a query or a selection as the advisor needs. */
 export interface QueryOutline {
   readonly collection: Collection;
   readonly filter: Filter;
   readonly order: Order;
 }
 
-type Indexes = (collection: Collection) => readonly Index[];
+/** Returns the indexes to count on: either all that are declared, or only those that are ready. */
+type IndexesOf = (collection: Collection) => readonly Index[];
 
-/** Whether an index starts with `path`. */
-const leads = (indexes: readonly Index[], path: Path): boolean =>
-  path.name === "id" || indexes.some((index) => index.parts[0]?.name === path.name);
+const declaredIndexes: IndexesOf = (collection) => collection.indexes;
 
-/** The comparisons and text matches that every match meets, those within its embedded objects too. */
-function comparisonsIn(filter: Filter, outer?: Route): (RangeCondition | TextMatch)[] {
-  return conjunctsOf(filter).flatMap((part) => {
-    if (part.kind === "some") return comparisonsIn(part.filter, nestedIn(outer, part.route));
-    return part.kind === "within" || part.kind === "text"
-      ? { ...part, path: nestedIn(outer, part.path) }
-      : [];
-  });
-}
-
-function scans(indexes: Indexes, { collection, filter, order: [first] }: QueryOutline): boolean {
-  if (filter !== ALWAYS) return !narrows(indexes, collection, filter);
-  return (
-    first !== undefined &&
-    stepsOf(collection, first).some((step) => !leads(indexes(step.collection), step.path))
+/** Throws NO_INDEX if the query needs a full scan to filter or to sort. This is strict mode. */
+export function requireIndex(snapshot: Snapshot, query: QueryOutline): void {
+  if (!needsFullScan((collection) => snapshot.indexesOf(collection), query)) return;
+  throw new SortieError(
+    "NO_INDEX",
+    `This query would scan all of ${query.collection.name}, which strict mode refuses. ` +
+      remedyFor(query),
   );
 }
 
-function narrows(indexes: Indexes, collection: Collection, filter: Filter): boolean {
-  if (
-    filter === NEVER ||
-    comparisonsIn(filter).some(({ path }) => leads(indexes(collection), path))
-  ) {
-    return true;
+function remedyFor(query: QueryOutline): string {
+  if (!needsFullScan(declaredIndexes, query)) {
+    return (
+      "Its @index is not ready for this state. " +
+      "Try again when it is built, at the present time."
+    );
   }
+  const advice = adviceFor(query);
+  if (advice.length > 0) return `Add to the schema: ${advice.join(" ")}`;
+  return "No index can serve its filter. Add a comparison on a field that has an @index.";
+}
+
+/** A query with a filter needs an index for that. One without needs it for its first sort term. */
+function needsFullScan(indexesOf: IndexesOf, { collection, filter, order }: QueryOutline): boolean {
+  if (filter !== ALWAYS) return !indexNarrows(indexesOf, collection, filter);
+  const [term] = order;
+  if (!term) return false;
+  const hops = hopsOf(collection, term);
+  return hops.some((hop) => !leadsIndex(hop.path, indexesOf(hop.collection)));
+}
+
+/** Whether an index can find a superset of the matches without a full scan. */
+function indexNarrows(indexesOf: IndexesOf, collection: Collection, filter: Filter): boolean {
+  if (filter === NEVER) return true;
+  const comparisons = requiredComparisons(filter);
+  if (comparisons.some(({ path }) => leadsIndex(path, indexesOf(collection)))) return true;
   return conjunctsOf(filter).some((conjunct) => {
     if (conjunct.kind === "or") {
-      return conjunct.filters.every((branch) => narrows(indexes, collection, branch));
+      return conjunct.filters.every((branch) => indexNarrows(indexesOf, collection, branch));
     }
-    if (conjunct.kind !== "related" || !leads(indexes(collection), conjunct.link.from)) {
-      return false;
-    }
-    return !scans(indexes, {
-      collection: conjunct.link.target,
-      filter: conjunct.filter,
-      order: [],
-    });
+    if (conjunct.kind !== "related") return false;
+    // A semijoin needs an index on the join field, and one for any filter on the targets.
+    const { from, target } = conjunct.link;
+    if (!leadsIndex(from, indexesOf(collection))) return false;
+    return conjunct.filter === ALWAYS || indexNarrows(indexesOf, target, conjunct.filter);
   });
 }
 
-/** The paths by which a term's documents are found, from the query's collection to the field itself. */
-function stepsOf(
-  collection: Collection,
-  { via, path }: SortTerm,
-): { collection: Collection; path: Path }[] {
-  const collections = [collection, ...via.map(({ link }) => link.target)];
-  return collections.map((holder, at) => ({
-    collection: holder,
-    path: via[at]?.link.from ?? path,
+/** Whether `path` is the id, or the first part of one of `indexes`. */
+const leadsIndex = (path: Path, indexes: readonly Index[]): boolean =>
+  path.name === "id" || indexes.some((index) => index.parts[0]?.name === path.name);
+
+/** Returns the comparisons and text matches that every match passes, in embedded objects too. */
+function requiredComparisons(filter: Filter, outer?: Route): (RangeCondition | TextMatch)[] {
+  return conjunctsOf(filter).flatMap((conjunct) => {
+    if (conjunct.kind === "some") {
+      return requiredComparisons(conjunct.filter, nestedIn(outer, conjunct.route));
+    }
+    if (conjunct.kind !== "within" && conjunct.kind !== "text") return [];
+    return { ...conjunct, path: nestedIn(outer, conjunct.path) };
+  });
+}
+
+/** A field that a sort term reads, and the collection that has it. */
+interface Hop {
+  readonly collection: Collection;
+  readonly path: Path;
+}
+
+/** Returns the field at which each join of a term starts, and last the sort field itself. */
+function hopsOf(root: Collection, { via, path }: SortTerm): Hop[] {
+  const collections = [root, ...via.map(({ link }) => link.target)];
+  return collections.map((collection, depth) => ({
+    collection,
+    path: via[depth]?.link.from ?? path,
   }));
 }
 
-const directiveFor = (collection: Collection, path: Path): string =>
-  `extend type ${collection.name} @index(${path.many ? "terms" : "values"}: ["${path.name}"])`;
-
-const declared: Indexes = (collection) => collection.indexes;
-
-/** Lines to add to the schema. */
+/** Returns the lines of schema that would declare the indexes that the query lacks. */
 export function adviceFor(query: QueryOutline): string[] {
   return [...new Set([...filterAdvice(query.collection, query.filter), ...orderAdvice(query)])];
 }
 
+/** Returns the line that declares an index on `path`, or no line if it already leads one. */
+function pathAdvice(collection: Collection, path: Path): string[] {
+  if (leadsIndex(path, collection.indexes)) return [];
+  const argument = path.many ? "terms" : "values";
+  return [`extend type ${collection.name} @index(${argument}: ["${path.name}"])`];
+}
+
 function filterAdvice(collection: Collection, filter: Filter): string[] {
-  if (narrows(declared, collection, filter)) return [];
-  const unindexed = (path: Path): string[] =>
-    leads(collection.indexes, path) ? [] : [directiveFor(collection, path)];
+  if (indexNarrows(declaredIndexes, collection, filter)) return [];
   return conjunctsOf(filter).flatMap((conjunct) => {
     if (conjunct.kind === "or") {
-      return disjunctsOf(conjunct).flatMap((branch) => filterAdvice(collection, branch));
+      return conjunct.filters.flatMap((branch) => filterAdvice(collection, branch));
     }
     if (conjunct.kind === "related") {
-      return [
-        ...unindexed(conjunct.link.from),
-        ...filterAdvice(conjunct.link.target, conjunct.filter),
-      ];
+      const { from, target } = conjunct.link;
+      return [...pathAdvice(collection, from), ...filterAdvice(target, conjunct.filter)];
     }
-    return comparisonsIn(conjunct).flatMap(({ path }) => unindexed(path));
+    return requiredComparisons(conjunct).flatMap(({ path }) => pathAdvice(collection, path));
   });
 }
 
 function orderAdvice({ collection, filter, order }: QueryOutline): string[] {
-  const equalities = comparisonsIn(filter).filter(
-    (one) => one.kind === "within" && singleKeyOf(one.ranges) !== undefined,
+  const equalities = requiredComparisons(filter).filter(
+    (condition) => condition.kind === "within" && singleKeyOf(condition.ranges) !== undefined,
   );
+  // A term sorts only rows that tie on these paths: the filter's equalities and the earlier terms.
   const fixed = new Set(equalities.map(({ path }) => path.name));
-  return order.flatMap((term) => {
-    const { name } = term.path;
-    const isOwn = term.via.length === 0;
-    // Once the id or a unique field is fixed, there are no ties left to sort.
-    const single =
-      fixed.has("id") ||
-      collection.uniques.some(({ paths }) =>
-        paths.every((path) => path.required && fixed.has(path.name)),
-      );
-    const compound = collection.indexes.some(
-      ({ parts }) => parts.find((part) => !fixed.has(part.name))?.name === name,
-    );
-    const served = single || (isOwn && (compound || fixed.has(name)));
-    if (isOwn) fixed.add(name);
-    const steps = served
-      ? []
-      : stepsOf(collection, term).filter((step) => !leads(step.collection.indexes, step.path));
-    return steps.map((step) => directiveFor(step.collection, step.path));
-  });
+  const advice: string[] = [];
+  for (const term of order) {
+    if (identifiesDocument(collection, fixed)) break;
+    if (term.via.length === 0) {
+      const { name } = term.path;
+      const isServed = fixed.has(name) || continuesIndex(collection, fixed, name);
+      fixed.add(name);
+      if (isServed) continue;
+    }
+    advice.push(...hopsOf(collection, term).flatMap((hop) => pathAdvice(hop.collection, hop.path)));
+  }
+  return advice;
 }
 
-/** Refuses a query that would scan a collection to filter or to sort. */
-export function requireIndex(snapshot: Snapshot, query: QueryOutline): void {
-  if (!scans((collection) => snapshot.indexesOf(collection), query)) return;
-  const advice = adviceFor(query);
-  let remedy = "No index can serve its filter. Add a comparison on a field that has an @index.";
-  if (!scans(declared, query)) {
-    remedy =
-      "Its @index is not ready for this state. Try again when it is built, at the present time.";
-  } else if (advice.length > 0) {
-    remedy = `Add to the schema: ${advice.join(" ")}`;
-  }
-  throw new SortieError(
-    "NO_INDEX",
-    `This query would scan all of ${query.collection.name}, which strict mode refuses. ${remedy}`,
-  );
+/** Whether no two documents can tie on all of the `fixed` paths, which leaves nothing to sort. */
+function identifiesDocument({ uniques }: Collection, fixed: ReadonlySet<string>): boolean {
+  if (fixed.has("id")) return true;
+  return uniques.some(({ paths }) => paths.every((path) => path.required && fixed.has(path.name)));
+}
+
+/** Whether some index has `name` as the first of its parts that is not fixed. */
+function continuesIndex(
+  { indexes }: Collection,
+  fixed: ReadonlySet<string>,
+  name: string,
+): boolean {
+  return indexes.some(({ parts }) => parts.find((part) => !fixed.has(part.name))?.name === name);
 }

@@ -1,4 +1,10 @@
-/** Divides a query between columns and documents. */
+/**
+ * Plans a column scan: decides how much of a filter and of an order the columns can serve.
+ *
+ * A filter is split in two. The column filter is evaluated on whole segments, in vector/scan.ts.
+ * The residual filter is evaluated row by row on what passes, in execute/evaluate.ts, and may fetch
+ * documents. A row matches exactly if it passes both.
+ */
 import type { Collection, Route } from "../../model/model.js";
 import { nestedIn } from "../../model/paths.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
@@ -7,9 +13,9 @@ import type { Order } from "../logical/order.js";
 import type { Query } from "../logical/query.js";
 
 export interface FilterSplit {
-  /** Of comparisons and text matches that have columns. Every match passes it. */
+  /** Has only comparisons and text matches on paths with a column. Every match passes it. */
   readonly columns: Filter;
-  /** What is left to test row by row. */
+  /** The conjuncts that columns cannot decide exactly. `ALWAYS` if there are none. */
   readonly residual: Filter;
 }
 
@@ -18,26 +24,31 @@ export function splitFilter(
   collection: Collection,
   filter: Filter,
 ): FilterSplit {
-  const isExact = (part: Filter): boolean =>
-    conditionsOf(part).every(
-      (one) =>
-        (one.kind === "within" || one.kind === "text") && snapshot.hasColumn(collection, one.path),
-    );
+  const hasColumn = (condition: Filter): boolean =>
+    (condition.kind === "within" || condition.kind === "text") &&
+    snapshot.hasColumn(collection, condition.path);
+  const isExact = (part: Filter): boolean => conditionsOf(part).every(hasColumn);
 
-  /** What columns can say of a filter, within the embedded objects at `outer`. It may let more pass. */
+  /**
+   * Returns a filter on columns that every match of `part` passes, though other rows may too. The
+   * paths of `part` are relative to the embedded objects at `outer`.
+   */
   function relax(part: Filter, outer: Route | undefined): Filter {
     switch (part.kind) {
       case "and":
+        return and(part.filters.map((operand) => relax(operand, outer)));
       case "or":
-        return (part.kind === "and" ? and : or)(part.filters.map((inner) => relax(inner, outer)));
+        return or(part.filters.map((operand) => relax(operand, outer)));
       case "some":
         return relax(part.filter, nestedIn(outer, part.route));
       case "within":
       case "text": {
-        const own = outer ? { ...part, path: nestedIn(outer, part.path) } : part;
-        return isExact(own) ? own : ALWAYS;
+        const condition = outer ? { ...part, path: nestedIn(outer, part.path) } : part;
+        return hasColumn(condition) ? condition : ALWAYS;
       }
       default:
+        // A `not` is kept only if it is exact, since negating a relaxed filter would lose matches.
+        // Under a `some` it is about one element, and a column does not tell elements apart.
         return !outer && isExact(part) ? part : ALWAYS;
     }
   }
@@ -45,22 +56,25 @@ export function splitFilter(
   if (isExact(filter)) return { columns: filter, residual: ALWAYS };
   return {
     columns: relax(filter, undefined),
-    residual: and(conjunctsOf(filter).filter((part) => !isExact(part))),
+    residual: and(conjunctsOf(filter).filter((conjunct) => !isExact(conjunct))),
   };
 }
 
-/** How many leading terms columns can sort by. For a term through a relation, that takes the reference's column. */
+/**
+ * Returns how many leading terms of `order` can be sorted on columns. A term through a relation
+ * needs a column for the field at which its first join starts.
+ */
 export function termsOnColumns(snapshot: Snapshot, collection: Collection, order: Order): number {
-  const first = order.findIndex(
+  const firstWithout = order.findIndex(
     ({ via, path }) => !snapshot.hasColumn(collection, via[0]?.link.from ?? path),
   );
-  return first < 0 ? order.length : first;
+  return firstWithout < 0 ? order.length : firstWithout;
 }
 
-/** Whether the collection's own columns settle both the filter and the order. */
+/** Whether the collection's own columns decide both the filter and the order. */
 export function isOnColumns(snapshot: Snapshot, { collection, filter, order }: Query): boolean {
-  const isSorted = order.every(
+  const sortsOnColumns = order.every(
     ({ via, path }) => via.length === 0 && snapshot.hasColumn(collection, path),
   );
-  return isSorted && splitFilter(snapshot, collection, filter).residual === ALWAYS;
+  return sortsOnColumns && splitFilter(snapshot, collection, filter).residual === ALWAYS;
 }

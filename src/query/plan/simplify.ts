@@ -1,41 +1,53 @@
+/**
+ * The first planning pass. If a filter fixes a field to one value, all matches tie on that field,
+ * so sorting by it does nothing. Dropping such terms lets the remaining order line up with the
+ * parts of a B-tree that follow its equality prefix (index-scan.ts).
+ */
 import type { Key } from "../../values/keys.js";
 import { singleKeyOf } from "../../values/ranges.js";
 import { conjunctsOf, NEVER } from "../logical/filter.js";
 import { compareByTerm, sortsByPath } from "../logical/order.js";
-import type { Query } from "../logical/query.js";
+import type { Query, StartBound } from "../logical/query.js";
 
-/** The same query without the terms that its filter holds to one value. */
+/** Returns an equivalent query without the sort terms that its filter fixes to one value. */
 export function simplify(query: Query): Query {
-  let simple = query;
+  let simplified = query;
   for (const condition of conjunctsOf(query.filter)) {
     if (condition.kind !== "within") continue;
-    const at = simple.order.findIndex((term) => sortsByPath(term, condition.path));
-    const key = at < 0 ? undefined : singleKeyOf(condition.ranges);
-    if (key !== undefined) simple = withoutTerm(simple, at, key);
+    const termIndex = simplified.order.findIndex((term) => sortsByPath(term, condition.path));
+    if (termIndex < 0) continue;
+    const key = singleKeyOf(condition.ranges);
+    if (key !== undefined) simplified = withoutTerm(simplified, termIndex, key);
   }
-  const { start } = simple;
-  if (!start || start.position.length > 0) return simple;
-  return { ...simple, start: undefined, filter: start.inclusive ? simple.filter : NEVER };
+  const { start, filter } = simplified;
+  if (!start || start.position.length > 0) return simplified;
+  // Every row ties with an empty position, so the bound admits either all rows or none.
+  return { ...simplified, start: undefined, filter: start.inclusive ? filter : NEVER };
 }
 
-/** The same query, given that every document that matches has `key` for the term at `at`. */
-function withoutTerm(query: Query, at: number, key: Key): Query {
-  let { start } = query;
-  const term = query.order[at];
-  const startKey = start?.position[at];
-  if (start && term && startKey !== undefined) {
-    start =
-      key === startKey
-        ? { ...start, position: start.position.toSpliced(at, 1) }
-        : {
-            position: start.position.slice(0, at),
-            inclusive: compareByTerm(term, key, startKey) > 0,
-          };
-  }
+/** Drops the term at `termIndex`, for which every match has `key`. */
+function withoutTerm(query: Query, termIndex: number, key: Key): Query {
+  const { order, distinct } = query;
   return {
     ...query,
-    order: query.order.toSpliced(at, 1),
-    distinct: query.distinct - Number(at < query.distinct),
-    start,
+    order: order.toSpliced(termIndex, 1),
+    distinct: termIndex < distinct ? distinct - 1 : distinct,
+    start: startWithoutTerm(query, termIndex, key),
+  };
+}
+
+function startWithoutTerm(
+  { order, start }: Query,
+  termIndex: number,
+  key: Key,
+): StartBound | undefined {
+  const term = order[termIndex];
+  const startKey = start?.position[termIndex];
+  if (!start || !term || startKey === undefined) return start;
+  if (key === startKey) return { ...start, position: start.position.toSpliced(termIndex, 1) };
+  // This term decides for every row that ties with the start on the earlier ones.
+  return {
+    position: start.position.slice(0, termIndex),
+    inclusive: compareByTerm(term, key, startKey) > 0,
   };
 }
