@@ -1,43 +1,46 @@
+/**
+ * A selection is all the documents that a connection ranges over, before paging. Its pages, its
+ * count and its aggregates are computed from it. This file also turns sort positions into filters.
+ */
 import type { Collection } from "../../model/model.js";
 import { type Key, MAX_KEY, NULL_KEY } from "../../values/keys.js";
 import { ALL_KEYS, type KeyRanges, unionOf } from "../../values/ranges.js";
 import { ALWAYS, and, type Filter, inRanges, or } from "./filter.js";
-import type { Order, SortPosition } from "./order.js";
+import type { Order, SortPosition, SortTerm } from "./order.js";
 
 export interface Selection {
   readonly collection: Collection;
   readonly filter: Filter;
+  /** A total order. */
   readonly order: Order;
-  /** Of the documents that tie on this many leading terms, only the first counts. Usually it is all of the terms. */
+  /**
+   * Of the documents that tie on this many leading terms, only the first is selected. Without a
+   * `distinct` argument it is `order.length`, on which no documents tie.
+   */
   readonly distinct: number;
-  /** The filter admits nothing outside these positions. They are here so that a page can start at them. */
+  /** The filter admits nothing before `first` or after `last`, so a page can seek to them. */
   readonly first?: SortPosition | undefined;
   readonly last?: SortPosition | undefined;
 }
 
-/** The filter for a document to be at or after `position`, in an order of the document's own fields. */
-export function atOrAfter([term, ...order]: Order, [key, ...position]: SortPosition): Filter {
+/**
+ * Returns the filter for a document to be at or after a position. No term may cross a relation.
+ * `(a, b) >= (x, y)` becomes `a >= x and (a != x or b >= y)`, whose first conjunct is a plain range
+ * that an index can serve.
+ */
+export function atOrAfter([term, ...terms]: Order, [key, ...keys]: SortPosition): Filter {
   if (!term || key === undefined) return ALWAYS;
-  const onward = inRanges(term.path, rangesFrom(term, key));
-  const inner = atOrAfter(order, position);
-  if (inner === ALWAYS) return onward;
-  return and([
-    onward,
-    or([
-      inRanges(
-        term.path,
-        unionOf([
-          { low: "", high: key },
-          { low: key + MAX_KEY, high: NULL_KEY + MAX_KEY },
-        ]),
-      ),
-      inner,
-    ]),
-  ]);
+  const fromKey = inRanges(term.path, rangesFrom(term, key));
+  const tieBreak = atOrAfter(terms, keys);
+  if (tieBreak === ALWAYS) return fromKey;
+  const below = { low: "", high: key };
+  const above = { low: key + MAX_KEY, high: NULL_KEY + MAX_KEY };
+  const differs = inRanges(term.path, unionOf([below, above]));
+  return and([fromKey, or([differs, tieBreak])]);
 }
 
-/** The keys that are at or after `key` for a term. */
-export function rangesFrom({ descending, nullsFirst }: Order[number], key: Key): KeyRanges {
+/** Returns the keys that the term sorts at or after `key`. */
+export function rangesFrom({ descending, nullsFirst }: SortTerm, key: Key): KeyRanges {
   const nulls = { low: NULL_KEY, high: NULL_KEY + MAX_KEY };
   if (key === NULL_KEY) return nullsFirst ? ALL_KEYS : [nulls];
   const values = descending ? { low: "", high: key + MAX_KEY } : { low: key, high: NULL_KEY };
