@@ -1,3 +1,7 @@
+/**
+ * Parses the arguments that say which documents a query is about, for both the GraphQL API and the
+ * library. No input is assumed to have been validated. paging.ts parses those that choose a page.
+ */
 import { propertiesOf } from "../../model/documents/plain.js";
 import type { Collection, NamedIndex, Path, Unique } from "../../model/model.js";
 import { argumentName } from "../../model/names.js";
@@ -18,67 +22,86 @@ import { parseWhere } from "./where.js";
 
 export type Arguments = Readonly<Record<string, unknown>>;
 
-/** Reads `where`, `orderBy` and `distinct`. */
+/** Parses `where`, `orderBy` and `distinct`. */
 export function parseSelection(collection: Collection, args: Arguments): Selection {
   const filter = parseWhere(collection, args.where);
   const terms = parseOrderBy(collection, args.orderBy);
-  const fields = parseFieldNames(collection, args.distinct);
-  const order = totalOrder(collection, fields.length > 0 ? distinctOrder(terms, fields) : terms);
-  return {
-    collection,
-    filter,
-    order,
-    distinct: Math.min(fields.length || order.length, order.length),
-  };
+  const distinctPaths = parseFieldNames(collection, args.distinct);
+  const isDistinct = distinctPaths.length > 0;
+  const order = totalOrder(collection, isDistinct ? distinctOrder(terms, distinctPaths) : terms);
+  // A total order ends at the id, so it is shorter than a `distinct` that goes on after the id.
+  const distinct = isDistinct ? Math.min(distinctPaths.length, order.length) : order.length;
+  return { collection, filter, order, distinct };
 }
 
-/** Reads the arguments of a named index: its terms, `from`, `to`, `reverse` and `where`. */
+/** Parses the arguments of a named index: its terms, `from`, `to`, `reverse` and `where`. */
 export function parseIndexSelection(
   collection: Collection,
-  { terms, values }: NamedIndex,
+  index: NamedIndex,
   args: Arguments,
 ): Selection {
-  const order = totalOrder(
-    collection,
-    values.map(({ path, descending }) => sortTerm(path, descending)),
-  );
-  const backward = order.map(reverseTerm);
+  const sortTerms = index.values.map(({ path, descending }) => sortTerm(path, descending));
+  const order = totalOrder(collection, sortTerms);
+  const reversed = order.map(reverseTerm);
   const from = parseBound("from", order, args.from);
   const to = parseBound("to", order, args.to);
   const filter = and([
-    matchArguments(terms, args),
+    matchArguments(index.terms, args),
     atOrAfter(order, from),
-    atOrAfter(backward, to),
+    atOrAfter(reversed, to),
     parseWhere(collection, args.where),
   ]);
   const selection = { collection, filter, distinct: order.length };
   return args.reverse
-    ? { ...selection, order: backward, first: to, last: from }
+    ? { ...selection, order: reversed, first: to, last: from }
     : { ...selection, order, first: from, last: to };
 }
 
-/** The filter for each path to equal the argument of its name. An absent one matches null. */
-function matchArguments(paths: readonly Path[], args: Arguments): Filter {
-  return and(
-    paths.map((path) =>
-      equals(
-        path,
-        argumentKey(
-          path,
-          Object.hasOwn(args, argumentName(path)) ? args[argumentName(path)] : null,
-        ),
-      ),
-    ),
-  );
+/** Parses `from` or `to`, which gives values for some leading terms of `order`. */
+function parseBound(name: string, order: Order, input: unknown): SortPosition {
+  const values = new Map(propertiesOf(input ?? {}, name));
+  return order.slice(0, values.size).map(({ path }) => {
+    const field = argumentName(path);
+    if (!values.has(field)) {
+      const fields = order.map((term) => argumentName(term.path)).join(", ");
+      refuse(
+        `${name} skips ${quote(field)}. ` +
+          `A bound gives the leading values of the index, which are, in order: ${fields}.`,
+      );
+    }
+    return parseArgumentKey(path, values.get(field));
+  });
 }
 
-/** The filter of a lookup. Any number of documents may have none of the values, so that identifies none. */
+/**
+ * Returns the filter of a lookup by a unique constraint. Any number of documents may have null in
+ * all of its fields, so a lookup that gives no value matches nothing.
+ */
 export function matchUnique({ paths }: Unique, args: Arguments): Filter {
-  const given = (name: string): boolean => Object.hasOwn(args, name) && args[name] !== null;
-  return paths.map(argumentName).some(given) ? matchArguments(paths, args) : NEVER;
+  const isGiven = (name: string): boolean => Object.hasOwn(args, name) && args[name] !== null;
+  return paths.map(argumentName).some(isGiven) ? matchArguments(paths, args) : NEVER;
 }
 
-/** Reads an `id` argument. */
+/** Returns the filter for each path to equal its argument. An absent argument matches null. */
+function matchArguments(paths: readonly Path[], args: Arguments): Filter {
+  const conditions = paths.map((path) => {
+    const name = argumentName(path);
+    const input = Object.hasOwn(args, name) ? args[name] : null;
+    return equals(path, parseArgumentKey(path, input));
+  });
+  return and(conditions);
+}
+
+function parseArgumentKey(path: Path, input: unknown): Key {
+  if (input === null || input === undefined) return NULL_KEY;
+  try {
+    return keyOf(path.type, parseScalar(path.type, input));
+  } catch (error) {
+    throw withLocation(argumentName(path), error);
+  }
+}
+
+/** Parses an `id` argument into the id as it is stored. */
 export function parseId({ id }: Collection, input: unknown): string {
   try {
     return String(parseScalar(id.type, input));
@@ -87,34 +110,10 @@ export function parseId({ id }: Collection, input: unknown): string {
   }
 }
 
-function argumentKey(path: Path, input: unknown): Key {
-  try {
-    return input === null || input === undefined
-      ? NULL_KEY
-      : keyOf(path.type, parseScalar(path.type, input));
-  } catch (error) {
-    throw withLocation(argumentName(path), error);
-  }
-}
-
-function parseBound(name: string, order: Order, input: unknown): SortPosition {
-  const given = new Map(propertiesOf(input ?? {}, name));
-  return order.slice(0, given.size).map(({ path }) => {
-    const field = argumentName(path);
-    if (!given.has(field)) {
-      const fields = order.map((term) => argumentName(term.path)).join(", ");
-      refuse(
-        `${name} skips ${quote(field)}. A bound gives the leading values of the index, which are, in order: ${fields}.`,
-      );
-    }
-    return argumentKey(path, given.get(field));
-  });
-}
-
-/** Reads an `at` argument. */
+/** Parses an `at` argument into microseconds since the epoch. Undefined means the present. */
 export function parseAt(input: unknown): number | undefined {
+  if (input === null || input === undefined) return undefined;
   try {
-    if (input === null || input === undefined) return undefined;
     // Stored times are never negative, and all states before the first commit are alike.
     return Math.max(0, Number(parseScalar(scalar("DateTime"), input)));
   } catch (error) {

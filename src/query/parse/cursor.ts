@@ -1,5 +1,11 @@
-/** Cursors hold values, not keys, so that they outlive any change of an index. docs/internals/storage-format.md has their bytes. */
-
+/**
+ * Encodes and decodes cursors. docs/internals/storage-format.md has their bytes.
+ *
+ * A cursor holds the values that its row sorts by, not their keys, so it outlives any change of an
+ * index. Its checksum also covers a scope, which is not sent: the collection and the order. So a
+ * cursor that is used with another order is refused like a damaged one. The checksum is not a
+ * signature, and the values are parsed like any other input.
+ */
 import { crc32 } from "node:zlib";
 import type { Collection, Route } from "../../model/model.js";
 import { quote, SortieError } from "../../values/errors.js";
@@ -15,57 +21,76 @@ import type { Order, SortPosition, SortTerm } from "../logical/order.js";
 
 const CHECKSUM_BYTES = 4;
 
-/** Packs `values` with a checksum that covers them and `scope`, so that they unpack in that scope alone. */
+/** Packs `values` into a cursor that can be unpacked only with the same `scope`. */
 export function packCursor(scope: string, values: readonly Value[]): string {
+  // The leading zeros reserve room for the checksum.
   const bytes = Buffer.from(`\0\0\0\0${JSON.stringify(values)}`);
   bytes.writeUInt32BE(crc32(bytes.subarray(CHECKSUM_BYTES), crc32(scope)));
   return bytes.toString("base64url");
 }
 
-/** What `read` makes of the values in a cursor. If it refuses them or gives nothing, the cursor is invalid. */
+/**
+ * Returns what `parse` makes of the values in a cursor. Throws INVALID_CURSOR if the cursor is
+ * damaged or of another scope, or if `parse` returns undefined or throws a `SortieError`.
+ */
 export function unpackCursor<T>(
   scope: string,
   cursor: unknown,
-  read: (values: readonly unknown[]) => T | undefined,
+  parse: (values: readonly unknown[]) => T | undefined,
 ): T {
-  const bytes = Buffer.from(typeof cursor === "string" ? cursor : "", "base64url");
-  const body = bytes.subarray(CHECKSUM_BYTES);
+  const json = verifiedBody(scope, cursor);
+  if (json === undefined) throw invalidCursor(cursor);
   let result: T | undefined;
-  if (
-    body.length > 0 &&
-    bytes.toString("base64url") === cursor &&
-    bytes.readUInt32BE() === crc32(body, crc32(scope))
-  ) {
-    try {
-      const values: unknown = JSON.parse(body.toString());
-      result = Array.isArray(values) ? read(values) : undefined;
-    } catch (error) {
-      if (!(error instanceof SyntaxError || error instanceof SortieError)) throw error;
-    }
+  try {
+    const values: unknown = JSON.parse(json);
+    if (Array.isArray(values)) result = parse(values);
+  } catch (error) {
+    if (!(error instanceof SyntaxError || error instanceof SortieError)) throw error;
   }
-  if (result !== undefined) return result;
-  throw new SortieError(
+  if (result === undefined) throw invalidCursor(cursor);
+  return result;
+}
+
+/** Returns the text after a cursor's checksum, or undefined if the cursor is not intact. */
+function verifiedBody(scope: string, cursor: unknown): string | undefined {
+  if (typeof cursor !== "string") return undefined;
+  const bytes = Buffer.from(cursor, "base64url");
+  const body = bytes.subarray(CHECKSUM_BYTES);
+  // Node skips invalid characters when it decodes, so only encoding again reveals them.
+  if (body.length === 0 || bytes.toString("base64url") !== cursor) return undefined;
+  return bytes.readUInt32BE() === crc32(body, crc32(scope)) ? body.toString() : undefined;
+}
+
+function invalidCursor(cursor: unknown): SortieError {
+  return new SortieError(
     "INVALID_CURSOR",
-    `The cursor ${quote(cursor)} was altered, or is from another collection or order. Keep the order while you page, or start again without it.`,
+    `The cursor ${quote(cursor)} was altered, or is from another collection or order. ` +
+      "Keep the order while you page, or start again without it.",
   );
 }
 
-const numbersOf = (route: Route): string => route.fields.map((field) => field.number).join(".");
+const fieldNumbers = (route: Route): string => route.fields.map(({ number }) => number).join(".");
 
-/** By numbers, so that a rename changes nothing. */
+/** A scope has the numbers of collections and fields, not their names, so it survives a rename. */
 function scopeOf(collection: Collection, order: Order): string {
   const terms = order.map(({ via, path, descending, nullsFirst }) => {
-    const steps = via.map(
-      ({ link }) => `${numbersOf(link.from)}>${link.target.number}:${numbersOf(link.to)}/`,
+    const joins = via.map(
+      ({ link }) => `${fieldNumbers(link.from)}>${link.target.number}:${fieldNumbers(link.to)}/`,
     );
-    return `${steps.join("")}${numbersOf(path)}${descending ? "-" : "+"}${nullsFirst ? "<" : ">"}`;
+    const direction = descending ? "-" : "+";
+    const nulls = nullsFirst ? "<" : ">";
+    return `${joins.join("")}${fieldNumbers(path)}${direction}${nulls}`;
   });
   return `${collection.number} ${terms.join(" ")}`;
 }
 
-const localType = (type: ScalarType): ScalarType => (type.kind === "ID" ? scalar("ID") : type);
+/** A cursor holds an id without the type prefix that a global id has. */
+const typeInCursor = (type: ScalarType): ScalarType => (type.kind === "ID" ? scalar("ID") : type);
 
-/** Makes the cursors of one page. `pin` is the time of the state that it shows, if later pages are to show that too. */
+/**
+ * Returns the function that encodes the cursor of each row of a page, given the row's value for
+ * each term. `pin` is the time of the page's state, if later pages are to show the same state.
+ */
 export function cursorEncoder(
   collection: Collection,
   order: Order,
@@ -73,24 +98,26 @@ export function cursorEncoder(
 ): (valueFor: (term: SortTerm) => Value) => string {
   const scope = scopeOf(collection, order);
   return (valueFor) => {
-    const values = order.map((term) => printScalar(localType(term.path.type), valueFor(term)));
+    const values = order.map((term) => printScalar(typeInCursor(term.path.type), valueFor(term)));
     return packCursor(scope, [pin ?? null, ...values]);
   };
 }
 
 export interface Cursor {
   readonly position: SortPosition;
+  /** The time of the state that the cursor is pinned to, if it is. */
   readonly pin: number | undefined;
 }
 
+/** Throws INVALID_CURSOR unless `cursor` was encoded for this collection and order. */
 export function decodeCursor(collection: Collection, order: Order, cursor: unknown): Cursor {
   return unpackCursor(scopeOf(collection, order), cursor, ([pin, ...values]) => {
-    if (values.length !== order.length || (pin !== null && !Number.isSafeInteger(pin))) {
-      return undefined;
-    }
-    const position = order.map(({ path: { type } }, at) =>
-      values[at] === null ? NULL_KEY : keyOf(type, parseScalar(localType(type), values[at])),
-    );
+    if (values.length !== order.length) return undefined;
+    if (pin !== null && !Number.isSafeInteger(pin)) return undefined;
+    const position = order.map(({ path: { type } }, index) => {
+      const value = values[index];
+      return value === null ? NULL_KEY : keyOf(type, parseScalar(typeInCursor(type), value));
+    });
     return { position, pin: pin === null ? undefined : Number(pin) };
   });
 }

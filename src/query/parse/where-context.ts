@@ -1,81 +1,87 @@
-/** Reads the parts of a `where` argument, so that each refusal names the part that is at fault. */
+/**
+ * What the parsers of a `where` argument share. A context follows them down the input, so that each
+ * error names the part that is at fault, such as `where.price.gte`.
+ */
 import { propertiesOf } from "../../model/documents/plain.js";
 import { quote, refuse, SortieError, suggest, withLocation } from "../../values/errors.js";
 import { parseScalar, type ScalarType, type Value } from "../../values/scalars.js";
 import { and, type Filter } from "../logical/filter.js";
 
-export interface WhereRules {
+export interface WhereOptions {
   /** Refuse an empty condition, which is what an omitted variable leaves behind. */
   readonly noEmpty?: boolean;
   /** Refuse a condition that crosses a relation. */
   readonly noRelations?: boolean;
-  /** Gives the input to read in place of an operand. */
+  /** Maps each operand before it is parsed as a value of `type`. */
   readonly operand?: (type: ScalarType, input: unknown) => unknown;
+}
+
+export interface WhereContext extends WhereOptions {
+  /** The dotted path from the argument to the part that is being parsed. */
+  readonly location: string;
+  readonly depth: number;
 }
 
 const MAX_DEPTH = 200;
 
-/** Where in the argument a part stands, and the rules for it. */
-export interface WhereContext extends WhereRules {
-  readonly name: string;
-  readonly depth: number;
-}
-
-/** Reads each property of a condition, all of which must hold. */
+/** Parses each property of an input object with `parseProperty`, and returns their `and`. */
 export function parseConditions(
   input: unknown,
-  place: WhereContext,
-  read: (name: string, operand: unknown, place: WhereContext) => Filter,
+  context: WhereContext,
+  parseProperty: (name: string, operand: unknown, context: WhereContext) => Filter,
 ): Filter {
-  if (place.depth > MAX_DEPTH) {
+  if (context.depth > MAX_DEPTH) {
     throw new SortieError(
       "LIMIT_EXCEEDED",
       `A filter may be nested ${MAX_DEPTH} deep at most. Flatten it.`,
     );
   }
-  const properties = propertiesOf(present(input, place), place.name);
-  if (
-    properties.every(([name, operand]) => name === "insensitive" && typeof operand === "boolean")
-  ) {
-    checkEmpty(place);
-  }
-  return and(
-    properties.map(([name, operand]) => {
-      const inner = { ...place, name: `${place.name}.${name}`, depth: place.depth + 1 };
-      return read(name, present(operand, inner), inner);
-    }),
+  checkNotNull(input, context);
+  const properties = propertiesOf(input, context.location);
+  // `insensitive` only modifies the operators beside it, so alone it sets no condition.
+  const isEmpty = properties.every(
+    ([name, operand]) => name === "insensitive" && typeof operand === "boolean",
+  );
+  if (isEmpty) checkEmptyAllowed(context);
+  const conditions = properties.map(([name, operand]) => {
+    const inner = { ...context, location: `${context.location}.${name}`, depth: context.depth + 1 };
+    checkNotNull(operand, inner);
+    return parseProperty(name, operand, inner);
+  });
+  return and(conditions);
+}
+
+function checkNotNull(input: unknown, { location }: WhereContext): void {
+  if (input !== null && input !== undefined) return;
+  refuse(
+    `${location} is null. Leave it out to set no condition, or use isNull to find absent values.`,
   );
 }
 
-function present(input: unknown, place: WhereContext): unknown {
-  return (
-    input ??
-    refuse(
-      `${place.name} is null. Leave it out to set no condition, or use isNull to find absent values.`,
-    )
-  );
-}
-
-export function checkEmpty({ noEmpty, name }: WhereContext): void {
+/** Throws if the options refuse empty conditions. Call it on meeting one. */
+export function checkEmptyAllowed({ noEmpty, location }: WhereContext): void {
   if (!noEmpty) return;
   refuse(
-    `${name} is empty, as an omitted variable would leave it, so nothing was written. To mean any document, write {id: {isNull: false}}.`,
+    `${location} is empty, as an omitted variable would leave it, so nothing was written. ` +
+      "To mean any document, write {id: {isNull: false}}.",
   );
 }
 
-export function parseOperand(type: ScalarType, input: unknown, place: WhereContext): Value {
-  present(input, place);
+/** Parses the operand of a comparison as a value of `type`. Null is refused. */
+export function parseOperand(type: ScalarType, input: unknown, context: WhereContext): Value {
+  checkNotNull(input, context);
   try {
-    return parseScalar(type, place.operand ? place.operand(type, input) : input);
+    return parseScalar(type, context.operand ? context.operand(type, input) : input);
   } catch (error) {
-    throw withLocation(place.name, error);
+    throw withLocation(context.location, error);
   }
 }
 
+/** Throws the error for an operator that is not among `operators`. */
 export function unknownOperator(
   name: string,
-  known: readonly string[],
-  place: WhereContext,
+  operators: readonly string[],
+  { location }: WhereContext,
 ): never {
-  return refuse(`${place.name} has no operator ${quote(name)}. ${suggest(name, known)}`);
+  return refuse(`${location} has no operator ${quote(name)}. ${suggest(name, operators)}`);
 }

@@ -1,4 +1,8 @@
-/** Reads a `where` argument into a filter. */
+/**
+ * Parses a `where` argument into a filter, by recursive descent over the input and the schema
+ * together. This file has the logical operators, embedded objects and relations, and comparisons.ts
+ * has the operators of scalars. logical/filter.ts says where a filter is planned and evaluated.
+ */
 import { elementsOf } from "../../model/documents/plain.js";
 import type { Field, Link, Route, Shape } from "../../model/model.js";
 import { linkNestedIn, nestedIn, pathOf, routeOf } from "../../model/paths.js";
@@ -17,47 +21,47 @@ import {
 } from "../logical/filter.js";
 import { parseListOperators, parseScalarOperators } from "./comparisons.js";
 import {
-  checkEmpty,
+  checkEmptyAllowed,
   parseConditions,
   unknownOperator,
   type WhereContext,
-  type WhereRules,
+  type WhereOptions,
 } from "./where-context.js";
 
-export type { WhereRules };
-
-export function parseWhere(shape: Shape, input: unknown, rules: WhereRules = {}): Filter {
+/** Parses a `where` argument. An absent one matches every document. */
+export function parseWhere(shape: Shape, input: unknown, options: WhereOptions = {}): Filter {
   if (input === null || input === undefined) return ALWAYS;
-  return parseObjectFilter(shape, undefined, input, { ...rules, name: "where", depth: 0 });
+  return parseObjectFilter(shape, undefined, input, { ...options, location: "where", depth: 0 });
 }
 
-/** `outer` is the embedded object that `shape` describes, if it is one. */
+/** Returns the names by which `where` and `orderBy` refer to a shape's fields and relations. */
+export function inputNamesOf({ fields, links }: Shape): string[] {
+  return [...fields.map(({ apiName }) => apiName), ...links.map(({ name }) => name)];
+}
+
+/** `outer` is the route to the embedded object that `shape` describes. It prefixes every path. */
 function parseObjectFilter(
   shape: Shape,
   outer: Route | undefined,
   input: unknown,
-  place: WhereContext,
+  context: WhereContext,
 ): Filter {
-  return parseConditions(input, place, (name, operand, inner) => {
+  return parseConditions(input, context, (name, operand, inner) => {
     if (name === "not") return not(parseObjectFilter(shape, outer, operand, inner));
     if (name === "and" || name === "or") {
-      const parts = elementsOf(operand).map((element) =>
+      const filters = elementsOf(operand).map((element) =>
         parseObjectFilter(shape, outer, element, inner),
       );
-      if (name === "and" && parts.length === 0) checkEmpty(inner);
-      return name === "and" ? and(parts) : or(parts);
+      if (name === "or") return or(filters);
+      if (filters.length === 0) checkEmptyAllowed(inner);
+      return and(filters);
     }
     const field = shape.fields.find(({ apiName }) => apiName === name);
     if (field) return parseFieldFilter(field, outer, operand, inner);
     const link = shape.links.find((candidate) => candidate.name === name);
     if (link) return parseLinkFilter(linkNestedIn(outer, link), operand, inner);
-    const names = [
-      ...shape.fields.map(({ apiName }) => apiName),
-      ...shape.links.map((other) => other.name),
-    ];
-    return refuse(
-      `${place.name}: ${shape.name} has no field ${quote(name)}. ${suggest(name, names)}`,
-    );
+    const suggestion = suggest(name, inputNamesOf(shape));
+    return refuse(`${context.location}: ${shape.name} has no field ${quote(name)}. ${suggestion}`);
   });
 }
 
@@ -65,56 +69,61 @@ function parseFieldFilter(
   field: Field,
   outer: Route | undefined,
   input: unknown,
-  place: WhereContext,
+  context: WhereContext,
 ): Filter {
   const { type } = field;
   if (type.kind !== "Embedded") {
-    return (field.list ? parseListOperators : parseScalarOperators)(
-      nestedIn(outer, pathOf(field)),
-      input,
-      place,
-    );
+    const path = nestedIn(outer, pathOf(field));
+    return field.list
+      ? parseListOperators(path, input, context)
+      : parseScalarOperators(path, input, context);
   }
   const route = nestedIn(outer, routeOf([field]));
   if (field.list) {
     return parseQuantifiers(
       input,
-      place,
+      context,
       (filter) => some(route, filter),
       (operand, inner) => parseObjectFilter(type, undefined, operand, inner),
     );
   }
-  // The conditions become the document's own, so that its indexes serve them.
-  const filter = parseObjectFilter(type, route, input, place);
+  // Conditions on a single embedded object are put on the document's dotted paths, so that its
+  // indexes serve them. The object must also exist, which any comparison that rejects null implies.
+  const filter = parseObjectFilter(type, route, input, context);
   const impliesObject = conjunctsOf(filter).some(
-    (part) => part.kind === "within" && !rangesContain(part.ranges, NULL_KEY),
+    (conjunct) => conjunct.kind === "within" && !rangesContain(conjunct.ranges, NULL_KEY),
   );
   return impliesObject ? filter : and([some(route, ALWAYS), filter]);
 }
 
-function parseLinkFilter(link: Link, input: unknown, place: WhereContext): Filter {
-  if (place.noRelations) {
+function parseLinkFilter(link: Link, input: unknown, context: WhereContext): Filter {
+  if (context.noRelations) {
     refuse(
-      `${place.name} crosses a relation, which is not possible here. Filter on the document's own fields.`,
+      `${context.location} crosses a relation, which is not possible here. ` +
+        "Filter on the document's own fields.",
     );
   }
-  const read = (operand: unknown, inner: WhereContext): Filter =>
+  const parseTarget = (operand: unknown, inner: WhereContext): Filter =>
     parseObjectFilter(link.target, undefined, operand, inner);
   return link.many
-    ? parseQuantifiers(input, place, (filter) => related(link, filter), read)
-    : related(link, read(input, place));
+    ? parseQuantifiers(input, context, (filter) => related(link, filter), parseTarget)
+    : related(link, parseTarget(input, context));
 }
 
+/**
+ * Parses `some`, `none` and `every`, on a list of embedded objects or a to-many relation. All three
+ * are expressed with `exists`, which makes the condition that at least one element matches.
+ */
 function parseQuantifiers(
   input: unknown,
-  place: WhereContext,
+  context: WhereContext,
   exists: (filter: Filter) => Filter,
-  read: (operand: unknown, place: WhereContext) => Filter,
+  parseElement: (operand: unknown, context: WhereContext) => Filter,
 ): Filter {
-  return parseConditions(input, place, (operator, operand, inner) => {
-    if (operator === "some") return exists(read(operand, inner));
-    if (operator === "none") return not(exists(read(operand, inner)));
-    if (operator === "every") return not(exists(not(read(operand, inner))));
-    return unknownOperator(operator, ["some", "every", "none"], place);
+  return parseConditions(input, context, (operator, operand, inner) => {
+    if (operator === "some") return exists(parseElement(operand, inner));
+    if (operator === "none") return not(exists(parseElement(operand, inner)));
+    if (operator === "every") return not(exists(not(parseElement(operand, inner))));
+    return unknownOperator(operator, ["some", "every", "none"], context);
   });
 }
