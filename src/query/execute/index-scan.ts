@@ -1,4 +1,11 @@
-/** Reads a B-tree in a query's order. */
+/**
+ * Runs an index scan that plan/index-scan.ts has planned. It reads entries in batches that start at
+ * the query's limit hint and double, so a small page reads few and a long scan seeks seldom.
+ *
+ * A B-tree truncates long keys, and entries that were truncated alike are not in the order of their
+ * values. So the scan stops before the first entry that may be truncated, and hands the rest of the
+ * query to a column scan, since columns hold whole keys.
+ */
 import type { Index } from "../../model/model.js";
 import { BATCH_SIZE } from "../../runtime/tasks.js";
 import { entryPart, isTruncated } from "../../storage/btree/entries.js";
@@ -10,7 +17,52 @@ import { evaluate } from "./evaluate.js";
 import { type CoveringIndex, type Reader, Row, type RowBatch } from "./row.js";
 import { sortPositionOf } from "./sort-keys.js";
 
-function coverOf(
+/** Streams the rows of `plan`. Returns the query for the remaining rows if it had to stop early. */
+export function* indexScan(
+  reader: Reader,
+  query: Query,
+  plan: IndexScan,
+): Generator<RowBatch, Query | undefined, void> {
+  const { collection } = query;
+  const { index, reverse, residual } = plan;
+  const hint = { fetches: false };
+  let batchSize = Math.min(query.limitHint, BATCH_SIZE);
+  let lastRow: Row | undefined;
+  for (let range of plan.ranges) {
+    for (;;) {
+      const entries = reader.snapshot.entries(collection, index, range, batchSize, reverse);
+      const truncatedAt = findTruncated(entries, plan);
+      const ordered = truncatedAt < 0 ? entries : entries.slice(0, truncatedAt);
+      const covering = coveringIndexOf(index, entries, hint);
+      const rows = ordered.map((_, number) => Row.covered(reader, collection, covering, number));
+      lastRow = rows.at(-1) ?? lastRow;
+      const passed = yield* evaluate(rows, residual);
+      yield passed;
+      if (truncatedAt >= 0) return lastRow ? queryAfter(query, lastRow) : query;
+
+      // A batch that is not full is the last of its range.
+      const lastEntry = entries[batchSize - 1];
+      if (lastEntry === undefined) break;
+      range = rangeAfter(range, lastEntry, reverse);
+      batchSize = Math.min(2 * batchSize, BATCH_SIZE);
+    }
+  }
+  return undefined;
+}
+
+/** Returns the index of the first entry that may be out of order through truncation, or -1. */
+function findTruncated(entries: readonly Key[], { index, prefix, isLookup }: IndexScan): number {
+  // In a lookup only the id follows the prefix, and an id is never truncated.
+  if (isLookup) return -1;
+  return entries.findIndex((entry) => entry.length - prefix.length > index.width);
+}
+
+function queryAfter(query: Query, row: Row): Query {
+  return { ...query, start: { position: sortPositionOf(row, query.order), inclusive: false } };
+}
+
+/** Lets rows read the id, and every part that is not truncated, from their entries. */
+function coveringIndexOf(
   index: Index,
   entries: readonly Key[],
   hint: CoveringIndex["hint"],
@@ -18,48 +70,12 @@ function coverOf(
   return {
     hint,
     key({ name }, row) {
-      const position =
-        name === "id" ? index.parts.length : index.parts.findIndex((part) => part.name === name);
-      const key = position < 0 ? undefined : entryPart(index, entries[row] ?? "", position);
-      return key !== undefined && name !== "id" && isTruncated(index, key) ? undefined : key;
+      const entry = entries[row] ?? "";
+      if (name === "id") return entryPart(index, entry, index.parts.length);
+      const position = index.parts.findIndex((part) => part.name === name);
+      if (position < 0) return undefined;
+      const key = entryPart(index, entry, position);
+      return isTruncated(index, key) ? undefined : key;
     },
   };
-}
-
-/**
- * Entries whose long keys were cut alike are not in the order of their values. So the scan stops before
- * the first that may be cut, and returns the rest of the query. Columns hold whole keys, and can finish it.
- */
-export function* indexScan(
-  reader: Reader,
-  query: Query,
-  plan: IndexScan,
-): Generator<RowBatch, Query | undefined, void> {
-  const { collection, order } = query;
-  const { index, prefix, reverse, residual, isLookup } = plan;
-  const hint = { fetches: false };
-  let size = Math.min(query.limitHint, BATCH_SIZE);
-  let last: Row | undefined;
-  for (let range of plan.ranges) {
-    for (; ; size = Math.min(2 * size, BATCH_SIZE)) {
-      const entries = reader.snapshot.entries(collection, index, range, size, reverse);
-      const firstCut = isLookup
-        ? -1
-        : entries.findIndex((entry) => entry.length - prefix.length > index.width);
-      const cover = coverOf(index, entries, hint);
-      const whole = firstCut < 0 ? entries : entries.slice(0, firstCut);
-      const rows = whole.map((_, at) => Row.covered(reader, collection, cover, at));
-      last = rows.at(-1) ?? last;
-      yield yield* evaluate(rows, residual);
-      if (firstCut >= 0) {
-        return last
-          ? { ...query, start: { position: sortPositionOf(last, order), inclusive: false } }
-          : query;
-      }
-      const end = entries[size - 1];
-      if (end === undefined) break;
-      range = rangeAfter(range, end, reverse);
-    }
-  }
-  return undefined;
 }

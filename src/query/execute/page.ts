@@ -1,5 +1,8 @@
-/** Paging, as Relay's connection specification has it. */
-
+/**
+ * Reads one page of a selection, as Relay's connection specification defines it. Paging is by
+ * keyset: a cursor becomes the start bound of a query, so the rows before it are not read. A
+ * backward page is a forward page of the reversed order.
+ */
 import { PAUSE, type Task } from "../../runtime/tasks.js";
 import { and, inRanges } from "../logical/filter.js";
 import { reverseTerm } from "../logical/order.js";
@@ -12,64 +15,30 @@ import { skipOffset } from "./offset.js";
 import { type Reader, type Row, take } from "./row.js";
 import { compareRow, isAtOrAfter } from "./sort-keys.js";
 
-/** The selection as a query in one direction. Under `distinct`, either direction keeps the first of each combination. */
-function directed(
-  { collection, filter, order, distinct, first, last }: Selection,
-  backward: boolean,
-  start: StartBound | undefined,
-  want: number,
-): Query {
-  const bound = backward ? last : first;
-  return {
-    collection,
-    filter,
-    order: backward ? order.map((term, at) => (at < distinct ? reverseTerm(term) : term)) : order,
-    distinct,
-    start: start ?? (bound?.length ? { position: bound, inclusive: true } : undefined),
-    limitHint: want,
-  };
-}
-
-export function pageQuery(
-  selection: Selection,
-  { size, backward, offset, from, until }: Paging,
-): Query {
-  const query = directed(
-    selection,
-    backward,
-    from && { position: from, inclusive: false },
-    offset + size + 1,
-  );
-  const term = query.order[0];
-  const key = until?.[0];
-  if (!term || term.via.length > 0 || key === undefined) return query;
-  return {
-    ...query,
-    filter: and([query.filter, inRanges(term.path, rangesFrom(reverseTerm(term), key))]),
-  };
-}
-
 export interface Page {
-  /** In sort order. */
+  /** In the selection's order, also for a backward page. */
   readonly rows: readonly Row[];
-  /** Whether more lie between the cursors, in the direction of paging. */
+  /** Whether more rows lie between the cursors, in the direction of paging. */
   readonly more: boolean;
 }
 
 export function* readPage(reader: Reader, selection: Selection, paging: Paging): Task<Page> {
   const { size, until } = paging;
-  const whole = pageQuery(selection, paging);
-  const { query, offset } = yield* skipOffset(reader, whole, paging.offset);
+  const { query, offset } = yield* skipOffset(reader, pageQuery(selection, paging), paging.offset);
   const rows: Row[] = [];
   let skipped = 0;
   let more = false;
   reading: for (const batch of reader.select(query)) {
     for (const row of batch) {
-      if (until && compareRow(row, whole.order, until) >= 0) break reading;
-      if (skipped++ < offset) continue;
-      more = rows.length === size;
-      if (more) break reading;
-      rows.push(row);
+      if (until && compareRow(row, query.order, until) >= 0) break reading;
+      if (skipped < offset) {
+        skipped++;
+      } else if (rows.length < size) {
+        rows.push(row);
+      } else {
+        more = true;
+        break reading;
+      }
     }
     yield PAUSE;
   }
@@ -77,26 +46,70 @@ export function* readPage(reader: Reader, selection: Selection, paging: Paging):
   return { rows: paging.backward ? rows.reverse() : rows, more };
 }
 
-/** Whether a match lies behind the page: at or before the cursor that it starts from, or skipped by its offset. */
+/** Returns the query for a page's rows. Its caller applies the offset, the size and `until`. */
+export function pageQuery(selection: Selection, paging: Paging): Query {
+  const { size, backward, offset, from, until } = paging;
+  const start = from && { position: from, inclusive: false };
+  // One row beyond the page shows whether there are more.
+  const query = directedQuery(selection, backward, start, offset + size + 1);
+
+  // The first key of `until` also becomes a filter, so that no scan searches far beyond it.
+  const term = query.order[0];
+  const untilKey = until?.[0];
+  if (!term || term.via.length > 0 || untilKey === undefined) return query;
+  const upToUntil = inRanges(term.path, rangesFrom(reverseTerm(term), untilKey));
+  return { ...query, filter: and([query.filter, upToUntil]) };
+}
+
+/**
+ * Returns the query that reads a selection in one direction, from `start` or else from its end.
+ * Under `distinct`, only those terms are reversed, so both directions keep the same documents.
+ */
+function directedQuery(
+  { collection, filter, order, distinct, first, last }: Selection,
+  backward: boolean,
+  start: StartBound | undefined,
+  limitHint: number,
+): Query {
+  const end = backward ? last : first;
+  const directedOrder = backward
+    ? order.map((term, index) => (index < distinct ? reverseTerm(term) : term))
+    : order;
+  return {
+    collection,
+    filter,
+    order: directedOrder,
+    distinct,
+    start: start ?? (end?.length ? { position: end, inclusive: true } : undefined),
+    limitHint,
+  };
+}
+
+/**
+ * Whether a match lies behind the page: either skipped by its offset, or at or before the cursor
+ * that it starts from. This is `hasPreviousPage` going forward, and `hasNextPage` going backward.
+ */
 export function* hasRowsBehind(
   reader: Reader,
   selection: Selection,
   paging: Paging,
 ): Task<boolean> {
   const { from, backward, offset } = paging;
-  if (offset > 0 && (yield* readPage(reader, selection, { ...paging, offset: 0, size: 0 })).more) {
-    return true;
+  if (offset > 0) {
+    const emptyPage = yield* readPage(reader, selection, { ...paging, offset: 0, size: 0 });
+    if (emptyPage.more) return true;
   }
   if (!from) return false;
-  const query = directed(selection, !backward, { position: from, inclusive: true }, 1);
-  // Where columns do not settle the matter, the cursor's own document most often does.
+  const query = directedQuery(selection, !backward, { position: from, inclusive: true }, 1);
+
+  // A query that needs more than columns can be slow, and the cursor's own document is most often
+  // still a match. Its id is the position's last key, unless `distinct` has cut that off.
   const id = from[selection.order.length - 1];
-  const row =
-    id === undefined || isOnColumns(reader.snapshot, query)
-      ? undefined
-      : reader.row(query.collection, id);
-  if (row && isAtOrAfter(row, query.order, query.start) && (yield* matches(row, query.filter))) {
-    return true;
+  if (id !== undefined && !isOnColumns(reader.snapshot, query)) {
+    const row = reader.row(query.collection, id);
+    const isBehind = row !== undefined && isAtOrAfter(row, query.order, query.start);
+    if (isBehind && (yield* matches(row, query.filter))) return true;
   }
-  return (yield* take(reader.select(query), 1)).length > 0;
+  const rows = yield* take(reader.select(query), 1);
+  return rows.length > 0;
 }

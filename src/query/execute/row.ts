@@ -1,5 +1,8 @@
-/** What queries give, and what they ask of the request that runs them. */
-
+/**
+ * The types that all operators share: rows, streams of rows, and the reader that they come from.
+ * snapshot-reader.ts implements `Reader`. Operators see only the interface, which lets a join run a
+ * subquery without an import cycle.
+ */
 import { describeDocument } from "../../model/documents/plain.js";
 import { type Collection, type Document, ID, type Path, type Route } from "../../model/model.js";
 import { keysAt, valueAt, valuesAt } from "../../model/paths.js";
@@ -11,25 +14,29 @@ import type { Value } from "../../values/scalars.js";
 import type { Filter } from "../logical/filter.js";
 import type { Query } from "../logical/query.js";
 
-/** One caller's view of one snapshot, with what has been learnt about it. A write calls for a new reader. */
+/**
+ * Reads one snapshot for one caller, and caches what it has read, so a write calls for a new
+ * reader. It carries the caller's access rules but does not apply them: access/reads.ts does.
+ */
 export interface Reader {
   readonly snapshot: Snapshot;
   /** A reader of the latest state in the same LMDB transaction. */
   readonly present: Reader;
-  /** The documents of a collection that the caller may read. */
+  /** Returns the filter for the documents of a collection that the caller may read. */
   readFilter(collection: Collection): Filter;
-  /** The rows of a query, in order, for as long as they are taken, whether or not the caller may read them. */
+  /** Streams the rows of a query in order, whether or not the caller may read them. */
   select(query: Query): RowStream;
-  /** A document that is `kept` is not fetched again. */
-  document(collection: Collection, id: Key, kept: boolean): Document | undefined;
-  /** The document with this id, whether or not the caller may read it. */
-  row(collection: Collection, id: Key, kept?: boolean): Row | undefined;
-  /** Marks a row as part of a result. */
+  /** Fetches a document. With `retain`, it is cached however full the cache is. */
+  document(collection: Collection, id: Key, retain: boolean): Document | undefined;
+  /** Fetches a document as a row, whether or not the caller may read it. */
+  row(collection: Collection, id: Key, retain?: boolean): Row | undefined;
+  /** Marks a row as part of a result, so that its document is never fetched twice. */
   retain(row: Row): void;
-  /** What `memo` makes of `subject`, made once for this reader. */
+  /** Returns `memo(reader, subject)`, computed once for each memo and subject, by identity. */
   memoize<S extends object, T>(memo: Memo<S, T>, subject: S): T;
 }
 
+/** Makes per-reader state for a subject. Declare it at module level, as its identity is the key. */
 export type Memo<S, T> = (reader: Reader, subject: S) => T;
 
 export type RowBatch = readonly Row[];
@@ -37,51 +44,56 @@ export type RowBatch = readonly Row[];
 /** Rows, a batch at a time. Each step does a bounded amount of work, so a batch may be empty. */
 export type RowStream = Generator<RowBatch, void, void>;
 
-/** The first `limit` rows. */
+/** Returns the first `limit` rows, and closes the stream. `limit` must be at least 1. */
 export function* take(rows: RowStream, limit: number): Task<Row[]> {
   const taken: Row[] = [];
   for (const batch of rows) {
     for (const row of batch) {
-      if (taken.push(row) >= limit) return taken;
+      taken.push(row);
+      if (taken.length >= limit) return taken;
     }
     yield PAUSE;
   }
   return taken;
 }
 
-/** The keys that an index holds of some rows: a segment's columns, or a batch of a B-tree's entries. */
+/** The keys that an index holds for some rows: a segment's columns, or B-tree entries. */
 export interface CoveringIndex {
-  /** Undefined if it does not hold that one. It always holds the id. */
+  /** Returns undefined if the index does not hold that key whole. It always holds the id. */
   key(path: Path, row: number): Key | undefined;
-  /** Shared by the rows of one query. Once one has needed its document, the others will, so they ask it first. */
+  /**
+   * Shared by the rows of one query. `fetches` is set once a row of the result has needed its
+   * document. The others will too, so they read their values from theirs and skip the index.
+   */
   readonly hint: { fetches: boolean };
 }
 
 /**
- * A document, or an embedded object, as a query sees it. A row that came from an index answers from that
- * where it can, and fetches its document only when it cannot. That is all there is to covered reads.
+ * A document, or an embedded object, as a query sees it. A row that came from an index answers from
+ * the index where it can, and fetches its document only when it cannot. So a covered read needs no
+ * planning: it is a query in which no row happens to need its document.
  */
 export class Row {
   readonly reader: Reader;
   readonly collection: Collection;
-  /** Its place in its cover. */
+  /** The row's number in its covering index, or 0 if it has none. */
   readonly number: number;
-  /** Set on a row that is part of a result, whose document other parts of the request may need again. */
+  /** Whether the row is part of a result, so that the request may need its document again. */
   retained = false;
-  readonly #cover: CoveringIndex | undefined;
+  readonly #index: CoveringIndex | undefined;
   #id: Key | undefined;
   #document: Document | undefined;
 
   private constructor(
     reader: Reader,
     collection: Collection,
-    cover: CoveringIndex | undefined,
+    index: CoveringIndex | undefined,
     number: number,
     document?: Document,
   ) {
     this.reader = reader;
     this.collection = collection;
-    this.#cover = cover;
+    this.#index = index;
     this.number = number;
     this.#document = document;
   }
@@ -89,75 +101,80 @@ export class Row {
   static covered(
     reader: Reader,
     collection: Collection,
-    cover: CoveringIndex,
+    index: CoveringIndex,
     number: number,
   ): Row {
-    return new Row(reader, collection, cover, number);
+    return new Row(reader, collection, index, number);
   }
 
   static ofDocument(reader: Reader, collection: Collection, document: Document): Row {
     return new Row(reader, collection, undefined, 0, document);
   }
 
-  /** The row of an object that is embedded in this one. */
+  /** Returns a row for an object that is embedded in this one. Its paths start at that object. */
   embedded(object: Document): Row {
     return Row.ofDocument(this.reader, this.collection, object);
   }
 
   get id(): Key {
     this.#id ??=
-      this.#cover?.key(this.collection.id, this.number) ?? idKey(String(this.document[ID]));
+      this.#index?.key(this.collection.id, this.number) ?? idKey(String(this.document[ID]));
     return this.#id;
   }
 
+  /** The row's document, fetched on first use. If it is missing, the database is corrupt. */
   get document(): Document {
     if (this.#document) return this.#document;
-    if (this.#cover && this.retained) this.#cover.hint.fetches = true;
+    if (this.#index && this.retained) this.#index.hint.fetches = true;
     this.#document = this.reader.document(this.collection, this.id, this.retained);
     if (this.#document) return this.#document;
-    throw unavailable(
-      `${describeDocument(this.collection, idOfKey(this.id))} is in an index, but is not stored. Run sortiedb check.`,
-    );
+    const name = describeDocument(this.collection, idOfKey(this.id));
+    throw unavailable(`${name} is in an index, but is not stored. Run sortiedb check.`);
   }
 
   get isFetched(): boolean {
     return this.#document !== undefined;
   }
 
-  /** The key of the value at a path with no list on it. */
+  /** Returns the key of the value at a path that has no list on it. */
   key(path: Path): Key {
     return this.#coveredKey(path) ?? keyOf(path.type, valueAt(this.document, path));
   }
 
+  /** Returns the distinct keys at any path. An empty list gives one null key. */
   keys(path: Path): readonly Key[] {
     return path.many ? keysAt(this.document, path) : [this.key(path)];
   }
 
-  /** The value at a path on which only the last field may be a list. */
+  /** Returns the value at a path on which only the last field may be a list. */
   value(path: Path): Value {
-    const key =
-      this.#document || (this.retained && this.#cover?.hint.fetches)
-        ? undefined
-        : this.#coveredKey(path);
+    const prefersDocument = this.#document || (this.retained && this.#index?.hint.fetches);
+    const key = prefersDocument ? undefined : this.#coveredKey(path);
+    // Even a covered key may not give the value back, as that of a JSON object does not.
     const value = key === undefined ? undefined : valueOfKey(path.type, key);
     return value === undefined ? valueAt(this.document, path) : value;
   }
 
+  /** Returns the values at any path, with lists flattened. An empty list gives one null. */
   values(path: Path): readonly Value[] {
     return path.many ? valuesAt(this.document, path) : [this.value(path)];
   }
 
-  /** Whether an index shows that there is an embedded object at `route`, by holding one of its values. */
+  /**
+   * Whether the index proves that there is an embedded object at `route`, by holding a value inside
+   * it. False means only that the document has to be asked. A fetched row always returns false.
+   */
   showsObjectAt(route: Route): boolean {
-    const paths = this.#document ? [] : this.collection.columns;
-    return paths.some(
-      (path) =>
-        path.name.startsWith(`${route.name}.`) && (this.#coveredKey(path) ?? NULL_KEY) !== NULL_KEY,
-    );
+    if (this.#document) return false;
+    return this.collection.columns.some((path) => {
+      if (!path.name.startsWith(`${route.name}.`)) return false;
+      const key = this.#coveredKey(path);
+      return key !== undefined && key !== NULL_KEY;
+    });
   }
 
   #coveredKey(path: Path): Key | undefined {
-    if (!this.#cover || path.many) return undefined;
-    return path.name === "id" ? this.id : this.#cover.key(path, this.number);
+    if (!this.#index || path.many) return undefined;
+    return path.name === "id" ? this.id : this.#index.key(path, this.number);
   }
 }

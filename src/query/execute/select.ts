@@ -1,4 +1,14 @@
-/** Runs a query: on the B-tree that fits it exactly if there is one, and otherwise on columns. */
+/**
+ * Plans and runs a query. It is simplified (plan/simplify.ts), and then takes one of three paths:
+ *
+ * - an index scan (index-scan.ts), if plan/index-scan.ts finds a B-tree that fits it;
+ * - a sort that starts from a related collection (related-sort.ts), if the first sort term crosses
+ *   a relation and there are many matches;
+ * - otherwise a column scan (column-scan.ts).
+ *
+ * Every path gives the same rows in the same order. explain.ts describes the choice. No access rule
+ * is applied here: access/reads.ts has already made the caller's rules part of the filter.
+ */
 import type { Collection } from "../../model/model.js";
 import { BATCH_SIZE, type Task } from "../../runtime/tasks.js";
 import { type Filter, NEVER } from "../logical/filter.js";
@@ -14,41 +24,51 @@ import { indexScan } from "./index-scan.js";
 import { firstSliceSize, sortByRelated } from "./related-sort.js";
 import { type Reader, type RowStream, take } from "./row.js";
 
-/** The rows of a query, in order, for as long as they are taken. It knows nothing of who may read them. */
-export function* select(reader: Reader, asked: Query): RowStream {
-  reader.snapshot.requireHistory(asked.collection);
-  const query = simplify(asked);
+/** Streams the rows of a query in order. The work is done lazily, as they are taken. */
+export function* select(reader: Reader, original: Query): RowStream {
+  reader.snapshot.requireHistory(original.collection);
+  const query = simplify(original);
   if (query.filter === NEVER) return;
   if (query.distinct === 0 && query.order.length > 0) {
-    return yield yield* take(
-      select(reader, { ...query, distinct: query.order.length, limitHint: 1 }),
-      1,
-    );
+    // The filter fixes every field of `distinct`, so all matches are duplicates of the first.
+    const withDuplicates = { ...query, distinct: query.order.length, limitHint: 1 };
+    const first = yield* take(select(reader, withDuplicates), 1);
+    yield first;
+    return;
   }
+
   const plan = planIndexScan(reader.snapshot, query);
-  const rest = plan ? yield* indexScan(reader, query, plan) : query;
-  if (!rest) return;
-  const scan = yield* openScanFor(reader, rest);
-  const firstSlice = yield* firstSliceSize(scan, rest);
-  yield* firstSlice === undefined ? columnScan(scan, rest) : sortByRelated(scan, rest, firstSlice);
+  // An index scan that meets a truncated key leaves the rest of the query to the columns.
+  const remaining = plan ? yield* indexScan(reader, query, plan) : query;
+  if (!remaining) return;
+
+  const scan = yield* openScanFor(reader, remaining);
+  const firstSlice = yield* firstSliceSize(scan, remaining);
+  if (firstSlice === undefined) yield* columnScan(scan, remaining);
+  else yield* sortByRelated(scan, remaining, firstSlice);
 }
 
-/** A query stops at the rows that it wants only if the collection's own columns put them in order. */
+/**
+ * Opens the scan of a query's filter. The limit hint goes into the choice of semijoins only if the
+ * scan can stop early, which takes a first sort term on one of the collection's own columns.
+ */
 export function openScanFor(
   reader: Reader,
-  { collection, filter, order, limitHint: want }: Query,
+  { collection, filter, order, limitHint }: Query,
 ): Task<CollectionScan> {
-  const [first] = order;
+  const [term] = order;
   const stopsEarly =
-    first?.via.length === 0 && termsOnColumns(reader.snapshot, collection, [first]) > 0;
-  return openScan(reader, collection, filter, stopsEarly ? want : undefined);
+    term?.via.length === 0 && termsOnColumns(reader.snapshot, collection, [term]) > 0;
+  return openScan(reader, collection, filter, stopsEarly ? limitHint : undefined);
 }
 
-/** Each document that matches, once, in any order. */
+/** Streams each matching document once, in no particular order, which saves the sort. */
 export function* matchingRows(reader: Reader, collection: Collection, filter: Filter): RowStream {
   const query = simplify(queryOf(collection, filter, [sortTerm(collection.id)], BATCH_SIZE));
-  const plan = planIndexScan(reader.snapshot, query);
-  yield* plan?.isLookup
-    ? select(reader, query)
-    : (yield* openScan(reader, collection, filter)).rows();
+  if (planIndexScan(reader.snapshot, query)?.isLookup) {
+    yield* select(reader, query);
+  } else {
+    const scan = yield* openScan(reader, collection, filter);
+    yield* scan.rows();
+  }
 }

@@ -1,5 +1,8 @@
-/** The way into this layer: a reader remembers the documents that it has fetched, and runs queries. */
-
+/**
+ * The entry point of this layer: a reader that runs queries on a snapshot (select.ts), and caches
+ * the documents that it fetches. The cache never evicts, and lives as long as the reader. Instead,
+ * each kind of fetch stops adding to it at a limit of its own. Only results have no limit.
+ */
 import { MAX_PART_BYTES } from "../../model/indexes.js";
 import type { Collection, Document } from "../../model/model.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
@@ -9,35 +12,36 @@ import type { Query } from "../logical/query.js";
 import { type Memo, type Reader, Row, type RowStream } from "./row.js";
 import { select } from "./select.js";
 
-/** How many of the documents that a query only passes through are remembered. A scan holds no more than this. */
-const MAX_PASSED = 4096;
-/** How many are remembered that were looked up by a join, and so are likely to be looked up again. */
-const MAX_TARGETS = 65_536;
+/** The cache limit for documents that a scan only passes through, which bounds a scan's memory. */
+const MAX_SCANNED = 4096;
+/** The cache limit for documents that a join looks up, which are likely to be looked up again. */
+const MAX_LOOKED_UP = 65_536;
+const NO_LIMIT = Number.POSITIVE_INFINITY;
+/** A limit also allows only this many bytes a document, so large documents reach it sooner. */
+const BYTES_PER_DOCUMENT = 4096;
 
-/** Large documents fill that room sooner. */
-const BYTES_EACH = 4096;
-
-/** The documents of a collection that a caller may read. */
+/** Returns the filter for the documents of a collection that a caller may read. */
 export type ReadFilters = (collection: Collection) => Filter;
-const EVERYTHING: ReadFilters = () => ALWAYS;
+
+const READ_EVERYTHING: ReadFilters = () => ALWAYS;
 
 export class SnapshotReader implements Reader {
   readonly snapshot: Snapshot;
-  readonly #visibility: ReadFilters;
-  /** By collection number, then by id. */
+  readonly #readFilters: ReadFilters;
+  /** The cached documents, by collection number and then by id. */
   readonly #documents: Map<Key, Document>[] = [];
-  #remembered = 0;
+  #cachedCount = 0;
   #memos: Map<Memo<object, unknown>, WeakMap<object, unknown>> | undefined;
   #present: Reader | undefined;
 
-  constructor(snapshot: Snapshot, visibility: ReadFilters = EVERYTHING) {
+  constructor(snapshot: Snapshot, readFilters: ReadFilters = READ_EVERYTHING) {
     this.snapshot = snapshot;
-    this.#visibility = visibility;
+    this.#readFilters = readFilters;
   }
 
   get present(): Reader {
     if (this.snapshot.at === undefined) return this;
-    this.#present ??= new SnapshotReader(this.snapshot.asOf(undefined), this.#visibility);
+    this.#present ??= new SnapshotReader(this.snapshot.asOf(undefined), this.#readFilters);
     return this.#present;
   }
 
@@ -46,48 +50,50 @@ export class SnapshotReader implements Reader {
   }
 
   readFilter(collection: Collection): Filter {
-    return this.#visibility(collection);
+    return this.#readFilters(collection);
   }
 
-  document(collection: Collection, id: Key, kept: boolean): Document | undefined {
-    return this.#fetch(collection, id, kept ? Number.POSITIVE_INFINITY : MAX_PASSED);
+  document(collection: Collection, id: Key, retain: boolean): Document | undefined {
+    return this.#fetch(collection, id, retain ? NO_LIMIT : MAX_SCANNED);
   }
 
-  row(collection: Collection, id: Key, kept = false): Row | undefined {
+  row(collection: Collection, id: Key, retain = false): Row | undefined {
     this.snapshot.requireHistory(collection);
+    // No stored id is this long.
     if (id.length > MAX_PART_BYTES) return undefined;
-    const document = this.#fetch(collection, id, kept ? Number.POSITIVE_INFINITY : MAX_TARGETS);
+    const document = this.#fetch(collection, id, retain ? NO_LIMIT : MAX_LOOKED_UP);
     return document && Row.ofDocument(this, collection, document);
   }
 
   retain(row: Row): void {
     row.retained = true;
-    if (row.isFetched) this.#remember(row.collection, row.id, row.document);
+    if (row.isFetched) this.#cache(row.collection, row.id, row.document);
   }
 
   memoize<S extends object, T>(memo: Memo<S, T>, subject: S): T {
     this.#memos ??= new Map();
-    // A map cannot say that each memo's values are of that memo's type.
+    // The casts are needed because a map's type cannot tie each memo to the type of its results.
     const key = memo as Memo<object, unknown>;
-    const known = this.#memos.get(key) ?? new WeakMap();
-    this.#memos.set(key, known);
-    if (!known.has(subject)) known.set(subject, memo(this, subject));
-    return known.get(subject) as T;
+    const results = this.#memos.get(key) ?? new WeakMap();
+    this.#memos.set(key, results);
+    if (!results.has(subject)) results.set(subject, memo(this, subject));
+    return results.get(subject) as T;
   }
 
-  /** Remembers the document, unless there are `room` of them already. */
-  #fetch(collection: Collection, id: Key, room: number): Document | undefined {
-    const known = this.#documents[collection.number]?.get(id);
-    if (known) return known;
+  /** Fetches a document, and caches it unless the cache has reached `limit`. */
+  #fetch(collection: Collection, id: Key, limit: number): Document | undefined {
+    const cached = this.#documents[collection.number]?.get(id);
+    if (cached) return cached;
     const document = this.snapshot.document(collection, id);
-    const fits = this.#remembered < room && this.snapshot.bytesRead < room * BYTES_EACH;
-    if (document && fits) this.#remember(collection, id, document);
+    const fits = this.#cachedCount < limit && this.snapshot.bytesRead < limit * BYTES_PER_DOCUMENT;
+    if (document && fits) this.#cache(collection, id, document);
     return document;
   }
 
-  #remember(collection: Collection, id: Key, document: Document): void {
+  #cache(collection: Collection, id: Key, document: Document): void {
     const documents = this.#documents[collection.number] ?? new Map<Key, Document>();
-    this.#documents[collection.number] = documents.set(id, document);
-    this.#remembered++;
+    this.#documents[collection.number] = documents;
+    documents.set(id, document);
+    this.#cachedCount++;
   }
 }

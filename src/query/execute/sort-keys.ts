@@ -1,4 +1,8 @@
-/** Finds the keys that rows sort by, through relations too, and keeps the best rows in memory. */
+/**
+ * Finds the keys that a row sorts by, and compares rows with positions. A term through a relation
+ * joins to its target, and its key is null if there is none. Many rows share a target, so a reader
+ * caches both the targets and their keys.
+ */
 import { joinKeyOfKey } from "../../model/paths.js";
 import { runToEnd } from "../../runtime/tasks.js";
 import { type Key, NULL_KEY } from "../../values/keys.js";
@@ -13,64 +17,69 @@ import type { StartBound } from "../logical/query.js";
 import { firstTarget, joinKeysOf } from "./evaluate.js";
 import type { Reader, Row } from "./row.js";
 
-/** The most targets of one step that are remembered. */
-const MAX_TARGETS = 65_536;
+/** The most targets that are cached for one join, and the most keys for one term. */
+const MAX_CACHED = 65_536;
 
-const targetsOf = (_: Reader, __: JoinStep): Map<Key, Row | undefined> => new Map();
-const keysOf = (_: Reader, __: SortTerm): Map<Key, Key> => new Map();
+const newTargetCache = (_: Reader, __: JoinStep): Map<Key, Row | undefined> => new Map();
+const newKeyCache = (_: Reader, __: SortTerm): Map<Key, Key> => new Map();
 
-function targetOf(reader: Reader, step: JoinStep, key: Key): Row | undefined {
-  const targets = reader.memoize(targetsOf, step);
-  if (targets.has(key)) return targets.get(key);
-  const target = runToEnd(firstTarget(reader, step.link, key, step.guard));
-  if (targets.size < MAX_TARGETS) targets.set(key, target);
+/** Returns the target for a join key. It cannot pause, since a comparator may be calling it. */
+function targetOf(reader: Reader, step: JoinStep, joinKey: Key): Row | undefined {
+  const cache = reader.memoize(newTargetCache, step);
+  if (cache.has(joinKey)) return cache.get(joinKey);
+  const target = runToEnd(firstTarget(reader, step.link, joinKey, step.guard));
+  if (cache.size < MAX_CACHED) cache.set(joinKey, target);
   return target;
 }
 
-/** The row that `via` leads to, if there is one. */
+/** Returns the row that `via` leads to, or undefined if a target is absent or fails its guard. */
 export function followJoins(row: Row | undefined, via: readonly JoinStep[]): Row | undefined {
-  let holder = row;
+  let current = row;
   for (const step of via) {
-    const [key] = holder ? joinKeysOf(holder, step.link) : [];
-    holder = holder && key !== undefined ? targetOf(holder.reader, step, key) : undefined;
+    if (!current) return undefined;
+    const [joinKey] = joinKeysOf(current, step.link);
+    if (joinKey === undefined) return undefined;
+    current = targetOf(current.reader, step, joinKey);
   }
-  return holder;
+  return current;
 }
 
-/** A term's key for the documents that have `own` where the term's first step starts. */
-export function relatedSortKey(reader: Reader, term: SortTerm, step: JoinStep, own: Key): Key {
-  const keys = reader.memoize(keysOf, term);
-  let key = keys.get(own);
-  if (key !== undefined) return key;
-  const joined = joinKeyOfKey(step.link.from, step.link.to, own);
-  const target = joined === NULL_KEY ? undefined : targetOf(reader, step, joined);
-  key = followJoins(target, term.via.slice(1))?.key(term.path) ?? NULL_KEY;
-  if (keys.size < MAX_TARGETS) keys.set(own, key);
+/** Returns a term's key for the documents that have `fromKey` where `step`, its first, starts. */
+export function relatedSortKey(reader: Reader, term: SortTerm, step: JoinStep, fromKey: Key): Key {
+  const cache = reader.memoize(newKeyCache, term);
+  const cached = cache.get(fromKey);
+  if (cached !== undefined) return cached;
+  const joinKey = joinKeyOfKey(step.link.from, step.link.to, fromKey);
+  const target = joinKey === NULL_KEY ? undefined : targetOf(reader, step, joinKey);
+  const key = followJoins(target, term.via.slice(1))?.key(term.path) ?? NULL_KEY;
+  if (cache.size < MAX_CACHED) cache.set(fromKey, key);
   return key;
 }
 
 export function sortKeyOf(row: Row, term: SortTerm): Key {
   const [step] = term.via;
-  return step
-    ? relatedSortKey(row.reader, term, step, row.key(step.link.from))
-    : row.key(term.path);
+  if (!step) return row.key(term.path);
+  return relatedSortKey(row.reader, term, step, row.key(step.link.from));
 }
 
 export const sortPositionOf = (row: Row, order: Order): SortPosition =>
   order.map((term) => sortKeyOf(row, term));
 
-/** Reads no more of the row than the comparison needs. */
+/** Compares a row with a position, on that position's terms. It reads only the keys it needs. */
 export function compareRow(row: Row, order: Order, position: SortPosition): number {
-  for (let at = 0; at < position.length; at++) {
-    const term = order[at];
-    const key = position[at];
-    const comparison =
-      term && key !== undefined ? compareByTerm(term, sortKeyOf(row, term), key) : 0;
+  for (let index = 0; index < position.length; index++) {
+    const term = order[index];
+    const key = position[index];
+    if (!term || key === undefined) break;
+    const comparison = compareByTerm(term, sortKeyOf(row, term), key);
     if (comparison !== 0) return comparison;
   }
   return 0;
 }
 
+/** Whether `start` admits the row. An exclusive bound admits only rows after its position. */
 export function isAtOrAfter(row: Row, order: Order, start: StartBound | undefined): boolean {
-  return !start || compareRow(row, order, start.position) > (start.inclusive ? -1 : 0);
+  if (!start) return true;
+  const comparison = compareRow(row, order, start.position);
+  return start.inclusive ? comparison >= 0 : comparison > 0;
 }

@@ -1,11 +1,20 @@
 /**
- * Finds the first k rows of a scan, best first. The part that may hold the earliest row is always taken next,
- * and the k-th row so far bounds each later one as a cursor would. Zone maps say how early a row can be.
+ * The top-k sort of a column scan: a best-first search over the segments.
  *
- * A part is a whole segment, which is pruned. Where the filter concerns only the first sort field, it is
- * one code of a segment. That merges the segments' postings, and looks at no row beyond the page.
+ * The segments wait in a priority queue, ordered by the earliest keys that their rows can have for
+ * the first two sort terms. Those come from the zone maps, the filter and the start bound. Rows go
+ * into a buffer (top-k-buffer.ts), whose k-th row so far bounds the rest of the search as a cursor
+ * would. The search ends when the head of the queue lies after that bound, since then all of the
+ * queue does. So where the order follows the segments, as ids do, most segments are never read.
+ *
+ * A segment at the head of the queue is handled in one of two ways:
+ *
+ * - Pruning. vector/prune.ts finds, by codes alone, the few of its rows that can be among the first
+ *   k, and the segment is done.
+ * - Merging, if the column filter is at most one range of the first sort field. The segment gives
+ *   only the rows of its next code, and goes back into the queue. This is a k-way merge of the
+ *   segments' postings, which looks at no row beyond the k-th row's key.
  */
-
 import { BATCH_SIZE, PAUSE, type Task } from "../../runtime/tasks.js";
 import { partitionPoint } from "../../values/binary-search.js";
 import type { Key } from "../../values/keys.js";
@@ -18,133 +27,164 @@ import { Pruner } from "../vector/prune.js";
 import type { CollectionScan, SegmentScan } from "../vector/scan.js";
 import { type RankedRow, TopKBuffer } from "./top-k-buffer.js";
 
-/** Up to this many rows with one code are sooner compared by their keys than pruned. */
-const FEW = 4;
+/** In a merge, up to this many rows with one code are cheaper to compare by key than to prune. */
+const MAX_UNPRUNED_ROWS = 4;
+/** How many entries are taken from the queue between two pauses, when pruning and when merging. */
+const SEGMENTS_PER_STEP = 8;
+const CODES_PER_STEP = 64;
 
-interface Part {
+/** The rows of one segment that the search has yet to look at. */
+interface QueueEntry {
   readonly segment: SegmentScan;
-  /** None of its rows has an earlier key for the first term. */
-  first: Key;
-  /** The same for the second term. It is found only where parts tie on the first. */
-  second: Key | undefined;
-  /** Set once the part is one code. */
+  /** None of the rows has an earlier key for the first term. */
+  firstKey: Key;
+  /** The same for the second term. It is computed only when there is a tie on the first. */
+  secondKey: Key | undefined;
+  /** In a merge, the code to take next. It is unset until the segment first heads the queue. */
   cursor: CodeCursor | undefined;
 }
 
-/** The first `want` rows by the first `terms` terms, which have columns. If `testsFirst`, they also pass the residual filter. */
+/**
+ * Returns, in order, the first `query.limitHint` rows from `query.start` that pass the scan's
+ * column filter, and also its residual filter if `residualFirst`. The first `columnTerms` terms of
+ * the order must have columns. The others are compared on documents.
+ */
 export function* topK(
   scan: CollectionScan,
   query: Query,
-  terms: number,
-  testsFirst: boolean,
+  columnTerms: number,
+  residualFirst: boolean,
 ): Task<readonly RankedRow[]> {
-  const { order, start } = query;
-  const top = new TopKBuffer(query);
-  const pruned = order.slice(0, terms);
-  const [term, next] = ownTerms(pruned);
-  const merges = term && !testsFirst && isOneRangeOf(scan, term);
-  const secondOf = (part: Part): Key =>
-    (part.second ??= next ? firstKeyOf(part.segment.column(next.path), next) : "");
-  const compare = (a: Part, b: Part): number =>
-    compareOn(term, a.first, b.first) || compareOn(next, secondOf(a), secondOf(b));
-  const isAfter = (part: Part, [first = "", second = ""]: SortPosition): boolean =>
-    (compareOn(term, part.first, first) || compareOn(next, secondOf(part), second)) > 0;
-  const prune = (segment: SegmentScan, predicate: Predicate): Task<void> =>
-    offerPruned(top, new Pruner(segment, pruned), predicate, testsFirst);
+  const buffer = new TopKBuffer(query);
+  const startKey = query.start?.position[0];
+  const columnOrder = query.order.slice(0, columnTerms);
+  const [firstTerm, secondTerm] = termsBeforeJoin(columnOrder);
+  const isMerge = firstTerm !== undefined && !residualFirst && isOneRangeOn(scan, firstTerm);
 
-  // The next part is the last.
-  const parts = partsOf(scan, term, start?.position[0]).sort(compare).reverse();
-  for (let part = parts.pop(), steps = 1; part; part = parts.pop(), steps++) {
-    const { segment, cursor } = part;
-    // A merge meets the first keys in order, so the first bound has the final one.
-    const last = (merges && top.bound) || top.tighten();
-    if (last && isAfter(part, last.position)) break;
-    if (steps % (merges ? 64 : 8) === 0) yield PAUSE;
+  const compare = (a: QueueEntry, b: QueueEntry): number =>
+    compareOn(firstTerm, a.firstKey, b.firstKey) ||
+    compareOn(secondTerm, secondKeyOf(a, secondTerm), secondKeyOf(b, secondTerm));
+  const compareToPosition = (entry: QueueEntry, [first = "", second = ""]: SortPosition): number =>
+    compareOn(firstTerm, entry.firstKey, first) ||
+    compareOn(secondTerm, secondKeyOf(entry, secondTerm), second);
+  const prune = (segment: SegmentScan, predicate: Predicate): Task<void> =>
+    addPruned(buffer, new Pruner(segment, columnOrder), predicate, residualFirst);
+
+  // The queue is an array in reverse order, so its head is the last element.
+  const queue = queueEntriesOf(scan, firstTerm, startKey).sort(compare).reverse();
+  const entriesPerStep = isMerge ? CODES_PER_STEP : SEGMENTS_PER_STEP;
+  for (let taken = 1; ; taken++) {
+    const entry = queue.pop();
+    if (!entry) break;
+    // A merge meets the first term's keys in order, so its first bound has the final key for that
+    // term, and is not worth another sort to tighten.
+    const bound = isMerge && buffer.bound ? buffer.bound : buffer.tighten();
+    if (bound && compareToPosition(entry, bound.position) > 0) break;
+    if (taken % entriesPerStep === 0) yield PAUSE;
+
+    const { segment } = entry;
     const predicate = yield* segment.predicate();
     if (predicate.size === 0) continue;
-    if (!merges) {
+    if (!isMerge) {
       yield* prune(segment, predicate);
       continue;
     }
 
+    // Take the rows of the segment's current code, and queue it again under its next one.
     const { hidden } = segment.segment;
-    if (cursor) {
-      const { column, code } = cursor;
+    if (entry.cursor) {
+      const { column, code } = entry.cursor;
       const rows = column.rowsOf(code, code + 1);
-      if (rows.length > FEW) {
-        yield* prune(segment, segment.and([predicate, segment.ofCodes(column, [code, code + 1])]));
+      if (rows.length > MAX_UNPRUNED_ROWS) {
+        const hasCode = segment.ofCodes(column, [code, code + 1]);
+        yield* prune(segment, segment.and([predicate, hasCode]));
       } else {
+        // The cursor stays within the filter's range, so only visibility is left to check.
         for (const row of rows) {
-          if (!hidden?.flags[row]) top.add(segment.row(row));
+          if (!hidden?.flags[row]) buffer.add(segment.row(row));
         }
       }
+    } else {
+      const column = segment.column(firstTerm.path);
+      entry.cursor = new CodeCursor(column, firstTerm, predicate, startKey, hidden);
     }
-    part.cursor =
-      cursor ??
-      new CodeCursor(segment.column(term.path), term, predicate, start?.position[0], hidden);
-    if (!part.cursor.advance()) continue;
-    part.first = part.cursor.column.key(part.cursor.code);
-    insert(parts, part, compare);
+    if (!entry.cursor.advance()) continue;
+    entry.firstKey = entry.cursor.column.key(entry.cursor.code);
+    enqueue(queue, entry, compare);
   }
-  return top.sorted();
+  return buffer.sorted();
 }
 
-/** Gives `top` those rows of the pruner's segment that pass `predicate` and may get in. */
-function* offerPruned(
-  top: TopKBuffer,
+/** Adds to `buffer` the rows of the pruner's segment that pass `predicate` and can still get in. */
+function* addPruned(
+  buffer: TopKBuffer,
   pruner: Pruner,
   predicate: Predicate,
-  testsFirst: boolean,
+  residualFirst: boolean,
 ): Task<void> {
   const { segment } = pruner;
-  const { start, limitHint: want } = top.query;
-  yield* pruner.take(
-    predicate,
-    0,
-    testsFirst ? segment.size : want,
-    start,
-    top.tighten()?.position,
-  );
+  const { start, limitHint } = buffer.query;
+  // The residual filter may reject any number of rows, so then only the bounds can prune.
+  const limit = residualFirst ? segment.size : limitHint;
+  const residual = residualFirst ? segment.scan.residual : ALWAYS;
+  yield* pruner.take(predicate, 0, limit, start, buffer.tighten()?.position);
   for (const rows of pruner.found) {
-    for (const batch of segment.batches(rows, testsFirst ? segment.scan.residual : ALWAYS)) {
-      for (const row of batch) top.add(row);
-      if (testsFirst || batch.length === BATCH_SIZE) yield PAUSE;
+    for (const batch of segment.batches(rows, residual)) {
+      for (const row of batch) buffer.add(row);
+      if (residualFirst || batch.length === BATCH_SIZE) yield PAUSE;
     }
   }
 }
 
-/** The leading terms that are of the collection's own fields. */
-function ownTerms(order: Order): Order {
-  const end = order.findIndex(({ via }) => via.length > 0);
-  return end < 0 ? order : order.slice(0, end);
+/** Returns the terms before the first that crosses a relation, for which no zone map helps. */
+function termsBeforeJoin(order: Order): Order {
+  const firstJoin = order.findIndex(({ via }) => via.length > 0);
+  return firstJoin < 0 ? order : order.slice(0, firstJoin);
 }
 
+/** Whether the scan's column filter is absent, or is a single range of the term's field. */
+function isOneRangeOn({ columns }: CollectionScan, { path }: SortTerm): boolean {
+  return columns === ALWAYS || (isRangeOn(columns, path) && columns.ranges.length === 1);
+}
+
+/** Without a term, all keys tie. */
 const compareOn = (term: SortTerm | undefined, a: Key, b: Key): number =>
   term ? compareByTerm(term, a, b) : 0;
 
-/** A part for each segment. Its rows come before neither its zone map, nor the filter's ranges, nor `start`. */
-function partsOf(
+function secondKeyOf(entry: QueueEntry, term: SortTerm | undefined): Key {
+  entry.secondKey ??= term ? firstKeyOf(entry.segment.column(term.path), term) : "";
+  return entry.secondKey;
+}
+
+/**
+ * Returns an entry for each segment. Its first key is the latest of three lower bounds: those of
+ * the segment's zone map, of the filter's ranges on the term's field, and `startKey`.
+ */
+function queueEntriesOf(
   { segments, columns }: CollectionScan,
   term: SortTerm | undefined,
-  start: Key | undefined,
-): Part[] {
-  const later = (a: Key, b: Key | undefined): Key =>
-    b !== undefined && compareOn(term, b, a) > 0 ? b : a;
-  const floors = conjunctsOf(columns).map((one) =>
-    term && isRangeOn(one, term.path) ? firstKeyIn(one.ranges, term) : undefined,
-  );
-  floors.push(start);
+  startKey: Key | undefined,
+): QueueEntry[] {
+  let floor = startKey;
+  for (const conjunct of conjunctsOf(columns)) {
+    if (!term || !isRangeOn(conjunct, term.path)) continue;
+    const key = firstKeyIn(conjunct.ranges, term);
+    if (key !== undefined) floor = laterKey(term, key, floor);
+  }
   return segments.map((segment) => {
-    const first = term ? floors.reduce(later, firstKeyOf(segment.column(term.path), term)) : "";
-    return { segment, first, second: undefined, cursor: undefined };
+    const firstKey = term ? laterKey(term, firstKeyOf(segment.column(term.path), term), floor) : "";
+    return { segment, firstKey, secondKey: undefined, cursor: undefined };
   });
 }
 
-function insert(parts: Part[], part: Part, compare: (a: Part, b: Part) => number): void {
-  const place = partitionPoint(0, parts.length, (at) => compare(parts[at] ?? part, part) > 0);
-  parts.splice(place, 0, part);
-}
+const laterKey = (term: SortTerm, a: Key, b: Key | undefined): Key =>
+  b !== undefined && compareByTerm(term, b, a) > 0 ? b : a;
 
-function isOneRangeOf({ columns }: CollectionScan, { path }: SortTerm): boolean {
-  return columns === ALWAYS || (isRangeOn(columns, path) && columns.ranges.length === 1);
+function enqueue(
+  queue: QueueEntry[],
+  entry: QueueEntry,
+  compare: (a: QueueEntry, b: QueueEntry) => number,
+): void {
+  const isLater = (index: number): boolean => compare(queue[index] ?? entry, entry) > 0;
+  queue.splice(partitionPoint(0, queue.length, isLater), 0, entry);
 }
