@@ -1,5 +1,12 @@
-/** The sums and extremes of groups. Each is taken over a block in arrays indexed by code, and then added to its group. */
-
+/**
+ * The running state of an aggregate, for each group of a page. A kernel (kernels.ts) reduces a
+ * block to a partial result for each of the block's group codes, and the accumulator merges those
+ * into its groups.
+ *
+ * Floats are added by compensated summation, so the order in which rows are read hardly shows in a
+ * total. The sum of Longs is exact: each is split into two 32-bit halves, whose sums over one block
+ * fit a double exactly, and the blocks' sums are added as bigints.
+ */
 import type { Path } from "../../model/model.js";
 import type { Column } from "../../storage/columns/column.js";
 import { SortieError } from "../../values/errors.js";
@@ -14,20 +21,27 @@ export interface Aggregate {
   readonly path: Path;
 }
 
-/** One aggregate of several groups. Nulls are skipped. */
+export const isExtreme = ({ kind }: Aggregate): boolean => kind === "min" || kind === "max";
+
+/** Marks a group code whose group is not on the page. */
+export const NO_GROUP = -1;
+
+/** Computes one aggregate for several groups, which are numbered from 0. Nulls are skipped. */
 export interface Accumulator {
-  /** `places` has the place of each code's group, or -1 if that is not wanted. */
-  add(rows: SelectionVector, groups: GroupColumn, column: Column, places: Int32Array): void;
+  /** Adds a block. `groupOfCode` maps each code of `groups` to a group's number, or to NO_GROUP. */
+  add(rows: SelectionVector, groups: GroupColumn, column: Column, groupOfCode: Int32Array): void;
+  /** Returns null for a group that has had no values. */
   result(group: number): Value;
 }
 
-export function accumulatorOf(aggregate: Aggregate, groups: number): Accumulator {
-  return aggregate.kind === "min" || aggregate.kind === "max"
-    ? new Extremes(aggregate)
-    : new Sums(aggregate, groups);
+export function accumulatorOf(aggregate: Aggregate, groupCount: number): Accumulator {
+  return isExtreme(aggregate)
+    ? new ExtremeAccumulator(aggregate)
+    : new SumAccumulator(aggregate, groupCount);
 }
 
-class Extremes implements Accumulator {
+/** Computes `min` or `max`. Codes compare only within a block, so it keeps keys between blocks. */
+class ExtremeAccumulator implements Accumulator {
   readonly #aggregate: Aggregate;
   readonly #keys: Key[] = [];
 
@@ -35,17 +49,19 @@ class Extremes implements Accumulator {
     this.#aggregate = aggregate;
   }
 
-  add(rows: SelectionVector, groups: GroupColumn, column: Column, places: Int32Array): void {
+  add(rows: SelectionVector, groups: GroupColumn, column: Column, groupOfCode: Int32Array): void {
     const isMax = this.#aggregate.kind === "max";
-    const best = extremeCodes(rows, groups, column, isMax);
+    const extremes = extremeCodes(rows, groups, column, isMax);
     const { dictionary, values } = column;
-    for (let code = 0; code < groups.size; code++) {
-      const own = best[code] ?? 0;
-      const group = places[code] ?? -1;
-      if (group < 0 || own < 0 || own >= values) continue;
-      const known = this.#keys[group];
-      if (known === undefined || dictionary.isBelow(own, known) !== isMax) {
-        this.#keys[group] = dictionary.key(own);
+    for (let groupCode = 0; groupCode < groups.size; groupCode++) {
+      const code = extremes[groupCode] ?? 0;
+      const group = groupOfCode[groupCode] ?? NO_GROUP;
+      const hasValue = code >= 0 && code < values;
+      if (group === NO_GROUP || !hasValue) continue;
+      const best = this.#keys[group];
+      // A minimum is replaced by a key that is below it, and a maximum by one that is not.
+      if (best === undefined || dictionary.isBelow(code, best) !== isMax) {
+        this.#keys[group] = dictionary.key(code);
       }
     }
   }
@@ -56,72 +72,76 @@ class Extremes implements Accumulator {
   }
 }
 
-/** A number for each code, and 0 for null. */
-const byCode = (column: Column, numberOf: (key: Key) => number): Float64Array =>
-  new Float64Array(column.size).map((_, code) =>
-    code < column.values ? numberOf(column.key(code)) : 0,
-  );
+/** Returns a number for each code of a column, and 0 for null. */
+function decodeColumn(column: Column, numberOf: (key: Key) => number): Float64Array {
+  const numbers = new Float64Array(column.size);
+  for (let code = 0; code < column.values; code++) numbers[code] = numberOf(column.key(code));
+  return numbers;
+}
 
+/** The key of a Float carries its type, so this type decodes both Ints and Floats. */
 const NUMBER = scalar("Int");
+
+// `Column.derived` caches the result of each of these under the function's identity.
 const numbersOf = (column: Column): Float64Array =>
-  byCode(column, (key) => Number(valueOfKey(NUMBER, key)));
-
-// A Long is summed as two halves, each of whose sums over a block is exact.
+  decodeColumn(column, (key) => Number(valueOfKey(NUMBER, key)));
 const highHalvesOf = (column: Column): Float64Array =>
-  byCode(column, (key) => Number(BigInt(integerOf(key)) >> 32n));
+  decodeColumn(column, (key) => Number(BigInt(integerOf(key)) >> 32n));
 const lowHalvesOf = (column: Column): Float64Array =>
-  byCode(column, (key) => Number(BigInt(integerOf(key)) & 0xffffffffn));
+  decodeColumn(column, (key) => Number(BigInt(integerOf(key)) & 0xffffffffn));
 
-class Sums implements Accumulator {
+/** Computes `sum` or `avg`. */
+class SumAccumulator implements Accumulator {
   readonly #aggregate: Aggregate;
   readonly #counts: Float64Array;
+  /** The sums of an Int or a Float, and the rounding errors that are to be added to them. */
   readonly #sums: Float64Array;
   readonly #errors: Float64Array;
-  readonly #longs: bigint[] = [];
+  /** The sums of a Long. */
+  readonly #longSums: bigint[] = [];
 
-  constructor(aggregate: Aggregate, groups: number) {
+  constructor(aggregate: Aggregate, groupCount: number) {
     this.#aggregate = aggregate;
-    this.#counts = new Float64Array(groups);
-    this.#sums = new Float64Array(groups);
-    this.#errors = new Float64Array(groups);
+    this.#counts = new Float64Array(groupCount);
+    this.#sums = new Float64Array(groupCount);
+    this.#errors = new Float64Array(groupCount);
   }
 
-  add(rows: SelectionVector, groups: GroupColumn, column: Column, places: Int32Array): void {
+  add(rows: SelectionVector, groups: GroupColumn, column: Column, groupOfCode: Int32Array): void {
     const { kind } = this.#aggregate.path.type;
-    const isLong = kind === "Long";
-    const highs =
-      isLong &&
-      totalsOf(rows, groups, column, column.derived(highHalvesOf), true).sums.slice(0, groups.size);
-    const { counts, sums, errors } = totalsOf(
-      rows,
-      groups,
-      column,
-      column.derived(isLong ? lowHalvesOf : numbersOf),
-      kind !== "Float",
-    );
-    for (let code = 0; code < groups.size; code++) {
-      const group = places[code] ?? -1;
-      if (group < 0 || counts[code] === 0) continue;
-      const sum = sums[code] ?? 0;
-      this.#counts[group] = (this.#counts[group] ?? 0) + (counts[code] ?? 0);
-      if (highs) {
-        this.#longs[group] =
-          (this.#longs[group] ?? 0n) + (BigInt(highs[code] ?? 0) << 32n) + BigInt(sum);
+    let highSums: Float64Array | undefined;
+    if (kind === "Long") {
+      const totals = totalsOf(rows, groups, column, column.derived(highHalvesOf), true);
+      // The next call of the kernel overwrites its result.
+      highSums = totals.sums.slice(0, groups.size);
+    }
+    const numbers = column.derived(kind === "Long" ? lowHalvesOf : numbersOf);
+    const { counts, sums, errors } = totalsOf(rows, groups, column, numbers, kind !== "Float");
+
+    for (let groupCode = 0; groupCode < groups.size; groupCode++) {
+      const group = groupOfCode[groupCode] ?? NO_GROUP;
+      if (group === NO_GROUP || counts[groupCode] === 0) continue;
+      const sum = sums[groupCode] ?? 0;
+      this.#counts[group] = (this.#counts[group] ?? 0) + (counts[groupCode] ?? 0);
+      if (highSums) {
+        const high = BigInt(highSums[groupCode] ?? 0) << 32n;
+        this.#longSums[group] = (this.#longSums[group] ?? 0n) + high + BigInt(sum);
       } else {
         const before = this.#sums[group] ?? 0;
+        const error = (this.#errors[group] ?? 0) + (errors[groupCode] ?? 0);
         this.#sums[group] = before + sum;
-        this.#errors[group] =
-          (this.#errors[group] ?? 0) + (errors[code] ?? 0) + roundingError(before, sum);
+        this.#errors[group] = error + roundingError(before, sum);
       }
     }
   }
 
   result(group: number): Value {
     const { kind, path } = this.#aggregate;
-    const [count = 0, long] = [this.#counts[group], this.#longs[group]];
+    const count = this.#counts[group] ?? 0;
     if (count === 0) return null;
-    if (kind === "sum" && long !== undefined) return long;
-    const sum = Number(long ?? 0) + (this.#sums[group] ?? 0) + (this.#errors[group] ?? 0);
+    const longSum = this.#longSums[group];
+    if (kind === "sum" && longSum !== undefined) return longSum;
+    const sum = Number(longSum ?? 0) + (this.#sums[group] ?? 0) + (this.#errors[group] ?? 0);
     if (Number.isFinite(sum)) return kind === "sum" ? sum : sum / count;
     throw new SortieError(
       "LIMIT_EXCEEDED",

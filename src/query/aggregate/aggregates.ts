@@ -1,5 +1,7 @@
-/** Aggregates of a page of groups, in one pass over the selection. */
-
+/**
+ * Computes sums, averages, minimums and maximums for a page of groups that groups.ts has found. One
+ * pass over the selection's blocks (blocks.ts) feeds an accumulator for each aggregate.
+ */
 import type { Path } from "../../model/model.js";
 import { PAUSE, type Task } from "../../runtime/tasks.js";
 import { type Key, MAX_KEY } from "../../values/keys.js";
@@ -10,16 +12,17 @@ import { and, inRanges } from "../logical/filter.js";
 import { sortTerm, totalOrder } from "../logical/order.js";
 import { queryOf } from "../logical/query.js";
 import type { Selection } from "../logical/selection.js";
-import { type Aggregate, accumulatorOf } from "./accumulators.js";
+import { type Aggregate, accumulatorOf, isExtreme, NO_GROUP } from "./accumulators.js";
 import { blocksOf, groupColumnOf, isVectorized } from "./blocks.js";
 
-/** Some groups by their keys, ascending. The whole selection is the group by no field, whose key is empty. */
+/** Some groups of a selection. With no fields, it is all one group, whose key is empty. */
 export interface Grouping {
   readonly by: readonly Path[];
+  /** The keys of the groups, ascending. */
   readonly keys: readonly Key[];
 }
 
-/** For each of `aggregates`, its value in each group. */
+/** Returns, for each of `aggregates`, its value in each group: null if that has no values. */
 export function* aggregate(
   reader: Reader,
   selection: Selection,
@@ -27,45 +30,45 @@ export function* aggregate(
   aggregates: readonly Aggregate[],
 ): Task<Value[][]> {
   const paths = [...by, ...aggregates.map(({ path }) => path)];
-  const isExtreme = ({ kind }: Aggregate): boolean => kind === "min" || kind === "max";
   if (by.length === 0 && aggregates.every(isExtreme) && isVectorized(reader, selection, paths)) {
     const values: Value[][] = [];
-    for (const one of aggregates) values.push([yield* extremeOf(reader, selection, one)]);
+    for (const extreme of aggregates) values.push([yield* findExtreme(reader, selection, extreme)]);
     return values;
   }
 
-  const placeOf = new Map(keys.map((key, at) => [key, at]));
-  const work = aggregates.map((one) => ({
-    path: one.path,
-    accumulator: accumulatorOf(one, keys.length),
+  const groupOfKey = new Map(keys.map((key, group) => [key, group]));
+  const outputs = aggregates.map((requested) => ({
+    path: requested.path,
+    accumulator: accumulatorOf(requested, keys.length),
   }));
   for (const blocks of blocksOf(reader, selection, paths)) {
     for (const block of blocks) {
       const groups = groupColumnOf(block, by);
-      const first = groups.lowerBound(keys[0] ?? "");
-      const end = groups.lowerBound(keys.at(-1) + MAX_KEY);
-      if (first === end) continue;
-      const places = new Int32Array(groups.size).fill(-1);
-      for (let code = first; code < end; code++) places[code] = placeOf.get(groups.key(code)) ?? -1;
-      for (const { path, accumulator } of work) {
-        accumulator.add(block.rows, groups, block.column(path), places);
+      // Only the codes between the page's first and last key can be its groups.
+      const firstCode = groups.lowerBound(keys[0] ?? "");
+      const endCode = groups.lowerBound(keys.at(-1) + MAX_KEY);
+      if (firstCode === endCode) continue;
+      const groupOfCode = new Int32Array(groups.size).fill(NO_GROUP);
+      for (let code = firstCode; code < endCode; code++) {
+        groupOfCode[code] = groupOfKey.get(groups.key(code)) ?? NO_GROUP;
+      }
+      for (const { path, accumulator } of outputs) {
+        accumulator.add(block.rows, groups, block.column(path), groupOfCode);
       }
     }
     yield PAUSE;
   }
-  return work.map(({ accumulator }) => keys.map((_, group) => accumulator.result(group)));
+  return outputs.map(({ accumulator }) => keys.map((_, group) => accumulator.result(group)));
 }
 
-/** The least or greatest value of all is that of the first row in its order. */
-function* extremeOf(
+/** Finds the minimum or maximum of a whole selection by a top-1 query, which needs no full pass. */
+function* findExtreme(
   reader: Reader,
   { collection, filter }: Selection,
   { kind, path }: Aggregate,
 ): Task<Value> {
+  const withValue = and([filter, inRanges(path, NOT_NULL)]);
   const order = totalOrder(collection, [sortTerm(path, kind === "max")]);
-  const [row] = yield* take(
-    reader.select(queryOf(collection, and([filter, inRanges(path, NOT_NULL)]), order, 1)),
-    1,
-  );
+  const [row] = yield* take(reader.select(queryOf(collection, withValue, order, 1)), 1);
   return row?.value(path) ?? null;
 }

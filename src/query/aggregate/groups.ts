@@ -1,4 +1,11 @@
-/** Counts groups in arrays indexed by code, and merges the blocks by key. */
+/**
+ * Finds a page of groups and their sizes. Each block (blocks.ts) is counted in an array indexed by
+ * code, and the blocks' counts are merged by key in a map.
+ *
+ * A group that is among the first `limit` of the selection is also among the first `limit` of every
+ * block that has it. So only that many are taken from a block, and the counts are still complete.
+ * The map is cut back to `limit` groups whenever it holds twice as many, which bounds the memory.
+ */
 import type { Path } from "../../model/model.js";
 import { PAUSE, type Task } from "../../runtime/tasks.js";
 import { type Key, MAX_KEY } from "../../values/keys.js";
@@ -8,15 +15,12 @@ import { countByCode } from "../vector/kernels.js";
 import { blocksOf, groupColumnOf } from "./blocks.js";
 
 export interface Group {
-  /** Its keys for each field, joined. */
+  /** The group's keys for each field, joined. */
   readonly key: Key;
   count: number;
 }
 
-/**
- * The first `limit` groups whose keys are above `after`, ascending. It holds about twice that many.
- * Such a group is among the first `limit` of every block that has it, so its count is whole.
- */
+/** Groups a selection by `by`, and returns the first `limit` groups above `after`, ascending. */
 export function* readGroups(
   reader: Reader,
   selection: Selection,
@@ -25,34 +29,41 @@ export function* readGroups(
   limit: number,
 ): Task<Group[]> {
   let groups = new Map<Key, Group>();
+  /** No group from this key up can be among the first `limit`. */
   let bound: Key = MAX_KEY;
-  const firsts = (): Group[] =>
-    [...groups.values()].sort((a, b) => (a.key < b.key ? -1 : 1)).slice(0, limit);
+  // The postings of a single field give each group's size among all rows. So where most rows match,
+  // it is cheaper to count those that do not, and subtract them.
+  const mayComplement = by.length === 1;
 
-  // The postings of one field count all its rows, so where most of them match, the others are counted and taken off.
-  for (const blocks of blocksOf(reader, selection, by, by.length === 1)) {
+  for (const blocks of blocksOf(reader, selection, by, mayComplement)) {
     for (const block of blocks) {
       const column = groupColumnOf(block, by);
       const counts = countByCode(block.rows, column.codes, column.size);
       const starts = block.isComplement && by[0] ? block.column(by[0]).starts : undefined;
-      const first = after === undefined ? 0 : column.lowerBound(after + MAX_KEY);
-      const end = column.lowerBound(bound);
-      for (let code = first, left = limit; code < end && left > 0; code++) {
-        const counted = counts[code] ?? 0;
-        const count = starts ? (starts[code + 1] ?? 0) - (starts[code] ?? 0) - counted : counted;
+      const firstCode = after === undefined ? 0 : column.lowerBound(after + MAX_KEY);
+      const endCode = column.lowerBound(bound);
+      let taken = 0;
+      for (let code = firstCode; code < endCode && taken < limit; code++) {
+        const listed = counts[code] ?? 0;
+        const count = starts ? (starts[code + 1] ?? 0) - (starts[code] ?? 0) - listed : listed;
         if (count === 0) continue;
         const key = column.key(code);
         const group = groups.get(key);
         if (group) group.count += count;
         else groups.set(key, { key, count });
-        left--;
+        taken++;
       }
-      if (groups.size < 2 * limit) continue;
-      const kept = firsts();
-      groups = new Map(kept.map((group) => [group.key, group]));
-      bound = kept.at(-1)?.key + MAX_KEY;
+      if (groups.size >= 2 * limit) {
+        const kept = firstGroups(groups, limit);
+        groups = new Map(kept.map((group) => [group.key, group]));
+        bound = kept.at(-1)?.key + MAX_KEY;
+      }
     }
     yield PAUSE;
   }
-  return firsts();
+  return firstGroups(groups, limit);
+}
+
+function firstGroups(groups: ReadonlyMap<Key, Group>, limit: number): Group[] {
+  return [...groups.values()].sort((a, b) => (a.key < b.key ? -1 : 1)).slice(0, limit);
 }
