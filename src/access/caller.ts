@@ -1,4 +1,8 @@
-/** Turns a caller and the schema's rules into filters, which a query then treats as any other. */
+/**
+ * Turns a caller's claims and the schema's rules (rules.ts) into filters, which reads.ts and
+ * writes.ts apply. An action is allowed on a document if any rule allows it, so where no rule
+ * applies to the caller, the filter is `NEVER`.
+ */
 import type { Collection } from "../model/model.js";
 import { type Filter, NEVER, or } from "../query/logical/filter.js";
 import { parseWhere } from "../query/parse/where.js";
@@ -7,40 +11,50 @@ import { isNumeric, isRecord, type ScalarType } from "../values/scalars.js";
 import { type Action, type Permissions, UNRESTRICTED } from "./permissions.js";
 import { claimName, type Rule, rulesOf } from "./rules.js";
 
+/** The payload of a verified token. */
 export type Claims = Readonly<Record<string, unknown>>;
 
 export interface Caller extends Permissions {
-  /** Those of a valid token. The admin has none, and nor has a caller without a token. */
+  /** Undefined for the admin, and for a caller without a token. */
   readonly claims?: Claims | undefined;
 }
 
 export const ADMIN: Caller = UNRESTRICTED;
 
-/** A caller who may do what the rules allow. Each filter is made once, so keep the caller while its token lasts. */
+/**
+ * Makes a caller who may do what the rules allow. It caches each filter that it builds, so reuse it
+ * for as long as its token is valid. The claim named `rolesClaim` holds a role or a list of roles.
+ */
 export function callerFromClaims(claims: Claims | undefined, rolesClaim = "roles"): Caller {
   const roles = claims ? [claimOf(claims, rolesClaim)].flat() : [];
-  const admits = (rule: Rule): boolean =>
-    rule.anyone || (claims !== undefined && (rule.role === undefined || roles.includes(rule.role)));
-  const known = new WeakMap<Collection, Partial<Record<Action, Filter>>>();
+  const appliesToCaller = (rule: Rule): boolean => {
+    if (rule.anyone) return true;
+    return claims !== undefined && (rule.role === undefined || roles.includes(rule.role));
+  };
+  const cache = new WeakMap<Collection, Partial<Record<Action, Filter>>>();
   return {
     admin: false,
     claims,
     allowed(action, collection) {
-      const filters = known.get(collection) ?? {};
-      known.set(collection, filters);
+      const filters = cache.get(collection) ?? {};
+      cache.set(collection, filters);
       filters[action] ??= or(
         rulesOf(collection)
-          .filter((rule) => rule.actions.includes(action) && admits(rule))
-          .map((rule) => filterOf(collection, rule, claims ?? {})),
+          .filter((rule) => rule.actions.includes(action) && appliesToCaller(rule))
+          .map((rule) => filterOfRule(collection, rule, claims ?? {})),
       );
       return filters[action];
     },
   };
 }
 
+/** A caller without a token, to whom only the rules with `anyone: true` apply. */
 export const ANONYMOUS: Caller = callerFromClaims(undefined);
 
-/** The claim of this name, or else the one at this dotted path. Undefined if there is none. */
+/**
+ * Returns the claim with exactly this name, or else the one at this dotted path, or undefined. A
+ * name can itself contain dots, as a URL does, so the path is not simply split at them.
+ */
 function claimOf(claims: unknown, name: string): unknown {
   if (!isRecord(claims)) return undefined;
   if (Object.hasOwn(claims, name)) return claims[name];
@@ -50,29 +64,31 @@ function claimOf(claims: unknown, name: string): unknown {
     .find((claim) => claim !== undefined);
 }
 
-/** A rule whose claim is missing, or does not fit its field, matches nothing. */
-function filterOf(collection: Collection, { where }: Rule, claims: Claims): Filter {
-  const fill = (input: unknown): unknown => {
-    const name = claimName(input);
-    // The reader refuses a null wherever it stands.
-    if (name !== undefined) return claimOf(claims, name) ?? null;
-    if (Array.isArray(input)) return input.map(fill);
-    return isRecord(input)
-      ? Object.fromEntries(Object.entries(input).map(([key, value]) => [key, fill(value)]))
-      : input;
-  };
+/** A rule matches nothing if a claim that it names is missing, or does not fit its field. */
+function filterOfRule(collection: Collection, { where }: Rule, claims: Claims): Filter {
   try {
-    return parseWhere(collection, fill(where), { operand: convert });
+    return parseWhere(collection, substituteClaims(where, claims), { operand: coerceOperand });
   } catch (error) {
     if (error instanceof SortieError) return NEVER;
     throw error;
   }
 }
 
-/** Providers differ on whether an id is text or a number. */
-function convert(type: ScalarType, input: unknown): unknown {
+/** Returns `input` with each `{claim: "name"}` in it replaced by the value of that claim. */
+function substituteClaims(input: unknown, claims: Claims): unknown {
+  const name = claimName(input);
+  // A missing claim becomes null, which `parseWhere` refuses wherever it appears.
+  if (name !== undefined) return claimOf(claims, name) ?? null;
+  if (Array.isArray(input)) return input.map((element) => substituteClaims(element, claims));
+  if (!isRecord(input)) return input;
+  return Object.fromEntries(
+    Object.entries(input).map(([key, value]) => [key, substituteClaims(value, claims)]),
+  );
+}
+
+/** Identity providers differ on whether an id is text or a number, so either fits either field. */
+function coerceOperand(type: ScalarType, input: unknown): unknown {
   if (type.kind === "String" && Number.isSafeInteger(input)) return String(input);
-  return isNumeric(type) && typeof input === "string" && String(Number(input)) === input
-    ? Number(input)
-    : input;
+  const isNumeral = typeof input === "string" && String(Number(input)) === input;
+  return isNumeric(type) && isNumeral ? Number(input) : input;
 }

@@ -1,13 +1,16 @@
+/**
+ * What a caller may do, as one filter for each action and collection. rules.ts reads the schema's
+ * `@allow` rules, caller.ts turns them into these filters, and reads.ts and writes.ts apply them.
+ */
 import type { Collection } from "../model/model.js";
 import { ALWAYS, type Filter } from "../query/logical/filter.js";
 
 export type Action = "READ" | "CREATE" | "UPDATE" | "DELETE";
 
-/** What one caller may do. */
 export interface Permissions {
-  /** Only the admin is told which documents a constraint met. */
+  /** The admin bypasses every rule, and alone is told which documents a constraint ran into. */
   readonly admin: boolean;
-  /** The documents of a collection on which an action is allowed. */
+  /** Returns the filter for the documents of `collection` on which `action` is allowed. */
   allowed(action: Action, collection: Collection): Filter;
 }
 

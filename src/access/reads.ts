@@ -1,5 +1,12 @@
-/** The one place where a caller's view is narrowed to the documents that they may read. */
-
+/**
+ * Where access rules are applied to reads. writes.ts applies them to writes.
+ *
+ * A caller's READ rules are a filter (see caller.ts), which is added to whatever the caller asks
+ * for: to the query's own filter, to each condition through a relation, and to each join of a sort
+ * term. A hidden document thus behaves as if it did not exist. From there on, query/ plans and
+ * evaluates a rule like any other filter. It enforces nothing by itself, so every read on a
+ * caller's behalf must go through a function of this file.
+ */
 import type { Collection, Path } from "../model/model.js";
 import { matches } from "../query/execute/evaluate.js";
 import { type Reader, type Row, take } from "../query/execute/row.js";
@@ -20,35 +27,41 @@ import type { Task } from "../runtime/tasks.js";
 import type { Key } from "../values/keys.js";
 import type { Permissions } from "./permissions.js";
 
-/** What a reader needs to know of a caller: for each collection, the filter of their READ rules. */
+/** Returns the caller's READ rules in the form that a reader carries. Undefined for the admin. */
 export function readFiltersOf(permissions: Permissions): ReadFilters | undefined {
   return permissions.admin ? undefined : (collection) => permissions.allowed("READ", collection);
 }
 
-/** A past version must be readable both then and, if the document still exists, now. */
+/**
+ * Returns the filter for the documents that the caller may read in the reader's state. A past
+ * version must have been readable then, and the document must be readable at present if it exists.
+ */
 function readable(reader: Reader, collection: Collection): Filter {
   const filter = reader.readFilter(collection);
-  return filter === ALWAYS || reader.snapshot.isLatest
-    ? filter
-    : and([filter, { kind: "atPresent", filter }]);
+  if (filter === ALWAYS || reader.snapshot.isLatest) return filter;
+  return and([filter, { kind: "atPresent", filter }]);
 }
 
-/** `filter` as the caller means it: on the documents that they may read, and through relations to those alone. */
+/** Narrows `filter` to the documents that the caller may read, on both sides of each relation. */
 export function restrictFilter(reader: Reader, collection: Collection, filter: Filter): Filter {
-  const guard = (inner: Filter): Filter =>
-    mapConditions(inner, (condition) => {
-      if (condition.kind === "related") {
-        return related(
-          condition.link,
-          restrictFilter(reader, condition.link.target, condition.filter),
-        );
-      }
-      return condition.kind === "some" ? some(condition.route, guard(condition.filter)) : condition;
-    });
-  return and([guard(filter), readable(reader, collection)]);
+  return and([restrictRelations(reader, filter), readable(reader, collection)]);
 }
 
-/** A subscription's filter, which crosses no relation, narrowed to what the caller may read. */
+/** Narrows each condition through a relation, so that a filter cannot probe a hidden document. */
+function restrictRelations(reader: Reader, filter: Filter): Filter {
+  return mapConditions(filter, (condition) => {
+    if (condition.kind === "related") {
+      const { link } = condition;
+      return related(link, restrictFilter(reader, link.target, condition.filter));
+    }
+    if (condition.kind === "some") {
+      return some(condition.route, restrictRelations(reader, condition.filter));
+    }
+    return condition;
+  });
+}
+
+/** Narrows a subscription's filter, which must cross no relation, to what the caller may read. */
 export function restrictChangeFilter(
   reader: Reader,
   collection: Collection,
@@ -57,23 +70,18 @@ export function restrictChangeFilter(
   return and([filter, reader.readFilter(collection)]);
 }
 
+/** Narrows a selection's filter, and guards its order so that a hidden target sorts as null. */
 export function restrictSelection(reader: Reader, selection: Selection): Selection {
-  const order = selection.order.map((term) =>
-    term.via.length === 0
-      ? term
-      : {
-          ...term,
-          via: term.via.map(({ link }) => ({ link, guard: readable(reader, link.target) })),
-        },
-  );
-  return {
-    ...selection,
-    order,
-    filter: restrictFilter(reader, selection.collection, selection.filter),
-  };
+  const order = selection.order.map((term) => {
+    if (term.via.length === 0) return term;
+    const via = term.via.map(({ link }) => ({ link, guard: readable(reader, link.target) }));
+    return { ...term, via };
+  });
+  const filter = restrictFilter(reader, selection.collection, selection.filter);
+  return { ...selection, order, filter };
 }
 
-/** The document with this id, if the caller may read it. */
+/** Returns the document with this id, if it exists and the caller may read it. */
 export function* findById(reader: Reader, collection: Collection, id: Key): Task<Row | undefined> {
   const row = reader.row(collection, id, true);
   return (yield* matches(row, readable(reader, collection))) ? row : undefined;
@@ -85,24 +93,20 @@ export function* isHidden(reader: Reader, collection: Collection, id: Key): Task
   return (yield* findById(reader, collection, id)) === undefined;
 }
 
-/** The document with the lowest id among those that match and that the caller may read. */
+/** Returns the document with the lowest id among those that match and that the caller may read. */
 export function* findFirst(
   reader: Reader,
   collection: Collection,
   filter: Filter,
 ): Task<Row | undefined> {
-  const query = queryOf(
-    collection,
-    restrictFilter(reader, collection, filter),
-    [sortTerm(collection.id)],
-    1,
-  );
+  const restricted = restrictFilter(reader, collection, filter);
+  const query = queryOf(collection, restricted, [sortTerm(collection.id)], 1);
   const [row] = yield* take(reader.select(query), 1);
   if (row) reader.retain(row);
   return row;
 }
 
-/** The document that has `key` at a unique `path`, if the caller may read it. */
+/** Returns the document that has `key` at a unique `path`, if the caller may read it. */
 export function findByKey(
   reader: Reader,
   collection: Collection,

@@ -1,5 +1,9 @@
-/** Where access rules are applied to writes: each document is tested before it is written. */
-
+/**
+ * Where access rules are applied to writes. reads.ts applies them to reads.
+ *
+ * The rules for an action are a filter (see caller.ts). write/writer.ts has each document tested
+ * against it before the document is written, by the evaluator in query/execute/evaluate.ts.
+ */
 import type { Collection, Document } from "../model/model.js";
 import { matches } from "../query/execute/evaluate.js";
 import { Row } from "../query/execute/row.js";
@@ -25,7 +29,8 @@ export function* authorizeWrite(
   if (yield* matches(row, permissions.allowed(action, collection))) return;
   throw new SortieError(
     "FORBIDDEN",
-    `No rule lets you ${action.toLowerCase()} this ${collection.name} with these values. Send a token that a rule admits, or change the request.`,
+    `No rule lets you ${action.toLowerCase()} this ${collection.name} with these values. ` +
+      "Send a token that a rule admits, or change the request.",
   );
 }
 
