@@ -37,7 +37,7 @@ export async function withProgress<T>(
   }
 }
 
-export const counted = (count: number, noun: string): string =>
+export const formatCount = (count: number, noun: string): string =>
   `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 export function printSummary(
@@ -51,6 +51,6 @@ export function printSummary(
     );
   }
   const total = collections.reduce((sum, { created, updated }) => sum + created + updated, 0);
-  const rejected = skipped > 0 ? ` Skipped ${counted(skipped, "row")}: see ${skipBad}.` : "";
-  console.log(`Imported ${counted(total, "document")}.${rejected}`);
+  const rejected = skipped > 0 ? ` Skipped ${formatCount(skipped, "row")}: see ${skipBad}.` : "";
+  console.log(`Imported ${formatCount(total, "document")}.${rejected}`);
 }

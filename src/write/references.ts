@@ -40,7 +40,7 @@ export class ReferenceCheck {
   }
 
   /** Call it before the write, which must not be what makes its own target readable. */
-  writing(
+  recordWrite(
     reader: Reader,
     collection: Collection,
     before: Document | undefined,
@@ -57,7 +57,7 @@ export class ReferenceCheck {
     }
   }
 
-  deleted(id: string, references: readonly IncomingReference[]): void {
+  recordDelete(id: string, references: readonly IncomingReference[]): void {
     if (references.length > 0) this.#deleted.push({ id, references });
   }
 

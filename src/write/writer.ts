@@ -96,7 +96,7 @@ export class Writer {
       if (!exists(this.commit.snapshot, next.collection, next.id)) continue;
       this.commit.change(next.collection, next.id, undefined);
       const references = referencesInto(this.commit.model, next.collection);
-      this.#references.deleted(
+      this.#references.recordDelete(
         next.id,
         references.filter(({ onDelete }) => onDelete === "RESTRICT"),
       );
@@ -143,7 +143,7 @@ export class Writer {
   ): Document {
     const id = String(after[ID]);
     this.#check();
-    this.#references.writing(this.reader(), collection, before, after);
+    this.#references.recordWrite(this.reader(), collection, before, after);
     if (retest || collection.uniques.length > 0) {
       this.#written.push({ collection, id: idKey(id), retest });
     }

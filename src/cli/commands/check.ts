@@ -5,7 +5,7 @@ import { pendingBuilds } from "../../storage/maintenance/build-index.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { unavailable } from "../../values/errors.js";
 import { type DatabaseFlags, defineCommand, withEngine } from "../flags/common.js";
-import { counted } from "../progress.js";
+import { formatCount } from "../progress.js";
 
 function contentsOf(snapshot: Snapshot): string {
   const { collections } = snapshot.model;
@@ -16,7 +16,7 @@ function contentsOf(snapshot: Snapshot): string {
   const indexes = collections.flatMap((collection) => collection.indexes).length;
   const building = pendingBuilds(snapshot).length;
   const note = building > 0 ? ` (${building} still building)` : "";
-  return `${counted(documents, "document")} in ${counted(collections.length, "collection")}, with ${indexes} ${indexes === 1 ? "index" : "indexes"}${note}`;
+  return `${formatCount(documents, "document")} in ${formatCount(collections.length, "collection")}, with ${indexes} ${indexes === 1 ? "index" : "indexes"}${note}`;
 }
 
 function report(snapshot: Snapshot, folder: string): void {
@@ -24,7 +24,7 @@ function report(snapshot: Snapshot, folder: string): void {
   for (const warning of warnings) console.log(`Warning: ${warning}`);
   for (const sentence of damage) console.log(sentence);
   if (damage.length > 0) {
-    const found = `${damage.length === MAX_FINDINGS ? "at least " : ""}${counted(damage.length, "place")}`;
+    const found = `${damage.length === MAX_FINDINGS ? "at least " : ""}${formatCount(damage.length, "place")}`;
     const remedy = damage.every((sentence) => sentence.endsWith(REINDEX))
       ? "The documents are whole, so sortiedb reindex mends it."
       : "Restore a backup into a new folder.";

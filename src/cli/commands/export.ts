@@ -7,7 +7,7 @@ import { collectionNamed } from "../../transfer/coerce/matching.js";
 import { exportFiles, exportText, FORMATS, type Format } from "../../transfer/export.js";
 import { refuse, SortieError } from "../../values/errors.js";
 import { type DatabaseFlags, defineCommand, flag, withEngine } from "../flags/common.js";
-import { counted } from "../progress.js";
+import { formatCount } from "../progress.js";
 
 interface Flags extends DatabaseFlags {
   readonly format?: Format;
@@ -32,7 +32,7 @@ async function writeFiles(
     for (const signal of SIGNALS) process.off(signal, stop);
   }
   for (const [collection, path] of paths) {
-    console.error(`${path}: ${counted(snapshot.stateOf(collection).count, "document")}`);
+    console.error(`${path}: ${formatCount(snapshot.stateOf(collection).count, "document")}`);
   }
 }
 

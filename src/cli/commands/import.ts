@@ -1,13 +1,18 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { importFiles } from "../../transfer/import.js";
-import { type ClusterFlags, clusterFlags, inFull, joinCluster } from "../flags/cluster.js";
+import {
+  type ClusterFlags,
+  clusterFlags,
+  joinCluster,
+  messageWithCause,
+} from "../flags/cluster.js";
 import { defineCommand, flag, schemaFlags, schemaOf } from "../flags/common.js";
 import { fileFlags, type ImportFlags, withImportEngine } from "../flags/import.js";
 import { printSummary, withProgress } from "../progress.js";
 
 const warn = (message: string, cause?: unknown): void =>
-  console.error(`Warning: ${message}${cause ? `: ${inFull(cause)}` : "."}`);
+  console.error(`Warning: ${message}${cause ? `: ${messageWithCause(cause)}` : "."}`);
 
 export const command = defineCommand(
   "import",

@@ -11,13 +11,13 @@ import {
   type DatabaseFlags,
   defineCommand,
   flag,
-  type ReadingFlags,
-  readingFlags,
+  type QueryFlags,
+  queryFlags,
   withEngine,
 } from "../flags/common.js";
 import { extendFlag, loadExtend } from "../flags/extend.js";
 
-interface Flags extends DatabaseFlags, ReadingFlags {
+interface Flags extends DatabaseFlags, QueryFlags {
   readonly variables?: Arguments;
   readonly extend?: string;
 }
@@ -38,7 +38,7 @@ export const command = defineCommand(
   "run one operation as the admin, and print the response",
   [
     flag("--variables <json>", "the operation's variables").argParser(jsonObject),
-    ...readingFlags(),
+    ...queryFlags(),
     extendFlag(),
   ],
 )

@@ -3,7 +3,7 @@ import { rebuildColumns } from "../../storage/maintenance/rebuild.js";
 import { refuse } from "../../values/errors.js";
 import { UNICODE_VERSION } from "../../values/text.js";
 import { type DatabaseFlags, defineCommand, withEngine } from "../flags/common.js";
-import { counted, withProgress } from "../progress.js";
+import { formatCount, withProgress } from "../progress.js";
 
 export const command = defineCommand(
   "reindex",
@@ -27,7 +27,7 @@ export const command = defineCommand(
               : model.collections;
           return [...chosen].map((collection) => {
             rebuildColumns(commit, collection, onProgress);
-            return `Rebuilt the columns of ${collection.name} from ${counted(commit.snapshot.stateOf(collection).count, "document")}.`;
+            return `Rebuilt the columns of ${collection.name} from ${formatCount(commit.snapshot.stateOf(collection).count, "document")}.`;
           });
         }),
       ),

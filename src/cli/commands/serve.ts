@@ -18,7 +18,7 @@ import { Authenticator } from "../../server/tokens.js";
 import { shareMetrics, startWorkers, workerPort } from "../../server/workers.js";
 import { Store } from "../../storage/store.js";
 import { refuse } from "../../values/errors.js";
-import { etcdOf, inFull, joinCluster } from "../flags/cluster.js";
+import { etcdOptionsOf, joinCluster, messageWithCause } from "../flags/cluster.js";
 import { defineCommand, schemaOf } from "../flags/common.js";
 import { loadExtend } from "../flags/extend.js";
 import { type ServeFlags, serveFlags } from "../flags/serve.js";
@@ -68,7 +68,7 @@ async function startPrimary(flags: ServeFlags, log: Log, defer: Defer): Promise<
     if (extend) defineSchema(model, extend);
   };
   check(schema.files);
-  if (etcdOf(flags) && flags.leaveCluster) {
+  if (etcdOptionsOf(flags) && flags.leaveCluster) {
     refuse("--leave-cluster and --cluster contradict each other. Give one.");
   }
   const port = await freePort(flags);
@@ -128,7 +128,7 @@ async function takePart(
   const member = await joinCluster(engine, flags, {
     role: isWorker() ? "worker" : "node",
     logSize: flags.clusterLogSize,
-    warn: (message, cause) => log.warn(cause ? { cause: inFull(cause) } : {}, message),
+    warn: (message, cause) => log.warn(cause ? { cause: messageWithCause(cause) } : {}, message),
   });
   if (member) {
     defer(() => member.close());

@@ -51,7 +51,7 @@ function clusterName(text: string): string {
 }
 
 /** Refuses settings that would silently go unused. */
-export function etcdOf({
+export function etcdOptionsOf({
   cluster: urls,
   etcdCa,
   etcdCert,
@@ -95,7 +95,7 @@ function readPem(path: string | undefined): string | undefined {
 }
 
 /** An error's message with that of its cause, which is for whoever runs the node and not for its clients. */
-export function inFull(error: unknown): string {
+export function messageWithCause(error: unknown): string {
   const cause = error instanceof Error && error.cause;
   return cause && !(cause instanceof SortieError)
     ? `${messageOf(error)} (${messageOf(cause)})`
@@ -108,12 +108,14 @@ export async function joinCluster(
   flags: ClusterFlags,
   options: Omit<ClusterOptions, "etcd" | "name">,
 ): Promise<ClusterMember | undefined> {
-  const etcd = etcdOf(flags);
+  const etcd = etcdOptionsOf(flags);
   if (!etcd) return undefined;
   const { ClusterMember } = await import("../../cluster/member.js");
   return ClusterMember.join(engine, { ...options, etcd, name: flags.clusterName }).catch(
     (error) => {
-      throw error instanceof SortieError ? new SortieError(error.code, inFull(error)) : error;
+      throw error instanceof SortieError
+        ? new SortieError(error.code, messageWithCause(error))
+        : error;
     },
   );
 }

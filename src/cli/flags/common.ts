@@ -47,12 +47,12 @@ export const schemaFlags = (): Option[] => [
   ),
 ];
 
-export interface ReadingFlags {
+export interface QueryFlags {
   readonly pageSize: number;
   readonly strict?: boolean;
 }
 
-export const readingFlags = (): Option[] => [
+export const queryFlags = (): Option[] => [
   flag("--page-size <n>", "the documents in a page with no first or last")
     .argParser(wholeNumber(1, MAX_PAGE_SIZE))
     .default(DEFAULT_SETTINGS.pageSize),

@@ -10,7 +10,7 @@ import {
   commaList,
   duration,
   flag,
-  readingFlags,
+  queryFlags,
   type SchemaFlags,
   schemaFlags,
   wholeNumber,
@@ -97,7 +97,7 @@ export const serveFlags = (): Option[] => [
   flag("--seed <dir>", "files to import if the database is new"),
   flag("--watch", "apply the schema whenever its files change"),
   extendFlag(),
-  ...readingFlags(),
+  ...queryFlags(),
   flag("--cursor-ttl <time>", "how long a replaced state stays readable")
     .argParser(duration)
     .default(DEFAULT_CURSOR_TTL, "15m"),

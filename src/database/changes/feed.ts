@@ -75,7 +75,7 @@ export class ChangeFeed {
   }
 
   /** Wakes at once. */
-  interrupt(wake: () => void): void {
+  wakeNow(wake: () => void): void {
     this.#waiting.delete(wake);
     wake();
   }
@@ -94,12 +94,12 @@ export class ChangeFeed {
           const changed =
             snapshot.stateOf(collection).changedAt > time ||
             !snapshot.model.collections.includes(collection);
-          if (changed) this.interrupt(wake);
+          if (changed) this.wakeNow(wake);
         }
       });
     } catch {
       // Each meets the failure itself when it reads.
-      for (const wake of this.#waiting.keys()) this.interrupt(wake);
+      for (const wake of this.#waiting.keys()) this.wakeNow(wake);
     }
     if (this.#waiting.size > 0) return;
     clearInterval(this.#timer);

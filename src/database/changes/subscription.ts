@@ -91,7 +91,7 @@ export class ChangeStream implements AsyncIterableIterator<ChangeEvent> {
   async return(): Promise<IteratorResult<ChangeEvent>> {
     this.#ended = true;
     this.#ready = [];
-    if (this.#wake) this.#feed.interrupt(this.#wake);
+    if (this.#wake) this.#feed.wakeNow(this.#wake);
     return { done: true, value: undefined };
   }
 

@@ -42,7 +42,7 @@ export class Rejections {
   }
 
   /** A document as this commit wrote it, unless it has been rejected. */
-  written(collection: Collection, id: Key): Document | undefined {
+  writtenDocument(collection: Collection, id: Key): Document | undefined {
     const document = this.#commit.snapshot.document(collection, id);
     return document &&
       Number(document[TS]) === this.#commit.time &&
@@ -90,13 +90,13 @@ export class Rejections {
     for (const { holder, path } of before ? [] : referencesInto(model, collection)) {
       const reason = `${argumentName(path)} points at ${name}, whose row was skipped.`;
       const next = () => firstMatch(snapshot, holder, equals(path, id));
-      for (let row = next(); row && this.written(holder, row.id); row = next()) {
+      for (let row = next(); row && this.writtenDocument(holder, row.id); row = next()) {
         yield { collection: holder, id: row.id, reason, field: path.fields[0]?.number };
       }
     }
     for (const unique of collection.uniques) {
       const rival = before && findConflict(snapshot, collection, unique, before);
-      const document = rival && this.written(collection, rival.id);
+      const document = rival && this.writtenDocument(collection, rival.id);
       const fault = document && this.uniqueViolation(collection, unique, document);
       if (fault) yield { collection, id: rival.id, ...fault };
     }

@@ -196,7 +196,7 @@ export class BulkWriter {
       const target = idOfKey(key);
       if (this.#commit.has(reference.target, key)) {
         found = { reference, key };
-      } else if (this.#rejections.written(collection, id)) {
+      } else if (this.#rejections.writtenDocument(collection, id)) {
         const reason = `${argumentName(reference.path)} points at ${describeDocument(reference.target, target)}, which does not exist. Import it too, or point at another.`;
         this.#options.onBadRow(row, reason, reference.path.fields[0]?.number);
         if (this.#options.cascade) this.#rejections.reject(collection, id);
@@ -209,7 +209,7 @@ export class BulkWriter {
     type Claim = DeferredCheck & { group: Load["uniques"][number] };
     let first: Claim | undefined;
     const check = ({ group: { load, unique }, row, id }: Claim): void => {
-      const document = this.#rejections.written(load.collection, id);
+      const document = this.#rejections.writtenDocument(load.collection, id);
       const fault = document && this.#rejections.uniqueViolation(load.collection, unique, document);
       if (!fault) return;
       this.#options.onBadRow(row, fault.reason, fault.field);
