@@ -1,7 +1,8 @@
 import { backUp } from "../../storage/backup/backup.js";
 import { requireSoundPages } from "../../storage/folder.js";
 import { printDateTime } from "../../values/time.js";
-import { type DatabaseFlags, defineCommand, withEngine } from "../flags/common.js";
+import { withEngine } from "../engine.js";
+import { type DatabaseFlags, defineCommand } from "../flags/common.js";
 import { exitOnSignals } from "../signals.js";
 
 export const command = defineCommand(

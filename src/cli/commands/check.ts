@@ -4,8 +4,9 @@ import { checkDatabase, MAX_FINDINGS } from "../../storage/integrity/check.js";
 import { pendingBuilds } from "../../storage/maintenance/build-index.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { unavailable } from "../../values/errors.js";
-import { type DatabaseFlags, defineCommand, withEngine } from "../flags/common.js";
-import { formatCount } from "../progress.js";
+import { withEngine } from "../engine.js";
+import { type DatabaseFlags, defineCommand } from "../flags/common.js";
+import { formatCount } from "../summary.js";
 
 function contentsOf(snapshot: Snapshot): string {
   const { collections } = snapshot.model;

@@ -6,8 +6,9 @@ import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { collectionNamed } from "../../transfer/coerce/matching.js";
 import { exportFiles, exportText, FORMATS, type Format } from "../../transfer/export.js";
 import { refuse, SortieError } from "../../values/errors.js";
-import { type DatabaseFlags, defineCommand, flag, withEngine } from "../flags/common.js";
-import { formatCount } from "../progress.js";
+import { withEngine } from "../engine.js";
+import { type DatabaseFlags, defineCommand, flag } from "../flags/common.js";
+import { formatCount } from "../summary.js";
 
 interface Flags extends DatabaseFlags {
   readonly format?: Format;

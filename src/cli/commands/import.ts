@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { importFiles } from "../../transfer/import.js";
+import { withImportEngine } from "../engine.js";
 import {
   type ClusterFlags,
   clusterFlags,
@@ -8,8 +9,9 @@ import {
   messageWithCause,
 } from "../flags/cluster.js";
 import { defineCommand, flag, schemaFlags, schemaOf } from "../flags/common.js";
-import { fileFlags, type ImportFlags, withImportEngine } from "../flags/import.js";
-import { printSummary, withProgress } from "../progress.js";
+import { fileFlags, type ImportFlags } from "../flags/import.js";
+import { withProgress } from "../progress.js";
+import { printSummary } from "../summary.js";
 
 const warn = (message: string, cause?: unknown): void =>
   console.error(`Warning: ${message}${cause ? `: ${messageWithCause(cause)}` : "."}`);

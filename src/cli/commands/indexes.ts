@@ -1,6 +1,7 @@
 import { indexSize } from "../../storage/index-size.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
-import { type DatabaseFlags, defineCommand, flag, withEngine } from "../flags/common.js";
+import { withEngine } from "../engine.js";
+import { type DatabaseFlags, defineCommand, flag } from "../flags/common.js";
 
 const COLUMNS = ["collection", "name", "state", "entries", "bytes"] as const;
 const NUMERIC: readonly string[] = ["entries", "bytes"];

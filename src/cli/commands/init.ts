@@ -1,7 +1,9 @@
 import { initFiles } from "../../transfer/init.js";
+import { withImportEngine } from "../engine.js";
 import { defineCommand, flag } from "../flags/common.js";
-import { fileFlags, type ImportFlags, withImportEngine } from "../flags/import.js";
-import { printSummary, withProgress } from "../progress.js";
+import { fileFlags, type ImportFlags } from "../flags/import.js";
+import { withProgress } from "../progress.js";
+import { printSummary } from "../summary.js";
 
 export const command = defineCommand(
   "init",

@@ -7,13 +7,13 @@ import { ResponseStream } from "../../graphql/execution/stream.js";
 import type { Arguments } from "../../query/parse/arguments.js";
 import { messageOf, refuse } from "../../values/errors.js";
 import { isRecord } from "../../values/scalars.js";
+import { withEngine } from "../engine.js";
 import {
   type DatabaseFlags,
   defineCommand,
   flag,
   type QueryFlags,
   queryFlags,
-  withEngine,
 } from "../flags/common.js";
 import { extendFlag, loadExtend } from "../flags/extend.js";
 

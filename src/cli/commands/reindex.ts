@@ -2,8 +2,10 @@ import { findCollection } from "../../model/paths.js";
 import { rebuildColumns } from "../../storage/maintenance/rebuild.js";
 import { refuse } from "../../values/errors.js";
 import { UNICODE_VERSION } from "../../values/text.js";
-import { type DatabaseFlags, defineCommand, withEngine } from "../flags/common.js";
-import { formatCount, withProgress } from "../progress.js";
+import { withEngine } from "../engine.js";
+import { type DatabaseFlags, defineCommand } from "../flags/common.js";
+import { withProgress } from "../progress.js";
+import { formatCount } from "../summary.js";
 
 export const command = defineCommand(
   "reindex",

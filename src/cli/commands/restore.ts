@@ -1,6 +1,7 @@
 import { restore } from "../../storage/backup/backup.js";
 import { printDateTime } from "../../values/time.js";
-import { type DatabaseFlags, defineCommand, withEngine } from "../flags/common.js";
+import { withEngine } from "../engine.js";
+import { type DatabaseFlags, defineCommand } from "../flags/common.js";
 import { withProgress } from "../progress.js";
 import { exitOnSignals } from "../signals.js";
 

@@ -1,6 +1,7 @@
 import { printSchema } from "graphql";
 import { Api } from "../../graphql/execution/api.js";
-import { type DatabaseFlags, defineCommand, withEngine } from "../flags/common.js";
+import { withEngine } from "../engine.js";
+import { type DatabaseFlags, defineCommand } from "../flags/common.js";
 import { extendFlag, loadExtend } from "../flags/extend.js";
 
 export const command = defineCommand(

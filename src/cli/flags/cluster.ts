@@ -5,7 +5,8 @@ import type { EtcdOptions } from "../../cluster/etcd/client.js";
 import type { ClusterMember, ClusterOptions } from "../../cluster/member.js";
 import type { Engine } from "../../database/engine.js";
 import { messageOf, refuse, SortieError } from "../../values/errors.js";
-import { commaList, flag } from "./common.js";
+import { flag } from "./common.js";
+import { commaList } from "./parsers.js";
 
 export interface ClusterFlags {
   readonly cluster?: readonly string[];

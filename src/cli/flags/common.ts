@@ -1,13 +1,11 @@
 /** What the commands share. Every flag has a variable: `--page-size` has `SORTIEDB_PAGE_SIZE`. */
 
-import { Command, InvalidArgumentError, Option } from "commander";
-import { Engine } from "../../database/engine.js";
+import { Command, Option } from "commander";
 import type { SchemaChange } from "../../database/schema-change.js";
 import { DEFAULT_SETTINGS } from "../../database/session.js";
 import { readSchemaFiles } from "../../model/sdl/files.js";
 import { MAX_PAGE_SIZE } from "../../query/parse/paging.js";
-import { refuse } from "../../values/errors.js";
-import { withProgress } from "../progress.js";
+import { wholeNumber } from "./parsers.js";
 
 export function flag(flags: string, description: string): Option {
   const option = new Option(flags, description);
@@ -73,58 +71,7 @@ function readSwitches(command: Command): void {
   }
 }
 
-export function wholeNumber(
-  least: number,
-  most = Number.MAX_SAFE_INTEGER,
-): (text: string) => number {
-  const range = most === Number.MAX_SAFE_INTEGER ? `from ${least} up` : `from ${least} to ${most}`;
-  return (text) => {
-    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
-    throw new InvalidArgumentError(`Give a whole number ${range}.`);
-  };
-}
-
-const UNITS: Readonly<Record<string, number>> = {
-  ms: 1,
-  s: 1000,
-  m: 60_000,
-  h: 3_600_000,
-  d: 86_400_000,
-};
-
-/** In milliseconds. */
-export function duration(text: string): number {
-  const [, amount, unit = ""] =
-    /^(\d+(?:\.\d+)?)(ms|s|m|h|d)$/.exec(text === "0" ? "0s" : text) ?? [];
-  if (amount === undefined) {
-    throw new InvalidArgumentError("Give a time such as 500ms, 2s, 15m or 1h.");
-  }
-  return Number(amount) * (UNITS[unit] ?? 0);
-}
-
-/** For a flag that may be repeated, or given a list with commas. */
-export const commaList = (text: string, earlier: readonly string[] = []): string[] => [
-  ...earlier,
-  ...text.split(",").flatMap((item) => item.trim() || []),
-];
-
 export const schemaOf = ({ schema, allowDataLoss }: SchemaFlags): SchemaChange => ({
   files: readSchemaFiles(schema),
   allowDataLoss,
 });
-
-/** Runs `work` on a database that exists, with the schema that is stored in it. */
-export async function withEngine<T>(
-  { db }: DatabaseFlags,
-  work: (engine: Engine) => T | Promise<T>,
-): Promise<T> {
-  const engine = await withProgress((onUpgrade) => Engine.open(db, undefined, { onUpgrade }));
-  try {
-    if (engine.model.collections.length === 0) {
-      refuse(`The database in ${db} has no schema yet. Give it one with serve, import or init.`);
-    }
-    return await work(engine);
-  } finally {
-    await engine.close();
-  }
-}

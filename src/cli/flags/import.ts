@@ -1,17 +1,13 @@
 import type { Option } from "commander";
 import { InvalidArgumentError } from "commander";
-import { Engine } from "../../database/engine.js";
-import { checkSchema, type SchemaChange } from "../../database/schema-change.js";
-import { Store } from "../../storage/store.js";
 import {
   DATE_ORDERS,
   DECIMAL_MARKS,
   type ImportOptions,
   MAX_HEADER_LINE,
 } from "../../transfer/options.js";
-import { withProgress } from "../progress.js";
-import type { ClusterFlags } from "./cluster.js";
-import { flag, type SchemaFlags, wholeNumber } from "./common.js";
+import { flag, type SchemaFlags } from "./common.js";
+import { wholeNumber } from "./parsers.js";
 
 export interface ImportFlags extends SchemaFlags, Omit<ImportOptions, "schema" | "nulls"> {
   readonly null?: readonly string[];
@@ -47,24 +43,6 @@ export const fileFlags = (): Option[] => [
     wholeNumber(0, MAX_HEADER_LINE),
   ),
 ];
-
-/** Runs `work` on the database, which is made if there is none and a schema is given. The import applies the schema. */
-export async function withImportEngine<T>(
-  { db, cluster }: ImportFlags & Partial<ClusterFlags>,
-  schema: SchemaChange | undefined,
-  work: (engine: Engine) => Promise<T>,
-): Promise<T> {
-  if (schema) checkSchema(schema.files);
-  const create = schema !== undefined || cluster !== undefined;
-  const engine = new Engine(
-    await withProgress((onUpgrade) => Store.open(db, { create, onUpgrade })),
-  );
-  try {
-    return await work(engine);
-  } finally {
-    await engine.close();
-  }
-}
 
 function encodingName(name: string): string {
   try {

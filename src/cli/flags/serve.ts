@@ -6,16 +6,9 @@ import type { LogOptions } from "../../server/monitoring/log.js";
 import type { GatewayOptions } from "../../server/options.js";
 import { DEFAULT_CACHE_SIZE } from "../../storage/columns/cache.js";
 import { CLUSTER_HEADING, type ClusterFlags, clusterFlags } from "./cluster.js";
-import {
-  commaList,
-  duration,
-  flag,
-  queryFlags,
-  type SchemaFlags,
-  schemaFlags,
-  wholeNumber,
-} from "./common.js";
+import { flag, queryFlags, type SchemaFlags, schemaFlags } from "./common.js";
 import { extendFlag } from "./extend.js";
+import { commaList, duration, size, wholeNumber } from "./parsers.js";
 
 export interface ServeFlags
   extends SchemaFlags,
@@ -34,16 +27,6 @@ export interface ServeFlags
   readonly advertise?: string;
   readonly clusterLogSize: number;
   readonly leaveCluster?: boolean;
-}
-
-function size(text: string): number {
-  const [, amount, unit = ""] = /^(\d+)([kmg]?)i?b?$/i.exec(text) ?? [];
-  if (!Number(amount)) {
-    throw new InvalidArgumentError(
-      "Give a size such as 512kb or 10mb: a whole number above 0, of bytes, kb, mb or gb.",
-    );
-  }
-  return Number(amount) * 1024 ** ["", "k", "m", "g"].indexOf(unit.toLowerCase());
 }
 
 function origins(text: string, earlier: readonly string[] = []): string[] {
