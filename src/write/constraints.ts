@@ -1,5 +1,7 @@
-/** What a commit must not break: unique combinations and references. Both are found by queries, with or without an index. */
-
+/**
+ * The lookups behind unique and foreign key constraints. They are ordinary queries, so they work
+ * whether or not an index is ready. They ignore access rules: a constraint covers every document.
+ */
 import { describeSharedValues } from "../model/documents/constraints.js";
 import { describeDocument } from "../model/documents/plain.js";
 import { type Collection, type Document, ID, type Unique } from "../model/model.js";
@@ -18,67 +20,67 @@ import { idKey, NULL_KEY } from "../values/keys.js";
 export const exists = (snapshot: Snapshot, collection: Collection, id: string): boolean =>
   snapshot.has(collection, idKey(id));
 
-/** The match with the lowest id, whoever may read it. */
+/** Returns the match with the lowest id, whether or not the caller may read it. */
 export function firstMatch(
   snapshot: Snapshot,
   collection: Collection,
   filter: Filter,
 ): Row | undefined {
-  return runToEnd(
-    take(
-      new SnapshotReader(snapshot).select(
-        queryOf(collection, filter, [sortTerm(collection.id)], 1),
-      ),
-      1,
-    ),
-  )[0];
+  const query = queryOf(collection, filter, [sortTerm(collection.id)], 1);
+  const rows = new SnapshotReader(snapshot).select(query);
+  return runToEnd(take(rows, 1))[0];
 }
 
-/** The filter for sharing a combination with `document`. One whose values are all absent is shared with none. */
+/**
+ * Returns the filter for the documents that have the same unique values as `document`, which
+ * includes `document` itself. Null counts as a value, except that a document whose unique values
+ * are all null conflicts with nothing. In a list, one shared element is enough.
+ */
 export function conflictFilter({ paths }: Unique, document: Document): Filter {
-  const same = paths.map((path) => oneOf(path, keysAt(document, path)));
-  if (paths.some((path) => !path.many && valueAt(document, path) !== null)) return and(same);
+  const sameValues = paths.map((path) => oneOf(path, keysAt(document, path)));
+  const hasScalar = paths.some((path) => !path.many && valueAt(document, path) !== null);
+  if (hasScalar) return and(sameValues);
+
+  // Every scalar is null, so only a list element that is not null can conflict.
   const list = paths.find((path) => path.many);
   if (!list) return NEVER;
   const elements = keysAt(document, list).filter((key) => key !== NULL_KEY);
-  return and([...same, oneOf(list, elements)]);
+  return and([...sameValues, oneOf(list, elements)]);
 }
 
-/** Another document that has the unique values of `document`. */
+/** Returns another document that has the same unique values as `document`, if there is one. */
 export function findConflict(
   snapshot: Snapshot,
   collection: Collection,
   unique: Unique,
   document: Document,
 ): Row | undefined {
-  const shares = conflictFilter(unique, document);
-  if (shares === NEVER) return undefined;
-  return firstMatch(
-    snapshot,
-    collection,
-    and([shares, not(equals(collection.id, idKey(String(document[ID]))))]),
-  );
+  const sameValues = conflictFilter(unique, document);
+  if (sameValues === NEVER) return undefined;
+  const otherId = not(equals(collection.id, idKey(String(document[ID]))));
+  return firstMatch(snapshot, collection, and([sameValues, otherId]));
 }
 
-/** Refuses a document that has another's unique values. The other is named if `named`. */
+/**
+ * Throws NOT_UNIQUE if `document` violates a unique constraint. The message reveals the
+ * conflicting document and its values only if the caller is the `admin`.
+ */
 export function checkUnique(
   snapshot: Snapshot,
   collection: Collection,
   document: Document,
-  named: boolean,
+  admin: boolean,
 ): void {
   for (const unique of collection.uniques) {
-    const rival = findConflict(snapshot, collection, unique, document);
-    if (!rival) continue;
-    const holder = named
-      ? describeDocument(collection, rival.value(collection.id))
+    const conflict = findConflict(snapshot, collection, unique, document);
+    if (!conflict) continue;
+    const other = admin
+      ? describeDocument(collection, conflict.value(collection.id))
       : `Another ${collection.name}`;
-    const values = named
-      ? describeSharedValues(unique, document, rival)
+    const values = admin
+      ? describeSharedValues(unique, document, conflict)
       : `this ${formatList(unique.paths.map(argumentName))}`;
-    throw new SortieError(
-      "NOT_UNIQUE",
-      `${holder} already has ${values}. Change ${unique.paths.length > 1 ? "one of these values" : "the value"}.`,
-    );
+    const toChange = unique.paths.length > 1 ? "one of these values" : "the value";
+    throw new SortieError("NOT_UNIQUE", `${other} already has ${values}. Change ${toChange}.`);
   }
 }

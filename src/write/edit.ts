@@ -1,4 +1,4 @@
-/** Reads `set` and `increment`, and applies them to a document. */
+/** Parses the `set` and `increment` arguments of an update, and applies them to a document. */
 import {
   describeDocument,
   fieldNamed,
@@ -10,12 +10,14 @@ import { numericFields, pathOf } from "../model/paths.js";
 import { refuse, withLocation } from "../values/errors.js";
 import { parseScalar, type Value } from "../values/scalars.js";
 
+/** A parsed update. It can be applied to any number of documents. */
 export interface Edit {
-  /** By field number, with holes for the fields that stay. */
+  /** The new values by field number, with holes for the fields that are not set. */
   readonly set: readonly Value[];
   readonly increments: readonly { readonly field: Field; readonly by: Value }[];
 }
 
+/** `now` is the commit's time, which the defaults of embedded objects may need. */
 export function parseEdit(
   collection: Collection,
   args: { set?: unknown; increment?: unknown },
@@ -27,26 +29,29 @@ export function parseEdit(
       `The id of a ${collection.name} cannot be changed. Create a new one, and delete this one.`,
     );
   }
-  const increments = propertiesOf(args.increment ?? {}, "increment").flatMap(([name, input]) => {
+  const increments: { field: Field; by: Value }[] = [];
+  for (const [name, input] of propertiesOf(args.increment ?? {}, "increment")) {
     const field = fieldNamed(collection, numericFields(collection), name);
-    if (input === null) return [];
+    if (input === null) continue;
     if (set[field.number] !== undefined) {
       refuse(`${collection.name}.${name} is both set and incremented. Do one of them.`);
     }
     try {
-      return [{ field, by: parseScalar(pathOf(field).type, input) }];
+      increments.push({ field, by: parseScalar(pathOf(field).type, input) });
     } catch (error) {
       throw withLocation(`increment.${name}`, error);
     }
-  });
+  }
   return { set, increments };
 }
 
+/** Returns an edited copy of `document`. An increment treats null as 0, and throws on overflow. */
 export function applyEdit(
   collection: Collection,
   document: Document,
   { set, increments }: Edit,
 ): Document {
+  // `Object.assign` skips the holes in `set`.
   const edited = Object.assign([...document], set);
   for (const { field, by } of increments) {
     const old = document[field.number] ?? 0;
@@ -54,10 +59,8 @@ export function applyEdit(
     try {
       edited[field.number] = parseScalar(pathOf(field).type, sum);
     } catch (error) {
-      throw withLocation(
-        `${describeDocument(collection, document[ID])}: adding ${by} to ${field.name} overflows`,
-        error,
-      );
+      const name = describeDocument(collection, document[ID]);
+      throw withLocation(`${name}: adding ${by} to ${field.name} overflows`, error);
     }
   }
   return edited;

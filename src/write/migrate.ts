@@ -1,5 +1,10 @@
-/** Gives a database a new schema, if its documents fit it. */
-
+/**
+ * Migrates a database to a new schema, provided that the stored documents fit it.
+ *
+ * Documents are validated against the new schema before the catalog is replaced. New references
+ * are validated afterwards, because only the new schema can read them. Each check scans only the
+ * collections that need it.
+ */
 import { missingTargetError, targetsOf } from "../model/documents/constraints.js";
 import { describeDocument } from "../model/documents/plain.js";
 import {
@@ -7,37 +12,33 @@ import {
   needsValidation,
   successorOf,
 } from "../model/migration/compatibility.js";
-import { type Collection, type Document, ID, type Model, type Reference } from "../model/model.js";
+import { type Collection, ID, type Model, type Reference } from "../model/model.js";
 import { writeCatalog } from "../storage/mvcc/catalog.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { refuse } from "../values/errors.js";
 import { exists } from "./constraints.js";
 
-/** Is told, in a sentence, of data that the new schema would drop. It throws to keep the data. */
+/** Receives a sentence about data that the new schema would drop. Throw to abort the migration. */
 export type OnDataLoss = (description: string) => void;
 
-/** `model` must continue the commit's layout. If this throws, the commit must not be kept. */
+/**
+ * Makes `model` the database's schema. It must have been built on the layout of `commit.model`.
+ * If this throws, the commit must be rolled back.
+ */
 export function migrate(commit: Commit, model: Model, onDataLoss: OnDataLoss): void {
-  const old = commit.model;
-  for (const before of old.collections) {
-    checkFit(commit.snapshot, before, successorOf(model, before), onDataLoss);
+  const oldModel = commit.model;
+  for (const before of oldModel.collections) {
+    checkDocumentsFit(commit.snapshot, before, successorOf(model, before), onDataLoss);
   }
   writeCatalog(commit, model);
-
-  for (const collection of model.collections) {
-    const known = successorOf(old, collection)?.references.map(identity) ?? [];
-    const added = collection.references.filter((reference) => !known.includes(identity(reference)));
-    for (const document of added.length > 0 ? commit.snapshot.documents(collection) : []) {
-      for (const reference of added) checkTargets(commit.snapshot, collection, document, reference);
-    }
+  for (const after of model.collections) {
+    checkNewReferences(commit.snapshot, successorOf(oldModel, after), after);
   }
 }
 
-const identity = ({ path, target }: Reference): string =>
-  `${path.fields.map(({ number }) => number).join(".")}>${target.number}`;
-
-function checkFit(
+/** `after` is undefined if the new schema drops the collection. */
+function checkDocumentsFit(
   snapshot: Snapshot,
   before: Collection,
   after: Collection | undefined,
@@ -53,32 +54,41 @@ function checkFit(
   if (!needsValidation(before, after)) return;
   for (const document of snapshot.documents(before)) {
     for (const { loss, reason } of incompatibilitiesIn(before, after, document)) {
-      const problem = `The new schema does not fit: ${describeDocument(before, document[ID])} ${reason}.`;
+      const name = describeDocument(before, document[ID]);
+      const problem = `The new schema does not fit: ${name} ${reason}.`;
       if (loss) {
         onDataLoss(problem);
       } else {
         refuse(
-          `${problem} Nothing was changed. Update the documents first, or add the new form as another field, with a @default if it is required.`,
+          `${problem} Nothing was changed. Update the documents first, ` +
+            "or add the new form as another field, with a @default if it is required.",
         );
       }
     }
   }
 }
 
-function checkTargets(
+/** Throws if a reference that `after` adds would dangle. A new collection has no `before`. */
+function checkNewReferences(
   snapshot: Snapshot,
-  collection: Collection,
-  document: Document,
-  reference: Reference,
+  before: Collection | undefined,
+  after: Collection,
 ): void {
-  const missing = targetsOf(document, reference).find(
-    (id) => !exists(snapshot, reference.target, id),
-  );
-  if (missing === undefined) return;
-  const { message } = missingTargetError(
-    describeDocument(collection, document[ID]),
-    reference,
-    missing,
-  );
-  refuse(`The new schema does not fit: ${message} Nothing was changed.`);
+  const existing = before?.references.map(signatureOf) ?? [];
+  const added = after.references.filter((reference) => !existing.includes(signatureOf(reference)));
+  if (added.length === 0) return;
+  for (const document of snapshot.documents(after)) {
+    for (const reference of added) {
+      const targets = targetsOf(document, reference);
+      const missing = targets.find((id) => !exists(snapshot, reference.target, id));
+      if (missing === undefined) continue;
+      const holder = describeDocument(after, document[ID]);
+      const { message } = missingTargetError(holder, reference, missing);
+      refuse(`The new schema does not fit: ${message} Nothing was changed.`);
+    }
+  }
 }
+
+/** Identifies a reference across schemas. It uses numbers, because names can change. */
+const signatureOf = ({ path, target }: Reference): string =>
+  `${path.fields.map(({ number }) => number).join(".")}>${target.number}`;

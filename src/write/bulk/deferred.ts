@@ -1,21 +1,29 @@
-/** The rows of a bulk load that wait for a check, as keys that a sorter can hold. */
+/**
+ * Encodes the deferred checks of a bulk load as keys, so that an external sort can hold them.
+ *
+ * The layout is the key, the row number, the document's id, and then the key's length in two
+ * bytes. Encoded checks therefore sort by key, and then by row.
+ */
 import { integerKey, integerOf, type Key, keyEnd } from "../../values/keys.js";
 
 export interface DeferredCheck {
-  /** What it is sorted by. */
+  /** The value to check: the id of a reference's target, or the values of a unique constraint. */
   readonly key: Key;
+  /** The number of the input row, for diagnostics. */
   readonly row: number;
+  /** The id of the document that the row wrote. */
   readonly id: Key;
 }
 
 export const encodeDeferred = (key: Key, row: number, id: Key): Key =>
   key + integerKey(row) + id + String.fromCharCode(key.length >> 8, key.length & 0xff);
 
-export function decodeDeferred(text: Key): DeferredCheck {
-  const length = (text.charCodeAt(text.length - 2) << 8) | text.charCodeAt(text.length - 1);
+export function decodeDeferred(encoded: Key): DeferredCheck {
+  const idEnd = encoded.length - 2;
+  const keyLength = (encoded.charCodeAt(idEnd) << 8) | encoded.charCodeAt(idEnd + 1);
   return {
-    key: text.slice(0, length),
-    row: Number(integerOf(text.slice(length))),
-    id: text.slice(keyEnd(text, length), -2),
+    key: encoded.slice(0, keyLength),
+    row: Number(integerOf(encoded.slice(keyLength))),
+    id: encoded.slice(keyEnd(encoded, keyLength), idEnd),
   };
 }

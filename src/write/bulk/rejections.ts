@@ -1,5 +1,13 @@
-/** Takes back the writes of a bulk load that break a constraint. Its memory grows only with those. */
-
+/**
+ * Undoes the writes of a bulk load that violate a constraint.
+ *
+ * There is no undo log, because history already has each document as it was before the commit.
+ * Memory therefore grows only with the number of rejections.
+ *
+ * An undo can invalidate other writes. Undoing a create breaks the references to that document,
+ * and undoing an update brings back unique values that another row may have taken. With `cascade`,
+ * those writes are undone too, until none is left. That ends because each is undone at most once.
+ */
 import { describeSharedValues, referencesInto } from "../../model/documents/constraints.js";
 import { describeDocument } from "../../model/documents/plain.js";
 import { type Collection, type Document, TS, type Unique } from "../../model/model.js";
@@ -9,68 +17,81 @@ import type { Commit } from "../../storage/mvcc/commit.js";
 import { idOfKey, type Key } from "../../values/keys.js";
 import { findConflict, firstMatch } from "../constraints.js";
 
-interface Fault {
+interface Violation {
   readonly reason: string;
   /** The number of the field at fault. */
   readonly field: number | undefined;
 }
 
-interface Undone {
+/** A write that violates a constraint because another write was undone. */
+interface Dependent extends Violation {
   readonly collection: Collection;
   readonly id: Key;
-  /** What is stored again. Undefined if the import had created the document. */
+}
+
+interface UndoneWrite {
+  readonly collection: Collection;
+  readonly id: Key;
+  /** The version that was restored. Undefined if the load had created the document. */
   readonly before: Document | undefined;
 }
 
+type OnUndo = (collection: Collection, wasUpdate: boolean) => void;
+
 export class Rejections {
-  /** The documents that fell with another, by their stored key. */
-  readonly cascaded = new Map<Key, Fault>();
+  /** The documents that were rejected because another one was, by their stored keys. */
+  readonly cascaded = new Map<Key, Violation>();
   readonly #commit: Commit;
   readonly #cascade: boolean;
-  readonly #onUndo: (collection: Collection, wasUpdate: boolean) => void;
-  /** The documents whose update was taken back. */
+  readonly #onUndo: OnUndo;
+  /** The stored keys of the documents whose update was undone. Their `_ts` does not show that. */
   readonly #restored = new Set<Key>();
 
-  constructor(
-    commit: Commit,
-    cascade: boolean,
-    onUndo: (collection: Collection, wasUpdate: boolean) => void,
-  ) {
+  constructor(commit: Commit, cascade: boolean, onUndo: OnUndo) {
     this.#commit = commit;
     this.#cascade = cascade;
     this.#onUndo = onUndo;
   }
 
-  /** A document as this commit wrote it, unless it has been rejected. */
+  /** Returns the document if this commit wrote it, and that write has not been undone. */
   writtenDocument(collection: Collection, id: Key): Document | undefined {
     const document = this.#commit.snapshot.document(collection, id);
-    return document &&
-      Number(document[TS]) === this.#commit.time &&
-      !this.#restored.has(collection.primary.prefix + id)
-      ? document
-      : undefined;
+    if (!document || Number(document[TS]) !== this.#commit.time) return undefined;
+    return this.#restored.has(collection.primary.prefix + id) ? undefined : document;
   }
 
-  /** Why `document` cannot stay, if another has its unique values. */
-  uniqueViolation(collection: Collection, unique: Unique, document: Document): Fault | undefined {
-    const rival = findConflict(this.#commit.snapshot, collection, unique, document);
-    if (!rival) return undefined;
-    const reason = `${describeDocument(collection, rival.value(collection.id))} already has ${describeSharedValues(unique, document, rival)}, which must be unique. Remove or change one.`;
-    return { reason, field: unique.paths[0]?.fields[0]?.number };
+  /** Describes how `document` violates `unique`. Returns undefined if it does not. */
+  uniqueViolation(
+    collection: Collection,
+    unique: Unique,
+    document: Document,
+  ): Violation | undefined {
+    const conflict = findConflict(this.#commit.snapshot, collection, unique, document);
+    if (!conflict) return undefined;
+    const other = describeDocument(collection, conflict.value(collection.id));
+    const values = describeSharedValues(unique, document, conflict);
+    return {
+      reason: `${other} already has ${values}, which must be unique. Remove or change one.`,
+      field: unique.paths[0]?.fields[0]?.number,
+    };
   }
 
-  /** Takes back a write and, with `cascade`, every write that cannot stand without it. */
+  /** Undoes a write and, with `cascade`, every write that is invalid without it. */
   reject(collection: Collection, id: Key): void {
-    const undone = [this.#undo(collection, id)];
-    for (let next = undone.pop(); next && this.#cascade; next = undone.pop()) {
-      for (const dependent of this.#dependents(next)) {
+    const worklist = [this.#undo(collection, id)];
+    if (!this.#cascade) return;
+    for (let undone = worklist.pop(); undone; undone = worklist.pop()) {
+      const dependents = undone.before
+        ? this.#conflictingWrites(undone.collection, undone.before)
+        : this.#referringWrites(undone.collection, undone.id);
+      for (const dependent of dependents) {
         this.cascaded.set(dependent.collection.primary.prefix + dependent.id, dependent);
-        undone.push(this.#undo(dependent.collection, dependent.id));
+        worklist.push(this.#undo(dependent.collection, dependent.id));
       }
     }
   }
 
-  #undo(collection: Collection, id: Key): Undone {
+  #undo(collection: Collection, id: Key): UndoneWrite {
     const commit = this.#commit;
     const before = commit.snapshot.asOf(commit.time - 1).document(collection, id);
     commit.change(collection, idOfKey(id), before);
@@ -79,26 +100,34 @@ export class Rejections {
     return { collection, id, before };
   }
 
-  /** What points at a document that is gone, or has taken the unique values of one that is back. Undo each before the next. */
-  *#dependents({
-    collection,
-    id,
-    before,
-  }: Undone): Iterable<Fault & { collection: Collection; id: Key }> {
+  /**
+   * Yields the writes that point at the removed document `id`. Each must be undone before the next
+   * is taken, or the query would find it again.
+   */
+  *#referringWrites(collection: Collection, id: Key): Iterable<Dependent> {
     const { snapshot, model } = this.#commit;
     const name = describeDocument(collection, idOfKey(id));
-    for (const { holder, path } of before ? [] : referencesInto(model, collection)) {
+    for (const { holder, path } of referencesInto(model, collection)) {
       const reason = `${argumentName(path)} points at ${name}, whose row was skipped.`;
-      const next = () => firstMatch(snapshot, holder, equals(path, id));
-      for (let row = next(); row && this.writtenDocument(holder, row.id); row = next()) {
+      for (;;) {
+        const row = firstMatch(snapshot, holder, equals(path, id));
+        if (!row || !this.writtenDocument(holder, row.id)) break;
         yield { collection: holder, id: row.id, reason, field: path.fields[0]?.number };
       }
     }
+  }
+
+  /**
+   * Yields the writes that have taken the unique values of a `restored` document, at most one for
+   * each constraint. Each must be undone before the next is taken.
+   */
+  *#conflictingWrites(collection: Collection, restored: Document): Iterable<Dependent> {
     for (const unique of collection.uniques) {
-      const rival = before && findConflict(snapshot, collection, unique, before);
-      const document = rival && this.writtenDocument(collection, rival.id);
-      const fault = document && this.uniqueViolation(collection, unique, document);
-      if (fault) yield { collection, id: rival.id, ...fault };
+      const conflict = findConflict(this.#commit.snapshot, collection, unique, restored);
+      if (!conflict) continue;
+      const document = this.writtenDocument(collection, conflict.id);
+      const violation = document && this.uniqueViolation(collection, unique, document);
+      if (violation) yield { collection, id: conflict.id, ...violation };
     }
   }
 }
