@@ -1,3 +1,7 @@
+/**
+ * An open database. The engine pairs a store with the sequencer that orders its transactions, and
+ * notifies listeners of commits. Sessions, imports and maintenance all work through one.
+ */
 import type { Model } from "../model/model.js";
 import type { Cost } from "../storage/cost.js";
 import type { Commit } from "../storage/mvcc/commit.js";
@@ -5,23 +9,25 @@ import { Store, type StoreOptions } from "../storage/store.js";
 import { changeSchema, checkSchema, hasSchema, type SchemaChange } from "./schema-change.js";
 import { localSequencer, type Sequencer } from "./sequencer.js";
 
-/** An open database: its store, and the way that writes take to it. */
 export class Engine {
   readonly store: Store;
+  /** Joining a cluster replaces this with a sequencer that writes through the replicated log. */
   sequencer: Sequencer;
-  readonly #listeners = new Set<() => void>();
+  readonly #commitListeners = new Set<() => void>();
 
-  /** With a `schema`, makes the database if there is none, and applies the schema. */
+  /**
+   * Opens the database in `folder`. With a `schema`, it creates the database if necessary, and
+   * applies the schema. Without one, the database must exist.
+   */
   static async open(
     folder: string,
     schema?: SchemaChange,
     options?: Omit<StoreOptions, "create">,
   ): Promise<Engine> {
-    // A schema with mistakes must not leave a new folder behind.
+    // An invalid schema must not leave a new folder behind.
     if (schema) checkSchema(schema.files);
-    const engine = new Engine(
-      await Store.open(folder, { ...options, create: schema !== undefined }),
-    );
+    const store = await Store.open(folder, { ...options, create: schema !== undefined });
+    const engine = new Engine(store);
     try {
       if (schema) await engine.applySchema(schema);
       return engine;
@@ -36,33 +42,39 @@ export class Engine {
     this.sequencer = localSequencer(store);
   }
 
-  /** As it is at this moment. To read with it, take it from a snapshot instead. */
+  /** The latest schema. It can change at any time, so to read data use the snapshot's `model`. */
   get model(): Model {
     return this.store.read((snapshot) => snapshot.model);
   }
 
+  /**
+   * Runs `work` as one transaction, and resolves once it is durable. `work` must be synchronous,
+   * and the sequencer may run it more than once.
+   */
   async write<T>(work: (commit: Commit) => T, cost?: Cost): Promise<T> {
     const result = await this.sequencer.write(work, cost);
     this.notifyCommit();
     return result;
   }
 
-  /** Resolves to whether anything changed. */
+  /** Resolves to false, without writing, if the database already has this schema. */
   async applySchema(change: SchemaChange): Promise<boolean> {
     if (this.store.read((snapshot) => hasSchema(snapshot, change.files))) return false;
     return this.write((commit) => changeSchema(commit, change));
   }
 
-  /** Calls `listener` after each commit of this process. Returns the function that stops that. */
+  /** Calls `listener` after each commit by this engine. Returns a function that removes it. */
   onCommit(listener: () => void): () => void {
-    this.#listeners.add(listener);
-    return () => this.#listeners.delete(listener);
+    this.#commitListeners.add(listener);
+    return () => this.#commitListeners.delete(listener);
   }
 
+  /** Calls the commit listeners. Code that changes documents without `write` must call this. */
   notifyCommit(): void {
-    for (const listener of this.#listeners) listener();
+    for (const listener of this.#commitListeners) listener();
   }
 
+  /** Releases every snapshot, and waits for the writes that have started. */
   close(): Promise<void> {
     return this.store.close();
   }

@@ -1,6 +1,12 @@
-/** The background work of a long-lived process: building new indexes, merging segments, and purging expired history. */
-
-import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
+/**
+ * The background work of a long-lived process: building new indexes, merging segments, and purging
+ * expired history.
+ *
+ * Each of the three is a loop that takes short steps while it has work, and otherwise polls. They
+ * write to the store directly and bypass the sequencer, because each node of a cluster maintains
+ * its own copy.
+ */
+import { setTimeout as sleep, setImmediate as yieldToEventLoop } from "node:timers/promises";
 import {
   buildBTreeStep,
   type IndexBuild,
@@ -14,87 +20,111 @@ import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { nowMicros } from "../values/time.js";
 import type { Engine } from "./engine.js";
 
-/** Each step holds the write lock for a few milliseconds, so writes go on between steps. */
-const BUILD_STEP = 2000;
-const PURGE_STEP = 1000;
-/** How often an idle database is looked at, in milliseconds. */
-const INTERVAL = 500;
+// These sizes make a step hold the write lock for a few milliseconds, so other writes can go on.
+const DOCUMENTS_PER_BUILD_STEP = 2000;
+const CHANGES_PER_PURGE_STEP = 1000;
 
+/** How often an idle loop looks for work, in milliseconds. */
+const POLL_INTERVAL = 500;
+
+/** In milliseconds. */
 export const DEFAULT_CURSOR_TTL = 15 * 60_000;
 
 export interface MaintenanceOptions {
-  /** How long a replaced state stays readable beyond its collection's `historyDays`, in milliseconds. */
+  /** How long a replaced state stays readable beyond `historyDays`, in milliseconds. */
   readonly cursorTtl: number;
-  /** Called before each step of a build, and with none once the last has ended. */
+  /** Called before each step of an index build, and with an empty list when all are finished. */
   readonly onProgress?: (builds: readonly IndexBuild[]) => void;
-  /** Called once for a run of failures. The work is tried again until it succeeds. */
+  /** Called for the first of a loop's consecutive failures. The work is retried indefinitely. */
   readonly onError?: (error: unknown) => void;
 }
 
-/** Starts the work. Returns the function that stops it. It keeps no process alive while it has nothing to do. */
+/** Does a bounded amount of work. The result is true if there may be more to do at once. */
+type Step = () => Promise<boolean> | boolean;
+
+/**
+ * Starts maintenance, and returns a function that stops it and waits for the steps in progress.
+ * Idle maintenance does not keep the process alive.
+ */
 export function startMaintenance(
   engine: Engine,
   { cursorTtl, onProgress, onError }: MaintenanceOptions,
 ): () => Promise<void> {
   const { store } = engine;
-  const stopping = new AbortController();
+  const controller = new AbortController();
+  const { signal } = controller;
   let building = false;
 
+  /** The time up to which history has expired if `historyDays` is 0, in microseconds. */
+  const cutoff = (): number => nowMicros() - cursorTtl * 1000;
+
+  /** Builds the missing columns first, and then the B-trees. */
   function build(): Promise<boolean> | boolean {
     const builds = store.read(pendingBuilds);
     if (building || builds.length > 0) onProgress?.(builds);
     building = builds.length > 0;
     if (!building) return false;
-    return run(nextColumnBuild).then(
-      (ran) => ran || store.write((commit) => buildBTreeStep(commit, BUILD_STEP)),
+    return runJob(nextColumnBuild).then(
+      (ran) => ran || store.write((commit) => buildBTreeStep(commit, DOCUMENTS_PER_BUILD_STEP)),
     );
   }
 
-  /** Runs the job that `find` gives, if any, on a snapshot. Requests are served between its steps. */
-  async function run(find: (snapshot: Snapshot) => MaintenanceJob | undefined): Promise<boolean> {
+  function merge(): Promise<boolean> {
+    return runJob((snapshot) => nextMerge(snapshot, cutoff()));
+  }
+
+  function purge(): Promise<boolean> | boolean {
+    // The reader slot of a killed process would keep LMDB from reusing pages.
+    store.forgetDeadReaders();
+    if (!store.read((snapshot) => hasPurgeWork(snapshot, cutoff()))) return false;
+    return store.write((commit) => purgeStep(commit, cutoff(), CHANGES_PER_PURGE_STEP));
+  }
+
+  /**
+   * Runs a job on a snapshot, yielding to the event loop between its steps, and then commits its
+   * result. Resolves to false if there is no job, or if maintenance is stopped before it ends.
+   */
+  async function runJob(
+    nextJob: (snapshot: Snapshot) => MaintenanceJob | undefined,
+  ): Promise<boolean> {
     const snapshot = store.snapshot();
-    let step: IteratorResult<unknown, Install> | undefined;
+    let install: Install;
     try {
-      const job = find(snapshot);
-      for (step = job?.next(); step?.done === false; step = job?.next()) {
-        await nextTurn();
-        if (stopping.signal.aborted) return false;
+      const job = nextJob(snapshot);
+      if (!job) return false;
+      let step = job.next();
+      while (!step.done) {
+        await yieldToEventLoop();
+        if (signal.aborted) return false;
+        step = job.next();
       }
+      install = step.value;
     } finally {
       snapshot.release();
     }
-    if (step?.done) await store.write(step.value);
-    return step !== undefined;
+    await store.write(install);
+    return true;
   }
 
-  const cutoff = (): number => nowMicros() - cursorTtl * 1000;
-  const merge = (): Promise<boolean> => run((snapshot) => nextMerge(snapshot, cutoff()));
-
-  function purge(): Promise<boolean> | boolean {
-    // The reader of a process that was killed would keep the file from reusing any page.
-    store.forgetDeadReaders();
-    const due = store.read((snapshot) => hasPurgeWork(snapshot, cutoff()));
-    return due && store.write((commit) => purgeStep(commit, cutoff(), PURGE_STEP));
-  }
-
-  /** `step` says whether to go on at once. */
-  async function repeat(step: () => Promise<boolean> | boolean): Promise<void> {
-    const { signal } = stopping;
-    for (let failing = false; !signal.aborted; ) {
+  /** Repeats `step` until maintenance is stopped. It sleeps when idle, and after a failure. */
+  async function repeat(step: Step): Promise<void> {
+    let failing = false;
+    while (!signal.aborted) {
       try {
-        while (!signal.aborted && (await step())) failing = false;
+        const hasMore = await step();
         failing = false;
+        if (hasMore) continue;
       } catch (error) {
         if (!failing) onError?.(error);
         failing = true;
       }
-      await sleep(INTERVAL, undefined, { signal, ref: false }).catch(() => {});
+      await sleep(POLL_INTERVAL, undefined, { signal, ref: false }).catch(() => {});
     }
   }
 
-  const running = Promise.all([repeat(build), repeat(merge), repeat(purge)]);
+  const loops = Promise.all([repeat(build), repeat(merge), repeat(purge)]);
   return async () => {
-    stopping.abort();
-    await running;
+    controller.abort();
+    await loops;
   };
 }

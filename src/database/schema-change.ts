@@ -1,3 +1,4 @@
+/** Validates schema files, including their access rules, and applies them to a database. */
 import { checkRules } from "../access/rules.js";
 import type { Model, SchemaFile } from "../model/model.js";
 import { buildModel } from "../model/sdl/build.js";
@@ -9,17 +10,25 @@ import { migrate } from "../write/migrate.js";
 
 export interface SchemaChange {
   readonly files: readonly SchemaFile[];
+  /** Whether the schema may drop a collection, field or enum value that holds data. */
   readonly allowDataLoss?: boolean | undefined;
 }
 
 const DATA_LOSS_REMEDY =
-  "Nothing was changed. To drop that data, pass --allow-data-loss. To keep it under a new name, use @renamed(from: ...).";
+  "Nothing was changed. To drop that data, pass --allow-data-loss. " +
+  "To keep it under a new name, use @renamed(from: ...).";
 
-/** Throws one error that lists every mistake in a schema. */
+/**
+ * Builds a model without reference to any database. If the schema is invalid, it throws one error
+ * that lists all the diagnostics.
+ */
 export const checkSchema = (files: readonly SchemaFile[]): Model =>
   buildModel(files, { check: checkRules });
 
-/** Applies a schema within a commit. False if the database has it already. */
+/**
+ * Applies a schema within `commit`, which must be rolled back if this throws. Returns false if the
+ * database already has the schema.
+ */
 export function changeSchema(
   commit: Commit,
   { files, allowDataLoss = false }: SchemaChange,
@@ -33,9 +42,13 @@ export function changeSchema(
   return true;
 }
 
+/**
+ * Whether applying `files` would change nothing. The same text is still a change under another
+ * version of Unicode, because the text indexes must then be rebuilt.
+ */
 export function hasSchema({ model }: Snapshot, files: readonly SchemaFile[]): boolean {
-  const same =
+  const sameText =
     model.files.length === files.length &&
-    files.every(({ text }, at) => text === model.files[at]?.text);
-  return same && model.layout.unicode === UNICODE_VERSION;
+    files.every(({ text }, index) => text === model.files[index]?.text);
+  return sameText && model.layout.unicode === UNICODE_VERSION;
 }

@@ -1,51 +1,67 @@
+/**
+ * A sequencer puts transactions in one serial order. On a single machine, LMDB's write lock does
+ * that. A cluster supplies its own sequencer, which uses the replicated log.
+ */
 import type { Cost } from "../storage/cost.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import type { Store } from "../storage/store.js";
 import { SortieError } from "../values/errors.js";
 
-/** What puts transactions in order. On one machine that is LMDB's write lock. */
+/** Times are commit timestamps, in microseconds. */
 export interface Sequencer {
-  /** Runs `work` as one transaction, perhaps more than once, and resolves when it is durable. */
+  /**
+   * Runs `work` as one transaction, and resolves once it is durable. `work` must be synchronous,
+   * and may be run more than once.
+   */
   write<T>(work: (commit: Commit) => T, cost?: Cost): Promise<T>;
-  /** As `write`, for work that may be larger than memory. It blocks, and shares its commit with no other. */
+  /**
+   * Like `write`, for a transaction that may be larger than memory. It blocks the event loop, and
+   * is not grouped with other transactions.
+   */
   writeExclusive<T>(work: (commit: Commit) => T, cost?: Cost): Promise<T>;
-  /** Resolves once all that other machines have committed can be read here, or at least what they did up to `time`. */
+  /** Resolves once the commits of other nodes can be read here: all, or all up to `time`. */
   catchUp(time: number): Promise<void>;
-  /** Resolves once every commit up to `time` can be read, and no other can still be given such a time. */
+  /**
+   * Makes the state at `time` final. Resolves once every commit up to `time` can be read, and
+   * every future commit is sure to get a later timestamp.
+   */
   advanceTo(time: number): Promise<void>;
 }
 
+/** The sequencer of a standalone database. It refuses to write to a replica of a cluster. */
 export function localSequencer(store: Store): Sequencer {
-  const copyOfCluster = (remedy: string): SortieError =>
+  const replicaError = (remedy: string): SortieError =>
     new SortieError(
       "UNAVAILABLE",
       `The database in ${store.folder} is one copy of a cluster's. ${remedy}`,
     );
 
-  /** Asked under the write lock, since the folder can join a cluster while this process has it open. */
-  function unlessShared(commit: Commit): Commit {
+  /** This runs under the write lock, because the folder can join a cluster while it is open. */
+  function requireStandalone(commit: Commit): Commit {
     if (!commit.snapshot.appliedPosition) return commit;
-    throw copyOfCluster(
-      "Nothing was written. Send the write to one of its servers, or pass --cluster to serve or import.",
+    throw replicaError(
+      "Nothing was written. " +
+        "Send the write to one of its servers, or pass --cluster to serve or import.",
     );
   }
 
   return {
-    write: (work, cost) => store.write((commit) => work(unlessShared(commit)), cost),
+    write: (work, cost) => store.write((commit) => work(requireStandalone(commit)), cost),
     writeExclusive: async (work, cost) =>
-      store.writeSync((commit) => work(unlessShared(commit)), cost),
+      store.writeSync((commit) => work(requireStandalone(commit)), cost),
     catchUp: async () => {},
     async advanceTo(time) {
       if (store.read((snapshot) => snapshot.appliedPosition)) {
-        throw copyOfCluster(
+        throw replicaError(
           "It cannot tell the state at a time after its last commit. Ask one of its servers.",
         );
       }
       try {
-        // Taking the lock waits for the commits in flight. Storing the time keeps later ones after it, whatever the clock does.
-        await store.write((commit) => unlessShared(commit).advanceTime(time));
+        // Taking the write lock waits for the commits in flight. Storing the time keeps later
+        // commits after it, even if the clock moves backward.
+        await store.write((commit) => requireStandalone(commit).advanceTime(time));
       } catch (error) {
-        // Reads go on when the disk is full.
+        // A failed write is ignored, so that reads still work when the disk is full.
         if (!(error instanceof SortieError)) throw error;
       }
     },

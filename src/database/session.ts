@@ -1,3 +1,10 @@
+/**
+ * A session is the database's side of one request: a caller, a snapshot and a budget. The GraphQL
+ * API and the library both read and write through sessions.
+ *
+ * The snapshot is taken at the first read, and gives every later read the same state. A
+ * transaction releases it, so that the reads after a commit see that commit.
+ */
 import { ADMIN, type Caller } from "../access/caller.js";
 import { readFiltersOf } from "../access/reads.js";
 import type { Model } from "../model/model.js";
@@ -16,8 +23,9 @@ import { Budget } from "./limits/budget.js";
 import { BudgetedReader } from "./limits/budgeted-reader.js";
 import { type Limits, UNLIMITED } from "./limits/limits.js";
 
-/** How queries are answered. */
+/** The configuration that all sessions of a server share. */
 export interface Settings {
+  /** The size of a page when neither `first` nor `last` is given. */
   readonly pageSize: number;
   /** Whether a query that would scan a collection is refused. */
   readonly strict: boolean;
@@ -26,78 +34,89 @@ export interface Settings {
 
 export const DEFAULT_SETTINGS: Settings = { pageSize: 64, strict: false, limits: UNLIMITED };
 
-/** One request: one caller, one state of the database, one budget. It must be closed. */
+const MAX_OUTLINES = 16;
+
+/** A session must be closed, because its snapshots keep LMDB from reusing pages. */
 export class Session {
   readonly engine: Engine;
   readonly caller: Caller;
   readonly settings: Settings;
   readonly cost: Cost;
-  /** What its first few connections asked for, from which a slow request gets its advice. */
+  /** The request's first few queries, from which the slow query log derives index advice. */
   readonly outlines: QueryOutline[] = [];
   readonly budget: Budget;
   operationName: string | undefined;
-  /** Whether a transaction has been kept, and whether one has failed. With fields of the user's own, there can be several. */
+  /** Whether any transaction has committed. Custom resolvers can run several in one request. */
   committed = false;
+  /** Whether any transaction has failed. */
   aborted = false;
   readonly #scheduler = new Scheduler((now) => this.budget.check(now));
   #snapshots: Snapshot[] = [];
-  #present: Reader | undefined;
-  #past: Map<number, MaybePromise<Reader>> | undefined;
+  #currentReader: Reader | undefined;
+  #readersByTime: Map<number, MaybePromise<Reader>> | undefined;
   #closed = false;
 
-  /** Long work stops once `abandoned` says that nobody waits for it. `previous` is the one before it in a batch. */
+  /**
+   * Long work stops once `isAbandoned` reports that the client has gone. In a batch, `previous` is
+   * the session of the previous operation, whose usage counts against the same limits.
+   */
   constructor(
     engine: Engine,
     caller = ADMIN,
     settings = DEFAULT_SETTINGS,
-    abandoned?: () => boolean,
+    isAbandoned?: () => boolean,
     previous?: Session,
   ) {
     this.engine = engine;
     this.caller = caller;
     this.settings = settings;
-    this.budget = new Budget(settings.limits, abandoned, previous?.budget);
+    this.budget = new Budget(settings.limits, isAbandoned, previous?.budget);
     this.cost = this.budget.cost;
   }
 
-  /** The state that the request sees: the latest when it first reads, and again after it has written. */
+  /** The reader of the request's snapshot. It is valid until the next transaction or `close`. */
   get reader(): Reader {
-    this.#present ??= this.readerOf(this.#open());
-    return this.#present;
+    this.#currentReader ??= this.readerOf(this.#openSnapshot());
+    return this.#currentReader;
   }
 
+  /** The schema of the request's snapshot. */
   get model(): Model {
     return this.reader.snapshot.model;
   }
 
-  /** The caller's view of a snapshot. */
+  /** Returns a new reader of `snapshot`, with the caller's READ rules and the request's budget. */
   readerOf(snapshot: Snapshot): Reader {
     return new BudgetedReader(this.budget, snapshot, readFiltersOf(this.caller));
   }
 
-  /** The state at a time, or the present one. */
+  /**
+   * Returns the reader of the state at `time`, in microseconds, or `reader` if that is undefined.
+   * The result is a promise if `time` is later than the request's snapshot.
+   */
   readerAt(time: number | undefined): MaybePromise<Reader> {
     if (time === undefined) return this.reader;
-    this.#past ??= new Map();
-    const reader = this.#past.get(time) ?? this.#travel(time);
-    this.#past.set(time, reader);
+    this.#readersByTime ??= new Map();
+    const reader = this.#readersByTime.get(time) ?? this.#openReaderAt(time);
+    this.#readersByTime.set(time, reader);
     return reader;
   }
 
-  /** Returns `outline`, which may have taken long to read. */
+  /** Records and returns `outline`. It checks the budget too, since parsing can take long. */
   recordQuery<T extends QueryOutline>(outline: T): T {
     this.budget.checkPeriodically();
-    if (this.outlines.length < 16) this.outlines.push(outline);
+    if (this.outlines.length < MAX_OUTLINES) this.outlines.push(outline);
     return outline;
   }
 
+  /** Runs `task` under the budget. The result is a promise if it has to yield to the event loop. */
   run<T>(task: Task<T>): MaybePromise<T> {
     return this.#scheduler.run(task);
   }
 
-  /** Runs `work` as one transaction. Whatever was read before belongs to a snapshot that has ended. */
+  /** Runs `work` as one transaction. This invalidates every reader and row obtained before it. */
   async transact<T>(work: (transaction: WriteTransaction) => T): Promise<T> {
-    this.#release();
+    this.#releaseSnapshots();
     const check = (): void => this.budget.check(performance.now());
     try {
       const result = await this.engine.write(
@@ -110,27 +129,30 @@ export class Session {
       this.aborted = true;
       throw error;
     } finally {
-      this.#present = this.#past = undefined;
+      // A reader that was opened while the write was pending may not show it.
+      this.#forgetReaders();
     }
   }
 
+  /** Releases the session's snapshots. Any later read throws. */
   close(): void {
     this.#closed = true;
-    this.#release();
+    this.#releaseSnapshots();
   }
 
-  #travel(time: number): MaybePromise<Reader> {
+  #openReaderAt(time: number): MaybePromise<Reader> {
     const { snapshot } = this.reader;
     if (time <= snapshot.time) return this.readerOf(snapshot.asOf(time));
-    return this.#awaitTime(time).then(() => this.readerOf(this.#open().asOf(time)));
+    return this.#waitUntilFinal(time).then(() => this.readerOf(this.#openSnapshot().asOf(time)));
   }
 
-  async #awaitTime(time: number): Promise<void> {
+  /** Waits until no commit can change the state at `time`, so that reading it is repeatable. */
+  async #waitUntilFinal(time: number): Promise<void> {
     const { sequencer, store } = this.engine;
-    // A commit of another node is never in the future, whatever the clock says here.
+    // The time of another node's commit is never in the future, whatever the local clock says.
     await sequencer.catchUp(time);
     if (store.read((latest) => latest.time >= time)) return;
-    // A client's clock counts in milliseconds.
+    // Clients' clocks count in milliseconds, so all of the current millisecond is accepted.
     if (time >= (Date.now() + 1) * 1000) {
       refuse(
         `${printDateTime(time)} is in the future. Give a time that has passed, such as a readAt.`,
@@ -139,7 +161,7 @@ export class Session {
     await sequencer.advanceTo(time);
   }
 
-  #open(): Snapshot {
+  #openSnapshot(): Snapshot {
     if (this.#closed) {
       throw new SortieError("UNAVAILABLE", "This request has ended. Read before it is answered.");
     }
@@ -148,9 +170,14 @@ export class Session {
     return snapshot;
   }
 
-  #release(): void {
+  #releaseSnapshots(): void {
     for (const snapshot of this.#snapshots) snapshot.release();
     this.#snapshots = [];
-    this.#present = this.#past = undefined;
+    this.#forgetReaders();
+  }
+
+  #forgetReaders(): void {
+    this.#currentReader = undefined;
+    this.#readersByTime = undefined;
   }
 }

@@ -1,35 +1,54 @@
-/** Tells the subscribers of one process when a collection has changed, and reads each stretch of the log once for them all. */
+/**
+ * Gives an engine's subscribers shared access to the change log.
+ *
+ * The feed wakes a subscriber when its collection has changed. It is notified of the engine's own
+ * commits, and polls for those of other processes while any subscriber is waiting. Subscribers that
+ * keep up all read from the same position, so the feed caches each batch, and reads it only once.
+ */
 import type { Collection, Document, Model } from "../../model/model.js";
 import { changesAfter, documentBefore, type LoggedChange } from "../../storage/mvcc/change-log.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import type { ChangePosition } from "../../storage/mvcc/state.js";
 import type { Engine } from "../engine.js";
 
-/** A logged change, with the document on either side of it. */
+/** A logged change, with the versions of the document before and after its commit. */
 export interface DocumentChange extends LoggedChange {
+  /** Undefined if the commit created the document. */
   readonly before: Document | undefined;
+  /** Undefined if the commit deleted the document. */
   readonly after: Document | undefined;
 }
 
-/** How often the commits of other processes are looked for, in milliseconds. */
-const POLL = 20;
-/** The most changes that are read at once, and so the most that a subscriber holds. */
+/** A subscriber that is waiting for `collection` to change after `time`. */
+interface Waiter {
+  readonly collection: Collection;
+  readonly time: number;
+}
+
+/** The batches that were read from one state of the database, by collection and position. */
+interface BatchCache {
+  readonly time: number;
+  readonly model: Model;
+  readonly batches: Map<string, readonly DocumentChange[]>;
+}
+
+/** How often the feed looks for the commits of other processes, in milliseconds. */
+const POLL_INTERVAL = 20;
+/** The cache is emptied once it holds more batches than this. */
+const MAX_CACHED_BATCHES = 16;
+/** The most changes that are read at once, and so the most events that a subscriber buffers. */
 export const FEED_BATCH_SIZE = 64;
 
 export class ChangeFeed {
   static readonly #feeds = new WeakMap<Engine, ChangeFeed>();
   readonly #engine: Engine;
-  /** Each waits for a change of its collection after a time. */
-  readonly #waiting = new Map<
-    () => void,
-    { readonly collection: Collection; readonly time: number }
-  >();
-  #timer: NodeJS.Timeout | undefined;
-  #due = false;
-  #recent:
-    | { time: number; model: Model; stretches: Map<string, readonly DocumentChange[]> }
-    | undefined;
+  /** Keyed by the function that wakes the subscriber. */
+  readonly #waiters = new Map<() => void, Waiter>();
+  #pollTimer: NodeJS.Timeout | undefined;
+  #isPollScheduled = false;
+  #cache: BatchCache | undefined;
 
+  /** Returns the engine's feed, which is created on first use. */
   static of(engine: Engine): ChangeFeed {
     const feed = ChangeFeed.#feeds.get(engine) ?? new ChangeFeed(engine);
     ChangeFeed.#feeds.set(engine, feed);
@@ -38,59 +57,68 @@ export class ChangeFeed {
 
   private constructor(engine: Engine) {
     this.#engine = engine;
-    engine.onCommit(() => this.#lookSoon());
+    engine.onCommit(() => this.#schedulePoll());
   }
 
-  /** The next few changes after a position. */
+  /**
+   * Returns the changes after `position`, in commit order. A batch with fewer than
+   * `FEED_BATCH_SIZE` changes has reached the end of the log in `snapshot`.
+   */
   read(
     snapshot: Snapshot,
     collection: Collection,
-    after: ChangePosition,
+    position: ChangePosition,
   ): readonly DocumentChange[] {
-    const { time, model } = snapshot;
-    if (
-      this.#recent?.time !== time ||
-      this.#recent.model !== model ||
-      this.#recent.stretches.size > 16
-    ) {
-      this.#recent = { time, model, stretches: new Map() };
-    }
-    const name = `${collection.number} ${after}`;
-    const stretch =
-      this.#recent.stretches.get(name) ??
-      changesAfter(snapshot, collection, after, FEED_BATCH_SIZE).map((change) => ({
-        ...change,
-        before: documentBefore(snapshot, collection, change),
-        after: snapshot.asOf(change.position[0]).document(collection, change.id),
-      }));
-    this.#recent.stretches.set(name, stretch);
-    return stretch;
+    const { batches } = this.#cacheFor(snapshot);
+    const cacheKey = `${collection.number} ${position}`;
+    const cached = batches.get(cacheKey);
+    if (cached) return cached;
+    const batch = changesAfter(snapshot, collection, position, FEED_BATCH_SIZE).map((change) => ({
+      ...change,
+      before: documentBefore(snapshot, collection, change),
+      after: snapshot.asOf(change.position[0]).document(collection, change.id),
+    }));
+    batches.set(cacheKey, batch);
+    return batch;
   }
 
-  /** Calls `wake` once, when the collection has changed after `time`, the schema has changed, or the database is closed. */
+  /**
+   * Calls `wake` once, when the collection has changed after `time`, the schema has changed, or the
+   * database cannot be read, as when it is closed. The call is never synchronous.
+   */
   wait(wake: () => void, collection: Collection, time: number): void {
-    this.#waiting.set(wake, { collection, time });
-    this.#timer ??= setInterval(() => this.#look(), POLL).unref();
-    this.#lookSoon();
+    this.#waiters.set(wake, { collection, time });
+    this.#pollTimer ??= setInterval(() => this.#poll(), POLL_INTERVAL).unref();
+    this.#schedulePoll();
   }
 
-  /** Wakes at once. */
+  /** Ends a `wait`, and calls its `wake` at once. */
   wakeNow(wake: () => void): void {
-    this.#waiting.delete(wake);
+    this.#waiters.delete(wake);
     wake();
   }
 
-  #lookSoon(): void {
-    if (this.#due || this.#waiting.size === 0) return;
-    this.#due = true;
-    setImmediate(() => this.#look());
+  #cacheFor({ time, model }: Snapshot): BatchCache {
+    const cache = this.#cache;
+    const isCurrent = cache?.time === time && cache.model === model;
+    if (isCurrent && cache.batches.size <= MAX_CACHED_BATCHES) return cache;
+    this.#cache = { time, model, batches: new Map() };
+    return this.#cache;
   }
 
-  #look(): void {
-    this.#due = false;
+  #schedulePoll(): void {
+    if (this.#isPollScheduled || this.#waiters.size === 0) return;
+    this.#isPollScheduled = true;
+    setImmediate(() => this.#poll());
+  }
+
+  /** Wakes the subscribers that have something to read. Stops the timer if none is left waiting. */
+  #poll(): void {
+    this.#isPollScheduled = false;
     try {
       this.#engine.store.read((snapshot) => {
-        for (const [wake, { collection, time }] of this.#waiting) {
+        for (const [wake, { collection, time }] of this.#waiters) {
+          // A schema change replaces every `Collection` object.
           const changed =
             snapshot.stateOf(collection).changedAt > time ||
             !snapshot.model.collections.includes(collection);
@@ -98,11 +126,11 @@ export class ChangeFeed {
         }
       });
     } catch {
-      // Each meets the failure itself when it reads.
-      for (const wake of this.#waiting.keys()) this.wakeNow(wake);
+      // Each subscriber gets the error for itself, when it tries to read.
+      for (const wake of this.#waiters.keys()) this.wakeNow(wake);
     }
-    if (this.#waiting.size > 0) return;
-    clearInterval(this.#timer);
-    this.#timer = undefined;
+    if (this.#waiters.size > 0) return;
+    clearInterval(this.#pollTimer);
+    this.#pollTimer = undefined;
   }
 }

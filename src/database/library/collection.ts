@@ -1,4 +1,4 @@
-/** Reading a collection from code, within one session. */
+/** Implements `get` and `page` within one session, for the library and for custom resolvers. */
 import { printDocument, propertiesOf } from "../../model/documents/plain.js";
 import type { Collection, Document } from "../../model/model.js";
 import type { Row } from "../../query/execute/row.js";
@@ -10,41 +10,54 @@ import { ROW } from "../results/view.js";
 import type { Session } from "../session.js";
 import type { CollectionReader, PlainDocument } from "./types.js";
 
-const PAGE_ARGUMENTS = "where orderBy distinct first after last before offset at snapshot".split(
-  " ",
-);
+const PAGE_ARGUMENTS = [
+  "where",
+  "orderBy",
+  "distinct",
+  "first",
+  "after",
+  "last",
+  "before",
+  "offset",
+  "at",
+  "snapshot",
+];
 
-/** What GraphQL's validation does for the API: a misspelt argument must not pass for an absent one. */
+/**
+ * Returns the defined properties of `args`, and throws if one is not in `names`. Library calls get
+ * no GraphQL validation, so a misspelled argument would otherwise be silently ignored.
+ */
 export function checkArgumentNames(args: unknown, names: readonly string[]): Arguments {
-  const given = propertiesOf(args ?? {}, "The arguments");
-  for (const [name] of given) {
+  const properties = propertiesOf(args ?? {}, "The arguments");
+  for (const [name] of properties) {
     if (!names.includes(name)) {
       refuse(`There is no argument ${quote(name)}. ${suggest(name, names)}`);
     }
   }
-  return Object.fromEntries(given);
+  return Object.fromEntries(properties);
 }
 
 export const plainDocument = (collection: Collection, document: Document): PlainDocument =>
   printDocument(collection, document) as PlainDocument;
 
-/** `find` gives the document with an id, if the caller may read it. */
+/** `findById` must resolve to undefined for a document that the caller may not read. */
 export function collectionReader(
   session: Session,
   collection: Collection,
-  find: (id: Key) => Promise<Row | undefined>,
+  findById: (id: Key) => Promise<Row | undefined>,
 ): CollectionReader {
-  // Its row keeps a document's relations in the state that it was read from.
-  const print = (row: Row): PlainDocument =>
+  // The row is attached as a hidden property. If a custom resolver returns the document, its
+  // relations are then read from the same state as it was.
+  const toPlain = (row: Row): PlainDocument =>
     Object.defineProperty(plainDocument(collection, row.document), ROW, { value: row });
   return {
     async get(id) {
-      const row = await find(idKey(parseId(collection, id)));
+      const row = await findById(idKey(parseId(collection, id)));
       session.budget.chargeDocuments(1);
-      return row ? print(row) : null;
+      return row ? toPlain(row) : null;
     },
-    async page(given) {
-      const args = checkArgumentNames(given, PAGE_ARGUMENTS);
+    async page(input) {
+      const args = checkArgumentNames(input, PAGE_ARGUMENTS);
       if (typeof (args.snapshot ?? false) !== "boolean") {
         refuse(`snapshot must be true or false, not ${quote(args.snapshot)}.`);
       }
@@ -57,7 +70,7 @@ export function collectionReader(
         startCursor: await connection.cursorAt(0),
         endCursor: await connection.cursorAt(-1),
       };
-      return { nodes: rows.map(print), pageInfo };
+      return { nodes: rows.map(toPlain), pageInfo };
     },
   };
 }

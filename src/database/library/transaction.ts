@@ -1,85 +1,120 @@
-/** Transactions whose work is a callback of the user's. */
+/**
+ * Runs a user's callback as a transaction, for the library and for custom resolvers.
+ *
+ * The callback runs under the write lock, so this module guards against the ways in which it could
+ * break atomicity: being asynchronous, reaching the database other than through its argument,
+ * keeping that argument for later, and catching the error of a failed operation.
+ */
 import type { Collection, Document } from "../../model/model.js";
 import { refuse } from "../../values/errors.js";
-import type { WriteTransaction as Operations } from "../../write/transaction.js";
+import type { WriteTransaction } from "../../write/transaction.js";
 import type { Session } from "../session.js";
 import { checkArgumentNames, plainDocument } from "./collection.js";
 import type { PlainDocument, Transaction, TransactionCollection } from "./types.js";
 
-const SYNCHRONOUS =
-  "A transaction's callback must be a synchronous function, since it runs inside the write lock. Nothing was written. Await what you need first.";
+const MUST_BE_SYNCHRONOUS =
+  "A transaction's callback must be a synchronous function, since it runs inside the write lock. " +
+  "Nothing was written. Await what you need first.";
 
-/** Carries what a callback threw past the store, which would take an error of the file system for its own. */
-class Aborted extends Error {}
+const UPDATE_ARGUMENTS = ["set", "increment", "ifTs"];
+const DELETE_ARGUMENTS = ["ifTs"];
+
+/**
+ * Wraps what a callback threw, as its `cause`. The store would otherwise report a file system
+ * error from the user's code as a failure to write the database.
+ */
+class CallbackError extends Error {}
+
+/** Runs one operation on the collection `name`. */
+type RunOperation = <T>(name: string, operation: (collection: Collection) => T) => T;
 
 let inCallback = false;
 
-/** LMDB would run the call inside the open transaction, behind the back of its commit. Throwing at once aborts that. */
+/**
+ * Throws if a transaction's callback is running. LMDB would run any other database call inside the
+ * open transaction, bypassing its `Commit`. Call this synchronously, so that the error aborts it.
+ */
 export function refuseInTransaction(): void {
   if (inCallback) {
     refuse(
-      "Inside a transaction's callback, the database is reached through its argument alone. Use tx.collection().",
+      "Inside a transaction's callback, the database is reached through its argument alone. " +
+        "Use tx.collection().",
     );
   }
 }
 
+/** Resolves to the callback's result once the commit is durable, or rejects with what it threw. */
 export async function runUserTransaction<T>(
   session: Session,
-  work: (transaction: Transaction) => T,
+  callback: (transaction: Transaction) => T,
 ): Promise<T> {
-  if (typeof work !== "function" || work.constructor.name === "AsyncFunction") refuse(SYNCHRONOUS);
+  if (typeof callback !== "function" || callback.constructor.name === "AsyncFunction") {
+    refuse(MUST_BE_SYNCHRONOUS);
+  }
   try {
-    return await session.transact((operations) => runWork(operations, work));
+    return await session.transact((transaction) => runCallback(transaction, callback));
   } catch (error) {
-    throw error instanceof Aborted ? error.cause : error;
+    throw error instanceof CallbackError ? error.cause : error;
   }
 }
 
-function runWork<T>(operations: Operations, work: (transaction: Transaction) => T): T {
-  let open = true;
+function runCallback<T>(
+  transaction: WriteTransaction,
+  callback: (transaction: Transaction) => T,
+): T {
+  let isOpen = true;
   const failures: unknown[] = [];
-  function attempt<R>(name: string, operation: (collection: Collection) => R): R {
-    if (!open) refuse("This transaction has ended. Use it only inside its callback.");
+  const run: RunOperation = (name, operation) => {
+    if (!isOpen) refuse("This transaction has ended. Use it only inside its callback.");
     try {
-      return operation(operations.collection(name));
+      return operation(transaction.collection(name));
     } catch (error) {
       failures.push(error);
       throw error;
     }
-  }
-  const collection = (name: string): TransactionCollection => {
-    const write = (operation: (own: Collection) => Document): PlainDocument =>
-      attempt(name, (own) => plainDocument(own, operation(own)));
-    return {
-      get: (id) =>
-        attempt(name, (own) => {
-          const document = operations.get(own, id);
-          return document ? plainDocument(own, document) : null;
-        }),
-      create: (input) => write((own) => operations.create(own, input)),
-      update: (id, args) =>
-        write((own) =>
-          operations.update(own, id, checkArgumentNames(args, ["set", "increment", "ifTs"])),
-        ),
-      delete: (id, args) =>
-        write((own) => operations.delete(own, id, checkArgumentNames(args, ["ifTs"]).ifTs)),
-    };
   };
 
   let result: T;
   try {
     inCallback = true;
-    result = work({ collection });
+    result = callback({ collection: (name) => transactionCollection(transaction, name, run) });
   } catch (cause) {
-    throw failures.includes(cause) ? cause : new Aborted("", { cause });
+    throw failures.includes(cause) ? cause : new CallbackError("", { cause });
   } finally {
-    inCallback = open = false;
+    inCallback = false;
+    isOpen = false;
   }
   if (typeof Object(result).then === "function") {
+    // Nobody will await this promise, and an unhandled rejection would end the process.
     Promise.resolve(result).catch(() => {});
-    refuse(SYNCHRONOUS);
+    refuse(MUST_BE_SYNCHRONOUS);
   }
   // An operation that failed may be half done, even if the callback caught its error.
   if (failures.length > 0) throw failures[0];
   return result;
+}
+
+function transactionCollection(
+  transaction: WriteTransaction,
+  name: string,
+  run: RunOperation,
+): TransactionCollection {
+  const write = (operation: (collection: Collection) => Document): PlainDocument =>
+    run(name, (collection) => plainDocument(collection, operation(collection)));
+  return {
+    get: (id) =>
+      run(name, (collection) => {
+        const document = transaction.get(collection, id);
+        return document ? plainDocument(collection, document) : null;
+      }),
+    create: (input) => write((collection) => transaction.create(collection, input)),
+    update: (id, args) =>
+      write((collection) =>
+        transaction.update(collection, id, checkArgumentNames(args, UPDATE_ARGUMENTS)),
+      ),
+    delete: (id, args) =>
+      write((collection) =>
+        transaction.delete(collection, id, checkArgumentNames(args, DELETE_ARGUMENTS).ifTs),
+      ),
+  };
 }

@@ -1,144 +1,173 @@
+/**
+ * Enforces the limits that apply while a request runs: time, reads, documents, response size and
+ * memory.
+ *
+ * Enforcement is cooperative. The scheduler calls `check` before each step of a task, and work
+ * outside any task calls `checkPeriodically`. The response is bounded twice: by an estimate before
+ * each list is built, and by a measurement before the whole is serialized.
+ */
 import { Cost, readsOf } from "../../storage/cost.js";
 import { SortieError } from "../../values/errors.js";
 import { estimatedLeafSize, exactLeafSize, jsonSize } from "./json-size.js";
 import { type Limits, limitExceeded, UNLIMITED } from "./limits.js";
 import { heapUsed, isShortOfMemory } from "./memory.js";
 
+/** What the operations of a batch add up across their budgets. */
 interface Usage {
   readonly reads: number;
   readonly documents: number;
-  readonly size: number;
+  readonly responseSize: number;
 }
 
-const NOTHING: Usage = { reads: 0, documents: 0, size: 0 };
+const NO_USAGE: Usage = { reads: 0, documents: 0, responseSize: 0 };
 
-/** How often long work looks at the heap, in milliseconds. A short request never does. */
-const HEAP_INTERVAL = 5;
+/** The time between checks of the heap, in milliseconds. A shorter request never checks it. */
+const HEAP_CHECK_INTERVAL = 5;
 
-/** Below these, an answer is too small to endanger the process. */
-const MANY_DOCUMENTS = 1000;
-const LARGE_ANSWER = 8 * 2 ** 20;
+/** A response of up to this many documents or values is too small to endanger the process. */
+const LARGE_RESPONSE_ITEMS = 1000;
+/** Likewise for a response of up to this many bytes. */
+const LARGE_RESPONSE_BYTES = 8 * 2 ** 20;
 
-/** What a value is taken to add to an answer, in bytes, until the answer can be measured. */
-const VALUE_SIZE = 20;
+/** The bytes that each value is assumed to add to a response, until that can be measured. */
+const ESTIMATED_VALUE_BYTES = 20;
 
-/** The most bytes that JSON takes for one character. */
-const LONGEST_ESCAPE = 6;
+/** The most bytes that JSON needs for one character, as in `\u0000`. */
+const MAX_ESCAPE_BYTES = 6;
+
+/**
+ * The heap bytes that serializing needs for each byte of JSON. The text is built in pieces and
+ * then joined, and a character may take two bytes.
+ */
+const SERIALIZATION_OVERHEAD = 4;
 
 const SHORT_OF_MEMORY =
-  "The server has too little memory left for this request. Ask for smaller pages, or raise Node's --max-old-space-size.";
+  "The server has too little memory left for this request. " +
+  "Ask for smaller pages, or raise Node's --max-old-space-size.";
 
-/** Stops a request that is over a limit, or that nobody waits for. Once it has, it stops all of the request's work. */
+/**
+ * Stops a request that exceeds a limit, or whose client has gone. After the first failure every
+ * check throws the same error, so that all of the request's work stops.
+ */
 export class Budget {
   readonly cost = new Cost();
-  /** Why the request was stopped. */
+  /** The error that stopped the request, if it has been stopped. */
   failure: SortieError | undefined;
   readonly #limits: Limits;
-  readonly #abandoned: (() => boolean) | undefined;
+  readonly #isAbandoned: (() => boolean) | undefined;
   readonly #deadline: number;
-  /** What the earlier operations of the same request have used. */
+  /** What the earlier operations of the same batch have used. */
   readonly #earlier: Usage;
   #documents = 0;
-  #objects = 0;
-  #values = 0;
-  #size = 0;
-  #nextLook: number;
-  /** The least that the heap has held while the request ran. */
-  #leastHeap = Number.POSITIVE_INFINITY;
+  #reservedObjects = 0;
+  #reservedValues = 0;
+  #responseSize = 0;
+  #nextHeapCheck: number;
+  /** The lowest heap usage seen during the request, from which its growth is measured. */
+  #minHeapUsed = Number.POSITIVE_INFINITY;
 
-  /** The operations of a batch share one budget: each goes on from that of the `previous` one. */
-  constructor(limits: Limits, abandoned?: () => boolean, previous?: Budget) {
+  /** The operations of a batch share their limits: each continues from the `previous` budget. */
+  constructor(limits: Limits, isAbandoned?: () => boolean, previous?: Budget) {
     this.#limits = limits;
-    this.#abandoned = abandoned;
+    this.#isAbandoned = isAbandoned;
     const now = performance.now();
     this.#deadline = previous ? previous.#deadline : now + limits.maxTime;
-    this.#nextLook = limits === UNLIMITED ? Number.POSITIVE_INFINITY : now + HEAP_INTERVAL;
-    this.#earlier = previous ? previous.#used() : NOTHING;
+    this.#nextHeapCheck =
+      limits === UNLIMITED ? Number.POSITIVE_INFINITY : now + HEAP_CHECK_INTERVAL;
+    this.#earlier = previous ? previous.#totalUsage() : NO_USAGE;
   }
 
+  /** Throws if the request must stop. `now` is a reading of `performance.now()`. */
   check(now: number): void {
     if (this.failure) throw this.failure;
     if (now > this.#deadline) this.#exceed("maxTime");
     if (this.#earlier.reads + readsOf(this.cost) > this.#limits.maxReads) this.#exceed("maxReads");
     if (this.#earlier.documents > this.#limits.maxDocuments) this.#exceed("maxDocuments");
-    if (this.#abandoned?.()) {
+    if (this.#isAbandoned?.()) {
       this.#stop(
         new SortieError("UNAVAILABLE", "The client has gone, so the request was stopped."),
       );
     }
-    if (now > this.#nextLook) this.#lookAtHeap();
+    if (now > this.#nextHeapCheck) this.#checkHeap();
   }
 
-  /** As `check`, for work that comes in many small steps. It does next to nothing most of the time. */
+  /** A cheap `check`, for many small steps. It does the full check only if a heap check is due. */
   checkPeriodically(): void {
     if (this.failure) throw this.failure;
     const now = performance.now();
-    if (now > this.#nextLook) this.check(now);
+    if (now > this.#nextHeapCheck) this.check(now);
   }
 
-  /** Counts documents that go into the answer. */
+  /** Counts documents that go into the response, and throws if there are too many. */
   chargeDocuments(documents: number): void {
     if (this.failure) throw this.failure;
     this.#documents += documents;
     if (this.#earlier.documents + this.#documents > this.#limits.maxDocuments) {
       this.#exceed("maxDocuments");
     }
-    if (this.#documents > MANY_DOCUMENTS) this.checkPeriodically();
+    if (this.#documents > LARGE_RESPONSE_ITEMS) this.checkPeriodically();
   }
 
-  /** Counts the values that a list is about to add to the answer, and the objects among them, before any is made. */
+  /**
+   * Counts the values that a list is about to add to the response, of which `objects` are objects.
+   * Call it before building the list, so that one that is too large is never allocated.
+   */
   reserveValues(values: number, objects = 0): void {
     if (this.failure) throw this.failure;
-    this.#objects += objects;
-    this.#values += values;
-    if (this.#objects > this.#limits.maxDocuments) this.#exceed("maxDocuments");
-    if (this.#values * VALUE_SIZE > this.#limits.maxResponseSize) this.#exceed("maxResponseSize");
-    if (this.#values > MANY_DOCUMENTS) this.checkPeriodically();
+    this.#reservedObjects += objects;
+    this.#reservedValues += values;
+    if (this.#reservedObjects > this.#limits.maxDocuments) this.#exceed("maxDocuments");
+    if (this.#reservedValues * ESTIMATED_VALUE_BYTES > this.#limits.maxResponseSize) {
+      this.#exceed("maxResponseSize");
+    }
+    if (this.#reservedValues > LARGE_RESPONSE_ITEMS) this.checkPeriodically();
   }
 
-  /** For an answer that is about to be made again. */
+  /** Resets the counts of the response, before the operation is executed again. */
   discardAnswer(): void {
-    this.#documents = this.#objects = this.#values = 0;
+    this.#documents = 0;
+    this.#reservedObjects = 0;
+    this.#reservedValues = 0;
   }
 
-  /** Measures a whole answer before it becomes text, which takes far more memory if its values repeat. */
-  checkResponseSize(answer: unknown): void {
+  /**
+   * Measures a response before it is serialized. Its text can need far more memory than it does,
+   * because repeated values are no longer shared. This sets `failure` instead of throwing.
+   */
+  checkResponseSize(response: unknown): void {
     if (this.failure || this.#limits === UNLIMITED) return;
-    const most = this.#limits.maxResponseSize;
-    const earlier = this.#earlier.size;
-    let size = jsonSize(answer, most - earlier, estimatedLeafSize);
-    if (
-      earlier + size <= most &&
-      (earlier + size) * LONGEST_ESCAPE > Math.min(most, LARGE_ANSWER)
-    ) {
-      size = jsonSize(answer, most - earlier, exactLeafSize);
+    const limit = this.#limits.maxResponseSize;
+    const earlier = this.#earlier.responseSize;
+    let size = jsonSize(response, limit - earlier, estimatedLeafSize);
+    // The slower, exact measurement is needed only if escapes could change the outcome.
+    const worstCase = (earlier + size) * MAX_ESCAPE_BYTES;
+    if (earlier + size <= limit && worstCase > Math.min(limit, LARGE_RESPONSE_BYTES)) {
+      size = jsonSize(response, limit - earlier, exactLeafSize);
     }
     const total = earlier + size;
-    if (total > most) {
+    if (total > limit) {
       this.failure = limitExceeded(this.#limits, "maxResponseSize");
-    }
-    // The text is made in pieces and then joined, and a character may take two bytes.
-    else if (total > LARGE_ANSWER && isShortOfMemory(0, 4 * total)) {
+    } else if (total > LARGE_RESPONSE_BYTES && isShortOfMemory(0, SERIALIZATION_OVERHEAD * total)) {
       this.failure = new SortieError("LIMIT_EXCEEDED", SHORT_OF_MEMORY);
     } else {
-      this.#size = size;
+      this.#responseSize = size;
     }
   }
 
-  #lookAtHeap(): void {
-    this.#leastHeap = Math.min(this.#leastHeap, heapUsed());
-    if (isShortOfMemory(this.#leastHeap)) {
+  #checkHeap(): void {
+    this.#minHeapUsed = Math.min(this.#minHeapUsed, heapUsed());
+    if (isShortOfMemory(this.#minHeapUsed)) {
       this.#stop(new SortieError("LIMIT_EXCEEDED", SHORT_OF_MEMORY));
     }
-    this.#nextLook = performance.now() + HEAP_INTERVAL;
+    this.#nextHeapCheck = performance.now() + HEAP_CHECK_INTERVAL;
   }
 
-  #used(): Usage {
-    const { reads, documents, size } = this.#earlier;
+  #totalUsage(): Usage {
+    const { reads, documents, responseSize } = this.#earlier;
     return {
       reads: reads + readsOf(this.cost),
       documents: documents + this.#documents,
-      size: size + this.#size,
+      responseSize: responseSize + this.#responseSize,
     };
   }
 
@@ -147,7 +176,8 @@ export class Budget {
   }
 
   #stop(failure: SortieError): never {
-    // Every field that is left fails with this. GraphQL copies an error for each, unless it has a path already.
+    // Every remaining field fails with this error. graphql-js would copy it for each of them,
+    // unless it already has a path.
     this.failure = Object.assign(failure, { path: [] });
     throw failure;
   }

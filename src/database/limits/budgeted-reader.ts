@@ -1,3 +1,7 @@
+/**
+ * A reader that checks the request's budget on every fetch. A row fetches its document lazily,
+ * when a resolver reads a field. That happens outside any task, where the scheduler cannot check.
+ */
 import type { Collection, Document } from "../../model/model.js";
 import type { Row } from "../../query/execute/row.js";
 import { type ReadFilters, SnapshotReader } from "../../query/execute/snapshot-reader.js";
@@ -5,12 +9,11 @@ import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import type { Key } from "../../values/keys.js";
 import type { Budget } from "./budget.js";
 
-/** Documents are fetched when their fields are asked for, outside any task, so each fetch answers to the budget itself. */
 export class BudgetedReader extends SnapshotReader {
   readonly budget: Budget;
 
-  constructor(budget: Budget, snapshot: Snapshot, visibility: ReadFilters | undefined) {
-    super(snapshot, visibility);
+  constructor(budget: Budget, snapshot: Snapshot, readFilters: ReadFilters | undefined) {
+    super(snapshot, readFilters);
     this.budget = budget;
   }
 

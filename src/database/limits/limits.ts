@@ -1,11 +1,16 @@
-/** Every limit on what a client may ask, with its default. Each has a flag of its name: `maxDepth` has `--max-depth`. */
+/**
+ * The configurable limits on a request, with their defaults and the wording of their errors. Each
+ * has a command-line flag of the same name: `maxDepth` is `--max-depth`.
+ */
 import { SortieError } from "../../values/errors.js";
 
 interface Limit {
+  /** The default. */
   readonly value: number;
   readonly unit: "count" | "bytes" | "ms";
-  /** What is limited, to follow "The limit on". */
+  /** What is limited. It follows "The limit on" in the error, and is also the flag's help. */
   readonly what: string;
+  /** What the client can do instead. The error appends ", or raise" and the flag. */
   readonly remedy: string;
 }
 
@@ -69,19 +74,25 @@ export const LIMITS = {
   },
 } as const satisfies Record<string, Limit>;
 
+/** A value for each limit. Sizes are in bytes, and times in milliseconds. */
 export type Limits = { readonly [Name in keyof typeof LIMITS]: number };
 
 export const LIMIT_NAMES = Object.keys(LIMITS) as (keyof Limits)[];
 
-export const limitsFrom = (value: (name: keyof Limits) => number): Limits =>
-  Object.fromEntries(LIMIT_NAMES.map((name) => [name, value(name)])) as Limits;
+export const limitsFrom = (valueFor: (name: keyof Limits) => number): Limits =>
+  Object.fromEntries(LIMIT_NAMES.map((name) => [name, valueFor(name)])) as Limits;
 
-/** For code that the user runs themselves. */
+/**
+ * The limits of trusted callers, such as the library and `sortiedb query`. A `Budget` recognizes
+ * this very object, and then skips its checks of the heap and of the response size.
+ */
 export const UNLIMITED: Limits = limitsFrom(() => Number.POSITIVE_INFINITY);
 
+/** Returns the command-line flag of a limit, such as `--max-depth`. */
 export const flagOf = (name: keyof Limits): string =>
   `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 
+/** Returns the error for a request that exceeds the limit `name`. */
 export function limitExceeded(limits: Limits, name: keyof Limits): SortieError {
   const { unit, what, remedy } = LIMITS[name];
   const amount = unit === "count" ? limits[name] : `${limits[name]} ${unit}`;

@@ -1,31 +1,50 @@
-/** The last defence of the process: limits bound one request's counts, but not its documents' sizes, nor many requests at once. */
+/**
+ * Detects that the heap is about to run out, so that a request fails instead of the process. The
+ * limits alone cannot prevent that: they bound one request's counts, but neither the size of its
+ * documents nor the number of concurrent requests.
+ */
 import { getHeapStatistics, setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 
-/** Shares of the heap: where garbage is collected to see what is in use, how much may be, and what is too little to blame. */
-const CROWDED = 0.85;
-const FULL = 0.77;
-const SLIGHT = 0.03;
+/** Above this share of the heap, garbage is collected to find out how much is really in use. */
+const COLLECT_THRESHOLD = 0.85;
+/** Memory is short if more than this share is still in use after the collection. */
+const FULL_THRESHOLD = 0.77;
+/** A request is stopped only if the heap grew by more than this share while it ran. */
+const MIN_GROWTH = 0.03;
 
-/** Less the part for new objects, in which nothing can stay. */
-const HEAP = getHeapStatistics().heap_size_limit - 48 * 2 ** 20;
+/** V8's heap limit includes the young generation, which cannot hold long-lived objects. */
+const YOUNG_GENERATION_BYTES = 48 * 2 ** 20;
+const HEAP_CAPACITY = getHeapStatistics().heap_size_limit - YOUNG_GENERATION_BYTES;
 
+/** Returns the bytes in use on the heap, including garbage. */
 export const heapUsed = (): number => getHeapStatistics().used_heap_size;
 
-let collect: (() => void) | undefined;
-
-function collectGarbage(): void {
-  if (!collect) setFlagsFromString("--expose-gc");
-  collect ??= runInNewContext("gc");
-  collect?.();
+/**
+ * Whether the heap has grown from `baseline` bytes and is nearly full, or would be after `needed`
+ * more bytes are allocated. If it looks full, this forces a garbage collection to make sure.
+ */
+export function isShortOfMemory(baseline: number, needed = 0): boolean {
+  if (!exceeds(COLLECT_THRESHOLD, baseline, needed)) return false;
+  collectGarbage();
+  return exceeds(FULL_THRESHOLD, baseline, needed);
 }
 
-/** Whether the heap has grown since it held `before` bytes, and is nearly full or would be with `wanted` more. */
-export function isShortOfMemory(before: number, wanted = 0): boolean {
-  // What is wanted is known, so it needs half the room for error.
-  const exceeds = (share: number, used = heapUsed()): boolean =>
-    used + wanted / 2 > share * HEAP && used + wanted - before > SLIGHT * HEAP;
-  if (!exceeds(CROWDED)) return false;
-  collectGarbage();
-  return exceeds(FULL);
+function exceeds(threshold: number, baseline: number, needed: number): boolean {
+  const used = heapUsed();
+  // The thresholds leave a margin for error. `needed` is known, so it counts only half.
+  const isFull = used + needed / 2 > threshold * HEAP_CAPACITY;
+  const hasGrown = used + needed - baseline > MIN_GROWTH * HEAP_CAPACITY;
+  return isFull && hasGrown;
+}
+
+let gc: (() => void) | undefined;
+
+function collectGarbage(): void {
+  if (!gc) {
+    // The flag exposes `gc` only in contexts that are created after it is set.
+    setFlagsFromString("--expose-gc");
+    gc = runInNewContext("gc");
+  }
+  gc?.();
 }

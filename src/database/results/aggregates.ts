@@ -1,5 +1,10 @@
-/** The aggregates of some groups of a connection. Each is computed once, for all the groups, when one first asks for it. */
-
+/**
+ * Computes aggregates on demand. When one group asks for an aggregate, it is computed for all the
+ * groups of the page, and cached.
+ *
+ * An aggregate that columns can answer runs at once. Those that need documents are batched by a
+ * DataLoader, so that they share one pass over the documents.
+ */
 import DataLoader from "dataloader";
 import type { Aggregate } from "../../query/aggregate/accumulators.js";
 import { aggregate, type Grouping } from "../../query/aggregate/aggregates.js";
@@ -8,13 +13,14 @@ import { andThen, type MaybePromise } from "../../runtime/promises.js";
 import type { Value } from "../../values/scalars.js";
 import type { Connection } from "./connection.js";
 
-/** The whole of a selection, as one group. */
+/** Treats the whole selection as one group. */
 export const UNGROUPED: Grouping = { by: [], keys: [""] };
 
 export class AggregateLoader {
   readonly #connection: Connection;
   readonly #grouping: Grouping;
-  readonly #values = new Map<Aggregate, MaybePromise<readonly Value[]>>();
+  /** For each aggregate that has been requested, its value in each group. */
+  readonly #results = new Map<Aggregate, MaybePromise<readonly Value[]>>();
   #loader: DataLoader<Aggregate, Value[]> | undefined;
 
   constructor(connection: Connection, grouping: Grouping) {
@@ -22,27 +28,29 @@ export class AggregateLoader {
     this.#grouping = grouping;
   }
 
-  /** Aggregates are told apart by identity. `group` is a place among the grouping's keys. */
-  get(wanted: Aggregate, group: number): MaybePromise<Value> {
-    let values = this.#values.get(wanted);
-    if (!values) {
-      values = this.#compute(wanted);
-      this.#values.set(wanted, values);
+  /**
+   * Returns an aggregate of one group, given by its index in the grouping's `keys`. Results are
+   * cached by the identity of `requested`, so pass the same object for every group.
+   */
+  get(requested: Aggregate, group: number): MaybePromise<Value> {
+    let result = this.#results.get(requested);
+    if (!result) {
+      result = this.#compute(requested);
+      this.#results.set(requested, result);
     }
-    return andThen(values, (all) => all[group] ?? null);
+    return andThen(result, (values) => values[group] ?? null);
   }
 
-  /** Those that need documents wait for each other, to share one pass over them. */
-  #compute(wanted: Aggregate): MaybePromise<readonly Value[]> {
+  #compute(requested: Aggregate): MaybePromise<readonly Value[]> {
     const connection = this.#connection;
     const grouping = this.#grouping;
     const { reader, selection } = connection;
-    const run = (all: readonly Aggregate[]): MaybePromise<Value[][]> =>
-      connection.run(aggregate(reader, selection, grouping, all));
-    if (isVectorized(reader, selection, [...grouping.by, wanted.path])) {
-      return andThen(run([wanted]), ([values = []]) => values);
+    const run = (batch: readonly Aggregate[]): MaybePromise<Value[][]> =>
+      connection.run(aggregate(reader, selection, grouping, batch));
+    if (isVectorized(reader, selection, [...grouping.by, requested.path])) {
+      return andThen(run([requested]), ([values = []]) => values);
     }
-    this.#loader ??= new DataLoader(async (all) => run(all));
-    return this.#loader.load(wanted);
+    this.#loader ??= new DataLoader(async (batch) => run(batch));
+    return this.#loader.load(requested);
   }
 }

@@ -1,3 +1,10 @@
+/**
+ * A connection is the result of a paged query, in the sense of Relay's specification. It is lazy:
+ * the page, the count and the cursors are each computed only if they are requested.
+ *
+ * Opening a connection decides which state it reads. That is the time in `at`, or else the time to
+ * which its cursor is pinned, or else the request's snapshot.
+ */
 import { restrictSelection } from "../../access/reads.js";
 import { countMatches } from "../../query/aggregate/count.js";
 import { hasRowsBehind, type Page, pageQuery, readPage } from "../../query/execute/page.js";
@@ -16,21 +23,25 @@ import { refuse, SortieError } from "../../values/errors.js";
 import { printDateTime } from "../../values/time.js";
 import type { Session } from "../session.js";
 
-/** The connection of a query's root. `args` page it, and say which state it reads. */
+/** Opens a top-level connection. `args` has the paging arguments, `at` and `snapshot`. */
 export function openConnection(
   session: Session,
   selection: Selection,
   args: Arguments,
 ): MaybePromise<Connection> {
   const paging = parsePaging(selection, args, session.settings.pageSize);
-  const at =
-    parseAt(args.at) ?? paging.pin ?? (args.snapshot ? session.reader.snapshot.time : undefined);
-  return andThen(session.readerAt(at), (reader) =>
+  let time = parseAt(args.at) ?? paging.pin;
+  // Reading the present by its time is what pins the page's cursors.
+  if (time === undefined && args.snapshot) time = session.reader.snapshot.time;
+  return andThen(session.readerAt(time), (reader) =>
     openConnectionOn(session, reader, selection, paging),
   );
 }
 
-/** A connection in the state that `reader` shows. Where that is the present, a pinned cursor leads to its own. */
+/**
+ * Opens a connection on the state that `reader` shows. A pinned cursor overrides a reader of the
+ * present, but must agree with a reader that was opened at a given time.
+ */
 export function openConnectionOn(
   session: Session,
   reader: Reader,
@@ -41,76 +52,84 @@ export function openConnectionOn(
   const { snapshot } = reader;
   if (pin === undefined) {
     snapshot.requireHistory(selection.collection);
-  } else if (snapshot.at === undefined) {
-    return andThen(session.readerAt(pin), (pinned) =>
-      openConnectionOn(session, pinned, selection, paging),
-    );
-  } else if (snapshot.at !== pin) {
-    refuse(
-      `The cursor is pinned to ${printDateTime(pin)}, and at is ${printDateTime(snapshot.at)}. Leave at out, or start again without the cursor.`,
-    );
-  } else if (!snapshot.hasHistory(selection.collection)) {
-    throw expired(pin);
+    return new Connection(session, reader, selection, paging);
   }
+  if (snapshot.at === undefined) {
+    return andThen(session.readerAt(pin), (pinnedReader) =>
+      openConnectionOn(session, pinnedReader, selection, paging),
+    );
+  }
+  if (snapshot.at !== pin) {
+    refuse(
+      `The cursor is pinned to ${printDateTime(pin)}, and at is ${printDateTime(snapshot.at)}. ` +
+        "Leave at out, or start again without the cursor.",
+    );
+  }
+  if (!snapshot.hasHistory(selection.collection)) throw expiredCursorError(pin);
   return new Connection(session, reader, selection, paging);
 }
 
-const expired = (pin: number): SortieError =>
+const expiredCursorError = (pin: number): SortieError =>
   new SortieError(
     "INVALID_CURSOR",
-    `The snapshot of ${printDateTime(pin)} that this cursor is pinned to has expired. Start again without it.`,
+    `The snapshot of ${printDateTime(pin)} that this cursor is pinned to has expired. ` +
+      "Start again without it.",
   );
 
-/** A cursor also expires with the history of a collection that its filter or its order leads into. */
-function* pinnedTo<T>(pin: number, task: Task<T>): Task<T> {
+/**
+ * Runs `task`, and reports expired history as an expired cursor. A filter or an order can join a
+ * collection whose history has expired although that of the connection's own has not.
+ */
+function* withCursorExpiry<T>(pin: number, task: Task<T>): Task<T> {
   try {
     return yield* task;
   } catch (error) {
-    throw error instanceof SortieError && error.code === "HISTORY_EXPIRED" ? expired(pin) : error;
+    const hasExpired = error instanceof SortieError && error.code === "HISTORY_EXPIRED";
+    throw hasExpired ? expiredCursorError(pin) : error;
   }
 }
 
-/** A page of a selection, and what can be asked about the whole of it. Nothing is read until it is asked for. */
 export class Connection {
   readonly session: Session;
   readonly reader: Reader;
+  /** The selection as the caller gave it, before access rules. */
   readonly requested: Selection;
-  /** Narrowed to what the caller may read. */
+  /** The selection that is executed: `requested`, restricted to what the caller may read. */
   readonly selection: Selection;
   readonly paging: Paging;
   #page: MaybePromise<Page> | undefined;
   #count: MaybePromise<number> | undefined;
-  #writeCursor: ReturnType<typeof cursorEncoder> | undefined;
+  #encodeCursor: ReturnType<typeof cursorEncoder> | undefined;
 
+  /** Pass `restricted` only if the caller's access rules have already been applied to it. */
   constructor(
     session: Session,
     reader: Reader,
-    asked: Selection,
+    requested: Selection,
     paging: Paging,
-    allowed = restrictSelection(reader, asked),
+    restricted = restrictSelection(reader, requested),
   ) {
     this.session = session;
     this.reader = reader;
-    this.requested = asked;
-    this.selection = allowed;
+    this.requested = requested;
+    this.selection = restricted;
     this.paging = paging;
   }
 
+  /** Returns the page, which is read on the first call. */
   page(): MaybePromise<Page> {
     this.#page ??= this.run(this.readPage());
     return this.#page;
   }
 
+  /** Returns the cursor of `row`. It is pinned if the reader was opened at a given time. */
   cursorOf(row: Row): string {
-    this.#writeCursor ??= cursorEncoder(
-      this.selection.collection,
-      this.selection.order,
-      this.reader.snapshot.at,
-    );
-    return this.#writeCursor(({ via, path }) => followJoins(row, via)?.value(path) ?? null);
+    const { collection, order } = this.selection;
+    this.#encodeCursor ??= cursorEncoder(collection, order, this.reader.snapshot.at);
+    return this.#encodeCursor(({ via, path }) => followJoins(row, via)?.value(path) ?? null);
   }
 
-  /** The cursor of the page's first row, or with -1 its last. */
+  /** Returns the cursor of the page's first (0) or last (-1) row, or null if the page is empty. */
   cursorAt(position: 0 | -1): MaybePromise<string | null> {
     return andThen(this.page(), ({ rows }) => {
       const row = rows.at(position);
@@ -120,15 +139,18 @@ export class Connection {
 
   /** Whether there is a next page or, if `backward`, a previous one. */
   hasMore(backward: boolean): MaybePromise<boolean> {
+    // Reading the page looks one row ahead. The opposite direction needs a query of its own.
     if (backward === this.paging.backward) return andThen(this.page(), ({ more }) => more);
     return this.run(hasRowsBehind(this.reader, this.selection, this.paging));
   }
 
+  /** Returns the number of matches on all pages, which is counted on the first call. */
   totalCount(): MaybePromise<number> {
     this.#count ??= this.run(countMatches(this.reader, this.selection));
     return this.#count;
   }
 
+  /** Explains the page's query, even if strict mode would refuse to run it. Only the admin may. */
   explain(): MaybePromise<Explanation> {
     if (!this.session.caller.admin) {
       throw new SortieError(
@@ -139,29 +161,29 @@ export class Connection {
     return this.session.run(explain(this.reader, pageQuery(this.selection, this.paging)));
   }
 
-  /** Runs a task that reads the selection. */
+  /** Runs a task that reads the selection. In strict mode, it throws if that needs a scan. */
   run<T>(task: Task<T>): MaybePromise<T> {
     if (this.session.settings.strict) requireIndex(this.reader.snapshot, this.selection);
     const { pin } = this.paging;
-    return this.session.run(pin === undefined ? task : pinnedTo(pin, task));
+    return this.session.run(pin === undefined ? task : withCursorExpiry(pin, task));
   }
 
-  /** The connection of those of its documents that pass `filter`, which must stay within the collection. */
+  /**
+   * Returns a connection of the matches that also pass `filter`. No access rules are applied to
+   * `filter`, so it must not follow a relation.
+   */
   narrowed(filter: Filter): Connection {
-    const narrow = (selection: Selection): Selection => ({
-      ...selection,
-      filter: and([filter, selection.filter]),
-    });
-    return new Connection(
-      this.session,
-      this.reader,
-      narrow(this.requested),
-      this.paging,
-      narrow(this.selection),
-    );
+    const requested = withFilter(this.requested, filter);
+    const restricted = withFilter(this.selection, filter);
+    return new Connection(this.session, this.reader, requested, this.paging, restricted);
   }
 
   protected readPage(): Task<Page> {
     return readPage(this.reader, this.selection, this.paging);
   }
 }
+
+const withFilter = (selection: Selection, filter: Filter): Selection => ({
+  ...selection,
+  filter: and([filter, selection.filter]),
+});

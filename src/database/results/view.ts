@@ -1,5 +1,10 @@
-/** Rows as objects in the API's form, whose properties are read when they are asked for. So an index entry can answer for its document. */
-
+/**
+ * A view presents a row as an object in the API's form, for GraphQL to read.
+ *
+ * Its properties are getters, on a class that is generated once for each shape. Only the fields
+ * that a query selects are therefore read, and a row whose index covers them all never fetches its
+ * document.
+ */
 import { parsePatch, printField, writableFields } from "../../model/documents/plain.js";
 import { type Field, type Route, type Shape, TS } from "../../model/model.js";
 import { nestedIn, pathOf, routeOf, valueAt } from "../../model/paths.js";
@@ -8,67 +13,77 @@ import { quote, refuse, SortieError } from "../../values/errors.js";
 import { isList, parseScalar, printScalar, scalar, type Value } from "../../values/scalars.js";
 import { BudgetedReader } from "../limits/budgeted-reader.js";
 
+/** The key under which a view, or a plain document from the library, holds its row. */
 export const ROW = Symbol("row");
 const OUTER = Symbol("outer");
 
 export interface ObjectView {
+  /** This is absent if a custom resolver returned an object of no known type. */
   readonly [ROW]?: Row;
-  /** Set on an embedded object that is read through the row of its holder. */
+  /** For an embedded object that is read through the row that holds it, the route from that row. */
   readonly [OUTER]?: Route | undefined;
 }
 
-const classes = new WeakMap<Shape, new (row: Row, outer?: Route) => ObjectView>();
+type ViewClass = new (row: Row, outer?: Route) => ObjectView;
 
-/** The rows of objects that were handed in, and not read from the database. */
+const viewClasses = new WeakMap<Shape, ViewClass>();
+
+/** The rows made by `viewOfPlain`. They were not read from the database, so may lack fields. */
 const givenRows = new WeakSet<Row>();
 
-export function viewOf(shape: Shape, row: Row, outer?: Route): ObjectView {
-  const ShapeView = classes.get(shape) ?? defineView(shape);
+function viewOf(shape: Shape, row: Row, outer?: Route): ObjectView {
+  const ShapeView = viewClasses.get(shape) ?? defineViewClass(shape);
   return new ShapeView(row, outer);
 }
 
 export const viewOfRow = (row: Row | undefined): ObjectView | null =>
   row ? viewOf(row.collection, row) : null;
 
-/** The view of an object in the API's form, whose relations `reader` follows. Properties that are no fields are ignored. */
+/**
+ * Returns a view of an object in the API's form, which a custom resolver or a federation router
+ * has supplied. Its relations are read through `reader`. Unknown properties are ignored.
+ */
 export function viewOfPlain(shape: Shape, plain: unknown, reader: Reader): ObjectView | null {
-  const document = parsePatch(shape, storedPart(shape, plain), 0);
-  const time = shape.kind === "Collection" && propertyOf(plain, "_ts");
-  if (time) document[TS] = parseScalar(scalar("DateTime"), time);
-  // An embedded object needs a row too, and any collection's will do.
-  const holder = shape.kind === "Collection" ? shape : reader.snapshot.model.collections[0];
-  if (!holder) return null;
-  const row = Row.ofDocument(reader, holder, document);
+  const document = parsePatch(shape, pickWritableFields(shape, plain), 0);
+  const ts = shape.kind === "Collection" && propertyOf(plain, "_ts");
+  if (ts) document[TS] = parseScalar(scalar("DateTime"), ts);
+  // Every row belongs to a collection. For an embedded object, any collection will do.
+  const collection = shape.kind === "Collection" ? shape : reader.snapshot.model.collections[0];
+  if (!collection) return null;
+  const row = Row.ofDocument(reader, collection, document);
   givenRows.add(row);
   return viewOf(shape, row);
 }
 
-/** Refuses a row that was handed in without `field`. */
+/** Throws if `row` was made by `viewOfPlain` from an object that lacks `field`. */
 export function requireGiven(row: Row, field: Field | undefined): void {
   if (!field || !givenRows.has(row) || row.document[field.number] !== undefined) return;
   refuse(
-    `This object was given without its ${field.apiName}, which is needed here. Give that too, or a key that has it.`,
+    `This object was given without its ${field.apiName}, which is needed here. ` +
+      "Give that too, or a key that has it.",
   );
 }
 
-function storedPart(shape: Shape, plain: unknown): unknown {
+/** Copies `plain` with only the writable fields of `shape`, and so for its embedded objects. */
+function pickWritableFields(shape: Shape, plain: unknown): unknown {
   if (plain === null || plain === undefined) return plain;
-  if (Array.isArray(plain)) return plain.map((element) => storedPart(shape, element));
+  if (Array.isArray(plain)) return plain.map((element) => pickWritableFields(shape, element));
   if (typeof plain !== "object") refuse(`A ${shape.name} must be an object, not ${quote(plain)}.`);
-  const parts = writableFields(shape).map(({ apiName, type }) => {
+  const entries = writableFields(shape).map(({ apiName, type }) => {
     const value = propertyOf(plain, apiName);
-    return [apiName, type.kind === "Embedded" ? storedPart(type, value) : value];
+    return [apiName, type.kind === "Embedded" ? pickWritableFields(type, value) : value];
   });
-  return Object.fromEntries(parts);
+  return Object.fromEntries(entries);
 }
 
-/** A field may be named `constructor`, which every object inherits. */
+/** Ignores functions, because a field may be named `constructor`, which every object inherits. */
 function propertyOf(plain: unknown, name: string): unknown {
   const value = Reflect.get(Object(plain), name);
   return typeof value === "function" ? undefined : value;
 }
 
-function defineView(shape: Shape): new (row: Row, outer?: Route) => ObjectView {
+/** Generates and caches the class of a shape's views, with a getter for each field. */
+function defineViewClass(shape: Shape): ViewClass {
   class ShapeView implements ObjectView {
     declare readonly [ROW]: Row;
     declare readonly [OUTER]: Route | undefined;
@@ -79,7 +94,7 @@ function defineView(shape: Shape): new (row: Row, outer?: Route) => ObjectView {
     }
   }
   for (const field of shape.fields) {
-    const read = readerOf(field);
+    const read = fieldReader(field);
     Object.defineProperty(ShapeView.prototype, field.apiName, {
       enumerable: true,
       get(this: ShapeView): Value {
@@ -88,16 +103,20 @@ function defineView(shape: Shape): new (row: Row, outer?: Route) => ObjectView {
     });
   }
   Object.defineProperty(ShapeView.prototype, "__typename", { value: shape.name });
-  classes.set(shape, ShapeView);
+  viewClasses.set(shape, ShapeView);
   return ShapeView;
 }
 
-function readerOf(field: Field): (row: Row, outer: Route | undefined) => Value {
+/**
+ * Returns a function that reads `field` in the API's form. A scalar may come from an index, but a
+ * list or an embedded object always needs the document.
+ */
+function fieldReader(field: Field): (row: Row, outer: Route | undefined) => Value {
   if (field.list || field.type.kind === "Embedded") {
     const route = routeOf([field]);
     return (row, outer) => {
-      const value = present(row, field, valueAt(row.document, nestedIn(outer, route)));
-      // Each alias of a list gets a copy of it.
+      const value = checkRequired(row, field, valueAt(row.document, nestedIn(outer, route)));
+      // Each alias of a list gets its own copy, so every read counts against the budget.
       if (isList(value) && row.reader instanceof BudgetedReader) {
         row.reader.budget.reserveValues(value.length);
       }
@@ -106,52 +125,56 @@ function readerOf(field: Field): (row: Row, outer: Route | undefined) => Value {
   }
   const path = pathOf(field);
   return (row, outer) =>
-    printScalar(path.type, present(row, field, row.value(nestedIn(outer, path))));
+    printScalar(path.type, checkRequired(row, field, row.value(nestedIn(outer, path))));
 }
 
-function present(row: Row, field: Field, value: Value): Value {
-  const lacking =
+/** Returns `value`, or throws if it is or contains a null that `field` does not allow. */
+function checkRequired(row: Row, field: Field, value: Value): Value {
+  const hasForbiddenNull =
     value === null
       ? field.required
       : field.elementsRequired && isList(value) && value.includes(null);
-  if (!lacking) return value;
+  if (!hasForbiddenNull) return value;
   requireGiven(row, field);
   return refuseNull(field.name);
 }
 
-/** A past version may be older than the "!" that its field has now. */
+/** Throws for a null in a required field. A past version can predate the field's `!`. */
 export function refuseNull(field: string): never {
   throw new SortieError(
     "HISTORY_EXPIRED",
-    `At that time ${field} had a null, which the schema no longer allows. Read a later state, or leave the field out.`,
+    `At that time ${field} had a null, which the schema no longer allows. ` +
+      "Read a later state, or leave the field out.",
   );
 }
 
-function holderRow(view: ObjectView): Row {
+/** Returns the row through which `view` reads. With an `OUTER` route, that is the holder's row. */
+function backingRow(view: ObjectView): Row {
   return (
     view[ROW] ??
     refuse("A field of your own returned an object of no known type. Give it a __typename.")
   );
 }
 
-/** The row whose fields are those of the view. */
+/** Returns the row whose fields are those of `view`, even if that is an embedded object. */
 export function rowOf(view: ObjectView): Row {
-  const row = holderRow(view);
+  const row = backingRow(view);
   const outer = view[OUTER];
   const object = outer && valueAt(row.document, outer);
   return isList(object) ? row.embedded(object) : row;
 }
 
-/** What an embedded field holds: a view, a list of them, or null. */
+/** Returns the value of an embedded field of type `shape`: a view, a list of views, or null. */
 export function embeddedIn(
   view: ObjectView,
   field: Field,
   shape: Shape,
 ): ObjectView | (ObjectView | null)[] | null {
-  const row = holderRow(view);
+  const row = backingRow(view);
   const route = nestedIn(view[OUTER], routeOf([field]));
+  // If an index proves that the object exists, the document need not be fetched yet.
   if (row.showsObjectAt(route)) return viewOf(shape, row, route);
-  const value = present(row, field, valueAt(row.document, route));
+  const value = checkRequired(row, field, valueAt(row.document, route));
   const viewOfObject = (object: Value): ObjectView | null =>
     isList(object) ? viewOf(shape, row.embedded(object)) : null;
   return field.list && isList(value) ? value.map(viewOfObject) : viewOfObject(value);

@@ -1,4 +1,10 @@
-/** The documents that a mutation or an event gives: as one commit wrote them, with their relations read later. */
+/**
+ * The rows that mutations and subscription events return. Such a row has the document as one commit
+ * wrote it, but its relations are read later, from the session's snapshot.
+ *
+ * By then the target of a required reference may have been deleted. The field cannot be null, so
+ * it resolves to the target as it was at the time of the commit.
+ */
 import { hasRules } from "../../access/rules.js";
 import { targetsOf } from "../../model/documents/constraints.js";
 import type { Collection, Document } from "../../model/model.js";
@@ -8,15 +14,12 @@ import { idKey, type Key } from "../../values/keys.js";
 import { exists } from "../../write/constraints.js";
 import type { Session } from "../session.js";
 
-interface Target {
+interface DocumentInCollection {
   readonly collection: Collection;
   readonly document: Document;
 }
 
-/**
- * The row of a document that the commit at `time` wrote or deleted. Its relations are read in the present state,
- * but a required reference cannot be null: where its target has been deleted, it leads to the target as it was.
- */
+/** Returns the row of a document that the commit at `time` wrote or deleted. */
 export function committedRow(
   session: Session,
   collection: Collection,
@@ -25,11 +28,11 @@ export function committedRow(
 ): Row {
   const { snapshot } = session.reader;
   const deleted = deletedTargets(snapshot, { collection, document }, time);
-  // Under rules every reference may be null, and a deleted document must not be shown.
+  // With access rules every reference is nullable, and a deleted document must not be shown.
   if (deleted.length === 0 || hasRules(snapshot.model)) {
     return Row.ofDocument(session.reader, collection, document);
   }
-  // It has a reader of its own, so that nothing else in the request finds them.
+  // The deleted targets are cached in a separate reader, so that no other field can find them.
   const reader = session.readerOf(snapshot);
   for (const target of deleted) {
     reader.retain(Row.ofDocument(reader, target.collection, target.document));
@@ -37,24 +40,35 @@ export function committedRow(
   return Row.ofDocument(reader, collection, document);
 }
 
-/** What `start` requires, directly or through each other, that has been deleted at `time` or since. */
-function deletedTargets(snapshot: Snapshot, start: Target, time: number): Target[] {
-  const found = new Map<Key, Target>();
-  const holders = [start];
-  for (const holder of holders) {
+/**
+ * Finds the targets of required references that were deleted at or after `time`. The search is
+ * breadth-first from `start`, and continues through the deleted targets.
+ */
+function deletedTargets(
+  snapshot: Snapshot,
+  start: DocumentInCollection,
+  time: number,
+): DocumentInCollection[] {
+  const found = new Map<Key, DocumentInCollection>();
+  const queue = [start];
+  for (const holder of queue) {
     for (const reference of holder.collection.references) {
       const collection = reference.target;
       const field = reference.path.fields.at(-1);
-      if (!field?.required || field.list || snapshot.stateOf(collection).changedAt < time) continue;
+      if (!field?.required || field.list) continue;
+      if (snapshot.stateOf(collection).changedAt < time) continue;
       for (const id of targetsOf(holder.document, reference)) {
-        const key = collection.primary.prefix + idKey(id);
-        if (found.has(key) || exists(snapshot, collection, id)) continue;
-        const versionAt = (at: number): Document | undefined =>
-          snapshot.asOf(at).document(collection, idKey(id));
-        const document = versionAt(time) ?? versionAt(time - 1);
+        const key = idKey(id);
+        const storedKey = collection.primary.prefix + key;
+        if (found.has(storedKey) || exists(snapshot, collection, id)) continue;
+        // If the commit itself deleted the target, its last version is from just before.
+        const document =
+          snapshot.asOf(time).document(collection, key) ??
+          snapshot.asOf(time - 1).document(collection, key);
         if (!document) continue;
-        found.set(key, { collection, document });
-        holders.push({ collection, document });
+        const target = { collection, document };
+        found.set(storedKey, target);
+        queue.push(target);
       }
     }
   }
