@@ -1,3 +1,7 @@
+/**
+ * Opens the database for the duration of a command, and closes it afterwards. If its format must be
+ * upgraded first, the progress is shown.
+ */
 import { Engine } from "../database/engine.js";
 import { checkSchema, type SchemaChange } from "../database/schema-change.js";
 import { Store } from "../storage/store.js";
@@ -7,7 +11,7 @@ import type { DatabaseFlags } from "./flags/common.js";
 import type { ImportFlags } from "./flags/import.js";
 import { withProgress } from "./progress.js";
 
-/** Runs `work` on a database that exists, with the schema that is stored in it. */
+/** Runs `work` on a database that must already exist and have a schema. */
 export async function withEngine<T>(
   { db }: DatabaseFlags,
   work: (engine: Engine) => T | Promise<T>,
@@ -23,7 +27,10 @@ export async function withEngine<T>(
   }
 }
 
-/** Runs `work` on the database, which is made if there is none and a schema is given. The import applies the schema. */
+/**
+ * Runs `work` on a database, which is created if necessary when a schema or a cluster is given. The
+ * schema is only validated here. The import applies it, in the same transaction as the rows.
+ */
 export async function withImportEngine<T>(
   { db, cluster }: ImportFlags & Partial<ClusterFlags>,
   schema: SchemaChange | undefined,
@@ -31,9 +38,8 @@ export async function withImportEngine<T>(
 ): Promise<T> {
   if (schema) checkSchema(schema.files);
   const create = schema !== undefined || cluster !== undefined;
-  const engine = new Engine(
-    await withProgress((onUpgrade) => Store.open(db, { create, onUpgrade })),
-  );
+  const store = await withProgress((onUpgrade) => Store.open(db, { create, onUpgrade }));
+  const engine = new Engine(store);
   try {
     return await work(engine);
   } finally {

@@ -1,3 +1,7 @@
+/**
+ * Runs a server's background work and logs its progress: maintenance, the search for duplicates
+ * under unique constraints, and the upgrade of the storage format at startup.
+ */
 import { setTimeout as sleep } from "node:timers/promises";
 import { ADMIN } from "../access/caller.js";
 import type { Engine } from "../database/engine.js";
@@ -9,87 +13,96 @@ import { type IndexBuild, pendingBuilds } from "../storage/maintenance/build-ind
 import type { OnProgress } from "../storage/progress.js";
 import { messageOf } from "../values/errors.js";
 
-/** Subscribers in other processes need a moment to read a change before it is purged. */
-const LEAST_TTL = 1000;
-/** In milliseconds. */
-const PAUSE_BETWEEN_LINES = 2000;
-const LOOK_INTERVAL = 250;
+// All of these times are in milliseconds.
 
-/** Runs a server's background work, and logs how it goes. Returns the function that stops it. */
+/** Subscribers in other processes need a moment to read a change before it is purged. */
+const MIN_CURSOR_TTL = 1000;
+/** Progress and errors are logged at most this often. */
+const LOG_INTERVAL = 2000;
+/** How often the search for duplicates looks for a new schema. */
+const POLL_INTERVAL = 250;
+
+/** Starts maintenance and the search for duplicates. Returns a function that stops both. */
 export function runMaintenance(engine: Engine, cursorTtl: number, log: Log): () => Promise<void> {
   let quietUntil = 0;
-  function isDue(): boolean {
-    if (performance.now() < quietUntil) return false;
-    quietUntil = performance.now() + PAUSE_BETWEEN_LINES;
-    return true;
+
+  /** Calls `writeLine`, unless a line was written less than `LOG_INTERVAL` ago. */
+  function throttled(writeLine: () => void): void {
+    if (performance.now() < quietUntil) return;
+    quietUntil = performance.now() + LOG_INTERVAL;
+    writeLine();
   }
+
   function onProgress([build, ...waiting]: readonly IndexBuild[]): void {
     if (!build) {
       log.info("all indexes are ready");
-    } else if (isDue()) {
-      const { collection, index, done, total } = build;
-      log.info(
-        {
-          collection: collection.name,
-          index: index.names[0],
-          done,
-          total,
-          waiting: waiting.length,
-        },
-        "building an index",
-      );
+      return;
     }
+    const fields = {
+      collection: build.collection.name,
+      index: build.index.names[0],
+      done: build.done,
+      total: build.total,
+      waiting: waiting.length,
+    };
+    throttled(() => log.info(fields, "building an index"));
   }
+
   function onError(error: unknown): void {
-    if (isDue()) {
-      log.error({ cause: messageOf(error) }, "background work failed, and will be tried again");
-    }
+    throttled(() =>
+      log.error({ cause: messageOf(error) }, "background work failed, and will be tried again"),
+    );
   }
+
   const stopMaintenance = startMaintenance(engine, {
-    cursorTtl: Math.max(cursorTtl, LEAST_TTL),
+    cursorTtl: Math.max(cursorTtl, MIN_CURSOR_TTL),
     onProgress,
     onError,
   });
-  const stopping = new AbortController();
-  const searching = warnOfDuplicates(engine, log, onError, stopping.signal);
+  const controller = new AbortController();
+  const search = warnOfDuplicates(engine, log, onError, controller.signal);
   return async () => {
-    stopping.abort();
-    await Promise.all([stopMaintenance(), searching]);
+    controller.abort();
+    await Promise.all([stopMaintenance(), search]);
   };
 }
 
-/** Searches once for each schema, when its indexes are ready and only their keys need be read. It gives way to requests. */
+/**
+ * Warns of duplicates, which can exist because a `@unique` may be added to existing data. Each
+ * schema is searched once, after its indexes are ready, so that only index keys need to be read.
+ * The search yields to the event loop, and the polling continues until `signal` aborts.
+ */
 async function warnOfDuplicates(
   engine: Engine,
   log: Log,
   onError: (error: unknown) => void,
   signal: AbortSignal,
 ): Promise<void> {
-  for (
-    let searched = "";
-    !signal.aborted;
-    await sleep(LOOK_INTERVAL, undefined, { signal }).catch(() => {})
-  ) {
+  let searchedDigest = "";
+  while (!signal.aborted) {
     const session = new Session(engine, ADMIN, DEFAULT_SETTINGS, () => signal.aborted);
     try {
       const { snapshot } = session.reader;
-      if (snapshot.schemaDigest === searched || pendingBuilds(snapshot).length > 0) continue;
-      searched = snapshot.schemaDigest;
-      for (const warning of await session.run(findDuplicates(snapshot))) log.warn(warning);
+      if (snapshot.schemaDigest !== searchedDigest && pendingBuilds(snapshot).length === 0) {
+        searchedDigest = snapshot.schemaDigest;
+        const warnings = await session.run(findDuplicates(snapshot));
+        for (const warning of warnings) log.warn(warning);
+      }
     } catch (error) {
       if (!signal.aborted) onError(error);
     } finally {
       session.close();
     }
+    await sleep(POLL_INTERVAL, undefined, { signal }).catch(() => {});
   }
 }
 
-/** Logs each step of an upgrade when it starts, and every few seconds after that. */
+/** Returns a callback that logs each step of an upgrade when it starts, and then periodically. */
 export function logUpgrade(log: Log): OnProgress {
-  let shown = { step: "", at: 0 };
+  let logged = { step: "", time: 0 };
   return ({ step, share = 0 }) => {
-    if (step === shown.step && performance.now() - shown.at < PAUSE_BETWEEN_LINES) return;
-    shown = { step, at: performance.now() };
+    if (step === logged.step && performance.now() - logged.time < LOG_INTERVAL) return;
+    logged = { step, time: performance.now() };
     log.info({ step, percent: Math.floor(100 * Math.min(share, 1)) }, "upgrading the database");
   };
 }

@@ -1,7 +1,15 @@
+/** Shows the progress of long work: as a bar on a terminal, and elsewhere as plain lines. */
 import { printable } from "../transfer/errors.js";
 import type { Progress } from "../transfer/options.js";
 
-const BAR = 24;
+const BAR_WIDTH = 24;
+const DEFAULT_COLUMNS = 80;
+/** Returns the cursor to the start of the line, and erases the line. */
+const CLEAR_LINE = "\r\x1b[K";
+
+// The least time between two updates of the same step, in milliseconds.
+const BAR_INTERVAL = 100;
+const LINE_INTERVAL = 5000;
 
 interface Output {
   readonly isTTY?: boolean;
@@ -9,30 +17,38 @@ interface Output {
   write(text: string): unknown;
 }
 
-/** Runs `work` with a progress bar on a terminal, and elsewhere with a plain line every few seconds. */
+/** Runs `work`, and shows the progress that it reports. A bar is erased when the work ends. */
 export async function withProgress<T>(
   work: (onProgress: (progress: Progress) => void) => Promise<T>,
   output: Output = process.stderr,
 ): Promise<T> {
-  const clear = output.isTTY ? "\r\x1b[K" : "";
-  let shown = { step: "", at: 0 };
-  try {
-    return await work(({ step, share }) => {
-      if (step === shown.step && Date.now() - shown.at < (output.isTTY ? 100 : 5000)) return;
-      const done = Math.min(share ?? 0, 1);
-      const percent =
-        share === undefined || (step !== shown.step && !output.isTTY)
-          ? ""
-          : ` ${Math.floor(done * 100)}%`;
-      const bar = percent && `[${"#".repeat(done * BAR).padEnd(BAR, "-")}]${percent.padStart(5)} `;
-      if (output.isTTY) {
-        output.write(clear + `${bar}${printable(step)}`.slice(0, (output.columns || 80) - 1));
-      } else {
-        output.write(`${printable(step)}${percent}\n`);
-      }
-      shown = { step, at: Date.now() };
-    });
-  } finally {
-    if (clear) output.write(clear);
+  const interval = output.isTTY ? BAR_INTERVAL : LINE_INTERVAL;
+  let shown = { step: "", time: 0 };
+
+  function onProgress({ step, share }: Progress): void {
+    const isSameStep = step === shown.step;
+    if (isSameStep && Date.now() - shown.time < interval) return;
+    if (output.isTTY) {
+      const line = (share === undefined ? "" : formatBar(share)) + printable(step);
+      // A line that wrapped could not be erased.
+      output.write(CLEAR_LINE + line.slice(0, (output.columns || DEFAULT_COLUMNS) - 1));
+    } else {
+      const percent = isSameStep && share !== undefined ? ` ${formatPercent(share)}` : "";
+      output.write(`${printable(step)}${percent}\n`);
+    }
+    shown = { step, time: Date.now() };
   }
+
+  try {
+    return await work(onProgress);
+  } finally {
+    if (output.isTTY) output.write(CLEAR_LINE);
+  }
+}
+
+const formatPercent = (share: number): string => `${Math.floor(Math.min(share, 1) * 100)}%`;
+
+function formatBar(share: number): string {
+  const filled = "#".repeat(Math.min(share, 1) * BAR_WIDTH);
+  return `[${filled.padEnd(BAR_WIDTH, "-")}] ${formatPercent(share).padStart(4)} `;
 }

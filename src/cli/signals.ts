@@ -1,4 +1,9 @@
-/** A process that a signal ends runs no exit handler, and one of those removes the unfinished file. */
+/** Signal handling for the commands that write a file. */
+
+/**
+ * Makes SIGINT and SIGTERM end the process through `process.exit`. By default they skip the exit
+ * handlers, one of which removes an unfinished file.
+ */
 export function exitOnSignals(): void {
   for (const signal of ["SIGINT", "SIGTERM"]) {
     process.once(signal, () => {

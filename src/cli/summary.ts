@@ -1,19 +1,24 @@
+/** Formats the counts that commands print when they finish. */
 import type { ImportSummary } from "../transfer/options.js";
 
-export const formatCount = (count: number, noun: string): string =>
-  `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+const formatNumber = (value: number): string => value.toLocaleString("en");
 
+/** Returns "1 row" or "1,200 rows". The plural of `noun` must be regular. */
+export const formatCount = (count: number, noun: string): string =>
+  `${formatNumber(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+/** Prints the result of an import. `badRowsFile` is the value of `--skip-bad`. */
 export function printSummary(
   { collections, skipped, notes }: ImportSummary,
-  skipBad: string | undefined,
+  badRowsFile: string | undefined,
 ): void {
   for (const note of notes) console.error(note);
+  let total = 0;
   for (const { name, created, updated } of collections) {
-    console.log(
-      `${name}: ${created.toLocaleString("en")} created${updated > 0 ? `, ${updated.toLocaleString("en")} updated` : ""}`,
-    );
+    const updates = updated > 0 ? `, ${formatNumber(updated)} updated` : "";
+    console.log(`${name}: ${formatNumber(created)} created${updates}`);
+    total += created + updated;
   }
-  const total = collections.reduce((sum, { created, updated }) => sum + created + updated, 0);
-  const rejected = skipped > 0 ? ` Skipped ${formatCount(skipped, "row")}: see ${skipBad}.` : "";
-  console.log(`Imported ${formatCount(total, "document")}.${rejected}`);
+  const skips = skipped > 0 ? ` Skipped ${formatCount(skipped, "row")}: see ${badRowsFile}.` : "";
+  console.log(`Imported ${formatCount(total, "document")}.${skips}`);
 }

@@ -1,45 +1,54 @@
+/**
+ * Implements `serve --watch`. It polls the schema files, because file system events do not work
+ * everywhere, for example in a container's volume. A change is applied only once two consecutive
+ * polls agree, so that a half-saved file is ignored.
+ */
 import type { SchemaFile } from "../model/model.js";
 import { readSchemaFiles } from "../model/sdl/files.js";
 import type { Log } from "../server/monitoring/log.js";
 import { messageOf } from "../values/errors.js";
 
-/** In milliseconds. Reading the files works where file events do not, as in a container's volume. */
-const INTERVAL = 200;
+/** In milliseconds. */
+const POLL_INTERVAL = 200;
 
-/** Applies the schema whenever its files change. One that is wrong is logged, and the old API stays. Returns the function that stops this. */
+/**
+ * Calls `apply` whenever the schema at `path` changes, starting from the `applied` files. If the
+ * new schema cannot be read or applied, the error is logged once, and the old schema stays. Returns
+ * a function that stops watching.
+ */
 export function watchSchema(
   path: string,
   applied: readonly SchemaFile[],
   log: Log,
   apply: (files: SchemaFile[]) => Promise<unknown>,
 ): () => void {
-  let handled = JSON.stringify(applied);
-  let seen = "";
+  // A poll's outcome is the files as JSON, or the message of the error that reading them gave.
+  let handledOutcome = JSON.stringify(applied);
+  let previousOutcome = "";
 
-  async function look(): Promise<void> {
+  async function poll(): Promise<void> {
     let files: SchemaFile[] | undefined;
-    let now: string;
+    let outcome: string;
     try {
       files = readSchemaFiles(path);
-      now = JSON.stringify(files);
+      outcome = JSON.stringify(files);
     } catch (error) {
-      now = messageOf(error);
+      outcome = messageOf(error);
     }
-    // What is the same twice running is not half saved.
-    const settled = now === seen;
-    seen = now;
-    if (!settled || now === handled) return;
-    handled = now;
-    if (!files) throw new Error(now);
+    const isStable = outcome === previousOutcome;
+    previousOutcome = outcome;
+    if (!isStable || outcome === handledOutcome) return;
+    handledOutcome = outcome;
+    if (!files) throw new Error(outcome);
     await apply(files);
     log.info("the new schema is applied");
   }
 
-  const refused = (error: unknown): void =>
-    log.error(
-      { diagnostics: messageOf(error).split("\n") },
-      "the new schema is refused, and the old one stays",
-    );
-  const timer = setInterval(() => look().catch(refused), INTERVAL);
+  function logFailure(error: unknown): void {
+    const diagnostics = messageOf(error).split("\n");
+    log.error({ diagnostics }, "the new schema is refused, and the old one stays");
+  }
+
+  const timer = setInterval(() => poll().catch(logFailure), POLL_INTERVAL);
   return () => clearInterval(timer);
 }

@@ -1,3 +1,4 @@
+/** `sortiedb import` applies the schema and loads data files, all in one transaction. */
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { importFiles } from "../../transfer/import.js";
@@ -12,9 +13,6 @@ import { defineCommand, flag, schemaFlags, schemaOf } from "../flags/common.js";
 import { fileFlags, type ImportFlags } from "../flags/import.js";
 import { withProgress } from "../progress.js";
 import { printSummary } from "../summary.js";
-
-const warn = (message: string, cause?: unknown): void =>
-  console.error(`Warning: ${message}${cause ? `: ${messageWithCause(cause)}` : "."}`);
 
 export const command = defineCommand(
   "import",
@@ -32,14 +30,16 @@ export const command = defineCommand(
     "files or folders, each file named after its collection; - is standard input",
   )
   .action(async (paths: string[], flags: ImportFlags & ClusterFlags, self: Command) => {
-    const hasStored = flags.cluster !== undefined || existsSync(flags.db);
-    const useStored =
-      self.getOptionValueSource("schema") === "default" && !existsSync(flags.schema) && hasStored;
-    const given = useStored ? undefined : schemaOf(flags);
-    const summary = await withImportEngine(flags, given, async (engine) => {
+    // An existing database keeps its schema if --schema is not given and its default is absent.
+    const hasDatabase = flags.cluster !== undefined || existsSync(flags.db);
+    const isDefaultPath = self.getOptionValueSource("schema") === "default";
+    const keepsSchema = isDefaultPath && !existsSync(flags.schema) && hasDatabase;
+    const localSchema = keepsSchema ? undefined : schemaOf(flags);
+
+    const summary = await withImportEngine(flags, localSchema, async (engine) => {
       const member = await joinCluster(engine, flags, { role: "command", warn });
       try {
-        const schema = given && member ? member.schemaToApply(given) : given;
+        const schema = localSchema && member ? member.schemaToApply(localSchema) : localSchema;
         return await withProgress((onProgress) =>
           importFiles(engine, paths, { ...flags, nulls: flags.null, schema, onProgress }),
         );
@@ -49,3 +49,8 @@ export const command = defineCommand(
     });
     printSummary(summary, flags.skipBad);
   });
+
+function warn(message: string, cause?: unknown): void {
+  const ending = cause ? `: ${messageWithCause(cause)}` : ".";
+  console.error(`Warning: ${message}${ending}`);
+}

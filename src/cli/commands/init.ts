@@ -1,3 +1,4 @@
+/** `sortiedb init` infers a schema from data files, writes it, and imports the files. */
 import { initFiles } from "../../transfer/init.js";
 import { withImportEngine } from "../engine.js";
 import { defineCommand, flag } from "../flags/common.js";

@@ -1,3 +1,7 @@
+/**
+ * `sortiedb query` runs one GraphQL operation without a server, as the admin and with no limits. It
+ * prints the response as JSON, and exits with 1 if that has errors.
+ */
 import { InvalidArgumentError } from "commander";
 import { ADMIN } from "../../access/caller.js";
 import { DEFAULT_SETTINGS, Session } from "../../database/session.js";
@@ -22,17 +26,6 @@ interface Flags extends DatabaseFlags, QueryFlags {
   readonly extend?: string;
 }
 
-function jsonObject(text: string): Arguments {
-  let value: unknown;
-  try {
-    value = JSON.parse(text);
-  } catch (error) {
-    throw new InvalidArgumentError(`It is not JSON: ${messageOf(error)}.`);
-  }
-  if (isRecord(value)) return value;
-  throw new InvalidArgumentError('Give a JSON object, such as {"id": "1"}.');
-}
-
 export const command = defineCommand(
   "query",
   "run one operation as the admin, and print the response",
@@ -43,21 +36,31 @@ export const command = defineCommand(
   ],
 )
   .argument("<text>", "a GraphQL query or mutation")
-  .action(async (query: string, { variables, pageSize, strict = false, ...flags }: Flags) => {
+  .action(async (query: string, flags: Flags) => {
+    const { variables, pageSize, strict = false } = flags;
     const executor = new Executor({
       extend: await loadExtend(flags.extend),
       onDefect: console.error,
     });
-    const answer = await withEngine(flags, (engine) =>
-      executor.answer(new Session(engine, ADMIN, { ...DEFAULT_SETTINGS, pageSize, strict }), {
-        query,
-        variables,
-      }),
-    );
-    if (answer instanceof ResponseStream) {
+    const response = await withEngine(flags, (engine) => {
+      const session = new Session(engine, ADMIN, { ...DEFAULT_SETTINGS, pageSize, strict });
+      return executor.answer(session, { query, variables });
+    });
+    if (response instanceof ResponseStream) {
       return refuse("A subscription needs a server. Start one with serve.");
     }
-    const { errors, ...rest } = answer;
+    const { errors, ...rest } = response;
     console.log(JSON.stringify({ errors: errors?.map(formatError), ...rest }, null, 2));
     if (errors) process.exitCode = 1;
   });
+
+function jsonObject(text: string): Arguments {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch (error) {
+    throw new InvalidArgumentError(`It is not JSON: ${messageOf(error)}.`);
+  }
+  if (isRecord(value)) return value;
+  throw new InvalidArgumentError('Give a JSON object, such as {"id": "1"}.');
+}

@@ -1,5 +1,8 @@
+/** `sortiedb reindex` rebuilds the columns of indexes from the documents, in one transaction. */
 import { findCollection } from "../../model/paths.js";
 import { rebuildColumns } from "../../storage/maintenance/rebuild.js";
+import type { Commit } from "../../storage/mvcc/commit.js";
+import type { OnProgress } from "../../storage/progress.js";
 import { refuse } from "../../values/errors.js";
 import { UNICODE_VERSION } from "../../values/text.js";
 import { withEngine } from "../engine.js";
@@ -13,26 +16,28 @@ export const command = defineCommand(
 )
   .argument("[collections...]", "the collections to rebuild, or else all")
   .action(async (names: string[], flags: DatabaseFlags) => {
-    const lines = await withEngine(flags, ({ store }) =>
+    // Columns are not replicated, so this bypasses the sequencer, even on a cluster node's folder.
+    const report = await withEngine(flags, ({ store }) =>
       withProgress(async (onProgress) =>
-        // Columns are each copy's own, so this needs no cluster even on a node's folder.
-        store.writeSync((commit) => {
-          const { model } = commit;
-          if (model.layout.unicode !== UNICODE_VERSION) {
-            refuse(
-              "Another version of Node has built the text indexes. Run reindex on that version.",
-            );
-          }
-          const chosen =
-            names.length > 0
-              ? new Set(names.map((name) => findCollection(model, name)))
-              : model.collections;
-          return [...chosen].map((collection) => {
-            rebuildColumns(commit, collection, onProgress);
-            return `Rebuilt the columns of ${collection.name} from ${formatCount(commit.snapshot.stateOf(collection).count, "document")}.`;
-          });
-        }),
+        store.writeSync((commit) => reindex(commit, names, onProgress)),
       ),
     );
-    for (const line of lines) console.log(line);
+    for (const line of report) console.log(line);
   });
+
+/** Rebuilds the named collections, or all if none is named. Returns a line to print for each. */
+function reindex(commit: Commit, names: readonly string[], onProgress: OnProgress): string[] {
+  const { model } = commit;
+  if (model.layout.unicode !== UNICODE_VERSION) {
+    refuse("Another version of Node has built the text indexes. Run reindex on that version.");
+  }
+  const named = new Set(names.map((name) => findCollection(model, name)));
+  const collections = named.size > 0 ? named : model.collections;
+  const report: string[] = [];
+  for (const collection of collections) {
+    rebuildColumns(commit, collection, onProgress);
+    const documents = formatCount(commit.snapshot.stateOf(collection).count, "document");
+    report.push(`Rebuilt the columns of ${collection.name} from ${documents}.`);
+  }
+  return report;
+}

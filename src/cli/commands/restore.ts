@@ -1,3 +1,4 @@
+/** `sortiedb restore` verifies a backup, and creates a database from it in a new folder. */
 import { restore } from "../../storage/backup/backup.js";
 import { printDateTime } from "../../values/time.js";
 import { withEngine } from "../engine.js";

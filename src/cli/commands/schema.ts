@@ -1,3 +1,4 @@
+/** `sortiedb schema` prints the GraphQL API that is generated from the stored schema, as SDL. */
 import { printSchema } from "graphql";
 import { Api } from "../../graphql/execution/api.js";
 import { withEngine } from "../engine.js";
@@ -10,7 +11,8 @@ export const command = defineCommand(
   [extendFlag()],
 ).action(async (flags: DatabaseFlags & { extend?: string }) => {
   const extend = await loadExtend(flags.extend);
-  await withEngine(flags, ({ model }) =>
-    console.log(printSchema(new Api(model, { extend }).schema)),
-  );
+  await withEngine(flags, ({ model }) => {
+    const { schema } = new Api(model, { extend });
+    console.log(printSchema(schema));
+  });
 });

@@ -1,3 +1,10 @@
+/**
+ * `sortiedb serve` starts the server, and shuts it down gracefully on SIGTERM or SIGINT.
+ *
+ * The primary process prepares the database, runs maintenance and watches the schema. With one
+ * worker, it also serves the requests. With more, it starts worker processes that run this same
+ * command, and only supervises them.
+ */
 import { existsSync, readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { hostname } from "node:os";
@@ -25,101 +32,107 @@ import { type ServeFlags, serveFlags } from "../flags/serve.js";
 import { logUpgrade, runMaintenance } from "../maintenance.js";
 import { watchSchema } from "../watch.js";
 
-/** Is given each thing to undo at the end, which happens in the opposite order. */
-type Defer = (undo: () => unknown) => void;
+/** Registers a cleanup. Cleanups run in reverse order, at shutdown or after a failed start. */
+type Defer = (cleanup: () => unknown) => void;
 
 export const command = defineCommand("serve", "serve the database over HTTP", serveFlags()).action(
-  async (flags: ServeFlags) => {
-    const log = openLog(flags.logLevel);
-    const deferred: (() => unknown)[] = [];
-    try {
-      const port = workerPort();
-      const defer: Defer = (undo) => deferred.unshift(undo);
-      const address =
-        port === undefined
-          ? await startPrimary(flags, log, defer)
-          : await startWorker({ ...flags, port }, log, defer);
-      // Until here a signal ends the process at once, which loses nothing.
-      const signal = new Promise((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve));
-      if (port === undefined) console.log(`Listening on ${urlOf(address)}`);
-      await signal;
-    } finally {
-      for (const undo of deferred) await undo();
-    }
-    // Code of the user's own may have left a timer behind.
-    process.exit();
-  },
+  serveUntilSignal,
 );
 
-/** Refuses all that it can before it touches the database. */
+async function serveUntilSignal(flags: ServeFlags): Promise<void> {
+  const log = openLog(flags.logLevel);
+  const cleanups: (() => unknown)[] = [];
+  const defer: Defer = (cleanup) => cleanups.unshift(cleanup);
+  try {
+    const port = workerPort();
+    const isPrimary = port === undefined;
+    const address = isPrimary
+      ? await startPrimary(flags, log, defer)
+      : await startWorker({ ...flags, port }, log, defer);
+    // During startup a signal ends the process at once, which loses nothing.
+    const signal = new Promise((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve));
+    if (isPrimary) console.log(`Listening on ${urlOf(address)}`);
+    await signal;
+  } finally {
+    for (const cleanup of cleanups) await cleanup();
+  }
+  // A custom resolver may have left a timer that would keep the process alive.
+  process.exit();
+}
+
 async function startPrimary(flags: ServeFlags, log: Log, defer: Defer): Promise<Address> {
   const { host, seed, workers } = flags;
+
+  // Everything that can be validated without the database is validated before it is touched.
   const schema = schemaOf(flags);
   const { locked } = new Authenticator(flags);
   if (!locked && !flags.public && !isLoopback(host)) {
     refuse(
-      `On ${host}, this server would let anyone read and write everything. Lock it with SORTIEDB_ADMIN_KEY, or pass --public if you mean that.`,
+      `On ${host}, this server would let anyone read and write everything. ` +
+        "Lock it with SORTIEDB_ADMIN_KEY, or pass --public if you mean that.",
     );
   }
   const extend = await loadExtend(flags.extend);
-  const check = (files: readonly SchemaFile[]): void => {
+  const validateSchema = (files: readonly SchemaFile[]): void => {
     const model = checkSchema(files);
     refuseOpenRules(model, locked);
     if (extend) defineSchema(model, extend);
   };
-  check(schema.files);
+  validateSchema(schema.files);
   if (etcdOptionsOf(flags) && flags.leaveCluster) {
     refuse("--leave-cluster and --cluster contradict each other. Give one.");
   }
-  const port = await freePort(flags);
+  const port = await probePort(flags);
 
-  const engine = new Engine(
-    await Store.open(flags.db, {
-      create: true,
-      cacheSize: flags.cacheSize,
-      onUpgrade: logUpgrade(log),
-    }),
-  );
+  const store = await Store.open(flags.db, {
+    create: true,
+    cacheSize: flags.cacheSize,
+    onUpgrade: logUpgrade(log),
+  });
+  const engine = new Engine(store);
   defer(() => engine.close());
-  const member = await takePart(engine, flags, log, defer);
+  const member = await joinOrLeaveCluster(engine, flags, log, defer);
   if (seed !== undefined && engine.model.collections.length === 0) {
     const { importFiles } = await import("../../transfer/import.js");
     await importFiles(engine, [seed], { schema, onlyIfNew: true });
   }
-  const due = member ? member.schemaToApply(schema) : schema;
-  if (due) await engine.applySchema(due);
-  defer(runMaintenance(engine, flags.cursorTtl, log));
+  const schemaToApply = member ? member.schemaToApply(schema) : schema;
+  if (schemaToApply) await engine.applySchema(schemaToApply);
 
+  defer(runMaintenance(engine, flags.cursorTtl, log));
   if (flags.watch) {
-    defer(
-      watchSchema(flags.schema, schema.files, log, (files) => {
-        check(files);
-        return engine.applySchema({ ...schema, files });
-      }),
-    );
+    const stopWatching = watchSchema(flags.schema, schema.files, log, (files) => {
+      validateSchema(files);
+      return engine.applySchema({ ...schema, files });
+    });
+    defer(stopWatching);
   }
+
+  let address: Address = { host, port };
   if (workers > 1) {
-    defer((await startWorkers(workers, port, log, () => engine.store.forgetDeadReaders())).stop);
+    const { stop } = await startWorkers(workers, port, log, () => store.forgetDeadReaders());
+    defer(stop);
+  } else {
+    address = await startServer(engine, member, { ...flags, port }, log, defer);
   }
-  const address =
-    workers > 1 ? { host, port } : await serve(engine, member, { ...flags, port }, log, defer);
-  const isEverywhere = host === "0.0.0.0" || host === "::";
-  await member?.advertise(
-    flags.advertise ?? urlOf({ ...address, host: isEverywhere ? hostname() : host }),
-  );
+  await member?.advertise(flags.advertise ?? reachableUrl(address));
   return address;
 }
 
 async function startWorker(flags: ServeFlags, log: Log, defer: Defer): Promise<Address> {
   const engine = await Engine.open(flags.db, undefined, { cacheSize: flags.cacheSize });
   defer(() => engine.close());
-  return serve(engine, await takePart(engine, flags, log, defer), flags, log, defer);
+  const member = await joinOrLeaveCluster(engine, flags, log, defer);
+  return startServer(engine, member, flags, log, defer);
 }
 
 const isWorker = (): boolean => workerPort() !== undefined;
 
-/** Joins the cluster, if there is one. Without one, a node's folder would serve stale data, so it must leave first. */
-async function takePart(
+/**
+ * Joins the cluster if `--cluster` is given. Without it, a cluster node's folder would serve stale
+ * data, so such a folder is refused unless `--leave-cluster` makes it a standalone database.
+ */
+async function joinOrLeaveCluster(
   engine: Engine,
   flags: ServeFlags,
   log: Log,
@@ -132,19 +145,22 @@ async function takePart(
   });
   if (member) {
     defer(() => member.close());
-  } else if (engine.store.read((snapshot) => snapshot.appliedPosition)) {
-    if (flags.leaveCluster) {
-      await engine.store.write((commit) => commit.setAppliedPosition(undefined));
-    } else {
-      refuse(
-        `The database in ${flags.db} is one copy of a cluster's. Pass --cluster to take part, or --leave-cluster to make it a database of its own for good.`,
-      );
-    }
+    return member;
   }
-  return member;
+  const isReplica = engine.store.read((snapshot) => snapshot.appliedPosition);
+  if (!isReplica) return undefined;
+  if (!flags.leaveCluster) {
+    refuse(
+      `The database in ${flags.db} is one copy of a cluster's. Pass --cluster to take part, ` +
+        "or --leave-cluster to make it a database of its own for good.",
+    );
+  }
+  await engine.store.write((commit) => commit.setAppliedPosition(undefined));
+  return undefined;
 }
 
-async function serve(
+/** Serves requests in this process. Resolves to the address, once it is listening. */
+async function startServer(
   engine: Engine,
   member: ClusterMember | undefined,
   flags: ServeFlags,
@@ -153,41 +169,47 @@ async function serve(
 ): Promise<Address> {
   const metrics = new Metrics();
   const logger = logging(log, flags);
-  const service = new Service(
-    engine,
-    { ...flags, extend: await loadExtend(flags.extend) },
-    {
-      answered(...event) {
-        metrics.answered(...event);
-        logger.answered(...event);
-      },
-      defect: logger.defect,
+  const options = { ...flags, extend: await loadExtend(flags.extend) };
+  const service = new Service(engine, options, {
+    answered(...event) {
+      metrics.answered(...event);
+      logger.answered(...event);
     },
-  );
-  // A promise that one request forgets is no reason to end all the others.
+    defect: logger.defect,
+  });
+  // An unhandled rejection in one request must not end all the others.
   process.on("unhandledRejection", (error) => logger.defect(error));
   service.accept(engine.model);
   metrics.watch(service);
   member?.measure(metrics);
 
-  const tabs = join(flags.schema, "tabs.md");
+  const tabsFile = join(flags.schema, "tabs.md");
   const gateway = makeGateway(service, {
-    tabs: () => (existsSync(tabs) ? tabsIn(readFileSync(tabs, "utf8")) : []),
+    tabs: () => (existsSync(tabsFile) ? tabsIn(readFileSync(tabsFile, "utf8")) : []),
     plugins: member ? [member.plugin] : [],
   });
-  const vitals = {
+  const healthChecks = {
     unready: () => member?.unready,
     metrics: isWorker() ? shareMetrics(metrics.registry) : () => metrics.registry.metrics(),
   };
-  const { port, drain } = await listen(flags, service, gateway, vitals);
+  const { port, drain } = await listen(flags, service, gateway, healthChecks);
   defer(() => drain(flags.drainTime));
   return { host: flags.host, port };
 }
 
-/** Finds out early whether the port is taken. Workers also need port 0 settled, so that a replacement gets the same one. */
-async function freePort(flags: ServeFlags): Promise<number> {
+/**
+ * Binds the port briefly, to fail early if it is taken, and returns the port to listen on. With
+ * several workers, port 0 is resolved here, so that a replacement worker gets the same port.
+ */
+async function probePort(flags: ServeFlags): Promise<number> {
   const probe = createServer();
   const port = await bind(probe, flags);
   await new Promise((resolve) => probe.close(resolve).closeAllConnections());
   return flags.workers > 1 ? port : flags.port;
+}
+
+/** Returns the URL for other nodes to use. A wildcard address becomes this machine's name. */
+function reachableUrl({ host, port }: Address): string {
+  const isWildcard = host === "0.0.0.0" || host === "::";
+  return urlOf({ host: isWildcard ? hostname() : host, port });
 }

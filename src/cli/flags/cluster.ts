@@ -1,14 +1,18 @@
-/** The flags of a cluster. Its code, and etcd's client, are loaded only when `--cluster` is given. */
+/**
+ * The flags with which `serve` and `import` join a cluster. The cluster's code and the etcd client
+ * are loaded only if `--cluster` is given.
+ */
 import { readFileSync } from "node:fs";
 import { InvalidArgumentError, type Option } from "commander";
 import type { EtcdOptions } from "../../cluster/etcd/client.js";
 import type { ClusterMember, ClusterOptions } from "../../cluster/member.js";
 import type { Engine } from "../../database/engine.js";
 import { messageOf, refuse, SortieError } from "../../values/errors.js";
-import { flag } from "./common.js";
+import { flag, helpGroup } from "./common.js";
 import { commaList } from "./parsers.js";
 
 export interface ClusterFlags {
+  /** The URLs of the etcd members. Undefined for a standalone database. */
   readonly cluster?: readonly string[];
   readonly clusterName: string;
   readonly etcdCa?: string;
@@ -20,7 +24,7 @@ export interface ClusterFlags {
 export const CLUSTER_HEADING = "Cluster (SORTIEDB_ETCD_PASSWORD has the password of --etcd-user):";
 
 export const clusterFlags = (): Option[] =>
-  [
+  helpGroup(CLUSTER_HEADING, [
     flag("--cluster <urls>", "the members of etcd that order the cluster's writes").argParser(
       etcdUrls,
     ),
@@ -31,14 +35,13 @@ export const clusterFlags = (): Option[] =>
     flag("--etcd-cert <file>", "the certificate to show to etcd"),
     flag("--etcd-key <file>", "the key of that certificate"),
     flag("--etcd-user <name>", "the user to be in etcd"),
-  ].map((option) => option.helpGroup(CLUSTER_HEADING));
+  ]);
 
-function etcdUrls(text: string, earlier: readonly string[] = []): string[] {
-  const urls = commaList(text, earlier).map((url) => url.replace(/\/$/, ""));
-  if (
-    urls.length === 0 ||
-    !urls.every((url) => /^https?:\/\/[^/@\s?#]+:\d+$/.test(url) && URL.canParse(url))
-  ) {
+function etcdUrls(text: string, previous: readonly string[] = []): string[] {
+  const urls = commaList(text, previous).map((url) => url.replace(/\/$/, ""));
+  const isValid = (url: string): boolean =>
+    /^https?:\/\/[^/@\s?#]+:\d+$/.test(url) && URL.canParse(url);
+  if (urls.length === 0 || !urls.every(isValid)) {
     throw new InvalidArgumentError(
       "Give URLs with a port, such as http://etcd1:2379,http://etcd2:2379.",
     );
@@ -51,14 +54,12 @@ function clusterName(text: string): string {
   throw new InvalidArgumentError("Give up to 64 letters, digits, dots, dashes and underscores.");
 }
 
-/** Refuses settings that would silently go unused. */
-export function etcdOptionsOf({
-  cluster: urls,
-  etcdCa,
-  etcdCert,
-  etcdKey,
-  etcdUser,
-}: ClusterFlags): EtcdOptions | undefined {
+/**
+ * Returns how to connect to etcd, or undefined without `--cluster`. It refuses combinations of
+ * flags in which one would be silently ignored.
+ */
+export function etcdOptionsOf(flags: ClusterFlags): EtcdOptions | undefined {
+  const { cluster: urls, etcdCa, etcdCert, etcdKey, etcdUser } = flags;
   if (!urls) return undefined;
   const password = process.env.SORTIEDB_ETCD_PASSWORD || undefined;
   if ((etcdCert === undefined) !== (etcdKey === undefined)) {
@@ -67,9 +68,11 @@ export function etcdOptionsOf({
   if ((etcdUser === undefined) !== (password === undefined)) {
     refuse("--etcd-user and SORTIEDB_ETCD_PASSWORD go together. Give both.");
   }
-  if ((etcdCa ?? etcdCert) !== undefined && !urls.every((url) => url.startsWith("https:"))) {
+  const hasCertificates = etcdCa !== undefined || etcdCert !== undefined;
+  if (hasCertificates && !urls.every((url) => url.startsWith("https:"))) {
     refuse(
-      "Certificates are given for etcd, and a URL of --cluster starts with http:. Write https: there.",
+      "Certificates are given for etcd, and a URL of --cluster starts with http:. " +
+        "Write https: there.",
     );
   }
   return {
@@ -83,27 +86,28 @@ export function etcdOptionsOf({
 }
 
 function readPem(path: string | undefined): string | undefined {
-  let text: string;
   if (path === undefined) return undefined;
+  let text: string;
   try {
     text = readFileSync(path, "utf8");
   } catch (error) {
     return refuse(`${path} cannot be read: ${messageOf(error)}. Name a PEM file.`);
   }
-  return text.includes("-----BEGIN ")
-    ? text
-    : refuse(`${path} holds no certificate or key. Name a PEM file.`);
+  if (text.includes("-----BEGIN ")) return text;
+  return refuse(`${path} holds no certificate or key. Name a PEM file.`);
 }
 
-/** An error's message with that of its cause, which is for whoever runs the node and not for its clients. */
+/** Returns an error's message with its underlying cause, which is for operators, not clients. */
 export function messageWithCause(error: unknown): string {
   const cause = error instanceof Error && error.cause;
-  return cause && !(cause instanceof SortieError)
-    ? `${messageOf(error)} (${messageOf(cause)})`
-    : messageOf(error);
+  if (!cause || cause instanceof SortieError) return messageOf(error);
+  return `${messageOf(error)} (${messageOf(cause)})`;
 }
 
-/** With `--cluster`, sends the engine's writes through the log. The member must be closed before the engine. */
+/**
+ * Joins the cluster, after which the engine writes through the replicated log. Resolves to
+ * undefined without `--cluster`. The member must be closed before the engine.
+ */
 export async function joinCluster(
   engine: Engine,
   flags: ClusterFlags,
@@ -112,11 +116,10 @@ export async function joinCluster(
   const etcd = etcdOptionsOf(flags);
   if (!etcd) return undefined;
   const { ClusterMember } = await import("../../cluster/member.js");
-  return ClusterMember.join(engine, { ...options, etcd, name: flags.clusterName }).catch(
-    (error) => {
-      throw error instanceof SortieError
-        ? new SortieError(error.code, messageWithCause(error))
-        : error;
-    },
-  );
+  try {
+    return await ClusterMember.join(engine, { ...options, etcd, name: flags.clusterName });
+  } catch (error) {
+    if (!(error instanceof SortieError)) throw error;
+    throw new SortieError(error.code, messageWithCause(error));
+  }
 }

@@ -1,5 +1,7 @@
-/** What the commands share. Every flag has a variable: `--page-size` has `SORTIEDB_PAGE_SIZE`. */
-
+/**
+ * Defines commands, and the flags that several of them share. Every flag can also be set by an
+ * environment variable: `--page-size` by `SORTIEDB_PAGE_SIZE`.
+ */
 import { Command, Option } from "commander";
 import type { SchemaChange } from "../../database/schema-change.js";
 import { DEFAULT_SETTINGS } from "../../database/session.js";
@@ -7,58 +9,34 @@ import { readSchemaFiles } from "../../model/sdl/files.js";
 import { MAX_PAGE_SIZE } from "../../query/parse/paging.js";
 import { wholeNumber } from "./parsers.js";
 
-export function flag(flags: string, description: string): Option {
-  const option = new Option(flags, description);
+/** Defines a flag and its environment variable. `syntax` is Commander's, such as `--db <dir>`. */
+export function flag(syntax: string, description: string): Option {
+  const option = new Option(syntax, description);
   return option.env(`SORTIEDB_${option.name().toUpperCase().replaceAll("-", "_")}`);
 }
+
+/** Lists `options` under `heading` in the help. */
+export const helpGroup = (heading: string, options: readonly Option[]): Option[] =>
+  options.map((option) => option.helpGroup(heading));
 
 export interface DatabaseFlags {
   readonly db: string;
 }
 
-export interface SchemaFlags extends DatabaseFlags {
-  readonly schema: string;
-  readonly allowDataLoss?: boolean;
-}
-
-/** A command with `--db`, and these further flags. */
+/** Defines a command that takes `--db` and the given `options`. */
 export function defineCommand(
   name: string,
   description: string,
   options: readonly Option[] = [],
 ): Command {
   const command = new Command(name).description(description);
-  for (const option of [
-    flag("--db <dir>", "the database folder").default(".sortiedb"),
-    ...options,
-  ]) {
-    command.addOption(option);
-  }
-  return command.hook("preAction", readSwitches);
+  command.addOption(flag("--db <dir>", "the database folder").default(".sortiedb"));
+  for (const option of options) command.addOption(option);
+  return command.hook("preAction", parseBooleanVariables);
 }
 
-export const schemaFlags = (): Option[] => [
-  flag("--schema <path>", "a .graphql file, or a folder of them").default("schema"),
-  flag(
-    "--allow-data-loss",
-    "let the schema remove a collection, field or enum value that holds data",
-  ),
-];
-
-export interface QueryFlags {
-  readonly pageSize: number;
-  readonly strict?: boolean;
-}
-
-export const queryFlags = (): Option[] => [
-  flag("--page-size <n>", "the documents in a page with no first or last")
-    .argParser(wholeNumber(1, MAX_PAGE_SIZE))
-    .default(DEFAULT_SETTINGS.pageSize),
-  flag("--strict", "refuse a query that would scan a collection"),
-];
-
-/** Commander takes any value of a variable for "on". */
-function readSwitches(command: Command): void {
+/** Commander turns a boolean flag on if its variable is set at all, even to "false". */
+function parseBooleanVariables(command: Command): void {
   for (const option of command.options) {
     const name = option.attributeName();
     if (!option.isBoolean() || command.getOptionValueSource(name) !== "env") continue;
@@ -71,7 +49,33 @@ function readSwitches(command: Command): void {
   }
 }
 
+export interface SchemaFlags extends DatabaseFlags {
+  readonly schema: string;
+  readonly allowDataLoss?: boolean;
+}
+
+export const schemaFlags = (): Option[] => [
+  flag("--schema <path>", "a .graphql file, or a folder of them").default("schema"),
+  flag(
+    "--allow-data-loss",
+    "let the schema remove a collection, field or enum value that holds data",
+  ),
+];
+
+/** Reads the schema files that the flags name. It does not validate them. */
 export const schemaOf = ({ schema, allowDataLoss }: SchemaFlags): SchemaChange => ({
   files: readSchemaFiles(schema),
   allowDataLoss,
 });
+
+export interface QueryFlags {
+  readonly pageSize: number;
+  readonly strict?: boolean;
+}
+
+export const queryFlags = (): Option[] => [
+  flag("--page-size <n>", "the documents in a page with no first or last")
+    .argParser(wholeNumber(1, MAX_PAGE_SIZE))
+    .default(DEFAULT_SETTINGS.pageSize),
+  flag("--strict", "refuse a query that would scan a collection"),
+];

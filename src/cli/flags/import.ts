@@ -1,5 +1,5 @@
-import type { Option } from "commander";
-import { InvalidArgumentError } from "commander";
+/** The flags that `import` and `init` share, most of which say how to read the data files. */
+import { InvalidArgumentError, type Option } from "commander";
 import {
   DATE_ORDERS,
   DECIMAL_MARKS,
@@ -10,10 +10,10 @@ import { flag, type SchemaFlags } from "./common.js";
 import { wholeNumber } from "./parsers.js";
 
 export interface ImportFlags extends SchemaFlags, Omit<ImportOptions, "schema" | "nulls"> {
+  /** The values of `--null`, which `ImportOptions` calls `nulls`. */
   readonly null?: readonly string[];
 }
 
-/** The flags that `import` and `init` share. */
 export const fileFlags = (): Option[] => [
   flag(
     "--collection <name>",
@@ -24,7 +24,7 @@ export const fileFlags = (): Option[] => [
     "import the good rows, and write the bad ones to this file with their reasons",
   ),
   flag("--null <text>", "a further spelling of null; may be repeated").argParser(
-    (text, earlier: string[] = []) => [...earlier, text.trim()],
+    (text, previous: string[] = []) => [...previous, text.trim()],
   ),
   flag("--decimal <mark>", "the decimal mark, where a column does not show it").choices(
     DECIMAL_MARKS,
@@ -44,6 +44,7 @@ export const fileFlags = (): Option[] => [
   ),
 ];
 
+/** Returns the canonical name of an encoding that Node supports. */
 function encodingName(name: string): string {
   try {
     return new TextDecoder(name).encoding;
@@ -52,6 +53,7 @@ function encodingName(name: string): string {
   }
 }
 
+/** Accepts any one character except a quote, a line break or a byte order mark. */
 function delimiter(text: string): string {
   if (text === "tab" || text === "\\t") return "\t";
   if (/^[^"\r\n\ufeff]$/.test(text)) return text;

@@ -1,15 +1,17 @@
+/** The flags of `sortiedb serve`, in the order and the groups in which its help lists them. */
 import { InvalidArgumentError, type Option } from "commander";
-import { flagOf, LIMIT_NAMES, LIMITS } from "../../database/limits/limits.js";
+import { flagOf, LIMIT_NAMES, LIMITS, type Limits } from "../../database/limits/limits.js";
 import { DEFAULT_CURSOR_TTL } from "../../database/maintenance.js";
 import type { Address } from "../../server/http/listener.js";
 import type { LogOptions } from "../../server/monitoring/log.js";
 import type { GatewayOptions } from "../../server/options.js";
 import { DEFAULT_CACHE_SIZE } from "../../storage/columns/cache.js";
 import { CLUSTER_HEADING, type ClusterFlags, clusterFlags } from "./cluster.js";
-import { flag, queryFlags, type SchemaFlags, schemaFlags } from "./common.js";
+import { flag, helpGroup, queryFlags, type SchemaFlags, schemaFlags } from "./common.js";
 import { extendFlag } from "./extend.js";
 import { commaList, duration, size, wholeNumber } from "./parsers.js";
 
+/** Sizes are in bytes, and times in milliseconds. */
 export interface ServeFlags
   extends SchemaFlags,
     ClusterFlags,
@@ -29,18 +31,19 @@ export interface ServeFlags
   readonly leaveCluster?: boolean;
 }
 
-function origins(text: string, earlier: readonly string[] = []): string[] {
-  const bad = commaList(text).find(
-    (origin) => origin !== "*" && !/^[a-z][a-z\d+.-]*:\/\/[^/*\s]+\/?$/i.test(origin),
-  );
-  if (bad) {
+/** Parses a list of CORS origins. Each is a scheme and a host, or "*". */
+function origins(text: string, previous: readonly string[] = []): string[] {
+  const isValid = (origin: string): boolean =>
+    origin === "*" || /^[a-z][a-z\d+.-]*:\/\/[^/*\s]+\/?$/i.test(origin);
+  if (!commaList(text).every(isValid)) {
     throw new InvalidArgumentError(
       'Give a scheme and a host, such as http://localhost:5173, or "*".',
     );
   }
-  return commaList(text, earlier);
+  return commaList(text, previous);
 }
 
+/** Parses the URL of a GraphQL endpoint. If it has no path, that becomes `/graphql`. */
 function graphqlUrl(text: string): string {
   if (!/^https?:\/\//.test(text) || !URL.canParse(text)) {
     throw new InvalidArgumentError("Give a URL such as http://node1:4000/graphql.");
@@ -49,27 +52,23 @@ function graphqlUrl(text: string): string {
   return new URL(url.pathname === "/" ? "/graphql" : url.pathname, url.origin).href;
 }
 
-function limitFlags(): Option[] {
-  return LIMIT_NAMES.map((name) => {
-    const { value, unit, what } = LIMITS[name];
-    if (unit === "bytes") {
-      return flag(`${flagOf(name)} <size>`, what)
+function limitFlag(name: keyof Limits): Option {
+  const { value, unit, what } = LIMITS[name];
+  const withArgument = (placeholder: string): Option =>
+    flag(`${flagOf(name)} ${placeholder}`, what);
+  switch (unit) {
+    case "bytes":
+      return withArgument("<size>")
         .argParser(size)
         .default(value, `${value / 2 ** 20}mb`);
-    }
-    if (unit === "ms") {
-      return flag(`${flagOf(name)} <time>`, what)
+    case "ms":
+      return withArgument("<time>")
         .argParser(duration)
         .default(value, `${value / 1000}s`);
-    }
-    return flag(`${flagOf(name)} <n>`, what)
-      .argParser(wholeNumber(1))
-      .default(value);
-  });
+    case "count":
+      return withArgument("<n>").argParser(wholeNumber(1)).default(value);
+  }
 }
-
-const under = (heading: string, options: readonly Option[]): Option[] =>
-  options.map((option) => option.helpGroup(heading));
 
 export const serveFlags = (): Option[] => [
   ...schemaFlags(),
@@ -84,7 +83,7 @@ export const serveFlags = (): Option[] => [
   flag("--cursor-ttl <time>", "how long a replaced state stays readable")
     .argParser(duration)
     .default(DEFAULT_CURSOR_TTL, "15m"),
-  ...under("Access (SORTIEDB_ADMIN_KEY and SORTIEDB_JWT_SECRET lock the server too):", [
+  ...helpGroup("Access (SORTIEDB_ADMIN_KEY and SORTIEDB_JWT_SECRET lock the server too):", [
     flag("--public", "let an open server answer other machines"),
     flag("--cors-origin <origins>", "the origins whose pages may call the API").argParser(origins),
     flag("--jwks-url <url>", "admit the tokens that a key of this set has signed"),
@@ -92,7 +91,7 @@ export const serveFlags = (): Option[] => [
     flag("--jwt-audience <text>", "the audience that a token must have"),
     flag("--jwt-roles-claim <name>", "the claim that holds a token's roles").default("roles"),
   ]),
-  ...under("Operations:", [
+  ...helpGroup("Operations:", [
     flag("--workers <n>", "the processes that serve requests")
       .argParser(wholeNumber(1, 256))
       .default(1),
@@ -111,14 +110,14 @@ export const serveFlags = (): Option[] => [
       .default(10_000, "10s"),
   ]),
   ...clusterFlags(),
-  ...under(CLUSTER_HEADING, [
+  ...helpGroup(CLUSTER_HEADING, [
     flag("--advertise <url>", "where other nodes reach this one, to fetch a copy").argParser(
       graphqlUrl,
     ),
     flag("--cluster-log-size <size>", "how much of the log etcd keeps")
       .argParser(size)
-      .default(2 ** 26, "64mb"),
+      .default(64 * 2 ** 20, "64mb"),
     flag("--leave-cluster", "make a node's folder a database of its own"),
   ]),
-  ...under("Limits:", limitFlags()),
+  ...helpGroup("Limits:", LIMIT_NAMES.map(limitFlag)),
 ];
