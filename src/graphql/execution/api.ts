@@ -18,7 +18,7 @@ import { hideArguments } from "./compile.js";
 import { requestError } from "./errors.js";
 import { checkDocumentLimits, checkTextLimits } from "./limits.js";
 import { Operation, type Schemas } from "./operation.js";
-import { variableReader } from "./variables.js";
+import { variableNormalizer } from "./variables.js";
 
 export interface ApiOptions {
   readonly extend?: Extend | undefined;
@@ -41,7 +41,7 @@ function lazily<T>(make: () => T): () => T {
 export class Api implements Schemas {
   readonly model: Model;
   readonly isSubgraph: boolean;
-  readonly readVariables: (variables: Arguments) => Arguments;
+  readonly normalizeVariables: (variables: Arguments) => Arguments;
   readonly schema: GraphQLSchema;
   readonly compilable: (() => GraphQLSchema) | undefined;
   readonly traced: () => GraphQLSchema;
@@ -54,7 +54,7 @@ export class Api implements Schemas {
     const makeSchema = defineSchema(model, extend);
     this.model = model;
     this.isSubgraph = federationLink(model) !== undefined;
-    this.readVariables = variableReader(model);
+    this.normalizeVariables = variableNormalizer(model);
     this.schema = makeSchema();
     this.compilable = compile ? lazily(() => hideArguments(makeSchema())) : undefined;
     this.traced = lazily(() => addTracing(makeSchema()));

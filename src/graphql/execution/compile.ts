@@ -25,7 +25,7 @@ import type { MaybePromise } from "../../runtime/promises.js";
 import type { ResolverContext } from "./context.js";
 import { fragmentsOf, measureSelection } from "./measure.js";
 
-export type Compiled = (
+export type CompiledOperation = (
   context: ResolverContext,
   variables: Arguments,
   event: unknown,
@@ -94,7 +94,7 @@ export function compile(
   document: DocumentNode,
   operation: OperationDefinitionNode,
   switches: Arguments,
-): Compiled | undefined {
+): CompiledOperation | undefined {
   if (measureSelection(operation.selectionSet, fragmentsOf(document)).fields > MAX_FIELDS) {
     return undefined;
   }

@@ -69,7 +69,7 @@ export function toClientError(thrown: unknown, onDefect: (error: unknown) => voi
   return restate(error, "Unexpected error.", { code: "INTERNAL_SERVER_ERROR", unexpected: true });
 }
 
-export function afterCommit(error: GraphQLError, inPart: boolean): GraphQLError {
+export function withCommitNotice(error: GraphQLError, inPart: boolean): GraphQLError {
   const outcome = inPart
     ? "One transaction of this request has failed, and another was committed."
     : "The mutations were committed, but their answer cannot be given.";

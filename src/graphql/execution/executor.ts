@@ -5,7 +5,7 @@ import type { Arguments } from "../../query/parse/arguments.js";
 import type { MaybePromise } from "../../runtime/promises.js";
 import { Tracer, wantsTrace } from "../federation/trace.js";
 import { Api, type ApiOptions } from "./api.js";
-import { afterCommit, requestError, toClientError } from "./errors.js";
+import { requestError, toClientError, withCommitNotice } from "./errors.js";
 import { checkVariableLimits } from "./limits.js";
 import { type Invocation, Operation } from "./operation.js";
 import { ResponseStream } from "./stream.js";
@@ -86,7 +86,11 @@ export class Executor {
       };
     }
     checkVariableLimits(given ?? {}, query, limits);
-    const variables = new Variables(api.schema, operation.node, api.readVariables(given ?? {}));
+    const variables = new Variables(
+      api.schema,
+      operation.node,
+      api.normalizeVariables(given ?? {}),
+    );
     const tracer = api.isSubgraph && wantsTrace(request) ? new Tracer() : undefined;
     return { operation, invocation: { session, request, variables, tracer } };
   }
@@ -106,7 +110,7 @@ export class Executor {
   async #subscribe(operation: Operation, first: Invocation): Promise<ExecutorResult> {
     // The stream must not keep the first session alive.
     const { session, ...invocation } = first;
-    const events = await operation.events(first).catch((error) => this.failure(error));
+    const events = await operation.createSourceStream(first).catch((error) => this.failure(error));
     if (!(Symbol.asyncIterator in events)) {
       const failure = variableErrors(first) ?? { errors: this.#present(events.errors ?? []) };
       return this.#finish(session, failure);
@@ -115,14 +119,14 @@ export class Executor {
     const { engine, caller, settings } = session;
     return new ResponseStream({
       events: events[Symbol.asyncIterator](),
-      answer: (event) =>
+      execute: (event) =>
         this.#run(operation, {
           ...invocation,
           session: new Session(engine, caller, settings),
           event,
           tracer: undefined,
         }),
-      fail: (error) => this.failure(error),
+      errorResponse: (error) => this.failure(error),
       limits: settings.limits,
     });
   }
@@ -143,7 +147,7 @@ export class Executor {
     }
     // A null answer would otherwise mean that nothing was written.
     if (session.committed && !answer.data && answer.errors) {
-      answer.errors = answer.errors.map((error) => afterCommit(error, session.aborted));
+      answer.errors = answer.errors.map((error) => withCommitNotice(error, session.aborted));
     }
     if (caller.admin) answer.extensions = { cost };
     if (tracer) answer.extensions = { ...answer.extensions, ftv1: tracer.encode(answer.errors) };

@@ -15,7 +15,7 @@ import type { Session } from "../../database/session.js";
 import type { MaybePromise } from "../../runtime/promises.js";
 import { refuse } from "../../values/errors.js";
 import type { Tracer } from "../federation/trace.js";
-import { type Compiled, compile, conditionVariablesOf } from "./compile.js";
+import { type CompiledOperation, compile, conditionVariablesOf } from "./compile.js";
 import { ResolverContext } from "./context.js";
 import { fragmentsOf } from "./measure.js";
 import type { Variables } from "./variables.js";
@@ -63,7 +63,7 @@ export class Operation {
   readonly node: OperationDefinitionNode;
   readonly #document: DocumentNode;
   readonly #schemas: Schemas;
-  readonly #variants = new Map<string, Compiled | undefined>();
+  readonly #variants = new Map<string, CompiledOperation | undefined>();
   #conditionNames: readonly string[] | undefined;
   #runs = 0;
 
@@ -96,7 +96,9 @@ export class Operation {
   }
 
   /** The events of a subscription, or the errors that keep it from starting. */
-  async events(invocation: Invocation): Promise<AsyncIterable<unknown> | ExecutionResult> {
+  async createSourceStream(
+    invocation: Invocation,
+  ): Promise<AsyncIterable<unknown> | ExecutionResult> {
     try {
       return await createSourceEventStream(this.#argumentsFor(invocation));
     } catch (error) {
@@ -133,7 +135,7 @@ export class Operation {
   }
 
   /** The operation as compiled for these values of `@skip` and `@include`, if it can be compiled. */
-  #compiled(variables: Variables): Compiled | undefined {
+  #compiled(variables: Variables): CompiledOperation | undefined {
     const { compilable } = this.#schemas;
     this.#conditionNames ??= conditionVariablesOf(this.#document);
     const conditions = this.#conditionNames.map((name) => {

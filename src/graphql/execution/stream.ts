@@ -5,8 +5,8 @@ import { LONGEST_TIMER } from "../../values/time.js";
 
 export interface SubscriptionSource {
   readonly events: AsyncIterator<unknown>;
-  readonly answer: (event: unknown) => MaybePromise<ExecutionResult>;
-  readonly fail: (error: unknown) => ExecutionResult;
+  readonly execute: (event: unknown) => MaybePromise<ExecutionResult>;
+  readonly errorResponse: (error: unknown) => ExecutionResult;
   readonly limits: Limits;
 }
 
@@ -37,7 +37,7 @@ export class ResponseStream implements AsyncIterableIterator<ExecutionResult> {
     try {
       const step = this.#ended ? DONE : await this.#nextEvent();
       if (!step.done) {
-        const value = await this.#source.answer(step.value);
+        const value = await this.#source.execute(step.value);
         if (!this.#ended) this.#awaitReader();
         return { value };
       }
@@ -60,9 +60,9 @@ export class ResponseStream implements AsyncIterableIterator<ExecutionResult> {
     if (this.#ended) return;
     this.#ended = true;
     clearTimeout(this.#stall);
-    this.#last = error === undefined ? undefined : this.#source.fail(error);
+    this.#last = error === undefined ? undefined : this.#source.errorResponse(error);
     this.#interrupt?.(DONE);
-    this.#source.events.return?.().catch(this.#source.fail);
+    this.#source.events.return?.().catch(this.#source.errorResponse);
     this.onEnd?.();
   }
 

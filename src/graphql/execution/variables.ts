@@ -57,7 +57,7 @@ export class Variables {
 }
 
 /** graphql-js takes what an object inherits for given, so a field named `constructor` would never be absent from a variable. */
-export function variableReader({
+export function variableNormalizer({
   collections,
   embedded,
 }: Model): (variables: Arguments) => Arguments {

@@ -14,7 +14,7 @@ import { generatedName, lookupName, namedIndexNames, SUFFIXES } from "../../mode
 type Member = GraphQLField<unknown, unknown> | GraphQLInputField | GraphQLArgument;
 
 /** All that must be hidden along with `declared`. A place is `Type`, `Type.member` or `Type.field.argument`. */
-export function inaccessiblePlaces(
+export function inaccessibleCoordinates(
   schema: GraphQLSchema,
   model: Model,
   declared: readonly string[],

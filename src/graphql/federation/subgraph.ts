@@ -18,7 +18,7 @@ import {
   FEDERATION_DIRECTIVES,
   textArgument,
 } from "../../model/sdl/directives.js";
-import { inaccessiblePlaces } from "./inaccessible.js";
+import { inaccessibleCoordinates } from "./inaccessible.js";
 
 /** A router knows these. */
 const LEFT_OUT = ["_Any", "_Entity", "_Service", "Query._service", "Query._entities"];
@@ -55,7 +55,7 @@ export function subgraphSdl(schema: GraphQLSchema, model: Model): string {
   const declared = [...added].filter(
     ([, directives]) => directivesNamed({ directives }, "inaccessible").length > 0,
   );
-  const hidden = inaccessiblePlaces(
+  const hidden = inaccessibleCoordinates(
     schema,
     model,
     declared.map(([place]) => place),

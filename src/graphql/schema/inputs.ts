@@ -16,7 +16,8 @@ function inputsOf(
   const inputs = fields.map((field) => {
     const { type, list, elementsRequired } = field;
     const required = whole && field.required && !field.default && !isSystemField(shape, field);
-    const own = type.kind === "Embedded" ? createInputType(builder, type) : leafType(builder, type);
+    const own =
+      type.kind === "Embedded" ? documentInputType(builder, type) : leafType(builder, type);
     return [
       field.apiName,
       { ...describeField(shape, field), type: own, list, required, elementsRequired },
@@ -25,7 +26,7 @@ function inputsOf(
   return Object.fromEntries(inputs);
 }
 
-export function createInputType(builder: ApiBuilder, shape: Shape): InputObjectType {
+export function documentInputType(builder: ApiBuilder, shape: Shape): InputObjectType {
   const [suffix, description] =
     shape.kind === "Collection"
       ? ["Create", `A new ${shape.name}. Without an id, it gets one.`]

@@ -12,7 +12,7 @@ import type { WriteTransaction } from "../../write/transaction.js";
 import type { ResolverContext } from "../execution/context.js";
 import type { ApiBuilder, FieldSpec, FieldSpecs, InputSpecs } from "./builder.js";
 import { whereType } from "./filters.js";
-import { createInputType, incrementType, patchType } from "./inputs.js";
+import { documentInputType, incrementType, patchType } from "./inputs.js";
 import { objectType } from "./objects.js";
 import { fieldNameType } from "./orders.js";
 import { ID_ARGUMENT } from "./queries.js";
@@ -38,7 +38,7 @@ function mutationsOf(builder: ApiBuilder, collection: Collection): [string, Muta
   const patch = patchType(builder, collection);
   const increments = incrementType(builder, collection);
   const input = {
-    type: createInputType(builder, collection),
+    type: documentInputType(builder, collection),
     required: true,
     description: "The values of the document.",
   };
