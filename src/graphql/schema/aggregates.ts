@@ -1,4 +1,10 @@
-/** The types of `aggregate` and `groups`. */
+/**
+ * The `aggregate` and `groups` fields of a connection, and their types.
+ *
+ * Only selected aggregates are computed. A field such as `sum` resolves to a function, and each
+ * field below it, such as `price`, calls that function with its path. The `AggregateLoader` then
+ * computes that aggregate once for all the groups of the page.
+ */
 import { AggregateLoader, UNGROUPED } from "../../database/results/aggregates.js";
 import type { Connection } from "../../database/results/connection.js";
 import { GroupConnection } from "../../database/results/groups.js";
@@ -14,16 +20,19 @@ import { fieldNameType } from "./orders.js";
 import { mapRows, PAGING_ARGUMENTS, pageInfoField } from "./paging.js";
 import { leafType } from "./scalars.js";
 
-/** One group of a connection's documents, by its place among those that share `aggregates`. */
+/** One group of a connection's documents. For `aggregate`, all of them form a single group. */
 interface Group {
+  /** Shared by the groups of one page. */
   readonly aggregates: AggregateLoader;
-  readonly at: number;
+  /** The group's position in that page. */
+  readonly index: number;
   readonly count: () => MaybePromise<number>;
 }
 
-/** One figure for each field. */
+/** The source of an object that has one value for each of a collection's fields. */
 type ValueByField = (path: Path) => MaybePromise<Value>;
 
+/** Returns the fields `aggregate` and `groups` of a collection's connection. */
 export function aggregationFields(
   builder: ApiBuilder,
   collection: Collection,
@@ -40,7 +49,7 @@ export function aggregationFields(
       description: "Figures about all that match, on all pages.",
       resolve: (connection): Group => ({
         aggregates: new AggregateLoader(connection, UNGROUPED),
-        at: 0,
+        index: 0,
         count: () => connection.totalCount(),
       }),
     },
@@ -65,7 +74,7 @@ export function aggregationFields(
 
 function groupsType(builder: ApiBuilder, collection: Collection): ObjectType<GroupConnection> {
   const { name, plural } = collection;
-  const group = builder.object<Group & { row: Row }>(
+  const groupType = builder.object<Group & { row: Row }>(
     `${name}AggregateGroup`,
     `Figures about one group of ${plural}. Nulls are skipped.`,
     () => ({
@@ -73,10 +82,9 @@ function groupsType(builder: ApiBuilder, collection: Collection): ObjectType<Gro
         type: valuesType(builder, collection),
         required: true,
         description: "What its documents agree on. The fields that are not in `by` are null.",
-        resolve:
-          ({ row }): ValueByField =>
-          (path) =>
-            row.value(path),
+        resolve({ row }): ValueByField {
+          return (path) => row.value(path);
+        },
       },
       ...aggregateFields(builder, collection),
     }),
@@ -86,16 +94,16 @@ function groupsType(builder: ApiBuilder, collection: Collection): ObjectType<Gro
     `A page of groups of ${plural}.`,
     () => ({
       nodes: {
-        type: group,
+        type: groupType,
         list: true,
         required: true,
         description: "The groups, with their keys ascending.",
         resolve(groups) {
           const aggregates = new AggregateLoader(groups.members, groups);
-          return mapRows(groups, (row, at) => ({
+          return mapRows(groups, (row, index) => ({
             aggregates,
-            at,
-            count: () => groups.counts[at] ?? 0,
+            index,
+            count: () => groups.counts[index] ?? 0,
             row,
           }));
         },
@@ -105,43 +113,12 @@ function groupsType(builder: ApiBuilder, collection: Collection): ObjectType<Gro
   );
 }
 
+/** The aggregates of one group. `sum` and `avg` exist only if there is a numeric field. */
 function aggregateFields(builder: ApiBuilder, collection: Collection): FieldSpecs<Group> {
-  const { name } = collection;
-  const numbers = numericFields(collection);
-  const figures = (
-    kind: Aggregate["kind"],
-    description: string,
-    type: ObjectType<ValueByField>,
-  ): FieldSpec<Group> => {
-    const wanted = new Map(
-      scalarFields(collection)
-        .map(pathOf)
-        .map((path) => [path, { kind, path }]),
-    );
-    return {
-      type,
-      required: true,
-      description,
-      resolve:
-        ({ aggregates, at }): ValueByField =>
-        (path) =>
-          aggregates.get(wanted.get(path) ?? { kind, path }, at),
-    };
-  };
-  const totals = (): FieldSpecs<Group> => ({
-    sum: figures(
-      "sum",
-      "The total of each field.",
-      perFieldType(builder, collection, `${name}AggregateSum`, numbers, (type) =>
-        scalar(type.kind === "Long" ? "Long" : "Float"),
-      ),
-    ),
-    avg: figures(
-      "avg",
-      "The mean of each field.",
-      perFieldType(builder, collection, `${name}AggregateAvg`, numbers, () => scalar("Float")),
-    ),
-  });
+  const hasNumbers = numericFields(collection).length > 0;
+  const sums = hasNumbers ? sumType(builder, collection) : undefined;
+  const means = hasNumbers ? avgType(builder, collection) : undefined;
+  const values = valuesType(builder, collection);
   return {
     count: {
       type: "Int",
@@ -149,42 +126,71 @@ function aggregateFields(builder: ApiBuilder, collection: Collection): FieldSpec
       description: "How many documents there are.",
       resolve: ({ count }) => count(),
     },
-    ...(numbers.length > 0 ? totals() : {}),
-    min: figures("min", "The lowest value of each field.", valuesType(builder, collection)),
-    max: figures("max", "The highest value of each field.", valuesType(builder, collection)),
+    sum: sums && aggregateField(collection, "sum", sums, "The total of each field."),
+    avg: means && aggregateField(collection, "avg", means, "The mean of each field."),
+    min: aggregateField(collection, "min", values, "The lowest value of each field."),
+    max: aggregateField(collection, "max", values, "The highest value of each field."),
   };
 }
 
-function valuesType(builder: ApiBuilder, collection: Collection): ObjectType<ValueByField> {
-  return perFieldType(
-    builder,
-    collection,
-    `${collection.name}AggregateValues`,
-    scalarFields(collection),
-    (type) => type,
+function aggregateField(
+  collection: Collection,
+  kind: Aggregate["kind"],
+  type: ObjectType<ValueByField>,
+  description: string,
+): FieldSpec<Group> {
+  // The loader tells aggregates apart by identity, so every group must ask with the same object.
+  const paths = scalarFields(collection).map(pathOf);
+  const aggregateByPath = new Map(paths.map((path) => [path, { kind, path }]));
+  return {
+    type,
+    required: true,
+    description,
+    resolve({ aggregates, index }): ValueByField {
+      return (path) => aggregates.get(aggregateByPath.get(path) ?? { kind, path }, index);
+    },
+  };
+}
+
+function sumType(builder: ApiBuilder, collection: Collection): ObjectType<ValueByField> {
+  return perFieldType(builder, collection, "AggregateSum", numericFields(collection), (type) =>
+    scalar(type.kind === "Long" ? "Long" : "Float"),
   );
 }
 
+function avgType(builder: ApiBuilder, collection: Collection): ObjectType<ValueByField> {
+  const fields = numericFields(collection);
+  return perFieldType(builder, collection, "AggregateAvg", fields, () => scalar("Float"));
+}
+
+/** The type of `min`, `max` and a group's `key`, in which each field keeps its scalar type. */
+function valuesType(builder: ApiBuilder, collection: Collection): ObjectType<ValueByField> {
+  const fields = scalarFields(collection);
+  return perFieldType(builder, collection, "AggregateValues", fields, (type) => type);
+}
+
+/** An object type with a nullable field for each of `fields`, of the type `resultTypeOf` gives. */
 function perFieldType(
   builder: ApiBuilder,
   collection: Collection,
-  name: string,
+  suffix: string,
   fields: readonly Field[],
-  typeOf: (type: ScalarType) => ScalarType,
+  resultTypeOf: (type: ScalarType) => ScalarType,
 ): ObjectType<ValueByField> {
-  const figure = (field: Field): FieldSpec<ValueByField> => {
+  const resultField = (field: Field): FieldSpec<ValueByField> => {
     const path = pathOf(field);
-    const type = typeOf(path.type);
+    const type = resultTypeOf(path.type);
     return {
       ...describeField(collection, field),
-      // Relay would take an object whose `id` is an ID for that document, and overwrite it in its store.
+      // Relay would mistake an object whose `id` is an ID for the document with that id, and
+      // overwrite the document in its store.
       type: leafType(builder, path.name === "id" ? "String" : type),
-      resolve: (figures) => andThen(figures(path), (value) => printScalar(type, value)),
+      resolve: (valueAt) => andThen(valueAt(path), (value) => printScalar(type, value)),
     };
   };
   return builder.object(
-    name,
+    collection.name + suffix,
     `A figure for each field of ${collection.name}, which is null over no values.`,
-    () => Object.fromEntries(fields.map((field) => [field.apiName, figure(field)])),
+    () => Object.fromEntries(fields.map((field) => [field.apiName, resultField(field)])),
   );
 }

@@ -1,8 +1,11 @@
-/** Relay's connection types. They are written out here so that each part, `pageInfo` too, is read only if it is selected. */
-
+/**
+ * Connection and edge types, as in Relay's Cursor Connections specification.
+ *
+ * They are defined here, and not by Pothos's Relay plugin, so that each part of a connection is
+ * read only if it is selected. That includes `pageInfo`.
+ */
 import type { Connection } from "../../database/results/connection.js";
-import type { ObjectView } from "../../database/results/view.js";
-import { viewOfRow } from "../../database/results/view.js";
+import { type ObjectView, viewOfRow } from "../../database/results/view.js";
 import type { Collection } from "../../model/model.js";
 import type { Row } from "../../query/execute/row.js";
 import type { Explanation } from "../../query/explain.js";
@@ -18,6 +21,7 @@ export const whereArgument = (builder: ApiBuilder, collection: Collection): Inpu
   where: { type: whereType(builder, collection), description: "Only the documents that match." },
 });
 
+/** The arguments that filter, sort and page a collection's connection. */
 export const selectionArguments = (builder: ApiBuilder, collection: Collection): InputSpecs => ({
   ...whereArgument(builder, collection),
   orderBy: {
@@ -33,7 +37,7 @@ export const selectionArguments = (builder: ApiBuilder, collection: Collection):
   ...PAGING_ARGUMENTS,
 });
 
-/** `nodeType` is the object type of `collection`. */
+/** Returns `ProductConnection`. `nodeType` must be the object type of `collection`. */
 export function connectionType(
   builder: ApiBuilder,
   collection: Collection,

@@ -1,3 +1,4 @@
+/** Descriptions and deprecations: taken from the user's schema where it has them, or generated. */
 import { isSystemField } from "../../model/documents/plain.js";
 import { type Declaration, type Field, ID, type Shape } from "../../model/model.js";
 import { deprecationOf } from "../../model/sdl/directives.js";
@@ -7,20 +8,22 @@ export interface Described {
   readonly deprecationReason?: string | undefined;
 }
 
-/** What the schema says of a thing, or else `otherwise`. */
-export const describe = (node: Declaration | undefined, otherwise: string): Described => ({
-  description: node?.description?.value || otherwise,
+/** Returns a declaration's description and deprecation. `fallback` is the default description. */
+export const describe = (node: Declaration | undefined, fallback: string): Described => ({
+  description: node?.description?.value || fallback,
   deprecationReason: deprecationOf(node),
 });
 
-export function describeField(shape: Shape, field: Field): ReturnType<typeof describe> {
-  let otherwise = `The ${field.name} of the ${shape.name}.`;
-  if (field.target) {
-    otherwise = `The ${field.list ? "ids" : "id"} of the ${field.target.name} in \`${field.name}\`.`;
-  }
+/** Describes a stored field. For a reference, that is the field that holds the id. */
+export function describeField(shape: Shape, field: Field): Described {
+  return describe(field.node, defaultDescription(shape, field));
+}
+
+function defaultDescription(shape: Shape, field: Field): string {
+  const { name, number, list, target } = field;
   if (isSystemField(shape, field)) {
-    otherwise =
-      field.number === ID ? "The id of the document." : "The time of the document's last write.";
+    return number === ID ? "The id of the document." : "The time of the document's last write.";
   }
-  return describe(field.node, otherwise);
+  if (target) return `The ${list ? "ids" : "id"} of the ${target.name} in \`${name}\`.`;
+  return `The ${name} of the ${shape.name}.`;
 }

@@ -1,55 +1,58 @@
-/** The input types of `where`. */
-
+/** The input types of the `where` argument, which `query/parse/where.ts` turns into filters. */
 import type { Field, Link, Shape } from "../../model/model.js";
 import { generatedName } from "../../model/names.js";
+import { deprecationOf } from "../../model/sdl/directives.js";
 import type { ScalarType } from "../../values/scalars.js";
-import type { ApiBuilder, InputObjectType, InputSpec } from "./builder.js";
-import { describe } from "./descriptions.js";
+import type { ApiBuilder, InputObjectType, InputSpec, InputSpecs } from "./builder.js";
 import { leafType } from "./scalars.js";
 
+/** Returns `ProductWhere`: a condition for each field and link, and the logical operators. */
 export function whereType(builder: ApiBuilder, shape: Shape): InputObjectType {
   return builder.input(
     generatedName(shape, "Where"),
     `A filter on ${shape.name}. The conditions that are given must all hold.`,
-    () => {
-      const type = whereType(builder, shape);
-      return {
-        ...Object.fromEntries(
-          shape.fields.map((field) => [
-            field.apiName,
-            conditionOn(field.apiName, field, fieldFilter(builder, field)),
-          ]),
-        ),
-        ...Object.fromEntries(
-          shape.links.map((link) => [
-            link.name,
-            conditionOn(
-              link.name,
-              link,
-              (link.many ? manyFilter : whereType)(builder, link.target),
-            ),
-          ]),
-        ),
-        and: { type, list: true, description: "All of these hold." },
-        or: { type, list: true, description: "At least one of these holds." },
-        not: { type, description: "This does not hold." },
-      };
-    },
+    () => whereFields(builder, shape),
   );
 }
 
-function conditionOn(name: string, { node }: Field | Link, type: InputObjectType): InputSpec {
-  return { ...describe(node, ""), type, description: `A condition on \`${name}\`.` };
+function whereFields(builder: ApiBuilder, shape: Shape): InputSpecs {
+  const type = whereType(builder, shape);
+  const fields = shape.fields.map((field) =>
+    conditionOn(field.apiName, field, fieldFilter(builder, field)),
+  );
+  const links = shape.links.map((link) =>
+    conditionOn(link.name, link, objectFilter(builder, link.target, link.many)),
+  );
+  return {
+    ...Object.fromEntries([...fields, ...links]),
+    and: { type, list: true, description: "All of these hold." },
+    or: { type, list: true, description: "At least one of these holds." },
+    not: { type, description: "This does not hold." },
+  };
+}
+
+function conditionOn(
+  name: string,
+  { node }: Field | Link,
+  type: InputObjectType,
+): [string, InputSpec] {
+  const description = `A condition on \`${name}\`.`;
+  return [name, { type, description, deprecationReason: deprecationOf(node) }];
 }
 
 function fieldFilter(builder: ApiBuilder, { type, list }: Field): InputObjectType {
-  if (type.kind === "Embedded") return (list ? manyFilter : whereType)(builder, type);
-  return (list ? listFilter : scalarFilter)(builder, type);
+  if (type.kind === "Embedded") return objectFilter(builder, type, list);
+  return list ? scalarListFilter(builder, type) : scalarFilter(builder, type);
+}
+
+/** The filter on embedded objects or related documents: one of them, or any number if `many`. */
+function objectFilter(builder: ApiBuilder, shape: Shape, many: boolean): InputObjectType {
+  return many ? objectListFilter(builder, shape) : whereType(builder, shape);
 }
 
 function scalarFilter(builder: ApiBuilder, scalar: ScalarType): InputObjectType {
   const type = leafType(builder, scalar);
-  const text = {
+  const textOperators = {
     startsWith: { type, description: "Starts with this." },
     endsWith: { type, description: "Ends with this." },
     contains: { type, description: "Has this in it." },
@@ -71,12 +74,12 @@ function scalarFilter(builder: ApiBuilder, scalar: ScalarType): InputObjectType 
       gt: { type, description: "Sorts after this." },
       gte: { type, description: "Sorts after this, or is equal to it." },
       isNull: { type: "Boolean", description: "Whether it is absent." },
-      ...(scalar.kind === "String" ? text : {}),
+      ...(scalar.kind === "String" ? textOperators : {}),
     }),
   );
 }
 
-function listFilter(builder: ApiBuilder, scalar: ScalarType): InputObjectType {
+function scalarListFilter(builder: ApiBuilder, scalar: ScalarType): InputObjectType {
   const type = leafType(builder, scalar);
   return builder.input(
     `${scalar.name}ListFilter`,
@@ -90,7 +93,7 @@ function listFilter(builder: ApiBuilder, scalar: ScalarType): InputObjectType {
   );
 }
 
-function manyFilter(builder: ApiBuilder, shape: Shape): InputObjectType {
+function objectListFilter(builder: ApiBuilder, shape: Shape): InputObjectType {
   return builder.input(
     generatedName(shape, "ListFilter"),
     `Conditions on any number of ${shape.name}, which must all hold.`,

@@ -1,4 +1,4 @@
-/** The input types of mutations. */
+/** The input types of mutations: a whole document, a patch, and a set of increments. */
 import { isSystemField, writableFields } from "../../model/documents/plain.js";
 import type { Collection, Field, Shape } from "../../model/model.js";
 import { numericFields } from "../../model/paths.js";
@@ -6,56 +6,63 @@ import type { ApiBuilder, InputObjectType, InputSpecs } from "./builder.js";
 import { describeField } from "./descriptions.js";
 import { leafType } from "./scalars.js";
 
-/** Unless `whole`, every field may be left out. */
-function inputsOf(
+/**
+ * Returns the input fields for `fields`. In a partial input they are all optional. In a whole one,
+ * a required field must be given unless it has a default or the database generates it. An embedded
+ * object is always given whole.
+ */
+function inputFields(
   builder: ApiBuilder,
   shape: Shape,
   fields: readonly Field[],
-  whole: boolean,
+  extent: "whole" | "partial",
 ): InputSpecs {
   const inputs = fields.map((field) => {
-    const { type, list, elementsRequired } = field;
-    const required = whole && field.required && !field.default && !isSystemField(shape, field);
-    const own =
-      type.kind === "Embedded" ? documentInputType(builder, type) : leafType(builder, type);
-    return [
-      field.apiName,
-      { ...describeField(shape, field), type: own, list, required, elementsRequired },
-    ];
+    const { apiName, list, elementsRequired } = field;
+    const required =
+      extent === "whole" && field.required && !field.default && !isSystemField(shape, field);
+    const type =
+      field.type.kind === "Embedded"
+        ? documentInputType(builder, field.type)
+        : leafType(builder, field.type);
+    return [apiName, { ...describeField(shape, field), type, list, required, elementsRequired }];
   });
   return Object.fromEntries(inputs);
 }
 
+/** Returns `ProductCreate` for a collection, or `AddressInput` for an embedded type. */
 export function documentInputType(builder: ApiBuilder, shape: Shape): InputObjectType {
-  const [suffix, description] =
-    shape.kind === "Collection"
-      ? ["Create", `A new ${shape.name}. Without an id, it gets one.`]
-      : ["Input", `A whole ${shape.name}.`];
-  return builder.input(shape.name + suffix, description, () =>
-    inputsOf(builder, shape, writableFields(shape), true),
-  );
+  const { name } = shape;
+  const fields = (): InputSpecs => inputFields(builder, shape, writableFields(shape), "whole");
+  return shape.kind === "Collection"
+    ? builder.input(`${name}Create`, `A new ${name}. Without an id, it gets one.`, fields)
+    : builder.input(`${name}Input`, `A whole ${name}.`, fields);
 }
 
+/** Returns `ProductPatch`, or undefined if the collection has only `id` and `_ts`. */
 export function patchType(
   builder: ApiBuilder,
   collection: Collection,
 ): InputObjectType | undefined {
   const fields = collection.fields.filter((field) => !isSystemField(collection, field));
   if (fields.length === 0) return undefined;
-  const description = `New values for a ${collection.name}. A field that is left out stays, and null clears it.`;
-  return builder.input(`${collection.name}Patch`, description, () =>
-    inputsOf(builder, collection, fields, false),
+  return builder.input(
+    `${collection.name}Patch`,
+    `New values for a ${collection.name}. A field that is left out stays, and null clears it.`,
+    () => inputFields(builder, collection, fields, "partial"),
   );
 }
 
+/** Returns `ProductIncrement`, or undefined if the collection has no numeric field. */
 export function incrementType(
   builder: ApiBuilder,
   collection: Collection,
 ): InputObjectType | undefined {
   const fields = numericFields(collection);
   if (fields.length === 0) return undefined;
-  const description = `Amounts to add to a ${collection.name}. A field that is null counts as zero.`;
-  return builder.input(`${collection.name}Increment`, description, () =>
-    inputsOf(builder, collection, fields, false),
+  return builder.input(
+    `${collection.name}Increment`,
+    `Amounts to add to a ${collection.name}. A field that is null counts as zero.`,
+    () => inputFields(builder, collection, fields, "partial"),
   );
 }

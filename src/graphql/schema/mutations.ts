@@ -1,4 +1,12 @@
-/** The fields of Mutation. Those of one request run as one transaction, when the first of them is resolved. */
+/**
+ * The root fields of Mutation.
+ *
+ * GraphQL executes these fields serially, and completes each before it starts the next. But the
+ * generated mutations of a request must commit together, in a transaction that is synchronous. So
+ * the first of them to be resolved runs them all, in order, in one transaction. Each resolver then
+ * waits for that commit and picks out its result by its response key. Fields with custom resolvers
+ * take no part in that transaction.
+ */
 import { type GraphQLResolveInfo, getArgumentValues, locatedError } from "graphql";
 import { collectFields } from "graphql/execution/collectFields.js";
 import { viewOfRow } from "../../database/results/view.js";
@@ -18,20 +26,24 @@ import { fieldNameType } from "./orders.js";
 import { ID_ARGUMENT } from "./queries.js";
 import { leafType } from "./scalars.js";
 
-/** A count, or the documents as the mutation left them. */
+/** The number of documents that a mutation wrote, or the documents that it returns. */
 type Outcome = number | readonly Document[];
 
 interface Committed {
+  /** The time of the commit. */
   readonly time: number;
-  /** By their names in the response. */
+  /** The outcome of each generated mutation, by response key. */
   readonly outcomes: ReadonlyMap<string | number, Outcome>;
 }
 
+/** A root field, with the write that it performs in place of a resolver. */
 interface Mutation extends Omit<FieldSpec<unknown>, "resolve"> {
   readonly collection: Collection;
-  readonly run: (transaction: WriteTransaction, collection: Collection, args: Arguments) => Outcome;
+  /** `target` is `collection` in the transaction's model, which may be newer than the API's. */
+  readonly run: (transaction: WriteTransaction, target: Collection, args: Arguments) => Outcome;
 }
 
+/** Returns the mutations of a collection, each with its field name. */
 function mutationsOf(builder: ApiBuilder, collection: Collection): [string, Mutation][] {
   const { name, plural } = collection;
   const names = mutationNames(collection);
@@ -64,88 +76,86 @@ function mutationsOf(builder: ApiBuilder, collection: Collection): [string, Muta
     list: true,
     description: "What to find it by: `id`, which is the default, or the fields of a `@unique`.",
   };
-  const document = { collection, type: objectType(builder, collection), required: true };
-  const count = { collection, type: "Int", required: true } as const;
+  const returnsDocument = { collection, type: objectType(builder, collection), required: true };
+  const returnsCount = { collection, type: "Int", required: true } as const;
 
   const mutations: Record<string, Mutation> = {
     [names.create]: {
-      ...document,
+      ...returnsDocument,
       description: `Creates a ${name}.`,
       args: { input },
-      run: (tx, own, args) => [tx.create(own, args.input)],
+      run: (tx, target, args) => [tx.create(target, args.input)],
     },
     [names.createMany]: {
-      ...document,
+      ...returnsDocument,
       list: true,
       description: `Creates several ${plural}.`,
       args: { inputs: { ...input, list: true, description: "The values of each document." } },
-      run: (tx, own, args) => tx.createMany(own, args.inputs),
+      run: (tx, target, args) => tx.createMany(target, args.inputs),
     },
     [names.update]: {
-      ...document,
+      ...returnsDocument,
       description: `Changes a ${name}.`,
       args: { id: ID_ARGUMENT, ...edit, ifTs },
-      run: (tx, own, args) => [tx.update(own, args.id, args)],
+      run: (tx, target, args) => [tx.update(target, args.id, args)],
     },
     [names.upsert]: {
-      ...document,
+      ...returnsDocument,
       description: `Changes the ${name} that the input names, or creates it.`,
       args: { input, on },
-      run: (tx, own, args) => [tx.upsert(own, args.input, args.on)],
+      run: (tx, target, args) => [tx.upsert(target, args.input, args.on)],
     },
     [names.delete]: {
-      ...document,
+      ...returnsDocument,
       description: `Deletes a ${name}, and returns it as it was.`,
       args: { id: ID_ARGUMENT, ifTs },
-      run: (tx, own, args) => [tx.delete(own, args.id, args.ifTs)],
+      run: (tx, target, args) => [tx.delete(target, args.id, args.ifTs)],
     },
     [names.updateMany]: {
-      ...count,
+      ...returnsCount,
       description: `Changes the ${plural} that match, and counts them.`,
       args: { where, ...edit, atMost },
-      run: (tx, own, args) => tx.updateMany(own, args),
+      run: (tx, target, args) => tx.updateMany(target, args),
     },
     [names.deleteMany]: {
-      ...count,
+      ...returnsCount,
       description: `Deletes the ${plural} that match, and counts them.`,
       args: { where, atMost },
-      run: (tx, own, args) => tx.deleteMany(own, args),
+      run: (tx, target, args) => tx.deleteMany(target, args),
     },
   };
   return Object.entries(mutations);
 }
 
+/** Returns the generated mutations of every collection. */
 export function mutationFields(builder: ApiBuilder): FieldSpecs<unknown> {
   const mutations = new Map(
     builder.model.collections.flatMap((collection) => mutationsOf(builder, collection)),
   );
+  // An execution has one context, so this holds one commit for each execution.
   const commits = new WeakMap<ResolverContext, Promise<Committed>>();
 
-  const fields = [...mutations].map(
-    ([name, { collection, run, ...field }]): [string, FieldSpec<unknown>] => [
-      name,
-      {
-        ...field,
-        async resolve(_, args, context, info) {
-          const commit = commits.get(context) ?? commitAll(mutations, args, context, info);
-          commits.set(context, commit);
-          const { time, outcomes } = await commit;
-          const outcome = outcomes.get(info.path.key) ?? 0;
-          if (typeof outcome === "number") return outcome;
-          const views = outcome.map((document) =>
-            viewOfRow(committedRow(context.session, collection, document, time)),
-          );
-          return field.list ? views : views[0];
-        },
-      },
-    ],
-  );
-  return Object.fromEntries(fields);
+  const toField = ({ collection, run, ...field }: Mutation): FieldSpec<unknown> => ({
+    ...field,
+    async resolve(_, args, context, info) {
+      const commit = commits.get(context) ?? commitAll(mutations, args, context, info);
+      commits.set(context, commit);
+      const { time, outcomes } = await commit;
+      const outcome = outcomes.get(info.path.key) ?? 0;
+      if (typeof outcome === "number") return outcome;
+      const views = outcome.map((document) =>
+        viewOfRow(committedRow(context.session, collection, document, time)),
+      );
+      return field.list ? views : views[0];
+    },
+  });
+  return Object.fromEntries([...mutations].map(([name, mutation]) => [name, toField(mutation)]));
 }
 
 /**
- * Runs the operation's generated mutations in order. `info` is that of the first, and `firstArgs`
- * are its arguments. graphql-js has not reached the others yet, so theirs are coerced here.
+ * Runs the operation's generated mutations in order, as one transaction. `firstArgs` and `info`
+ * belong to the first of them. graphql-js has not reached the others yet, so their arguments are
+ * coerced here.
  */
 function commitAll(
   mutations: ReadonlyMap<string, Mutation>,
@@ -153,38 +163,37 @@ function commitAll(
   { session }: ResolverContext,
   info: GraphQLResolveInfo,
 ): Promise<Committed> {
-  const { schema, fragments, variableValues, parentType, operation } = info;
-  const selected = collectFields(
-    schema,
-    fragments,
-    variableValues,
-    parentType,
-    operation.selectionSet,
-  );
+  const { schema, fragments, variableValues, parentType } = info;
+  const { selectionSet } = info.operation;
+  const groupedFields = collectFields(schema, fragments, variableValues, parentType, selectionSet);
   return session.transact((transaction) => {
     const outcomes = new Map<string, Outcome>();
-    for (const [key, nodes] of selected) {
+    for (const [responseKey, nodes] of groupedFields) {
       const [node] = nodes;
-      const [mutation, field] = node
-        ? [mutations.get(node.name.value), parentType.getFields()[node.name.value]]
-        : [];
-      if (!node || !mutation || !field) continue;
+      if (!node) continue;
+      const mutation = mutations.get(node.name.value);
+      const field = parentType.getFields()[node.name.value];
+      if (!mutation || !field) continue;
       try {
-        const collection = transaction.collection(mutation.collection.name);
-        const args =
-          key === info.path.key ? firstArgs : getArgumentValues(field, node, variableValues);
-        const outcome = mutation.run(transaction, collection, args);
-        outcomes.set(key, inTypesOf(mutation.collection, collection, outcome));
+        const target = transaction.collection(mutation.collection.name);
+        const isFirst = responseKey === info.path.key;
+        const args = isFirst ? firstArgs : getArgumentValues(field, node, variableValues);
+        const outcome = mutation.run(transaction, target, args);
+        outcomes.set(responseKey, convertOutcome(outcome, target, mutation.collection));
       } catch (error) {
-        throw error instanceof SortieError ? locatedError(error, nodes, [key]) : error;
+        // The error surfaces in the first resolver, but must point at the field that caused it.
+        throw error instanceof SortieError ? locatedError(error, nodes, [responseKey]) : error;
       }
     }
     return { time: transaction.time, outcomes };
   });
 }
 
-/** The schema may have changed while the transaction waited for its turn, and the answer still has the old types. */
-function inTypesOf(asked: Collection, written: Collection, outcome: Outcome): Outcome {
-  if (asked === written || typeof outcome === "number") return outcome;
-  return outcome.map((document) => convertDocument(written, asked, document));
+/**
+ * Converts an outcome's documents between two versions of a collection. The schema may change while
+ * a transaction waits for the write lock, and the response must still have the request's types.
+ */
+function convertOutcome(outcome: Outcome, from: Collection, to: Collection): Outcome {
+  if (from === to || typeof outcome === "number") return outcome;
+  return outcome.map((document) => convertDocument(from, to, document));
 }

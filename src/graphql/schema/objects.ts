@@ -1,4 +1,4 @@
-/** The object types of collections and embedded types. */
+/** The object types of collections and embedded types, with the resolvers that follow links. */
 import type { InterfaceRef } from "@pothos/core";
 import { hasRules } from "../../access/rules.js";
 import {
@@ -14,35 +14,32 @@ import { joinKeysOf } from "../../query/execute/evaluate.js";
 import type { Row } from "../../query/execute/row.js";
 import { SortieError } from "../../values/errors.js";
 import type { Key } from "../../values/keys.js";
-import type { ApiBuilder, FieldSpec, ObjectType, Types } from "./builder.js";
+import type { ApiBuilder, FieldSpec, FieldSpecs, ObjectType, Types } from "./builder.js";
 import { connectionType, selectionArguments } from "./connections.js";
 import { describe, describeField } from "./descriptions.js";
 import { leafType } from "./scalars.js";
 
+/** Returns the object type of a collection or an embedded type. */
 export function objectType(builder: ApiBuilder, shape: Shape): ObjectType<ObjectView> {
-  const stored = shape.kind === "Collection";
-  const { description } = describe(
-    shape.node,
-    stored
-      ? `A document of the collection ${shape.name}.`
-      : `${shape.name}, as it is embedded in a document.`,
-  );
-  const fields = () => ({
-    ...Object.fromEntries(
-      shape.fields.map((field) => [field.apiName, storedField(builder, shape, field)]),
-    ),
-    ...Object.fromEntries(
-      shape.links.map((link) => [link.name, (link.many ? toMany : toOne)(builder, shape, link)]),
-    ),
-  });
-  return builder.object(
-    shape.name,
-    description,
-    fields,
-    stored && builder.model.globalIds ? [nodeInterface(builder)] : [],
-  );
+  const isCollection = shape.kind === "Collection";
+  const fallback = isCollection
+    ? `A document of the collection ${shape.name}.`
+    : `${shape.name}, as it is embedded in a document.`;
+  const { description } = describe(shape.node, fallback);
+  const interfaces = isCollection && builder.model.globalIds ? [nodeInterface(builder)] : [];
+  return builder.object(shape.name, description, () => objectFields(builder, shape), interfaces);
 }
 
+function objectFields(builder: ApiBuilder, shape: Shape): FieldSpecs<ObjectView> {
+  const fields = shape.fields.map((field) => [field.apiName, storedField(builder, shape, field)]);
+  const links = shape.links.map((link) => [
+    link.name,
+    link.many ? toManyField(builder, shape, link) : toOneField(builder, shape, link),
+  ]);
+  return Object.fromEntries([...fields, ...links]);
+}
+
+/** Returns Relay's `Node` interface, which every collection implements under `@globalIds`. */
 export function nodeInterface(builder: ApiBuilder): InterfaceRef<Types, ObjectView> {
   return builder.once("Node", () =>
     builder.pothos.interfaceRef<ObjectView>("Node").implement({
@@ -57,83 +54,95 @@ export function nodeInterface(builder: ApiBuilder): InterfaceRef<Types, ObjectVi
 
 function storedField(builder: ApiBuilder, shape: Shape, field: Field): FieldSpec<ObjectView> {
   const { type, list, required, elementsRequired } = field;
-  const usage = { ...describeField(shape, field), list, required, elementsRequired };
-  if (type.kind !== "Embedded") return { ...usage, type: leafType(builder, type) };
+  const spec = { ...describeField(shape, field), list, required, elementsRequired };
+  // A leaf field needs no resolver, since the view has a getter of the same name.
+  if (type.kind !== "Embedded") return { ...spec, type: leafType(builder, type) };
   return {
-    ...usage,
+    ...spec,
     type: objectType(builder, type),
     resolve: (view) => embeddedIn(view, field, type),
   };
 }
 
-/** A router may name a foreign entity by a key that lacks what a relation joins on. */
-function joinKeysFor(shape: Shape, link: Link): (row: Row) => Key[] {
-  const needed = isForeignEntity(shape) ? link.from.fields[0] : undefined;
+/**
+ * Returns a function that reads the keys on which a row joins through `link`. It throws for a
+ * foreign entity that the router represented by a key without the link's `from` field.
+ */
+function joinKeyReader(shape: Shape, link: Link): (row: Row) => Key[] {
+  const joinField = isForeignEntity(shape) ? link.from.fields[0] : undefined;
   return (row) => {
-    requireGiven(row, needed);
+    requireGiven(row, joinField);
     return joinKeysOf(row, link);
   };
 }
 
-function toOne(builder: ApiBuilder, shape: Shape, link: Link): FieldSpec<ObjectView> {
-  const { target, to } = link;
-  const keysOf = joinKeysFor(shape, link);
-  const required =
-    link.required && !hasRules(builder.model) && !forgetsSooner(builder.model, target, shape);
+/** The field of a link to one document. */
+function toOneField(builder: ApiBuilder, shape: Shape, link: Link): FieldSpec<ObjectView> {
+  const { model } = builder;
+  const { target, from, to } = link;
+  const readJoinKeys = joinKeyReader(shape, link);
+  // Even a required link is nullable if access rules can hide its target, or if the target's
+  // history can expire first.
+  const required = link.required && !hasRules(model) && !keepsLessHistory(model, target, shape);
   return {
-    ...describe(
-      link.node,
-      `The ${target.name} whose \`${to.name}\` is this \`${link.from.name}\`.`,
-    ),
+    ...describe(link.node, `The ${target.name} whose \`${to.name}\` is this \`${from.name}\`.`),
     type: objectType(builder, target),
     required,
     resolve(view, _, { session, loaders }) {
       const row = rowOf(view);
-      const [key] = keysOf(row);
+      const [key] = readJoinKeys(row);
       session.budget.chargeDocuments(1);
       if (key === undefined) return required ? refuseNull(link.name) : null;
-      const found = loaders.document(row.reader, target, to, key);
-      // Only a row that was not read from the present state can point at nothing.
-      return required && (session.committed || row.reader.snapshot.at !== undefined)
-        ? found.then((own) => own ?? refuseGone(link))
-        : found;
+      const loading = loaders.document(row.reader, target, to, key);
+      if (!required) return loading;
+      // A required reference can dangle only in a row that was not read from the present state.
+      const mayDangle = session.committed || row.reader.snapshot.at !== undefined;
+      return mayDangle ? loading.then((found) => found ?? refuseDangling(link)) : loading;
     },
   };
 }
 
-function refuseGone({ name, target }: Link): never {
+function refuseDangling({ name, target }: Link): never {
   throw new SortieError(
     "NOT_FOUND",
     `The ${target.name} in ${name} is not there in this state. Select its id instead.`,
   );
 }
 
-function toMany(builder: ApiBuilder, shape: Shape, link: Link): FieldSpec<ObjectView> {
+/** The field of a link to any number of documents, which is a connection. */
+function toManyField(builder: ApiBuilder, shape: Shape, link: Link): FieldSpec<ObjectView> {
   const { target, from, to } = link;
-  const keysOf = joinKeysFor(shape, link);
+  const readJoinKeys = joinKeyReader(shape, link);
+  const fallback = `The ${target.plural} whose \`${to.name}\` matches this \`${from.name}\`.`;
   return {
-    ...describe(
-      link.node,
-      `The ${target.plural} whose \`${to.name}\` matches this \`${from.name}\`.`,
-    ),
+    ...describe(link.node, fallback),
     type: connectionType(builder, target, objectType(builder, target)),
-    required: !forgetsSooner(builder.model, target, shape),
+    required: !keepsLessHistory(builder.model, target, shape),
     args: selectionArguments(builder, target),
     resolve(view, args, { loaders }, info) {
       const row = rowOf(view);
-      return loaders.connection(row.reader, link, info.fieldNodes[0] ?? args, args, keysOf(row));
+      const batchKey = info.fieldNodes[0] ?? args;
+      return loaders.connection(row.reader, link, batchKey, args, readJoinKeys(row));
     },
   };
 }
 
-/** Whether `target` keeps less history than a collection that `shape` can be part of. A join to it must be able to fail alone. */
-function forgetsSooner(model: Model, target: Collection, shape: Shape): boolean {
-  const holds = (outer: Shape, seen: Set<Shape>): boolean =>
-    outer === shape ||
-    outer.fields.some(
-      ({ type }) => type.kind === "Embedded" && !seen.has(type) && holds(type, seen.add(type)),
-    );
+/**
+ * Whether `target` keeps less history than some collection that is `shape` or embeds it. A read of
+ * the past can then reach the parent but not the target. The link's field must be nullable, so that
+ * its error does not propagate to the parent.
+ */
+function keepsLessHistory(model: Model, target: Collection, shape: Shape): boolean {
   return model.collections.some(
-    (holder) => holder.historyDays > target.historyDays && holds(holder, new Set()),
+    (collection) => collection.historyDays > target.historyDays && contains(collection, shape),
+  );
+}
+
+/** Whether `outer` is `inner`, or embeds it at any depth. */
+function contains(outer: Shape, inner: Shape, seen = new Set<Shape>()): boolean {
+  if (outer === inner) return true;
+  seen.add(outer);
+  return outer.fields.some(
+    ({ type }) => type.kind === "Embedded" && !seen.has(type) && contains(type, inner, seen),
   );
 }

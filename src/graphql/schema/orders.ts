@@ -1,10 +1,10 @@
-/** The input types of `orderBy`, and of the arguments that name fields. */
-
-import type { Collection, Shape } from "../../model/model.js";
+/** The input types of `orderBy`, and of the arguments that name fields: `distinct`, `by`, `on`. */
+import type { Collection, Field, Link, Shape } from "../../model/model.js";
 import { generatedName } from "../../model/names.js";
 import { scalarFields } from "../../model/paths.js";
-import type { ApiBuilder, InputObjectType } from "./builder.js";
-import { describe, describeField } from "./descriptions.js";
+import { deprecationOf } from "../../model/sdl/directives.js";
+import type { ApiBuilder, InputObjectType, InputSpec, InputSpecs } from "./builder.js";
+import { describeField } from "./descriptions.js";
 
 function directionType(builder: ApiBuilder): InputObjectType {
   return builder.enum("OrderDirection", "Which way to sort, and where the nulls go.", () => ({
@@ -15,47 +15,49 @@ function directionType(builder: ApiBuilder): InputObjectType {
   }));
 }
 
-function isSortable(shape: Shape, seen = new Set<Shape>()): boolean {
-  seen.add(shape);
-  return shape.fields.some(
-    ({ list, type }) =>
-      !list && (type.kind !== "Embedded" || (!seen.has(type) && isSortable(type, seen))),
-  );
+/** Whether a field is a scalar, or leads to one through embedded objects, with no list between. */
+function isSortable({ list, type }: Field, seen = new Set<Shape>()): boolean {
+  if (list) return false;
+  if (type.kind !== "Embedded") return true;
+  if (seen.has(type)) return false;
+  seen.add(type);
+  return type.fields.some((field) => isSortable(field, seen));
 }
 
+/** Returns `ProductOrder`, which nests through embedded objects and links to one document. */
 export function orderType(builder: ApiBuilder, shape: Shape): InputObjectType {
   return builder.input(
     generatedName(shape, "Order"),
     `One field of ${shape.name} to sort by. Give each further field an element of its own.`,
-    () => {
-      const fields = shape.fields.flatMap(({ apiName, type, list, node }) => {
-        if (list || (type.kind === "Embedded" && !isSortable(type))) return [];
-        return {
-          name: apiName,
-          node,
-          type: type.kind === "Embedded" ? orderType(builder, type) : directionType(builder),
-        };
-      });
-      const links = shape.links.flatMap(({ name, node, many, target }) =>
-        many ? [] : { name, node, type: orderType(builder, target) },
-      );
-      return Object.fromEntries(
-        [...fields, ...links].map(({ name, node, type }) => [
-          name,
-          { ...describe(node, ""), type, description: `Sort by \`${name}\`.` },
-        ]),
-      );
-    },
+    () => orderFields(builder, shape),
   );
 }
 
+function orderFields(builder: ApiBuilder, shape: Shape): InputSpecs {
+  const fields = shape.fields
+    .filter((field) => isSortable(field))
+    .map((field) => {
+      const { apiName, type } = field;
+      const order = type.kind === "Embedded" ? orderType(builder, type) : directionType(builder);
+      return sortBy(apiName, field, order);
+    });
+  const links = shape.links
+    .filter(({ many }) => !many)
+    .map((link) => sortBy(link.name, link, orderType(builder, link.target)));
+  return Object.fromEntries([...fields, ...links]);
+}
+
+function sortBy(name: string, { node }: Field | Link, type: InputObjectType): [string, InputSpec] {
+  const description = `Sort by \`${name}\`.`;
+  return [name, { type, description, deprecationReason: deprecationOf(node) }];
+}
+
+/** Returns `ProductField`, the enum of a collection's scalar fields. */
 export function fieldNameType(builder: ApiBuilder, collection: Collection): InputObjectType {
-  return builder.enum(
-    `${collection.name}Field`,
-    `The fields of ${collection.name} that hold one scalar.`,
-    () =>
-      Object.fromEntries(
-        scalarFields(collection).map((field) => [field.apiName, describeField(collection, field)]),
-      ),
+  const { name } = collection;
+  return builder.enum(`${name}Field`, `The fields of ${name} that hold one scalar.`, () =>
+    Object.fromEntries(
+      scalarFields(collection).map((field) => [field.apiName, describeField(collection, field)]),
+    ),
   );
 }

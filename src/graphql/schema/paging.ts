@@ -1,3 +1,4 @@
+/** What connections of documents and of groups share: paging arguments, rows and `PageInfo`. */
 import type { Connection } from "../../database/results/connection.js";
 import type { Row } from "../../query/execute/row.js";
 import { andThen, type MaybePromise } from "../../runtime/promises.js";
@@ -11,10 +12,10 @@ export const PAGING_ARGUMENTS = {
   offset: { type: "Int", description: "How many to skip first." },
 } as const satisfies InputSpecs;
 
-/** The rows of a connection's page, counted towards the answer's limit. */
+/** Reads a connection's page, charges its rows to the request's budget, and maps them. */
 export function mapRows<T>(
   connection: Connection,
-  map: (row: Row, at: number) => T,
+  map: (row: Row, index: number) => T,
 ): MaybePromise<T[]> {
   return andThen(connection.page(), ({ rows }) => {
     connection.session.budget.chargeDocuments(rows.length);
@@ -22,6 +23,7 @@ export function mapRows<T>(
   });
 }
 
+/** Returns `pageInfo`. Its source is the connection, so an unselected field costs no read. */
 export function pageInfoField(builder: ApiBuilder): FieldSpec<Connection> {
   const type = builder.object<Connection>(
     "PageInfo",

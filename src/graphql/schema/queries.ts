@@ -1,5 +1,7 @@
-/** The fields of Query. */
-
+/**
+ * The root fields of Query. Each collection has a lookup by id, a lookup for each unique
+ * constraint, a connection, and a further connection for each named index.
+ */
 import { findById, findFirst } from "../../access/reads.js";
 import { openConnection } from "../../database/results/connection.js";
 import { type ObjectView, viewOfRow } from "../../database/results/view.js";
@@ -37,6 +39,7 @@ const atArgument = (builder: ApiBuilder): InputSpec => ({
   description: "Read the state at this past time, relations included.",
 });
 
+/** The arguments that choose which state of the database a root connection reads. */
 const timeArguments = (builder: ApiBuilder): InputSpecs => ({
   at: atArgument(builder),
   snapshot: {
@@ -45,141 +48,148 @@ const timeArguments = (builder: ApiBuilder): InputSpecs => ({
   },
 });
 
-const namesOf = (paths: readonly Path[]): string =>
+const listPaths = (paths: readonly Path[]): string =>
   formatList(paths.map((path) => `\`${path.name}\``));
 
+/** Returns the root fields that read one collection. */
 export function queryFields(builder: ApiBuilder, collection: Collection): FieldSpecs<unknown> {
-  const { name, singular, plural } = collection;
   const byUnique = collection.uniques.map((unique) => [
     lookupName(collection, unique),
-    lookup(
+    lookupField(
       builder,
       collection,
-      `The ${name} with this ${namesOf(unique.paths)}.`,
+      `The ${collection.name} with this ${listPaths(unique.paths)}.`,
       equalityArguments(builder, unique.paths),
       (reader, args) => findFirst(reader, collection, matchUnique(unique, args)),
     ),
   ]);
+  const byId = lookupField(
+    builder,
+    collection,
+    `The ${collection.name} with this id.`,
+    { id: ID_ARGUMENT },
+    (reader, { id }) => findById(reader, collection, idKey(parseId(collection, id))),
+  );
+  const connection = connectionField(builder, collection);
+  const byIndex = collection.namedIndexes.map((index) => [
+    namedIndexNames(collection, index).field,
+    namedIndexField(builder, collection, index),
+  ]);
   return {
-    [singular]: lookup(
-      builder,
-      collection,
-      `The ${name} with this id.`,
-      { id: ID_ARGUMENT },
-      (reader, { id }) => findById(reader, collection, idKey(parseId(collection, id))),
-    ),
+    [collection.singular]: byId,
     ...Object.fromEntries(byUnique),
-    [plural]: {
-      type: connectionType(builder, collection, objectType(builder, collection)),
-      required: true,
-      description: `The ${plural}: filtered, sorted and paged.`,
-      args: { ...selectionArguments(builder, collection), ...timeArguments(builder) },
-      resolve: (_, args, { session }) =>
-        openConnection(session, session.recordQuery(parseSelection(collection, args)), args),
-    } satisfies FieldSpec<unknown>,
-    ...Object.fromEntries(
-      collection.namedIndexes.map((index) => [
-        namedIndexNames(collection, index).field,
-        namedIndexField(builder, collection, index),
-      ]),
-    ),
+    [collection.plural]: connection,
+    ...Object.fromEntries(byIndex),
   };
 }
 
-function lookup(
+/** A field that returns one document or null. `find` reads in the state that `at` asks for. */
+function lookupField(
   builder: ApiBuilder,
   collection: Collection,
   description: string,
-  args: InputSpecs,
+  keyArguments: InputSpecs,
   find: (reader: Reader, args: Arguments) => Task<Row | undefined>,
 ): FieldSpec<unknown> {
   return {
     type: objectType(builder, collection),
     description,
-    args: { ...args, at: atArgument(builder) },
-    resolve: (_, given, { session }) =>
-      andThen(session.readerAt(parseAt(given.at)), (reader) =>
-        andThen(session.run(find(reader, given)), viewOfRow),
+    args: { ...keyArguments, at: atArgument(builder) },
+    resolve: (_, args, { session }) =>
+      andThen(session.readerAt(parseAt(args.at)), (reader) =>
+        andThen(session.run(find(reader, args)), viewOfRow),
       ),
   };
 }
 
+/** One argument for each path, which gives the value that the path must have. */
 function equalityArguments(builder: ApiBuilder, paths: readonly Path[]): InputSpecs {
-  const argument = ({ name, type, many, required }: Path): InputSpec => ({
-    type: leafType(builder, type),
-    required,
-    description: `${many ? "An element" : "The value"} of \`${name}\`.${required ? "" : " Without one, it must be absent."}`,
-  });
+  const argument = ({ name, type, many, required }: Path): InputSpec => {
+    const subject = many ? "An element" : "The value";
+    const ifOmitted = required ? "" : " Without one, it must be absent.";
+    const description = `${subject} of \`${name}\`.${ifOmitted}`;
+    return { type: leafType(builder, type), required, description };
+  };
   return Object.fromEntries(paths.map((path) => [argumentName(path), argument(path)]));
 }
 
+function connectionField(builder: ApiBuilder, collection: Collection): FieldSpec<unknown> {
+  return {
+    type: connectionType(builder, collection, objectType(builder, collection)),
+    required: true,
+    description: `The ${collection.plural}: filtered, sorted and paged.`,
+    args: { ...selectionArguments(builder, collection), ...timeArguments(builder) },
+    resolve(_, args, { session }) {
+      const selection = session.recordQuery(parseSelection(collection, args));
+      return openConnection(session, selection, args);
+    },
+  };
+}
+
+/** The connection of a named index: equality on its terms, in the order of its values. */
 function namedIndexField(
   builder: ApiBuilder,
   collection: Collection,
   index: NamedIndex,
 ): FieldSpec<unknown> {
-  const order = totalOrder(
-    collection,
-    index.values.map(({ path, descending }) => sortTerm(path, descending)),
-  );
-  const bound = builder.input(
+  const sortTerms = index.values.map(({ path, descending }) => sortTerm(path, descending));
+  const order = totalOrder(collection, sortTerms);
+  const boundField = (path: Path): InputSpec => ({
+    type: leafType(builder, path.type),
+    description: `The value of \`${path.name}\`.`,
+  });
+  const boundType = builder.input(
     namedIndexNames(collection, index).bound,
     `A position in the index ${index.name}: its leading values, in order.`,
-    () =>
-      Object.fromEntries(
-        order.map(({ path }) => [
-          argumentName(path),
-          { type: leafType(builder, path.type), description: `The value of \`${path.name}\`.` },
-        ]),
-      ),
+    () => Object.fromEntries(order.map(({ path }) => [argumentName(path), boundField(path)])),
   );
-  const terms = index.terms.length > 0 ? ` with this ${namesOf(index.terms)}` : "";
+  const matching = index.terms.length > 0 ? ` with this ${listPaths(index.terms)}` : "";
   const sorting = order
     .map(({ path, descending }) => `\`${path.name}\`${descending ? " descending" : ""}`)
     .join(", then ");
   return {
     type: connectionType(builder, collection, objectType(builder, collection)),
     required: true,
-    description: `The ${collection.plural}${terms}, by ${sorting}.`,
+    description: `The ${collection.plural}${matching}, by ${sorting}.`,
     args: {
       ...equalityArguments(builder, index.terms),
-      from: { type: bound, description: "The first position to include." },
-      to: { type: bound, description: "The last position to include." },
+      from: { type: boundType, description: "The first position to include." },
+      to: { type: boundType, description: "The last position to include." },
       reverse: { type: "Boolean", description: "Give the same documents in the opposite order." },
       ...whereArgument(builder, collection),
       ...PAGING_ARGUMENTS,
       ...timeArguments(builder),
     },
-    resolve: (_, args, { session }) =>
-      openConnection(
-        session,
-        session.recordQuery(parseIndexSelection(collection, index, args)),
-        args,
-      ),
+    resolve(_, args, { session }) {
+      const selection = session.recordQuery(parseIndexSelection(collection, index, args));
+      return openConnection(session, selection, args);
+    },
   };
 }
 
-/** Relay's object identification. */
+/** Returns `node` and `nodes`, which implement Relay's Global Object Identification. */
 export function nodeFields(builder: ApiBuilder): FieldSpecs<unknown> {
-  const find = async (
+  const { collections } = builder.model;
+
+  /** Resolves to null if the id's prefix names no collection, or its document is not found. */
+  async function findNode(
     id: unknown,
     { session, loaders }: ResolverContext,
-  ): Promise<ObjectView | null> => {
-    const collection = builder.model.collections.find(({ name }) =>
-      String(id).startsWith(`${name}:`),
-    );
+  ): Promise<ObjectView | null> {
+    const collection = collections.find(({ name }) => String(id).startsWith(`${name}:`));
     session.budget.chargeDocuments(1);
-    return collection
-      ? loaders.document(session.reader, collection, collection.id, idKey(parseId(collection, id)))
-      : null;
-  };
+    if (!collection) return null;
+    const { reader } = session;
+    return loaders.document(reader, collection, collection.id, idKey(parseId(collection, id)));
+  }
+
   const type = nodeInterface(builder);
   return {
     node: {
       type,
       description: "The document with this global id.",
       args: { id: ID_ARGUMENT },
-      resolve: (_, { id }, context) => find(id, context),
+      resolve: (_, { id }, context) => findNode(id, context),
     },
     nodes: {
       type,
@@ -188,7 +198,8 @@ export function nodeFields(builder: ApiBuilder): FieldSpecs<unknown> {
       elementsRequired: false,
       description: "The documents with these global ids, with null for each that is not there.",
       args: { ids: { ...ID_ARGUMENT, list: true, description: "The ids of the documents." } },
-      resolve: (_, { ids }, context) => Promise.all([ids].flat().map((id) => find(id, context))),
+      resolve: (_, { ids }, context) =>
+        Promise.all([ids].flat().map((id) => findNode(id, context))),
     },
   };
 }

@@ -1,3 +1,4 @@
+/** Generates the GraphQL schema of a model, starting from its three root operation types. */
 import type { GraphQLSchema } from "graphql";
 import { federationLink } from "../../model/federation.js";
 import type { Model } from "../../model/model.js";
@@ -10,9 +11,11 @@ import { objectType } from "./objects.js";
 import { nodeFields, queryFields } from "./queries.js";
 import { subscriptionFields } from "./subscriptions.js";
 
-export type { Extend };
-
-/** Returns a function that makes the model's GraphQL schema, each time as objects of its own. */
+/**
+ * Defines the model's API, and returns a function that builds it as a `GraphQLSchema`. Each call
+ * builds new type and field objects, so a caller may modify the fields of the schema that it gets.
+ * Throws if `extend` fails or makes the schema invalid.
+ */
 export function defineSchema(model: Model, extend?: Extend): () => GraphQLSchema {
   const builder = new ApiBuilder(model);
   for (const collection of model.collections) {
@@ -32,7 +35,8 @@ export function defineSchema(model: Model, extend?: Extend): () => GraphQLSchema
     );
   }
   if (federationLink(model)) builder.root("query", "", () => entityFields(builder));
+  // Every collection and embedded type is in the API, even if no field leads to it.
   for (const shape of [...model.collections, ...model.embedded]) objectType(builder, shape);
-  const make = (): GraphQLSchema => builder.pothos.toSchema({ sortSchema: false });
-  return extend ? withCustomResolvers(builder, extend, make) : make;
+  const buildSchema = (): GraphQLSchema => builder.pothos.toSchema({ sortSchema: false });
+  return extend ? withCustomResolvers(builder, extend, buildSchema) : buildSchema;
 }

@@ -1,4 +1,4 @@
-/** The fields of Subscription. */
+/** The root fields of Subscription: one stream of changes for each collection. */
 import { type ChangeEvent, ChangeStream } from "../../database/changes/subscription.js";
 import { viewOfRow } from "../../database/results/view.js";
 import { committedRow } from "../../database/results/written.js";
@@ -9,6 +9,7 @@ import type { ApiBuilder, FieldSpecs, ObjectType } from "./builder.js";
 import { whereArgument } from "./connections.js";
 import { objectType } from "./objects.js";
 
+/** Returns a collection's subscription field. Its source stream is a `ChangeStream`. */
 export function subscriptionFields(
   builder: ApiBuilder,
   collection: Collection,
