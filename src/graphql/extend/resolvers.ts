@@ -1,4 +1,10 @@
-/** Fits fields of the user's own to the generated ones. */
+/**
+ * Runs the user's `extend` function, and adapts its custom resolvers to the generated ones.
+ *
+ * Generated resolvers work with views of rows and with parsed scalars, while custom resolvers work
+ * with plain objects and with inputs as the client sent them. So each custom resolver is wrapped:
+ * its parent and arguments are converted on the way in, and its result and errors on the way out.
+ */
 import {
   assertValidSchema,
   defaultFieldResolver,
@@ -16,66 +22,82 @@ import {
   isScalarType,
   isSpecifiedScalarType,
 } from "graphql";
-import { ROW, viewOfPlain } from "../../database/results/view.js";
+import { type ObjectView, ROW, viewOfPlain } from "../../database/results/view.js";
 import type { Shape } from "../../model/model.js";
 import { messageOf, quote, refuse, SortieError, suggest } from "../../values/errors.js";
 import type { ResolverContext } from "../execution/context.js";
 import { asGiven } from "../schema/as-given.js";
-import type { ApiBuilder } from "../schema/builder.js";
+import type { ApiBuilder, ObjectType } from "../schema/builder.js";
 import { objectType } from "../schema/objects.js";
 import type { Extend } from "./types.js";
 
-type Shapes = ReadonlyMap<unknown, Shape>;
+/** The collections and embedded types by name. A lookup may use any `__typename` of a result. */
+type ShapesByName = ReadonlyMap<unknown, Shape>;
 
-/** Runs `extend` on the kit's builder. Returns what `make` becomes with it. */
+/**
+ * Runs `extend` on the builder, and returns a version of `buildSchema` that wraps the custom
+ * resolvers. Throws if `extend` throws, is async, or makes the schema invalid.
+ */
 export function withCustomResolvers(
   builder: ApiBuilder,
   extend: Extend,
-  make: () => GraphQLSchema,
+  buildSchema: () => GraphQLSchema,
 ): () => GraphQLSchema {
-  const all = [...builder.model.collections, ...builder.model.embedded];
-  const types = new Proxy(
-    Object.fromEntries(all.map((shape) => [shape.name, objectType(builder, shape)])),
-    {
-      // Pothos would fail on an undefined type without saying which.
-      get: (known, name) =>
-        typeof name === "symbol" || name in known || !/^[A-Z]/.test(name)
-          ? Reflect.get(known, name)
-          : refuse(`There is no type ${quote(name)}. ${suggest(name, Object.keys(known))}`),
-    },
-  );
+  const shapes = [...builder.model.collections, ...builder.model.embedded];
+  const types = objectTypesOf(builder, shapes);
   try {
-    // Its types show only the public side of the same objects.
+    // `Extend` describes the same objects by their public types.
     const result: unknown = extend({ builder: builder.pothos, types } as never);
     if (result instanceof Promise) {
+      // Nothing awaits the promise, so its rejection would be unhandled.
       result.catch(() => {});
       refuse("It is async. Await what it needs outside it, or in a resolver.");
     }
-    assertValidSchema(make());
+    assertValidSchema(buildSchema());
   } catch (error) {
     refuse(`The extend function does not fit the schema: ${messageOf(error)}`);
   }
-  const shapes = new Map(all.map((shape) => [shape.name, shape]));
-  return () => {
-    const schema = make();
-    for (const type of Object.values(schema.getTypeMap())) {
-      if (isScalarType(type) && !isSpecifiedScalarType(type)) wrapLiteralParser(type);
-      for (const field of isObjectType(type) && !isIntrospectionType(type)
-        ? Object.values(type.getFields())
-        : []) {
-        if (!field.extensions.generated) {
-          wrapResolver(field, type === schema.getMutationType(), shapes);
-        }
+  const shapesByName = new Map(shapes.map((shape) => [shape.name, shape]));
+  return () => wrapCustomCode(buildSchema(), shapesByName);
+}
+
+/**
+ * Returns the `types` that `extend` receives. Reading an unknown type name from it throws, because
+ * Pothos would fail on an undefined type without saying which. Only a capitalized property counts
+ * as a type name, so probes such as `then` and `toJSON` behave as on any object.
+ */
+function objectTypesOf(
+  builder: ApiBuilder,
+  shapes: readonly Shape[],
+): Record<string, ObjectType<ObjectView>> {
+  const types = Object.fromEntries(shapes.map((shape) => [shape.name, objectType(builder, shape)]));
+  return new Proxy(types, {
+    get(target, name) {
+      if (typeof name === "string" && !(name in target) && /^[A-Z]/.test(name)) {
+        refuse(`There is no type ${quote(name)}. ${suggest(name, Object.keys(target))}`);
       }
+      return Reflect.get(target, name);
+    },
+  });
+}
+
+/** Wraps the custom resolvers and the custom scalars of `schema` in place, and returns it. */
+function wrapCustomCode(schema: GraphQLSchema, shapes: ShapesByName): GraphQLSchema {
+  for (const type of Object.values(schema.getTypeMap())) {
+    if (isScalarType(type) && !isSpecifiedScalarType(type)) wrapLiteralParser(type);
+    if (!isObjectType(type) || isIntrospectionType(type)) continue;
+    const isMutation = type === schema.getMutationType();
+    for (const field of Object.values(type.getFields())) {
+      if (!field.extensions.generated) wrapResolver(field, isMutation, shapes);
     }
-    return schema;
-  };
+  }
+  return schema;
 }
 
 function wrapResolver(
   field: GraphQLField<unknown, ResolverContext>,
-  mutates: boolean,
-  shapes: Shapes,
+  isMutation: boolean,
+  shapes: ShapesByName,
 ): void {
   const { resolve = defaultFieldResolver, subscribe } = field;
   if (subscribe) {
@@ -84,17 +106,13 @@ function wrapResolver(
   }
   field.resolve = async (source, args, context, info) => {
     try {
-      if (mutates) context.mutating = true;
-      return adopt(
-        await resolve(spreadable(source), asGiven(args), context, infoAsGiven(info)),
-        field.type,
-        shapes,
-        context,
-      );
+      if (isMutation) context.mutating = true;
+      const result = await resolve(spreadable(source), asGiven(args), context, infoAsGiven(info));
+      return toViews(result, field.type, shapes, context);
     } catch (error) {
-      throw recognized(error);
+      throw normalizeError(error);
     } finally {
-      if (mutates) context.mutating = false;
+      if (isMutation) context.mutating = false;
     }
   };
 }
@@ -104,55 +122,63 @@ function infoAsGiven(info: GraphQLResolveInfo): GraphQLResolveInfo {
   return variableValues === info.variableValues ? info : { ...info, variableValues };
 }
 
-/** The literal of a custom scalar may hold variables of any type. */
+/** The literal of a custom scalar may contain variables of any type. They reach it as given. */
 function wrapLiteralParser(type: GraphQLScalarType): void {
   const { parseLiteral } = type;
   type.parseLiteral = (node, variables) => parseLiteral(node, asGiven(variables));
 }
 
-/** A view's properties are those of its class, which `{...parent}` would leave behind. */
+/**
+ * Gives a view own properties, which are still read lazily. Its getters are on its prototype, so
+ * `{ ...parent }` would otherwise lose them. Any other source is returned as it is.
+ */
 function spreadable(source: unknown): unknown {
   const view = Object(source);
   if (!(ROW in view)) return source;
-  const own: PropertyDescriptorMap = { [ROW]: { enumerable: true, value: view[ROW] } };
-  for (const name in view) own[name] = { enumerable: true, get: () => view[name] };
-  return Object.create(view, own);
+  const properties: PropertyDescriptorMap = { [ROW]: { enumerable: true, value: view[ROW] } };
+  for (const name in view) properties[name] = { enumerable: true, get: () => view[name] };
+  return Object.create(view, properties);
 }
 
-/** Makes each document in a result a source for the generated fields, wherever it was read or made. */
-function adopt(
+/**
+ * Turns each document or embedded object in a custom resolver's result into a view, which the
+ * generated resolvers need as their source. It may have been read anywhere, or built by hand.
+ * Values of other types are returned as they are.
+ */
+function toViews(
   value: unknown,
-  expected: GraphQLOutputType,
-  shapes: Shapes,
+  returnType: GraphQLOutputType,
+  shapes: ShapesByName,
   context: ResolverContext,
 ): unknown {
   if (value === null || value === undefined || value instanceof Error) return value;
   if (value instanceof Promise) {
-    return value.then((settled) => adopt(settled, expected, shapes, context));
+    return value.then((resolved) => toViews(resolved, returnType, shapes, context));
   }
-  const type = getNullableType(expected);
+  const type = getNullableType(returnType);
   const object = Object(value);
   if (isListType(type)) {
+    // graphql-js reports a value that is not a list. A string is iterable, but is not one.
     if (value !== object || !(Symbol.iterator in object)) return value;
-    return Array.from(object, (element) => adopt(element, type.ofType, shapes, context));
+    return Array.from(object, (item) => toViews(item, type.ofType, shapes, context));
   }
   const row = object[ROW];
-  const shape = shapes.get(
-    isAbstractType(type) ? (object.__typename ?? row?.collection.name) : type.name,
-  );
+  const typeName = isAbstractType(type) ? (object.__typename ?? row?.collection.name) : type.name;
+  const shape = shapes.get(typeName);
   if (!shape) return value;
-  // A document that this request has read stays in its state, which may be a past one.
+  // A document that this request has read stays on its snapshot, which may be of a past state.
   const reader = row && !row.reader.snapshot.isReleased ? row.reader : context.session.reader;
   const view = Object(viewOfPlain(shape, value, reader));
-  // Other fields of the user's own may read what this one has added.
-  return Object.assign(
-    view,
-    Object.fromEntries(Object.entries(object).filter(([name]) => !(name in view))),
-  );
+  // Other custom resolvers may read the properties that this one has added.
+  const added = Object.entries(object).filter(([name]) => !(name in view));
+  return Object.assign(view, Object.fromEntries(added));
 }
 
-/** The user's module may have loaded other copies of graphql and of this package, whose classes are not ours. */
-function recognized(error: unknown): unknown {
+/**
+ * Recreates a `GraphQLError` or a `SortieError` with this package's class. The user's module may
+ * have loaded other copies of graphql and of this package, whose errors fail `instanceof`.
+ */
+function normalizeError(error: unknown): unknown {
   if (!(error instanceof Error) || error instanceof GraphQLError) return error;
   const { name, message, code, extensions } = Object(error);
   if (name === "GraphQLError") return new GraphQLError(message, { extensions });
