@@ -1,4 +1,16 @@
-/** A router refuses a schema in which anything visible needs what is `@inaccessible`, so the directive must spread. */
+/**
+ * Propagates `@inaccessible` through the generated API. Composition fails if an accessible schema
+ * element depends on an inaccessible one, so hiding a type or a field must hide its dependents.
+ *
+ * The result is a fixed point. It starts from the declared elements and those generated for them,
+ * and passes over the schema until these rules add nothing:
+ *
+ * - A field, or a nullable argument or input field, is hidden if its type is.
+ * - A Non-Null argument or input field of a hidden type hides its field or input object.
+ * - A type is hidden if all of its fields or values are.
+ *
+ * Elements are named by coordinates: `Type`, `Type.member` or `Type.field.argument`.
+ */
 import {
   type GraphQLArgument,
   type GraphQLField,
@@ -8,12 +20,12 @@ import {
   isEnumType,
   isNonNullType,
 } from "graphql";
-import type { Model, Path } from "../../model/model.js";
+import type { Collection, Model, Path } from "../../model/model.js";
 import { generatedName, lookupName, namedIndexNames, SUFFIXES } from "../../model/names.js";
 
 type Member = GraphQLField<unknown, unknown> | GraphQLInputField | GraphQLArgument;
 
-/** All that must be hidden along with `declared`. A place is `Type`, `Type.member` or `Type.field.argument`. */
+/** Returns the coordinates in `declared`, and those of all that must be hidden along with them. */
 export function inaccessibleCoordinates(
   schema: GraphQLSchema,
   model: Model,
@@ -21,19 +33,23 @@ export function inaccessibleCoordinates(
 ): Set<string> {
   const hidden = new Set([...declared, ...generatedFor(model, new Set(declared))]);
 
-  /** What cannot do without a hidden input is hidden itself. */
-  function spread(holder: string, member: Member): void {
-    const place = `${holder}.${member.name}`;
-    if ("args" in member) for (const argument of member.args) spread(place, argument);
+  function propagate(parent: string, member: Member): void {
+    const coordinate = `${parent}.${member.name}`;
+    const isOutputField = "args" in member;
+    if (isOutputField) {
+      for (const argument of member.args) propagate(coordinate, argument);
+    }
     if (!hidden.has(getNamedType(member.type).name)) return;
-    hidden.add("args" in member || !isNonNullType(member.type) ? place : holder);
+    const isRequiredInput = !isOutputField && isNonNullType(member.type);
+    hidden.add(isRequiredInput ? parent : coordinate);
   }
 
-  for (let size = 0; size < hidden.size; ) {
-    size = hidden.size;
+  let previousSize = 0;
+  while (hidden.size > previousSize) {
+    previousSize = hidden.size;
     for (const type of Object.values(schema.getTypeMap())) {
       const fields: Member[] = "getFields" in type ? Object.values(type.getFields()) : [];
-      for (const field of fields) spread(type.name, field);
+      for (const field of fields) propagate(type.name, field);
       const members = isEnumType(type) ? type.getValues() : fields;
       if (members.length > 0 && members.every(({ name }) => hidden.has(`${type.name}.${name}`))) {
         hidden.add(type.name);
@@ -43,32 +59,43 @@ export function inaccessibleCoordinates(
   return hidden;
 }
 
-/** The types that are generated for a hidden type, and the queries that go by a hidden field. */
+/**
+ * Returns the coordinates of the types that are generated for a hidden type, and of the lookups and
+ * named indexes that use a hidden field.
+ */
 function generatedFor(
   { collections, embedded, enums }: Model,
   hidden: ReadonlySet<string>,
 ): string[] {
-  const places = [...collections, ...embedded, ...enums]
-    .filter(({ name }) => hidden.has(name))
-    .flatMap((type) =>
-      SUFFIXES[type.kind === "Enum" ? "Scalar" : type.kind].map((suffix) =>
-        generatedName(type, suffix),
-      ),
-    );
+  const coordinates: string[] = [];
+  for (const type of [...collections, ...embedded, ...enums]) {
+    if (!hidden.has(type.name)) continue;
+    const suffixes = SUFFIXES[type.kind === "Enum" ? "Scalar" : type.kind];
+    for (const suffix of suffixes) coordinates.push(generatedName(type, suffix));
+  }
   for (const collection of collections) {
-    const isHidden = ({ fields }: Path): boolean =>
-      hidden.has(collection.name) ||
-      fields.some(({ apiName }, at) =>
-        hidden.has(`${(fields[at - 1]?.type ?? collection).name}.${apiName}`),
-      );
+    const isHidden = (path: Path): boolean => isPathHidden(collection, path, hidden);
     for (const unique of collection.uniques) {
-      if (unique.paths.some(isHidden)) places.push(`Query.${lookupName(collection, unique)}`);
+      if (unique.paths.some(isHidden)) coordinates.push(`Query.${lookupName(collection, unique)}`);
     }
     for (const index of collection.namedIndexes) {
       const { field, bound } = namedIndexNames(collection, index);
       const paths = [collection.id, ...index.terms, ...index.values.map(({ path }) => path)];
-      if (paths.some(isHidden)) places.push(`Query.${field}`, bound);
+      if (paths.some(isHidden)) coordinates.push(`Query.${field}`, bound);
     }
   }
-  return places;
+  return coordinates;
+}
+
+/** Whether the collection is hidden, or any field along the path is. */
+function isPathHidden(
+  collection: Collection,
+  { fields }: Path,
+  hidden: ReadonlySet<string>,
+): boolean {
+  if (hidden.has(collection.name)) return true;
+  return fields.some(({ apiName }, index) => {
+    const parent = fields[index - 1]?.type ?? collection;
+    return hidden.has(`${parent.name}.${apiName}`);
+  });
 }

@@ -1,7 +1,14 @@
-/** The schema that a router composes: the generated API, with the directives of federation. */
+/**
+ * Prints the subgraph's schema for composition: the generated API, with federation directives.
+ *
+ * `printSchema` omits applied directives. So its output is parsed again, and each definition is
+ * annotated by its coordinate: `Type`, `Type.member` or `Type.field.argument`.
+ */
 import {
   type ASTNode,
+  type ConstArgumentNode,
   type ConstDirectiveNode,
+  type DocumentNode,
   type GraphQLSchema,
   Kind,
   type NameNode,
@@ -20,147 +27,156 @@ import {
 } from "../../model/sdl/directives.js";
 import { inaccessibleCoordinates } from "./inaccessible.js";
 
-/** A router knows these. */
-const LEFT_OUT = ["_Any", "_Entity", "_Service", "Query._service", "Query._entities"];
-/** Each subgraph finds only its own types, so two cannot share these. */
-const UNSHARED = ["Query.node", "Query.nodes"];
-const ROOTS = ["Query", "Mutation", "Subscription"];
+/** What federation itself adds to a subgraph. Composition needs no definitions of these. */
+const FEDERATION_ADDITIONS = ["_Any", "_Entity", "_Service", "Query._service", "Query._entities"];
+/** Each subgraph can look up only its own types, so subgraphs cannot share these fields. */
+const NODE_FIELDS = ["Query.node", "Query.nodes"];
+const ROOT_TYPES = ["Query", "Mutation", "Subscription"];
 
-/** The generated types that repeat a field, and the directives that hide it, which must follow it there. */
-const DERIVED = [
+/** The generated types that repeat a field, and the directives that must protect it there too. */
+const DERIVED_TYPES = [
   {
     suffixes: ["AggregateSum", "AggregateAvg", "AggregateValues"],
-    guards: ["inaccessible", "authenticated", "requiresScopes", "policy"],
+    inherited: ["inaccessible", "authenticated", "requiresScopes", "policy"],
   },
   {
     suffixes: ["Where", "Order", "Field", "Input", "Create", "Patch", "Increment"],
-    guards: ["inaccessible"],
+    inherited: ["inaccessible"],
   },
 ];
 
-/** A reference is two fields, and the one that is an id has no fields to provide. */
-const OF_IDS = FEDERATION_DIRECTIVES.filter((name) => name !== "provides");
+/** A reference generates an object field and an id field. An id has no subfields to provide. */
+const ID_FIELD_DIRECTIVES = FEDERATION_DIRECTIVES.filter((name) => name !== "provides");
 
-type Named = ASTNode & {
-  readonly name: NameNode;
-  readonly directives?: readonly ConstDirectiveNode[];
-};
+type Directives = readonly ConstDirectiveNode[];
 
-/** Of a type, or of a field, argument or value. */
-const isDefinition = (node: ASTNode): node is Named =>
+/** The definition of a type, a field, an argument, an enum value or a directive. */
+type Definition = ASTNode & { readonly name: NameNode; readonly directives?: Directives };
+
+const isDefinition = (node: ASTNode): node is Definition =>
   node.kind.endsWith("Definition") && "name" in node;
 
+const hasDirective = (directives: Directives, name: string): boolean =>
+  directivesNamed({ directives }, name).length > 0;
+
+/** Returns the value of `_service { sdl }`. Its `@link` imports exactly the directives it uses. */
 export function subgraphSdl(schema: GraphQLSchema, model: Model): string {
-  const added = directivesByPlace(model);
-  const declared = [...added].filter(
-    ([, directives]) => directivesNamed({ directives }, "inaccessible").length > 0,
-  );
-  const hidden = inaccessibleCoordinates(
-    schema,
-    model,
-    declared.map(([place]) => place),
-  );
-  const leftOut = [...LEFT_OUT, ...(model.globalIds ? UNSHARED : [])];
+  const declared = directivesByCoordinate(model);
+  const declaredHidden = [...declared]
+    .filter(([, directives]) => hasDirective(directives, "inaccessible"))
+    .map(([coordinate]) => coordinate);
+  const hidden = inaccessibleCoordinates(schema, model, declaredHidden);
+  const omitted = [...FEDERATION_ADDITIONS, ...(model.globalIds ? NODE_FIELDS : [])];
   const used = new Set<string>();
 
-  function annotate(node: Named, place: string): Named | null {
-    if (leftOut.includes(place)) return null;
-    let directives = added.get(place) ?? [];
-    const has = (name: string): boolean => directivesNamed({ directives }, name).length > 0;
-    if (hidden.has(place) && !has("inaccessible")) {
-      directives = [...directives, directive("inaccessible")];
+  function directivesFor(node: Definition, coordinate: string): Directives {
+    // An input that a client must provide cannot be hidden from it.
+    if (node.kind === Kind.INPUT_VALUE_DEFINITION && node.type.kind === Kind.NON_NULL_TYPE)
+      return [];
+    const directives = [...(declared.get(coordinate) ?? [])];
+    if (hidden.has(coordinate) && !hasDirective(directives, "inaccessible")) {
+      directives.push(directiveNode("inaccessible"));
     }
-    // What a client must send cannot be hidden from it.
-    if (node.kind === Kind.INPUT_VALUE_DEFINITION && node.type.kind === Kind.NON_NULL_TYPE) {
-      directives = [];
-    }
-    // Two subgraphs may well both have a PageInfo, or an embedded Address.
-    if (
+    // Several subgraphs may define the same value type, such as PageInfo or an embedded Address.
+    const isValueType =
       node.kind === Kind.OBJECT_TYPE_DEFINITION &&
-      !ROOTS.includes(place) &&
-      !has("key") &&
-      !has("shareable")
-    ) {
-      directives = [...directives, directive("shareable")];
+      !ROOT_TYPES.includes(coordinate) &&
+      !hasDirective(directives, "key");
+    if (isValueType && !hasDirective(directives, "shareable")) {
+      directives.push(directiveNode("shareable"));
     }
-    for (const { name } of directives) used.add(`@${name.value}`);
-    return { ...node, directives: [...(node.directives ?? []), ...directives] };
+    return directives;
   }
 
-  const trail: string[] = [];
-  const annotated = visit(parse(printSchema(schema)), {
+  const annotated = mapDefinitions(parse(printSchema(schema)), (node, coordinate) => {
+    if (omitted.includes(coordinate)) return null;
+    const directives = directivesFor(node, coordinate);
+    for (const { name } of directives) used.add(`@${name.value}`);
+    return { ...node, directives: [...(node.directives ?? []), ...directives] };
+  });
+  const url = JSON.stringify(textArgument(federationLink(model), "url"));
+  const imports = JSON.stringify([...used].sort());
+  return `extend schema @link(url: ${url}, import: ${imports})\n\n${print(annotated)}\n`;
+}
+
+/** Replaces each definition, innermost first, with the result of `map`. Null removes it. */
+function mapDefinitions(
+  document: DocumentNode,
+  map: (node: Definition, coordinate: string) => Definition | null,
+): DocumentNode {
+  const names: string[] = [];
+  return visit(document, {
     enter(node) {
-      if (isDefinition(node)) trail.push(node.name.value);
+      if (isDefinition(node)) names.push(node.name.value);
     },
     leave(node) {
       if (!isDefinition(node)) return undefined;
-      const place = trail.join(".");
-      trail.pop();
-      return annotate(node, place);
+      const coordinate = names.join(".");
+      names.pop();
+      return map(node, coordinate);
     },
   });
-  const url = JSON.stringify(textArgument(federationLink(model), "url"));
-  return `${[`extend schema @link(url: ${url}, import: ${JSON.stringify([...used].sort())})`, print(annotated)].join("\n\n")}\n`;
 }
 
-function directive(name: string, fields?: string): ConstDirectiveNode {
-  const nameOf = (value: string): NameNode => ({ kind: Kind.NAME, value });
-  const args =
-    fields === undefined
-      ? []
-      : [
-          {
-            kind: Kind.ARGUMENT,
-            name: nameOf("fields"),
-            value: { kind: Kind.STRING, value: fields },
-          } as const,
-        ];
-  return { kind: Kind.DIRECTIVE, name: nameOf(name), arguments: args };
+const nameNode = (value: string): NameNode => ({ kind: Kind.NAME, value });
+
+function directiveNode(name: string, args: ConstArgumentNode[] = []): ConstDirectiveNode {
+  return { kind: Kind.DIRECTIVE, name: nameNode(name), arguments: args };
 }
 
-const among = (node: Declaration | undefined, names: readonly string[]): ConstDirectiveNode[] =>
-  node?.directives?.filter(({ name }) => names.includes(name.value)) ?? [];
+function keyDirective(fields: string): ConstDirectiveNode {
+  const value = { kind: Kind.STRING, value: fields } as const;
+  return directiveNode("key", [{ kind: Kind.ARGUMENT, name: nameNode("fields"), value }]);
+}
 
-/** By `Type` or `Type.member`. */
-function directivesByPlace({
-  collections,
-  embedded,
-  enums,
-}: Model): Map<string, ConstDirectiveNode[]> {
-  const places = new Map<string, ConstDirectiveNode[]>();
+/** Returns those of a declaration's directives that are passed on to the router. */
+function federationDirectivesOf(
+  node: Declaration | undefined,
+  names: readonly string[] = FEDERATION_DIRECTIVES,
+): Directives {
+  return node?.directives?.filter(({ name }) => names.includes(name.value)) ?? [];
+}
+
+/**
+ * Returns the directives that follow from the user's schema: those that it declares, their copies
+ * on derived types, and the implied keys of each collection that declares no `@key`.
+ */
+function directivesByCoordinate({ collections, embedded, enums }: Model): Map<string, Directives> {
+  const byCoordinate = new Map<string, Directives>();
   for (const { name, node, valueNodes } of enums) {
-    places.set(name, among(node, FEDERATION_DIRECTIVES));
+    byCoordinate.set(name, federationDirectivesOf(node));
     for (const value of valueNodes) {
-      places.set(`${name}.${value.name.value}`, among(value, FEDERATION_DIRECTIVES));
+      byCoordinate.set(`${name}.${value.name.value}`, federationDirectivesOf(value));
     }
   }
   for (const shape of [...collections, ...embedded]) {
-    const implied =
-      directivesNamed(shape.node, "key").length > 0
-        ? []
-        : entityKeysOf(shape).map(({ fields }) => directive("key", fields));
-    places.set(shape.name, [...implied, ...among(shape.node, FEDERATION_DIRECTIVES)]);
+    const declaresKey = directivesNamed(shape.node, "key").length > 0;
+    const keys = declaresKey ? [] : entityKeysOf(shape).map(({ fields }) => keyDirective(fields));
+    byCoordinate.set(shape.name, [...keys, ...federationDirectivesOf(shape.node)]);
     for (const { apiName, node, target } of shape.fields) {
-      addField(places, shape, apiName, among(node, target ? OF_IDS : FEDERATION_DIRECTIVES));
+      const names = target ? ID_FIELD_DIRECTIVES : FEDERATION_DIRECTIVES;
+      addField(byCoordinate, shape, apiName, federationDirectivesOf(node, names));
     }
     for (const { name, node } of shape.links) {
-      addField(places, shape, name, among(node, FEDERATION_DIRECTIVES));
+      addField(byCoordinate, shape, name, federationDirectivesOf(node));
     }
   }
-  return places;
+  return byCoordinate;
 }
 
+/** Records the directives of a field, and those that the same field inherits in derived types. */
 function addField(
-  places: Map<string, ConstDirectiveNode[]>,
+  byCoordinate: Map<string, Directives>,
   shape: Shape,
   name: string,
-  directives: ConstDirectiveNode[],
+  directives: Directives,
 ): void {
-  places.set(`${shape.name}.${name}`, directives);
-  for (const { suffixes, guards } of DERIVED) {
-    const kept = directives.filter((node) => guards.includes(node.name.value));
+  byCoordinate.set(`${shape.name}.${name}`, directives);
+  for (const { suffixes, inherited } of DERIVED_TYPES) {
+    const copies = directives.filter((directive) => inherited.includes(directive.name.value));
+    if (copies.length === 0) continue;
     for (const suffix of suffixes) {
-      if (kept.length > 0) places.set(`${generatedName(shape, suffix)}.${name}`, kept);
+      byCoordinate.set(`${generatedName(shape, suffix)}.${name}`, copies);
     }
   }
 }
