@@ -1,3 +1,4 @@
+/** The executable API of one model: its schemas, and a cache of parsed, validated operations. */
 import {
   type DocumentNode,
   GraphQLError,
@@ -12,8 +13,9 @@ import { federationLink } from "../../model/federation.js";
 import type { Model } from "../../model/model.js";
 import type { Arguments } from "../../query/parse/arguments.js";
 import { SortieError } from "../../values/errors.js";
+import type { Extend } from "../extend/types.js";
 import { addTracing } from "../federation/trace.js";
-import { defineSchema, type Extend } from "../schema/schema.js";
+import { defineSchema } from "../schema/schema.js";
 import { hideArguments } from "./compile.js";
 import { requestError } from "./errors.js";
 import { checkDocumentLimits, checkTextLimits } from "./limits.js";
@@ -22,58 +24,71 @@ import { variableNormalizer } from "./variables.js";
 
 export interface ApiOptions {
   readonly extend?: Extend | undefined;
-  /** False leaves every operation to graphql-js. */
+  /** Whether graphql-jit may compile operations. Defaults to true. */
   readonly compile?: boolean;
 }
 
-/** A parsed text takes some hundred times its length, so the cache is bounded by that length too. */
-const CACHE = { max: 1000, maxSize: 2 ** 19 };
+/**
+ * Bounds the cached operations by number, and by the total length of their texts, since a parsed
+ * document takes some hundred times the memory of its text.
+ */
+const CACHE_LIMITS = { max: 1000, maxSize: 2 ** 19 };
 
-function lazily<T>(make: () => T): () => T {
-  let made: T | undefined;
+const MAX_VALIDATION_ERRORS = 20;
+
+/** Returns a function that calls `create` on first use, and then keeps returning its result. */
+function lazily<T>(create: () => T): () => T {
+  let value: T | undefined;
   return () => {
-    made ??= make();
-    return made;
+    value ??= create();
+    return value;
   };
 }
 
-/** The GraphQL API of one model, with the operations that it has seen lately. */
+/** The GraphQL API of one model, with its most recently used operations. */
 export class Api implements Schemas {
   readonly model: Model;
   readonly isSubgraph: boolean;
+  /** Must be applied to a request's variables before they are coerced. */
   readonly normalizeVariables: (variables: Arguments) => Arguments;
   readonly schema: GraphQLSchema;
   readonly compilable: (() => GraphQLSchema) | undefined;
   readonly traced: () => GraphQLSchema;
   readonly #operations = new LRUCache<string, Operation>({
-    ...CACHE,
+    ...CACHE_LIMITS,
     sizeCalculation: (_, key) => key.length + 1,
   });
 
   constructor(model: Model, { extend, compile = true }: ApiOptions = {}) {
-    const makeSchema = defineSchema(model, extend);
+    const buildSchema = defineSchema(model, extend);
     this.model = model;
     this.isSubgraph = federationLink(model) !== undefined;
     this.normalizeVariables = variableNormalizer(model);
-    this.schema = makeSchema();
-    this.compilable = compile ? lazily(() => hideArguments(makeSchema())) : undefined;
-    this.traced = lazily(() => addTracing(makeSchema()));
+    this.schema = buildSchema();
+    this.compilable = compile ? lazily(() => hideArguments(buildSchema())) : undefined;
+    this.traced = lazily(() => addTracing(buildSchema()));
   }
 
-  /** The operation, or the errors that keep it from running. These have the codes that Yoga gives them. */
+  /**
+   * Returns the operation called `name` in `text`, or the request errors that keep it from running,
+   * with the codes that Yoga gives them. Throws if a check in `limits.ts` refuses the document.
+   * Only valid operations are cached, and a cached one is not checked against `limits` again.
+   */
   prepare(
     text: string,
     name: string | undefined,
     limits: Limits,
   ): Operation | readonly GraphQLError[] {
+    // The length prefix marks where the name ends and the text begins.
     const key = `${name?.length ?? 0} ${name ?? ""}${text}`;
-    const known = this.#operations.get(key);
-    if (known) return known;
+    const cached = this.#operations.get(key);
+    if (cached) return cached;
     try {
-      const read = this.#read(text, name, limits);
-      if (read instanceof Operation) this.#operations.set(key, read);
-      return read;
+      const prepared = this.#parseAndValidate(text, name, limits);
+      if (prepared instanceof Operation) this.#operations.set(key, prepared);
+      return prepared;
     } catch (error) {
+      // A RangeError is a stack overflow in a recursive pass over the document.
       if (!(error instanceof RangeError)) throw error;
       throw new SortieError(
         "LIMIT_EXCEEDED",
@@ -82,7 +97,7 @@ export class Api implements Schemas {
     }
   }
 
-  #read(
+  #parseAndValidate(
     text: string,
     name: string | undefined,
     limits: Limits,
@@ -92,23 +107,19 @@ export class Api implements Schemas {
       checkTextLimits(text, limits);
       document = parse(text);
     } catch (error) {
-      if (error instanceof GraphQLError) {
-        return [requestError(error, "GRAPHQL_PARSE_FAILED", this.model)];
-      }
-      throw error;
+      if (!(error instanceof GraphQLError)) throw error;
+      return [requestError(error, "GRAPHQL_PARSE_FAILED", this.model)];
     }
     const node = getOperationAST(document, name);
     if (!node) {
       const extensions = { code: "OPERATION_RESOLUTION_FAILURE", http: { status: 400 } };
-      return [
-        new GraphQLError(
-          "Could not determine what operation to execute. Name one of the document's in operationName.",
-          { extensions },
-        ),
-      ];
+      const message =
+        "Could not determine what operation to execute. " +
+        "Name one of the document's in operationName.";
+      return [new GraphQLError(message, { extensions })];
     }
     checkDocumentLimits(document, limits);
-    const errors = validate(this.schema, document, undefined, { maxErrors: 20 });
+    const errors = validate(this.schema, document, undefined, { maxErrors: MAX_VALIDATION_ERRORS });
     if (errors.length > 0) {
       return errors.map((error) => requestError(error, "GRAPHQL_VALIDATION_FAILED", this.model));
     }

@@ -1,11 +1,16 @@
 /**
- * Compiles queries with graphql-jit. It reads variables and arguments differently from graphql-js, so it is shown neither:
- * it gets a schema whose fields take no arguments, and whose resolvers ask graphql-js for them.
+ * Compiles read-only operations to JavaScript with graphql-jit.
+ *
+ * graphql-jit coerces variables and arguments differently from graphql-js, so it sees neither. Its
+ * schema has fields that take no arguments, and its document has no variable definitions and has
+ * `@skip` and `@include` already applied. At run time, the variables that graphql-js has coerced
+ * travel in the root value, and each resolver has graphql-js coerce its arguments from them.
  */
 import {
   type DocumentNode,
   type ExecutionResult,
   type FieldNode,
+  type GraphQLField,
   GraphQLIncludeDirective,
   type GraphQLSchema,
   GraphQLSkipDirective,
@@ -25,57 +30,81 @@ import type { MaybePromise } from "../../runtime/promises.js";
 import type { ResolverContext } from "./context.js";
 import { fragmentsOf, measureSelection } from "./measure.js";
 
+/** Executes an operation. `variables` must be coerced, and `event` is for a subscription. */
 export type CompiledOperation = (
   context: ResolverContext,
   variables: Arguments,
   event: unknown,
 ) => MaybePromise<ExecutionResult>;
 
-/** Compiling blocks, and takes time in proportion to the fields. */
+/** Compiling blocks the event loop, for a time in proportion to the number of fields. */
 const MAX_FIELDS = 400;
 
-/** The root value of one run. */
-interface Run {
-  /** The source of a subscription's field. */
+/** The root value of one compiled execution. */
+interface RootValue {
+  /** The event that a subscription's root field resolves from. */
   readonly event: unknown;
   readonly variables: Arguments;
+  /** The arguments of each field node, which are coerced once for all of its parent objects. */
   readonly args: Map<FieldNode, Arguments>;
 }
 
-/** Changes `schema`, which must be a copy of its own, into the one to compile against. */
+/**
+ * Turns `schema` into the schema to compile against, by removing the arguments of its generated
+ * fields. It is modified in place and returned, so it must not be shared.
+ */
 export function hideArguments(schema: GraphQLSchema): GraphQLSchema {
   for (const type of Object.values(schema.getTypeMap())) {
-    for (const field of isObjectType(type) ? Object.values(type.getFields()) : []) {
-      const declared = { ...field };
-      const { resolve } = declared;
-      if (!field.extensions.generated || !resolve) continue;
-      field.args = [];
-      field.resolve = (source, none, context, info) => {
-        if (declared.args.length === 0) return contained(resolve(source, none, context, info));
-        const run = info.rootValue as Run;
-        const [node] = info.fieldNodes;
-        const args =
-          node && (run.args.get(node) ?? getArgumentValues(declared, node, run.variables));
-        if (node && args) run.args.set(node, args);
-        return contained(resolve(source === run ? run.event : source, args, context, info));
-      };
-    }
+    if (!isObjectType(type)) continue;
+    for (const field of Object.values(type.getFields())) hideFieldArguments(field);
   }
   return schema;
 }
 
+function hideFieldArguments(field: GraphQLField<unknown, unknown>): void {
+  const original = { ...field };
+  const { resolve } = original;
+  if (!field.extensions.generated || !resolve) return;
+  field.args = [];
+  field.resolve = (source, noArgs, context, info) => {
+    if (original.args.length === 0)
+      return guardContinuation(resolve(source, noArgs, context, info));
+    const root = info.rootValue as RootValue;
+    const [node] = info.fieldNodes;
+    const args = node && coerceArguments(root, original, node);
+    const parent = source === root ? root.event : source;
+    return guardContinuation(resolve(parent, args, context, info));
+  };
+}
+
+function coerceArguments(
+  root: RootValue,
+  field: GraphQLField<unknown, unknown>,
+  node: FieldNode,
+): Arguments {
+  const args = root.args.get(node) ?? getArgumentValues(field, node, root.variables);
+  root.args.set(node, args);
+  return args;
+}
+
 /**
- * Compiled code goes on in a promise's callback, where it expects no property to throw. One that did would leave the
- * request unanswered and its rejection unhandled, so this makes it the error of the field that was waited for.
+ * Wraps a resolver's promise so that an exception in its continuation becomes the field's error.
+ *
+ * Compiled code completes the value in the promise's callback, and assumes that reading a property
+ * never throws. The getters of a view can. Without this, the request would get no response, and the
+ * rejection would be unhandled.
  */
-function contained(result: unknown): unknown {
+function guardContinuation(result: unknown): unknown {
   if (!(result instanceof Promise)) return result;
-  const then = (go: (value: unknown) => void, fail: (error: unknown) => void): unknown =>
-    result.then(go).catch(fail);
+  const then = (onValue: (value: unknown) => void, onError: (error: unknown) => void): unknown =>
+    result.then(onValue).catch(onError);
   return { then };
 }
 
-/** The variables of `@skip` and `@include`. A query is compiled for given values of these. */
+/**
+ * Returns the names of the variables that are arguments of directives, such as `@skip` and
+ * `@include`. An operation is compiled for particular values of these.
+ */
 export function conditionVariablesOf(document: DocumentNode): string[] {
   const names = new Set<string>();
   visit(document, {
@@ -88,33 +117,38 @@ export function conditionVariablesOf(document: DocumentNode): string[] {
   return [...names];
 }
 
-/** Undefined for a query that is left to graphql-js. */
+/**
+ * Compiles `operation` for the given values of its condition variables. `schema` must come from
+ * `hideArguments`. Returns undefined if the operation must be left to graphql-js.
+ */
 export function compile(
   schema: GraphQLSchema,
   document: DocumentNode,
   operation: OperationDefinitionNode,
-  switches: Arguments,
+  conditions: Arguments,
 ): CompiledOperation | undefined {
-  if (measureSelection(operation.selectionSet, fragmentsOf(document)).fields > MAX_FIELDS) {
-    return undefined;
-  }
+  const { fields } = measureSelection(operation.selectionSet, fragmentsOf(document));
+  if (fields > MAX_FIELDS) return undefined;
   const definitions = document.definitions.filter(
     (node) => node === operation || node.kind === Kind.FRAGMENT_DEFINITION,
   );
-  const plain = withoutSwitches({ ...document, definitions }, switches);
-  const compiled = plain && isCompilable(schema, plain) ? compileQuery(schema, plain) : undefined;
-  if (!compiled || !isCompiledQuery(compiled)) return undefined;
+  const specialized = applyConditions({ ...document, definitions }, conditions);
+  if (!specialized || !isCompilable(schema, specialized)) return undefined;
+  const compiled = compileQuery(schema, specialized);
+  if (!isCompiledQuery(compiled)) return undefined;
   return (context, variables, event) =>
-    compiled.query({ event, variables, args: new Map() } satisfies Run, context, {});
+    compiled.query({ event, variables, args: new Map() } satisfies RootValue, context, {});
 }
 
-/** The document with no variable definitions, and with `@skip` and `@include` applied. Undefined if one of these has no value. */
-function withoutSwitches(document: DocumentNode, switches: Arguments): DocumentNode | undefined {
+/**
+ * Returns the document with `@skip` and `@include` applied, and without variable definitions.
+ * Returns undefined if one of those directives has no valid value in `conditions`.
+ */
+function applyConditions(document: DocumentNode, conditions: Arguments): DocumentNode | undefined {
   const apply = (node: SelectionNode): SelectionNode | null => {
-    const skipped = getDirectiveValues(GraphQLSkipDirective, node, switches)?.if === true;
-    return skipped || getDirectiveValues(GraphQLIncludeDirective, node, switches)?.if === false
-      ? null
-      : { ...node, directives: [] };
+    if (getDirectiveValues(GraphQLSkipDirective, node, conditions)?.if === true) return null;
+    if (getDirectiveValues(GraphQLIncludeDirective, node, conditions)?.if === false) return null;
+    return { ...node, directives: [] };
   };
   try {
     return visit(document, {
@@ -128,20 +162,28 @@ function withoutSwitches(document: DocumentNode, switches: Arguments): DocumentN
   }
 }
 
-/** Introspection and users' own fields are not compiled, nor is what would give two resolvers or properties one name. */
+/**
+ * Whether graphql-jit can execute the document correctly. It is not used for:
+ *
+ * - Introspection, other than `__typename`, and fields with custom resolvers.
+ * - Two fields whose type and field names concatenate to the same string, such as `Ab.c` and
+ *   `A.bc`, since it names resolvers that way.
+ * - A response key that every object inherits, such as `constructor`.
+ */
 function isCompilable(schema: GraphQLSchema, document: DocumentNode): boolean {
-  const types = new TypeInfo(schema);
-  const owners = new Map<string, string | undefined>();
+  const typeInfo = new TypeInfo(schema);
+  const typeByResolverName = new Map<string, string | undefined>();
   let compilable = true;
-  const Field = ({ name, alias }: FieldNode): void => {
-    const owner = types.getParentType()?.name;
-    const known = name.value === "__typename" || types.getFieldDef()?.extensions.generated === true;
-    const clashes =
-      (owners.get(owner + name.value) ?? owner) !== owner ||
-      (alias ?? name).value in Object.prototype;
-    owners.set(owner + name.value, owner);
-    compilable &&= known && !clashes;
+  const checkField = ({ name, alias }: FieldNode): void => {
+    const isSupported =
+      name.value === "__typename" || typeInfo.getFieldDef()?.extensions.generated === true;
+    const typeName = typeInfo.getParentType()?.name;
+    const resolverName = typeName + name.value;
+    const earlierTypeName = typeByResolverName.get(resolverName) ?? typeName;
+    typeByResolverName.set(resolverName, typeName);
+    const isInheritedKey = (alias ?? name).value in Object.prototype;
+    if (!isSupported || earlierTypeName !== typeName || isInheritedKey) compilable = false;
   };
-  visit(document, visitWithTypeInfo(types, { Field }));
+  visit(document, visitWithTypeInfo(typeInfo, { Field: checkField }));
   return compilable;
 }

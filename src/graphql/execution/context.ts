@@ -1,3 +1,4 @@
+/** The context value that every resolver receives, whether it is generated or custom. */
 import type { Claims } from "../../access/caller.js";
 import { collectionReader } from "../../database/library/collection.js";
 import { refuseInTransaction, runUserTransaction } from "../../database/library/transaction.js";
@@ -13,16 +14,23 @@ import { refuse } from "../../values/errors.js";
 import type { Tracer } from "../federation/trace.js";
 import { Loaders } from "./loaders.js";
 
-/** What the resolvers of one execution share. */
+/**
+ * The state that the resolvers of one execution share. Custom resolvers see it through the public
+ * `RequestContext` interface, which documents their part of it.
+ */
 export class ResolverContext implements RequestContext {
   readonly session: Session;
   readonly request: Request | undefined;
   readonly loaders: Loaders;
   readonly tracer: Tracer | undefined;
-  /** Whether a field of Mutation is being resolved. A commit ends the snapshot, so nothing else may be reading then. */
+  /**
+   * Whether the custom resolver of a root mutation field is running, which is the only time that
+   * `transaction` is allowed. A transaction releases the request's snapshot, so no other field may
+   * be reading then, and only these fields execute serially.
+   */
   mutating = false;
-  /** The reads of `collection` that are under way. */
-  #reads: Set<Promise<unknown>> | undefined;
+  /** The reads that were started through `collection` and have not settled. */
+  #pendingReads: Set<Promise<unknown>> | undefined;
 
   constructor(session: Session, request?: Request, tracer?: Tracer) {
     this.tracer = tracer;
@@ -47,7 +55,7 @@ export class ResolverContext implements RequestContext {
       const view = await loaders.document(session.reader, collection, collection.id, id);
       return view ? rowOf(view) : undefined;
     });
-    return { get: (id) => this.#reading(get(id)), page: (args) => this.#reading(page(args)) };
+    return { get: (id) => this.#track(get(id)), page: (args) => this.#track(page(args)) };
   }
 
   transaction<T>(work: (transaction: Transaction) => T): Promise<T> {
@@ -55,18 +63,18 @@ export class ResolverContext implements RequestContext {
     if (!this.mutating) {
       refuse("Only a field of Mutation can write. Add this one with builder.mutationField.");
     }
-    return this.#afterReads(() => runUserTransaction(this.session, work));
+    return this.#afterPendingReads(() => runUserTransaction(this.session, work));
   }
 
-  #afterReads<T>(go: () => Promise<T>): Promise<T> {
-    return this.#reads?.size
-      ? Promise.allSettled(this.#reads).then(() => this.#afterReads(go))
-      : go();
+  /** Calls `start` once no read is pending, counting the reads that begin during the wait. */
+  #afterPendingReads<T>(start: () => Promise<T>): Promise<T> {
+    if (!this.#pendingReads?.size) return start();
+    return Promise.allSettled(this.#pendingReads).then(() => this.#afterPendingReads(start));
   }
 
-  #reading<T>(read: Promise<T>): Promise<T> {
-    this.#reads ??= new Set();
-    this.#reads.add(read);
-    return read.finally(() => this.#reads?.delete(read));
+  #track<T>(read: Promise<T>): Promise<T> {
+    this.#pendingReads ??= new Set();
+    this.#pendingReads.add(read);
+    return read.finally(() => this.#pendingReads?.delete(read));
   }
 }

@@ -1,13 +1,18 @@
-/** Errors as a response carries them: each has a code, and a defect shows nothing of itself. */
+/**
+ * Errors as a response carries them. Each has an `extensions.code`, and an internal error is masked
+ * so that it reveals nothing. The extensions `http` and `unexpected` tell Yoga which status and
+ * headers to send, and are not meant for the client.
+ */
 import { type ASTNode, GraphQLError, type GraphQLFormattedError } from "graphql";
 import type { Model } from "../../model/model.js";
 import { listOrderMessage } from "../../query/parse/order-by.js";
 import { SortieError } from "../../values/errors.js";
 
-/** Tells Yoga to answer with 400 where the client's media type allows that. */
+/** Tells Yoga to respond with status 400 where the client's media type allows that. */
 const BAD_REQUEST = { spec: true, status: 400 };
 
-function restate(
+/** Returns a new error with the locations and the path of `error`, but not its cause. */
+function rewriteError(
   error: GraphQLError,
   message: string,
   extensions: GraphQLError["extensions"],
@@ -16,16 +21,19 @@ function restate(
   return new GraphQLError(message, { nodes, source, positions, path, extensions });
 }
 
-/** An error that keeps an operation from running. It gets `code` unless it has one. */
+/**
+ * Prepares a request error, which is one that is raised before execution: by parsing, validation or
+ * variable coercion. It gets `code` unless it already has a code.
+ */
 export function requestError(error: GraphQLError, code: string, model: Model): GraphQLError {
-  return restate(error, error.message + hintFor(error.message, model), {
+  return rewriteError(error, error.message + listOrderHint(error.message, model), {
     code,
     ...error.extensions,
     http: BAD_REQUEST,
   });
 }
 
-/** An error of validation that is found before graphql-js validates. */
+/** Creates a validation error for a problem that is found before graphql-js validates. */
 export const validationError = (
   message: string,
   nodes: readonly ASTNode[] | undefined,
@@ -35,21 +43,31 @@ export const validationError = (
     extensions: { code: "GRAPHQL_VALIDATION_FAILED", http: BAD_REQUEST },
   });
 
+/** Converts an error to one that Yoga sends with the given HTTP status. */
 export const httpError = ({ message, code }: SortieError, status: number): GraphQLError =>
   new GraphQLError(message, { extensions: { code, http: { status } } });
 
-/** GraphQL says only that a list is no field of an order. */
-function hintFor(message: string, { collections, embedded }: Model): string {
-  const [, name = "", type] =
-    /Field "(\w+)" is not defined by type "(\w+)Order"/.exec(message) ?? [];
-  const shape = [...collections, ...embedded].find((candidate) => candidate.name === type);
+/**
+ * Returns a hint to append to `message` if it comes from sorting by a list, and otherwise "".
+ * graphql-js says only that the order type has no such field.
+ */
+function listOrderHint(message: string, { collections, embedded }: Model): string {
+  const match = /Field "(\w+)" is not defined by type "(\w+)Order"/.exec(message);
+  if (!match) return "";
+  const [, name = "", typeName] = match;
+  const shape = [...collections, ...embedded].find((candidate) => candidate.name === typeName);
+  if (!shape) return "";
   const isList =
-    shape?.fields.some((field) => field.list && field.apiName === name) ||
-    shape?.links.some((link) => link.many && link.name === name);
-  return shape && isList ? ` ${listOrderMessage(shape, name)}` : "";
+    shape.fields.some((field) => field.list && field.apiName === name) ||
+    shape.links.some((link) => link.many && link.name === name);
+  return isList ? ` ${listOrderMessage(shape, name)}` : "";
 }
 
-/** Any error as it may be shown. One that is a defect goes to `onDefect`. */
+/**
+ * Converts anything thrown into an error that is safe to send. If its root cause is a `SortieError`
+ * or a `GraphQLError`, it keeps its message and code. Any other cause is an internal error, which
+ * is passed to `onDefect` and masked.
+ */
 export function toClientError(thrown: unknown, onDefect: (error: unknown) => void): GraphQLError {
   const error = thrown instanceof GraphQLError ? thrown : new GraphQLError("");
   let cause = thrown;
@@ -59,24 +77,31 @@ export function toClientError(thrown: unknown, onDefect: (error: unknown) => voi
       cause.code === "UNAUTHENTICATED"
         ? { http: { status: 401, headers: { "www-authenticate": "Bearer" } } }
         : {};
-    return restate(error, cause.message, { code: cause.code, ...http });
+    return rewriteError(error, cause.message, { code: cause.code, ...http });
   }
-  // These are about an argument, or come from a field of the user's own.
+  // Such an error comes from coercing an argument, or from a custom resolver.
   if (cause instanceof GraphQLError) {
-    return restate(error, error.message, { code: "BAD_USER_INPUT", ...error.extensions });
+    return rewriteError(error, error.message, { code: "BAD_USER_INPUT", ...error.extensions });
   }
   onDefect(cause);
-  return restate(error, "Unexpected error.", { code: "INTERNAL_SERVER_ERROR", unexpected: true });
+  return rewriteError(error, "Unexpected error.", {
+    code: "INTERNAL_SERVER_ERROR",
+    unexpected: true,
+  });
 }
 
-export function withCommitNotice(error: GraphQLError, inPart: boolean): GraphQLError {
-  const outcome = inPart
+/**
+ * Prefixes an error's message with the fact that the request has committed. `anyAborted` says that
+ * another of its transactions failed, which can happen with custom resolvers.
+ */
+export function withCommitNotice(error: GraphQLError, anyAborted: boolean): GraphQLError {
+  const notice = anyAborted
     ? "One transaction of this request has failed, and another was committed."
     : "The mutations were committed, but their answer cannot be given.";
-  return restate(error, `${outcome} ${error.message}`, error.extensions);
+  return rewriteError(error, `${notice} ${error.message}`, error.extensions);
 }
 
-/** An error without what only Yoga needs. */
+/** Serializes an error for a transport other than Yoga, without the extensions meant for Yoga. */
 export function formatError(error: GraphQLError): GraphQLFormattedError {
   const { http: _, unexpected: __, ...extensions } = error.extensions;
   return { ...error.toJSON(), extensions };

@@ -1,3 +1,9 @@
+/**
+ * Turns a GraphQL request into a response. HTTP, WebSockets and the `query` command all enter here.
+ *
+ * A request is prepared (limits, parsing and validation), executed, and finished. Finishing closes
+ * the session, checks the size of the response, masks internal errors, and adds the extensions.
+ */
 import { type ExecutionResult, GraphQLError } from "graphql";
 import { Session } from "../../database/session.js";
 import type { Model } from "../../model/model.js";
@@ -11,24 +17,25 @@ import { type Invocation, Operation } from "./operation.js";
 import { ResponseStream } from "./stream.js";
 import { Variables } from "./variables.js";
 
-/** A GraphQL request, whatever carried it. */
+/** The parameters of a GraphQL request, from any transport. */
 export interface RequestParams {
   readonly query?: string | undefined;
   readonly operationName?: string | null | undefined;
   readonly variables?: Arguments | null | undefined;
 }
 
+/** A single response, or the response stream of a subscription. */
 export type ExecutorResult = ExecutionResult | ResponseStream;
 
 export interface ExecutorOptions extends ApiOptions {
-  /** Is given each error that a response masks. */
+  /** Receives each internal error, which the response masks. */
   readonly onDefect: (error: unknown) => void;
 }
 
-/** A response with more errors has the same ones over again. */
+/** Execution errors beyond this many are dropped, since they mostly repeat the earlier ones. */
 const MAX_ERRORS = 1000;
 
-/** Answers GraphQL requests, each with the API of the schema that its snapshot has. */
+/** Executes each request against the API of the model that its session's snapshot has. */
 export class Executor {
   readonly #options: ExecutorOptions;
   readonly #apis = new WeakMap<Model, Api>();
@@ -37,15 +44,19 @@ export class Executor {
     this.#options = options;
   }
 
+  /** Returns the model's API, and builds it on first use. Throws if `extend` does not fit it. */
   apiOf(model: Model): Api {
-    const known = this.#apis.get(model);
-    if (known) return known;
+    const cached = this.#apis.get(model);
+    if (cached) return cached;
     const api = new Api(model, this.#options);
     this.#apis.set(model, api);
     return api;
   }
 
-  /** Never throws. Closes the session once the response is whole, or the subscription has started. */
+  /**
+   * Executes a request. It never throws: any failure becomes a response with errors. It closes
+   * `session` once the response is complete, or once the subscription has started.
+   */
   answer(session: Session, params: RequestParams, request?: Request): MaybePromise<ExecutorResult> {
     try {
       const prepared = this.#prepare(session, params, request);
@@ -60,16 +71,18 @@ export class Executor {
     }
   }
 
-  /** The response to a request that failed as a whole. */
+  /** Returns the response to a request that failed as a whole. An internal error is masked. */
   failure(error: unknown): ExecutionResult {
     return { errors: [toClientError(error, this.#options.onDefect)] };
   }
 
+  /** Returns what to execute, or the request errors. Throws if the request is over a limit. */
   #prepare(
     session: Session,
-    { query = "", operationName, variables: given }: RequestParams,
+    params: RequestParams,
     request: Request | undefined,
   ): { operation: Operation; invocation: Invocation } | { errors: readonly GraphQLError[] } {
+    const { query = "", operationName } = params;
     const api = this.apiOf(session.model);
     const { limits } = session.settings;
     const operation = api.prepare(query, operationName || undefined, limits);
@@ -77,20 +90,12 @@ export class Executor {
     session.operationName = operation.node.name?.value;
     if (operation.node.operation === "mutation" && request?.method === "GET") {
       const extensions = { code: "BAD_REQUEST", http: { status: 405, headers: { Allow: "POST" } } };
-      return {
-        errors: [
-          new GraphQLError("Can only perform a mutation operation from a POST request.", {
-            extensions,
-          }),
-        ],
-      };
+      const message = "Can only perform a mutation operation from a POST request.";
+      return { errors: [new GraphQLError(message, { extensions })] };
     }
-    checkVariableLimits(given ?? {}, query, limits);
-    const variables = new Variables(
-      api.schema,
-      operation.node,
-      api.normalizeVariables(given ?? {}),
-    );
+    const given = params.variables ?? {};
+    checkVariableLimits(given, query, limits);
+    const variables = new Variables(api.schema, operation.node, api.normalizeVariables(given));
     const tracer = api.isSubgraph && wantsTrace(request) ? new Tracer() : undefined;
     return { operation, invocation: { session, request, variables, tracer } };
   }
@@ -98,8 +103,9 @@ export class Executor {
   #run(operation: Operation, invocation: Invocation): MaybePromise<ExecutionResult> {
     const { session, tracer } = invocation;
     const finish = (result: ExecutionResult): ExecutionResult => {
-      const invalid = "data" in result ? undefined : variableErrors(invocation);
-      return invalid ? this.#finish(session, invalid) : this.#finish(session, result, tracer);
+      // A result without `data` may mean that the variables could not be coerced.
+      const rejection = "data" in result ? undefined : variableErrors(invocation);
+      return rejection ? this.#finish(session, rejection) : this.#finish(session, result, tracer);
     };
     const result = operation.run(invocation);
     return result instanceof Promise
@@ -107,18 +113,23 @@ export class Executor {
       : finish(result);
   }
 
-  async #subscribe(operation: Operation, first: Invocation): Promise<ExecutorResult> {
-    // The stream must not keep the first session alive.
-    const { session, ...invocation } = first;
-    const events = await operation.createSourceStream(first).catch((error) => this.failure(error));
-    if (!(Symbol.asyncIterator in events)) {
-      const failure = variableErrors(first) ?? { errors: this.#present(events.errors ?? []) };
+  /** Starts a subscription. Each event executes in a new session, with its own budget. */
+  async #subscribe(operation: Operation, initial: Invocation): Promise<ExecutorResult> {
+    // The stream must not keep the initial session alive.
+    const { session, ...invocation } = initial;
+    const source = await operation
+      .createSourceStream(initial)
+      .catch((error) => this.failure(error));
+    if (!(Symbol.asyncIterator in source)) {
+      const failure = variableErrors(initial) ?? {
+        errors: this.#clientErrors(source.errors ?? []),
+      };
       return this.#finish(session, failure);
     }
     session.close();
     const { engine, caller, settings } = session;
     return new ResponseStream({
-      events: events[Symbol.asyncIterator](),
+      events: source[Symbol.asyncIterator](),
       execute: (event) =>
         this.#run(operation, {
           ...invocation,
@@ -131,31 +142,37 @@ export class Executor {
     });
   }
 
-  #present(errors: readonly GraphQLError[]): GraphQLError[] {
+  #clientErrors(errors: readonly GraphQLError[]): GraphQLError[] {
     return errors.slice(0, MAX_ERRORS).map((error) => toClientError(error, this.#options.onDefect));
   }
 
+  /**
+   * Closes the session and returns the response for `result`. A budget failure replaces the whole
+   * result. The errors of a result without `data` must already be safe to show to the client.
+   */
   #finish(session: Session, result: ExecutionResult, tracer?: Tracer): ExecutionResult {
     const { budget, caller, cost } = session;
     session.close();
     budget.checkResponseSize(result.data);
-    let answer = result;
+    let response = result;
     if (budget.failure) {
-      answer = { ...this.failure(budget.failure), data: null };
+      response = { ...this.failure(budget.failure), data: null };
     } else if (result.errors && "data" in result) {
-      answer = { errors: this.#present(result.errors), data: result.data };
+      response = { errors: this.#clientErrors(result.errors), data: result.data };
     }
-    // A null answer would otherwise mean that nothing was written.
-    if (session.committed && !answer.data && answer.errors) {
-      answer.errors = answer.errors.map((error) => withCommitNotice(error, session.aborted));
+    // A client would otherwise take null data to mean that nothing was written.
+    if (session.committed && !response.data && response.errors) {
+      response.errors = response.errors.map((error) => withCommitNotice(error, session.aborted));
     }
-    if (caller.admin) answer.extensions = { cost };
-    if (tracer) answer.extensions = { ...answer.extensions, ftv1: tracer.encode(answer.errors) };
-    return answer;
+    if (caller.admin) response.extensions = { cost };
+    if (tracer) {
+      response.extensions = { ...response.extensions, ftv1: tracer.encode(response.errors) };
+    }
+    return response;
   }
 }
 
-/** The response to a request whose variables are invalid, if they are. */
+/** Returns the response that reports invalid variables, or undefined if they are valid. */
 function variableErrors({ variables, session }: Invocation): ExecutionResult | undefined {
   const errors = variables.errors?.map((error) =>
     requestError(error, "BAD_USER_INPUT", session.model),

@@ -1,4 +1,10 @@
-/** Refuses an operation that is over a limit, before parsing, validation or coercion can take long over it. */
+/**
+ * Limits on the size of a request, checked before graphql-js does the work that they bound.
+ *
+ * Parsing, validation and variable coercion are synchronous and cannot be interrupted, and a short
+ * request can make them very slow. So each is preceded by a cheap check: `checkTextLimits` before
+ * parsing, `checkDocumentLimits` before validation, and `checkVariableLimits` before coercion.
+ */
 import {
   type ArgumentNode,
   type DocumentNode,
@@ -20,170 +26,223 @@ import { quote, SortieError } from "../../values/errors.js";
 import { validationError } from "./errors.js";
 import { type Fragments, fragmentsOf, measureSelection } from "./measure.js";
 
-/** Throws the syntax errors that it meets. */
+/**
+ * How deeply the text may nest braces, for each level of `maxDepth`. An inline fragment has braces
+ * but adds no depth, so this bound is loose, and the exact depth is checked after parsing.
+ */
+const BRACES_PER_LEVEL = 4;
+
+/** Each aliased copy of an introspection field can be as large as the whole schema. */
+const MAX_INTROSPECTION_ALIASES = 32;
+const INTROSPECTION_FIELDS = ["__schema", "__type"];
+
+/** How many steps validation may take, for each field that `maxFields` allows. */
+const STEPS_PER_FIELD = 50;
+
+/** A list of arguments or variables up to this long is left to validation to check for repeats. */
+const SHORT_LIST = 32;
+
+/** Bounds the recursion of `checkMergeCost` however high `maxDepth` is. */
+const MAX_MERGE_DEPTH = 1000;
+
+/** An object or a list takes about as much memory as this many scalars. */
+const CONTAINER_WEIGHT = 3;
+
+/** A variable with no more values than this is too small for its number of uses to matter. */
+const SMALL_VARIABLE = 100;
+
+/** The rules on fragments need no types, so they run against an empty schema. */
+const EMPTY_SCHEMA = new GraphQLSchema({ assumeValid: true });
+const FRAGMENT_RULES = [KnownFragmentNamesRule, NoFragmentCyclesRule];
+
+/**
+ * Checks the number of lines and tokens, and the nesting of selection sets and argument values, in
+ * one pass of the lexer. It also throws the lexer's syntax errors.
+ */
 export function checkTextLimits(text: string, limits: Limits): void {
-  // The lexer keeps every comment, and each error counts the lines before it.
-  if (
-    text.length > limits.maxTokens &&
-    text.split(/\r\n?|\n/, limits.maxTokens + 1).length > limits.maxTokens
-  ) {
+  const { maxTokens, maxDepth, maxVariableDepth } = limits;
+  // Lines are limited as tokens are, because the lexer keeps every comment, and locating an error
+  // counts the lines before it.
+  if (text.length > maxTokens && text.split(/\r\n?|\n/, maxTokens + 1).length > maxTokens) {
     throw limitExceeded(limits, "maxTokens");
   }
   const lexer = new Lexer(new Source(text));
   let tokens = 0;
   let depth = 0;
-  let outside = Number.POSITIVE_INFINITY;
-  for (let { kind } = lexer.advance(); kind !== TokenKind.EOF; { kind } = lexer.advance()) {
-    if (++tokens > limits.maxTokens) throw limitExceeded(limits, "maxTokens");
+  // The depth at which the current parentheses opened, or infinity outside parentheses. Nesting up
+  // to it is that of selection sets, and nesting beyond it is that of a value.
+  let parenDepth = Number.POSITIVE_INFINITY;
+  while (lexer.advance().kind !== TokenKind.EOF) {
+    const { kind } = lexer.token;
+    tokens++;
+    if (tokens > maxTokens) throw limitExceeded(limits, "maxTokens");
     if (kind === TokenKind.BRACE_L || kind === TokenKind.BRACKET_L) depth++;
     else if (kind === TokenKind.BRACE_R || kind === TokenKind.BRACKET_R) depth--;
-    else if (kind === TokenKind.PAREN_L) outside = Math.min(outside, depth);
-    else if (kind === TokenKind.PAREN_R) outside = Number.POSITIVE_INFINITY;
-    if (depth - outside > limits.maxVariableDepth) throw limitExceeded(limits, "maxVariableDepth");
-    // An inline fragment has braces, but adds no depth.
-    if (Math.min(depth, outside) > 4 * limits.maxDepth) throw limitExceeded(limits, "maxDepth");
+    else if (kind === TokenKind.PAREN_L) parenDepth = Math.min(parenDepth, depth);
+    else if (kind === TokenKind.PAREN_R) parenDepth = Number.POSITIVE_INFINITY;
+    const valueDepth = depth - parenDepth;
+    const selectionDepth = Math.min(depth, parenDepth);
+    if (valueDepth > maxVariableDepth) throw limitExceeded(limits, "maxVariableDepth");
+    if (selectionDepth > BRACES_PER_LEVEL * maxDepth) throw limitExceeded(limits, "maxDepth");
   }
 }
 
-/** Each copy of an introspection field can be as large as the whole schema. */
-const MAX_INTROSPECTION_ALIASES = 32;
-
-/** How much work validation may take, for each field that the limit allows. */
-const STEPS_PER_FIELD = 50;
-
-const NO_SCHEMA = new GraphQLSchema({ assumeValid: true });
-const FRAGMENT_RULES = [KnownFragmentNamesRule, NoFragmentCyclesRule];
-
+/**
+ * Checks the size of every operation and fragment with its fragments expanded, and the cost of the
+ * validation rules that are worse than linear. The document need not be valid.
+ */
 export function checkDocumentLimits(document: DocumentNode, limits: Limits): void {
   const fragments = fragmentsOf(document);
-  const sets = document.definitions.flatMap((node) =>
+  const selectionSets = document.definitions.flatMap((node) =>
     "selectionSet" in node ? node.selectionSet : [],
   );
-  for (const set of sets) {
-    const { depth, fields, aliases } = measureSelection(set, fragments);
+  for (const selectionSet of selectionSets) {
+    const { depth, fields, aliases } = measureSelection(selectionSet, fragments);
     if (depth > limits.maxDepth) throw limitExceeded(limits, "maxDepth");
     if (aliases > limits.maxAliases) throw limitExceeded(limits, "maxAliases");
     if (fields > limits.maxFields) throw limitExceeded(limits, "maxFields");
   }
-  checkMergeCost(sets, fragments, limits);
+  checkMergeCost(selectionSets, fragments, limits);
 
-  let copies = 0;
-  let introspects = false;
+  let operations = 0;
   let variables = 0;
+  let introspects = false;
+  let introspectionAliases = 0;
   visit(document, {
     enter(node) {
       if (node.kind === Kind.VARIABLE) {
         variables++;
       } else if (node.kind === Kind.OPERATION_DEFINITION) {
-        refuseRepeats(node.variableDefinitions?.map(({ variable }) => variable));
+        operations++;
+        checkUniqueNames(node.variableDefinitions?.map(({ variable }) => variable));
       } else if (node.kind === Kind.FIELD || node.kind === Kind.DIRECTIVE) {
-        refuseRepeats(node.arguments);
+        checkUniqueNames(node.arguments);
       }
-      if (node.kind !== Kind.FIELD || !["__schema", "__type"].includes(node.name.value)) return;
-      introspects = true;
-      copies +=
-        measureSelection(node.selectionSet, fragments).aliases + Number(node.alias !== undefined);
+      if (node.kind === Kind.FIELD && INTROSPECTION_FIELDS.includes(node.name.value)) {
+        introspects = true;
+        introspectionAliases += measureSelection(node.selectionSet, fragments).aliases;
+        if (node.alias) introspectionAliases++;
+      }
     },
   });
-  // Validation follows the variables of shared fragments once for each operation.
-  const operations = document.definitions.filter(
-    ({ kind }) => kind === Kind.OPERATION_DEFINITION,
-  ).length;
+  // Validation visits the variables of a shared fragment once for each operation.
   if (operations * variables > STEPS_PER_FIELD * limits.maxFields) {
     throw limitExceeded(limits, "maxFields");
   }
-  if (copies > MAX_INTROSPECTION_ALIASES) {
+  if (introspectionAliases > MAX_INTROSPECTION_ALIASES) {
     throw new SortieError(
       "LIMIT_EXCEEDED",
       `Introspection takes ${MAX_INTROSPECTION_ALIASES} aliases at most. Ask for __schema once.`,
     );
   }
-  // Under introspection, validation takes every path through the fragments, and these are the ones that `measure` misses.
-  const [broken] = introspects
-    ? validate(NO_SCHEMA, document, FRAGMENT_RULES, { maxErrors: 1 })
-    : [];
-  if (broken) throw validationError(broken.message, broken.nodes);
+  if (introspects) checkFragmentSpreads(document);
 }
 
-/** Validation reports a few repeats well, but takes long to locate thousands. */
-function refuseRepeats(nodes: readonly (ArgumentNode | VariableNode)[] = []): void {
-  const seen = nodes.length > 32 ? new Set<string>() : undefined;
-  const repeat = seen && nodes.find(({ name }) => seen.has(name.value) || !seen.add(name.value));
-  if (repeat) {
-    throw validationError(
-      `There can be only one argument or variable named ${quote(repeat.name.value)}.`,
-      [repeat],
-    );
+/**
+ * Refuses unknown and cyclic fragments. Below an introspection field, validation follows every path
+ * through the fragments, and `measureSelection` does not count the paths through these.
+ */
+function checkFragmentSpreads(document: DocumentNode): void {
+  const [error] = validate(EMPTY_SCHEMA, document, FRAGMENT_RULES, { maxErrors: 1 });
+  if (error) throw validationError(error.message, error.nodes);
+}
+
+/**
+ * Refuses a repeated name in a long list of arguments or variables. Validation reports a few
+ * repeats well, but is slow to locate thousands.
+ */
+function checkUniqueNames(nodes: readonly (ArgumentNode | VariableNode)[] = []): void {
+  if (nodes.length <= SHORT_LIST) return;
+  const seen = new Set<string>();
+  for (const node of nodes) {
+    const name = node.name.value;
+    if (seen.has(name)) {
+      const message = `There can be only one argument or variable named ${quote(name)}.`;
+      throw validationError(message, [node]);
+    }
+    seen.add(name);
   }
 }
 
-/** Validation compares every two fields that share a name in the response, and every two fragments that stand together. */
+/**
+ * Bounds the cost of the Field Selection Merging rule, which is quadratic. It compares every two
+ * fields that have the same response key, with their arguments, and every two fragments that are
+ * spread together.
+ *
+ * This collects fields as that rule does, but only counts the comparisons. Each selection that it
+ * visits counts as a step too, so the limit also bounds the check itself.
+ */
 function checkMergeCost(
   roots: readonly SelectionSetNode[],
   fragments: Fragments,
   limits: Limits,
 ): void {
-  let comparisons = 0;
-  const lengthOf = ({ arguments: args = [] }: FieldNode): number =>
-    (args.at(-1)?.loc?.end ?? 0) - (args[0]?.loc?.start ?? 0);
+  if (!Number.isFinite(limits.maxFields)) return;
+  let steps = 0;
+
+  /** Counts the steps to merge `sets`. It appends the sets of their fragments as it meets them. */
   function merge(sets: SelectionSetNode[], depth: number): void {
-    const byName = new Map<string, FieldNode[]>();
-    const spread = new Set<string>();
+    const fieldsByKey = new Map<string, FieldNode[]>();
+    const visitedFragments = new Set<string>();
     for (const { selections } of sets) {
       for (const node of selections) {
         if (node.kind === Kind.INLINE_FRAGMENT) {
           sets.push(node.selectionSet);
         } else if (node.kind === Kind.FIELD) {
-          const name = (node.alias ?? node.name).value;
-          const same = byName.get(name) ?? [];
-          comparisons += same.length * (1 + lengthOf(node));
-          if (same.push(node) === 1) byName.set(name, same);
-        } else if (!spread.has(node.name.value)) {
-          comparisons += spread.add(node.name.value).size;
-          sets.push(
-            fragments[node.name.value]?.selectionSet ?? {
-              kind: Kind.SELECTION_SET,
-              selections: [],
-            },
-          );
+          const responseKey = (node.alias ?? node.name).value;
+          const fields = fieldsByKey.get(responseKey) ?? [];
+          steps += fields.length * (1 + argumentsLength(node));
+          fields.push(node);
+          if (fields.length === 1) fieldsByKey.set(responseKey, fields);
+        } else if (!visitedFragments.has(node.name.value)) {
+          visitedFragments.add(node.name.value);
+          steps += visitedFragments.size;
+          const fragment = fragments[node.name.value];
+          if (fragment) sets.push(fragment.selectionSet);
         }
-        if (++comparisons > STEPS_PER_FIELD * limits.maxFields) {
-          throw limitExceeded(limits, "maxFields");
-        }
+        steps++;
+        if (steps > STEPS_PER_FIELD * limits.maxFields) throw limitExceeded(limits, "maxFields");
       }
     }
-    // Only a cycle of fragments goes deeper, and validation reports that.
-    if (depth >= Math.min(limits.maxDepth, 1000)) return;
-    for (const same of byName.values()) {
-      merge(
-        same.flatMap(({ selectionSet }) => selectionSet ?? []),
-        depth + 1,
-      );
+    // The depth has been checked, so only a cycle of fragments passes `maxDepth`. Validation
+    // reports that.
+    if (depth >= Math.min(limits.maxDepth, MAX_MERGE_DEPTH)) return;
+    for (const fields of fieldsByKey.values()) {
+      const subselections = fields.flatMap(({ selectionSet }) => selectionSet ?? []);
+      merge(subselections, depth + 1);
     }
   }
-  if (Number.isFinite(limits.maxFields)) for (const root of roots) merge([root], 0);
+
+  for (const root of roots) merge([root], 0);
 }
 
-/** An object or a list takes the memory of this many scalars. */
-const CONTAINER = 3;
+/** Returns the length of a field's arguments in the source text. */
+function argumentsLength({ arguments: args = [] }: FieldNode): number {
+  const start = args[0]?.loc?.start ?? 0;
+  const end = args.at(-1)?.loc?.end ?? 0;
+  return end - start;
+}
 
-/** A variable with fewer values is too small for its uses to matter. */
-const SMALL_VARIABLE = 100;
-
-/** A variable is read afresh wherever `text` uses it, so its values count once for each use. */
+/**
+ * Checks the depth of the variables, and the number of values in them. A variable is read again
+ * wherever `text` uses it, so its values count once for each use. Uses are counted only from the
+ * first large variable on, since that takes a pass over the text.
+ */
 export function checkVariableLimits(variables: object, text: string, limits: Limits): void {
   let total = 0;
   let mentions: Map<string, number> | undefined;
   for (const [name, value] of Object.entries(variables)) {
-    const values = valuesIn(value, limits, 1);
-    if (values > SMALL_VARIABLE) mentions ??= mentionsIn(text);
-    // One mention declares it.
-    total += values * Math.max(1, (mentions?.get(name) ?? 0) - 1);
+    const values = countValues(value, limits, 1);
+    if (values > SMALL_VARIABLE) mentions ??= countMentions(text);
+    // One mention is the variable's definition.
+    const uses = (mentions?.get(name) ?? 0) - 1;
+    total += values * Math.max(1, uses);
     if (total > limits.maxValues) throw limitExceeded(limits, "maxValues");
   }
 }
 
-function mentionsIn(text: string): Map<string, number> {
+/** Returns how often each `$name` occurs in `text`. */
+function countMentions(text: string): Map<string, number> {
   const lexer = new Lexer(new Source(text));
   const mentions = new Map<string, number>();
   while (lexer.advance().kind !== TokenKind.EOF) {
@@ -195,12 +254,12 @@ function mentionsIn(text: string): Map<string, number> {
   return mentions;
 }
 
-function valuesIn(input: unknown, limits: Limits, depth: number): number {
+/** Returns the size of `input` in scalars. Throws if it is nested too deeply. */
+function countValues(input: unknown, limits: Limits, depth: number): number {
   if (typeof input !== "object" || input === null) return 1;
   if (depth > limits.maxVariableDepth) throw limitExceeded(limits, "maxVariableDepth");
-  let values = CONTAINER;
-  for (const value of Array.isArray(input) ? input : Object.values(input)) {
-    values += valuesIn(value, limits, depth + 1);
-  }
+  const children = Array.isArray(input) ? input : Object.values(input);
+  let values = CONTAINER_WEIGHT;
+  for (const child of children) values += countValues(child, limits, depth + 1);
   return values;
 }

@@ -1,5 +1,9 @@
-/** The DataLoaders of one request. Each reads one state, so a join under `at` stays in the past. */
-
+/**
+ * The DataLoaders of one execution, which batch and deduplicate its joins.
+ *
+ * Each loader belongs to one reader, and so to one state of the database. A join below a field with
+ * `at` therefore stays in the past, and shares no cached results with the present.
+ */
 import DataLoader from "dataloader";
 import { findByKey } from "../../access/reads.js";
 import { type Connection, openConnectionOn } from "../../database/results/connection.js";
@@ -13,20 +17,21 @@ import { parsePaging } from "../../query/parse/paging.js";
 import { BATCH_SIZE, PAUSE, type Task } from "../../runtime/tasks.js";
 import type { Key } from "../../values/keys.js";
 
-/** Loaders by two objects that tell them apart. */
+/** Holds one loader for each pair of a reader and another object, compared by identity. */
 class Registry<K, V> {
-  readonly #loaders = new Map<object, Map<object, DataLoader<K, V, unknown>>>();
+  readonly #loaders = new Map<Reader, Map<object, DataLoader<K, V, unknown>>>();
 
   get(
-    outer: object,
-    inner: object,
-    make: () => DataLoader<K, V, unknown>,
+    reader: Reader,
+    key: object,
+    create: () => DataLoader<K, V, unknown>,
   ): DataLoader<K, V, unknown> {
-    const loaders = this.#loaders.get(outer) ?? new Map<object, DataLoader<K, V, unknown>>();
-    const known = loaders.get(inner);
-    if (known) return known;
-    const loader = make();
-    this.#loaders.set(outer, loaders.set(inner, loader));
+    const loaders = this.#loaders.get(reader) ?? new Map<object, DataLoader<K, V, unknown>>();
+    const existing = loaders.get(key);
+    if (existing) return existing;
+    const loader = create();
+    loaders.set(key, loader);
+    this.#loaders.set(reader, loaders);
     return loader;
   }
 }
@@ -40,7 +45,10 @@ export class Loaders {
     this.#session = session;
   }
 
-  /** The document that has `key` at a unique `path`, if the caller may read it. */
+  /**
+   * Loads the document that has `key` at `path`, which must be unique. Resolves to null if there is
+   * none, or if the caller may not read it.
+   */
   document(
     reader: Reader,
     collection: Collection,
@@ -53,28 +61,36 @@ export class Loaders {
     return this.#documents.get(reader, path, () => new DataLoader(load)).load(key);
   }
 
-  /** What `link` leads to from one parent. The parents of one `place` in an operation share `args`, which are read once. */
+  /**
+   * Loads the connection that `link` leads to from one parent, whose join keys are `joinKeys`.
+   *
+   * `batchKey` identifies the field in the operation. Calls that share it must have the same `link`
+   * and equal `args`, which are parsed once for each batch. Parents that have the same join keys
+   * share a connection.
+   */
   connection(
     reader: Reader,
     link: Link,
-    place: object,
+    batchKey: object,
     args: Arguments,
-    keys: readonly Key[],
+    joinKeys: readonly Key[],
   ): Promise<Connection> {
     const session = this.#session;
     const load = async (parents: readonly (readonly Key[])[]): Promise<Connection[]> => {
       const selection = session.recordQuery(parseSelection(link.target, args));
       const paging = parsePaging(selection, args, session.settings.pageSize);
-      const all = await openConnectionOn(session, reader, selection, paging);
-      return parents.map((own) => all.narrowed(oneOf(link.to, own)));
+      const unjoined = await openConnectionOn(session, reader, selection, paging);
+      return parents.map((keys) => unjoined.narrowed(oneOf(link.to, keys)));
     };
     this.#connections ??= new Registry();
+    // Keys are self-delimiting, so they can be joined without a separator.
     return this.#connections
-      .get(reader, place, () => new DataLoader(load, { cacheKeyFn: (own) => own.join("") }))
-      .load(keys);
+      .get(reader, batchKey, () => new DataLoader(load, { cacheKeyFn: (keys) => keys.join("") }))
+      .load(joinKeys);
   }
 }
 
+/** Returns the document for each of `keys`, in the same order, with null for each that has none. */
 function* findAll(
   reader: Reader,
   collection: Collection,
@@ -83,9 +99,9 @@ function* findAll(
 ): Task<(ObjectView | null)[]> {
   const views: (ObjectView | null)[] = [];
   for (const key of keys) {
-    if (views.push(viewOfRow(yield* findByKey(reader, collection, path, key))) % BATCH_SIZE === 0) {
-      yield PAUSE;
-    }
+    const row = yield* findByKey(reader, collection, path, key);
+    views.push(viewOfRow(row));
+    if (views.length % BATCH_SIZE === 0) yield PAUSE;
   }
   return views;
 }

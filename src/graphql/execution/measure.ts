@@ -1,3 +1,9 @@
+/**
+ * Measures selection sets as if their fragments were expanded.
+ *
+ * A short document can expand exponentially, so nothing is expanded. The size of each selection set
+ * is memoized instead, which takes time in proportion to the text.
+ */
 import {
   type DocumentNode,
   type FragmentDefinitionNode,
@@ -5,18 +11,23 @@ import {
   type SelectionSetNode,
 } from "graphql";
 
-/** The size of a selection with its fragments written out, which can be vast for a short text. */
+/** The size of a selection set, including every level below it. */
 export interface SelectionSize {
+  /** The number of fields on the longest path. Fragments add no depth. */
   readonly depth: number;
   readonly fields: number;
   readonly aliases: number;
-  /** The fields that lead to another object, such as a join does. The `node` of an edge is not one. */
+  /**
+   * The fields that lead to another object, as a join does. The response key `node` is excluded,
+   * since an edge and its node are one document.
+   */
   readonly objects: number;
 }
 
+/** The fragment definitions of a document, by name. */
 export type Fragments = Readonly<Record<string, FragmentDefinitionNode>>;
 
-const NOTHING: SelectionSize = { depth: 0, fields: 0, aliases: 0, objects: 0 };
+const EMPTY: SelectionSize = { depth: 0, fields: 0, aliases: 0, objects: 0 };
 
 export function fragmentsOf(document: DocumentNode): Fragments {
   const fragments: Record<string, FragmentDefinitionNode> = Object.create(null);
@@ -26,37 +37,37 @@ export function fragmentsOf(document: DocumentNode): Fragments {
   return fragments;
 }
 
-/** A selection belongs to one document, so it is measured once. */
-const known = new WeakMap<SelectionSetNode, SelectionSize>();
+/** A selection set belongs to one document, so its fragments, and its size, never change. */
+const sizes = new WeakMap<SelectionSetNode, SelectionSize>();
 
-/** Takes time in proportion to the text. An unknown fragment, or one in a cycle, counts as empty. */
+/** A spread of an unknown fragment, or a spread that closes a cycle, counts as empty. */
 export function measureSelection(
-  set: SelectionSetNode | undefined,
+  selectionSet: SelectionSetNode | undefined,
   fragments: Fragments,
 ): SelectionSize {
-  const found = set ? known.get(set) : NOTHING;
-  if (found || !set) return found ?? NOTHING;
-  known.set(set, NOTHING);
+  if (!selectionSet) return EMPTY;
+  const cached = sizes.get(selectionSet);
+  if (cached) return cached;
+  // This entry ends the recursion if a cycle of fragments leads back here.
+  sizes.set(selectionSet, EMPTY);
   let depth = 0;
   let fields = 0;
   let aliases = 0;
   let objects = 0;
-  for (const node of set.selections) {
-    const inner = measureSelection(
-      node.kind === Kind.FRAGMENT_SPREAD
-        ? fragments[node.name.value]?.selectionSet
-        : node.selectionSet,
-      fragments,
-    );
+  for (const node of selectionSet.selections) {
+    const owner = node.kind === Kind.FRAGMENT_SPREAD ? fragments[node.name.value] : node;
+    const inner = measureSelection(owner?.selectionSet, fragments);
     const isField = node.kind === Kind.FIELD;
-    depth = Math.max(depth, inner.depth + Number(isField));
-    fields += inner.fields + Number(isField);
-    aliases += inner.aliases + Number(isField && node.alias !== undefined);
-    objects +=
-      inner.objects +
-      Number(isField && inner !== NOTHING && (node.alias ?? node.name).value !== "node");
+    depth = Math.max(depth, isField ? inner.depth + 1 : inner.depth);
+    fields += inner.fields;
+    aliases += inner.aliases;
+    objects += inner.objects;
+    if (!isField) continue;
+    fields++;
+    if (node.alias) aliases++;
+    if (inner !== EMPTY && (node.alias ?? node.name).value !== "node") objects++;
   }
   const size = { depth, fields, aliases, objects };
-  known.set(set, size);
+  sizes.set(selectionSet, size);
   return size;
 }

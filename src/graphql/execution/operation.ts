@@ -1,3 +1,14 @@
+/**
+ * Executes a validated operation, with graphql-js or as compiled code.
+ *
+ * Compiling costs more than one execution saves. So a query or a subscription is compiled on its
+ * second execution, or on its first if it asks for a large page. Mutations and traced requests
+ * always use graphql-js.
+ *
+ * The two executors differ in which errors they report. A compiled execution that meets any error
+ * is therefore discarded, and graphql-js executes the operation again. That is safe because the
+ * operation only reads, and both executions use the same snapshot.
+ */
 import {
   createSourceEventStream,
   type DocumentNode,
@@ -20,27 +31,33 @@ import { ResolverContext } from "./context.js";
 import { fragmentsOf } from "./measure.js";
 import type { Variables } from "./variables.js";
 
-/** One API in three forms. The last two are made when they are first needed. */
+/** One API as three schemas. The last two are built when they are first needed. */
 export interface Schemas {
+  /** For validation, and for execution by graphql-js. */
   readonly schema: GraphQLSchema;
-  /** The one to compile against. Without it, nothing is compiled. */
+  /** For graphql-jit. Undefined if compiling is turned off. */
   readonly compilable: (() => GraphQLSchema) | undefined;
+  /** For a request that has a tracer. */
   readonly traced: () => GraphQLSchema;
 }
 
+/** The inputs of one execution of an operation. */
 export interface Invocation {
   readonly session: Session;
   readonly request: Request | undefined;
   readonly variables: Variables;
-  /** The event of a subscription that is to be answered. */
+  /** For a subscription, the event of its source stream to respond to. */
   readonly event?: unknown;
   readonly tracer?: Tracer | undefined;
 }
 
-/** How many combinations of `@skip` and `@include` are compiled for one operation. */
+/** The most combinations of `@skip` and `@include` values that are compiled for one operation. */
 const MAX_VARIANTS = 4;
 
-/** From this page size, compiling pays at once. graphql-js also takes three times the memory for each join. */
+/**
+ * From this page size, compiling pays off within one execution. graphql-js also takes three times
+ * the memory for each join.
+ */
 const LARGE_PAGE = 1000;
 
 function asksForLargePage(document: DocumentNode, variables: Variables): boolean {
@@ -58,14 +75,15 @@ function asksForLargePage(document: DocumentNode, variables: Variables): boolean
   return isLarge;
 }
 
-/** A valid operation. One that only reads is compiled when it runs a second time, since compiling costs more than one run saves. */
+/** A valid operation and its compiled code. Every request that sends it shares this object. */
 export class Operation {
   readonly node: OperationDefinitionNode;
   readonly #document: DocumentNode;
   readonly #schemas: Schemas;
+  /** The code for each combination of condition values, or undefined if it did not compile. */
   readonly #variants = new Map<string, CompiledOperation | undefined>();
   #conditionNames: readonly string[] | undefined;
-  #runs = 0;
+  #executions = 0;
 
   constructor(schemas: Schemas, document: DocumentNode, node: OperationDefinitionNode) {
     this.#schemas = schemas;
@@ -73,34 +91,36 @@ export class Operation {
     this.node = node;
   }
 
+  /** Executes the operation, or one event of a subscription. Errors in the result are unmasked. */
   run(invocation: Invocation): MaybePromise<ExecutionResult> {
     const { session, request, variables, event } = invocation;
-    const compiled = this.#isWorthCompiling(invocation) ? this.#compiled(variables) : undefined;
+    const compiled = this.#isWorthCompiling(invocation) ? this.#compiledFor(variables) : undefined;
     const coerced = compiled && variables.coerced;
-    if (!compiled || !coerced) return execute(this.#argumentsFor(invocation));
+    if (!compiled || !coerced) return execute(this.#executionArgs(invocation));
 
-    // The two differ in which errors they report. What only reads can safely run again, on the same snapshot.
-    const again = (): MaybePromise<ExecutionResult> => {
+    const fallBack = (): MaybePromise<ExecutionResult> => {
       session.budget.discardAnswer();
-      return session.budget.failure ? { data: null } : execute(this.#argumentsFor(invocation));
+      // The executor reports the failure of the budget, so there is nothing to execute again.
+      if (session.budget.failure) return { data: null };
+      return execute(this.#executionArgs(invocation));
     };
     const accept = (result: ExecutionResult): MaybePromise<ExecutionResult> =>
-      result.errors ? again() : result;
+      result.errors ? fallBack() : result;
     let result: MaybePromise<ExecutionResult>;
     try {
       result = compiled(new ResolverContext(session, request), coerced, event);
     } catch {
-      return again();
+      return fallBack();
     }
-    return result instanceof Promise ? result.then(accept, again) : accept(result);
+    return result instanceof Promise ? result.then(accept, fallBack) : accept(result);
   }
 
-  /** The events of a subscription, or the errors that keep it from starting. */
+  /** Resolves to a subscription's source stream, or to the errors that keep it from starting. */
   async createSourceStream(
     invocation: Invocation,
   ): Promise<AsyncIterable<unknown> | ExecutionResult> {
     try {
-      return await createSourceEventStream(this.#argumentsFor(invocation));
+      return await createSourceEventStream(this.#executionArgs(invocation));
     } catch (error) {
       // graphql-js fails with a TypeError where there is no field to subscribe to.
       if (!this.#skipsEveryField(invocation.variables)) throw error;
@@ -116,26 +136,31 @@ export class Operation {
     return collectFields(schema, fragments, coerced, root, this.node.selectionSet).size === 0;
   }
 
+  /** Counts this execution, and decides whether it should use compiled code. */
   #isWorthCompiling({ variables, tracer }: Invocation): boolean {
     if (this.node.operation === "mutation" || tracer) return false;
-    return this.#runs++ > 0 || asksForLargePage(this.#document, variables);
+    this.#executions++;
+    return this.#executions > 1 || asksForLargePage(this.#document, variables);
   }
 
-  #argumentsFor({ session, request, variables, event, tracer }: Invocation): ExecutionArgs {
+  #executionArgs({ session, request, variables, event, tracer }: Invocation): ExecutionArgs {
     return {
       schema: tracer ? this.#schemas.traced() : this.#schemas.schema,
       document: this.#document,
       operationName: this.node.name?.value,
       variableValues: variables.given,
-      // `Variables` reports what is wrong with them.
+      // One error is enough to stop, since the response takes its errors from `Variables`.
       options: { maxCoercionErrors: 1 },
       rootValue: event,
       contextValue: new ResolverContext(session, request, tracer),
     };
   }
 
-  /** The operation as compiled for these values of `@skip` and `@include`, if it can be compiled. */
-  #compiled(variables: Variables): CompiledOperation | undefined {
+  /**
+   * Returns the code for these values of `@skip` and `@include`, and compiles it on first use.
+   * Returns undefined if it cannot be compiled, or if there are too many variants already.
+   */
+  #compiledFor(variables: Variables): CompiledOperation | undefined {
     const { compilable } = this.#schemas;
     this.#conditionNames ??= conditionVariablesOf(this.#document);
     const conditions = this.#conditionNames.map((name) => {

@@ -1,28 +1,43 @@
+/**
+ * Maps a subscription's source stream to its response stream.
+ *
+ * The stream is pulled: an event is read and executed only when the transport asks for the next
+ * response, so no responses are buffered for a slow subscriber. If the transport does not ask again
+ * within `maxStall`, the stream ends with an error.
+ */
 import type { ExecutionResult } from "graphql";
 import { type Limits, limitExceeded } from "../../database/limits/limits.js";
 import type { MaybePromise } from "../../runtime/promises.js";
 import { LONGEST_TIMER } from "../../values/time.js";
 
 export interface SubscriptionSource {
+  /** The source stream. */
   readonly events: AsyncIterator<unknown>;
+  /** Executes the subscription's selection set for one event. */
   readonly execute: (event: unknown) => MaybePromise<ExecutionResult>;
+  /** Returns the response for an error. An internal error is reported and masked. */
   readonly errorResponse: (error: unknown) => ExecutionResult;
   readonly limits: Limits;
 }
 
 const DONE = { done: true, value: undefined } as const;
 
-/** The responses of a subscription. A failure is its last response. */
+/**
+ * The responses of a subscription. If the stream fails, the error is its last response, and `next`
+ * does not reject. Call `next` only after the previous call has settled.
+ */
 export class ResponseStream implements AsyncIterableIterator<ExecutionResult> {
-  /** Called once, when it reads no more events. */
+  /** Called once, when the stream stops reading events. */
   onEnd: (() => void) | undefined;
   readonly #source: SubscriptionSource;
   #ended = false;
-  #last: ExecutionResult | undefined;
+  /** The response for the error that ended the stream, until `next` has returned it. */
+  #finalResponse: ExecutionResult | undefined;
+  /** Resolves the current wait for an event. */
   #interrupt: ((step: typeof DONE) => void) | undefined;
-  /** Whether a response has been handed over, and the next not yet asked for. */
-  #unread = false;
-  #stall: NodeJS.Timeout | undefined;
+  /** Whether a response has been returned, and the next has not been asked for yet. */
+  #awaitingReader = false;
+  #stallTimer: NodeJS.Timeout | undefined;
 
   constructor(source: SubscriptionSource) {
     this.#source = source;
@@ -33,20 +48,20 @@ export class ResponseStream implements AsyncIterableIterator<ExecutionResult> {
   }
 
   async next(): Promise<IteratorResult<ExecutionResult>> {
-    this.#unread = false;
+    this.#awaitingReader = false;
     try {
       const step = this.#ended ? DONE : await this.#nextEvent();
       if (!step.done) {
         const value = await this.#source.execute(step.value);
-        if (!this.#ended) this.#awaitReader();
+        if (!this.#ended) this.#restartStallTimer();
         return { value };
       }
       this.end();
     } catch (error) {
       this.end(error);
     }
-    const value = this.#last;
-    this.#last = undefined;
+    const value = this.#finalResponse;
+    this.#finalResponse = undefined;
     return value ? { value } : DONE;
   }
 
@@ -55,25 +70,32 @@ export class ResponseStream implements AsyncIterableIterator<ExecutionResult> {
     return DONE;
   }
 
-  /** Ends it at once, with `error` as its last response. */
+  /** Ends the stream at once. `error`, if given, becomes its last response. Idempotent. */
   end(error?: unknown): void {
     if (this.#ended) return;
     this.#ended = true;
-    clearTimeout(this.#stall);
-    this.#last = error === undefined ? undefined : this.#source.errorResponse(error);
+    clearTimeout(this.#stallTimer);
+    this.#finalResponse = error === undefined ? undefined : this.#source.errorResponse(error);
     this.#interrupt?.(DONE);
     this.#source.events.return?.().catch(this.#source.errorResponse);
     this.onEnd?.();
   }
 
-  #awaitReader(): void {
+  /** One timer serves every response. It does nothing if the reader has come back when it fires. */
+  #restartStallTimer(): void {
+    this.#awaitingReader = true;
+    if (this.#stallTimer) {
+      this.#stallTimer.refresh();
+      return;
+    }
     const { limits } = this.#source;
-    const drop = (): unknown => this.#unread && this.end(limitExceeded(limits, "maxStall"));
-    this.#unread = true;
-    this.#stall =
-      this.#stall?.refresh() ?? setTimeout(drop, Math.min(limits.maxStall, LONGEST_TIMER)).unref();
+    const endIfStalled = (): void => {
+      if (this.#awaitingReader) this.end(limitExceeded(limits, "maxStall"));
+    };
+    this.#stallTimer = setTimeout(endIfStalled, Math.min(limits.maxStall, LONGEST_TIMER)).unref();
   }
 
+  /** Waits for the next event, or until `end` is called. */
   #nextEvent(): Promise<IteratorResult<unknown>> {
     return new Promise((resolve, reject) => {
       this.#interrupt = resolve;

@@ -1,4 +1,4 @@
-/** The variables of one request, which are coerced only by whatever runs the operation. */
+/** The variable values of a request. Coercion is lazy, so a successful request coerces once. */
 import {
   type GraphQLError,
   type GraphQLSchema,
@@ -10,13 +10,14 @@ import type { Model } from "../../model/model.js";
 import type { Arguments } from "../../query/parse/arguments.js";
 import { isRecord } from "../../values/scalars.js";
 
-const MAX_ERRORS = 20;
+const MAX_COERCION_ERRORS = 20;
 
 /**
- * graphql-js always coerces `given` itself. So `coerced` is computed only for a compiled query,
- * and `errors` only once a run has failed.
+ * graphql-js coerces `given` itself whenever it executes. So `coerced` is needed mainly by compiled
+ * code, and `errors` only after an execution has failed.
  */
 export class Variables {
+  /** The values as the client sent them. */
   readonly given: Arguments;
   readonly #schema: GraphQLSchema;
   readonly #operation: OperationDefinitionNode;
@@ -28,7 +29,7 @@ export class Variables {
     this.#operation = operation;
   }
 
-  /** One variable as it was sent, or else its default. It has not been validated. */
+  /** Returns a variable's value as it was sent, or else its default, without validating it. */
   peek(name: string): unknown {
     if (Object.hasOwn(this.given, name)) return this.given[name];
     const definition = this.#operation.variableDefinitions?.find(
@@ -37,12 +38,12 @@ export class Variables {
     return definition?.defaultValue && valueFromASTUntyped(definition.defaultValue);
   }
 
-  /** Undefined if they are invalid. */
+  /** The coerced values, or undefined if any is invalid. */
   get coerced(): Arguments | undefined {
     return this.#coerce().coerced;
   }
 
-  /** Undefined if they are valid. */
+  /** The coercion errors, or undefined if every value is valid. */
   get errors(): readonly GraphQLError[] | undefined {
     return this.#coerce().errors;
   }
@@ -50,23 +51,24 @@ export class Variables {
   #coerce(): ReturnType<typeof getVariableValues> {
     const definitions = this.#operation.variableDefinitions ?? [];
     this.#coercion ??= getVariableValues(this.#schema, definitions, this.given, {
-      maxErrors: MAX_ERRORS,
+      maxErrors: MAX_COERCION_ERRORS,
     });
     return this.#coercion;
   }
 }
 
-/** graphql-js takes what an object inherits for given, so a field named `constructor` would never be absent from a variable. */
-export function variableNormalizer({
-  collections,
-  embedded,
-}: Model): (variables: Arguments) => Arguments {
-  const names = [...collections, ...embedded].flatMap(({ fields, links }) =>
-    [...fields, ...links].map(({ name }) => name),
-  );
-  return names.some((name) => name in Object.prototype)
-    ? withoutPrototypes
-    : (variables) => variables;
+/**
+ * Returns a function that makes a request's variables safe to coerce.
+ *
+ * graphql-js treats an inherited property as provided, so an input field named `constructor` would
+ * never be absent from a variable. If the model has a field with such a name, the function copies
+ * the variables into objects that have no prototype. Otherwise it returns them as they are.
+ */
+export function variableNormalizer(model: Model): (variables: Arguments) => Arguments {
+  const shapes = [...model.collections, ...model.embedded];
+  const members = shapes.flatMap(({ fields, links }) => [...fields, ...links]);
+  const hasInheritedName = members.some(({ name }) => name in Object.prototype);
+  return hasInheritedName ? withoutPrototypes : (variables) => variables;
 }
 
 function withoutPrototypes(object: Arguments): Arguments {
@@ -74,8 +76,6 @@ function withoutPrototypes(object: Arguments): Arguments {
     if (Array.isArray(value)) return value.map(copy);
     return isRecord(value) ? withoutPrototypes(value) : value;
   };
-  return Object.setPrototypeOf(
-    Object.fromEntries(Object.entries(object).map(([name, value]) => [name, copy(value)])),
-    null,
-  );
+  const entries = Object.entries(object).map(([name, value]) => [name, copy(value)]);
+  return Object.setPrototypeOf(Object.fromEntries(entries), null);
 }
