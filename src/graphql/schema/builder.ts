@@ -27,7 +27,7 @@ type PothosBuilder = PothosSchemaTypes.SchemaBuilder<Types>;
 /** An object type whose resolvers receive a `Source` as their parent value. */
 export type ObjectType<Source> = ObjectRef<Types, Source>;
 /** Any type that an argument or an input field can have, including a scalar or an enum. */
-export type InputObjectType = InputType<Types>;
+export type InputTypeRef = InputType<Types>;
 /** A scalar or an enum, which is valid as both input and output. */
 export type LeafType = InputType<Types> & OutputType<Types>;
 
@@ -113,7 +113,7 @@ export class ApiBuilder {
     );
   }
 
-  input(name: string, description: string, fields: () => InputSpecs): InputObjectType {
+  input(name: string, description: string, fields: () => InputSpecs): InputTypeRef {
     return this.once(
       name,
       () => this.pothos.inputRef<Record<string, unknown>>(name),

@@ -3,11 +3,11 @@ import type { Field, Link, Shape } from "../../model/model.js";
 import { generatedName } from "../../model/names.js";
 import { deprecationOf } from "../../model/sdl/directives.js";
 import type { ScalarType } from "../../values/scalars.js";
-import type { ApiBuilder, InputObjectType, InputSpec, InputSpecs } from "./builder.js";
+import type { ApiBuilder, InputSpec, InputSpecs, InputTypeRef } from "./builder.js";
 import { leafType } from "./scalars.js";
 
 /** Returns `ProductWhere`: a condition for each field and link, and the logical operators. */
-export function whereType(builder: ApiBuilder, shape: Shape): InputObjectType {
+export function whereType(builder: ApiBuilder, shape: Shape): InputTypeRef {
   return builder.input(
     generatedName(shape, "Where"),
     `A filter on ${shape.name}. The conditions that are given must all hold.`,
@@ -34,23 +34,23 @@ function whereFields(builder: ApiBuilder, shape: Shape): InputSpecs {
 function conditionOn(
   name: string,
   { node }: Field | Link,
-  type: InputObjectType,
+  type: InputTypeRef,
 ): [string, InputSpec] {
   const description = `A condition on \`${name}\`.`;
   return [name, { type, description, deprecationReason: deprecationOf(node) }];
 }
 
-function fieldFilter(builder: ApiBuilder, { type, list }: Field): InputObjectType {
+function fieldFilter(builder: ApiBuilder, { type, list }: Field): InputTypeRef {
   if (type.kind === "Embedded") return objectFilter(builder, type, list);
   return list ? scalarListFilter(builder, type) : scalarFilter(builder, type);
 }
 
 /** The filter on embedded objects or related documents: one of them, or any number if `many`. */
-function objectFilter(builder: ApiBuilder, shape: Shape, many: boolean): InputObjectType {
+function objectFilter(builder: ApiBuilder, shape: Shape, many: boolean): InputTypeRef {
   return many ? objectListFilter(builder, shape) : whereType(builder, shape);
 }
 
-function scalarFilter(builder: ApiBuilder, scalar: ScalarType): InputObjectType {
+function scalarFilter(builder: ApiBuilder, scalar: ScalarType): InputTypeRef {
   const type = leafType(builder, scalar);
   const textOperators = {
     startsWith: { type, description: "Starts with this." },
@@ -79,7 +79,7 @@ function scalarFilter(builder: ApiBuilder, scalar: ScalarType): InputObjectType 
   );
 }
 
-function scalarListFilter(builder: ApiBuilder, scalar: ScalarType): InputObjectType {
+function scalarListFilter(builder: ApiBuilder, scalar: ScalarType): InputTypeRef {
   const type = leafType(builder, scalar);
   return builder.input(
     `${scalar.name}ListFilter`,
@@ -93,7 +93,7 @@ function scalarListFilter(builder: ApiBuilder, scalar: ScalarType): InputObjectT
   );
 }
 
-function objectListFilter(builder: ApiBuilder, shape: Shape): InputObjectType {
+function objectListFilter(builder: ApiBuilder, shape: Shape): InputTypeRef {
   return builder.input(
     generatedName(shape, "ListFilter"),
     `Conditions on any number of ${shape.name}, which must all hold.`,

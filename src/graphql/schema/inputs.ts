@@ -2,7 +2,7 @@
 import { isSystemField, writableFields } from "../../model/documents/plain.js";
 import type { Collection, Field, Shape } from "../../model/model.js";
 import { numericFields } from "../../model/paths.js";
-import type { ApiBuilder, InputObjectType, InputSpecs } from "./builder.js";
+import type { ApiBuilder, InputSpecs, InputTypeRef } from "./builder.js";
 import { describeField } from "./descriptions.js";
 import { leafType } from "./scalars.js";
 
@@ -31,7 +31,7 @@ function inputFields(
 }
 
 /** Returns `ProductCreate` for a collection, or `AddressInput` for an embedded type. */
-export function documentInputType(builder: ApiBuilder, shape: Shape): InputObjectType {
+export function documentInputType(builder: ApiBuilder, shape: Shape): InputTypeRef {
   const { name } = shape;
   const fields = (): InputSpecs => inputFields(builder, shape, writableFields(shape), "whole");
   return shape.kind === "Collection"
@@ -40,10 +40,7 @@ export function documentInputType(builder: ApiBuilder, shape: Shape): InputObjec
 }
 
 /** Returns `ProductPatch`, or undefined if the collection has only `id` and `_ts`. */
-export function patchType(
-  builder: ApiBuilder,
-  collection: Collection,
-): InputObjectType | undefined {
+export function patchType(builder: ApiBuilder, collection: Collection): InputTypeRef | undefined {
   const fields = collection.fields.filter((field) => !isSystemField(collection, field));
   if (fields.length === 0) return undefined;
   return builder.input(
@@ -57,7 +54,7 @@ export function patchType(
 export function incrementType(
   builder: ApiBuilder,
   collection: Collection,
-): InputObjectType | undefined {
+): InputTypeRef | undefined {
   const fields = numericFields(collection);
   if (fields.length === 0) return undefined;
   return builder.input(

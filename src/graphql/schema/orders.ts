@@ -3,10 +3,10 @@ import type { Collection, Field, Link, Shape } from "../../model/model.js";
 import { generatedName } from "../../model/names.js";
 import { scalarFields } from "../../model/paths.js";
 import { deprecationOf } from "../../model/sdl/directives.js";
-import type { ApiBuilder, InputObjectType, InputSpec, InputSpecs } from "./builder.js";
+import type { ApiBuilder, InputSpec, InputSpecs, InputTypeRef } from "./builder.js";
 import { describeField } from "./descriptions.js";
 
-function directionType(builder: ApiBuilder): InputObjectType {
+function directionType(builder: ApiBuilder): InputTypeRef {
   return builder.enum("OrderDirection", "Which way to sort, and where the nulls go.", () => ({
     ASC: { description: "Lowest first, nulls last." },
     DESC: { description: "Highest first, nulls first." },
@@ -25,7 +25,7 @@ function isSortable({ list, type }: Field, seen = new Set<Shape>()): boolean {
 }
 
 /** Returns `ProductOrder`, which nests through embedded objects and links to one document. */
-export function orderType(builder: ApiBuilder, shape: Shape): InputObjectType {
+export function orderType(builder: ApiBuilder, shape: Shape): InputTypeRef {
   return builder.input(
     generatedName(shape, "Order"),
     `One field of ${shape.name} to sort by. Give each further field an element of its own.`,
@@ -47,13 +47,13 @@ function orderFields(builder: ApiBuilder, shape: Shape): InputSpecs {
   return Object.fromEntries([...fields, ...links]);
 }
 
-function sortBy(name: string, { node }: Field | Link, type: InputObjectType): [string, InputSpec] {
+function sortBy(name: string, { node }: Field | Link, type: InputTypeRef): [string, InputSpec] {
   const description = `Sort by \`${name}\`.`;
   return [name, { type, description, deprecationReason: deprecationOf(node) }];
 }
 
 /** Returns `ProductField`, the enum of a collection's scalar fields. */
-export function fieldNameType(builder: ApiBuilder, collection: Collection): InputObjectType {
+export function fieldNameType(builder: ApiBuilder, collection: Collection): InputTypeRef {
   const { name } = collection;
   return builder.enum(`${name}Field`, `The fields of ${name} that hold one scalar.`, () =>
     Object.fromEntries(
