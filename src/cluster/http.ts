@@ -3,15 +3,15 @@ import type { Readable } from "node:stream";
 import type { Plugin } from "graphql-yoga";
 import { httpError } from "../graphql/execution/errors.js";
 import { messageOf, quote, refuse, SortieError } from "../values/errors.js";
-import { COPY_HEADER } from "./replication/copies.js";
+import { COPY_HEADER } from "./replication/state-transfer.js";
 
 const POSITION_HEADER = "sortiedb-position";
 
 /** What the plugin needs of this process's member of the cluster. */
 export interface ClusterEndpoints {
   readonly position: number;
-  reach(position: number): Promise<void>;
-  giveCopy(secret: string): Promise<Readable>;
+  waitForPosition(position: number): Promise<void>;
+  serveCopy(secret: string): Promise<Readable>;
 }
 
 function bodyOf(bytes: Readable): ReadableStream {
@@ -32,7 +32,7 @@ export function clusterPlugin(member: ClusterEndpoints): Plugin {
       if (!/^\d{1,15}$/.test(given)) {
         refuse(`${quote(given)} is not a position. Send ${POSITION_HEADER} as a response gave it.`);
       }
-      await member.reach(Number(given));
+      await member.waitForPosition(Number(given));
     } catch (error) {
       throw error instanceof SortieError
         ? httpError(error, error.code === "UNAVAILABLE" ? 503 : 400)
@@ -45,7 +45,7 @@ export function clusterPlugin(member: ClusterEndpoints): Plugin {
       const secret = request.headers.get(COPY_HEADER);
       if (secret === null) return undefined;
       const headers = { "content-type": "application/octet-stream", "cache-control": "no-store" };
-      return member.giveCopy(secret).then(
+      return member.serveCopy(secret).then(
         (bytes) => endResponse(new Response(bodyOf(bytes), { headers })),
         (error) => {
           const status = error instanceof SortieError && error.code === "FORBIDDEN" ? 403 : 503;

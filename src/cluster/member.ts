@@ -16,9 +16,14 @@ import { WriteLock } from "./etcd/write-lock.js";
 import type { ClusterEndpoints } from "./http.js";
 import { clusterPlugin } from "./http.js";
 import { appliedPositionOf, enroll } from "./membership.js";
-import { fetchCopy, giveCopy, secretOf, sweepScratch } from "./replication/copies.js";
 import { Follower } from "./replication/follower.js";
 import { LogSequencer } from "./replication/sequencer.js";
+import {
+  fetchCopy,
+  readCopySecret,
+  removeScratchFolders,
+  serveCopy,
+} from "./replication/state-transfer.js";
 
 export interface ClusterOptions {
   readonly etcd: EtcdOptions;
@@ -104,9 +109,9 @@ export class ClusterMember implements ClusterEndpoints {
 
   /** Why this node should get no requests at the moment, if it should not. */
   get unready(): string | undefined {
-    const { failure: trouble, isLate, lag } = this.follower;
+    const { failure: trouble, isLagging, lag } = this.follower;
     if (trouble) return trouble.message;
-    return isLate ? `This node is ${lag.bytes} bytes behind the log.` : undefined;
+    return isLagging ? `This node is ${lag.bytes} bytes behind the log.` : undefined;
   }
 
   measure(metrics: Metrics): void {
@@ -135,15 +140,15 @@ export class ClusterMember implements ClusterEndpoints {
     metrics.gauge(
       "cluster_silence_seconds",
       "The time since etcd last said where the log ends.",
-      () => follower.silence,
+      () => follower.secondsSincePoll,
     );
   }
 
   /** Resolves once a position can be read. */
-  async reach(position: number): Promise<void> {
+  async waitForPosition(position: number): Promise<void> {
     const isReached = (): boolean => appliedPositionOf(this.#engine.store).position >= position;
     if (this.position >= position || isReached()) return;
-    await this.follower.reach(isReached);
+    await this.follower.catchUpUntil(isReached);
     if (!isReached()) {
       refuse(`The log has no position ${position}. Send one that this cluster gave, or none.`);
     }
@@ -172,9 +177,9 @@ export class ClusterMember implements ClusterEndpoints {
     }
   }
 
-  async giveCopy(secret: string): Promise<Readable> {
-    this.#secret ??= await secretOf(this.#engine.store, this.#etcdState);
-    return giveCopy(this.#engine.store, this.#secret, secret);
+  async serveCopy(secret: string): Promise<Readable> {
+    this.#secret ??= await readCopySecret(this.#engine.store, this.#etcdState);
+    return serveCopy(this.#engine.store, this.#secret, secret);
   }
 
   async close(): Promise<void> {
@@ -194,7 +199,7 @@ export class ClusterMember implements ClusterEndpoints {
     const isReachable = !follower.outage;
     if (isReachable) await Promise.all([follower.poll(), this.#requireSameUnicode()]);
     if (this.#options.role === "node") {
-      sweepScratch(this.#engine.store);
+      removeScratchFolders(this.#engine.store);
       this.#repeat(BEAT, "etcd cannot be tidied", async () => {
         if (follower.outage) return;
         await registration.announce(follower.position);

@@ -23,7 +23,7 @@ function authorizationOf(params: unknown, request: IncomingMessage): string | un
 }
 
 /** Java and curl offer an upgrade to HTTP/2 with a plain request, which Node would hand over as it does a WebSocket's. */
-export class PlainUnlessWebSocket extends IncomingMessage {
+export class UpgradeFilteringRequest extends IncomingMessage {
   declare offersUpgrade: boolean;
 
   get upgrade(): boolean {

@@ -15,7 +15,7 @@ export class EtcdKeys {
   /** All that a process watches: the head, the entries and the turns. */
   readonly live: EtcdRange;
   readonly entries: EtcdRange;
-  readonly turns: EtcdRange;
+  readonly lockQueue: EtcdRange;
   readonly nodes: EtcdRange;
 
   constructor(name: string) {
@@ -24,7 +24,7 @@ export class EtcdKeys {
     this.head = this.#key("live/head");
     this.live = this.#under("live");
     this.entries = this.#under("live/log");
-    this.turns = this.#under("live/turns");
+    this.lockQueue = this.#under("live/turns");
     this.nodes = this.#under("nodes");
   }
 
@@ -44,7 +44,7 @@ export class EtcdKeys {
     };
   }
 
-  turn(id: string): Buffer {
+  lockRequest(id: string): Buffer {
     return this.#key(`live/turns/${id}`);
   }
 

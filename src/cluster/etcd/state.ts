@@ -13,9 +13,9 @@ export class EtcdState extends EventEmitter<{ change: [] }> {
   /** Where the log ends. */
   head: AppliedPosition | undefined;
   /** The processes that wait to write, first come first. */
-  turns: IKeyValue[] = [];
+  lockQueue: IKeyValue[] = [];
   /** The latest entries, by their start. */
-  readonly recent = new LRUCache<number, LogEntry>({
+  readonly recentEntries = new LRUCache<number, LogEntry>({
     maxSize: 8 * 2 ** 20,
     sizeCalculation: ({ body }) => body.length + ENTRY_OVERHEAD,
   });
@@ -38,7 +38,7 @@ export class EtcdState extends EventEmitter<{ change: [] }> {
   ): Promise<ITxnResponse> {
     const reads: IRequestOp[] = [
       { request_range: { key: this.keys.head } },
-      { request_range: this.keys.turns },
+      { request_range: this.keys.lockQueue },
     ];
     const known = this.revision;
     const response = await this.etcd.txn(
@@ -49,12 +49,12 @@ export class EtcdState extends EventEmitter<{ change: [] }> {
     // Only an etcd that was restored, or replaced, goes back.
     if (revision < known) {
       this.#watch?.end();
-      this.recent.clear();
+      this.recentEntries.clear();
     }
     if (revision < known || revision > this.revision) {
       this.revision = revision;
       this.head = headIn(response);
-      this.turns = rangeResult(response, -1).sort(
+      this.lockQueue = rangeResult(response, -1).sort(
         (a, b) => Number(a.create_revision) - Number(b.create_revision),
       );
       this.emit("change");
@@ -97,11 +97,11 @@ export class EtcdState extends EventEmitter<{ change: [] }> {
     const present = type === "Put";
     if (isInRange(kv.key, this.keys.entries)) {
       const entry = present && decodeEntry(kv.value);
-      if (entry) this.recent.set(entry.start, entry);
-    } else if (isNews && isInRange(kv.key, this.keys.turns)) {
-      const at = this.turns.findIndex(({ key }) => key.equals(kv.key));
-      this.turns = this.turns.toSpliced(
-        at < 0 ? this.turns.length : at,
+      if (entry) this.recentEntries.set(entry.start, entry);
+    } else if (isNews && isInRange(kv.key, this.keys.lockQueue)) {
+      const at = this.lockQueue.findIndex(({ key }) => key.equals(kv.key));
+      this.lockQueue = this.lockQueue.toSpliced(
+        at < 0 ? this.lockQueue.length : at,
         1,
         ...(present ? [kv] : []),
       );

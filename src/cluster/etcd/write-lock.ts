@@ -42,12 +42,12 @@ export class WriteLock {
       });
       await once(this.#heartbeat, "message");
     }
-    this.#own ??= etcdState.keys.turn(randomId());
+    this.#own ??= etcdState.keys.lockRequest(randomId());
     const own = this.#own;
     if (long) this.#heartbeat?.postMessage(own.toString());
     for (;;) {
-      const [first] = etcdState.turns;
-      if (!first || !etcdState.turns.some(({ key }) => key.equals(own))) {
+      const [first] = etcdState.lockQueue;
+      if (!first || !etcdState.lockQueue.some(({ key }) => key.equals(own))) {
         await etcdState.txn({ success: [putOp(own)] });
       } else if (first.key.equals(own)) {
         return;
@@ -65,8 +65,8 @@ export class WriteLock {
     busy: boolean,
     carryOut: (operations: IRequestOp[]) => Promise<boolean>,
   ): Promise<boolean> {
-    const { keys, turns } = this.#etcdState;
-    const next = busy && turns.length > 1 ? keys.turn(randomId()) : undefined;
+    const { keys, lockQueue } = this.#etcdState;
+    const next = busy && lockQueue.length > 1 ? keys.lockRequest(randomId()) : undefined;
     const succeeded = await carryOut([
       ...(this.#own ? [deleteOp(this.#own)] : []),
       ...(next ? [putOp(next)] : []),
@@ -92,7 +92,7 @@ export class WriteLock {
   }
 
   #declineIfDue(): void {
-    if (!this.#wanted && this.#own && this.#etcdState.turns[0]?.key.equals(this.#own)) {
+    if (!this.#wanted && this.#own && this.#etcdState.lockQueue[0]?.key.equals(this.#own)) {
       this.abandon();
     }
   }
@@ -106,7 +106,8 @@ export class WriteLock {
         etcdState.off("change", look);
         resolve(moved);
       };
-      const look = (): unknown => etcdState.turns[0]?.mod_revision !== mod_revision && finish(true);
+      const look = (): unknown =>
+        etcdState.lockQueue[0]?.mod_revision !== mod_revision && finish(true);
       const timer = setTimeout(finish, LOCK_TIMEOUT, false);
       etcdState.on("change", look);
     });

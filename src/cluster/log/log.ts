@@ -30,7 +30,7 @@ export async function readEntries(
 }
 
 /** The last entry that starts at or before a position. None if the log is trimmed beyond it. */
-export async function entryAround(
+export async function findEntryStart(
   { etcd, keys }: EtcdState,
   position: number,
 ): Promise<number | undefined> {
@@ -70,7 +70,7 @@ export async function readParts(
 /** Deletes the entries that end at or before a position. */
 export async function trim(etcdState: EtcdState, position: number): Promise<void> {
   const { etcd, keys } = etcdState;
-  const start = await entryAround(etcdState, position);
+  const start = await findEntryStart(etcdState, position);
   if (start === undefined) return;
   const ranges = [{ key: keys.entries.key, range_end: keys.entry(start) }, keys.parts(0, start)];
   await etcd.txn(
@@ -81,7 +81,7 @@ export async function trim(etcdState: EtcdState, position: number): Promise<void
 
 /** A failure after which an entry may be in the log, or may still get there. */
 export class AmbiguousCommit extends Error {
-  get explained(): SortieError {
+  toClientError(): SortieError {
     return unavailable(
       `The write may or may not have been committed: read before you repeat it. ${this.message}`,
     );
@@ -154,7 +154,7 @@ async function settle(
       throw inDoubt ? new AmbiguousCommit(messageOf(error)) : error;
     });
   if (response.succeeded) {
-    etcdState.recent.set(entry.start, entry);
+    etcdState.recentEntries.set(entry.start, entry);
     return true;
   }
   const [winner] = rangeResult(response, 0);

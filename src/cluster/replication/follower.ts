@@ -6,7 +6,7 @@ import { messageOf, SortieError, unavailable } from "../../values/errors.js";
 import { ETCD_TIMEOUT } from "../etcd/client.js";
 import type { EtcdState } from "../etcd/state.js";
 import type { LogEntry } from "../log/entry.js";
-import { entryAround, readEntries, readParts } from "../log/log.js";
+import { findEntryStart, readEntries, readParts } from "../log/log.js";
 import { Spool } from "../log/spool.js";
 import { appliedPositionOf, divergedError, foreignClusterError } from "../membership.js";
 import { applyInThread } from "./offload.js";
@@ -51,12 +51,12 @@ export class Follower {
   }
 
   /** The time for a large entry does not count, since every node needs it, and at the same moment. */
-  get isLate(): boolean {
+  get isLagging(): boolean {
     return !this.#busyWithLarge && this.lag.seconds > ETCD_TIMEOUT / 1000;
   }
 
   /** In seconds. */
-  get silence(): number {
+  get secondsSincePoll(): number {
     return secondsSince(this.#polledAt);
   }
 
@@ -80,7 +80,7 @@ export class Follower {
   }
 
   /** Catches up until `isReached`, or with all that the log had at the call. It gives up where a request would wait too long. */
-  async reach(isReached: () => boolean): Promise<void> {
+  async catchUpUntil(isReached: () => boolean): Promise<void> {
     const work = async (): Promise<void> => {
       if (!this.failure) await this.catchUp();
       if (isReached()) return;
@@ -105,7 +105,7 @@ export class Follower {
   }
 
   /** Refuses a `head` that cannot have come after `own`. */
-  verify(own: AppliedPosition, head: AppliedPosition | undefined): void {
+  checkHead(own: AppliedPosition, head: AppliedPosition | undefined): void {
     const { folder } = this.#engine.store;
     if (head?.id !== own.id) throw foreignClusterError(folder);
     if (
@@ -123,7 +123,7 @@ export class Follower {
 
   async #pollOnce(): Promise<void> {
     try {
-      this.verify(appliedPositionOf(this.#engine.store), await this.#etcdState.poll());
+      this.checkHead(appliedPositionOf(this.#engine.store), await this.#etcdState.poll());
       this.outage = undefined;
       this.#polledAt = performance.now();
     } catch (error) {
@@ -156,7 +156,7 @@ export class Follower {
     const entries = await this.#entriesFrom(position);
     const [first] = entries;
     if (first?.start !== position) {
-      if ((await entryAround(this.#etcdState, position)) !== undefined) {
+      if ((await findEntryStart(this.#etcdState, position)) !== undefined) {
         throw divergedError(store.folder);
       }
       this.#stall = unavailable(BEHIND);
@@ -172,9 +172,9 @@ export class Follower {
   }
 
   #entriesFrom(position: number): LogEntry[] | Promise<LogEntry[]> {
-    const { recent } = this.#etcdState;
+    const { recentEntries } = this.#etcdState;
     const entries: LogEntry[] = [];
-    for (let entry = recent.peek(position); entry; entry = recent.peek(entry.end)) {
+    for (let entry = recentEntries.peek(position); entry; entry = recentEntries.peek(entry.end)) {
       entries.push(entry);
     }
     return entries.length > 0 ? entries : readEntries(this.#etcdState, position);
@@ -194,7 +194,7 @@ export class Follower {
           size: spool.size,
         });
       } else {
-        this.#etcdState.recent.clear();
+        this.#etcdState.recentEntries.clear();
       }
     } finally {
       spool.close();

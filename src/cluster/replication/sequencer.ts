@@ -36,7 +36,7 @@ export class LogSequencer implements Sequencer {
   }
 
   catchUp(time: number): Promise<void> {
-    return this.#follower.reach(() => this.#store.read((snapshot) => snapshot.time >= time));
+    return this.#follower.catchUpUntil(() => this.#store.read((snapshot) => snapshot.time >= time));
   }
 
   async advanceTo(time: number): Promise<void> {
@@ -85,7 +85,7 @@ export class LogSequencer implements Sequencer {
     const turns = this.#turns;
     await follower.catchUp();
     const long = this.#queue[0]?.exclusive === true || (lostAfter ?? 0) > LOCK_TIMEOUT / 2;
-    if (long || lostAfter !== undefined || this.#etcdState.turns.length > 0) {
+    if (long || lostAfter !== undefined || this.#etcdState.lockQueue.length > 0) {
       await turns.acquire(long);
       // A process that had not seen the turn may still append, which would have the long work done twice.
       if (long) await sleep(LOCK_TIMEOUT / 4);
@@ -99,11 +99,11 @@ export class LogSequencer implements Sequencer {
         .releaseWith(this.#queue.length > 1, (also) => append(this.#etcdState, base, spool, also))
         .catch((error) => {
           if (!(error instanceof AmbiguousCommit)) throw error;
-          this.#fail(outcomes.length, error.explained);
+          this.#fail(outcomes.length, error.toClientError());
           throw unavailable(error.message);
         });
       if (!appended) {
-        follower.verify(base, this.#etcdState.head);
+        follower.checkHead(base, this.#etcdState.head);
         return performance.now() - start;
       }
       await this.#answer(outcomes);

@@ -51,7 +51,7 @@ export async function readParams(
 }
 
 /** Reads the operation of a GET. Yoga's own reader takes bad JSON for a defect. It checks the types afterwards. */
-export function readSearch({ url }: Request): GraphQLParams {
+export function readQueryString({ url }: Request): GraphQLParams {
   const search = new URLSearchParams(url.slice(url.indexOf("?") + 1));
   const read = (name: string): unknown => {
     const text = search.get(name) || undefined;

@@ -9,8 +9,8 @@ import { andThen, type MaybePromise } from "../../runtime/promises.js";
 import { SortieError } from "../../values/errors.js";
 import type { Gateway } from "../options.js";
 import type { Service } from "../service.js";
-import { readParams, readSearch } from "./body.js";
-import { graphiqlOptions, renderPage, tabsFor } from "./graphiql.js";
+import { readParams, readQueryString } from "./body.js";
+import { exampleTabs, graphiqlOptions, renderPage } from "./graphiql.js";
 import { allowsOrigin, originRejection } from "./origins.js";
 import { PersistedQueries } from "./persisted.js";
 
@@ -49,7 +49,9 @@ export function makeGateway(
     plugins: [answering(service), ...plugins],
     cors: options.corsOrigin?.length ? corsFor : false,
     graphiql: () =>
-      graphiqlOptions(tabs().length > 0 || authenticator.locked ? tabs() : tabsFor(engine.model)),
+      graphiqlOptions(
+        tabs().length > 0 || authenticator.locked ? tabs() : exampleTabs(engine.model),
+      ),
     renderGraphiQL: renderPage,
     landingPage: false,
     logging: false,
@@ -97,7 +99,7 @@ function answering(service: Service): Plugin<object, Exchange> {
       };
       const objection = originRejection(provenance, options, authenticator.locked);
       if (objection) throw httpError(objection, 403);
-      if (request.method === "GET") setRequestParser(readSearch);
+      if (request.method === "GET") setRequestParser(readQueryString);
       if (request.method !== "POST") return;
       setRequestParser(async () => {
         const params = await readParams(request, serverContext.req, settings.limits);

@@ -11,7 +11,7 @@ export function tabsIn(markdown: string): string[] {
 }
 
 /** A first query for each of the first few collections. */
-export function tabsFor({ collections }: Model): string[] {
+export function exampleTabs({ collections }: Model): string[] {
   return collections.slice(0, 6).map((collection) => {
     const fields = scalarFields(collection).filter(({ name }) => name !== "_ts");
     const sorted = fields.find(

@@ -7,7 +7,7 @@ import { messageOf, SortieError } from "../../values/errors.js";
 import { LONGEST_TIMER } from "../../values/time.js";
 import type { Gateway } from "../options.js";
 import type { Service } from "../service.js";
-import { PlainUnlessWebSocket, serveWebSockets } from "../websocket.js";
+import { serveWebSockets, UpgradeFilteringRequest } from "../websocket.js";
 import { type HealthChecks, route } from "./routes.js";
 
 export interface Address {
@@ -39,7 +39,7 @@ export async function listen(
   };
   // Longer than the idle time of common load balancers, which would otherwise reuse a connection as it closes.
   const server = createServer(
-    { keepAliveTimeout: 65_000, IncomingMessage: PlainUnlessWebSocket },
+    { keepAliveTimeout: 65_000, IncomingMessage: UpgradeFilteringRequest },
     (request, response) => {
       const { url = "/", headers } = request;
       const given = headers["x-request-id"];

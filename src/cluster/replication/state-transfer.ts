@@ -29,20 +29,20 @@ async function inScratch<T>({ folder }: Store, work: (scratch: string) => Promis
 }
 
 /** Removes what a process that was killed has left. */
-export function sweepScratch({ folder }: Store): void {
+export function removeScratchFolders({ folder }: Store): void {
   for (const name of readdirSync(folder)) {
     if (name.startsWith(SCRATCH)) rmSync(join(folder, name), { recursive: true, force: true });
   }
 }
 
-export async function secretOf(store: Store, { etcd, keys }: EtcdState): Promise<string> {
+export async function readCopySecret(store: Store, { etcd, keys }: EtcdState): Promise<string> {
   const about = await readClusterInfo(etcd, keys);
   if (about?.id !== appliedPositionOf(store).id) throw foreignClusterError(store.folder);
   return about.secret;
 }
 
 /** The bytes of a backup, for a caller that has given the secret. */
-export async function giveCopy(store: Store, secret: string, given: string): Promise<Readable> {
+export async function serveCopy(store: Store, secret: string, given: string): Promise<Readable> {
   const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
   if (!timingSafeEqual(digest(secret), digest(given))) {
     throw new SortieError(
@@ -63,7 +63,7 @@ export async function fetchCopy(
   stopped: AbortSignal,
   onTry: (url: string) => void,
 ): Promise<void> {
-  const secret = await secretOf(store, etcdState);
+  const secret = await readCopySecret(store, etcdState);
   const { position } = appliedPositionOf(store);
   const peers = (await readPeers(etcdState)).filter((peer) => peer.position > position);
   const failures: string[] = [];
