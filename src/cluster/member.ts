@@ -1,4 +1,8 @@
-/** One process's part in a cluster. From `join` on, the engine's writes go through the log. */
+/**
+ * One process's membership of a cluster, and the entry point of this layer. It connects the
+ * follower, the sequencer and the write lock, and runs the background loops that poll etcd, apply
+ * the log and keep the node registered. From `join` on, the engine's writes go through the log.
+ */
 import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Plugin } from "graphql-yoga";
@@ -13,9 +17,8 @@ import { EtcdKeys } from "./etcd/keys.js";
 import { PeerRegistration, readPeers } from "./etcd/peers.js";
 import { EtcdState } from "./etcd/state.js";
 import { WriteLock } from "./etcd/write-lock.js";
-import type { ClusterEndpoints } from "./http.js";
-import { clusterPlugin } from "./http.js";
-import { appliedPositionOf, enroll } from "./membership.js";
+import { type ClusterEndpoints, clusterPlugin } from "./http.js";
+import { appliedPositionOf, enroll, isEmpty } from "./membership.js";
 import { Follower } from "./replication/follower.js";
 import { LogSequencer } from "./replication/sequencer.js";
 import {
@@ -27,45 +30,61 @@ import {
 
 export interface ClusterOptions {
   readonly etcd: EtcdOptions;
+  /** The cluster's name, which separates its keys from other clusters' in the same etcd. */
   readonly name: string;
-  /** A `node` is listed, and tidies etcd. Its `worker`s leave that and fetching copies to it. A `command` soon ends. */
+  /**
+   * - A `node` is a server's primary process. It registers itself, trims the log and compacts etcd.
+   * - A `worker` shares a node's folder, and leaves those jobs and state transfer to the node.
+   * - A `command`, such as an import, is short-lived. It does not register, and cannot start
+   *   without etcd.
+   */
   readonly role: "node" | "worker" | "command";
-  /** How many bytes of the log a node keeps. */
+  /** How many bytes of the log a node keeps. By default, it trims nothing. */
   readonly logSize?: number;
   readonly warn: (message: string, cause?: unknown) => void;
 }
 
-/** In milliseconds. */
-const POLL = 500;
-const BEAT = 1500;
-/** A new node may start a little before the one that can give it a copy. */
-const COPY_ATTEMPTS = 10;
+/** The pauses between the runs of each background loop, in milliseconds. */
+const POLL_INTERVAL = 500;
+const ANNOUNCE_INTERVAL = 1500;
+const CATCH_UP_INTERVAL = 1500;
+
+/** The first catch-up is retried, since a new node may start just before the source of its copy. */
+const STARTUP_ATTEMPTS = 10;
+const STARTUP_RETRY_DELAY = 1000;
 
 export class ClusterMember implements ClusterEndpoints {
-  readonly follower: Follower;
-  readonly registration: PeerRegistration;
   readonly #engine: Engine;
   readonly #options: ClusterOptions;
   readonly #etcdState: EtcdState;
-  readonly #turns: WriteLock;
+  readonly #writeLock: WriteLock;
+  readonly #registration: PeerRegistration;
+  readonly #follower: Follower;
   readonly #sequencer: LogSequencer;
-  readonly #stopping = new AbortController();
-  #secret: string | undefined;
+  readonly #shutdown = new AbortController();
+  /** Read from etcd on the first request for a copy. */
+  #copySecret: string | undefined;
 
-  /** Resolves once the folder has caught up. With etcd out of reach, a server whose folder has data starts all the same. */
+  /**
+   * Joins or creates the cluster, and resolves once the replica has caught up. If etcd is
+   * unavailable, a server whose replica has data starts anyway, and serves reads.
+   */
   static async join(engine: Engine, options: ClusterOptions): Promise<ClusterMember> {
     const etcdState = new EtcdState(new Etcd(options.etcd), new EtcdKeys(options.name));
     let member: ClusterMember | undefined;
     try {
-      const outage = await enroll(engine.store, etcdState.etcd, etcdState.keys).catch((error) => {
-        const hasCopy = engine.store.read(
-          (snapshot) => snapshot.appliedPosition !== undefined && snapshot.schemaDigest !== "",
+      let outage: SortieError | undefined;
+      try {
+        await enroll(engine.store, etcdState.etcd, etcdState.keys);
+      } catch (error) {
+        const hasData = engine.store.read(
+          (snapshot) => snapshot.appliedPosition !== undefined && !isEmpty(snapshot),
         );
-        if (isPassing(error) && hasCopy && options.role !== "command") return error;
-        throw error;
-      });
+        if (!isTransient(error) || !hasData || options.role === "command") throw error;
+        outage = error;
+      }
       member = new ClusterMember(engine, etcdState, options);
-      member.follower.outage = outage ?? undefined;
+      member.#follower.outage = outage;
       await member.#start();
       return member;
     } catch (error) {
@@ -76,46 +95,40 @@ export class ClusterMember implements ClusterEndpoints {
   }
 
   private constructor(engine: Engine, etcdState: EtcdState, options: ClusterOptions) {
-    const { store } = engine;
+    const { logSize = Number.POSITIVE_INFINITY } = options;
     this.#engine = engine;
     this.#options = options;
     this.#etcdState = etcdState;
-    this.#turns = new WriteLock(etcdState, options.etcd);
-    this.registration = new PeerRegistration(
-      etcdState,
-      options.logSize ?? Number.POSITIVE_INFINITY,
-    );
-    this.follower = new Follower(engine, etcdState, async () => {
-      if (options.role === "worker") {
-        throw unavailable("This node is fetching a copy. Ask another meanwhile.");
-      }
-      const onTry = (url: string): void =>
-        options.warn(`the log starts after this database, so it is copied from ${url}`);
-      await fetchCopy(store, etcdState, this.#stopping.signal, onTry);
-    });
-    this.#sequencer = new LogSequencer(store, etcdState, this.follower, this.#turns);
+    this.#writeLock = new WriteLock(etcdState, options.etcd);
+    this.#registration = new PeerRegistration(etcdState, logSize);
+    this.#follower = new Follower(engine, etcdState, () => this.#transferState());
+    this.#sequencer = new LogSequencer(engine.store, etcdState, this.#follower, this.#writeLock);
     engine.sequencer = this.#sequencer;
   }
 
-  /** No request to this process has read or written a later one. */
+  /**
+   * A position at or after every state that a request to this process has read or written. A
+   * snapshot can be ahead of the follower, if another process applied the entry.
+   */
   get position(): number {
-    return Math.max(this.follower.position, this.#engine.store.lastSeenPosition?.position ?? 0);
+    return Math.max(this.#follower.position, this.#engine.store.lastSeenPosition?.position ?? 0);
   }
 
-  /** For `makeGateway`. */
+  /** The cluster's plugin for `makeGateway`. */
   get plugin(): Plugin {
     return clusterPlugin(this);
   }
 
-  /** Why this node should get no requests at the moment, if it should not. */
+  /** Why this node should receive no requests at the moment. Undefined if it is ready. */
   get unready(): string | undefined {
-    const { failure: trouble, isLagging, lag } = this.follower;
-    if (trouble) return trouble.message;
+    const { failure, isLagging, lag } = this.#follower;
+    if (failure) return failure.message;
     return isLagging ? `This node is ${lag.bytes} bytes behind the log.` : undefined;
   }
 
+  /** Adds the cluster's gauges to `metrics`. */
   measure(metrics: Metrics): void {
-    const { follower } = this;
+    const follower = this.#follower;
     metrics.gauge(
       "cluster_writable",
       "Whether this node can write.",
@@ -144,112 +157,143 @@ export class ClusterMember implements ClusterEndpoints {
     );
   }
 
-  /** Resolves once a position can be read. */
+  /** Resolves once the replica has reached `position`. Rejects one beyond the end of the log. */
   async waitForPosition(position: number): Promise<void> {
     const isReached = (): boolean => appliedPositionOf(this.#engine.store).position >= position;
     if (this.position >= position || isReached()) return;
-    await this.follower.catchUpUntil(isReached);
+    await this.#follower.catchUpUntil(isReached);
     if (!isReached()) {
       refuse(`The log has no position ${position}. Send one that this cluster gave, or none.`);
     }
   }
 
-  /** What to apply of the schema that a process starts with: nothing, if the cluster has had it. */
+  /**
+   * Given the schema that this process was started with, returns the change to apply, if any. A
+   * schema that the cluster has already replaced is ignored, so that a restart cannot roll it back.
+   */
   schemaToApply(schema: SchemaChange): SchemaChange | undefined {
-    const [standing, { files, layout }] = this.#engine.store.read(
-      (snapshot) => [schemaStatus(snapshot, schema.files), snapshot.model] as const,
-    );
-    if (standing === "new") return schema;
-    if (standing === "former") {
+    const { status, model } = this.#engine.store.read((snapshot) => ({
+      status: schemaStatus(snapshot, schema.files),
+      model: snapshot.model,
+    }));
+    if (status === "new") return schema;
+    if (status === "former") {
       this.#options.warn(
         "the cluster keeps its newer schema; to go back to this one, edit it, if only in a comment",
       );
     }
-    // Applying its own schema again rebuilds the text indexes.
-    return layout.unicode === UNICODE_VERSION ? undefined : { files };
+    // Under a new Unicode version, applying the current schema again rebuilds the text indexes.
+    return model.layout.unicode === UNICODE_VERSION ? undefined : { files: model.files };
   }
 
-  /** Tells the others where they can fetch a copy. */
+  /** Publishes the URL at which other nodes can fetch a copy from this one. */
   async advertise(url: string): Promise<void> {
-    this.registration.url = url;
-    if (!this.follower.outage) {
-      await this.registration.announce(this.follower.position).catch(() => {});
-    }
+    this.#registration.url = url;
+    if (this.#follower.outage) return;
+    // If this fails, the next periodic announcement publishes the URL.
+    await this.#registration.announce(this.#follower.position).catch(() => {});
   }
 
-  async serveCopy(secret: string): Promise<Readable> {
-    this.#secret ??= await readCopySecret(this.#engine.store, this.#etcdState);
-    return serveCopy(this.#engine.store, this.#secret, secret);
+  /** Streams a backup of the replica. Rejects with FORBIDDEN unless the secret is the cluster's. */
+  async serveCopy(presentedSecret: string): Promise<Readable> {
+    this.#copySecret ??= await readCopySecret(this.#engine.store, this.#etcdState);
+    return serveCopy(this.#engine.store, this.#copySecret, presentedSecret);
   }
 
+  /**
+   * Gives queued writes up to `ETCD_TIMEOUT` to finish, and disconnects from etcd, which fails the
+   * rest. Call it before closing the engine.
+   */
   async close(): Promise<void> {
-    this.#stopping.abort();
+    this.#shutdown.abort();
     await Promise.race([this.#sequencer.idle(), sleep(ETCD_TIMEOUT, undefined, { ref: false })]);
-    this.#etcdState.removeAllListeners().close();
+    this.#etcdState.removeAllListeners();
+    this.#etcdState.close();
     await Promise.all([
-      this.#turns.close(),
-      this.#options.role === "node" && this.registration.withdraw(),
+      this.#writeLock.close(),
+      this.#options.role === "node" ? this.#registration.withdraw() : undefined,
     ]);
     this.#etcdState.etcd.close();
-    await Promise.all([this.#sequencer.idle(), this.follower.idle()]);
+    await Promise.all([this.#sequencer.idle(), this.#follower.idle()]);
   }
 
   async #start(): Promise<void> {
-    const { follower, registration } = this;
+    const follower = this.#follower;
     const isReachable = !follower.outage;
     if (isReachable) await Promise.all([follower.poll(), this.#requireSameUnicode()]);
     if (this.#options.role === "node") {
       removeScratchFolders(this.#engine.store);
-      this.#repeat(BEAT, "etcd cannot be tidied", async () => {
+      // A node registers before it catches up, so that the others keep the entries that it needs.
+      this.#repeat(ANNOUNCE_INTERVAL, "etcd cannot be tidied", async () => {
         if (follower.outage) return;
-        await registration.announce(follower.position);
-        await registration.trimAndCompact(follower.position);
+        await this.#registration.announce(follower.position);
+        await this.#registration.trimAndCompact(follower.position);
       });
     }
-    for (let left = COPY_ATTEMPTS; isReachable && follower.lag.bytes > 0; await follower.poll()) {
+    if (isReachable) await this.#catchUpAtStartup();
+
+    // An error is ignored here, because the catch-up loop meets it again and reports it.
+    this.#etcdState.on("change", () => {
+      if (!follower.failure) follower.catchUp().catch(() => {});
+    });
+    this.#repeat(POLL_INTERVAL, "writes are refused until etcd answers", () => follower.poll());
+    this.#repeat(CATCH_UP_INTERVAL, "this node cannot follow the log", () => follower.catchUp());
+  }
+
+  async #catchUpAtStartup(): Promise<void> {
+    const follower = this.#follower;
+    for (let attempt = 1; follower.lag.bytes > 0; attempt++) {
       try {
         await follower.catchUp();
-        break;
+        return;
       } catch (error) {
-        if (!isPassing(error) || --left === 0) throw error;
-        await sleep(1000);
+        if (!isTransient(error) || attempt === STARTUP_ATTEMPTS) throw error;
       }
+      await sleep(STARTUP_RETRY_DELAY);
+      await follower.poll();
     }
-    // A failure is met again, and reported, by the loop that follows.
-    this.#etcdState.on("change", () => follower.failure || follower.catchUp().catch(() => {}));
-    this.#repeat(POLL, "writes are refused until etcd answers", () => follower.poll());
-    this.#repeat(BEAT, "this node cannot follow the log", () => follower.catchUp());
   }
 
-  /** Text keys depend on it, so a node of another version would rebuild the indexes under the others. */
+  async #transferState(): Promise<void> {
+    const options = this.#options;
+    if (options.role === "worker") {
+      throw unavailable("This node is fetching a copy. Ask another meanwhile.");
+    }
+    await fetchCopy(this.#engine.store, this.#etcdState, this.#shutdown.signal, (url) =>
+      options.warn(`the log starts after this database, so it is copied from ${url}`),
+    );
+  }
+
+  /**
+   * Text keys depend on the Unicode version. A node with a different one would rebuild the
+   * cluster's text indexes while the other nodes are using them.
+   */
   async #requireSameUnicode(): Promise<void> {
-    const other = (await readPeers(this.#etcdState)).find(
-      ({ unicode }) => unicode !== UNICODE_VERSION,
-    );
-    if (!other) return;
+    const peers = await readPeers(this.#etcdState);
+    const mismatched = peers.find(({ unicode }) => unicode !== UNICODE_VERSION);
+    if (!mismatched) return;
     refuse(
-      `This Node has Unicode ${UNICODE_VERSION}, and the cluster's has ${other.unicode}. Run the same version of Node, or stop every node before you change it.`,
+      `This Node has Unicode ${UNICODE_VERSION}, and the cluster's has ${mismatched.unicode}. ` +
+        "Run the same version of Node, or stop every node before you change it.",
     );
   }
 
-  /** Warns once for a run of failures. */
-  async #repeat(pause: number, warning: string, work: () => Promise<void>): Promise<void> {
-    const { signal } = this.#stopping;
-    for (
-      let failing = false;
-      !signal.aborted;
-      await sleep(pause, undefined, { signal }).catch(() => {})
-    ) {
+  /** Runs `work` at once and then periodically until `close`. Consecutive failures warn once. */
+  async #repeat(interval: number, warning: string, work: () => Promise<void>): Promise<void> {
+    const { signal } = this.#shutdown;
+    let isFailing = false;
+    while (!signal.aborted) {
       try {
         await work();
-        failing = false;
+        isFailing = false;
       } catch (error) {
-        if (!failing && !signal.aborted) this.#options.warn(warning, error);
-        failing = true;
+        if (!isFailing && !signal.aborted) this.#options.warn(warning, error);
+        isFailing = true;
       }
+      await sleep(interval, undefined, { signal }).catch(() => {});
     }
   }
 }
 
-const isPassing = (error: unknown): error is SortieError =>
+const isTransient = (error: unknown): error is SortieError =>
   error instanceof SortieError && error.code === "UNAVAILABLE";

@@ -1,4 +1,10 @@
-/** Which cluster a folder belongs to. */
+/**
+ * Ties a database folder to a cluster, and creates the cluster in etcd if it does not exist yet.
+ *
+ * A folder is a replica exactly if it stores an applied position, which includes the cluster's
+ * random id. Comparing that id with etcd's keeps a folder from following any other log, even one
+ * under the same cluster name.
+ */
 import { randomBytes } from "node:crypto";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import type { AppliedPosition } from "../storage/mvcc/state.js";
@@ -8,103 +14,123 @@ import type { Etcd } from "./etcd/client.js";
 import { type EtcdKeys, keyExists, putOp, rangeResult } from "./etcd/keys.js";
 import { encodeHead } from "./log/entry.js";
 
-/** What is fixed when a cluster is founded. */
+/** The JSON that is stored in etcd when a cluster is created. It never changes. */
 export interface ClusterInfo {
   readonly id: string;
+  /** The format of the log. */
   readonly format: number;
-  /** Whoever has it may fetch a copy of the database from a node. */
+  /** Whoever presents it may fetch a copy of the database from a node. */
   readonly secret: string;
 }
 
-/** The log holds documents and no index, so nodes whose folders differ in format can share it. */
+/** The log holds documents and no indexes, so nodes with different storage formats can share it. */
 const LOG_FORMAT = 1;
+const SECRET_BYTES = 32;
 
-const WAYS_OUT =
-  "To join this one, name an empty folder. To use the folder's data alone, serve it with --leave-cluster.";
+const REMEDIES =
+  "To join this one, name an empty folder. " +
+  "To use the folder's data alone, serve it with --leave-cluster.";
 
+/** The result has no spaces or slashes, so it can be part of an etcd key or of the head. */
 export const randomId = (bytes = 12): string => randomBytes(bytes).toString("base64url");
 
 export const foreignClusterError = (folder: string): SortieError =>
   new SortieError(
     "BAD_USER_INPUT",
-    `The database in ${folder} belongs to another cluster, or to one that etcd has lost. Check --cluster and --cluster-name. ${WAYS_OUT}`,
+    `The database in ${folder} belongs to another cluster, or to one that etcd has lost. ` +
+      `Check --cluster and --cluster-name. ${REMEDIES}`,
   );
 
 export const divergedError = (folder: string): SortieError =>
   new SortieError(
     "BAD_USER_INPUT",
-    `The database in ${folder} has commits that the cluster's log lacks, as it does after etcd is restored from a snapshot. ${WAYS_OUT}`,
+    `The database in ${folder} has commits that the cluster's log lacks, ` +
+      `as it does after etcd is restored from a snapshot. ${REMEDIES}`,
   );
 
+/** Returns the applied position. Throws if another process has made the folder standalone. */
 export function requirePosition({ appliedPosition }: Snapshot, folder: string): AppliedPosition {
   if (appliedPosition) return appliedPosition;
   throw unavailable(`The database in ${folder} has left its cluster. Stop this process.`);
 }
 
+/** Reads the replica's latest applied position, and throws as `requirePosition` does. */
 export const appliedPositionOf = (store: Store): AppliedPosition =>
   store.read((snapshot) => requirePosition(snapshot, store.folder));
 
+/** Resolves to undefined if etcd has no such cluster. */
 export async function readClusterInfo(
   etcd: Etcd,
   keys: EtcdKeys,
 ): Promise<ClusterInfo | undefined> {
-  const [found] = rangeResult(
-    await etcd.txn({ success: [{ request_range: { key: keys.about } }] }),
-    0,
-  );
+  const response = await etcd.txn({ success: [{ request_range: { key: keys.about } }] });
+  const [found] = rangeResult(response, 0);
   return found && JSON.parse(found.value.toString());
 }
 
-/** Makes the folder a member of the cluster, which it founds if there is none. Refuses one that holds other data. */
+/**
+ * Makes the folder a replica of the cluster, and creates the cluster from it if there is none.
+ * Rejects a folder that holds a standalone database or another cluster's, and leaves it unchanged.
+ */
 export async function enroll(store: Store, etcd: Etcd, keys: EtcdKeys): Promise<void> {
-  const { id, format } = (await readClusterInfo(etcd, keys)) ?? (await found(store, etcd, keys));
+  const existing = await readClusterInfo(etcd, keys);
+  const { id, format } = existing ?? (await createCluster(store, etcd, keys));
   if (format !== LOG_FORMAT) {
     refuse(
-      `The cluster's log has format ${format}, and this SortieDB reads format ${LOG_FORMAT}. Upgrade SortieDB.`,
+      `The cluster's log has format ${format}, and this SortieDB reads format ${LOG_FORMAT}. ` +
+        "Upgrade SortieDB.",
     );
   }
   if (store.read((snapshot) => snapshot.appliedPosition?.id) === id) return;
   await store.write((commit) => {
-    const { appliedPosition, schemaDigest } = commit.snapshot;
-    if (appliedPosition?.id === id) return;
-    if (schemaDigest === "") {
+    const { snapshot } = commit;
+    // Another process may have enrolled the folder since the read above.
+    if (snapshot.appliedPosition?.id === id) return;
+    if (isEmpty(snapshot)) {
       commit.setAppliedPosition({ id, position: 0, entry: id });
-    } else if (appliedPosition) {
+    } else if (snapshot.appliedPosition) {
       throw foreignClusterError(store.folder);
     } else {
       refuse(
-        `The cluster exists already, and ${store.folder} holds a database of its own. To join, name an empty folder. To start a cluster from this database, give it a new --cluster-name.`,
+        `The cluster exists already, and ${store.folder} holds a database of its own. ` +
+          "To join, name an empty folder. " +
+          "To start a cluster from this database, give it a new --cluster-name.",
       );
     }
   });
 }
 
-/** The folder is marked first, so that no other process writes to it from then on, and a crash can be resumed from. */
-async function found(store: Store, etcd: Etcd, keys: EtcdKeys): Promise<ClusterInfo> {
-  const fresh = randomId();
-  const first = await store.write((commit) => {
-    const { appliedPosition, schemaDigest } = commit.snapshot;
-    // Data that was there before counts as an entry that is trimmed, so other nodes fetch a copy.
-    const start = appliedPosition ?? {
-      id: fresh,
-      position: schemaDigest === "" ? 0 : 1,
-      entry: fresh,
-    };
+/** A database that has never had a schema holds no data. */
+export const isEmpty = (snapshot: Snapshot): boolean => snapshot.schemaDigest === "";
+
+/**
+ * Creates the cluster from this folder, unless another node does so first, and resolves to the
+ * cluster that then exists. The folder is marked as a replica before etcd is written, so that no
+ * other process can write to it in between, and a restart after a crash resumes with the same id.
+ */
+async function createCluster(store: Store, etcd: Etcd, keys: EtcdKeys): Promise<ClusterInfo> {
+  const newId = randomId();
+  const head = await store.write((commit) => {
+    // Existing data counts as an entry that has been trimmed, so other nodes fetch a copy.
+    const position = isEmpty(commit.snapshot) ? 0 : 1;
+    const start = commit.snapshot.appliedPosition ?? { id: newId, position, entry: newId };
+    // A folder that has applied an entry belongs to a log that this etcd does not have.
     if (start.entry !== start.id) throw foreignClusterError(store.folder);
     commit.setAppliedPosition(start);
     return start;
   });
-  const own: ClusterInfo = { id: first.id, format: LOG_FORMAT, secret: randomId(32) };
+
+  const proposed: ClusterInfo = { id: head.id, format: LOG_FORMAT, secret: randomId(SECRET_BYTES) };
   await etcd.txn({
     compare: [keyExists(keys.about)],
-    failure: [putOp(keys.about, JSON.stringify(own)), putOp(keys.head, encodeHead(first))],
+    failure: [putOp(keys.about, JSON.stringify(proposed)), putOp(keys.head, encodeHead(head))],
   });
-  const about = (await readClusterInfo(etcd, keys)) ?? own;
-  if (about.id !== first.id) {
-    // Another node founded the cluster first.
+  const stored = (await readClusterInfo(etcd, keys)) ?? proposed;
+  if (stored.id !== head.id) {
+    // Another node created the cluster first, so the mark is removed again.
     await store.write((commit) => {
-      if (commit.snapshot.appliedPosition?.id === first.id) commit.setAppliedPosition(undefined);
+      if (commit.snapshot.appliedPosition?.id === head.id) commit.setAppliedPosition(undefined);
     });
   }
-  return about;
+  return stored;
 }

@@ -1,4 +1,10 @@
-/** The connection to etcd. Each call goes to one member, and to the next while that fails. */
+/**
+ * The etcd client, with retries and failover between etcd's members.
+ *
+ * Calls go to one member, at first a random one, and move on to the next when an attempt fails.
+ * The first attempt has a short timeout, so that a dead member costs little. Later attempts get
+ * longer, so that a slow etcd can still respond. A call gives up after about `ETCD_TIMEOUT`.
+ */
 import { setTimeout as sleep } from "node:timers/promises";
 import { rootCertificates } from "node:tls";
 import {
@@ -13,7 +19,7 @@ import {
 import { messageOf, SortieError, unavailable } from "../../values/errors.js";
 import type { EtcdRange } from "./keys.js";
 
-/** Plain data, so that a thread can be given it. Certificates and keys are in PEM. */
+/** Plain data, so that it can be sent to a thread. Certificates and keys are PEM text. */
 export interface EtcdOptions {
   readonly urls: readonly string[];
   readonly ca?: string | undefined;
@@ -24,19 +30,27 @@ export interface EtcdOptions {
 }
 
 export interface CallOptions {
-  /** How many bytes may travel, which earns the call more time. */
+  /** How many bytes the call may transfer. Its timeouts grow in proportion. */
   readonly bytes?: number;
-  /** Called for each attempt that fails. etcd may have carried it out, or may still do so. */
+  /** Called for each failed attempt that etcd may have executed, or may still execute. */
   readonly onAmbiguous?: () => void;
 }
 
-/** In milliseconds. With etcd's default settings, an election takes one to two seconds. */
+/**
+ * How long a call is retried, in milliseconds. With etcd's default settings, a leader election
+ * takes one to two seconds.
+ */
 export const ETCD_TIMEOUT = 5000;
-const FIRST_TIMEOUT = 500;
-const PAUSE = 50;
+/** The timeout of the first attempt, and the least of any attempt, in milliseconds. */
+const MIN_ATTEMPT_TIMEOUT = 500;
+/** In milliseconds. */
+const RETRY_DELAY = 50;
+/** A call that transfers this many bytes gets twice the time. */
+const BYTES_PER_TIMEOUT = 2 ** 19;
 
 export class Etcd {
   readonly #members: readonly Etcd3[];
+  /** The index of the member in use, modulo the number of members. */
   #current: number;
   #closed = false;
 
@@ -45,39 +59,46 @@ export class Etcd {
     this.#current = Math.floor(Math.random() * this.#members.length);
   }
 
-  /** `request` may be carried out more than once. */
+  /**
+   * Retries `request` until it succeeds, so etcd may execute it more than once. Rejects with
+   * FORBIDDEN at once if etcd denies access, and with UNAVAILABLE when the time is up.
+   */
   async call<T>(
     request: (member: Etcd3, options: { deadline: number }) => Promise<T>,
-    { bytes = 0, onAmbiguous: onDoubt }: CallOptions = {},
+    { bytes = 0, onAmbiguous }: CallOptions = {},
   ): Promise<T> {
-    const scale = 1 + bytes / 2 ** 19;
-    for (let spent = 0; ; ) {
-      const tried = this.#current;
+    const scale = 1 + bytes / BYTES_PER_TIMEOUT;
+    let spent = 0;
+    while (true) {
+      const attempted = this.#current;
       const start = Date.now();
-      const timeout = Math.min(
-        FIRST_TIMEOUT + spent / 3,
-        Math.max(ETCD_TIMEOUT - spent, FIRST_TIMEOUT),
-      );
+      const remaining = Math.max(ETCD_TIMEOUT - spent, MIN_ATTEMPT_TIMEOUT);
+      const timeout = Math.min(MIN_ATTEMPT_TIMEOUT + spent / 3, remaining);
       try {
         return await request(this.#member, { deadline: start + timeout * scale });
       } catch (error) {
-        if (isDenial(error)) throw denial(error);
-        onDoubt?.();
-        if (this.#current === tried) this.#current++;
-        // The time for which this process was blocked or paused is not held against etcd.
-        spent += Math.min((Date.now() - start) / scale, timeout) + PAUSE;
-        if (spent >= ETCD_TIMEOUT || this.#closed) throw failure(error);
+        if (isAccessDenied(error)) throw accessDeniedError(error);
+        onAmbiguous?.();
+        // A concurrent call may have failed over already.
+        if (this.#current === attempted) this.#current++;
+        // An attempt counts for at most its timeout, since this process may have been blocked.
+        spent += Math.min((Date.now() - start) / scale, timeout) + RETRY_DELAY;
+        if (spent >= ETCD_TIMEOUT || this.#closed) throw outageError(error);
       }
-      await sleep(PAUSE);
+      await sleep(RETRY_DELAY);
     }
   }
 
-  /** Linearizable, also where it only reads. */
-  txn(request: ITxnRequest, patience?: CallOptions): Promise<ITxnResponse> {
-    return this.call(({ kv }, options) => kv.txn(request, options), patience);
+  /** Runs a transaction with `call`. It is linearizable, even if it only reads. */
+  txn(request: ITxnRequest, callOptions?: CallOptions): Promise<ITxnResponse> {
+    return this.call(({ kv }, options) => kv.txn(request, options), callOptions);
   }
 
-  /** Passes on the events from a revision on, until `onEnd`. A watch can also fall silent. Returns the function that ends it. */
+  /**
+   * Reports the changes to `range` from `revision` on, and returns a function that ends the watch.
+   * `onEnd` is called once, however it ends. A watch is not retried, and it can also stall without
+   * ending, which the caller must detect.
+   */
   watch(
     range: EtcdRange,
     revision: number,
@@ -95,7 +116,10 @@ export class Etcd {
     this.#member.watchClient.watch().then((stream) => {
       cancel = () => stream.cancel();
       stream.on("error", end).on("end", end);
-      stream.on("data", ({ canceled, events }) => (canceled || ended ? end() : onEvents(events)));
+      stream.on("data", ({ canceled, events }) => {
+        if (canceled || ended) end();
+        else onEvents(events);
+      });
       if (ended) cancel();
       else stream.write({ create_request: { ...range, start_revision: revision } });
     }, end);
@@ -114,16 +138,19 @@ export class Etcd {
   }
 }
 
-const ignored = () => ({ dispose() {} });
+const NEVER_ABORTED = new AbortController().signal;
+const ignoreListener = () => ({ dispose() {} });
 
-/** The client's own retries would hide that an outcome is in doubt, and its circuit breakers would delay recovery. */
-const ONCE: NonNullable<NonNullable<IOptions["faultHandling"]>["global"]> = {
+/**
+ * A fault policy for etcd3 that makes exactly one attempt. The library's retries would hide an
+ * ambiguous outcome, and its circuit breakers would delay recovery.
+ */
+const NO_RETRIES: NonNullable<NonNullable<IOptions["faultHandling"]>["global"]> = {
   _altReturn: undefined as never,
-  onSuccess: ignored,
-  onFailure: ignored,
-  execute: async (work) => work({ signal: NEVER }),
+  onSuccess: ignoreListener,
+  onFailure: ignoreListener,
+  execute: async (work) => work({ signal: NEVER_ABORTED }),
 };
-const NEVER = new AbortController().signal;
 
 function connect(url: string, { ca, cert, key, user, password = "" }: EtcdOptions): Etcd3 {
   const credentials = {
@@ -135,7 +162,7 @@ function connect(url: string, { ca, cert, key, user, password = "" }: EtcdOption
     hosts: url,
     ...(url.startsWith("https:") && { credentials }),
     ...(user !== undefined && { auth: { username: user, password, callOptions } }),
-    faultHandling: { global: ONCE, host: () => ONCE },
+    faultHandling: { global: NO_RETRIES, host: () => NO_RETRIES },
     grpcOptions: {
       "grpc.max_receive_message_length": -1,
       "grpc.initial_reconnect_backoff_ms": 100,
@@ -147,19 +174,20 @@ function connect(url: string, { ca, cert, key, user, password = "" }: EtcdOption
   });
 }
 
-const isDenial = (error: unknown): boolean =>
+const isAccessDenied = (error: unknown): boolean =>
   error instanceof EtcdAuthenticationFailedError ||
   error instanceof EtcdPermissionDeniedError ||
   /user name is empty|authentication is not enabled/.test(messageOf(error));
 
-const denial = (error: unknown): SortieError =>
+const accessDeniedError = (error: unknown): SortieError =>
   new SortieError(
     "FORBIDDEN",
-    `etcd refuses this node (${messageOf(error)}). Check --etcd-user, SORTIEDB_ETCD_PASSWORD and the user's role.`,
+    `etcd refuses this node (${messageOf(error)}). ` +
+      "Check --etcd-user, SORTIEDB_ETCD_PASSWORD and the user's role.",
   );
 
-/** Clients see the message, so the addresses in the cause stay out of it. */
-function failure(cause: unknown): SortieError {
+/** Clients see the message, so it does not quote `cause`, which may hold etcd's addresses. */
+function outageError(cause: unknown): SortieError {
   const message = /database space exceeded/.test(messageOf(cause))
     ? "etcd is full. Raise its quota or defragment it, and disarm its alarm."
     : "etcd cannot be reached, or has no quorum. Try again when most of its members are up.";

@@ -1,81 +1,98 @@
-/** The nodes that are running. Each says where it is and how far it has come, and helps to keep etcd small. */
+/**
+ * The registry of running nodes, and the trimming and compaction that keep etcd small.
+ *
+ * Each node periodically registers its URL and applied position, under a lease. The positions
+ * decide how far the log can be trimmed, and which node is the best source for a state transfer.
+ *
+ * Trimming deletes old entries, but etcd reuses their space only after a compaction. Every node
+ * does both, without coordination, since repeating either is harmless.
+ */
 import { UNICODE_VERSION } from "../../values/text.js";
 import { trim } from "../log/log.js";
 import { randomId } from "../membership.js";
 import { rangeResult } from "./keys.js";
 import type { EtcdState } from "./state.js";
 
+/** A node's registration, as it is stored in etcd. */
 export interface Peer {
   readonly id: string;
-  /** Absent until it listens. */
+  /** Where the node serves copies. Undefined until it is listening. */
   readonly url: string | undefined;
+  /** The node's applied position. */
   readonly position: number;
+  /** The Unicode version of the node's runtime. */
   readonly unicode: string;
 }
 
-/** In seconds: how long a node that has stopped stays listed. */
-const LEASE = 6;
-/** For a running node that is behind, the log grows to this many times its size. */
-const STRETCH = 8;
-/** etcd is compacted after this many revisions, if no trim has been a reason before. */
-const REVISIONS = 5000;
+/** How long a node stays registered after its last announcement. */
+const LEASE_SECONDS = 6;
+/** While a running node lags, the log may grow to this many times its configured size. */
+const MAX_LOG_GROWTH = 8;
+/** A trim waits until it can advance by this share of the log's configured size. */
+const MIN_TRIM_SHARE = 1 / 16;
+/** etcd is compacted after each trim, and otherwise after this many revisions. */
+const REVISIONS_PER_COMPACTION = 5000;
 
+/** Reads the registrations of all running nodes, including this one. */
 export async function readPeers({ etcd, keys }: EtcdState): Promise<Peer[]> {
   const response = await etcd.txn({ success: [{ request_range: keys.nodes }] });
   return rangeResult(response, 0).map(({ value }) => JSON.parse(value.toString()));
 }
 
 export class PeerRegistration {
+  /** The URL to publish with the next announcement. */
   url: string | undefined;
-  /** As of the last beat, this node included. */
-  peers: readonly Peer[] = [];
   readonly #id = randomId();
   readonly #etcdState: EtcdState;
   readonly #logSize: number;
-  #trimmed = 0;
-  #compacted = 0;
-  /** Compaction stays a beat behind, so that it cancels no watch that keeps up. */
-  #toCompact = 0;
+  /** The running nodes as of the last announcement, including this one. */
+  #peers: readonly Peer[] = [];
+  #trimmedPosition = 0;
+  #compactedRevision = 0;
+  /** The revision to compact next. It waits one round, so that no up-to-date watch is cancelled. */
+  #scheduledRevision = 0;
 
+  /** `logSize` is how many bytes of the log to keep. */
   constructor(etcdState: EtcdState, logSize: number) {
     this.#etcdState = etcdState;
     this.#logSize = logSize;
   }
 
-  /** A new lease each time leaves nothing to repair after an outage. */
+  /**
+   * Registers this node at `position`, and reads the other registrations. It takes a new lease each
+   * time, so that there is no expired lease to repair after an outage.
+   */
   async announce(position: number): Promise<void> {
     const { etcd, keys } = this.#etcdState;
-    const own: Peer = { id: this.#id, url: this.url, position, unicode: UNICODE_VERSION };
+    const peer: Peer = { id: this.#id, url: this.url, position, unicode: UNICODE_VERSION };
     const { ID: lease } = await etcd.call(({ leaseClient }, options) =>
-      leaseClient.leaseGrant({ TTL: LEASE }, options),
+      leaseClient.leaseGrant({ TTL: LEASE_SECONDS }, options),
     );
-    const request_put = {
-      key: keys.node(this.#id),
-      value: Buffer.from(JSON.stringify(own)),
-      lease,
-    };
-    await etcd.txn({ success: [{ request_put }] });
-    this.peers = await readPeers(this.#etcdState);
+    const value = Buffer.from(JSON.stringify(peer));
+    await etcd.txn({ success: [{ request_put: { key: keys.node(this.#id), value, lease } }] });
+    this.#peers = await readPeers(this.#etcdState);
   }
 
-  /** Trims only what this node, at `position`, has applied. */
+  /** Runs one round of maintenance. It never trims beyond `position`, this node's applied one. */
   async trimAndCompact(position: number): Promise<void> {
-    const toCompact = this.#toCompact;
-    const slowest = Math.min(position, ...this.peers.map((peer) => peer.position));
-    const until = Math.max(slowest - this.#logSize, position - STRETCH * this.#logSize);
-    const isDue = until > this.#trimmed + this.#logSize / 16;
-    if (isDue) {
-      await trim(this.#etcdState, until);
-      this.#trimmed = until;
+    const scheduled = this.#scheduledRevision;
+    const slowest = Math.min(position, ...this.#peers.map((peer) => peer.position));
+    const trimTo = Math.max(slowest - this.#logSize, position - MAX_LOG_GROWTH * this.#logSize);
+    const shouldTrim = trimTo > this.#trimmedPosition + MIN_TRIM_SHARE * this.#logSize;
+    if (shouldTrim) {
+      await trim(this.#etcdState, trimTo);
+      this.#trimmedPosition = trimTo;
+      // Refreshes the known revision, so that the compaction covers the trim.
       await this.#etcdState.txn({});
     }
-    if (isDue || this.#etcdState.revision > toCompact + REVISIONS) {
-      this.#toCompact = this.#etcdState.revision;
+    const { revision } = this.#etcdState;
+    if (shouldTrim || revision > scheduled + REVISIONS_PER_COMPACTION) {
+      this.#scheduledRevision = revision;
     }
-    if (toCompact > this.#compacted) await this.#compact(toCompact);
+    if (scheduled > this.#compactedRevision) await this.#compact(scheduled);
   }
 
-  /** One try, since the lease ends anyway. */
+  /** Deletes the registration. It makes only one attempt, since the lease expires anyway. */
   async withdraw(): Promise<void> {
     const { etcd, keys } = this.#etcdState;
     await etcd.call(({ kv }, options) =>
@@ -84,13 +101,13 @@ export class PeerRegistration {
   }
 
   async #compact(revision: number): Promise<void> {
-    // Another node may have gone further already.
-    const unlessDone = (error: Error): void => {
+    // Another node may have compacted this far already.
+    const ignoreIfCompacted = (error: Error): void => {
       if (!error.message.includes("has been compacted")) throw error;
     };
     await this.#etcdState.etcd.call(({ kv }, options) =>
-      kv.compact({ revision }, options).catch(unlessDone),
+      kv.compact({ revision }, options).catch(ignoreIfCompacted),
     );
-    this.#compacted = revision;
+    this.#compactedRevision = revision;
   }
 }

@@ -1,4 +1,11 @@
-/** What one process knows of etcd. Polling keeps it right, and a watch makes it prompt. */
+/**
+ * One process's cache of the live keys in etcd: the head of the log, the queue for the write lock,
+ * and the most recent entries.
+ *
+ * It has two sources. Every transaction that goes through it also reads the head and the queue, so
+ * polling alone keeps it correct. A watch delivers changes between polls, which keeps latency low.
+ * The two can arrive in either order, so etcd's revision decides which is newer.
+ */
 import { EventEmitter } from "node:events";
 import type { IEvent, IKeyValue, IRequestOp, ITxnRequest, ITxnResponse } from "etcd3";
 import { LRUCache } from "lru-cache";
@@ -7,22 +14,36 @@ import { decodeEntry, decodeHead, ENTRY_OVERHEAD, type LogEntry } from "../log/e
 import type { CallOptions, Etcd } from "./client.js";
 import { type EtcdKeys, isInRange, rangeResult } from "./keys.js";
 
+interface Watch {
+  readonly end: () => void;
+  /** The revision up to which the watch has delivered events. */
+  revision: number;
+  /** The head's revision at the last poll. A watch that lacks it at the next poll has stalled. */
+  expectedRevision: number;
+}
+
+const RECENT_ENTRY_BYTES = 8 * 2 ** 20;
+
+/** The indexes of the two reads that `txn` adds to a transaction, counted from its end. */
+const HEAD_READ = -2;
+const LOCK_QUEUE_READ = -1;
+
+/** Emits `change` whenever `head` or `lockQueue` may have changed. */
 export class EtcdState extends EventEmitter<{ change: [] }> {
   readonly etcd: Etcd;
   readonly keys: EtcdKeys;
-  /** Where the log ends. */
+  /** Where the log ends. Undefined before the first response, or if etcd has no such cluster. */
   head: AppliedPosition | undefined;
-  /** The processes that wait to write, first come first. */
+  /** The requests for the write lock, oldest first. The first one holds the lock. */
   lockQueue: IKeyValue[] = [];
-  /** The latest entries, by their start. */
+  /** The latest entries, by the position at which they start. There may be gaps. */
   readonly recentEntries = new LRUCache<number, LogEntry>({
-    maxSize: 8 * 2 ** 20,
+    maxSize: RECENT_ENTRY_BYTES,
     sizeCalculation: ({ body }) => body.length + ENTRY_OVERHEAD,
   });
-  /** The revision of etcd that `head` and `turns` show. */
+  /** The revision of etcd that `head` and `lockQueue` reflect. */
   revision = 0;
-  /** `due` is a revision that it should have reached by the next poll. */
-  #watch: { readonly end: () => void; reached: number; due: number } | undefined;
+  #watch: Watch | undefined;
   #closed = false;
 
   constructor(etcd: Etcd, keys: EtcdKeys) {
@@ -31,46 +52,51 @@ export class EtcdState extends EventEmitter<{ change: [] }> {
     this.keys = keys;
   }
 
-  /** Runs a transaction that also reads the head and the turns, at its end. */
+  /** Runs a transaction, and refreshes `head` and `lockQueue` with the state that it leaves. */
   async txn(
     { compare = [], success = [], failure = [] }: ITxnRequest,
-    patience?: CallOptions,
+    callOptions?: CallOptions,
   ): Promise<ITxnResponse> {
     const reads: IRequestOp[] = [
       { request_range: { key: this.keys.head } },
       { request_range: this.keys.lockQueue },
     ];
-    const known = this.revision;
+    const revisionBefore = this.revision;
     const response = await this.etcd.txn(
       { compare, success: [...success, ...reads], failure: [...failure, ...reads] },
-      patience,
+      callOptions,
     );
     const revision = Number(response.header.revision);
-    // Only an etcd that was restored, or replaced, goes back.
-    if (revision < known) {
+    // Transactions are linearizable, so the revision falls only if etcd was restored or replaced.
+    const wasRestored = revision < revisionBefore;
+    if (wasRestored) {
       this.#watch?.end();
       this.recentEntries.clear();
     }
-    if (revision < known || revision > this.revision) {
+    if (wasRestored || revision > this.revision) {
       this.revision = revision;
       this.head = headIn(response);
-      this.lockQueue = rangeResult(response, -1).sort(
-        (a, b) => Number(a.create_revision) - Number(b.create_revision),
-      );
+      this.lockQueue = rangeResult(response, LOCK_QUEUE_READ).sort(byCreation);
       this.emit("change");
     }
     return response;
   }
 
-  /** Resolves to the head as it is now. Replaces a watch that has ended, or that has missed what the last poll saw. */
+  /** Reads the current head. It also starts a watch, if there is none or it has stalled. */
   async poll(): Promise<AppliedPosition | undefined> {
     const response = await this.txn({});
-    if (this.#watch && this.#watch.reached < this.#watch.due) this.#watch.end();
-    if (this.#watch) this.#watch.due = Number(rangeResult(response, -2)[0]?.mod_revision ?? 0);
-    else if (!this.#closed) this.#startWatch();
+    // Ending the watch clears `#watch`.
+    if (this.#watch && this.#watch.revision < this.#watch.expectedRevision) this.#watch.end();
+    if (this.#watch) {
+      const [head] = rangeResult(response, HEAD_READ);
+      this.#watch.expectedRevision = Number(head?.mod_revision ?? 0);
+    } else if (!this.#closed) {
+      this.#startWatch();
+    }
     return headIn(response);
   }
 
+  /** Stops watching. The connection stays open. */
   close(): void {
     this.#closed = true;
     this.#watch?.end();
@@ -78,40 +104,50 @@ export class EtcdState extends EventEmitter<{ change: [] }> {
 
   #startWatch(): void {
     const onEvents = (events: IEvent[]): void => {
-      const known = this.revision;
+      const revisionBefore = this.revision;
       for (const event of events) {
-        watch.reached = Number(event.kv.mod_revision);
-        this.#take(event, watch.reached > known);
+        watch.revision = Number(event.kv.mod_revision);
+        this.#applyEvent(event, watch.revision > revisionBefore);
       }
-      this.revision = Math.max(known, watch.reached);
+      this.revision = Math.max(revisionBefore, watch.revision);
       this.emit("change");
     };
     const end = this.etcd.watch(this.keys.live, this.revision + 1, onEvents, () => {
       this.#watch = undefined;
     });
-    const watch = { end, reached: this.revision, due: 0 };
+    const watch: Watch = { end, revision: this.revision, expectedRevision: 0 };
     this.#watch = watch;
   }
 
-  #take({ type, kv }: IEvent, isNews: boolean): void {
-    const present = type === "Put";
+  /** `isNew` is false if `head` and `lockQueue` already reflect the event, through `txn`. */
+  #applyEvent({ type, kv }: IEvent, isNew: boolean): void {
+    const isPut = type === "Put";
     if (isInRange(kv.key, this.keys.entries)) {
-      const entry = present && decodeEntry(kv.value);
-      if (entry) this.recentEntries.set(entry.start, entry);
-    } else if (isNews && isInRange(kv.key, this.keys.lockQueue)) {
-      const at = this.lockQueue.findIndex(({ key }) => key.equals(kv.key));
-      this.lockQueue = this.lockQueue.toSpliced(
-        at < 0 ? this.lockQueue.length : at,
-        1,
-        ...(present ? [kv] : []),
-      );
-    } else if (isNews) {
-      this.head = present ? decodeHead(kv.value) : undefined;
+      if (!isPut) return;
+      const entry = decodeEntry(kv.value);
+      this.recentEntries.set(entry.start, entry);
+      return;
+    }
+    if (!isNew) return;
+    if (isInRange(kv.key, this.keys.lockQueue)) {
+      this.lockQueue = updatedQueue(this.lockQueue, kv, isPut);
+    } else {
+      this.head = isPut ? decodeHead(kv.value) : undefined;
     }
   }
 }
 
+const byCreation = (a: IKeyValue, b: IKeyValue): number =>
+  Number(a.create_revision) - Number(b.create_revision);
+
+/** Returns the queue after a put or a delete of `request`. A renewed request keeps its index. */
+function updatedQueue(queue: IKeyValue[], request: IKeyValue, isPut: boolean): IKeyValue[] {
+  const found = queue.findIndex(({ key }) => key.equals(request.key));
+  const index = found < 0 ? queue.length : found;
+  return isPut ? queue.toSpliced(index, 1, request) : queue.toSpliced(index, 1);
+}
+
 function headIn(response: ITxnResponse): AppliedPosition | undefined {
-  const [found] = rangeResult(response, -2);
-  return found && decodeHead(found.value);
+  const [head] = rangeResult(response, HEAD_READ);
+  return head && decodeHead(head.value);
 }

@@ -1,6 +1,13 @@
 /**
- * Processes that want to write at once queue up in etcd, so that none starves and no work is done in vain.
- * Nothing else depends on it: a turn can be taken away at any moment.
+ * The write lock: a first-come, first-served queue in etcd for processes that contend for the log.
+ *
+ * A process requests the lock by creating a key, and the oldest key holds it. The holder releases
+ * it by deleting its key, normally in the transaction that appends its entry. If the holder's key
+ * does not change for `LOCK_TIMEOUT`, a waiter revokes the lock by deleting the key. During a long
+ * transaction, a heartbeat thread keeps rewriting the key to prevent that.
+ *
+ * The lock only prevents starvation and wasted work. Correctness rests on the optimistic append
+ * alone, so the lock can be revoked at any moment, and an uncontended writer does not take it.
  */
 import { once } from "node:events";
 import { Worker } from "node:worker_threads";
@@ -10,75 +17,87 @@ import type { EtcdOptions } from "./client.js";
 import { deleteOp, putOp } from "./keys.js";
 import type { EtcdState } from "./state.js";
 
-/** How long the first in the queue may give no sign of life, in milliseconds. */
+/** How long the holder may go without releasing or renewing the lock, in milliseconds. */
 export const LOCK_TIMEOUT = 1000;
 
 export class WriteLock {
   readonly #etcdState: EtcdState;
-  readonly #options: EtcdOptions;
-  #own: Buffer | undefined;
+  readonly #etcdOptions: EtcdOptions;
+  /** The key of this process's request, while it holds the lock or waits for it. */
+  #requestKey: Buffer | undefined;
   #wanted = false;
-  /** Renews the turn while long work blocks this thread. */
+  /** The heartbeat thread. It is started on first use, and kept until `close`. */
   #heartbeat: Worker | undefined;
 
-  constructor(etcdState: EtcdState, options: EtcdOptions) {
+  constructor(etcdState: EtcdState, etcdOptions: EtcdOptions) {
     this.#etcdState = etcdState;
-    this.#options = options;
-    etcdState.on("change", () => this.#declineIfDue());
+    this.#etcdOptions = etcdOptions;
+    etcdState.on("change", () => this.#releaseIfUnwanted());
   }
 
-  /** While the process has nothing to write, it gives up a turn as soon as that comes. */
+  /** Whether this process has anything to write. If not, it releases the lock on receiving it. */
   set wanted(wanted: boolean) {
     this.#wanted = wanted;
-    this.#declineIfDue();
+    this.#releaseIfUnwanted();
   }
 
-  /** Resolves when this process is first. A `long` turn lasts until it is given up, or the process stops. */
-  async acquire(long: boolean): Promise<void> {
+  /**
+   * Resolves once this process holds the lock. With `withHeartbeat`, the lock is renewed until it
+   * is released or the process stops, even while this thread is blocked.
+   */
+  async acquire(withHeartbeat: boolean): Promise<void> {
     const etcdState = this.#etcdState;
-    if (long && !this.#heartbeat) {
-      this.#heartbeat = new Worker(new URL("./heartbeat.js", import.meta.url), {
-        workerData: this.#options,
-      });
+    if (withHeartbeat && !this.#heartbeat) {
+      const script = new URL("./heartbeat.js", import.meta.url);
+      this.#heartbeat = new Worker(script, { workerData: this.#etcdOptions });
       await once(this.#heartbeat, "message");
     }
-    this.#own ??= etcdState.keys.lockRequest(randomId());
-    const own = this.#own;
-    if (long) this.#heartbeat?.postMessage(own.toString());
-    for (;;) {
-      const [first] = etcdState.lockQueue;
-      if (!first || !etcdState.lockQueue.some(({ key }) => key.equals(own))) {
-        await etcdState.txn({ success: [putOp(own)] });
-      } else if (first.key.equals(own)) {
-        return;
-      } else if (!(await this.#movesOn(first))) {
-        await this.#evict(first);
+    this.#requestKey ??= etcdState.keys.lockRequest(randomId());
+    const requestKey = this.#requestKey;
+    if (withHeartbeat) this.#heartbeat?.postMessage(requestKey.toString());
+
+    while (true) {
+      const [holder] = etcdState.lockQueue;
+      const isQueued = etcdState.lockQueue.some(({ key }) => key.equals(requestKey));
+      if (!holder || !isQueued) {
+        // The request is new, or it has been revoked.
+        await etcdState.txn({ success: [putOp(requestKey)] });
+        continue;
       }
+      if (holder.key.equals(requestKey)) return;
+      const progressed = await this.#waitForProgress(holder);
+      if (!progressed) await this.#revoke(holder);
     }
   }
 
   /**
-   * Ends the turn as a part of the transaction that `carryOut` makes, if that succeeds.
-   * A `busy` process lines up again in the same step, which saves etcd a commit.
+   * Releases the lock, if it was requested, as part of another etcd transaction. `transact` must
+   * include `operations` in it, and resolve to whether it succeeded, which is also the result.
+   *
+   * If this process `hasMoreWrites` and others are waiting, the same transaction puts it at the
+   * back of the queue, which saves etcd a commit.
    */
   async releaseWith(
-    busy: boolean,
-    carryOut: (operations: IRequestOp[]) => Promise<boolean>,
+    hasMoreWrites: boolean,
+    transact: (operations: IRequestOp[]) => Promise<boolean>,
   ): Promise<boolean> {
     const { keys, lockQueue } = this.#etcdState;
-    const next = busy && lockQueue.length > 1 ? keys.lockRequest(randomId()) : undefined;
-    const succeeded = await carryOut([
-      ...(this.#own ? [deleteOp(this.#own)] : []),
-      ...(next ? [putOp(next)] : []),
-    ]);
-    if (succeeded) this.#hold(next);
+    const shouldRequeue = hasMoreWrites && lockQueue.length > 1;
+    const nextKey = shouldRequeue ? keys.lockRequest(randomId()) : undefined;
+    const operations: IRequestOp[] = [];
+    if (this.#requestKey) operations.push(deleteOp(this.#requestKey));
+    if (nextKey) operations.push(putOp(nextKey));
+    const succeeded = await transact(operations);
+    if (succeeded) this.#replaceRequest(nextKey);
     return succeeded;
   }
 
-  /** Leaves the queue without waiting. If that fails, the next in it takes the turn away. */
+  /** Leaves the queue without waiting for etcd. If that fails, a waiter revokes the request. */
   abandon(): void {
-    if (this.#own) this.#etcdState.txn({ success: [deleteOp(this.#own)] }).catch(() => {});
-    this.#hold(undefined);
+    if (this.#requestKey) {
+      this.#etcdState.txn({ success: [deleteOp(this.#requestKey)] }).catch(() => {});
+    }
+    this.#replaceRequest(undefined);
   }
 
   async close(): Promise<void> {
@@ -86,34 +105,37 @@ export class WriteLock {
     await this.#heartbeat?.terminate();
   }
 
-  #hold(key: Buffer | undefined): void {
-    this.#own = key;
+  /** Forgets the current request, and stops its heartbeat. */
+  #replaceRequest(nextKey: Buffer | undefined): void {
+    this.#requestKey = nextKey;
     this.#heartbeat?.postMessage(undefined);
   }
 
-  #declineIfDue(): void {
-    if (!this.#wanted && this.#own && this.#etcdState.lockQueue[0]?.key.equals(this.#own)) {
-      this.abandon();
-    }
+  #releaseIfUnwanted(): void {
+    if (this.#wanted || !this.#requestKey) return;
+    const holder = this.#etcdState.lockQueue[0];
+    if (holder?.key.equals(this.#requestKey)) this.abandon();
   }
 
-  /** Whether the first turn ends or is renewed in time. */
-  #movesOn({ mod_revision }: IKeyValue): Promise<boolean> {
+  /** Resolves to true once the holder releases or renews the lock, or to false on timeout. */
+  #waitForProgress({ mod_revision }: IKeyValue): Promise<boolean> {
     const etcdState = this.#etcdState;
     return new Promise((resolve) => {
-      const finish = (moved: boolean): void => {
+      const finish = (progressed: boolean): void => {
         clearTimeout(timer);
-        etcdState.off("change", look);
-        resolve(moved);
+        etcdState.off("change", onChange);
+        resolve(progressed);
       };
-      const look = (): unknown =>
-        etcdState.lockQueue[0]?.mod_revision !== mod_revision && finish(true);
+      const onChange = (): void => {
+        if (etcdState.lockQueue[0]?.mod_revision !== mod_revision) finish(true);
+      };
       const timer = setTimeout(finish, LOCK_TIMEOUT, false);
-      etcdState.on("change", look);
+      etcdState.on("change", onChange);
     });
   }
 
-  async #evict({ key, mod_revision }: IKeyValue): Promise<void> {
+  /** Deletes the holder's request, unless it has been renewed in the meantime. */
+  async #revoke({ key, mod_revision }: IKeyValue): Promise<void> {
     await this.#etcdState.txn({
       compare: [{ key, target: "Mod", result: "Equal", mod_revision }],
       success: [deleteOp(key)],

@@ -1,7 +1,17 @@
-/** Reads, appends to and trims the log. All safety rests on one rule: an entry is added only at the head that its writer saw. */
-import type { ICompare, IRequestOp } from "etcd3";
+/**
+ * Reads, trims and appends to the log in etcd.
+ *
+ * The cluster's safety rests on the optimistic append: one etcd transaction adds an entry and moves
+ * the head, on the condition that the head is still the position from which the writer ran its
+ * transactions. So each entry was computed from exactly the state that precedes it.
+ *
+ * An entry that is too large for one request is uploaded in parts first. The parts have no effect
+ * until the entry that refers to them is appended.
+ */
+import type { ICompare, IRangeRequest, IRequestOp } from "etcd3";
 import type { AppliedPosition } from "../../storage/mvcc/state.js";
 import { messageOf, type SortieError, unavailable } from "../../values/errors.js";
+import type { CallOptions } from "../etcd/client.js";
 import { keyExists, putOp, rangeResult } from "../etcd/keys.js";
 import type { EtcdState } from "../etcd/state.js";
 import { randomId } from "../membership.js";
@@ -16,70 +26,70 @@ import {
 } from "./entry.js";
 import type { Spool } from "./spool.js";
 
-/** The entries that start within a part's length from a position. */
+/** These give a call the time to transfer one part, or to work on a range of entries. */
+const PART_CALL: CallOptions = { bytes: PART_BYTES };
+const RANGE_CALL: CallOptions = { bytes: 2 * PART_BYTES };
+
+/** Reads the entries that start at `position` or less than `PART_BYTES` after it, in order. */
 export async function readEntries(
   { etcd, keys }: EtcdState,
   position: number,
 ): Promise<LogEntry[]> {
   const range = { key: keys.entry(position), range_end: keys.entry(position + PART_BYTES) };
-  const response = await etcd.txn(
-    { success: [{ request_range: range }] },
-    { bytes: 2 * PART_BYTES },
-  );
+  const response = await etcd.txn({ success: [{ request_range: range }] }, RANGE_CALL);
   return rangeResult(response, 0).map(({ value }) => decodeEntry(value));
 }
 
-/** The last entry that starts at or before a position. None if the log is trimmed beyond it. */
+/**
+ * Resolves to the start of the last entry that starts at or before `position`, or to undefined if
+ * the log is empty or has been trimmed beyond `position`.
+ */
 export async function findEntryStart(
   { etcd, keys }: EtcdState,
   position: number,
 ): Promise<number | undefined> {
-  const range = { key: keys.entries.key, range_end: keys.entry(position + 1) };
-  const request_range = {
-    ...range,
+  const lastKey: IRangeRequest = {
+    key: keys.entries.key,
+    range_end: keys.entry(position + 1),
     sort_order: "Descend",
     sort_target: "Key",
     limit: 1,
     keys_only: true,
-  } as const;
-  const [found] = rangeResult(
-    await etcd.txn({ success: [{ request_range }] }, { bytes: 2 * PART_BYTES }),
-    0,
-  );
+  };
+  const response = await etcd.txn({ success: [{ request_range: lastKey }] }, RANGE_CALL);
+  const [found] = rangeResult(response, 0);
   return found && Number(found.key.subarray(keys.entries.key.length).toString());
 }
 
-/** Adds an entry's parts to `spool`. False if they have been trimmed. */
+/** Appends an entry's parts to `spool`. Resolves to false if they have been trimmed. */
 export async function readParts(
   { etcd, keys }: EtcdState,
   { start, id, parts }: LogEntry,
   spool: Spool,
 ): Promise<boolean> {
-  for (let number = 0; number < parts; number++) {
-    const request_range = { key: keys.part(start, id, number) };
-    const [part] = rangeResult(
-      await etcd.txn({ success: [{ request_range }] }, { bytes: PART_BYTES }),
-      0,
-    );
+  for (let index = 0; index < parts; index++) {
+    const key = keys.part(start, id, index);
+    const response = await etcd.txn({ success: [{ request_range: { key } }] }, PART_CALL);
+    const [part] = rangeResult(response, 0);
     if (!part) return false;
     spool.append(part.value);
   }
   return true;
 }
 
-/** Deletes the entries that end at or before a position. */
+/** Deletes the entries before the one that contains `position`, together with their parts. */
 export async function trim(etcdState: EtcdState, position: number): Promise<void> {
   const { etcd, keys } = etcdState;
   const start = await findEntryStart(etcdState, position);
   if (start === undefined) return;
-  const ranges = [{ key: keys.entries.key, range_end: keys.entry(start) }, keys.parts(0, start)];
-  await etcd.txn(
-    { success: ranges.map((range) => ({ request_delete_range: range })) },
-    { bytes: 2 * PART_BYTES },
-  );
+  const success: IRequestOp[] = [
+    { request_delete_range: { key: keys.entries.key, range_end: keys.entry(start) } },
+    { request_delete_range: keys.parts(0, start) },
+  ];
+  await etcd.txn({ success }, RANGE_CALL);
 }
 
-/** A failure after which an entry may be in the log, or may still get there. */
+/** An append whose outcome is unknown: the entry may be in the log, or may still get there. */
 export class AmbiguousCommit extends Error {
   toClientError(): SortieError {
     return unavailable(
@@ -89,77 +99,100 @@ export class AmbiguousCommit extends Error {
 }
 
 /**
- * Appends the records in `spool` if the log still ends at `base`, and does `also` in the same step.
- * With no records, it only confirms that. False means that they are not in the log, and never will be.
+ * Appends the records in `spool` as one entry, if the log still ends at `base`, and runs
+ * `extraOperations` in the same etcd transaction. An empty spool adds no entry, but the condition
+ * is still checked, since the batch's results hold only if it ran against the latest state.
+ *
+ * Resolves to false on a conflict: the records are not in the log, and never will be. Rejects with
+ * an `AmbiguousCommit` if the outcome is unknown. After any other error, nothing was appended.
  */
 export async function append(
   etcdState: EtcdState,
   base: AppliedPosition,
   spool: Spool,
-  also: IRequestOp[],
+  extraOperations: IRequestOp[],
 ): Promise<boolean> {
   const { keys } = etcdState;
-  const compare: ICompare[] = [
-    { key: keys.head, target: "Value", result: "Equal", value: encodeHead(base) },
-  ];
-  if (spool.size === 0) return (await etcdState.txn({ compare, success: also })).succeeded;
-
-  const id = randomId();
-  const start = base.position;
-  const parts = spool.size > PART_BYTES ? Math.ceil(spool.size / PART_BYTES) : 0;
-  const body = parts > 0 ? Buffer.alloc(0) : Buffer.from(spool.part(0));
-  const entry: LogEntry = {
-    id,
-    previous: base.entry,
-    start,
-    end: start + ENTRY_OVERHEAD + spool.size,
-    parts,
-    body,
+  const headIsBase: ICompare = {
+    key: keys.head,
+    target: "Value",
+    result: "Equal",
+    value: encodeHead(base),
   };
-  // A writer that died, or lost to this one, may have left parts.
-  const sweep: IRequestOp = { request_delete_range: keys.parts(start, start + 1) };
-  if (parts > 0) await etcdState.txn({ compare, success: [sweep] });
-  for (let number = 0; number < parts; number++) {
-    const key = keys.part(start, id, number);
-    const { succeeded } = await etcdState.txn(
-      { compare, success: [putOp(key, spool.part(number))] },
-      { bytes: PART_BYTES },
-    );
-    if (!succeeded) return false;
-    // Each step needs the part before it, so the last part proves that none was swept.
-    compare[1] = keyExists(key);
+  let compare = [headIsBase];
+  if (spool.size === 0) {
+    const { succeeded } = await etcdState.txn({ compare, success: extraOperations });
+    return succeeded;
   }
+
+  const entry = newEntry(base, spool);
+  const { id, start, parts } = entry;
+  // A writer that crashed, or that loses to this one, may have left parts at this position.
+  const deleteStaleParts: IRequestOp = { request_delete_range: keys.parts(start, start + 1) };
+  if (parts > 0) await etcdState.txn({ compare, success: [deleteStaleParts] });
+  for (let index = 0; index < parts; index++) {
+    const key = keys.part(start, id, index);
+    const upload = putOp(key, spool.part(index));
+    const { succeeded } = await etcdState.txn({ compare, success: [upload] }, PART_CALL);
+    if (!succeeded) return false;
+    // A competing writer may delete these parts as stale, all at once. Each step therefore requires
+    // the part before it, and the last part proves that all of them are there.
+    compare = [headIsBase, keyExists(key)];
+  }
+
   const success = [
     putOp(keys.entry(start), Buffer.from(encodeEntry(entry))),
     putOp(keys.head, encodeHead(positionAfter(base, entry))),
   ];
-  return settle(etcdState, entry, compare, [...success, ...(parts > 0 ? [] : [sweep]), ...also]);
+  if (parts === 0) success.push(deleteStaleParts);
+  success.push(...extraOperations);
+  return commitEntry(etcdState, entry, compare, success);
 }
 
-/** Sending an append again is harmless, since the head has moved if it went through. Whose entry is there then tells. */
-async function settle(
+/** Builds the entry that follows `base`. Its body holds the records if they fit in one part. */
+function newEntry(base: AppliedPosition, spool: Spool): LogEntry {
+  const parts = spool.size > PART_BYTES ? Math.ceil(spool.size / PART_BYTES) : 0;
+  return {
+    id: randomId(),
+    previous: base.entry,
+    start: base.position,
+    end: base.position + ENTRY_OVERHEAD + spool.size,
+    parts,
+    body: parts > 0 ? Buffer.alloc(0) : Buffer.from(spool.part(0)),
+  };
+}
+
+/**
+ * Sends the transaction that appends `entry`, and resolves to whether the entry is in the log.
+ *
+ * The client retries when a response is lost. That is safe: if the first attempt succeeded, the
+ * head has moved and the retry fails its condition. A failed attempt therefore reads the entry at
+ * this position, whose id tells who won.
+ */
+async function commitEntry(
   etcdState: EtcdState,
   entry: LogEntry,
   compare: ICompare[],
   success: IRequestOp[],
 ): Promise<boolean> {
-  let inDoubt = false;
-  const onDoubt = (): void => {
-    inDoubt = true;
+  let isAmbiguous = false;
+  const onAmbiguous = (): void => {
+    isAmbiguous = true;
   };
   const failure = [{ request_range: { key: etcdState.keys.entry(entry.start) } }];
   const response = await etcdState
-    .txn({ compare, success, failure }, { bytes: entry.body.length, onAmbiguous: onDoubt })
+    .txn({ compare, success, failure }, { bytes: entry.body.length, onAmbiguous })
     .catch((error) => {
-      throw inDoubt ? new AmbiguousCommit(messageOf(error)) : error;
+      throw isAmbiguous ? new AmbiguousCommit(messageOf(error)) : error;
     });
   if (response.succeeded) {
     etcdState.recentEntries.set(entry.start, entry);
     return true;
   }
   const [winner] = rangeResult(response, 0);
-  if (!winner && inDoubt) {
+  if (winner) return decodeEntry(winner.value).id === entry.id;
+  // An earlier attempt may have appended the entry, and the log may have been trimmed since.
+  if (isAmbiguous)
     throw new AmbiguousCommit("etcd's answer was lost, and the log no longer tells.");
-  }
-  return winner !== undefined && decodeEntry(winner.value).id === entry.id;
+  return false;
 }

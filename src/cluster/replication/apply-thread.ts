@@ -1,4 +1,4 @@
-/** The thread that `offload` starts. */
+/** The thread that `applyInThread` starts. It opens the database, runs one job, and exits. */
 import { workerData } from "node:worker_threads";
 import { restore } from "../../storage/backup/backup.js";
 import { replaceContents } from "../../storage/backup/replace.js";
@@ -20,22 +20,21 @@ async function withStore(folder: string, work: (store: Store) => unknown): Promi
   }
 }
 
-/** Another process may have brought the folder further meanwhile. */
-function replace(commit: Commit, copy: Snapshot): void {
-  const own = requirePosition(commit.snapshot, commit.folder);
-  const other = copy.appliedPosition;
-  if (other?.id !== own.id) throw unavailable("The copy is of another cluster.");
-  if (other.position > own.position) replaceContents(commit, copy);
+/** Replaces the replica's data with `copy`, unless another process has advanced it that far. */
+function installCopy(commit: Commit, copy: Snapshot): void {
+  const applied = requirePosition(commit.snapshot, commit.folder);
+  const copied = copy.appliedPosition;
+  if (copied?.id !== applied.id) throw unavailable("The copy is of another cluster.");
+  if (copied.position > applied.position) replaceContents(commit, copy);
 }
 
 const job: ApplyJob = workerData;
-const { folder } = job;
-await withStore(folder, async (store) => {
+await withStore(job.folder, async (store) => {
   if (job.kind === "replay") {
     return store.writeSync((commit) => replay(commit, job.entry, partsIn(job.file, job.size)));
   }
   await restore(job.backup, job.scratch);
   await withStore(job.scratch, (source) =>
-    source.read((copy) => store.writeSync((commit) => replace(commit, copy))),
+    source.read((copy) => store.writeSync((commit) => installCopy(commit, copy))),
   );
 });

@@ -1,5 +1,10 @@
-/** Runs transactions against this node's copy to learn what they do, and keeps none of it. */
-
+/**
+ * Captures the write sets of a batch of transactions: runs them against this node's replica,
+ * records what they write, and rolls them back. The replica changes only when the log is applied.
+ *
+ * A batch is one LMDB transaction with a child transaction for each member. So each sees the writes
+ * of those before it, and one that fails does not affect the others.
+ */
 import type { Cost } from "../../storage/cost.js";
 import type { Commit } from "../../storage/mvcc/commit.js";
 import type { AppliedPosition } from "../../storage/mvcc/state.js";
@@ -9,76 +14,87 @@ import { captureWriteSet } from "../log/records.js";
 import type { Spool } from "../log/spool.js";
 import { requirePosition } from "../membership.js";
 
-/** A transaction that waits to be committed. */
+/** Delivers the result or the error of one run of a transaction to its caller. */
+export type Outcome = () => void;
+
+/** A transaction that is waiting to be committed. */
 export interface PendingTransaction {
-  /** Returns the function that hands this run's result to the caller. */
-  readonly run: (commit: Commit) => () => void;
+  /** Runs the transaction. It is called again after each conflict. */
+  readonly run: (commit: Commit) => Outcome;
   readonly reject: (error: unknown) => void;
   readonly cost: Cost | undefined;
+  /** Whether it may be larger than memory, and so needs a batch to itself. */
   readonly exclusive: boolean;
 }
 
 export interface CapturedBatch {
-  /** Where the copy stood. The outcomes hold only if the log still ends there. */
+  /** The applied position that the batch ran from. The outcomes hold only if the log ends there. */
   readonly base: AppliedPosition;
-  /** For each job that ran, the function that hands over its result or its error. */
-  readonly outcomes: (() => void)[];
+  /** An outcome for each transaction that ran, in the order of the queue. */
+  readonly outcomes: Outcome[];
 }
 
-/** A batch takes no further transaction after this many milliseconds. */
-const BATCH_TIME = 50;
+/** A batch takes no further transaction once it has run for this many milliseconds. */
+const MAX_BATCH_TIME = 50;
+/** A batch takes no further transaction once its write sets exceed this size. */
+const MAX_BATCH_BYTES = PART_BYTES / 2;
 
-/** Is thrown to abort the LMDB transaction. */
-class Undo {
-  readonly rehearsal: CapturedBatch;
+/** Thrown to abort the LMDB transaction, and to carry the batch out of it. */
+class Rollback {
+  readonly batch: CapturedBatch;
 
-  constructor(rehearsal: CapturedBatch) {
-    this.rehearsal = rehearsal;
+  constructor(batch: CapturedBatch) {
+    this.batch = batch;
   }
 }
 
-/** Runs as many of the first `jobs` as make a batch, each after the one before it, and records them in `spool`. */
+/**
+ * Runs as many transactions from the front of `queue` as make a batch, and appends their write sets
+ * to `spool`. It removes nothing from the queue.
+ */
 export async function captureBatch(
   store: Store,
-  jobs: readonly PendingTransaction[],
+  queue: readonly PendingTransaction[],
   spool: Spool,
 ): Promise<CapturedBatch> {
-  function outcomeOf(
-    job: PendingTransaction,
-    transact: (work: (commit: Commit) => () => void) => () => void,
-  ): () => void {
-    const size = spool.size;
+  /** Calls `capture`. If that throws, its records are discarded and the outcome is the error. */
+  function outcomeOf(transaction: PendingTransaction, capture: () => Outcome): Outcome {
+    const sizeBefore = spool.size;
     try {
-      return transact((commit) => captureWriteSet(commit, spool, job.run));
+      return capture();
     } catch (error) {
-      spool.truncate(size);
-      return () => job.reject(error);
+      spool.truncate(sizeBefore);
+      return () => transaction.reject(error);
     }
   }
 
-  function batch({ snapshot }: Commit): never {
+  function runShared({ snapshot }: Commit): never {
     const base = requirePosition(snapshot, store.folder);
-    const deadline = performance.now() + BATCH_TIME;
-    const outcomes: (() => void)[] = [];
-    for (const job of jobs) {
-      if (job.exclusive) break;
-      outcomes.push(outcomeOf(job, (work) => store.writeSync(work, job.cost)));
-      if (spool.size > PART_BYTES / 2 || performance.now() > deadline) break;
+    const deadline = performance.now() + MAX_BATCH_TIME;
+    const outcomes: Outcome[] = [];
+    for (const transaction of queue) {
+      if (transaction.exclusive) break;
+      const capture = (child: Commit): Outcome => captureWriteSet(child, spool, transaction.run);
+      outcomes.push(outcomeOf(transaction, () => store.writeSync(capture, transaction.cost)));
+      if (spool.size > MAX_BATCH_BYTES || performance.now() > deadline) break;
     }
-    throw new Undo({ base, outcomes });
+    throw new Rollback({ base, outcomes });
   }
 
-  // Only a transaction that is within no other may be larger than memory.
-  const alone = (job: PendingTransaction) => (commit: Commit) => {
+  /** Uses no child transaction, since only a top-level one can be larger than memory. */
+  function runExclusive(commit: Commit, transaction: PendingTransaction): never {
     const base = requirePosition(commit.snapshot, store.folder);
-    throw new Undo({ base, outcomes: [outcomeOf(job, (work) => work(commit))] });
-  };
+    const outcome = outcomeOf(transaction, () => captureWriteSet(commit, spool, transaction.run));
+    throw new Rollback({ base, outcomes: [outcome] });
+  }
 
   try {
-    const [first] = jobs;
-    return first?.exclusive ? store.writeSync(alone(first), first.cost) : await store.write(batch);
+    const [first] = queue;
+    if (first?.exclusive)
+      return store.writeSync((commit) => runExclusive(commit, first), first.cost);
+    return await store.write(runShared);
   } catch (error) {
-    if (error instanceof Undo) return error.rehearsal;
+    if (error instanceof Rollback) return error.batch;
     throw error;
   }
 }

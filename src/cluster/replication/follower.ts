@@ -1,4 +1,13 @@
-/** Keeps a folder up with the log. Every process that has it open may do so: whichever is first applies an entry. */
+/**
+ * Keeps a replica up to date with the log, and reports its lag and its failures.
+ *
+ * The follower advances in steps, one at a time. A step applies a run of small entries in one LMDB
+ * transaction, or one large entry in a thread. If the next entry has been trimmed, the step is a
+ * state transfer instead.
+ *
+ * Every process that shares a database folder has a follower. They need no coordination: the first
+ * to reach an entry applies it, and `replay` skips it in the others.
+ */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Engine } from "../../database/engine.js";
 import type { AppliedPosition } from "../../storage/mvcc/state.js";
@@ -12,137 +21,153 @@ import { appliedPositionOf, divergedError, foreignClusterError } from "../member
 import { applyInThread } from "./offload.js";
 import { replay } from "./replay.js";
 
-const BEHIND =
-  "This node is too far behind for the log, and needs a copy from another. Ask another node meanwhile.";
+const NEEDS_COPY =
+  "This node is too far behind for the log, and needs a copy from another. " +
+  "Ask another node meanwhile.";
 
 export class Follower {
-  /** How far the folder is known to have come. */
+  /** The applied position after the last step. Another process may have advanced it since. */
   position: number;
-  /** Why the last poll failed. */
+  /** The error of the last poll, if that failed. */
   outage: SortieError | undefined;
-  /** Why the folder cannot go on at the moment. */
+  /** Why the replica cannot advance: the last step failed, or a state transfer is running. */
   #stall: SortieError | undefined;
-  /** When it learnt of the oldest entry that it has not applied, at the latest. */
+  /** When the first step began since the replica was last up to date. */
   #behindSince: number | undefined;
+  /** When the last successful poll ended. */
   #polledAt = performance.now();
-  #busyWithLarge = false;
-  #step: Promise<void> | undefined;
-  #poll: Promise<void> | undefined;
+  #isApplyingLargeEntry = false;
+  #runningStep: Promise<void> | undefined;
+  #runningPoll: Promise<void> | undefined;
   readonly #engine: Engine;
   readonly #etcdState: EtcdState;
-  readonly #fetchCopy: () => Promise<void>;
+  readonly #transferState: () => Promise<void>;
 
-  /** `fetchCopy` replaces the folder's data with a later state. */
-  constructor(engine: Engine, etcdState: EtcdState, fetchCopy: () => Promise<void>) {
+  /** `transferState` must replace the replica's data with a later state, or reject. */
+  constructor(engine: Engine, etcdState: EtcdState, transferState: () => Promise<void>) {
     this.#engine = engine;
     this.#etcdState = etcdState;
-    this.#fetchCopy = fetchCopy;
+    this.#transferState = transferState;
     this.position = appliedPositionOf(engine.store).position;
   }
 
-  /** Why it can take no write at the moment. */
+  /** Why this process cannot accept writes at the moment. Undefined if it can. */
   get failure(): SortieError | undefined {
     return this.outage ?? this.#stall;
   }
 
+  /** How far the replica is behind the known head, and how long it has been behind. */
   get lag(): { bytes: number; seconds: number } {
     const bytes = Math.max((this.#etcdState.head?.position ?? 0) - this.position, 0);
-    return { bytes, seconds: bytes > 0 && this.#behindSince ? secondsSince(this.#behindSince) : 0 };
+    const seconds = bytes > 0 && this.#behindSince ? secondsSince(this.#behindSince) : 0;
+    return { bytes, seconds };
   }
 
-  /** The time for a large entry does not count, since every node needs it, and at the same moment. */
+  /**
+   * Whether the replica has been behind for too long to serve requests. It is false while a large
+   * entry is applied, since that delays every node at the same moment.
+   */
   get isLagging(): boolean {
-    return !this.#busyWithLarge && this.lag.seconds > ETCD_TIMEOUT / 1000;
+    return !this.#isApplyingLargeEntry && this.lag.seconds > ETCD_TIMEOUT / 1000;
   }
 
-  /** In seconds. */
   get secondsSincePoll(): number {
     return secondsSince(this.#polledAt);
   }
 
-  /** Asks etcd where the log ends. Callers share a poll, but never one that began before their call. */
+  /**
+   * Reads the head from etcd. Concurrent callers share a poll, but never one that began before
+   * their call, since that could miss a write which was acknowledged in between.
+   */
   async poll(): Promise<void> {
-    await this.#poll?.catch(() => {});
-    this.#poll ??= this.#pollOnce().finally(() => {
-      this.#poll = undefined;
+    await this.#runningPoll?.catch(() => {});
+    this.#runningPoll ??= this.#pollOnce().finally(() => {
+      this.#runningPoll = undefined;
     });
-    await this.#poll;
+    await this.#runningPoll;
   }
 
-  /** Resolves once the folder has all that this process has heard of. */
+  /** Applies the log up to the head that is known at the call. It does not poll. */
   async catchUp(): Promise<void> {
-    for (const target = this.#etcdState.head?.position ?? 0; this.position < target; ) {
-      this.#step ??= this.#advance().finally(() => {
-        this.#step = undefined;
+    const target = this.#etcdState.head?.position ?? 0;
+    while (this.position < target) {
+      this.#runningStep ??= this.#step().finally(() => {
+        this.#runningStep = undefined;
       });
-      await this.#step;
+      await this.#runningStep;
     }
   }
 
-  /** Catches up until `isReached`, or with all that the log had at the call. It gives up where a request would wait too long. */
+  /**
+   * Catches up on behalf of a request. It resolves once `isReached` holds, or the replica has all
+   * that the log had at the call, and polls only if the known head is not enough. Rejects with
+   * UNAVAILABLE on any failure, or after `ETCD_TIMEOUT`.
+   */
   async catchUpUntil(isReached: () => boolean): Promise<void> {
-    const work = async (): Promise<void> => {
+    const advance = async (): Promise<void> => {
       if (!this.failure) await this.catchUp();
       if (isReached()) return;
       if (this.failure) throw this.failure;
       await this.poll();
       await this.catchUp();
     };
-    const done = new AbortController();
-    const late = sleep(ETCD_TIMEOUT, undefined, done).then(() => {
+    const timer = new AbortController();
+    const timeout = sleep(ETCD_TIMEOUT, undefined, { signal: timer.signal }).then(() => {
       throw unavailable("It has not caught up in time. Ask another node, or try again.");
     });
     try {
-      await Promise.race([work(), late]);
+      await Promise.race([advance(), timeout]);
     } catch (error) {
       throw unavailable(
         `This node does not have the state that was asked for. ${messageOf(error)}`,
         error,
       );
     } finally {
-      done.abort();
+      timer.abort();
     }
   }
 
-  /** Refuses a `head` that cannot have come after `own`. */
-  checkHead(own: AppliedPosition, head: AppliedPosition | undefined): void {
+  /**
+   * Throws if `head` is another cluster's, or shows that the log lacks entries up to `applied`.
+   * `head` must have been read after `applied`.
+   */
+  checkHead(applied: AppliedPosition, head: AppliedPosition | undefined): void {
     const { folder } = this.#engine.store;
-    if (head?.id !== own.id) throw foreignClusterError(folder);
-    if (
-      head.position < own.position ||
-      (head.position === own.position && head.entry !== own.entry)
-    ) {
-      throw divergedError(folder);
-    }
+    if (head?.id !== applied.id) throw foreignClusterError(folder);
+    const isLogShorter = head.position < applied.position;
+    const isLogForked = head.position === applied.position && head.entry !== applied.entry;
+    if (isLogShorter || isLogForked) throw divergedError(folder);
   }
 
-  /** Resolves once nothing is being applied. */
+  /** Resolves once the running step, if there is one, has ended. */
   async idle(): Promise<void> {
-    await this.#step?.catch(() => {});
+    await this.#runningStep?.catch(() => {});
   }
 
   async #pollOnce(): Promise<void> {
     try {
-      this.checkHead(appliedPositionOf(this.#engine.store), await this.#etcdState.poll());
+      // The position is read first. Read later, it could have passed the head in a healthy log.
+      const applied = appliedPositionOf(this.#engine.store);
+      const head = await this.#etcdState.poll();
+      this.checkHead(applied, head);
       this.outage = undefined;
       this.#polledAt = performance.now();
     } catch (error) {
-      this.outage = asTrouble(error);
+      this.outage = toFailure(error);
       throw error;
     }
   }
 
-  async #advance(): Promise<void> {
+  async #step(): Promise<void> {
     const { store } = this.#engine;
-    const head = this.#etcdState.head;
-    const start = performance.now();
-    this.#behindSince ??= start;
+    const { head } = this.#etcdState;
+    this.#behindSince ??= performance.now();
     try {
-      const own = appliedPositionOf(store);
-      if (head?.id !== own.id) throw foreignClusterError(store.folder);
-      if (own.position < head.position) await this.#applyFrom(own.position);
+      const applied = appliedPositionOf(store);
+      if (head?.id !== applied.id) throw foreignClusterError(store.folder);
+      if (applied.position < head.position) await this.#applyFrom(applied.position);
     } catch (error) {
-      this.#stall = asTrouble(error);
+      this.#stall = toFailure(error);
       throw error;
     }
     this.#stall = undefined;
@@ -156,13 +181,13 @@ export class Follower {
     const entries = await this.#entriesFrom(position);
     const [first] = entries;
     if (first?.start !== position) {
-      if ((await findEntryStart(this.#etcdState, position)) !== undefined) {
-        throw divergedError(store.folder);
-      }
-      this.#stall = unavailable(BEHIND);
-      return this.#fetchCopy();
+      // If the log still has an earlier entry, then no entry ever started at this position.
+      const earlierStart = await findEntryStart(this.#etcdState, position);
+      if (earlierStart !== undefined) throw divergedError(store.folder);
+      this.#stall = unavailable(NEEDS_COPY);
+      return this.#transferState();
     }
-    if (first.parts > 0) return this.#applyLarge(first);
+    if (first.parts > 0) return this.#applyLargeEntry(first);
     await store.write((commit) => {
       for (const entry of entries) {
         if (entry.parts > 0) break;
@@ -171,41 +196,42 @@ export class Follower {
     });
   }
 
+  /** Returns the next entries from the cache, or reads them from etcd if the first is not there. */
   #entriesFrom(position: number): LogEntry[] | Promise<LogEntry[]> {
     const { recentEntries } = this.#etcdState;
     const entries: LogEntry[] = [];
-    for (let entry = recentEntries.peek(position); entry; entry = recentEntries.peek(entry.end)) {
+    let entry = recentEntries.peek(position);
+    while (entry) {
       entries.push(entry);
+      entry = recentEntries.peek(entry.end);
     }
     return entries.length > 0 ? entries : readEntries(this.#etcdState, position);
   }
 
-  async #applyLarge(entry: LogEntry): Promise<void> {
+  async #applyLargeEntry(entry: LogEntry): Promise<void> {
     const { folder } = this.#engine.store;
     const spool = new Spool(folder);
-    this.#busyWithLarge = true;
+    this.#isApplyingLargeEntry = true;
     try {
-      if (await readParts(this.#etcdState, entry, spool)) {
-        await applyInThread({
-          kind: "replay",
-          folder,
-          entry,
-          file: spool.flush(),
-          size: spool.size,
-        });
+      const isComplete = await readParts(this.#etcdState, entry, spool);
+      if (isComplete) {
+        const file = spool.flush();
+        await applyInThread({ kind: "replay", folder, entry, file, size: spool.size });
       } else {
+        // The entry has been trimmed. Without the cache, the next step finds that out from etcd.
         this.#etcdState.recentEntries.clear();
       }
     } finally {
       spool.close();
-      this.#busyWithLarge = false;
+      this.#isApplyingLargeEntry = false;
     }
   }
 }
 
 const secondsSince = (time: number): number => (performance.now() - time) / 1000;
 
-const asTrouble = (error: unknown): SortieError =>
+/** Clients see a follower's failure, so an internal error is masked. */
+const toFailure = (error: unknown): SortieError =>
   error instanceof SortieError
     ? error
     : unavailable("This node cannot apply the log. Its own log says why.", error);

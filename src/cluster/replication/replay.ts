@@ -1,4 +1,7 @@
-/** Applies an entry of the log to this node's copy. Every node does so, the entry's writer too. */
+/**
+ * Applies a log entry to this node's replica. Every node does so, including the entry's writer,
+ * which rolled its transactions back after capturing their write sets.
+ */
 import type { Commit } from "../../storage/mvcc/commit.js";
 import { replayWrites } from "../../storage/replication/write-set.js";
 import { type LogEntry, positionAfter } from "../log/entry.js";
@@ -6,8 +9,9 @@ import { recordsIn } from "../log/records.js";
 import { divergedError, requirePosition } from "../membership.js";
 
 /**
- * Replays the entry's commits and stores the position after it, all in one LMDB transaction.
- * Does nothing if another process has applied it already.
+ * Replays the entry's commits and stores the new applied position, both in the LMDB transaction of
+ * `commit`, so an entry is applied exactly once. Does nothing if another process has applied it
+ * already. Throws if the entry does not follow the last one that the replica applied.
  */
 export function replay(
   commit: Commit,

@@ -1,4 +1,14 @@
-/** Orders a process's transactions through the log: rehearse a batch, append it, apply it, and only then answer. */
+/**
+ * A cluster's write path: commits one process's transactions through the log, a batch at a time.
+ *
+ * 1. Catch up with the log, and take the write lock if there is contention.
+ * 2. Capture the write sets of a batch from the front of the queue.
+ * 3. Append them optimistically. On a conflict the transactions stay queued, and run again.
+ * 4. Apply the entry to the replica, and only then respond to the callers.
+ *
+ * Transactions that arrive meanwhile wait in the queue, and share the next batch.
+ * docs/internals/replication.md describes the protocol and its throughput.
+ */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Sequencer } from "../../database/sequencer.js";
 import type { Cost } from "../../storage/cost.js";
@@ -9,22 +19,28 @@ import type { EtcdState } from "../etcd/state.js";
 import { LOCK_TIMEOUT, type WriteLock } from "../etcd/write-lock.js";
 import { AmbiguousCommit, append } from "../log/log.js";
 import { Spool } from "../log/spool.js";
-import { captureBatch, type PendingTransaction } from "./batch.js";
+import { captureBatch, type Outcome, type PendingTransaction } from "./batch.js";
 import type { Follower } from "./follower.js";
+
+/** A batch that wastes more milliseconds than this on a conflict is retried with a heartbeat. */
+const LONG_BATCH_TIME = LOCK_TIMEOUT / 2;
+/** The milliseconds that a long batch waits after taking the lock, for others to notice it. */
+const LOCK_GRACE_TIME = LOCK_TIMEOUT / 4;
 
 export class LogSequencer implements Sequencer {
   readonly #store: Store;
   readonly #etcdState: EtcdState;
   readonly #follower: Follower;
-  readonly #turns: WriteLock;
+  readonly #writeLock: WriteLock;
+  /** The transactions whose callers are still waiting, including the batch in flight. */
   readonly #queue: PendingTransaction[] = [];
   #draining: Promise<void> | undefined;
 
-  constructor(store: Store, etcdState: EtcdState, follower: Follower, turns: WriteLock) {
+  constructor(store: Store, etcdState: EtcdState, follower: Follower, writeLock: WriteLock) {
     this.#store = store;
     this.#etcdState = etcdState;
     this.#follower = follower;
-    this.#turns = turns;
+    this.#writeLock = writeLock;
   }
 
   write<T>(work: (commit: Commit) => T, cost?: Cost): Promise<T> {
@@ -36,102 +52,119 @@ export class LogSequencer implements Sequencer {
   }
 
   catchUp(time: number): Promise<void> {
-    return this.#follower.catchUpUntil(() => this.#store.read((snapshot) => snapshot.time >= time));
+    const isReached = (): boolean => this.#store.read((snapshot) => snapshot.time >= time);
+    return this.#follower.catchUpUntil(isReached);
   }
 
   async advanceTo(time: number): Promise<void> {
-    // Once the time is in the log, every later commit comes after it, whatever its node's clock says.
+    // Once `time` is in the log, every later commit gets a later time, whatever its node's clock.
     await this.write((commit) => commit.advanceTime(time));
   }
 
-  /** Resolves once no transaction waits. */
+  /** Resolves once the queue is empty. */
   async idle(): Promise<void> {
     await this.#draining;
   }
 
-  #enqueue<T>(work: (commit: Commit) => T, cost: Cost | undefined, alone: boolean): Promise<T> {
+  #enqueue<T>(work: (commit: Commit) => T, cost: Cost | undefined, exclusive: boolean): Promise<T> {
     return new Promise((resolve, reject) => {
-      const { failure: trouble } = this.#follower;
-      if (trouble) throw notWritten(trouble);
-      const before = { ...cost };
-      const run = (commit: Commit): (() => void) => {
-        // Only the run that counts is charged.
-        if (cost) Object.assign(cost, before);
+      const { failure } = this.#follower;
+      if (failure) throw notWrittenError(failure);
+      const costBefore = { ...cost };
+      const run = (commit: Commit): Outcome => {
+        // A retry resets the cost, so that only the last run is charged.
+        if (cost) Object.assign(cost, costBefore);
         const result = work(commit);
         return () => resolve(result);
       };
-      this.#queue.push({ run, reject, cost, exclusive: alone });
+      this.#queue.push({ run, reject, cost, exclusive });
       this.#draining ??= this.#drain();
     });
   }
 
+  /** Commits batches until the queue is empty. An error fails every queued transaction. */
   async #drain(): Promise<void> {
-    this.#turns.wanted = true;
-    for (let lostAfter: number | undefined; this.#queue.length > 0; ) {
+    this.#writeLock.wanted = true;
+    let wastedTime: number | undefined;
+    while (this.#queue.length > 0) {
       try {
-        lostAfter = await this.#round(lostAfter);
+        wastedTime = await this.#commitBatch(wastedTime);
       } catch (error) {
-        for (const { reject } of this.#queue.splice(0)) reject(notWritten(error));
-        this.#turns.abandon();
+        for (const { reject } of this.#queue.splice(0)) reject(notWrittenError(error));
+        this.#writeLock.abandon();
       }
     }
-    this.#turns.wanted = false;
+    this.#writeLock.wanted = false;
     this.#draining = undefined;
   }
 
-  /** Tries to commit one batch. If another process was first, it resolves to the milliseconds that were lost. */
-  async #round(lostAfter: number | undefined): Promise<number | undefined> {
+  /**
+   * Makes one attempt to commit a batch. On a conflict, it resolves to the milliseconds that the
+   * attempt wasted, which the next attempt takes as `wastedTime`. Otherwise the batch has left the
+   * queue, and it resolves to undefined.
+   */
+  async #commitBatch(wastedTime: number | undefined): Promise<number | undefined> {
     const follower = this.#follower;
-    const turns = this.#turns;
+    const writeLock = this.#writeLock;
     await follower.catchUp();
-    const long = this.#queue[0]?.exclusive === true || (lostAfter ?? 0) > LOCK_TIMEOUT / 2;
-    if (long || lostAfter !== undefined || this.#etcdState.lockQueue.length > 0) {
-      await turns.acquire(long);
-      // A process that had not seen the turn may still append, which would have the long work done twice.
-      if (long) await sleep(LOCK_TIMEOUT / 4);
+
+    const isLong = this.#queue[0]?.exclusive === true || (wastedTime ?? 0) > LONG_BATCH_TIME;
+    const isContended = wastedTime !== undefined || this.#etcdState.lockQueue.length > 0;
+    if (isLong || isContended) {
+      await writeLock.acquire(isLong);
+      // A process that has not seen the lock yet may still append, and so waste the long work.
+      if (isLong) await sleep(LOCK_GRACE_TIME);
       await follower.catchUp();
     }
+
     const start = performance.now();
     const spool = new Spool(this.#store.folder);
     try {
       const { base, outcomes } = await captureBatch(this.#store, this.#queue, spool);
-      const appended = await turns
-        .releaseWith(this.#queue.length > 1, (also) => append(this.#etcdState, base, spool, also))
+      const hasMoreWrites = this.#queue.length > 1;
+      const appended = await writeLock
+        .releaseWith(hasMoreWrites, (release) => append(this.#etcdState, base, spool, release))
         .catch((error) => {
           if (!(error instanceof AmbiguousCommit)) throw error;
-          this.#fail(outcomes.length, error.toClientError());
+          // Only this batch is ambiguous. `#drain` fails the rest of the queue as not written.
+          this.#rejectBatch(outcomes.length, error.toClientError());
           throw unavailable(error.message);
         });
       if (!appended) {
+        // A retry could never succeed if the replica has diverged from the log.
         follower.checkHead(base, this.#etcdState.head);
         return performance.now() - start;
       }
-      await this.#answer(outcomes);
+      await this.#applyAndRespond(outcomes);
       return undefined;
     } finally {
       spool.close();
     }
   }
 
-  /** A caller goes on to read what it wrote, so the copy must have it first. */
-  async #answer(outcomes: readonly (() => void)[]): Promise<void> {
+  /** Callers go on to read what they wrote, so the replica must apply the entry first. */
+  async #applyAndRespond(outcomes: readonly Outcome[]): Promise<void> {
     try {
       await this.#follower.catchUp();
     } catch (error) {
       const message =
-        "The write has ended, and is committed if it was valid, but this node cannot read it back. Do not repeat it: ask another node.";
-      return this.#fail(outcomes.length, unavailable(message, error));
+        "The write has ended, and is committed if it was valid, " +
+        "but this node cannot read it back. Do not repeat it: ask another node.";
+      this.#rejectBatch(outcomes.length, unavailable(message, error));
+      return;
     }
     this.#queue.splice(0, outcomes.length);
-    for (const handOver of outcomes) handOver();
+    for (const deliver of outcomes) deliver();
   }
 
-  #fail(count: number, error: SortieError): void {
+  /** Removes the first `count` transactions from the queue, and rejects them. */
+  #rejectBatch(count: number, error: SortieError): void {
     for (const { reject } of this.#queue.splice(0, count)) reject(error);
   }
 }
 
-const notWritten = (error: unknown): unknown =>
+/** Tells the client that a retry is safe. An internal error is passed on unchanged. */
+const notWrittenError = (error: unknown): unknown =>
   error instanceof SortieError
     ? unavailable(`Nothing was written. ${error.message}`, error)
     : error;

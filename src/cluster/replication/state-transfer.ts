@@ -1,9 +1,16 @@
-/** A node that the log cannot bring up to date fetches a backup from another, over that node's own port. */
+/**
+ * State transfer: a node that needs entries which have been trimmed from the log fetches a full
+ * copy of the database from another node instead. Both sides are here.
+ *
+ * The copy is an ordinary backup, sent over the source's HTTP port to a caller that presents the
+ * cluster's secret. The receiver restores it into a scratch folder, and then replaces its replica's
+ * contents in one LMDB transaction. The copy has an applied position, from which the log continues.
+ */
 import { createHash, timingSafeEqual } from "node:crypto";
 import { createWriteStream, mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { open } from "node:fs/promises";
-import { get as getPlainly, type IncomingMessage } from "node:http";
-import { get as getSecurely } from "node:https";
+import { get as httpGet, type IncomingMessage } from "node:http";
+import { get as httpsGet } from "node:https";
 import { join } from "node:path";
 import type { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
@@ -17,10 +24,17 @@ import { applyInThread } from "./offload.js";
 
 /** A request with this header asks for a copy. Its value is the cluster's secret. */
 export const COPY_HEADER = "sortiedb-copy";
-const SCRATCH = ".copy-";
 
-async function inScratch<T>({ folder }: Store, work: (scratch: string) => Promise<T>): Promise<T> {
-  const scratch = mkdtempSync(join(folder, SCRATCH));
+const SCRATCH_PREFIX = ".copy-";
+/** How often a download checks that its source is still running, in milliseconds. */
+const LIVENESS_INTERVAL = 1000;
+
+/** Gives `work` a new folder within the database's, and removes it afterwards. */
+async function withScratchFolder<T>(
+  { folder }: Store,
+  work: (scratch: string) => Promise<T>,
+): Promise<T> {
+  const scratch = mkdtempSync(join(folder, SCRATCH_PREFIX));
   try {
     return await work(scratch);
   } finally {
@@ -28,67 +42,81 @@ async function inScratch<T>({ folder }: Store, work: (scratch: string) => Promis
   }
 }
 
-/** Removes what a process that was killed has left. */
+/** Removes the scratch folders that a killed process has left behind. */
 export function removeScratchFolders({ folder }: Store): void {
   for (const name of readdirSync(folder)) {
-    if (name.startsWith(SCRATCH)) rmSync(join(folder, name), { recursive: true, force: true });
+    if (!name.startsWith(SCRATCH_PREFIX)) continue;
+    rmSync(join(folder, name), { recursive: true, force: true });
   }
 }
 
+/** Reads the cluster's secret from etcd. Rejects if the replica belongs to another cluster. */
 export async function readCopySecret(store: Store, { etcd, keys }: EtcdState): Promise<string> {
-  const about = await readClusterInfo(etcd, keys);
-  if (about?.id !== appliedPositionOf(store).id) throw foreignClusterError(store.folder);
-  return about.secret;
+  const info = await readClusterInfo(etcd, keys);
+  if (info?.id !== appliedPositionOf(store).id) throw foreignClusterError(store.folder);
+  return info.secret;
 }
 
-/** The bytes of a backup, for a caller that has given the secret. */
-export async function serveCopy(store: Store, secret: string, given: string): Promise<Readable> {
+/** Makes a backup and streams it. Rejects with FORBIDDEN unless `presented` equals `secret`. */
+export async function serveCopy(
+  store: Store,
+  secret: string,
+  presented: string,
+): Promise<Readable> {
+  // The comparison needs inputs of equal length.
   const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
-  if (!timingSafeEqual(digest(secret), digest(given))) {
+  if (!timingSafeEqual(digest(secret), digest(presented))) {
     throw new SortieError(
       "FORBIDDEN",
       "Only a node of this cluster may fetch a copy. Use the backup command.",
     );
   }
-  return inScratch(store, async (scratch) => {
-    await backUp(store, join(scratch, "backup"));
-    return (await open(join(scratch, "backup"))).createReadStream();
+  return withScratchFolder(store, async (scratch) => {
+    const backup = join(scratch, "backup");
+    await backUp(store, backup);
+    // An open file stays readable after its folder is removed.
+    const file = await open(backup);
+    return file.createReadStream();
   });
 }
 
-/** Replaces the folder's data with that of a node that has come further, trying the furthest first. */
+/**
+ * Replaces the replica's data with a copy from a node that is ahead of it. It tries each such node,
+ * the most advanced first, and rejects with UNAVAILABLE if all of them fail.
+ */
 export async function fetchCopy(
   store: Store,
   etcdState: EtcdState,
-  stopped: AbortSignal,
-  onTry: (url: string) => void,
+  shutdown: AbortSignal,
+  onAttempt: (url: string) => void,
 ): Promise<void> {
   const secret = await readCopySecret(store, etcdState);
   const { position } = appliedPositionOf(store);
-  const peers = (await readPeers(etcdState)).filter((peer) => peer.position > position);
+  const peers = await readPeers(etcdState);
+  const sources = peers
+    .filter((peer) => peer.position > position)
+    .sort((a, b) => b.position - a.position);
+
   const failures: string[] = [];
-  for (const { id, url } of peers.sort((a, b) => b.position - a.position)) {
+  for (const { id, url } of sources) {
     if (url === undefined) continue;
-    onTry(url);
+    onAttempt(url);
     try {
-      return await inScratch(store, async (scratch) => {
+      return await withScratchFolder(store, async (scratch) => {
         const backup = join(scratch, "backup");
-        await whileListed(etcdState, id, (gone) =>
-          download(url, secret, backup, AbortSignal.any([gone, stopped])),
+        await whileRegistered(etcdState, id, (sourceStopped) =>
+          download(url, secret, backup, AbortSignal.any([sourceStopped, shutdown])),
         );
-        await applyInThread({
-          kind: "replace",
-          folder: store.folder,
-          backup,
-          scratch: join(scratch, "db"),
-        });
+        const { folder } = store;
+        await applyInThread({ kind: "replace", folder, backup, scratch: join(scratch, "db") });
       });
     } catch (error) {
       failures.push(`${url}: ${messageOf(error)}`);
     }
   }
   throw unavailable(
-    "The log no longer reaches back to this node's database, and no other node gives a copy. Start one that is up to date, check its --advertise, or restore a recent backup.",
+    "The log no longer reaches back to this node's database, and no other node gives a copy. " +
+      "Start one that is up to date, check its --advertise, or restore a recent backup.",
     failures.length > 0 ? new Error(failures.join("; ")) : undefined,
   );
 }
@@ -99,32 +127,32 @@ async function download(
   file: string,
   signal: AbortSignal,
 ): Promise<void> {
-  const get = url.startsWith("https:") ? getSecurely : getPlainly;
-  const response = await new Promise<IncomingMessage>((resolve, reject) =>
-    get(url, { headers: { [COPY_HEADER]: secret }, agent: false, signal }, resolve).on(
-      "error",
-      reject,
-    ),
-  );
-  if (response.statusCode === 200) {
-    return pipeline(response, createWriteStream(file, { mode: 0o600 }));
+  const get = url.startsWith("https:") ? httpsGet : httpGet;
+  const options = { headers: { [COPY_HEADER]: secret }, agent: false, signal };
+  const response = await new Promise<IncomingMessage>((resolve, reject) => {
+    get(url, options, resolve).on("error", reject);
+  });
+  if (response.statusCode !== 200) {
+    response.destroy();
+    throw new Error(`it answers with status ${response.statusCode}`);
   }
-  response.destroy();
-  throw new Error(`it answers with status ${response.statusCode}`);
+  return pipeline(response, createWriteStream(file, { mode: 0o600 }));
 }
 
-/** A large backup takes a while to start, so silence does not show that a node has stopped. The end of its lease does. */
-async function whileListed(
+/**
+ * Runs `work` with a signal that aborts once a node is no longer registered. A timeout would not
+ * do, since a healthy source sends nothing for as long as it takes to make a large backup.
+ */
+async function whileRegistered(
   etcdState: EtcdState,
-  id: string,
-  work: (gone: AbortSignal) => Promise<void>,
+  peerId: string,
+  work: (peerStopped: AbortSignal) => Promise<void>,
 ): Promise<void> {
-  const gone = new AbortController();
-  const look = async (): Promise<void> => {
-    if (!(await readPeers(etcdState)).some((peer) => peer.id === id)) {
-      gone.abort(new Error("it has stopped"));
-    }
+  const peerStopped = new AbortController();
+  const checkPeer = async (): Promise<void> => {
+    const peers = await readPeers(etcdState);
+    if (!peers.some(({ id }) => id === peerId)) peerStopped.abort(new Error("it has stopped"));
   };
-  const timer = setInterval(() => look().catch(() => {}), 1000);
-  await work(gone.signal).finally(() => clearInterval(timer));
+  const timer = setInterval(() => checkPeer().catch(() => {}), LIVENESS_INTERVAL);
+  await work(peerStopped.signal).finally(() => clearInterval(timer));
 }
