@@ -1,3 +1,4 @@
+/** The options of `openDatabase` and `createGateway`, and their validation at run time. */
 import type { YogaServerInstance } from "graphql-yoga";
 import { checkArgumentNames } from "../database/library/collection.js";
 import { LIMIT_NAMES, type Limits } from "../database/limits/limits.js";
@@ -7,78 +8,115 @@ import { refuse } from "../values/errors.js";
 import type { OriginOptions } from "./http/origins.js";
 import type { AccessOptions } from "./tokens.js";
 
+/** The options of `openDatabase`. */
 export interface DatabaseOptions {
-  /** The database folder. By default `.sortiedb`. */
+  /** The folder that holds the database. The default is `.sortiedb`. */
   readonly path?: string | undefined;
-  /** A `.graphql` file or a folder of them, which is applied. Without one, the database must exist, and keeps the schema that it has. */
+  /**
+   * The path of a `.graphql` file, or of a folder of them, to apply to the database. The database
+   * is created if it does not exist. If you omit this, it must exist, and keeps its current schema.
+   */
   readonly schema?: string | undefined;
+  /** Allows `schema` to make a change that deletes data. The default is `false`. */
   readonly allowDataLoss?: boolean | undefined;
-  /** How long a replaced state stays readable, in milliseconds. By default 15 minutes. */
+  /**
+   * How long a past state stays readable after a write replaces it, in milliseconds. This limits
+   * how long a cursor stays valid. The default is 15 minutes. Give the same value to every process
+   * that opens the database.
+   */
   readonly cursorTtl?: number | undefined;
-  /** The most bytes of columns that are kept in memory. By default 256 MiB. */
+  /** The size of the in-memory cache of index columns, in bytes. The default is 256 MiB. */
   readonly cacheSize?: number | undefined;
 }
 
-/** Each is the flag of that name. Sizes are in bytes, and times in milliseconds. */
+/**
+ * The options of `createGateway`. Most are flags of `sortiedb serve` in camel case: `maxDepth` is
+ * `--max-depth`. Give sizes in bytes and times in milliseconds.
+ */
 export interface GatewayOptions extends AccessOptions, OriginOptions, Partial<Limits> {
+  /** A function that adds custom resolvers to the generated API. */
   readonly extend?: Extend | undefined;
+  /** The page size of a query that has neither `first` nor `last`. The default is 64. */
   readonly pageSize?: number | undefined;
+  /** Rejects a query that would scan a collection, with `NO_INDEX`. The default is `false`. */
   readonly strict?: boolean | undefined;
 }
 
-interface Kind {
-  readonly what: string;
-  readonly fits: (value: unknown) => boolean;
+/** A GraphQL Yoga instance. Use it as a request listener for Node, or call its `fetch` method. */
+export type Gateway = YogaServerInstance<object, object>;
+
+interface OptionType {
+  /** Completes the sentence "The option must be ...". */
+  readonly description: string;
+  readonly accepts: (value: unknown) => boolean;
 }
 
-const kind = (what: string, fits: Kind["fits"]): Kind => ({ what, fits });
-const text = kind("a string", (value) => typeof value === "string");
-const boolean = kind("true or false", (value) => typeof value === "boolean");
-const upTo = (most: number, what: string): Kind =>
-  kind(
-    what,
-    (value) =>
-      typeof value === "number" && Math.floor(value) === value && value >= 1 && value <= most,
-  );
-
-const GATEWAY_OPTIONS: Readonly<Record<string, Kind>> = {
-  ...Object.fromEntries(
-    ["adminKey", "jwtSecret", "jwksUrl", "jwtIssuer", "jwtAudience", "jwtRolesClaim"].map(
-      (name) => [name, text],
-    ),
-  ),
-  ...Object.fromEntries(
-    LIMIT_NAMES.map((name) => [name, upTo(Infinity, "a whole number of 1 or more")]),
-  ),
-  pageSize: upTo(MAX_PAGE_SIZE, `a whole number from 1 to ${MAX_PAGE_SIZE}`),
-  public: boolean,
-  strict: boolean,
-  corsOrigin: kind("a list of origins", (value) => Array.isArray(value) && value.every(text.fits)),
-  extend: kind("a function", (value) => typeof value === "function"),
+const STRING: OptionType = {
+  description: "a string",
+  accepts: (value) => typeof value === "string",
 };
 
-const DATABASE_OPTIONS: Readonly<Record<keyof DatabaseOptions, Kind>> = {
-  path: text,
-  schema: text,
-  allowDataLoss: boolean,
-  cursorTtl: kind("a number of milliseconds", (value) => typeof value === "number" && value >= 0),
-  cacheSize: upTo(Infinity, "a whole number of bytes, 1 or more"),
+const BOOLEAN: OptionType = {
+  description: "true or false",
+  accepts: (value) => typeof value === "boolean",
 };
 
-/** A misspelt option must not leave a server open. No message shows a value, which may be a secret. */
-function checked<Options extends object>(
+/** A whole number from 1 to `max`. If `max` is Infinity, that is accepted too. */
+const wholeNumber = (max: number, description: string): OptionType => ({
+  description,
+  accepts: (value) =>
+    typeof value === "number" && Math.floor(value) === value && value >= 1 && value <= max,
+});
+
+const LIMIT = wholeNumber(Infinity, "a whole number of 1 or more");
+
+const GATEWAY_OPTIONS: Readonly<Record<string, OptionType>> = {
+  adminKey: STRING,
+  jwtSecret: STRING,
+  jwksUrl: STRING,
+  jwtIssuer: STRING,
+  jwtAudience: STRING,
+  jwtRolesClaim: STRING,
+  ...Object.fromEntries(LIMIT_NAMES.map((name) => [name, LIMIT])),
+  pageSize: wholeNumber(MAX_PAGE_SIZE, `a whole number from 1 to ${MAX_PAGE_SIZE}`),
+  public: BOOLEAN,
+  strict: BOOLEAN,
+  corsOrigin: {
+    description: "a list of origins",
+    accepts: (value) => Array.isArray(value) && value.every(STRING.accepts),
+  },
+  extend: { description: "a function", accepts: (value) => typeof value === "function" },
+};
+
+const DATABASE_OPTIONS: Readonly<Record<keyof DatabaseOptions, OptionType>> = {
+  path: STRING,
+  schema: STRING,
+  allowDataLoss: BOOLEAN,
+  cursorTtl: {
+    description: "a number of milliseconds",
+    accepts: (value) => typeof value === "number" && value >= 0,
+  },
+  cacheSize: wholeNumber(Infinity, "a whole number of bytes, 1 or more"),
+};
+
+/**
+ * Returns a copy of `options`, or throws if one is unknown or invalid. Ignoring a misspelt option
+ * could leave a server open. No message shows a value, since that may be a secret.
+ */
+function validate<Options extends object>(
   options: Options,
-  kinds: Readonly<Record<string, Kind>>,
+  types: Readonly<Record<string, OptionType>>,
 ): Options {
-  for (const [name, value] of Object.entries(checkArgumentNames(options, Object.keys(kinds)))) {
-    if (!kinds[name]?.fits(value)) refuse(`The option ${name} must be ${kinds[name]?.what}.`);
+  const given = checkArgumentNames(options, Object.keys(types));
+  for (const [name, value] of Object.entries(given)) {
+    const type = types[name];
+    if (!type?.accepts(value)) refuse(`The option ${name} must be ${type?.description}.`);
   }
   return { ...options };
 }
 
 export const checkOptions = (options: GatewayOptions): GatewayOptions =>
-  checked(options, GATEWAY_OPTIONS);
-export const checkDatabaseOptions = (options: DatabaseOptions): DatabaseOptions =>
-  checked(options, DATABASE_OPTIONS);
+  validate(options, GATEWAY_OPTIONS);
 
-export type Gateway = YogaServerInstance<object, object>;
+export const checkDatabaseOptions = (options: DatabaseOptions): DatabaseOptions =>
+  validate(options, DATABASE_OPTIONS);

@@ -1,3 +1,7 @@
+/**
+ * The part of the server that HTTP and WebSockets share. For each operation it authenticates the
+ * caller, opens a session, runs the executor, and reports the result to the logs and metrics.
+ */
 import type { ExecutionResult } from "graphql";
 import { ANONYMOUS, type Caller } from "../access/caller.js";
 import { admitsAnyone, hasRules } from "../access/rules.js";
@@ -17,39 +21,57 @@ import type { GatewayOptions } from "./options.js";
 import { Subscribers } from "./subscribers.js";
 import { Authenticator, unauthenticated } from "./tokens.js";
 
-/** One operation, as any transport hands it over. */
+/** One GraphQL operation, from any transport. */
 export interface ServiceRequest {
   readonly params: RequestParams;
+  /** The value of the Authorization header, or its equivalent on a WebSocket. */
   readonly authorization: string | null | undefined;
+  /** The client's IP address. */
   readonly address: string | undefined;
-  /** For the log. */
+  /** The request id for the log. */
   readonly id: string | undefined;
-  readonly request?: Request;
+  /** Absent on a WebSocket. */
+  readonly httpRequest?: Request;
+  /** Whether the client has disconnected or cancelled, so that long work can stop. */
   readonly abandoned: () => boolean;
-  /** Shared by the operations of a batch, which run in turn on one budget. */
+  /** Shared by the operations of a batch. Each continues the budget of the `last` session. */
   readonly batch?: { last?: Session } | undefined;
 }
 
+/** Receives the events that the logs and the metrics are made from. */
 export interface Observer {
-  /** `session` is undefined for a call that was turned away. */
+  /**
+   * Called for each operation. `session` is undefined if its token was rejected. A subscription is
+   * reported once it has started, with an empty `result`.
+   */
   answered(
-    call: ServiceRequest,
+    request: ServiceRequest,
     session: Session | undefined,
     result: ExecutionResult,
     milliseconds: number,
   ): void;
+  /** Called with each internal error, whose details are hidden from the client. */
   defect(error: unknown): void;
 }
 
-const QUIET: Observer = { answered() {}, defect: (error) => console.error(error) };
-const NO_LOCK =
-  "The schema has @allow rules, which an open server cannot keep. Set SORTIEDB_ADMIN_KEY, SORTIEDB_JWT_SECRET or --jwks-url.";
-
-export function refuseOpenRules(model: Model, locked: boolean): void {
-  if (hasRules(model) && !locked) refuse(NO_LOCK);
+/** What a schema's access rules imply for admission, cached because every request needs it. */
+interface AdmissionPolicy {
+  readonly model: Model;
+  readonly hasRules: boolean;
+  readonly admitsAnyone: boolean;
 }
 
-/** Answers calls, whichever transport brought them. */
+const DEFAULT_OBSERVER: Observer = { answered() {}, defect: (error) => console.error(error) };
+
+const RULES_NEED_AUTHENTICATION =
+  "The schema has @allow rules, which an open server cannot keep. " +
+  "Set SORTIEDB_ADMIN_KEY, SORTIEDB_JWT_SECRET or --jwks-url.";
+
+/** Throws if an open server would serve access rules, which its callers would all bypass. */
+export function refuseOpenRules(model: Model, locked: boolean): void {
+  if (hasRules(model) && !locked) refuse(RULES_NEED_AUTHENTICATION);
+}
+
 export class Service {
   readonly engine: Engine;
   readonly options: GatewayOptions;
@@ -57,14 +79,12 @@ export class Service {
   readonly executor: Executor;
   readonly authenticator: Authenticator;
   readonly subscribers: Subscribers;
-  /** The calls that have not been answered yet. */
+  /** The number of operations in progress. A subscription counts only until it has started. */
   pending = 0;
   readonly #observer: Observer;
-  #admission:
-    | { readonly model: Model; readonly rules: boolean; readonly anyone: boolean }
-    | undefined;
+  #policy: AdmissionPolicy | undefined;
 
-  constructor(engine: Engine, options: GatewayOptions, observer = QUIET) {
+  constructor(engine: Engine, options: GatewayOptions, observer = DEFAULT_OBSERVER) {
     const { extend, pageSize = DEFAULT_SETTINGS.pageSize, strict = false } = options;
     this.engine = engine;
     this.options = options;
@@ -79,66 +99,72 @@ export class Service {
     this.#observer = observer;
   }
 
-  /** Refuses a schema that this server could not serve. */
+  /** Builds the API for a schema in advance, and throws if this server could not serve it. */
   accept(model: Model): void {
     refuseOpenRules(model, this.authenticator.locked);
     this.executor.apiOf(model);
   }
 
-  /** Never throws. */
-  answer(call: ServiceRequest): MaybePromise<ExecutorResult> {
+  /**
+   * Executes one operation. It never throws or rejects: a failure becomes a result with errors. It
+   * returns a promise only if the operation has to wait.
+   */
+  answer(request: ServiceRequest): MaybePromise<ExecutorResult> {
     const start = performance.now();
     let session: Session | undefined;
-    const finish = (answer: ExecutorResult): ExecutorResult => {
-      this.#observer.answered(
-        call,
-        session,
-        answer instanceof ResponseStream ? {} : answer,
-        performance.now() - start,
-      );
-      return answer;
+
+    const finish = (result: ExecutorResult): ExecutorResult => {
+      const observed = result instanceof ResponseStream ? {} : result;
+      this.#observer.answered(request, session, observed, performance.now() - start);
+      return result;
     };
     const fail = (error: unknown): ExecutorResult => {
       session?.close();
       return finish(this.executor.failure(error));
     };
-    const run = (caller: Caller): MaybePromise<ExecutorResult> => {
-      session = new Session(this.engine, caller, this.settings, call.abandoned, call.batch?.last);
-      if (call.batch) {
-        call.batch.last = session;
+    const execute = (caller: Caller): MaybePromise<ExecutorResult> => {
+      const { params, httpRequest, address, abandoned, batch } = request;
+      session = new Session(this.engine, caller, this.settings, abandoned, batch?.last);
+      if (batch) {
+        batch.last = session;
+        // The earlier operations may have used up the budget.
         session.budget.check(performance.now());
       }
       this.admit(caller, session.model);
-      return andThen(this.executor.answer(session, call.params, call.request), (answer) => {
-        if (answer instanceof ResponseStream) this.subscribers.add(answer, caller, call.address);
-        return finish(answer);
+      return andThen(this.executor.answer(session, params, httpRequest), (result) => {
+        if (result instanceof ResponseStream) this.subscribers.add(result, caller, address);
+        return finish(result);
       });
     };
+
     try {
-      const answer = andThen(this.authenticator.identify(call.authorization), run);
-      if (!(answer instanceof Promise)) return answer;
+      const result = andThen(this.authenticator.identify(request.authorization), execute);
+      if (!(result instanceof Promise)) return result;
       this.pending++;
-      const settled = answer.catch(fail);
-      settled.then(this.#settle, this.#settle);
-      return settled;
+      const handled = result.catch(fail);
+      handled.then(this.#endPending, this.#endPending);
+      return handled;
     } catch (error) {
       return fail(error);
     }
   }
 
-  readonly #settle = (): void => {
+  readonly #endPending = (): void => {
     this.pending--;
   };
 
-  /** Goes by the schema of the request, since another process may have changed it. */
+  /**
+   * Throws if `caller` may not use the API of `model` at all. It is checked for each request, since
+   * another process can change the schema at any time.
+   */
   admit(caller: Caller, model: Model): void {
-    if (this.#admission?.model !== model) {
-      this.#admission = { model, rules: hasRules(model), anyone: admitsAnyone(model) };
+    if (this.#policy?.model !== model) {
+      this.#policy = { model, hasRules: hasRules(model), admitsAnyone: admitsAnyone(model) };
     }
-    if (this.#admission.rules && !this.authenticator.locked) {
-      throw new SortieError("UNAVAILABLE", NO_LOCK);
+    if (this.#policy.hasRules && !this.authenticator.locked) {
+      throw new SortieError("UNAVAILABLE", RULES_NEED_AUTHENTICATION);
     }
-    if (caller === ANONYMOUS && !this.#admission.anyone) {
+    if (caller === ANONYMOUS && !this.#policy.admitsAnyone) {
       throw unauthenticated("This server needs a token.");
     }
   }

@@ -1,3 +1,7 @@
+/**
+ * Tracks the active subscriptions of one process, on every transport. It limits how many a client
+ * can have, and ends each one when its token expires or the server shuts down.
+ */
 import type { Caller } from "../access/caller.js";
 import { type Limits, limitExceeded } from "../database/limits/limits.js";
 import type { ResponseStream } from "../graphql/execution/stream.js";
@@ -5,7 +9,11 @@ import { SortieError } from "../values/errors.js";
 import { LONGEST_TIMER } from "../values/time.js";
 import { expiryOf, unauthenticated } from "./tokens.js";
 
-/** The running subscriptions of one process. Each ends with its token, and no client has too many. */
+/** A client is identified by its token's subject, or by its address if it has no subject. */
+function clientKeyOf({ claims }: Caller, address: string | undefined): string {
+  return claims?.sub === undefined ? `address ${address}` : `subject ${JSON.stringify(claims.sub)}`;
+}
+
 export class Subscribers {
   readonly #limits: Limits;
   readonly #byClient = new Map<string, Set<ResponseStream>>();
@@ -14,39 +22,43 @@ export class Subscribers {
     this.#limits = limits;
   }
 
+  /** The number of active subscriptions. */
   get count(): number {
-    return [...this.#byClient.values()].reduce((sum, streams) => sum + streams.size, 0);
+    let count = 0;
+    for (const streams of this.#byClient.values()) count += streams.size;
+    return count;
   }
 
-  /** A client is the subject of a token, or else an address. Throws if it has too many. */
+  /** Tracks `stream` until it ends. If the client is at its limit, ends the stream and throws. */
   add(stream: ResponseStream, caller: Caller, address: string | undefined): void {
-    const client =
-      caller.claims?.sub === undefined
-        ? `address ${address}`
-        : `subject ${JSON.stringify(caller.claims.sub)}`;
+    const client = clientKeyOf(caller, address);
     const streams = this.#byClient.get(client) ?? new Set();
     if (streams.size >= this.#limits.maxSubscriptions) {
       stream.end();
       throw limitExceeded(this.#limits, "maxSubscriptions");
     }
-    this.#byClient.set(client, streams.add(stream));
+    streams.add(stream);
+    this.#byClient.set(client, streams);
 
-    let timer: NodeJS.Timeout | undefined;
+    let expiryTimer: NodeJS.Timeout | undefined;
     stream.onEnd = () => {
-      clearTimeout(timer);
-      if (streams.delete(stream) && streams.size === 0) this.#byClient.delete(client);
+      clearTimeout(expiryTimer);
+      const wasTracked = streams.delete(stream);
+      if (wasTracked && streams.size === 0) this.#byClient.delete(client);
     };
-    const watchToken = (): void => {
-      const left = expiryOf(caller) - Date.now();
-      if (left <= 0) {
+    // A token can outlast the longest timer, so the expiry is checked again when that fires.
+    const checkExpiry = (): void => {
+      const remaining = expiryOf(caller) - Date.now();
+      if (remaining <= 0) {
         stream.end(unauthenticated("The token has expired."));
-      } else if (Number.isFinite(left)) {
-        timer = setTimeout(watchToken, Math.min(left, LONGEST_TIMER)).unref();
+      } else if (Number.isFinite(remaining)) {
+        expiryTimer = setTimeout(checkExpiry, Math.min(remaining, LONGEST_TIMER)).unref();
       }
     };
-    watchToken();
+    checkExpiry();
   }
 
+  /** Ends every subscription for a shutdown, with an error that tells the client how to resume. */
   endAll(): void {
     const error = new SortieError(
       "UNAVAILABLE",

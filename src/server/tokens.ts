@@ -1,4 +1,9 @@
-/** Who is calling: the admin, the holder of a token, or nobody known. */
+/**
+ * Authentication: identifies a request's caller as the admin, the holder of a JWT, or anonymous.
+ *
+ * A JWT is verified with a shared secret or with a remote JSON Web Key Set (JWKS). The result is
+ * cached briefly, so most requests check no signature and reuse their caller's access filters.
+ */
 import { createHash, timingSafeEqual } from "node:crypto";
 import {
   createRemoteJWKSet,
@@ -14,22 +19,36 @@ import { ADMIN, ANONYMOUS, type Caller, type Claims, callerFromClaims } from "..
 import type { MaybePromise } from "../runtime/promises.js";
 import { refuse, SortieError } from "../values/errors.js";
 
-/** Any of the first three locks the server. */
+/**
+ * How the server authenticates callers. Setting `adminKey`, `jwtSecret` or `jwksUrl` locks the
+ * server. Without any of them it is open, and treats every caller as the admin.
+ */
 export interface AccessOptions {
-  /** Whoever sends this as a bearer token may do everything. By default `SORTIEDB_ADMIN_KEY`. */
+  /**
+   * A caller who sends this key as a bearer token has full access. The default is the environment
+   * variable `SORTIEDB_ADMIN_KEY`.
+   */
   readonly adminKey?: string | undefined;
-  /** Admits the tokens that are signed with this secret. By default `SORTIEDB_JWT_SECRET`. */
+  /**
+   * Accepts JWTs that are signed with this secret. The default is the environment variable
+   * `SORTIEDB_JWT_SECRET`.
+   */
   readonly jwtSecret?: string | undefined;
-  /** Admits the tokens that are signed by a key of this set. */
+  /** Accepts JWTs that are signed by a key in the JSON Web Key Set at this URL. */
   readonly jwksUrl?: string | undefined;
+  /** The `iss` claim that a token must have. */
   readonly jwtIssuer?: string | undefined;
+  /** The `aud` claim that a token must have. */
   readonly jwtAudience?: string | undefined;
-  /** The claim in which `role` looks. By default `roles`. */
+  /**
+   * The claim that holds a token's roles, for `@allow(role: ...)`. It can be a path, such as
+   * `realm_access.roles`. The default is `roles`.
+   */
   readonly jwtRolesClaim?: string | undefined;
 }
 
 const SECRET_ALGORITHMS = ["HS256", "HS384", "HS512"];
-const KEY_ALGORITHMS = [
+const PUBLIC_KEY_ALGORITHMS = [
   "RS256",
   "RS384",
   "RS512",
@@ -43,10 +62,14 @@ const KEY_ALGORITHMS = [
   "Ed25519",
 ];
 
-/** A verified token and a fetched key set are each trusted this long, in milliseconds. */
-const TRUST = 30_000;
-const COOLDOWN = 1000;
+/** How long a verified token and a fetched key set are each cached, in milliseconds. */
+const CACHE_TTL = 30_000;
+/** The least time between two fetches of the key set, in milliseconds. */
+const FETCH_COOLDOWN = 1000;
+/** In milliseconds. */
+const FETCH_TIMEOUT = 3000;
 
+/** Keys are compared by digest, because `timingSafeEqual` needs inputs of equal length. */
 const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
 
 export const unauthenticated = (reason: string): SortieError =>
@@ -55,24 +78,26 @@ export const unauthenticated = (reason: string): SortieError =>
     `${reason} Send a valid one as "Authorization: Bearer <token>".`,
   );
 
-/** In milliseconds since 1970. */
+/** When the caller's token expires, in milliseconds since 1970. Infinity if it never does. */
 export const expiryOf = ({ claims }: Caller): number =>
   typeof claims?.exp === "number" ? claims.exp * 1000 : Number.POSITIVE_INFINITY;
 
 export class Authenticator {
-  /** An open server takes everyone for the admin. */
+  /** Whether the server authenticates its callers. If not, it is open: everyone is the admin. */
   readonly locked: boolean;
   readonly #options: AccessOptions;
-  readonly #adminDigest: Buffer | undefined;
+  readonly #adminKeyDigest: Buffer | undefined;
   readonly #secret: Uint8Array | undefined;
-  readonly #keys: JWTVerifyGetKey | undefined;
+  readonly #keySet: JWTVerifyGetKey | undefined;
+  /** The callers of recently verified tokens, by the whole Authorization header. */
   readonly #verified = new LRUCache<string, Caller>({
     max: 10_000,
     maxSize: 2 ** 24,
-    sizeCalculation: (_, token) => token.length,
-    ttl: TRUST,
+    sizeCalculation: (_, authorization) => authorization.length,
+    ttl: CACHE_TTL,
   });
 
+  /** Throws if a setting is empty, malformed or without effect. */
   constructor(options: AccessOptions) {
     const {
       adminKey = process.env.SORTIEDB_ADMIN_KEY,
@@ -81,23 +106,27 @@ export class Authenticator {
     } = options;
     checkSettings({ ...options, adminKey, jwtSecret });
     this.#options = options;
-    this.#adminDigest = adminKey === undefined ? undefined : digest(adminKey.trim());
+    this.#adminKeyDigest = adminKey === undefined ? undefined : digest(adminKey.trim());
     this.#secret = jwtSecret === undefined ? undefined : Buffer.from(jwtSecret);
-    this.#keys = jwksUrl === undefined ? undefined : keySetAt(jwksUrl);
+    this.#keySet = jwksUrl === undefined ? undefined : remoteKeySet(jwksUrl);
     this.locked = (adminKey ?? jwtSecret ?? jwksUrl) !== undefined;
   }
 
-  /** Takes the value of an Authorization header. Fails with UNAUTHENTICATED if that is there and bad. */
+  /**
+   * Identifies a caller by the value of its Authorization header. On a locked server, a missing
+   * header means an anonymous caller, and an invalid one throws or rejects with UNAUTHENTICATED.
+   */
   identify(authorization: string | null | undefined): MaybePromise<Caller> {
     if (!this.locked) return ADMIN;
     if (!authorization) return ANONYMOUS;
-    const known = this.#verified.get(authorization);
-    if (known && Date.now() < expiryOf(known)) return known;
-    const [, token] = /^Bearer +(.+)$/i.exec(authorization) ?? [];
+    const cached = this.#verified.get(authorization);
+    if (cached && Date.now() < expiryOf(cached)) return cached;
+
+    const token = /^Bearer +(.+)$/i.exec(authorization)?.[1];
     if (token === undefined) {
       throw unauthenticated("The Authorization header holds no bearer token.");
     }
-    if (this.#adminDigest && timingSafeEqual(this.#adminDigest, digest(token))) return ADMIN;
+    if (this.#adminKeyDigest && timingSafeEqual(this.#adminKeyDigest, digest(token))) return ADMIN;
     return this.#verify(token).then((caller) => {
       this.#verified.set(authorization, caller);
       return caller;
@@ -106,32 +135,33 @@ export class Authenticator {
 
   async #verify(token: string): Promise<Caller> {
     const secret = this.#secret;
-    const keys = this.#keys;
-    if (!secret && !keys) throw unauthenticated("That is not the admin key.");
+    const keySet = this.#keySet;
+    if (!secret && !keySet) throw unauthenticated("That is not the admin key.");
+
     const { jwtIssuer: issuer, jwtAudience: audience, jwtRolesClaim } = this.#options;
-    const algorithms = [...(secret ? SECRET_ALGORITHMS : []), ...(keys ? KEY_ALGORITHMS : [])];
-    // The algorithm chooses between the two, so a public key can never serve as a secret.
-    const keyFor: JWTVerifyGetKey = (header, input) =>
-      keys && KEY_ALGORITHMS.includes(header.alg)
-        ? keys(header, input)
-        : (secret ?? new Uint8Array());
+    const algorithms: string[] = [];
+    if (secret) algorithms.push(...SECRET_ALGORITHMS);
+    if (keySet) algorithms.push(...PUBLIC_KEY_ALGORITHMS);
+    // The algorithm selects the kind of key, so a public key can never be used as an HMAC secret.
+    const getKey: JWTVerifyGetKey = (header, input) => {
+      if (keySet && PUBLIC_KEY_ALGORITHMS.includes(header.alg)) return keySet(header, input);
+      return secret ?? new Uint8Array();
+    };
     try {
-      const payload = await verify(token, keyFor, { algorithms, issuer, audience });
-      return callerFromClaims(payload, jwtRolesClaim);
+      const claims = await verifyJwt(token, getKey, { algorithms, issuer, audience });
+      return callerFromClaims(claims, jwtRolesClaim);
     } catch (error) {
-      throw unauthenticated(reasonFor(error));
+      throw unauthenticated(describeRejection(error));
     }
   }
 }
 
-/** An empty setting is one that failed to arrive, and must not leave the server open or a claim unchecked. */
-function checkSettings({
-  adminKey,
-  jwtSecret,
-  jwksUrl,
-  jwtIssuer,
-  jwtAudience,
-}: AccessOptions): void {
+/**
+ * An empty setting usually comes from an unset variable in a deployment. Treating it as absent
+ * would leave the server open or a claim unchecked, so it is an error.
+ */
+function checkSettings(options: AccessOptions): void {
+  const { adminKey, jwtSecret, jwksUrl } = options;
   if (adminKey?.trim() === "") {
     refuse("SORTIEDB_ADMIN_KEY is empty. Give it a long random value, or unset it.");
   }
@@ -141,68 +171,76 @@ function checkSettings({
   if (jwksUrl !== undefined && !(/^https?:/.test(jwksUrl) && URL.canParse(jwksUrl))) {
     refuse("--jwks-url is no URL. Give one that starts with https://.");
   }
-  for (const [flag, value] of Object.entries({
-    "--jwt-issuer": jwtIssuer,
-    "--jwt-audience": jwtAudience,
-  })) {
-    if (value === "") {
-      refuse(`${flag} is empty. Give it the value that your tokens have, or leave it out.`);
-    }
-    if (value !== undefined && (jwtSecret ?? jwksUrl) === undefined) {
-      refuse(
-        `${flag} is set, but nothing can check a token. Set SORTIEDB_JWT_SECRET or --jwks-url as well.`,
-      );
-    }
+  const acceptsJwts = (jwtSecret ?? jwksUrl) !== undefined;
+  checkClaimSetting("--jwt-issuer", options.jwtIssuer, acceptsJwts);
+  checkClaimSetting("--jwt-audience", options.jwtAudience, acceptsJwts);
+}
+
+function checkClaimSetting(flag: string, value: string | undefined, acceptsJwts: boolean): void {
+  if (value === "") {
+    refuse(`${flag} is empty. Give it the value that your tokens have, or leave it out.`);
+  }
+  if (value !== undefined && !acceptsJwts) {
+    refuse(
+      `${flag} is set, but nothing can check a token. ` +
+        "Set SORTIEDB_JWT_SECRET or --jwks-url as well.",
+    );
   }
 }
 
 class KeySetUnreachable extends Error {}
 
-/** A token with an unknown key has the set fetched again, but not more than once a second. */
-function keySetAt(url: string): JWTVerifyGetKey {
+/**
+ * Looks up keys in the set at `url`. A token with an unknown key causes a new fetch, in case the
+ * keys have been rotated, but at most once per `FETCH_COOLDOWN`.
+ */
+function remoteKeySet(url: string): JWTVerifyGetKey {
   let fetchedAt = 0;
-  // The library waits only after a fetch that has worked.
-  const sparingly: FetchImplementation = (...request) => {
-    if (Math.abs(Date.now() - fetchedAt) < COOLDOWN) return Promise.reject(new KeySetUnreachable());
+  // jose's cooldown applies only after a successful fetch. This one covers failures too.
+  const throttledFetch: FetchImplementation = (...request) => {
+    const isCoolingDown = Math.abs(Date.now() - fetchedAt) < FETCH_COOLDOWN;
+    if (isCoolingDown) return Promise.reject(new KeySetUnreachable());
     fetchedAt = Date.now();
     return fetch(...request);
   };
-  const keys = createRemoteJWKSet(new URL(url), {
-    cacheMaxAge: TRUST,
-    cooldownDuration: COOLDOWN,
-    timeoutDuration: 3000,
-    [customFetch]: sparingly,
+  const getKey = createRemoteJWKSet(new URL(url), {
+    cacheMaxAge: CACHE_TTL,
+    cooldownDuration: FETCH_COOLDOWN,
+    timeoutDuration: FETCH_TIMEOUT,
+    [customFetch]: throttledFetch,
   });
   return (header, token) =>
-    keys(header, token).catch((error) => {
-      const fetched =
+    getKey(header, token).catch((error) => {
+      const wasFetched =
         error instanceof errors.JWKSNoMatchingKey ||
         error instanceof errors.JWKSMultipleMatchingKeys;
-      throw fetched ? error : new KeySetUnreachable();
+      throw wasFetched ? error : new KeySetUnreachable();
     });
 }
 
-/** A token that names no key is tried with each that fits its algorithm. */
-async function verify(
+/** Resolves to a token's claims. If several keys match, as without a `kid`, it tries each. */
+async function verifyJwt(
   token: string,
-  keyFor: JWTVerifyGetKey,
+  getKey: JWTVerifyGetKey,
   options: JWTVerifyOptions,
 ): Promise<Claims> {
   try {
-    return (await jwtVerify(token, keyFor, options)).payload;
+    return (await jwtVerify(token, getKey, options)).payload;
   } catch (error) {
-    for await (const key of error instanceof errors.JWKSMultipleMatchingKeys ? error : []) {
+    if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
+    // This error is an iterable of the matching keys.
+    for await (const key of error) {
       try {
         return (await jwtVerify(token, key, options)).payload;
-      } catch (failure) {
-        if (!(failure instanceof errors.JWSSignatureVerificationFailed)) throw failure;
+      } catch (keyError) {
+        if (!(keyError instanceof errors.JWSSignatureVerificationFailed)) throw keyError;
       }
     }
     throw error;
   }
 }
 
-function reasonFor(error: unknown): string {
+function describeRejection(error: unknown): string {
   if (error instanceof errors.JWTExpired) return "The token has expired.";
   if (error instanceof errors.JWTClaimValidationFailed) {
     return `The token's "${error.claim}" claim is not accepted.`;

@@ -1,6 +1,13 @@
-/** The `graphql-ws` protocol, on the path that HTTP has too. */
+/**
+ * GraphQL over WebSockets, with the `graphql-ws` protocol, on the same port and path as HTTP.
+ *
+ * The library handles the protocol, and the service executes the operations. The library insists on
+ * executing a document itself, so `onSubscribe` hands it a placeholder subscription whose root
+ * value is the real result, and `subscribe` returns that value.
+ */
 import { randomUUID } from "node:crypto";
 import { IncomingMessage, type Server } from "node:http";
+import type { Duplex } from "node:stream";
 import { type ExecutionResult, GraphQLSchema, parse } from "graphql";
 import { useServer } from "graphql-ws/use/ws";
 import { type WebSocket, WebSocketServer } from "ws";
@@ -9,21 +16,25 @@ import { formatError } from "../graphql/execution/errors.js";
 import { ResponseStream } from "../graphql/execution/stream.js";
 import { isRecord } from "../values/scalars.js";
 import { originRejection, requestOriginOf } from "./http/origins.js";
-import type { Service } from "./service.js";
+import type { Service, ServiceRequest } from "./service.js";
 
-/** The library wants to execute a document itself. It is given this one, with the finished answer as its root value. */
-const STAND_IN = { schema: new GraphQLSchema({}), document: parse("subscription { answer }") };
+const PLACEHOLDER = { schema: new GraphQLSchema({}), document: parse("subscription { answer }") };
 
-/** Browsers cannot set a WebSocket's headers, so the token may come in `connectionParams` instead. */
-function authorizationOf(params: unknown, request: IncomingMessage): string | undefined {
-  const given = [params, isRecord(params) && params.headers]
-    .filter(isRecord)
-    .map((holder) => holder.authorization ?? holder.Authorization);
-  return given.find((value) => typeof value === "string") ?? request.headers.authorization;
-}
+/** In milliseconds. */
+const PING_INTERVAL = 12_000;
+/** A client has `maxStall` plus this many milliseconds to answer a ping. */
+const PONG_GRACE_TIME = 60_000;
+/** Turns off the library's pings, in favour of `keepAlive`. */
+const NO_LIBRARY_PINGS = 0;
+/** The WebSocket close code for a server that is shutting down. */
+const GOING_AWAY = 1001;
 
-/** Java and curl offer an upgrade to HTTP/2 with a plain request, which Node would hand over as it does a WebSocket's. */
+/**
+ * A request that counts as an upgrade only if it asks for a WebSocket. Java and curl offer an
+ * upgrade to HTTP/2 with an ordinary request, which Node would also send to the `upgrade` listener.
+ */
 export class UpgradeFilteringRequest extends IncomingMessage {
+  /** Only declared, because the base constructor calls the setter before fields are initialized. */
   declare offersUpgrade: boolean;
 
   get upgrade(): boolean {
@@ -35,14 +46,138 @@ export class UpgradeFilteringRequest extends IncomingMessage {
   }
 }
 
-const never = (): Promise<never> => new Promise(() => {});
+/** Accepts WebSocket connections on `server`. Returns a function that closes all of them. */
+export function serveWebSockets(server: Server, service: Service): () => void {
+  const { options, authenticator, settings } = service;
+  const { maxBodySize, maxStall } = settings.limits;
+  const sockets = new WebSocketServer({ noServer: true, maxPayload: maxBodySize });
+
+  server.on("upgrade", (request, socket, head) => {
+    if (originRejection(requestOriginOf(request), options, authenticator.locked)) {
+      return rejectUpgrade(socket, "403 Forbidden");
+    }
+    if (!/^\/graphql\/?(?:\?|$)/.test(request.url ?? "")) {
+      return rejectUpgrade(socket, "404 Not Found");
+    }
+    sockets.handleUpgrade(request, socket, head, (client) => {
+      sockets.emit("connection", client, request);
+      keepAlive(client, maxStall + PONG_GRACE_TIME);
+      // An oversized or malformed frame is the client's fault, and ws closes the connection. This
+      // replaces the library's listener, which would log it.
+      client.removeAllListeners("error").on("error", () => {});
+    });
+  });
+  serveProtocol(sockets, service);
+
+  return () => {
+    for (const client of sockets.clients) client.close(GOING_AWAY, "The server is shutting down");
+  };
+}
+
+function rejectUpgrade(socket: Duplex, status: string): void {
+  socket.on("error", () => {});
+  socket.end(`HTTP/1.1 ${status}\r\nConnection: close\r\n\r\n`, () => socket.destroy());
+}
 
 /**
- * One operation, as the library holds it under its id. When an operation ends, the library forgets that id, which a
- * client that has cancelled may be using again. So one that is cancelled never ends.
+ * Pings a client, and disconnects it if no pong arrives within `timeout` milliseconds. The
+ * library's pings would disconnect a slow reader before it could be told that it is too slow.
  */
-class Running implements AsyncIterableIterator<ExecutionResult> {
+function keepAlive(client: WebSocket, timeout: number): void {
+  let pingedAt: number | undefined;
+  const timer = setInterval(() => {
+    if (pingedAt === undefined) {
+      pingedAt = performance.now();
+      client.ping();
+    } else if (performance.now() - pingedAt > timeout) {
+      client.terminate();
+    }
+  }, PING_INTERVAL);
+  client.on("close", () => clearInterval(timer));
+  client.on("pong", () => {
+    pingedAt = undefined;
+  });
+}
+
+/** Speaks `graphql-ws` on each connection of `sockets`, and passes its operations to `service`. */
+function serveProtocol(sockets: WebSocketServer, service: Service): void {
+  const { authenticator, executor } = service;
+  const { limits } = service.settings;
+  useServer(
+    {
+      isProd: true,
+      async onConnect({ connectionParams, extra }) {
+        try {
+          const authorization = authorizationOf(connectionParams, extra.request);
+          const caller = await authenticator.identify(authorization);
+          service.admit(caller, service.engine.model);
+          return true;
+        } catch {
+          return false;
+        }
+      },
+      async onSubscribe({ connectionParams, subscriptions, extra }, id, params) {
+        const { socket } = extra;
+        // The operation is registered first, so that the client can cancel it while it executes.
+        const operation = new ActiveOperation();
+        subscriptions[id] = operation;
+        const request: ServiceRequest = {
+          params,
+          id: randomUUID(),
+          authorization: authorizationOf(connectionParams, extra.request),
+          address: extra.request.socket.remoteAddress,
+          abandoned: () => socket.readyState !== socket.OPEN || operation.cancelled,
+        };
+        // An operation counts until its response has been sent, so a client that does not read
+        // cannot pile up responses.
+        const isOverLimit = Object.keys(subscriptions).length > limits.maxSubscriptions;
+        const result = isOverLimit
+          ? executor.failure(limitExceeded(limits, "maxSubscriptions"))
+          : await service.answer(request);
+        if (result instanceof ResponseStream) operation.stream = result;
+        if (request.abandoned()) return operation.return().then(neverSettle);
+        // The protocol has a separate message for an operation that fails without any data.
+        const errors = "errors" in result && !("data" in result) ? result.errors : undefined;
+        return errors ?? { ...PLACEHOLDER, rootValue: operation.stream ? operation : result };
+      },
+      subscribe: ({ rootValue }) => rootValue as ActiveOperation | ExecutionResult,
+      onNext: (_context, _id, _params, _args, { errors, ...rest }: ExecutionResult) => ({
+        ...rest,
+        ...(errors && { errors: errors.map(formatError) }),
+      }),
+      onError: (_context, _id, _params, errors) => errors.map(formatError),
+    },
+    sockets,
+    NO_LIBRARY_PINGS,
+  );
+}
+
+/**
+ * Browsers cannot set a WebSocket's headers, so the token may be in `connectionParams`, or in its
+ * `headers` object. Either takes precedence over the header of the upgrade request.
+ */
+function authorizationOf(params: unknown, request: IncomingMessage): string | undefined {
+  const nested = isRecord(params) ? params.headers : undefined;
+  return authorizationIn(params) ?? authorizationIn(nested) ?? request.headers.authorization;
+}
+
+function authorizationIn(headers: unknown): string | undefined {
+  if (!isRecord(headers)) return undefined;
+  const value = headers.authorization ?? headers.Authorization;
+  return typeof value === "string" ? value : undefined;
+}
+
+const neverSettle = (): Promise<never> => new Promise(() => {});
+
+/**
+ * What the library holds under an operation's id. It calls `return` to cancel the operation.
+ *
+ * When an operation ends, the library forgets its id. But a client that has cancelled may already
+ * be using that id for another operation. A cancelled operation therefore never reports its end.
+ */
+class ActiveOperation implements AsyncIterableIterator<ExecutionResult> {
   cancelled = false;
+  /** Set once the operation has started as a subscription. */
   stream: ResponseStream | undefined;
 
   [Symbol.asyncIterator](): this {
@@ -51,7 +186,7 @@ class Running implements AsyncIterableIterator<ExecutionResult> {
 
   async next(): Promise<IteratorResult<ExecutionResult>> {
     const step = await this.stream?.next();
-    return step && !this.cancelled ? step : never();
+    return step && !this.cancelled ? step : neverSettle();
   }
 
   async return(): Promise<IteratorResult<ExecutionResult>> {
@@ -59,100 +194,4 @@ class Running implements AsyncIterableIterator<ExecutionResult> {
     this.stream?.end();
     return { done: true, value: undefined };
   }
-}
-
-const PING_INTERVAL = 12_000;
-
-/**
- * Pings a client, and drops one that has not answered within `patience`. The library's own pings would drop a slow
- * reader before it could be told that it is too slow.
- */
-function keepAlive(client: WebSocket, patience: number): void {
-  let askedAt: number | undefined;
-  const timer = setInterval(() => {
-    if (askedAt === undefined) {
-      askedAt = performance.now();
-      client.ping();
-    } else if (performance.now() - askedAt > patience) {
-      client.terminate();
-    }
-  }, PING_INTERVAL);
-  client.on("close", () => clearInterval(timer));
-  client.on("pong", () => {
-    askedAt = undefined;
-  });
-}
-
-/** Returns the function that closes every connection. */
-export function serveWebSockets(server: Server, service: Service): () => void {
-  const { options, authenticator, executor, settings } = service;
-  const sockets = new WebSocketServer({ noServer: true, maxPayload: settings.limits.maxBodySize });
-
-  server.on("upgrade", (request, socket, head) => {
-    const forbidden =
-      originRejection(requestOriginOf(request), options, authenticator.locked) !== undefined;
-    if (forbidden || !/^\/graphql\/?(?:\?|$)/.test(request.url ?? "")) {
-      const reply = `HTTP/1.1 ${forbidden ? "403 Forbidden" : "404 Not Found"}\r\nConnection: close\r\n\r\n`;
-      socket.on("error", () => {}).end(reply, () => socket.destroy());
-      return;
-    }
-    sockets.handleUpgrade(request, socket, head, (client) => {
-      sockets.emit("connection", client, request);
-      keepAlive(client, settings.limits.maxStall + 60_000);
-      // A frame that is too large or malformed is the client's fault. ws closes the connection, and there is nothing to log.
-      client.removeAllListeners("error").on("error", () => {});
-    });
-  });
-
-  useServer(
-    {
-      isProd: true,
-      async onConnect({ connectionParams, extra }) {
-        try {
-          service.admit(
-            await authenticator.identify(authorizationOf(connectionParams, extra.request)),
-            service.engine.model,
-          );
-          return true;
-        } catch {
-          return false;
-        }
-      },
-      async onSubscribe(
-        { connectionParams, subscriptions, extra: { request, socket } },
-        id,
-        params,
-      ) {
-        const running = new Running();
-        subscriptions[id] = running;
-        const call = {
-          params,
-          id: randomUUID(),
-          authorization: authorizationOf(connectionParams, request),
-          address: request.socket.remoteAddress,
-          abandoned: () => socket.readyState !== socket.OPEN || running.cancelled,
-        };
-        // An operation counts until its answer has been sent, so a client that does not read cannot pile them up.
-        const crowded = Object.keys(subscriptions).length > settings.limits.maxSubscriptions;
-        const answer = crowded
-          ? executor.failure(limitExceeded(settings.limits, "maxSubscriptions"))
-          : await service.answer(call);
-        if (answer instanceof ResponseStream) running.stream = answer;
-        if (call.abandoned()) return running.return().then(never);
-        const failed = "errors" in answer && !("data" in answer) ? answer.errors : undefined;
-        return failed ?? { ...STAND_IN, rootValue: running.stream ? running : answer };
-      },
-      subscribe: ({ rootValue }) => rootValue as Running | ExecutionResult,
-      onNext: (_, __, ___, ____, { errors, ...rest }: ExecutionResult) => ({
-        ...rest,
-        ...(errors && { errors: errors.map(formatError) }),
-      }),
-      onError: (_, __, ___, errors) => errors.map(formatError),
-    },
-    sockets,
-    0,
-  );
-  return () => {
-    for (const client of sockets.clients) client.close(1001, "The server is shutting down");
-  };
 }

@@ -1,4 +1,10 @@
-/** Several processes that serve one database on one port. The primary serves nothing, and keeps them running. */
+/**
+ * `--workers`: several processes that serve one database on one port, through `node:cluster`.
+ *
+ * The primary executes no requests. It distributes connections, and replaces any worker that dies.
+ * It also aggregates metrics: the worker that receives `/metrics` asks the primary, which collects
+ * them from all the workers.
+ */
 import cluster, { type Worker } from "node:cluster";
 import { once } from "node:events";
 import { AggregatorRegistry, type Registry } from "prom-client";
@@ -6,15 +12,18 @@ import { messageOf, SortieError } from "../values/errors.js";
 import { isRecord } from "../values/scalars.js";
 import type { Log } from "./monitoring/log.js";
 
-/** How long to wait before replacing a worker that died soon after its start, in milliseconds. */
-const BACKOFF = 1000;
+/** In milliseconds. If a worker dies this soon after its start, its replacement waits as long. */
+const RESTART_BACKOFF = 1000;
 
 export interface Workers {
-  /** Has each drain, and resolves when all have ended. */
+  /** Tells each worker to drain, and resolves once all of them have exited. */
   stop(): Promise<void>;
 }
 
-/** Runs this same command in `count` processes, and resolves once all of them listen on `port`. */
+/**
+ * Runs the current command in `count` processes, and resolves once all of them listen on `port`. If
+ * one fails to start, it stops the others and rejects. `onDeath` is called for each later death.
+ */
 export async function startWorkers(
   count: number,
   port: number,
@@ -25,16 +34,18 @@ export async function startWorkers(
   const aggregator = new AggregatorRegistry();
   let state: "starting" | "serving" | "stopping" = "starting";
 
+  /** Starts a worker. Resolves once it is listening, and rejects if it exits before that. */
   function fork(): Promise<void> {
     const worker = cluster.fork({ SORTIEDB_WORKER_PORT: String(port) });
-    const started = Date.now();
+    const { pid } = worker.process;
+    const startedAt = Date.now();
     running.add(worker);
-    closeLastOffer(worker);
-    worker.on("error", (error) => log.warn({ worker: worker.process.pid }, messageOf(error)));
+    closeHandoffOnExit(worker);
+    worker.on("error", (error) => log.warn({ worker: pid }, messageOf(error)));
     worker.on("message", async (message) => {
-      if (message === "metrics") {
-        worker.send({ metrics: await aggregator.clusterMetrics().catch(() => null) });
-      }
+      if (message !== "metrics") return;
+      const metrics = await aggregator.clusterMetrics().catch(() => null);
+      worker.send({ metrics });
     });
     return new Promise((resolve, reject) => {
       worker.once("listening", () => resolve());
@@ -42,17 +53,17 @@ export async function startWorkers(
         running.delete(worker);
         reject(new SortieError("UNAVAILABLE", "A worker could not start. Its message is above."));
         if (state !== "serving") return;
-        log.error(
-          { worker: worker.process.pid, code, signal },
-          "a worker died, and is being replaced",
-        );
+        log.error({ worker: pid, code, signal }, "a worker died, and is being replaced");
         onDeath();
-        setTimeout(
-          () => state === "serving" && fork().catch(() => {}),
-          Date.now() - started < BACKOFF ? BACKOFF : 0,
-        );
+        const diedEarly = Date.now() - startedAt < RESTART_BACKOFF;
+        setTimeout(replaceWorker, diedEarly ? RESTART_BACKOFF : 0);
       });
     });
+  }
+
+  function replaceWorker(): void {
+    // If the replacement fails to start, its own exit is logged and schedules the next attempt.
+    if (state === "serving") fork().catch(() => {});
   }
 
   async function stop(): Promise<void> {
@@ -75,33 +86,38 @@ export async function startWorkers(
 }
 
 /**
- * Node offers a worker one connection at a time, and keeps it open until the worker replies.
- * If the worker dies first, that client would wait for ever.
+ * Node hands a worker one connection at a time, and keeps it open until the worker acknowledges it.
+ * If the worker dies first, that client would wait forever. So this intercepts Node's internal
+ * message to remember the latest connection, and closes it when the worker exits.
  */
-function closeLastOffer({ process: child }: Worker): void {
-  let offer: { close?: () => void } | undefined;
+function closeHandoffOnExit({ process: child }: Worker): void {
+  let connection: { close?: () => void } | undefined;
   child.send = new Proxy(child.send, {
     apply(send, self, args) {
-      if (args[0]?.act === "newconn") offer = args[1];
+      if (args[0]?.act === "newconn") connection = args[1];
       return Reflect.apply(send, self, args);
     },
   });
-  child.once("exit", () => offer?.close?.());
+  child.once("exit", () => connection?.close?.());
 }
 
-/** The port that the primary has chosen, if this process is a worker. */
-export const workerPort = (): number | undefined =>
-  cluster.isWorker && process.env.SORTIEDB_WORKER_PORT
-    ? Number(process.env.SORTIEDB_WORKER_PORT)
-    : undefined;
+/** Returns the port that the primary has chosen, or undefined if this process is not a worker. */
+export function workerPort(): number | undefined {
+  const port = process.env.SORTIEDB_WORKER_PORT;
+  return cluster.isWorker && port ? Number(port) : undefined;
+}
 
-/** In a worker: offers `registry` to the primary. Returns the function that fetches the metrics of all workers together. */
+/**
+ * Makes a worker's `registry` available to the primary. Returns a function that fetches the
+ * combined metrics of all workers.
+ */
 export function shareMetrics(registry: Registry): () => Promise<string> {
   AggregatorRegistry.setRegistries(registry);
+  // The constructor installs the listener that responds to the primary's requests.
   new AggregatorRegistry();
   return async () => {
     process.send?.("metrics");
-    for (;;) {
+    while (true) {
       const [message] = await once(process, "message");
       if (!isRecord(message) || !("metrics" in message)) continue;
       if (typeof message.metrics === "string") return message.metrics;

@@ -1,23 +1,29 @@
-/** More would only make the first of them wait longer. */
-const MOST_AT_ONCE = 64;
-
-let turn: Promise<void> | undefined;
-let waiting = 0;
-
 /**
- * Resolves once the event loop has read all that has arrived. Requests that wait for it then go through each stage side by
- * side, which keeps that stage's code in the processor's caches and sends their answers in one burst. Under load that
- * doubles the rate of short requests, and a lone one loses a few microseconds.
+ * Groups the requests that arrive together, so that they run together.
+ *
+ * The requests of a group resume from one promise, and then go through each stage side by side.
+ * That keeps the stage's code in the processor's caches, and sends the responses in one burst.
+ * Under load it doubles the throughput of short requests. A lone request loses a few microseconds.
  */
+
+/** A larger group would only make its first request wait longer. */
+const MAX_GROUP_SIZE = 64;
+
+let group: Promise<void> | undefined;
+let groupSize = 0;
+
+/** Resolves once the event loop has read all the input that has arrived. */
 export function coalesce(): Promise<void> {
-  if (!turn || waiting++ >= MOST_AT_ONCE) {
-    waiting = 1;
-    turn = new Promise((resolve) =>
-      setImmediate(() => {
-        turn = undefined;
-        resolve();
-      }),
-    );
+  if (group && groupSize < MAX_GROUP_SIZE) {
+    groupSize++;
+    return group;
   }
-  return turn;
+  groupSize = 1;
+  group = new Promise((resolve) =>
+    setImmediate(() => {
+      group = undefined;
+      resolve();
+    }),
+  );
+  return group;
 }

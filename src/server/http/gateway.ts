@@ -1,4 +1,7 @@
-/** GraphQL over HTTP. Yoga speaks the protocol, and hands each operation to the service. */
+/**
+ * GraphQL over HTTP. Yoga handles the protocol, CORS and GraphiQL. A plugin takes over the parsing
+ * of requests, and passes each operation to the service, so Yoga's own execution never runs.
+ */
 import type { IncomingMessage } from "node:http";
 import { createYoga, type GraphQLParams, type Plugin } from "graphql-yoga";
 import type { Session } from "../../database/session.js";
@@ -8,84 +11,101 @@ import { ResponseStream } from "../../graphql/execution/stream.js";
 import { andThen, type MaybePromise } from "../../runtime/promises.js";
 import { SortieError } from "../../values/errors.js";
 import type { Gateway } from "../options.js";
-import type { Service } from "../service.js";
+import type { Service, ServiceRequest } from "../service.js";
 import { readParams, readQueryString } from "./body.js";
 import { exampleTabs, graphiqlOptions, renderPage } from "./graphiql.js";
-import { allowsOrigin, originRejection } from "./origins.js";
+import { allowsOrigin, type OriginOptions, originRejection } from "./origins.js";
 import { PersistedQueries } from "./persisted.js";
 
-/** What Yoga keeps for one HTTP request. The operations of a batch inherit from it. */
-interface Exchange {
+/** Yoga's context for one HTTP request. The context of each of its operations inherits from it. */
+interface ServerContext {
+  /** Node's request, unless the gateway was called through the Fetch API. */
   readonly req?: IncomingMessage;
   readonly requestId?: string;
+  /** Set if the request is a batch. `queue` settles when its latest operation has finished. */
   batch?: { last?: Session; queue?: Promise<unknown> };
 }
 
+interface CorsPolicy {
+  readonly origin: string[];
+  readonly exposedHeaders: string[];
+  readonly maxAge: number;
+}
+
+/** What `sortiedb serve` adds to the gateway that the library makes. */
 export interface GatewayExtras {
-  /** The operations that GraphiQL opens on, if the user has written any. */
+  /** Returns the operations that the user has written for GraphiQL's initial tabs. */
   readonly tabs?: () => readonly string[];
   readonly plugins?: readonly Plugin[];
 }
+
+/** How long a browser may cache the response to a CORS preflight request. */
+const PREFLIGHT_CACHE_SECONDS = 600;
 
 export function makeGateway(
   service: Service,
   { tabs = () => [], plugins = [] }: GatewayExtras = {},
 ): Gateway {
   const { engine, options, authenticator } = service;
-  const corsFor = (
-    request: Request,
-  ): { origin: string[]; exposedHeaders: string[]; maxAge: number } | false => {
-    const origin = request.headers.get("origin");
-    return (
-      origin !== null &&
-      allowsOrigin(options, origin) && {
-        origin: [],
-        exposedHeaders: ["x-request-id", "sortiedb-position"],
-        maxAge: 600,
-      }
-    );
-  };
+
+  function initialTabs(): readonly string[] {
+    const userTabs = tabs();
+    // The page needs no token, so a locked server must not reveal its schema through examples.
+    return userTabs.length > 0 || authenticator.locked ? userTabs : exampleTabs(engine.model);
+  }
+
   return createYoga<object, object>({
-    plugins: [answering(service), ...plugins],
-    cors: options.corsOrigin?.length ? corsFor : false,
-    graphiql: () =>
-      graphiqlOptions(
-        tabs().length > 0 || authenticator.locked ? tabs() : exampleTabs(engine.model),
-      ),
+    plugins: [servicePlugin(service), ...plugins],
+    cors: options.corsOrigin?.length ? (request) => corsPolicyFor(request, options) : false,
+    graphiql: () => graphiqlOptions(initialTabs()),
     renderGraphiQL: renderPage,
     landingPage: false,
     logging: false,
     multipart: false,
-    // Reading the body keeps both of these limits.
+    // `readParams` enforces both of these limits.
     maxRequestBodySize: false,
     batching: { limit: Number.POSITIVE_INFINITY },
   });
 }
 
-function answering(service: Service): Plugin<object, Exchange> {
+function corsPolicyFor(request: Request, options: OriginOptions): CorsPolicy | false {
+  const origin = request.headers.get("origin");
+  if (origin === null || !allowsOrigin(options, origin)) return false;
+  return {
+    // An empty list makes Yoga echo the request's origin.
+    origin: [],
+    exposedHeaders: ["x-request-id", "sortiedb-position"],
+    maxAge: PREFLIGHT_CACHE_SECONDS,
+  };
+}
+
+/** Checks a request's origin, parses it, and has `service` execute its operations. */
+function servicePlugin(service: Service): Plugin<object, ServerContext> {
   const { options, authenticator, settings } = service;
   const persisted = new PersistedQueries();
 
-  function answer(
+  function execute(
     params: GraphQLParams,
-    request: Request,
-    { req, requestId: id, batch }: Exchange,
+    httpRequest: Request,
+    { req, requestId, batch }: ServerContext,
   ): MaybePromise<ExecutorResult> {
-    const { headers, signal } = request;
-    const call = {
+    const { headers, signal } = httpRequest;
+    const request: ServiceRequest = {
       params,
-      request,
-      id,
+      httpRequest,
+      id: requestId,
       batch,
       authorization: headers.get("authorization"),
       address: req?.socket?.remoteAddress,
       abandoned: () => signal.aborted,
     };
     const run = (): MaybePromise<ExecutorResult> =>
-      andThen(service.answer(call), (result) =>
-        result instanceof ResponseStream ? stream(result, request, !batch) : result,
-      );
+      andThen(service.answer(request), (result) => {
+        if (!(result instanceof ResponseStream)) return result;
+        return asEventStream(result, httpRequest, batch !== undefined);
+      });
     if (!batch) return run();
+    // Yoga starts a batch's operations all at once, so each is chained to the one before it.
     const queued = Promise.resolve(batch.queue).then(run, run);
     batch.queue = queued;
     return queued;
@@ -93,40 +113,52 @@ function answering(service: Service): Plugin<object, Exchange> {
 
   return {
     onRequestParse({ request, serverContext, setRequestParser }) {
-      const provenance = {
+      const origin = {
         address: serverContext.req?.socket?.remoteAddress,
         header: (name: string) => request.headers.get(name),
       };
-      const objection = originRejection(provenance, options, authenticator.locked);
-      if (objection) throw httpError(objection, 403);
-      if (request.method === "GET") setRequestParser(readQueryString);
-      if (request.method !== "POST") return;
-      setRequestParser(async () => {
-        const params = await readParams(request, serverContext.req, settings.limits);
-        if (Array.isArray(params)) serverContext.batch = {};
-        return params;
-      });
+      const rejection = originRejection(origin, options, authenticator.locked);
+      if (rejection) throw httpError(rejection, 403);
+
+      if (request.method === "GET") {
+        setRequestParser(readQueryString);
+      } else if (request.method === "POST") {
+        setRequestParser(async () => {
+          const params = await readParams(request, serverContext.req, settings.limits);
+          if (Array.isArray(params)) serverContext.batch = {};
+          return params;
+        });
+      }
     },
     onParams({ params, setParams, setParamsHandler }) {
+      // An element of a batch can be null, which Yoga rejects after this hook.
       const query = params ? persisted.textOf(params) : undefined;
       if (query !== undefined) setParams({ ...params, query });
-      setParamsHandler(({ params, request, context }) => answer(params, request, context));
+      setParamsHandler(({ params, request, context }) => execute(params, request, context));
     },
   };
 }
 
-/** Has Yoga send a subscription as server-sent events, until the client leaves. */
-function stream(
+/**
+ * Has Yoga send a subscription as server-sent events, until the client disconnects. If the request
+ * cannot take an event stream, it ends the subscription and returns an error instead.
+ */
+function asEventStream(
   responses: ResponseStream,
   { headers, signal }: Request,
-  alone: boolean,
+  isBatched: boolean,
 ): ExecutorResult {
-  if (!alone || !/text\/event-stream|\*\/\*/.test(headers.get("accept") ?? "*/*")) {
+  const acceptsEvents = /text\/event-stream|\*\/\*/.test(headers.get("accept") ?? "*/*");
+  if (isBatched || !acceptsEvents) {
     responses.end();
-    const message =
-      "A subscription needs a request of its own, with Accept: text/event-stream, or a graphql-ws connection.";
-    return { errors: [httpError(new SortieError("BAD_USER_INPUT", message), alone ? 406 : 400)] };
+    const error = new SortieError(
+      "BAD_USER_INPUT",
+      "A subscription needs a request of its own, with Accept: text/event-stream, " +
+        "or a graphql-ws connection.",
+    );
+    return { errors: [httpError(error, isBatched ? 400 : 406)] };
   }
+  // Yoga chooses the format of the response by this header.
   headers.set("accept", "text/event-stream");
   if (signal.aborted) responses.end();
   else signal.addEventListener("abort", () => responses.end(), { once: true });

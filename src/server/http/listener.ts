@@ -1,3 +1,7 @@
+/**
+ * The HTTP server of `sortiedb serve`. It gives each request an id, routes it to the gateway or to
+ * the operational endpoints, and shuts down gracefully.
+ */
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
@@ -17,96 +21,126 @@ export interface Address {
 
 export interface Listener {
   readonly port: number;
-  /** Takes no new connection, and resolves once the requests in flight are answered or `patience` milliseconds have passed. */
-  drain(patience: number): Promise<void>;
+  /**
+   * Stops accepting connections, ends the subscriptions, and waits up to `timeout` milliseconds for
+   * the requests in flight. Then it closes the connections that remain.
+   */
+  drain(timeout: number): Promise<void>;
 }
 
-export const urlOf = ({ host, port }: Address): string =>
-  `http://${host.includes(":") ? `[${host}]` : host}:${port}/graphql`;
+type GatewayHandler = (
+  request: IncomingMessage,
+  response: ServerResponse,
+  context: object,
+) => unknown;
 
+/**
+ * In milliseconds. It exceeds the idle timeout of common load balancers, which could otherwise
+ * reuse a connection just as the server closes it.
+ */
+const KEEP_ALIVE_TIMEOUT = 65_000;
+/** How often a draining server closes the connections that have become idle, in milliseconds. */
+const DRAIN_INTERVAL = 25;
+
+/** Returns the URL of the GraphQL endpoint at an address. */
+export function urlOf({ host, port }: Address): string {
+  const isIpv6 = host.includes(":");
+  return `http://${isIpv6 ? `[${host}]` : host}:${port}/graphql`;
+}
+
+/** Starts serving HTTP and WebSockets, and resolves once the port is bound. */
 export async function listen(
   address: Address,
   service: Service,
   gateway: Gateway,
-  vitals: HealthChecks,
+  healthChecks: HealthChecks,
 ): Promise<Listener> {
-  const handle: (request: IncomingMessage, response: ServerResponse, context: object) => unknown =
-    gateway.requestListener;
+  const handleGraphQL: GatewayHandler = gateway.requestListener;
   let draining = false;
-  const own: HealthChecks = {
-    ...vitals,
-    unready: () => (draining ? "The server is shutting down." : vitals.unready()),
+  const checks: HealthChecks = {
+    ...healthChecks,
+    unready: () => (draining ? "The server is shutting down." : healthChecks.unready()),
   };
-  // Longer than the idle time of common load balancers, which would otherwise reuse a connection as it closes.
+
+  function onRequest(request: IncomingMessage, response: ServerResponse): void {
+    const { url = "/", headers } = request;
+    const requestId = requestIdOf(request);
+    response.setHeader("x-request-id", requestId);
+    if (draining) response.setHeader("connection", "close");
+    const path = pathOf(url);
+    // Yoga would respond to a malformed host with a stack trace.
+    if (headers.host && !URL.canParse(`http://${headers.host}`)) {
+      response.writeHead(400, { "content-type": "text/plain" });
+      response.end("The Host header names no host. Send the server's name.\n");
+    } else if (path === "/graphql" || path === "/graphql/") {
+      void handleGraphQL(request, response, { requestId });
+    } else {
+      void route(path, request, response, service, checks);
+    }
+  }
+
   const server = createServer(
-    { keepAliveTimeout: 65_000, IncomingMessage: UpgradeFilteringRequest },
-    (request, response) => {
-      const { url = "/", headers } = request;
-      const given = headers["x-request-id"];
-      const requestId =
-        typeof given === "string" && /^[\w.:=-]{1,128}$/.test(given) ? given : randomUUID();
-      response.setHeader("x-request-id", requestId);
-      if (draining) response.setHeader("connection", "close");
-      const [path = ""] = url === "/graphql" ? [url] : url.split("?");
-      if (headers.host && !URL.canParse(`http://${headers.host}`)) {
-        response
-          .writeHead(400, { "content-type": "text/plain" })
-          .end("The Host header names no host. Send the server's name.\n");
-      } else if (path === "/graphql" || path === "/graphql/") {
-        void handle(request, response, { requestId });
-      } else {
-        void route(path, request, response, service, own);
-      }
-    },
+    { keepAliveTimeout: KEEP_ALIVE_TIMEOUT, IncomingMessage: UpgradeFilteringRequest },
+    onRequest,
   );
   const closeWebSockets = serveWebSockets(server, service);
   const sockets = new Set<Socket>();
-  server.on("connection", (socket) =>
-    sockets.add(socket.on("close", () => sockets.delete(socket))),
-  );
+  server.on("connection", (socket) => {
+    sockets.add(socket);
+    socket.on("close", () => sockets.delete(socket));
+  });
 
-  return {
-    port: await bind(server, address),
-    async drain(patience) {
-      draining = true;
-      const closed = once(server.close(), "close");
+  function closeIdleConnections(): void {
+    if (service.pending === 0) closeWebSockets();
+    server.closeIdleConnections();
+    // Browsers open connections in advance, and Node does not count those as idle.
+    for (const socket of sockets) {
+      if (socket.bytesRead === 0) socket.destroy();
+    }
+  }
+
+  async function drain(timeout: number): Promise<void> {
+    draining = true;
+    const closed = once(server.close(), "close");
+    service.subscribers.endAll();
+    const sweep = setInterval(() => {
+      // A request in flight may have started another subscription.
       service.subscribers.endAll();
-      const sweep = setInterval(() => {
-        service.subscribers.endAll();
-        // After the sockets have been polled, so that a request which has arrived is not taken for silence.
-        setImmediate(() => {
-          if (service.pending === 0) closeWebSockets();
-          server.closeIdleConnections();
-          // Browsers open connections ahead of need, and Node does not count those as idle.
-          for (const socket of sockets) {
-            if (socket.bytesRead === 0) socket.destroy();
-          }
-        });
-      }, 25);
-      await Promise.race([
-        closed,
-        sleep(Math.min(patience, LONGEST_TIMER), undefined, { ref: false }),
-      ]);
-      clearInterval(sweep);
-      closeWebSockets();
-      server.closeAllConnections();
-    },
-  };
+      // This runs after the sockets are polled, so one whose request has arrived is not idle.
+      setImmediate(closeIdleConnections);
+    }, DRAIN_INTERVAL);
+    const timedOut = sleep(Math.min(timeout, LONGEST_TIMER), undefined, { ref: false });
+    await Promise.race([closed, timedOut]);
+    clearInterval(sweep);
+    closeWebSockets();
+    server.closeAllConnections();
+  }
+
+  return { port: await bind(server, address), drain };
 }
 
-/** Resolves to the port, which the system has chosen if it was 0. */
+/** Returns the client's request id if that is short and safe to log, and otherwise a new one. */
+function requestIdOf({ headers }: IncomingMessage): string {
+  const given = headers["x-request-id"];
+  return typeof given === "string" && /^[\w.:=-]{1,128}$/.test(given) ? given : randomUUID();
+}
+
+function pathOf(url: string): string {
+  const queryStart = url.indexOf("?");
+  return queryStart < 0 ? url : url.slice(0, queryStart);
+}
+
+/** Makes `server` listen, and resolves to its port, which the system chooses if `port` is 0. */
 export async function bind(server: Server, { host, port }: Address): Promise<number> {
   try {
     await once(server.listen(port, host), "listening");
   } catch (error) {
-    const taken = error instanceof Error && "code" in error && error.code === "EADDRINUSE";
-    const cause = taken
+    const isInUse = error instanceof Error && "code" in error && error.code === "EADDRINUSE";
+    const problem = isInUse
       ? `Port ${port} of ${host} is in use.`
       : `The server cannot listen on ${host}, port ${port}: ${messageOf(error)}.`;
-    throw new SortieError(
-      "UNAVAILABLE",
-      `${cause} Choose another with ${taken ? "--port" : "--host or --port"}.`,
-    );
+    const flags = isInUse ? "--port" : "--host or --port";
+    throw new SortieError("UNAVAILABLE", `${problem} Choose another with ${flags}.`);
   }
   const address = server.address();
   return typeof address === "object" && address ? address.port : port;

@@ -1,14 +1,15 @@
-/** The routes beside `/graphql`, for those who run the server. */
+/** Every path other than `/graphql`: the health checks, the metrics, and a redirect from `/`. */
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { Registry } from "prom-client";
 import { messageOf, SortieError } from "../../values/errors.js";
 import type { Service } from "../service.js";
 import { originRejection, requestOriginOf } from "./origins.js";
 
+/** The sources of `/ready` and `/metrics`. */
 export interface HealthChecks {
-  /** Why this server should get no requests at the moment, if it should not. */
+  /** Returns why this server should receive no requests at the moment, or undefined if ready. */
   unready(): string | undefined;
-  /** In Prometheus's text format. */
+  /** Resolves to the metrics in Prometheus's text format. */
   metrics(): Promise<string>;
 }
 
@@ -18,20 +19,15 @@ interface Reply {
   readonly headers?: Readonly<Record<string, string>>;
 }
 
-/** Never rejects. */
+/** Responds to a request in plain text. It never rejects: an error becomes the response. */
 export async function route(
   path: string,
   request: IncomingMessage,
   response: ServerResponse,
   service: Service,
-  vitals: HealthChecks,
+  checks: HealthChecks,
 ): Promise<void> {
-  const failed = (error: unknown): Reply => {
-    const status =
-      error instanceof SortieError && { UNAUTHENTICATED: 401, FORBIDDEN: 403 }[String(error.code)];
-    return { status: status || 503, text: messageOf(error) };
-  };
-  const { status, text, headers } = await replyTo(path, request, service, vitals).catch(failed);
+  const { status, text, headers } = await replyTo(path, request, service, checks).catch(errorReply);
   response.writeHead(status, {
     "content-type": "text/plain; charset=utf-8",
     "x-content-type-options": "nosniff",
@@ -45,15 +41,17 @@ async function replyTo(
   path: string,
   request: IncomingMessage,
   { authenticator, options }: Service,
-  vitals: HealthChecks,
+  checks: HealthChecks,
 ): Promise<Reply> {
+  // The health checks skip the origin check, since a load balancer calls them from elsewhere.
   if (path === "/health") return { status: 200, text: "ok" };
   if (path === "/ready") {
-    const reason = vitals.unready();
+    const reason = checks.unready();
     return reason === undefined ? { status: 200, text: "ready" } : { status: 503, text: reason };
   }
-  const objection = originRejection(requestOriginOf(request), options, authenticator.locked);
-  if (objection) throw objection;
+
+  const rejection = originRejection(requestOriginOf(request), options, authenticator.locked);
+  if (rejection) throw rejection;
   if (path === "/") {
     return { status: 302, text: "See /graphql.", headers: { location: "/graphql" } };
   }
@@ -73,7 +71,15 @@ async function replyTo(
   }
   return {
     status: 200,
-    text: await vitals.metrics(),
+    text: await checks.metrics(),
     headers: { "content-type": Registry.PROMETHEUS_CONTENT_TYPE },
   };
+}
+
+function errorReply(error: unknown): Reply {
+  const code = error instanceof SortieError ? error.code : undefined;
+  const text = messageOf(error);
+  if (code === "UNAUTHENTICATED") return { status: 401, text };
+  if (code === "FORBIDDEN") return { status: 403, text };
+  return { status: 503, text };
 }

@@ -1,3 +1,7 @@
+/**
+ * The server's log: JSON lines on standard error, for requests, slow queries and internal errors.
+ * An operation's text, variables and headers may hold secrets, so none of them is ever logged.
+ */
 import { destination, type Logger, pino } from "pino";
 import type { Session } from "../../database/session.js";
 import { adviceFor } from "../../query/plan/advice.js";
@@ -5,43 +9,51 @@ import type { Observer } from "../service.js";
 
 export type Log = Logger;
 
-/** JSON lines on standard error. */
+export interface LogOptions {
+  /** Whether to log every operation, and not just slow ones and those with an internal error. */
+  readonly logRequests?: boolean;
+  /** An operation that takes at least this many milliseconds is logged as a slow query. */
+  readonly slowQuery: number;
+}
+
+const STDERR = 2;
+/** The client chooses an operation's name, so a long one is truncated. */
+const MAX_NAME_LENGTH = 100;
+
+/** Opens the log. It writes synchronously, so no line is lost when the process exits. */
 export function openLog(level: string): Log {
   const formatters = { level: (label: string) => ({ level: label }) };
   return pino(
     { level, formatters, base: { pid: process.pid }, timestamp: pino.stdTimeFunctions.isoTime },
-    destination({ dest: 2, sync: true }),
+    destination({ dest: STDERR, sync: true }),
   );
 }
 
-export interface LogOptions {
-  readonly logRequests?: boolean;
-  /** In milliseconds. */
-  readonly slowQuery: number;
-}
-
-/** An operation's text, variables and headers may hold secrets, so none of them is logged. */
+/** Returns an observer that writes a service's events to `log`. */
 export function logging(log: Log, { logRequests, slowQuery }: LogOptions): Observer {
-  const adviceOf = (session: Session | undefined): string[] => [
-    ...new Set(session?.outlines.flatMap(adviceFor)),
-  ];
   return {
     answered({ id }, session, { errors = [] }, milliseconds) {
-      const slow = milliseconds >= slowQuery;
+      const isSlow = milliseconds >= slowQuery;
       const codes = errors.map(({ extensions }) => extensions.code);
-      const defective = codes.includes("INTERNAL_SERVER_ERROR");
-      if (!slow && !logRequests && !defective) return;
-      const line = {
+      const hasInternalError = codes.includes("INTERNAL_SERVER_ERROR");
+      if (!isSlow && !logRequests && !hasInternalError) return;
+      const fields = {
         requestId: id,
-        operation: session?.operationName?.slice(0, 100),
+        operation: session?.operationName?.slice(0, MAX_NAME_LENGTH),
         collections: [...new Set(session?.outlines.map(({ collection }) => collection.name))],
         milliseconds: Math.round(milliseconds * 10) / 10,
         cost: session?.cost,
         errors: [...new Set(codes)],
       };
-      if (slow) log.warn({ ...line, advice: adviceOf(session) }, "slow query");
-      else log[defective ? "error" : "info"](line, "request");
+      if (isSlow) log.warn({ ...fields, advice: indexAdviceFor(session) }, "slow query");
+      else if (hasInternalError) log.error(fields, "request");
+      else log.info(fields, "request");
     },
     defect: (error) => log.error({ err: error }, "unexpected error"),
   };
+}
+
+/** Returns the distinct index declarations that would have saved the session's queries a scan. */
+function indexAdviceFor(session: Session | undefined): string[] {
+  return [...new Set(session?.outlines.flatMap(adviceFor))];
 }

@@ -1,9 +1,18 @@
+/**
+ * The Prometheus metrics of one process, which docs/operations/monitoring.md lists.
+ *
+ * The totals that every request adds to are plain numbers, which are cheaper to update than
+ * prom-client's counters. They and the gauges are read only when the metrics are scraped.
+ */
+import type { ExecutionResult } from "graphql";
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
+import type { Session } from "../../database/session.js";
 import { Cost } from "../../storage/cost.js";
 import { pendingBuilds } from "../../storage/maintenance/build-index.js";
-import type { Observer, Service } from "../service.js";
+import type { Observer, Service, ServiceRequest } from "../service.js";
 
-const COSTS = {
+/** The name of the metric for each counter of a `Cost`. */
+const COST_METRICS = {
   indexReads: "index_reads",
   columnReads: "column_reads",
   documentReads: "document_reads",
@@ -11,7 +20,6 @@ const COSTS = {
   indexWrites: "index_writes",
 } as const;
 
-/** What `/metrics` shows of one process. */
 export class Metrics implements Pick<Observer, "answered"> {
   readonly registry = new Registry();
   readonly #duration = new Histogram({
@@ -26,16 +34,20 @@ export class Metrics implements Pick<Observer, "answered"> {
     labelNames: ["code"],
     registers: [this.registry],
   });
-  /** Plain sums, which cost less to keep than counters do. */
-  readonly #cost = new Cost();
+  readonly #totalCost = new Cost();
   #requests = 0;
 
-  answered(...[, session, { errors }, milliseconds]: Parameters<Observer["answered"]>): void {
+  answered(
+    _request: ServiceRequest,
+    session: Session | undefined,
+    { errors }: ExecutionResult,
+    milliseconds: number,
+  ): void {
     this.#requests++;
     this.#duration.observe(milliseconds / 1000);
     if (errors?.[0]) this.#errors.inc({ code: String(errors[0].extensions.code) });
     if (!session) return;
-    const sum = this.#cost;
+    const sum = this.#totalCost;
     const { cost } = session;
     sum.indexReads += cost.indexReads;
     sum.columnReads += cost.columnReads;
@@ -44,13 +56,13 @@ export class Metrics implements Pick<Observer, "answered"> {
     sum.indexWrites += cost.indexWrites;
   }
 
-  /** Adds what is read only when it is asked for. */
+  /** Registers the metrics that are computed on each scrape, including Node's. Call it once. */
   watch({ engine: { store }, subscribers }: Service): void {
-    const registers = [this.registry];
     collectDefaultMetrics({ register: this.registry });
-    this.#total("requests", "Operations answered.", () => this.#requests);
-    for (const name of Object.keys(COSTS) as (keyof Cost)[]) {
-      this.#total(COSTS[name], `The sum of each operation's cost.${name}.`, () => this.#cost[name]);
+    this.#counter("requests", "Operations answered.", () => this.#requests);
+    for (const name of Object.keys(COST_METRICS) as (keyof Cost)[]) {
+      const help = `The sum of each operation's cost.${name}.`;
+      this.#counter(COST_METRICS[name], help, () => this.#totalCost[name]);
     }
     this.gauge("subscriptions", "Running subscriptions.", () => subscribers.count, "sum");
     this.gauge(
@@ -63,8 +75,9 @@ export class Metrics implements Pick<Observer, "answered"> {
       help: "Documents stored.",
       labelNames: ["collection"],
       aggregator: "max",
-      registers,
+      registers: [this.registry],
       collect() {
+        // A schema change may have removed a collection.
         this.reset();
         store.read((snapshot) => {
           for (const collection of snapshot.model.collections) {
@@ -75,7 +88,10 @@ export class Metrics implements Pick<Observer, "answered"> {
     });
   }
 
-  /** `aggregator` says how the values of several workers make one. */
+  /**
+   * Registers the gauge `sortiedb_<name>`, which calls `read` on each scrape. `aggregator` combines
+   * the values of several workers.
+   */
   gauge(
     name: string,
     help: string,
@@ -91,7 +107,8 @@ export class Metrics implements Pick<Observer, "answered"> {
     });
   }
 
-  #total(name: string, help: string, read: () => number): void {
+  /** Registers the counter `sortiedb_<name>_total`, which is set to `read()` on each scrape. */
+  #counter(name: string, help: string, read: () => number): void {
     const collect = (): void => {
       counter.reset();
       counter.inc(read());
