@@ -3,8 +3,8 @@ import type { Collection } from "../model/model.js";
 import { ExternalSorter } from "../storage/sort/external-sort.js";
 import { refuse } from "../values/errors.js";
 import { integerKey, integerOf, keyEnd } from "../values/keys.js";
-import { inColumn } from "./coerce/columns.js";
 import { fieldFor } from "./coerce/matching.js";
+import { inColumn } from "./coerce/row-coercer.js";
 import { formatLocation } from "./errors.js";
 import { OutputFile } from "./files/output.js";
 import { textCell } from "./formats/csv.js";
@@ -45,11 +45,11 @@ export class BadRows {
       undefined,
       integerKey(row) + integerKey(this.#count++) + integerKey(field) + text,
     );
-    if (this.#count === SHOWN && !this.#skipping) this.refuseAny("There may be more.");
+    if (this.#count === SHOWN && !this.#skipping) this.throwIfAny("There may be more.");
   }
 
   /** Unless it is skipping, throws the faults so far, if there are any, with `more` after them. */
-  refuseAny(...more: string[]): void {
+  throwIfAny(...more: string[]): void {
     if (this.#count === 0 || this.#skipping) return;
     const lines: string[] = [];
     this.#drain(({ file, row, reason }) =>

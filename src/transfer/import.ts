@@ -7,8 +7,8 @@ import type { Commit } from "../storage/mvcc/commit.js";
 import { refuse, SortieError } from "../values/errors.js";
 import { BulkWriter } from "../write/bulk/writer.js";
 import { BadRows } from "./bad-rows.js";
-import { RowCoercer } from "./coerce/columns.js";
 import { collectionFor, fieldFor } from "./coerce/matching.js";
+import { RowCoercer } from "./coerce/row-coercer.js";
 import { FileError, printable } from "./errors.js";
 import { type InputFile, withInputs } from "./files/inputs.js";
 import { requireWritable } from "./files/output.js";
@@ -29,7 +29,7 @@ export async function importFiles(
     if (options.schema) await engine.applySchema(options.schema);
     return NOTHING;
   }
-  return orNothing(() =>
+  return withRollbackNotice(() =>
     withInputs(paths, (inputs) =>
       importInputs(engine, inputs, options, (input, collection) =>
         openSource(input, options, (name) => fieldFor(collection, name) !== undefined),
@@ -39,7 +39,7 @@ export async function importFiles(
 }
 
 /** Adds to the errors of `work` that they left no trace. */
-export async function orNothing<T>(work: () => Promise<T>): Promise<T> {
+export async function withRollbackNotice<T>(work: () => Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {
@@ -137,17 +137,17 @@ function load(commit: Commit, files: readonly File[], options: ImportOptions): I
         }
         faults.parts.push({ source, collection, first: number });
         for (const row of source.rows(`Reading ${source.name}`)) {
-          const patch = columns.patchOf(row, onFault);
+          const patch = columns.coerce(row, onFault);
           if (patch) writer.put(collection, patch, number);
           number++;
         }
       }
       // What points at a bad row would only repeat its fault.
-      faults.refuseAny();
+      faults.throwIfAny();
       onProgress?.({ step: "Writing indexes" });
     });
     writer.finish();
-    faults.refuseAny();
+    faults.throwIfAny();
     const skipped = skipBad === undefined ? 0 : faults.writeTo(skipBad);
     onProgress?.({ step: "Committing" });
     const collections = [...new Set(files.map(({ collection }) => collection))];
@@ -160,7 +160,7 @@ function load(commit: Commit, files: readonly File[], options: ImportOptions): I
       notes: files.flatMap(({ source }) => [...source.notes].map(printable)),
     };
   } catch (error) {
-    if (error instanceof FileError) faults.refuseAny(error.message);
+    if (error instanceof FileError) faults.throwIfAny(error.message);
     throw error;
   } finally {
     writer.close();

@@ -10,11 +10,11 @@ import { printable, withFileErrors } from "./errors.js";
 import { type InputFile, withInputs } from "./files/inputs.js";
 import { OutputFile, requireWritable } from "./files/output.js";
 import { openSource, type RowSource } from "./formats/source.js";
-import { importInputs, orNothing } from "./import.js";
+import { importInputs, withRollbackNotice } from "./import.js";
 import { SchemaDrafter } from "./infer/draft.js";
 import { KeyFinder } from "./infer/keys.js";
 import { printSchema } from "./infer/print.js";
-import { profileTable, tablesOf } from "./infer/tables.js";
+import { groupIntoTables, profileTable } from "./infer/tables.js";
 import type { ImportOptions, ImportSummary, ReadOptions } from "./options.js";
 
 export interface InitOptions extends ReadOptions, Pick<ImportOptions, "skipBad"> {
@@ -32,7 +32,7 @@ export function initFiles(
   paths: readonly string[],
   options: InitOptions,
 ): Promise<ImportSummary & { schemaFile: string }> {
-  return orNothing(async () => {
+  return withRollbackNotice(async () => {
     const schemaFile = vacantFile(options.schemaPath);
     return withInputs(paths, async (inputs) => {
       const sources = new Map(inputs.map((input) => [input, openSource(input, options)]));
@@ -61,7 +61,7 @@ function inferSchema(
   sources: ReadonlyMap<InputFile, RowSource>,
   options: ReadOptions,
 ): { text: string; notes: string[] } {
-  const tables = tablesOf(sources, options);
+  const tables = groupIntoTables(sources, options);
   const finder = new KeyFinder(tables, tmpdir());
   try {
     for (const table of tables) {

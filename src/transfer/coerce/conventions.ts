@@ -13,7 +13,7 @@ import { readDate } from "./dates.js";
 import { readNumber } from "./numbers.js";
 import { hasSemicolons, sampleNumbers } from "./sample.js";
 
-export interface Convention<Form extends string> {
+export interface ConventionChoice<Form extends string> {
   readonly forms: readonly [Form, Form];
   readonly flag: string;
   readonly given: Form | undefined;
@@ -31,11 +31,11 @@ export interface NumberColumn {
 
 const UNKNOWN: NumberColumn = { whole: false, holdsNumbers: () => true };
 
-export function decimalConvention(
+export function decimalMarkChoice(
   options: ReadOptions,
   source: RowSource,
   column = UNKNOWN,
-): Convention<DecimalMark> {
+): ConventionChoice<DecimalMark> {
   return {
     forms: DECIMAL_MARKS,
     flag: "--decimal",
@@ -64,7 +64,10 @@ export function decimalConvention(
   };
 }
 
-export function dateOrderConvention({ dateOrder, yearsFrom }: ReadOptions): Convention<DateOrder> {
+export function dateOrderChoice({
+  dateOrder,
+  yearsFrom,
+}: ReadOptions): ConventionChoice<DateOrder> {
   return {
     forms: DATE_ORDERS,
     flag: "--date-order",
@@ -85,7 +88,7 @@ export interface ColumnText {
 
 /** Reads the values of a column. It looks ahead only if it meets one with two readings before one that shows the form. */
 export function conventionReader<Form extends string>(
-  spelling: Convention<Form>,
+  spelling: ConventionChoice<Form>,
   column: ColumnText,
 ): (text: string) => string | undefined {
   const { forms, flag, given, read } = spelling;

@@ -66,4 +66,4 @@ export const hasShortYear = (text: string): boolean =>
   !readDate(text, "mdy");
 
 /** The way out for a date with a short year. */
-export const SHORT_YEAR_WAY = "the first year that it can mean, as in --years-from 1950.";
+export const YEARS_FROM_HINT = "the first year that it can mean, as in --years-from 1950.";

@@ -12,7 +12,7 @@ import { formatList, quote, refuse, suggest } from "../../values/errors.js";
 import { fold } from "../../values/text.js";
 import { FileError } from "../errors.js";
 import type { InputFile } from "../files/inputs.js";
-import { FAUNA_PART } from "../formats/fauna.js";
+import { FAUNA_STEM } from "../formats/fauna.js";
 
 /** A name without its case, accents, spaces and punctuation. */
 export const normalizeName = (name: string): string => fold(name).replace(/[^\p{L}\p{N}]/gu, "");
@@ -24,10 +24,10 @@ const comesFrom = (node: Declaration | undefined, name: string): boolean =>
   node?.description?.value.includes(importedFrom(name)) === true;
 
 /** The name of the collection that a file is for, as it was written. */
-export function subjectOf({ name, stem }: InputFile, given: string | undefined): string {
+export function collectionNameOf({ name, stem }: InputFile, given: string | undefined): string {
   if (given) return given;
   if (stem === "") refuse(`Say which collection ${name} is for, with --collection NAME.`);
-  return FAUNA_PART.exec(stem)?.[1] ?? stem;
+  return FAUNA_STEM.exec(stem)?.[1] ?? stem;
 }
 
 function findNamed({ collections }: Model, name: string): Collection | undefined {
@@ -55,7 +55,7 @@ export function collectionFor(
   given: string | undefined,
 ): Collection {
   if (given) return collectionNamed(model, given);
-  const subject = subjectOf(input, given);
+  const subject = collectionNameOf(input, given);
   // Downloads and exports add numbers: `products (1)`, `products-2024-03-01`.
   const found =
     findNamed(model, subject) ?? findNamed(model, subject.replace(/[-_ (]+\d[-\d_ .()]*$/, ""));
@@ -87,7 +87,7 @@ export function fieldFor(shape: Shape, name: string): Field | undefined {
   );
 }
 
-export function unknownField(shape: Shape, name: string): string {
+export function unknownFieldMessage(shape: Shape, name: string): string {
   const names = shape.fields.flatMap(({ apiName }) => (apiName === "_ts" ? [] : apiName));
   return `${shape.name} has no such field. ${suggest(name, names)} To leave it out, pass --ignore-unknown.`;
 }

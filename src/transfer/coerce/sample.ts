@@ -50,7 +50,7 @@ export function sampleNumbers(
 }
 
 /** The id in a bare cell, which is trimmed. */
-export function idIn(
+export function unquotedId(
   source: RowSource,
   options: ReadOptions,
   column: string,

@@ -6,12 +6,12 @@ import { isRecord, type ScalarType } from "../../values/scalars.js";
 import { isDate } from "../../values/time.js";
 import { Double, isFaunaReference } from "../formats/fauna.js";
 import { parseJson } from "../formats/json.js";
-import { dayOf, hasShortYear, SHORT_YEAR_WAY } from "./dates.js";
-import { fieldFor, unknownField } from "./matching.js";
+import { dayOf, hasShortYear, YEARS_FROM_HINT } from "./dates.js";
+import { fieldFor, unknownFieldMessage } from "./matching.js";
 import { wholeDigits } from "./numbers.js";
 
 /** How one column is read. */
-export interface Reading {
+export interface CoercionContext {
   /** These give the standard spelling, or undefined for text that is none. */
   number(text: string): string | undefined;
   date(text: string): string | undefined;
@@ -32,7 +32,7 @@ export const BOOLEAN_WORDS: ReadonlyMap<string, boolean> = new Map([
 export const mayMeanNull = (text: string): boolean => NULL_HINT.test(text);
 
 /** The input for a cell of a CSV file, which is not empty. */
-export function fromCell(field: Field, text: string, reading: Reading): unknown {
+export function coerceCell(field: Field, text: string, reading: CoercionContext): unknown {
   const { type, list } = field;
   if (!list && type.kind !== "Embedded" && type.kind !== "JSON") {
     return fromText(type, text, reading);
@@ -47,14 +47,19 @@ export function fromCell(field: Field, text: string, reading: Reading): unknown 
     return text;
   }
   try {
-    return fromJson(field, parseJson(text), reading);
+    return coerceJson(field, parseJson(text), reading);
   } catch (error) {
     throw withLocation(quote(text), error);
   }
 }
 
 /** The input for a JSON value. */
-export function fromJson(field: Field, value: unknown, reading: Reading, depth = 0): unknown {
+export function coerceJson(
+  field: Field,
+  value: unknown,
+  reading: CoercionContext,
+  depth = 0,
+): unknown {
   checkDepth(depth);
   if (!field.list || !Array.isArray(value)) return fromElement(field, value, reading, depth);
   return value.map((element) => fromElement(field, element, reading, depth));
@@ -63,7 +68,7 @@ export function fromJson(field: Field, value: unknown, reading: Reading, depth =
 function fromElement(
   { type, target }: Field,
   value: unknown,
-  reading: Reading,
+  reading: CoercionContext,
   depth: number,
 ): unknown {
   if (type.kind === "JSON") return plainJson(value, reading, 0);
@@ -81,7 +86,7 @@ function fromElement(
 function fromObject(
   shape: Embedded,
   object: Readonly<Record<string, unknown>>,
-  reading: Reading,
+  reading: CoercionContext,
   depth: number,
 ): unknown {
   const input: Record<string, unknown> = Object.create(null);
@@ -89,11 +94,11 @@ function fromObject(
     try {
       const field = fieldFor(shape, key);
       if (!field && reading.ignoreUnknown) continue;
-      if (!field) refuse(unknownField(shape, key));
+      if (!field) refuse(unknownFieldMessage(shape, key));
       if (field.apiName in input) {
         refuse(`Another key is ${shape.name}.${field.apiName} too. Remove one.`);
       }
-      input[field.apiName] = fromJson(field, value, reading, depth + 1);
+      input[field.apiName] = coerceJson(field, value, reading, depth + 1);
     } catch (error) {
       throw depth > 8 ? error : withLocation(`key ${quote(key)}`, error);
     }
@@ -102,7 +107,7 @@ function fromObject(
 }
 
 /** A `JSON` value holds JavaScript's numbers, so an integer that they would round keeps its digits as a string. */
-function plainJson(value: unknown, reading: Reading, depth: number): unknown {
+function plainJson(value: unknown, reading: CoercionContext, depth: number): unknown {
   if (typeof value === "bigint") {
     if (String(Number(value)) === String(value)) return Number(value);
     reading.note("holds integers too large for a JSON value, which were stored as strings");
@@ -116,7 +121,7 @@ function plainJson(value: unknown, reading: Reading, depth: number): unknown {
   );
 }
 
-function fromText(type: ScalarType, padded: string, reading: Reading): unknown {
+function fromText(type: ScalarType, padded: string, reading: CoercionContext): unknown {
   if (type.kind === "String" || type.kind === "ID") return padded;
   const text = padded.trim();
   if (text === "") return null;
@@ -176,5 +181,5 @@ function isNotWhole(text: string): never {
 
 function isNoDate(text: string): never {
   if (!hasShortYear(text)) isNot("a date such as 2024-03-25", text);
-  return refuse(`${quote(text)} has a year of two digits. Pass ${SHORT_YEAR_WAY}`);
+  return refuse(`${quote(text)} has a year of two digits. Pass ${YEARS_FROM_HINT}`);
 }

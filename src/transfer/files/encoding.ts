@@ -16,7 +16,7 @@ const NOT_TEXT: readonly (readonly [RegExp, string])[] = [
 ];
 
 /** The encoding that a file marks, or else `given`, or else the one that all its bytes fit. */
-export function encodingOf(input: InputFile, given: string | undefined): string {
+export function detectEncoding(input: InputFile, given: string | undefined): string {
   const [start = Buffer.alloc(0)] = input.blocks();
   const magic = start.toString("hex", 0, 16);
   for (const [pattern, message] of NOT_TEXT) {

@@ -14,7 +14,7 @@ import { createGunzip } from "node:zlib";
 import { readBlocks, TempFile } from "../../runtime/temp-file.js";
 import { messageOf, refuse } from "../../values/errors.js";
 import { withFileErrors } from "../errors.js";
-import { FAUNA_PART } from "../formats/fauna.js";
+import { FAUNA_STEM } from "../formats/fauna.js";
 
 export interface InputFile {
   /** As messages have it. */
@@ -84,7 +84,7 @@ function filesAt(path: string): string[] {
 
 const stemOf = (path: string): string =>
   basename(path).replace(/(?:\.[a-z]\w{0,5})??(?:\.gz)?$/i, "");
-const isFaunaPart = (path: string): boolean => FAUNA_PART.test(stemOf(path));
+const isFaunaPart = (path: string): boolean => FAUNA_STEM.test(stemOf(path));
 
 async function openInput(path: string, spool: TempFile): Promise<InputFile> {
   const naming = {

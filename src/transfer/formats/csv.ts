@@ -108,5 +108,5 @@ export const plainCell = (text: string): string =>
 const inQuotes = (text: string): string => `"${text.replaceAll('"', '""')}"`;
 
 /** The text of a cell, less the apostrophe that `textCell` adds. */
-export const cellText = (cell: string, quoted: boolean): string =>
+export const unescapeFormula = (cell: string, quoted: boolean): string =>
   quoted && cell[0] === "'" && FORMULA.test(cell) ? cell.slice(1) : cell;

@@ -5,7 +5,7 @@ import { isRecord } from "../../values/scalars.js";
 type Properties = Readonly<Record<string, unknown>>;
 
 /** The name of an exported file, `Order_00_000000`, which starts with its collection. */
-export const FAUNA_PART = /^(.+)_\d{2,}_\d{6}$/;
+export const FAUNA_STEM = /^(.+)_\d{2,}_\d{6}$/;
 
 /** A number that is known to be a Float, though it may be whole. */
 export class Double {

@@ -33,7 +33,7 @@ export function parseJson(text: string): unknown {
 }
 
 /** A number of `text` that is no integer, and has more digits than `parseJson` keeps. */
-export function roundedIn(text: string): string | undefined {
+export function findRoundedNumber(text: string): string | undefined {
   if (!/\d[\d.]{18}|\de-\d{3}/i.test(text)) return undefined;
   return text.match(TOKEN)?.find((token) => /^-?\d+[.e]/i.test(token) && !fitsFloat(token));
 }

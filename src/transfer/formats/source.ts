@@ -2,14 +2,14 @@
 import { quote, SortieError } from "../../values/errors.js";
 import { isRecord } from "../../values/scalars.js";
 import { FileError, MAX_ROW_LENGTH } from "../errors.js";
-import { decodeBlocks, encodingOf } from "../files/encoding.js";
+import { decodeBlocks, detectEncoding } from "../files/encoding.js";
 import type { InputFile } from "../files/inputs.js";
 import type { ReadOptions } from "../options.js";
-import { type CsvRecord, cellText, csvRecords, isBlank } from "./csv.js";
+import { type CsvRecord, csvRecords, isBlank, unescapeFormula } from "./csv.js";
+import { type CsvLayout, holdsNumber, sniffLayout } from "./csv-layout.js";
 import { envelopedObjects, findEnvelope } from "./envelope.js";
-import { FAUNA_PART, fromFauna } from "./fauna.js";
-import { type CsvLayout, holdsData, sniffLayout } from "./header.js";
-import { type JsonText, jsonLines, jsonObjects, parseJson, roundedIn } from "./json.js";
+import { FAUNA_STEM, fromFauna } from "./fauna.js";
+import { findRoundedNumber, type JsonText, jsonLines, jsonObjects, parseJson } from "./json.js";
 import { fromMongo } from "./mongo.js";
 import { malformedRow, type SourceRow } from "./rows.js";
 
@@ -33,7 +33,7 @@ export function openSource(
   expects = (_: string): boolean => false,
 ): RowSource {
   const { name, extension } = input;
-  const encoding = encodingOf(input, options.encoding);
+  const encoding = detectEncoding(input, options.encoding);
   const notes = new Set<string>();
   if (encoding === "windows-1252" && !options.encoding) {
     notes.add(`${name} is not UTF-8, and was read as Windows-1252. --encoding names another.`);
@@ -54,7 +54,7 @@ export function openSource(
   if (extension.includes("json") || (!isTable && /^\s*(?:\{|\[\s*[{\]])/.test(sample))) {
     const split = splitterOf(input, sample, expects, notes);
     // A collection may have fields that are named as Fauna's metadata is.
-    const stem = expects("coll") && !FAUNA_PART.test(input.stem) ? undefined : input.stem;
+    const stem = expects("coll") && !FAUNA_STEM.test(input.stem) ? undefined : input.stem;
     const onRounded = (number: string): unknown =>
       notes.add(
         `${name} holds numbers such as ${quote(number)}, which were rounded to a Float. Strings would keep every digit.`,
@@ -89,11 +89,13 @@ export function openSource(
     const found = `The header of ${name} is on line ${header.line}`;
     if (titles > 0) {
       notes.add(`${found}. What stands above it was left out. --header-line names another.`);
-    } else if (holdsData(header) && !header.cells.some(expects)) {
+    } else if (holdsNumber(header) && !header.cells.some(expects)) {
       notes.add(`${found}, though it holds a number. If the file has none, pass --header-line 0.`);
     }
   }
-  const names = header.cells.map((cell, at) => cellText(cell, true).trim() || `column ${at + 1}`);
+  const names = header.cells.map(
+    (cell, at) => unescapeFormula(cell, true).trim() || `column ${at + 1}`,
+  );
   return {
     name,
     header: { ...header, names, delimiter, quotesAll },
@@ -188,7 +190,7 @@ function* jsonRows(
   stem: string | undefined,
   onRounded: (number: string) => void,
 ): Iterable<SourceRow> {
-  const namedAsPart = FAUNA_PART.test(stem ?? "");
+  const namedAsPart = FAUNA_STEM.test(stem ?? "");
   let names: readonly string[] = [];
   const rowOf = ({ line, text }: JsonText): SourceRow => {
     try {
@@ -207,7 +209,7 @@ function* jsonRows(
   };
   let rounded: string | undefined;
   for (const text of texts) {
-    rounded ??= roundedIn(text.text);
+    rounded ??= findRoundedNumber(text.text);
     yield rowOf(text);
   }
   if (rounded !== undefined) onRounded(rounded);

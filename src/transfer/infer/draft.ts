@@ -2,7 +2,7 @@
 import { pluralOf, referenceName, singularOf, upperFirst } from "../../model/names.js";
 import { quote } from "../../values/errors.js";
 import { isNumeric } from "../../values/scalars.js";
-import { hasShortYear, SHORT_YEAR_WAY } from "../coerce/dates.js";
+import { hasShortYear, YEARS_FROM_HINT } from "../coerce/dates.js";
 import { importedFrom, normalizeName } from "../coerce/matching.js";
 import type { InferredKeys, Join } from "./keys.js";
 import {
@@ -15,8 +15,8 @@ import {
   wordsOf,
 } from "./naming.js";
 import type { DraftField, DraftType } from "./print.js";
-import type { Profile } from "./profile.js";
 import type { TableProfile } from "./tables.js";
+import type { ValueProfile } from "./value-profile.js";
 
 /** Each index costs every write a little. */
 const MAX_INDEXES = 40;
@@ -24,7 +24,7 @@ const MAX_INDEXES = 40;
 const MAX_SORTED_LENGTH = 100;
 /** These hold digits, and no quantities. */
 const LABEL = /(?:zip|zipcode|postcode|postalcode|phone|phonenumber|mobile|fax|isbn\d*|version)$/;
-const SHORT_YEAR = ` If that is a date, pass ${SHORT_YEAR_WAY}`;
+const SHORT_YEAR = ` If that is a date, pass ${YEARS_FROM_HINT}`;
 
 /** A type, and the field names that it has given out. */
 interface Holder extends DraftType {
@@ -44,7 +44,7 @@ export class SchemaDrafter {
   readonly #keys: InferredKeys;
   readonly #typeNames = new NameAllocator();
   readonly #collections = new Map<TableProfile, Holder>();
-  readonly #placed = new Map<Profile, { holder: Holder; field: DraftField; place: Place }>();
+  readonly #placed = new Map<ValueProfile, { holder: Holder; field: DraftField; place: Place }>();
 
   constructor(tables: readonly TableProfile[], keys: InferredKeys) {
     this.#keys = keys;
@@ -52,7 +52,7 @@ export class SchemaDrafter {
     for (const [table, holder] of this.#collections) {
       this.types.push(holder);
       const id = keys.ids.get(table);
-      const spellings = (profile: Profile): string[] =>
+      const spellings = (profile: ValueProfile): string[] =>
         [...table.spellings].flatMap(([name, same]) => (same === profile ? name : []));
       const alias = (name: string): boolean =>
         ["id", `${normalizeName(holder.name)}id`].includes(normalizeName(name));
@@ -106,10 +106,10 @@ export class SchemaDrafter {
 
   #addFields(
     holder: Holder,
-    profiles: readonly Profile[],
+    profiles: readonly ValueProfile[],
     total: number,
     place: Place,
-    spellings = (_: Profile): string[] => [],
+    spellings = (_: ValueProfile): string[] => [],
   ): void {
     const columns = new Set(profiles.map(({ name }) => name));
     const drafts = profiles.map((profile, at) => {
@@ -166,7 +166,7 @@ export class SchemaDrafter {
     }
   }
 
-  #referenceTarget(profile: Profile): Holder | undefined {
+  #referenceTarget(profile: ValueProfile): Holder | undefined {
     const join = this.#keys.joins.get(profile);
     const isPlain = profile.type !== "JSON";
     return join && isPlain && this.#keys.ids.get(join.target) === join.to
@@ -174,7 +174,7 @@ export class SchemaDrafter {
       : undefined;
   }
 
-  #typeOf(holder: Holder, profile: Profile, place: Place): string {
+  #typeOf(holder: Holder, profile: ValueProfile, place: Place): string {
     const { type } = profile;
     if (type !== "object") return isLabel(profile) ? "String" : type;
     const own = place.path.at(-1) ?? "";
@@ -189,7 +189,7 @@ export class SchemaDrafter {
   }
 
   #isWorthIndexing(
-    { type, count, length, links }: Profile,
+    { type, count, length, links }: ValueProfile,
     { root, path, inList }: Place,
   ): boolean {
     if (type === "JSON" || type === "object" || path.length > 1 || inList) return false;
@@ -206,7 +206,7 @@ export class SchemaDrafter {
 
   #noteGuesses(
     field: string,
-    profile: Profile,
+    profile: ValueProfile,
     target: Holder | undefined,
     origins: readonly string[],
   ): void {
@@ -293,7 +293,7 @@ export class SchemaDrafter {
   }
 }
 
-const isLabel = (profile: Profile): boolean =>
+const isLabel = (profile: ValueProfile): boolean =>
   /^(?:Int|Long|Float)$/.test(profile.type) &&
   profile.areCells &&
   LABEL.test(normalizeName(profile.name));

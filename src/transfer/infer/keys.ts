@@ -3,21 +3,21 @@ import pluralize from "pluralize";
 import { ExternalSorter } from "../../storage/sort/external-sort.js";
 import { idKey, integerKey, integerOf, keyEnd } from "../../values/keys.js";
 import { wordsOf } from "./naming.js";
-import type { Profile } from "./profile.js";
 import type { TableProfile } from "./tables.js";
+import type { ValueProfile } from "./value-profile.js";
 
 /** The values of `from` are all among those of `to`, which has none twice. */
 export interface Join {
-  readonly from: Profile;
+  readonly from: ValueProfile;
   readonly target: TableProfile;
-  readonly to: Profile;
+  readonly to: ValueProfile;
 }
 
 export interface InferredKeys {
-  readonly ids: ReadonlyMap<TableProfile, Profile>;
-  readonly joins: ReadonlyMap<Profile, Join>;
+  readonly ids: ReadonlyMap<TableProfile, ValueProfile>;
+  readonly joins: ReadonlyMap<ValueProfile, Join>;
   /** Columns whose name points at a table, with a value that is not there. */
-  readonly broken: ReadonlyMap<Profile, TableProfile>;
+  readonly broken: ReadonlyMap<ValueProfile, TableProfile>;
 }
 
 const KEY_WORDS = ["id", "code", "number", "no", "key", "sku", "name"];
@@ -36,7 +36,7 @@ function splitKey(name: string): { stem: string[]; suffix: string } {
 }
 
 interface Watched {
-  readonly profile: Profile;
+  readonly profile: ValueProfile;
   readonly table: TableProfile;
   readonly number: number;
   /** The table that it may be a key of. */
@@ -50,7 +50,7 @@ interface Watched {
 export class KeyFinder {
   readonly #tables: readonly TableProfile[];
   readonly #sorter: ExternalSorter<TableProfile>;
-  readonly #watched = new Map<Profile, Watched>();
+  readonly #watched = new Map<ValueProfile, Watched>();
 
   /** `folder` takes the values that do not fit in memory. */
   constructor(tables: readonly TableProfile[], folder: string) {
@@ -58,7 +58,7 @@ export class KeyFinder {
     this.#sorter = new ExternalSorter(folder);
   }
 
-  add(table: TableProfile, profile: Profile, id: string, collection?: string): void {
+  add(table: TableProfile, profile: ValueProfile, id: string, collection?: string): void {
     const { keyOf, target, number } =
       this.#watched.get(profile) ?? this.#watch(table, profile, collection);
     if (keyOf) this.#sorter.add(keyOf, idKey(id) + integerKey(number));
@@ -70,7 +70,7 @@ export class KeyFinder {
     this.#compare(all);
     const isKey = ({ profile, hasDuplicates, keyOf }: Watched): boolean =>
       profile.holdsIds && !hasDuplicates && profile.count === keyOf?.rows;
-    const ids = new Map<TableProfile, Profile>();
+    const ids = new Map<TableProfile, ValueProfile>();
     for (const table of this.#tables) {
       const id = idColumn(
         table,
@@ -80,8 +80,8 @@ export class KeyFinder {
       if (id) ids.set(table, id);
     }
 
-    const joins = new Map<Profile, Join>();
-    const broken = new Map<Profile, TableProfile>();
+    const joins = new Map<ValueProfile, Join>();
+    const broken = new Map<ValueProfile, TableProfile>();
     for (const { profile: from, target, within = [] } of all) {
       if (!target || !from.holdsIds || [...ids.values()].includes(from)) continue;
       const { suffix } = splitKey(from.name);
@@ -133,7 +133,7 @@ export class KeyFinder {
     endRun();
   }
 
-  #watch(table: TableProfile, profile: Profile, collection: string | undefined): Watched {
+  #watch(table: TableProfile, profile: ValueProfile, collection: string | undefined): Watched {
     const { stem, suffix } = splitKey(profile.name);
     const isOwn =
       !profile.parent &&
@@ -158,7 +158,7 @@ export class KeyFinder {
 
   #targetOf(
     table: TableProfile,
-    profile: Profile,
+    profile: ValueProfile,
     words: readonly string[],
     suffix: string,
   ): TableProfile | undefined {
@@ -206,9 +206,9 @@ function isFigure(
 /** A column named `id` is the id whatever it holds, so that a duplicate is reported. `<Type>Id` must be fit to be one. */
 function idColumn(
   { columns, one, many }: TableProfile,
-  isKey: (profile: Profile) => boolean,
-): Profile | undefined {
-  const named = (...names: string[]): Profile[] =>
+  isKey: (profile: ValueProfile) => boolean,
+): ValueProfile | undefined {
+  const named = (...names: string[]): ValueProfile[] =>
     [...columns.values()].filter(({ name }) => names.includes(wordsOf(name).join("")));
   const plain = columns.get("id") ?? named("id").find((profile) => profile.holdsIds);
   return plain ?? named(`${one.join("")}id`, `${many.join("")}id`).find(isKey);

@@ -1,14 +1,14 @@
 /** Reads every row of the files, and keeps a profile of each column. */
 import { quote } from "../../values/errors.js";
-import { isNullText } from "../coerce/columns.js";
-import { normalizeName, subjectOf } from "../coerce/matching.js";
+import { collectionNameOf, normalizeName } from "../coerce/matching.js";
+import { isNullMarker } from "../coerce/row-coercer.js";
 import { FileError } from "../errors.js";
 import type { InputFile } from "../files/inputs.js";
-import { cellText } from "../formats/csv.js";
+import { unescapeFormula } from "../formats/csv.js";
 import type { RowSource } from "../formats/source.js";
 import type { ReadOptions } from "../options.js";
 import { nounsOf, wordsOf } from "./naming.js";
-import { Profile, type ProfileContext } from "./profile.js";
+import { type ProfileContext, ValueProfile } from "./value-profile.js";
 
 /** The files of one collection. */
 export interface TableProfile {
@@ -18,22 +18,22 @@ export interface TableProfile {
   readonly one: readonly string[];
   readonly many: readonly string[];
   readonly sources: RowSource[];
-  readonly columns: Map<string, Profile>;
+  readonly columns: Map<string, ValueProfile>;
   /** Other spellings that a column has in some file. */
-  readonly spellings: Map<string, Profile>;
+  readonly spellings: Map<string, ValueProfile>;
   rows: number;
 }
 
 const MAX_COLUMNS = 2000;
 
-export function tablesOf(
+export function groupIntoTables(
   sources: ReadonlyMap<InputFile, RowSource>,
   options: ReadOptions,
 ): TableProfile[] {
   const tables = new Map<string, TableProfile>();
   for (const [input, source] of sources) {
     // A browser numbers a file that is downloaded again.
-    const subject = subjectOf(input, options.collection).replace(/(?<=.) ?\(\d+\)$/, "");
+    const subject = collectionNameOf(input, options.collection).replace(/(?<=.) ?\(\d+\)$/, "");
     const { one, many } = nounsOf(subject);
     const key =
       wordsOf(subject).join("") === normalizeName(subject) ? one.join("") : normalizeName(subject);
@@ -62,7 +62,7 @@ export function profileTable(
     const context = { source, options, onId };
     const { header } = source;
     if (header) checkHeader(source.name, header, options);
-    let [known, profiles]: [readonly string[], Profile[]] = [header?.names ?? [], []];
+    let [known, profiles]: [readonly string[], ValueProfile[]] = [header?.names ?? [], []];
     profiles = known.map((name) => columnOf(table, source, name));
     let totalAt: number | undefined;
     for (const { names, cells, quoted, error: flaw, line } of source.rows(
@@ -79,11 +79,16 @@ export function profileTable(
       profiles.forEach((profile, at) => {
         const cell = cells[at];
         const inQuotes = quoted?.[at] === true;
-        if (isNullText(cell, options.nulls)) return;
+        if (isNullMarker(cell, options.nulls)) return;
         if (!header) {
           profile.add(cell, context);
         } else if (cell || (inQuotes && !header.quotesAll)) {
-          profile.addCell(names[at] ?? "", cellText(String(cell), inQuotes), inQuotes, context);
+          profile.addCell(
+            names[at] ?? "",
+            unescapeFormula(String(cell), inQuotes),
+            inQuotes,
+            context,
+          );
         }
       });
     }
@@ -105,7 +110,11 @@ export function profileTable(
 /** Headers that differ only in this way name the same column. Keys in JSON are exact. */
 const sameness = (name: string): string => name.toLowerCase().replace(/(?!^)[-_\s]/g, "");
 
-function columnOf({ columns, spellings }: TableProfile, source: RowSource, name: string): Profile {
+function columnOf(
+  { columns, spellings }: TableProfile,
+  source: RowSource,
+  name: string,
+): ValueProfile {
   const known = columns.get(name) ?? spellings.get(name);
   if (known) return known;
   const same =
@@ -117,7 +126,7 @@ function columnOf({ columns, spellings }: TableProfile, source: RowSource, name:
       `It has more than ${MAX_COLUMNS} columns or keys. Give each document the same few.`,
     );
   }
-  const profile = same ?? new Profile(name);
+  const profile = same ?? new ValueProfile(name);
   (same ? spellings : columns).set(name, profile);
   return profile;
 }

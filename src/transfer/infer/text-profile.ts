@@ -1,6 +1,10 @@
 /** The scalar that all the texts of a column fit without loss. */
 import { parseDateTime } from "../../values/time.js";
-import { type Convention, dateOrderConvention, decimalConvention } from "../coerce/conventions.js";
+import {
+  type ConventionChoice,
+  dateOrderChoice,
+  decimalMarkChoice,
+} from "../coerce/conventions.js";
 import { hasShortYear } from "../coerce/dates.js";
 import { fitsFloat } from "../coerce/numbers.js";
 import { BOOLEAN_WORDS } from "../coerce/values.js";
@@ -10,10 +14,13 @@ import type { ReadOptions } from "../options.js";
 export type TextType = "String" | "Boolean" | "Int" | "Long" | "Float" | "Date" | "DateTime";
 
 /** A Long is a Float too while it is `Safe`: within 2^53. */
-export type Fit = TextType | "Safe";
+export type InferredType = TextType | "Safe";
 
 /** What holds the values of both, if anything but text does. */
-export function widest(a: Fit | undefined, b: Fit | undefined): Fit | undefined {
+export function widest(
+  a: InferredType | undefined,
+  b: InferredType | undefined,
+): InferredType | undefined {
   if (a === undefined || b === undefined || a === b) return a ?? b;
   const order = [
     ["Int", "Safe", "Long"],
@@ -24,7 +31,7 @@ export function widest(a: Fit | undefined, b: Fit | undefined): Fit | undefined 
   return order.indexOf(a) > order.indexOf(b) ? a : b;
 }
 
-export function fitOfInteger(integer: number | bigint): Fit {
+export function integerType(integer: number | bigint): InferredType {
   if (integer >= -(2 ** 31) && integer < 2 ** 31) return "Int";
   if (Number.isSafeInteger(Number(integer))) return "Safe";
   return BigInt.asIntN(64, BigInt(integer)) === integer ? "Long" : "String";
@@ -37,29 +44,32 @@ const LOOKALIKE = /^NO$|^(?:(?:25[0-5]|2[0-4]\d|1?\d?\d)(?:\.(?!$)|$)){4}$/;
 /** `100.200.300` may be a code, and `4.00638E+12` a barcode that a spreadsheet has rounded. */
 const DOUBTFUL = /^\d{3}(?:[.,]\d{3}){2,}$|^\d[.,]\d{1,5}E\+1[1-9]$/;
 
-function fitOfNumber(text: string, number: string): Fit {
+function fitOfNumber(text: string, number: string): InferredType {
   if (CODE.test(text)) return "String";
   if (/^-?\d+$/.test(number)) {
-    return fitOfInteger(number.length < 16 ? Number(number) : BigInt(number));
+    return integerType(number.length < 16 ? Number(number) : BigInt(number));
   }
   return fitsFloat(number) ? "Float" : "String";
 }
 
-function fitOfDate(_: string, date: string): Fit {
+function fitOfDate(_: string, date: string): InferredType {
   if (date.length === 10) return "Date";
   return parseDateTime(date) === undefined ? "String" : "DateTime";
 }
 
 /** Tries both forms of a spelling on the texts of one file. */
 class Trial<Form extends string> {
-  readonly #spelling: Convention<Form>;
-  readonly #fitOf: (text: string, reading: string) => Fit;
+  readonly #spelling: ConventionChoice<Form>;
+  readonly #fitOf: (text: string, reading: string) => InferredType;
   /** The forms that have read every text so far. */
-  readonly #fits = new Map<Form, Fit | undefined>();
+  readonly #fits = new Map<Form, InferredType | undefined>();
   #ambiguous = "";
   #usual: Form | undefined;
 
-  constructor(spelling: Convention<Form>, fitOf: (text: string, reading: string) => Fit) {
+  constructor(
+    spelling: ConventionChoice<Form>,
+    fitOf: (text: string, reading: string) => InferredType,
+  ) {
     this.#spelling = spelling;
     this.#fitOf = fitOf;
     for (const form of spelling.given ? [spelling.given] : spelling.forms) {
@@ -81,7 +91,7 @@ class Trial<Form extends string> {
   }
 
   /** To be read after the last text. Where the form stays open, this is the wider type, and the import asks for the form. */
-  get fit(): Fit | undefined {
+  get fit(): InferredType | undefined {
     if (this.#fits.size > 1 && this.#ambiguous) {
       this.#usual ??= this.#spelling.usual(this.#ambiguous);
     }
@@ -110,9 +120,9 @@ export class TextProfile {
   constructor(source: RowSource, options: ReadOptions, areCells: boolean) {
     this.source = source;
     this.#numbers = areCells
-      ? new Trial(decimalConvention(options, source), fitOfNumber)
+      ? new Trial(decimalMarkChoice(options, source), fitOfNumber)
       : undefined;
-    this.#dates = new Trial(dateOrderConvention(options), fitOfDate);
+    this.#dates = new Trial(dateOrderChoice(options), fitOfDate);
     this.#booleans = areCells;
   }
 
@@ -127,7 +137,7 @@ export class TextProfile {
     this.#count++;
   }
 
-  get fit(): Fit {
+  get fit(): InferredType {
     if (this.isText || this.#onlyLookalikes) return "String";
     return this.#booleans ? "Boolean" : (this.#numbers?.fit ?? this.#dates.fit ?? "String");
   }

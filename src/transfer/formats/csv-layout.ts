@@ -15,7 +15,7 @@ export interface CsvLayout {
   readonly isSpaced: boolean;
 }
 
-export interface Hints {
+export interface SniffHints {
   /** The delimiters to try, the likeliest first. */
   readonly delimiters: readonly string[];
   /** Whether a column of this name is expected. */
@@ -27,7 +27,11 @@ const MAX_TITLES = 20;
 const SAMPLE_ROWS = 80;
 
 /** `sample` is the start of the file, or if `whole` all of it. Undefined if it has no whole row. */
-export function sniffLayout(sample: string, whole: boolean, hints: Hints): CsvLayout | undefined {
+export function sniffLayout(
+  sample: string,
+  whole: boolean,
+  hints: SniffHints,
+): CsvLayout | undefined {
   const { delimiters, expects, headerLine } = hints;
   const declared = /^"?sep=([^"\r\n])"?[,;\t]*[\r\n]/i.exec(sample)?.[1];
   const rowsOf = (delimiter: string): CsvRecord[] =>
@@ -125,14 +129,14 @@ const filled = ({ cells }: CsvRecord): string[] =>
   cells.map((cell) => cell.trim()).filter((cell) => cell !== "");
 
 /** Whether a row holds a number, as a header seldom does unless it is a year. */
-export const holdsData = (row: CsvRecord): boolean =>
+export const holdsNumber = (row: CsvRecord): boolean =>
   filled(row).some((cell) => /^[-+]?\d[\d.,\s]*$/.test(cell) && !/^(?:19|20)\d\d$/.test(cell));
 
 /** Whether `above` is a header that is narrow only since it leaves the rows' labels unnamed, as pandas does: `,total`. */
 function headsLabelledRows(above: CsvRecord, row: CsvRecord): boolean {
   const pattern = above.cells.map((cell) => (cell.trim() === "" ? "-" : "x")).join("");
   if (above.cells.length !== row.cells.length || pattern[0] !== "-") return false;
-  return /^-+x+$/.test(pattern) || (filled(above).length > 1 && holdsData(row));
+  return /^-+x+$/.test(pattern) || (filled(above).length > 1 && holdsNumber(row));
 }
 
 /** The rows above the header are much narrower than it, or narrower and set apart. A header is not all numbers. */

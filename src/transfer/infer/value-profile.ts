@@ -2,13 +2,19 @@
 import { SortieError } from "../../values/errors.js";
 import { isRecord, MAX_ID_BYTES } from "../../values/scalars.js";
 import { readDate } from "../coerce/dates.js";
-import { idIn } from "../coerce/sample.js";
+import { unquotedId } from "../coerce/sample.js";
 import { mayMeanNull } from "../coerce/values.js";
 import { Double, isFaunaReference } from "../formats/fauna.js";
 import { parseJson } from "../formats/json.js";
 import type { RowSource } from "../formats/source.js";
 import type { ReadOptions } from "../options.js";
-import { type Fit, fitOfInteger, TextProfile, type TextType, widest } from "./text.js";
+import {
+  type InferredType,
+  integerType,
+  TextProfile,
+  type TextType,
+  widest,
+} from "./text-profile.js";
 
 /** An object with more keys than this, or deeper, is data of no fixed shape. */
 const MAX_KEYS = 100;
@@ -18,12 +24,12 @@ export interface ProfileContext {
   readonly source: RowSource;
   readonly options: ReadOptions;
   /** Told of each value that could be an id. A reference from Fauna names its `collection`. */
-  onId(profile: Profile, id: string, collection?: string): void;
+  onId(profile: ValueProfile, id: string, collection?: string): void;
 }
 
 type Kind = "cell" | "string" | "number" | "boolean" | "list" | "object" | "reference" | "any";
 
-const FIT_OF_KIND: Partial<Record<Kind, Fit>> = {
+const FIT_OF_KIND: Partial<Record<Kind, InferredType>> = {
   boolean: "Boolean",
   list: "String",
   object: "String",
@@ -31,10 +37,10 @@ const FIT_OF_KIND: Partial<Record<Kind, Fit>> = {
   any: "String",
 };
 
-export class Profile {
+export class ValueProfile {
   /** The column or the key. A list's elements have the list's. */
   readonly name: string;
-  readonly parent: Profile | undefined;
+  readonly parent: ValueProfile | undefined;
   /** The values that are not null. */
   count = 0;
   /** For a list's elements: whether one was null. */
@@ -46,13 +52,13 @@ export class Profile {
   links = 0;
   /** A cell such as `N/A`, which may have been meant as null. */
   nullWord: string | undefined;
-  element: Profile | undefined;
-  readonly properties = new Map<string, Profile>();
+  element: ValueProfile | undefined;
+  readonly properties = new Map<string, ValueProfile>();
   /** The collections that its references name. */
   readonly collections = new Set<string>();
   readonly #kinds = new Set<Kind>();
   readonly #texts: TextProfile[] = [];
-  #number: Fit | undefined;
+  #number: InferredType | undefined;
   /** Cells that are `""` or spaces. */
   #blanks = 0;
   #hasQuotedBlank = false;
@@ -60,7 +66,7 @@ export class Profile {
   /** Whether a JSON file gave it a value that a String cannot take. */
   #needsJson = false;
 
-  constructor(name: string, parent?: Profile) {
+  constructor(name: string, parent?: ValueProfile) {
     this.name = name;
     this.parent = parent;
   }
@@ -85,7 +91,7 @@ export class Profile {
     this.count++;
     this.#hasBareCell ||= !quoted;
     this.#addText("cell", text, context);
-    this.#addId(quoted ? cell : idIn(context.source, context.options, column, text), context);
+    this.#addId(quoted ? cell : unquotedId(context.source, context.options, column, text), context);
   }
 
   /** Adds a JSON value. */
@@ -103,7 +109,7 @@ export class Profile {
       typeof value === "bigint" ||
       (typeof value === "number" && Number.isSafeInteger(value))
     ) {
-      const fit = fitOfInteger(value);
+      const fit = integerType(value);
       this.#addNumber(fit === "Int" && typeof value === "bigint" ? "Safe" : fit);
       this.#addId(String(value), context);
     } else if (isFaunaReference(value)) {
@@ -136,7 +142,7 @@ export class Profile {
   }
 
   /** What holds its scalars, `nullWord` aside. */
-  get fit(): Fit | undefined {
+  get fit(): InferredType | undefined {
     const others = [...this.#kinds].map((kind) => FIT_OF_KIND[kind]);
     return [...this.#texts.map((texts) => texts.fit), this.#number, ...others].reduce(
       widest,
@@ -184,7 +190,7 @@ export class Profile {
     texts.add(text);
   }
 
-  #addNumber(fit: Fit): void {
+  #addNumber(fit: InferredType): void {
     this.#kinds.add("number");
     this.#number = widest(this.#number, fit);
   }
@@ -200,7 +206,7 @@ export class Profile {
       this.#kinds.add("any");
     } else if (Array.isArray(value)) {
       this.#kinds.add("list");
-      this.element ??= new Profile(this.name, this);
+      this.element ??= new ValueProfile(this.name, this);
       for (const element of value) this.element.add(element, context);
     } else if (isRecord(value)) {
       this.#kinds.add("object");
@@ -208,7 +214,7 @@ export class Profile {
         // Keys such as dates, ids and `$oid` are data themselves.
         if (this.properties.size > MAX_KEYS || !/^[\p{L}_@]/u.test(key)) this.#kinds.add("any");
         if (this.#kinds.has("any")) return;
-        const property = this.properties.get(key) ?? new Profile(key, this);
+        const property = this.properties.get(key) ?? new ValueProfile(key, this);
         this.properties.set(key, property);
         property.add(inner, context);
       }

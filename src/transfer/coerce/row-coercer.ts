@@ -4,19 +4,19 @@ import { type Collection, type Field, ID, TS } from "../../model/model.js";
 import { quote, refuse, SortieError } from "../../values/errors.js";
 import { isNumeric, type Value } from "../../values/scalars.js";
 import { FileError, formatLocation } from "../errors.js";
-import { cellText } from "../formats/csv.js";
+import { unescapeFormula } from "../formats/csv.js";
 import type { SourceRow } from "../formats/rows.js";
 import type { RowSource } from "../formats/source.js";
 import type { ImportOptions } from "../options.js";
 import {
   type ColumnText,
   conventionReader,
-  dateOrderConvention,
-  decimalConvention,
+  dateOrderChoice,
+  decimalMarkChoice,
 } from "./conventions.js";
-import { fieldFor, unknownField } from "./matching.js";
-import { idIn } from "./sample.js";
-import { fromCell, fromJson, type Reading } from "./values.js";
+import { fieldFor, unknownFieldMessage } from "./matching.js";
+import { unquotedId } from "./sample.js";
+import { type CoercionContext, coerceCell, coerceJson } from "./values.js";
 
 /** Puts a cell's value in a patch. */
 type Column = (patch: Value[], cell: unknown, quoted: boolean) => void;
@@ -27,7 +27,7 @@ const MAX_REMEMBERED = 10_000;
 export const inColumn = (name: string, message: string): string =>
   `column ${quote(name)}: ${message}`;
 
-export const isNullText = (cell: unknown, nulls: readonly string[] | undefined): boolean =>
+export const isNullMarker = (cell: unknown, nulls: readonly string[] | undefined): boolean =>
   nulls !== undefined && typeof cell === "string" && nulls.includes(cell.trim());
 
 /** Reads the rows of one source. */
@@ -59,7 +59,7 @@ export class RowCoercer {
   }
 
   /** The values of `row` by field number, with holes for those that it leaves out. Undefined if it had faults. */
-  patchOf(row: SourceRow, onFault: (message: string) => void): Value[] | undefined {
+  coerce(row: SourceRow, onFault: (message: string) => void): Value[] | undefined {
     const { names, cells, quoted, error: flaw } = row;
     if (flaw) onFault(flaw);
     if (flaw) return undefined;
@@ -88,7 +88,7 @@ export class RowCoercer {
       if (!field) {
         return this.#options.ignoreUnknown || this.#isUnnamed(name)
           ? []
-          : inColumn(name, unknownField(collection, name));
+          : inColumn(name, unknownFieldMessage(collection, name));
       }
       const other = taken.get(field);
       taken.set(field, name);
@@ -129,7 +129,7 @@ export class RowCoercer {
       if (!unnamed) this.#note(name, "is no field, and was left out");
       return () => {};
     }
-    const message = unknownField(this.#collection, name);
+    const message = unknownFieldMessage(this.#collection, name);
     return (_, cell) => {
       if (!unnamed) refuse(message);
       if (String(cell ?? "").trim()) {
@@ -145,7 +145,7 @@ export class RowCoercer {
     const inputOf = this.#inputs(name, field);
     const mayOmit = field.number === ID || (field.required && field.default !== undefined);
     return (patch, cell, quoted) => {
-      const input = isNullText(cell, nulls) ? null : inputOf(cell, quoted);
+      const input = isNullMarker(cell, nulls) ? null : inputOf(cell, quoted);
       if (input === null && mayOmit) return;
       if (patch[field.number] !== undefined) {
         refuse(`Another key is ${this.#collection.name}.${field.apiName} too. Remove one.`);
@@ -161,26 +161,27 @@ export class RowCoercer {
 
   #inputs(name: string, field: Field): (cell: unknown, quoted: boolean) => unknown {
     const reading = this.#reading(name, field);
-    if (!this.#source.header) return (cell) => fromJson(field, cell, reading);
+    if (!this.#source.header) return (cell) => coerceJson(field, cell, reading);
     const kind = field.list ? "List" : field.type.kind;
     const mayBeEmpty = !this.#source.header.quotesAll || field.required;
     return (cell, quoted) => {
       const raw = String(cell ?? "");
       if (kind === "String") {
-        return raw === "" && !(quoted && mayBeEmpty) ? null : cellText(raw, quoted);
+        return raw === "" && !(quoted && mayBeEmpty) ? null : unescapeFormula(raw, quoted);
       }
       if (kind === "ID") {
         return (
-          (quoted ? cellText(raw, quoted) : idIn(this.#source, this.#options, name, raw.trim())) ||
-          null
+          (quoted
+            ? unescapeFormula(raw, quoted)
+            : unquotedId(this.#source, this.#options, name, raw.trim())) || null
         );
       }
       const text = raw.trim();
-      return text === "" ? null : fromCell(field, text, reading);
+      return text === "" ? null : coerceCell(field, text, reading);
     };
   }
 
-  #reading(name: string, { type }: Field): Reading {
+  #reading(name: string, { type }: Field): CoercionContext {
     const source = this.#source;
     const column: ColumnText = {
       file: source.name,
@@ -201,10 +202,10 @@ export class RowCoercer {
     };
     return {
       number: conventionReader(
-        decimalConvention(this.#options, source, { whole, holdsNumbers }),
+        decimalMarkChoice(this.#options, source, { whole, holdsNumbers }),
         column,
       ),
-      date: conventionReader(dateOrderConvention(this.#options), column),
+      date: conventionReader(dateOrderChoice(this.#options), column),
       ignoreUnknown: this.#options.ignoreUnknown === true,
       note: (what) => this.#note(name, what),
     };
