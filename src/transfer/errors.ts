@@ -1,9 +1,12 @@
+/** Errors about files, and the row limit that several of them report. */
 import { messageOf, refuse, SortieError } from "../values/errors.js";
 
-/** The most characters in a row. It bounds memory, and how far an unclosed quote is followed. */
-export const MAX_ROW_LENGTH = 16 * 2 ** 20;
+export const MAX_ROW_MIB = 16;
 
-/** A fault of a whole file or column, which skipping a row cannot mend. */
+/** The most characters in a row. It bounds memory, and how far an unclosed quote is followed. */
+export const MAX_ROW_LENGTH = MAX_ROW_MIB * 2 ** 20;
+
+/** An error in a whole file or column. It stops the import even if bad rows are being skipped. */
 export class FileError extends SortieError {
   constructor(file: string, line: number | undefined, message: string) {
     super("BAD_USER_INPUT", `${formatLocation(file, line)}  ${message}`);
@@ -13,7 +16,7 @@ export class FileError extends SortieError {
 export const formatLocation = (file: string, line?: number): string =>
   line ? `${file}:${line}` : file;
 
-/** Makes a failure of the file system an error for the caller. */
+/** Runs `work`, and reports a failed system call as a user's error that names `path`. */
 export function withFileErrors<T>(path: string, verb: "read" | "written", work: () => T): T {
   try {
     return work();
@@ -23,7 +26,7 @@ export function withFileErrors<T>(path: string, verb: "read" | "written", work: 
   }
 }
 
-/** Text from a file, with its control characters spelled out so that a terminal does not obey them. */
+/** Escapes control characters other than line feeds, so that a file cannot command a terminal. */
 export const printable = (text: string): string =>
   text.replace(
     /(?!\n)\p{Cc}/gu,

@@ -1,4 +1,7 @@
-/** Documents as text that an import reads back unchanged. `_ts` is left out, since a commit sets it. */
+/**
+ * Exports documents as JSON Lines or CSV that an import reads back unchanged. `_ts` is left out,
+ * since the commit of the import sets it.
+ */
 import { setImmediate } from "node:timers/promises";
 import { printField, writableFields } from "../model/documents/plain.js";
 import type { Collection, Document, Field } from "../model/model.js";
@@ -11,45 +14,51 @@ import { plainCell, textCell } from "./formats/csv.js";
 export const FORMATS = ["jsonl", "csv"] as const;
 export type Format = (typeof FORMATS)[number];
 
-const PIECE = 2 ** 16;
+const CHUNK_LENGTH = 2 ** 16;
 
-/** A collection's text, in id order, in pieces. */
+/** Yields a collection's documents in id order, in chunks of whole lines. The last may be empty. */
 export function* exportText(
   snapshot: Snapshot,
   collection: Collection,
   format: Format,
 ): Iterable<string> {
   const fields = writableFields(collection);
-  const printed = (field: Field, document: Document): Value =>
-    printField(field, document[field.number] ?? null);
-  const lineOf = (document: Document): string =>
-    format === "csv"
-      ? fields.map((field) => cellOf(field, printed(field, document))).join(",")
-      : JSON.stringify(
-          Object.fromEntries(fields.map((field) => [field.apiName, printed(field, document)])),
-        );
-
-  let piece = format === "csv" ? `${fields.map((field) => field.apiName).join(",")}\n` : "";
+  const formatLine = format === "csv" ? csvLine : jsonLine;
+  let chunk = format === "csv" ? `${fields.map((field) => field.apiName).join(",")}\n` : "";
   for (const document of snapshot.documents(collection)) {
-    piece += `${lineOf(document)}\n`;
-    if (piece.length < PIECE) continue;
-    yield piece;
-    piece = "";
+    chunk += `${formatLine(fields, document)}\n`;
+    if (chunk.length < CHUNK_LENGTH) continue;
+    yield chunk;
+    chunk = "";
   }
-  yield piece;
+  yield chunk;
 }
 
-function cellOf({ type, list }: Field, value: Value): string {
+const apiValue = (field: Field, document: Document): Value =>
+  printField(field, document[field.number] ?? null);
+
+function jsonLine(fields: readonly Field[], document: Document): string {
+  const entries = fields.map((field) => [field.apiName, apiValue(field, document)]);
+  return JSON.stringify(Object.fromEntries(entries));
+}
+
+const csvLine = (fields: readonly Field[], document: Document): string =>
+  fields.map((field) => csvCell(field, apiValue(field, document))).join(",");
+
+function csvCell({ type, list }: Field, value: Value): string {
   if (value === null) return "";
   if (list || type.kind === "Embedded" || type.kind === "JSON") {
     return plainCell(JSON.stringify(value));
   }
-  // Without quotes, the id 7.0 would be read as 7.
+  // Without quotes, the id 7.0 would be read back as 7.
   if (type.kind === "ID" && WHOLE_FLOAT.test(String(value))) return `"${value}"`;
   return type.kind === "String" || type.kind === "ID" ? textCell(String(value)) : String(value);
 }
 
-/** Writes each collection to its path. No file appears until all are written, and none if `signal` aborts. */
+/**
+ * Writes each collection to its path, yielding to the event loop after each chunk. No file
+ * appears until all have been written, and none does if `signal` aborts.
+ */
 export async function exportFiles(
   snapshot: Snapshot,
   paths: ReadonlyMap<Collection, string>,
@@ -61,8 +70,8 @@ export async function exportFiles(
     for (const [collection, path] of paths) {
       const output = new OutputFile(path);
       outputs.push(output);
-      for (const piece of exportText(snapshot, collection, format)) {
-        output.write(piece);
+      for (const chunk of exportText(snapshot, collection, format)) {
+        output.write(chunk);
         await setImmediate();
         signal?.throwIfAborted();
       }

@@ -1,4 +1,10 @@
-/** Finds the files of an import, and makes each one readable any number of times. */
+/**
+ * Finds the files of an import, and makes each readable any number of times.
+ *
+ * Detecting a format, inferring a schema and reporting bad rows all read a file again, and the
+ * transaction reads synchronously. So pipes and the contents of gzip files are first copied to a
+ * temporary file, the spool. Other files are read where they are.
+ */
 import {
   closeSync,
   createReadStream,
@@ -17,23 +23,30 @@ import { withFileErrors } from "../errors.js";
 import { FAUNA_STEM } from "../formats/fauna.js";
 
 export interface InputFile {
-  /** As messages have it. */
+  /** The name for messages: its path, or `standard input`. */
   readonly name: string;
-  /** Its name with no folder or extension. Empty for standard input. */
+  /** Its name without the folder and extension. It is empty for standard input. */
   readonly stem: string;
-  /** In lower case, with no dot. Empty unless it is one of a data file's. */
+  /** Its extension in lower case, without the dot or `.gz`. It is empty if not a known one. */
   readonly extension: string;
+  /** The number of bytes that `blocks` yields. */
   readonly size: number;
-  /** Its bytes from the start, unzipped. */
+  /** Yields its bytes from the start, decompressed. */
   blocks(): Iterable<Buffer>;
 }
 
-const BLOCK = 2 ** 14;
-const DATA_FILE = /\.(csv|tsv|tab|txt|json|jsonl|ndjson)(?:\.gz)?$/i;
-/** Hidden files, a spreadsheet's locks, and what comes with data without being any. */
-const NOT_DATA = /^(?:\.|~\$|(?:readme|licen[cs]e)\.txt$)/i;
+type Contents = Pick<InputFile, "size" | "blocks">;
 
-/** Runs `work` on the files at `paths`. `-` is standard input. */
+const STDIN = "-";
+const BLOCK_BYTES = 2 ** 14;
+const DATA_EXTENSION = /\.(csv|tsv|tab|txt|json|jsonl|ndjson)(?:\.gz)?$/i;
+/** What a folder may hold besides data: hidden files, Excel's lock files, a readme, a licence. */
+const IGNORED_NAME = /^(?:\.|~\$|(?:readme|licen[cs]e)\.txt$)/i;
+
+/**
+ * Runs `work` on the files at `paths`, which may name folders too. `-` is standard input. The
+ * inputs are valid until `work` settles.
+ */
 export async function withInputs<T>(
   paths: readonly string[],
   work: (inputs: InputFile[]) => Promise<T>,
@@ -48,87 +61,100 @@ export async function withInputs<T>(
   }
 }
 
-/** A file that is named twice is read once. */
+/** Expands the folders among `paths`. A file that is named twice is returned once. */
 function findFiles(paths: readonly string[]): string[] {
   const files = paths.flatMap((path) =>
-    path === "-" ? path : withFileErrors(path, "read", () => filesAt(path)),
+    path === STDIN ? path : withFileErrors(path, "read", () => filesAt(path)),
   );
-  const identity = (path: string): string =>
-    path !== "-" && statSync(path).isFile() ? realpathSync(path) : path;
-  return [
-    ...new Map(
-      files.map((path) => [withFileErrors(path, "read", () => identity(path)), path]),
-    ).values(),
-  ];
+  const byRealPath = new Map<string, string>();
+  for (const path of files) {
+    const realPath = withFileErrors(path, "read", () => realPathOf(path));
+    byRealPath.set(realPath, path);
+  }
+  return [...byRealPath.values()];
 }
 
+const realPathOf = (path: string): string =>
+  path !== STDIN && statSync(path).isFile() ? realpathSync(path) : path;
+
 function filesAt(path: string): string[] {
-  const found = statSync(path, { throwIfNoEntry: false });
-  if (!found) refuse(`There is no file or folder at ${path}. Check the path.`);
-  if (!found.isDirectory()) return [path];
-  const list = (recursive: boolean): string[] =>
-    readdirSync(path, { recursive, encoding: "utf8" })
-      .filter((name) => DATA_FILE.test(name) && !NOT_DATA.test(basename(name)))
-      .sort();
-  const own = list(false);
-  // An export from Fauna has a manifest, and a folder for each collection.
-  const parts = own.every((name) => name === "manifest.json" || isFaunaPart(name))
-    ? list(true).filter(isFaunaPart)
-    : [];
-  const names = parts.length > 0 ? parts : own;
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (!stats) refuse(`There is no file or folder at ${path}. Check the path.`);
+  if (!stats.isDirectory()) return [path];
+  const names = filesToImport(path);
   if (names.length === 0) {
     refuse(`The folder ${path} holds no .csv, .tsv, .txt, .json, .jsonl or .ndjson file.`);
   }
   return names.map((name) => join(path, name));
 }
 
+/**
+ * Returns the data files directly inside `folder`. Only an export from Fauna is searched deeper,
+ * since it has a manifest and a subfolder for each collection.
+ */
+function filesToImport(folder: string): string[] {
+  const topLevel = listDataFiles(folder, false);
+  const mayBeFauna = topLevel.every((name) => name === "manifest.json" || isFaunaFile(name));
+  if (!mayBeFauna) return topLevel;
+  const faunaFiles = listDataFiles(folder, true).filter(isFaunaFile);
+  return faunaFiles.length > 0 ? faunaFiles : topLevel;
+}
+
+const listDataFiles = (folder: string, recursive: boolean): string[] =>
+  readdirSync(folder, { recursive, encoding: "utf8" })
+    .filter((name) => DATA_EXTENSION.test(name) && !IGNORED_NAME.test(basename(name)))
+    .sort();
+
 const stemOf = (path: string): string =>
   basename(path).replace(/(?:\.[a-z]\w{0,5})??(?:\.gz)?$/i, "");
-const isFaunaPart = (path: string): boolean => FAUNA_STEM.test(stemOf(path));
+
+const isFaunaFile = (path: string): boolean => FAUNA_STEM.test(stemOf(path));
 
 async function openInput(path: string, spool: TempFile): Promise<InputFile> {
-  const naming = {
-    name: path === "-" ? "standard input" : path,
-    stem: path === "-" ? "" : stemOf(path),
-    extension: DATA_FILE.exec(path)?.[1]?.toLowerCase() ?? "",
-  };
+  const name = path === STDIN ? "standard input" : path;
+  const stem = path === STDIN ? "" : stemOf(path);
+  const extension = DATA_EXTENSION.exec(path)?.[1]?.toLowerCase() ?? "";
   try {
-    const found = path === "-" ? undefined : statSync(path);
-    let bytes: Bytes = found?.isFile()
-      ? { size: found.size, blocks: () => fileBlocks(path) }
-      : await spoolStream(spool, found ? createReadStream(path) : process.stdin);
-    const [start] = bytes.blocks();
-    if (start?.[0] === 0x1f && start[1] === 0x8b) {
-      bytes = await pipeline(bytes.blocks(), createGunzip(), (unzipped) =>
-        spoolStream(spool, unzipped),
-      );
-    }
-    return { ...naming, ...bytes };
+    const raw = await rawContents(path, spool);
+    const contents = isGzip(raw) ? await gunzip(raw, spool) : raw;
+    return { name, stem, extension, ...contents };
   } catch (error) {
     if (!(error instanceof Error && "errno" in error)) throw error;
-    const damaged = "code" in error && String(error.code).startsWith("Z_");
-    return refuse(
-      `${naming.name} ${damaged ? "is a damaged gzip file" : "cannot be read"}: ${messageOf(error)}.`,
-    );
+    const isZlibError = "code" in error && String(error.code).startsWith("Z_");
+    const problem = isZlibError ? "is a damaged gzip file" : "cannot be read";
+    return refuse(`${name} ${problem}: ${messageOf(error)}.`);
   }
 }
 
-type Bytes = Pick<InputFile, "size" | "blocks">;
+async function rawContents(path: string, spool: TempFile): Promise<Contents> {
+  if (path === STDIN) return spoolStream(spool, process.stdin);
+  const stats = statSync(path);
+  if (!stats.isFile()) return spoolStream(spool, createReadStream(path));
+  return { size: stats.size, blocks: () => fileBlocks(path) };
+}
+
+function isGzip(contents: Contents): boolean {
+  const [firstBlock] = contents.blocks();
+  return firstBlock?.[0] === 0x1f && firstBlock[1] === 0x8b;
+}
+
+const gunzip = (contents: Contents, spool: TempFile): Promise<Contents> =>
+  pipeline(contents.blocks(), createGunzip(), (unzipped) => spoolStream(spool, unzipped));
 
 function* fileBlocks(path: string): Iterable<Buffer> {
-  const file = withFileErrors(path, "read", () => openSync(path, "r"));
+  const descriptor = withFileErrors(path, "read", () => openSync(path, "r"));
   try {
-    yield* readBlocks(file, 0, Number.POSITIVE_INFINITY, BLOCK);
+    yield* readBlocks(descriptor, 0, Number.POSITIVE_INFINITY, BLOCK_BYTES);
   } finally {
-    closeSync(file);
+    closeSync(descriptor);
   }
 }
 
-/** Copies a stream to the end of `spool`, from where it can be read any number of times. */
-async function spoolStream(spool: TempFile, stream: AsyncIterable<Buffer>): Promise<Bytes> {
+/** Appends all of `stream` to `spool`, and returns that part of the spool. */
+async function spoolStream(spool: TempFile, stream: AsyncIterable<Buffer>): Promise<Contents> {
   const descriptor = withFileErrors(tmpdir(), "written", () => spool.descriptor);
   const start = spool.size;
   for await (const block of stream) withFileErrors(tmpdir(), "written", () => spool.append(block));
   const end = spool.size;
-  return { size: end - start, blocks: () => readBlocks(descriptor, start, end, BLOCK) };
+  return { size: end - start, blocks: () => readBlocks(descriptor, start, end, BLOCK_BYTES) };
 }

@@ -1,3 +1,4 @@
+/** Writes the files that a transfer produces: exports, rejected rows and inferred schemas. */
 import {
   accessSync,
   closeSync,
@@ -14,48 +15,52 @@ import { DATA_FILE } from "../../storage/folder.js";
 import { refuse } from "../../values/errors.js";
 import { withFileErrors } from "../errors.js";
 
-const BLOCK = 2 ** 16;
+const BUFFER_LENGTH = 2 ** 16;
 
-/** Refuses now a path that could not be written after long work. */
+/** Throws if `path` is a folder, a database's file or not writable. Call it before long work. */
 export function requireWritable(path: string): void {
   withFileErrors(path, "written", () => {
-    const found = statSync(path, { throwIfNoEntry: false });
-    if (found?.isDirectory()) refuse(`${path} is a folder. Name a file.`);
-    if (found?.isFile() && basename(realpathSync(path)).startsWith(DATA_FILE)) {
+    const stats = statSync(path, { throwIfNoEntry: false });
+    if (stats?.isDirectory()) refuse(`${path} is a folder. Name a file.`);
+    if (stats?.isFile() && basename(realpathSync(path)).startsWith(DATA_FILE)) {
       refuse(`${path} is part of a database. Name another file.`);
     }
-    let nearest = resolve(path);
-    while (!existsSync(nearest)) nearest = dirname(nearest);
-    accessSync(nearest, constants.W_OK);
+    // Missing folders will be created, so the nearest path that exists must be writable.
+    let ancestor = resolve(path);
+    while (!existsSync(ancestor)) ancestor = dirname(ancestor);
+    accessSync(ancestor, constants.W_OK);
   });
 }
 
-/** A file that appears whole, on `keep`, or not at all. A device or a pipe is written as it goes. Always `close` it. */
+/**
+ * A buffered output file that appears whole, on `commit`, or not at all. A device or a pipe cannot
+ * be replaced, so it is written directly. Always `close` it.
+ */
 export class OutputFile {
   readonly #path: string;
   /** Undefined for a device or a pipe. */
   readonly #atomic: AtomicFile | undefined;
   readonly #descriptor: number;
-  #held = "";
+  #buffered = "";
 
   constructor(path: string) {
     requireWritable(path);
     this.#path = path;
-    const found = statSync(path, { throwIfNoEntry: false });
-    if (found && !found.isFile()) {
+    const stats = statSync(path, { throwIfNoEntry: false });
+    if (stats && !stats.isFile()) {
       this.#descriptor = withFileErrors(path, "written", () => openSync(path, "a"));
       return;
     }
-    // A symbolic link stays one, and an existing file keeps its permissions.
-    const target = found ? realpathSync(path) : path;
-    const options = { mode: found?.mode };
+    // A symbolic link stays a link, and an existing file keeps its permissions.
+    const target = stats ? realpathSync(path) : path;
+    const options = { mode: stats?.mode };
     this.#atomic = withFileErrors(path, "written", () => new AtomicFile(target, options));
     this.#descriptor = this.#atomic.descriptor;
   }
 
   write(text: string): void {
-    this.#held += text;
-    if (this.#held.length >= BLOCK) this.#flush();
+    this.#buffered += text;
+    if (this.#buffered.length >= BUFFER_LENGTH) this.#flush();
   }
 
   commit(): void {
@@ -63,13 +68,14 @@ export class OutputFile {
     withFileErrors(this.#path, "written", () => this.#atomic?.replace());
   }
 
+  /** Discards the file unless it has been committed. */
   close(): void {
     if (this.#atomic) this.#atomic.close();
     else closeSync(this.#descriptor);
   }
 
   #flush(): void {
-    withFileErrors(this.#path, "written", () => writeFileSync(this.#descriptor, this.#held));
-    this.#held = "";
+    withFileErrors(this.#path, "written", () => writeFileSync(this.#descriptor, this.#buffered));
+    this.#buffered = "";
   }
 }

@@ -1,162 +1,197 @@
-/** Finds a CSV file's delimiter and header from its first lines. */
+/**
+ * Sniffs a CSV file's delimiter and header from its first rows.
+ *
+ * The sample is parsed with each candidate delimiter. For each, the header is guessed: it is the
+ * row that names the most fields or, failing that, the first row that is clearly wider than the
+ * titles above it. The delimiter that gives the most convincing table wins.
+ */
 import { type CsvRecord, isBlank, parseRecords } from "./csv.js";
+import type { Sample } from "./text.js";
 
 export interface CsvLayout {
-  /** It ends with a space where one follows every delimiter. */
+  /** It includes the space after the delimiter, if every delimiter has one. */
   readonly delimiter: string;
+  /** For a file without a header, this is a blank record just above the first row. */
   readonly header: CsvRecord;
-  /** The lines above the header that hold something. */
-  readonly titles: number;
-  /** Whether every cell stands in quotes, so that `""` is how an empty one is written. */
+  /** The number of rows above the header, not counting blank ones. */
+  readonly titleRows: number;
+  /** Whether every cell is quoted, so that `""` is how an empty cell is written. */
   readonly quotesAll: boolean;
-  /** Whether rows go on past the header as a rule. Where one alone does, its cells have slipped. */
-  readonly hasTails: boolean;
-  /** Whether a space follows every delimiter but those before a quote, and so belongs to no cell. */
-  readonly isSpaced: boolean;
+  /**
+   * Whether most rows have more cells than the header, so that empty extra cells can be ignored.
+   * If only a few rows do, their cells have probably been shifted by an unquoted delimiter.
+   */
+  readonly hasExtraCells: boolean;
+  /** Whether each delimiter that is not before a quote is followed by a space, to be removed. */
+  readonly hasLeadingSpaces: boolean;
 }
 
-export interface SniffHints {
-  /** The delimiters to try, the likeliest first. */
+interface SniffHints {
+  /** The delimiters to try. The first of them wins a tie. */
   readonly delimiters: readonly string[];
-  /** Whether a column of this name is expected. */
-  readonly expects: (name: string) => boolean;
+  /** Whether a column of this name would match a field. */
+  readonly isField: (name: string) => boolean;
+  /** The header's line if the user gave it, or 0 for no header. */
   readonly headerLine: number | undefined;
 }
 
-const MAX_TITLES = 20;
+interface Candidate {
+  readonly delimiter: string;
+  readonly titleRows: number;
+  readonly score: number;
+}
+
+/** A header is guessed only among this many rows. */
+const MAX_TITLE_ROWS = 20;
 const SAMPLE_ROWS = 80;
+/** Excel's way to declare a delimiter on the first line: `sep=;`. */
+const SEP_LINE = /^"?sep=([^"\r\n])"?[,;\t]*[\r\n]/i;
+const NUMERIC = /^[-+\d.,\s]+$/;
 
-/** `sample` is the start of the file, or if `whole` all of it. Undefined if it has no whole row. */
-export function sniffLayout(
-  sample: string,
-  whole: boolean,
-  hints: SniffHints,
-): CsvLayout | undefined {
-  const { delimiters, expects, headerLine } = hints;
-  const declared = /^"?sep=([^"\r\n])"?[,;\t]*[\r\n]/i.exec(sample)?.[1];
-  const rowsOf = (delimiter: string): CsvRecord[] =>
-    parseRecords(sample, delimiter, 1, whole, SAMPLE_ROWS)
-      .records.filter((record) => !isBlank(record))
-      .slice(declared ? 1 : 0);
+/** Returns undefined if the sample has no complete row that could be the header. */
+export function sniffLayout(sample: Sample, hints: SniffHints): CsvLayout | undefined {
+  const declared = SEP_LINE.exec(sample.text)?.[1];
+  const parseWith = (delimiter: string): CsvRecord[] => {
+    const { records } = parseRecords(sample.text, delimiter, 1, sample.isComplete, SAMPLE_ROWS);
+    return records.filter((record) => !isBlank(record)).slice(declared ? 1 : 0);
+  };
 
-  let best: { delimiter: string; titles: number; score: number } | undefined;
-  for (const delimiter of declared ? [declared] : delimiters) {
-    const rows = rowsOf(delimiter);
-    const known = rows.slice(0, MAX_TITLES).map((row) => new Set(filled(row).filter(expects)).size);
-    const most = Math.max(0, ...known);
-    const guessed = most > 0 ? titlesAbove(rows, known.indexOf(most)) : titlesOf(rows);
-    const titles =
-      headerLine === undefined ? guessed : rows.filter(({ line }) => line < headerLine).length;
-    const width = rows[titles]?.cells.length ?? 0;
-    const fitting = rows
-      .slice(titles)
-      .filter((row) => !row.flaw && row.cells.length === width).length;
-    // Expected names count most, then rows as wide as the header, then width.
-    const score = 2 * most + (width > 1 ? fitting / rows.length + Math.min(width, 100) / 1e4 : 0);
-    if (width > 0 && (!best || score > best.score)) best = { delimiter, titles, score };
+  const delimiters = declared ? [declared] : hints.delimiters;
+  let best: Candidate | undefined;
+  for (const delimiter of delimiters) {
+    const candidate = scoreDelimiter(delimiter, parseWith(delimiter), hints);
+    if (candidate && (!best || candidate.score > best.score)) best = candidate;
   }
   if (!best) return undefined;
 
-  const { titles } = best;
+  const { titleRows } = best;
   const spaced = `${best.delimiter} `;
-  const delimiter = isTidy(rowsOf(spaced).slice(titles), best.delimiter) ? spaced : best.delimiter;
-  const [header, ...rows] = rowsOf(delimiter).slice(titles);
+  const isSpaced = isCleanTable(parseWith(spaced).slice(titleRows), best.delimiter);
+  const delimiter = isSpaced ? spaced : best.delimiter;
+  const [header, ...rows] = parseWith(delimiter).slice(titleRows);
   if (!header) return undefined;
-  const quotesAll = [header, ...rows].every(({ quoted }) => quoted?.every(Boolean));
-  const hasTails =
-    rows.filter(({ cells }) => cells.length > header.cells.length).length * 2 > rows.length;
-  const isSpaced = delimiter !== spaced && hasSpaces(header, rows);
+  const longRows = rows.filter(({ cells }) => cells.length > header.cells.length);
   return {
     delimiter,
-    header: headerLine === 0 ? unnamedAbove(header) : header,
-    titles,
-    quotesAll,
-    hasTails,
-    isSpaced,
+    header: hints.headerLine === 0 ? blankHeaderAbove(header) : header,
+    titleRows,
+    quotesAll: [header, ...rows].every(({ quoted }) => quoted?.every(Boolean)),
+    hasExtraCells: longRows.length * 2 > rows.length,
+    hasLeadingSpaces: !isSpaced && hasLeadingSpaces(header, rows),
   };
 }
 
-const unnamedAbove = (row: CsvRecord): CsvRecord => ({
-  ...row,
-  line: row.line - 1,
-  cells: row.cells.map(() => ""),
-});
+/** Finds the header among `rows`, and scores the table. Returns undefined if there is no header. */
+function scoreDelimiter(
+  delimiter: string,
+  rows: readonly CsvRecord[],
+  { isField, headerLine }: SniffHints,
+): Candidate | undefined {
+  const fieldCounts = rows
+    .slice(0, MAX_TITLE_ROWS)
+    .map((row) => new Set(filledCells(row).filter(isField)).size);
+  const mostFields = Math.max(0, ...fieldCounts);
 
-function hasSpaces(header: CsvRecord, rows: readonly CsvRecord[]): boolean {
-  const [first = "", ...others] = header.cells;
-  if (
-    others.length === 0 ||
-    first !== first.trim() ||
-    others.some((cell) => cell !== ` ${cell.trim()}`)
-  ) {
-    return false;
+  let titleRows: number;
+  if (headerLine !== undefined) titleRows = rows.filter(({ line }) => line < headerLine).length;
+  else if (mostFields > 0) titleRows = headerByNames(rows, fieldCounts.indexOf(mostFields));
+  else titleRows = headerByShape(rows);
+
+  const width = rows[titleRows]?.cells.length ?? 0;
+  if (width === 0) return undefined;
+  const regular = rows.slice(titleRows).filter((row) => !row.error && row.cells.length === width);
+  // Names of fields count most, then the fraction of rows as wide as the header, then its width.
+  const shapeScore = width > 1 ? regular.length / rows.length + Math.min(width, 100) / 1e4 : 0;
+  return { delimiter, titleRows, score: 2 * mostFields + shapeScore };
+}
+
+/**
+ * Returns the header's index, given that the row at `index` names the most fields. That row is the
+ * header, unless one that is at least as full stands directly above it, which shows it to be data.
+ */
+function headerByNames(rows: readonly CsvRecord[], index: number): number {
+  const above = rows[index - 1];
+  const row = rows[index];
+  if (!above || !row || row.line !== above.line + 1) return index;
+  const isData = filledCells(above).length >= Math.max(2, filledCells(row).length);
+  return isData ? headerByShape(rows) : index;
+}
+
+/**
+ * Returns the index of the first row that looks like a header below titles, or else 0. Titles are
+ * at most half as wide as the header, or are narrower and set apart from it by a blank line.
+ */
+function headerByShape(rows: readonly CsvRecord[]): number {
+  let widestAbove = 0;
+  for (const [index, row] of rows.slice(0, MAX_TITLE_ROWS).entries()) {
+    const names = filledCells(row);
+    const above = rows[index - 1];
+    if (above) {
+      const isSetApart = row.line > above.line + 1;
+      const isWider = names.length >= 2 * widestAbove || (isSetApart && names.length > widestAbove);
+      if (isWider && couldBeHeader(names, rows.slice(index + 1))) {
+        return !isSetApart && isHeaderOfLabelledRows(above, row) ? index - 1 : index;
+      }
+    }
+    widestAbove = Math.max(widestAbove, names.length);
   }
+  return 0;
+}
+
+/** At least half the rows below a header are as wide as it, and it starts with no number. */
+function couldBeHeader(names: readonly string[], below: readonly CsvRecord[]): boolean {
+  const wideEnough = below.filter(({ cells }) => cells.length >= names.length);
+  if (wideEnough.length * 2 < below.length) return false;
+  const [first = "", second = ""] = names;
+  // A label and one number, such as `Total,12`, are data too.
+  return !NUMERIC.test(first) && (names.length > 2 || !NUMERIC.test(second));
+}
+
+/**
+ * Whether `above` is the header of `row`, and looks narrow only because it leaves the column of
+ * row labels unnamed, as pandas does: `,total`.
+ */
+function isHeaderOfLabelledRows(above: CsvRecord, row: CsvRecord): boolean {
+  const shape = above.cells.map((cell) => (cell.trim() === "" ? "-" : "x")).join("");
+  if (above.cells.length !== row.cells.length || shape[0] !== "-") return false;
+  return /^-+x+$/.test(shape) || (filledCells(above).length > 1 && holdsNumber(row));
+}
+
+/**
+ * Whether rows that were split at `delimiter` plus a space form a regular table, with no sign of a
+ * `delimiter` that has no space after it.
+ */
+function isCleanTable([header, ...rows]: readonly CsvRecord[], delimiter: string): boolean {
+  if (!header || header.cells.length < 2) return false;
+  if (header.cells.some((cell) => cell !== cell.trim() || cell.includes(delimiter))) return false;
+  // A quote directly after the delimiter opens a cell that this split has missed.
+  const hidesQuotedCell = ({ cells, quoted }: CsvRecord): boolean =>
+    cells.some((cell, at) => !quoted?.[at] && cell.includes(`${delimiter}"`));
+  return rows.every(
+    (row) => !row.error && row.cells.length === header.cells.length && !hidesQuotedCell(row),
+  );
+}
+
+/** Whether every cell after the first starts with a space, unless it is quoted or empty. */
+function hasLeadingSpaces(header: CsvRecord, rows: readonly CsvRecord[]): boolean {
+  const [first = "", ...others] = header.cells;
+  if (others.length === 0 || first !== first.trim()) return false;
+  if (others.some((cell) => cell !== ` ${cell.trim()}`)) return false;
   return rows.every(({ cells, quoted }) =>
     cells.every((cell, at) => at === 0 || quoted?.[at] || /^(?: |$)/.test(cell)),
   );
 }
 
-/** Whether these rows, cut at `delimiter` and a space, are a table with nothing of `delimiter` left in its header. */
-function isTidy([header, ...rows]: readonly CsvRecord[], delimiter: string): boolean {
-  if (
-    !header ||
-    header.cells.length < 2 ||
-    header.cells.some((cell) => cell !== cell.trim() || cell.includes(delimiter))
-  ) {
-    return false;
-  }
-  // A quote that follows no space opens a cell which this cut has missed.
-  const missesQuote = ({ cells, quoted }: CsvRecord): boolean =>
-    cells.some((cell, at) => !quoted?.[at] && cell.includes(`${delimiter}"`));
-  return rows.every(
-    (row) => !row.flaw && row.cells.length === header.cells.length && !missesQuote(row),
-  );
-}
+const blankHeaderAbove = (row: CsvRecord): CsvRecord => ({
+  ...row,
+  line: row.line - 1,
+  cells: row.cells.map(() => ""),
+});
 
-/** The row at `at` has expected names, but it is data if one as wide stands right above it. */
-function titlesAbove(rows: readonly CsvRecord[], at: number): number {
-  const above = rows[at - 1];
-  const row = rows[at];
-  const isData =
-    above &&
-    row &&
-    row.line === above.line + 1 &&
-    filled(above).length >= Math.max(2, filled(row).length);
-  return isData ? titlesOf(rows) : at;
-}
-
-const filled = ({ cells }: CsvRecord): string[] =>
+/** Returns the cells that are not blank, trimmed. */
+const filledCells = ({ cells }: CsvRecord): string[] =>
   cells.map((cell) => cell.trim()).filter((cell) => cell !== "");
 
-/** Whether a row holds a number, as a header seldom does unless it is a year. */
+/** Whether a row holds a number other than a year, which a header seldom does. */
 export const holdsNumber = (row: CsvRecord): boolean =>
-  filled(row).some((cell) => /^[-+]?\d[\d.,\s]*$/.test(cell) && !/^(?:19|20)\d\d$/.test(cell));
-
-/** Whether `above` is a header that is narrow only since it leaves the rows' labels unnamed, as pandas does: `,total`. */
-function headsLabelledRows(above: CsvRecord, row: CsvRecord): boolean {
-  const pattern = above.cells.map((cell) => (cell.trim() === "" ? "-" : "x")).join("");
-  if (above.cells.length !== row.cells.length || pattern[0] !== "-") return false;
-  return /^-+x+$/.test(pattern) || (filled(above).length > 1 && holdsNumber(row));
-}
-
-/** The rows above the header are much narrower than it, or narrower and set apart. A header is not all numbers. */
-function titlesOf(rows: readonly CsvRecord[]): number {
-  let widest = 0;
-  for (const [at, row] of rows.slice(0, MAX_TITLES).entries()) {
-    const names = filled(row);
-    const below = rows.slice(at + 1);
-    const fits =
-      below.filter((other) => other.cells.length >= names.length).length * 2 >= below.length;
-    const apart = row.line > (rows[at - 1]?.line ?? 0) + 1;
-    const wider = names.length >= 2 * widest || (apart && names.length > widest);
-    const named =
-      !/^[-+\d.,\s]+$/.test(names[0] ?? "") &&
-      (names.length > 2 || !/^[-+\d.,\s]+$/.test(names[1] ?? ""));
-    const above = rows[at - 1];
-    if (above && wider && fits && named) {
-      return !apart && headsLabelledRows(above, row) ? at - 1 : at;
-    }
-    widest = Math.max(widest, names.length);
-  }
-  return 0;
-}
+  filledCells(row).some((cell) => /^[-+]?\d[\d.,\s]*$/.test(cell) && !/^(?:19|20)\d\d$/.test(cell));

@@ -1,4 +1,7 @@
-/** Services wrap their documents in one object: `{"count": 2, "results": [...]}`. */
+/**
+ * Streams the documents out of an envelope: the object in which a web service wraps its results,
+ * as in `{"count": 2, "results": [...]}`. The rest of the envelope must be only metadata.
+ */
 import { quote } from "../../values/errors.js";
 import { isRecord } from "../../values/scalars.js";
 import { normalizeName } from "../coerce/matching.js";
@@ -16,32 +19,42 @@ const USUAL_KEYS = [
   "value",
 ];
 
-export interface Envelope {
+const KEY_OF_OBJECT_ARRAY = /"([^"\n]{1,64})"\s*:\s*(?=\[\s*\{)/;
+
+interface Envelope {
+  /** The key of the array of documents. */
   readonly key: string;
-  /** Where the array starts. */
-  readonly start: number;
+  /** The offset of the array's `[` in the file's text. */
+  readonly arrayStart: number;
 }
 
-/** `sample` is the start of a file that holds one object. */
+/**
+ * Looks for an envelope in the start of a file. Its first array of objects must be at the top
+ * level, under one of the usual keys or under the file's `stem`.
+ */
 export function findEnvelope(sample: string, stem: string): Envelope | undefined {
-  const match = /"([^"\n]{1,64})"\s*:\s*(?=\[\s*\{)/.exec(sample);
+  const match = KEY_OF_OBJECT_ARRAY.exec(sample);
   if (!match) return undefined;
-  const [key = "", start] = [match[1], match.index + match[0].length];
-  const isNamed =
-    USUAL_KEYS.includes(normalizeName(key)) || normalizeName(key) === normalizeName(stem);
-  return isNamed && isMetadata(`${sample.slice(0, start)}0}`) ? { key, start } : undefined;
+  const key = match[1] ?? "";
+  const normalized = normalizeName(key);
+  if (!USUAL_KEYS.includes(normalized) && normalized !== normalizeName(stem)) return undefined;
+  const arrayStart = match.index + match[0].length;
+  // With a 0 in place of the array and a closing brace, the text before it can be parsed.
+  return isMetadata(`${sample.slice(0, arrayStart)}0}`) ? { key, arrayStart } : undefined;
 }
 
+/** Yields the objects of the envelope's array, and then throws if more than metadata follows it. */
 export function* envelopedObjects(
   file: string,
-  pieces: Iterable<string>,
-  { key, start }: Envelope,
+  chunks: Iterable<string>,
+  { key, arrayStart }: Envelope,
 ): Iterable<JsonText> {
-  let rest = '{"":0';
-  yield* jsonObjects(file, blanked(pieces, start), (text) => {
-    if (rest.length < MAX_ROW_LENGTH) rest += text;
+  // This stands in for the envelope up to the array's end, so that what follows can be parsed.
+  let trailer = '{"":0';
+  yield* jsonObjects(file, skipPrefix(chunks, arrayStart), (text) => {
+    if (trailer.length < MAX_ROW_LENGTH) trailer += text;
   });
-  if (isMetadata(rest)) return;
+  if (isMetadata(trailer)) return;
   throw new FileError(
     file,
     undefined,
@@ -49,25 +62,23 @@ export function* envelopedObjects(
   );
 }
 
-/** Whether `text` is one object that is no document and holds no list of them. */
+/** Whether `text` is one object with no `id`, as a document would have, and no array of objects. */
 function isMetadata(text: string): boolean {
   try {
     const value: unknown = JSON.parse(text);
-    return (
-      isRecord(value) &&
-      !("id" in value) &&
-      !Object.values(value).some((inner) => Array.isArray(inner) && inner.some(isRecord))
-    );
+    if (!isRecord(value) || "id" in value) return false;
+    return !Object.values(value).some((inner) => Array.isArray(inner) && inner.some(isRecord));
   } catch {
     return false;
   }
 }
 
-/** Keeps only the line ends of the first `length` characters. */
-function* blanked(pieces: Iterable<string>, length: number): Iterable<string> {
-  let left = length;
-  for (const piece of pieces) {
-    yield left > 0 ? piece.slice(0, left).replace(/[^\n]/g, "") + piece.slice(left) : piece;
-    left -= piece.length;
+/** Drops the first `length` characters, except for line feeds, so that line numbers stay right. */
+function* skipPrefix(chunks: Iterable<string>, length: number): Iterable<string> {
+  let remaining = length;
+  for (const chunk of chunks) {
+    if (remaining <= 0) yield chunk;
+    else yield chunk.slice(0, remaining).replace(/[^\n]/g, "") + chunk.slice(remaining);
+    remaining -= chunk.length;
   }
 }

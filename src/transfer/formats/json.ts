@@ -1,54 +1,76 @@
-/** JSON text to values, one document at a time. */
+/**
+ * Splits JSON text of any size into documents, and parses them without rounding large integers.
+ *
+ * The splitters only find where each document ends. `JSON.parse` then checks and parses one
+ * document at a time, so memory is bounded by the longest.
+ */
 import { messageOf, refuse } from "../../values/errors.js";
 import { fitsFloat } from "../coerce/numbers.js";
-import { FileError, MAX_ROW_LENGTH } from "../errors.js";
-import { rechunk } from "./rows.js";
+import { FileError, MAX_ROW_LENGTH, MAX_ROW_MIB } from "../errors.js";
+import { rechunk } from "./text.js";
 
+/** The text of one document, and the line where it starts. */
 export interface JsonText {
   readonly line: number;
   readonly text: string;
 }
 
-const TOO_LONG = `This document is longer than the limit of ${MAX_ROW_LENGTH / 2 ** 20} MiB. Put the documents in one array, or one on each line.`;
-const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
-/** Half of a surrogate pair, which no stored text can hold. */
-const MARK = "\udfff";
+const TOO_LONG =
+  `This document is longer than the limit of ${MAX_ROW_MIB} MiB. ` +
+  "Put the documents in one array, or one on each line.";
+const UNCLOSED_STRING = "A string opens on this line and never closes. Close it.";
 
-/** As `JSON.parse`, but an integer that a number would round is a bigint. */
+/** Strings are matched too, so that the digits inside them are passed over. */
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+/** A lone surrogate, which no valid string holds. It marks a string that stands for a bigint. */
+const BIGINT_MARK = "\udfff";
+const MARKED_BIGINT = /^\udfff-?\d+$/;
+const CTRL_Z = "\x1a";
+
+/**
+ * Like `JSON.parse`, but an integer beyond the safe range becomes a bigint. Text that may hold one
+ * is parsed a second time, with each such integer replaced by a marked string.
+ */
 export function parseJson(text: string): unknown {
   try {
     const value: unknown = JSON.parse(text);
-    if (!/(?<![\d."])\d{16}/.test(text)) return value;
-    const isLarge = (token: string): boolean =>
-      /^-?\d{16,300}$/.test(token) && !Number.isSafeInteger(Number(token));
-    return JSON.parse(
-      text.replace(TOKEN, (token) => (isLarge(token) ? `"${MARK}${token}"` : token)),
-      (_, inner) =>
-        typeof inner === "string" && /^\udfff-?\d+$/.test(inner) ? BigInt(inner.slice(1)) : inner,
-    );
+    const mayHoldUnsafeInteger = /(?<![\d."])\d{16}/.test(text);
+    if (!mayHoldUnsafeInteger) return value;
+    return JSON.parse(text.replace(STRING_OR_NUMBER, markUnsafeInteger), reviveBigint);
   } catch (error) {
     if (error instanceof RangeError) refuse("This JSON is nested too deep. Flatten it.");
     return refuse(`This is not JSON: ${messageOf(error).replace(/\s+/g, " ")}.`);
   }
 }
 
-/** A number of `text` that is no integer, and has more digits than `parseJson` keeps. */
-export function findRoundedNumber(text: string): string | undefined {
-  if (!/\d[\d.]{18}|\de-\d{3}/i.test(text)) return undefined;
-  return text.match(TOKEN)?.find((token) => /^-?\d+[.e]/i.test(token) && !fitsFloat(token));
+function markUnsafeInteger(token: string): string {
+  const isUnsafe = /^-?\d{16,300}$/.test(token) && !Number.isSafeInteger(Number(token));
+  return isUnsafe ? `"${BIGINT_MARK}${token}"` : token;
 }
 
-/** The lines of JSON Lines that hold something. */
-export function* jsonLines(file: string, pieces: Iterable<string>): Iterable<JsonText> {
+const reviveBigint = (_key: string, value: unknown): unknown =>
+  typeof value === "string" && MARKED_BIGINT.test(value) ? BigInt(value.slice(1)) : value;
+
+/** Returns the first number with a fraction or an exponent that `parseJson` would round, if any. */
+export function findRoundedNumber(text: string): string | undefined {
+  const mayBeRounded = /\d[\d.]{18}|\de-\d{3}/i.test(text);
+  if (!mayBeRounded) return undefined;
+  const tokens = text.match(STRING_OR_NUMBER);
+  return tokens?.find((token) => /^-?\d+[.e]/i.test(token) && !fitsFloat(token));
+}
+
+/** Yields the lines of a JSON Lines file that are not blank, trimmed. */
+export function* jsonLines(file: string, chunks: Iterable<string>): Iterable<JsonText> {
   let rest = "";
   let line = 1;
-  for (const { piece, last } of rechunk(pieces, () => Math.min(rest.length, MAX_ROW_LENGTH / 4))) {
-    const lines = (rest + piece).split(last ? /\r\n?|\n/ : /\r\n|\n|\r(?!$)/);
-    rest = last ? "" : (lines.pop() ?? "");
+  for (const { chunk, isLast } of rechunk(chunks, () => rest.length)) {
+    // A CR at the end of a chunk waits for the next one, which may start with its LF.
+    const lines = (rest + chunk).split(isLast ? /\r\n?|\n/ : /\r\n|\n|\r(?!$)/);
+    rest = isLast ? "" : (lines.pop() ?? "");
     for (const text of lines) {
       if (text.length > MAX_ROW_LENGTH) throw new FileError(file, line, TOO_LONG);
       const trimmed = text.trim();
-      if (trimmed !== "" && trimmed !== "\x1a") yield { line, text: trimmed };
+      if (trimmed !== "" && trimmed !== CTRL_Z) yield { line, text: trimmed };
       line++;
     }
     if (rest.length > MAX_ROW_LENGTH) throw new FileError(file, line, TOO_LONG);
@@ -60,41 +82,38 @@ const SPACE = 32;
 const QUOTE = 34;
 const COMMA = 44;
 const BACKSLASH = 92;
-const OPEN_LIST = 91;
-const CLOSE_LIST = 93;
+const OPEN_ARRAY = 91;
+const CLOSE_ARRAY = 93;
 const OPEN_OBJECT = 123;
 const CLOSE_OBJECT = 125;
 
 /**
- * The objects of arrays, and those that stand alone. This only finds where each ends: `parseJson` checks it.
- * With `onRest`, it reads one array and hands over all that follows.
+ * Yields the objects that are at the top level or in an array there. It finds the end of each by
+ * counting braces outside strings, in one pass.
+ *
+ * With `onRest`, it stops after the first array, and passes on the text that follows in chunks.
  */
 export function* jsonObjects(
   file: string,
-  pieces: Iterable<string>,
+  chunks: Iterable<string>,
   onRest?: (text: string) => void,
 ): Iterable<JsonText> {
   let line = 1;
-  let first = 1;
+  let objectLine = 1;
   let depth = 0;
-  let held = "";
+  // The part of the current object that was in earlier chunks.
+  let carried = "";
   let inArray = false;
   let inString = false;
   let escaped = false;
-  let ended = false;
-  for (const piece of pieces) {
-    let start = 0;
+  let stopped = false;
+  for (const chunk of chunks) {
+    let objectStart = 0;
     let at = 0;
-    for (; at < piece.length && !ended; at++) {
-      const code = piece.charCodeAt(at);
+    for (; at < chunk.length && !stopped; at++) {
+      const code = chunk.charCodeAt(at);
       if (inString) {
-        if (code === NEWLINE) {
-          throw new FileError(
-            file,
-            line,
-            "A string opens on this line and never closes. Close it.",
-          );
-        }
+        if (code === NEWLINE) throw new FileError(file, line, UNCLOSED_STRING);
         inString = escaped || code !== QUOTE;
         escaped = !escaped && code === BACKSLASH;
       } else if (code === NEWLINE) {
@@ -104,35 +123,38 @@ export function* jsonObjects(
           inString = true;
         } else if (code === OPEN_OBJECT) {
           depth++;
-        } else if (code === CLOSE_OBJECT && --depth === 0) {
-          if (held.length + at - start >= MAX_ROW_LENGTH) {
-            throw new FileError(file, first, TOO_LONG);
-          }
-          yield { line: first, text: held + piece.slice(start, at + 1) };
-          held = "";
+        } else if (code === CLOSE_OBJECT) {
+          depth--;
+          if (depth > 0) continue;
+          const length = carried.length + at + 1 - objectStart;
+          if (length > MAX_ROW_LENGTH) throw new FileError(file, objectLine, TOO_LONG);
+          yield { line: objectLine, text: carried + chunk.slice(objectStart, at + 1) };
+          carried = "";
         }
       } else if (code === OPEN_OBJECT) {
-        [depth, start, first] = [1, at, line];
-      } else if (code === (inArray ? CLOSE_LIST : OPEN_LIST)) {
-        ended = inArray && onRest !== undefined;
+        depth = 1;
+        objectStart = at;
+        objectLine = line;
+      } else if (code === (inArray ? CLOSE_ARRAY : OPEN_ARRAY)) {
+        stopped = inArray && onRest !== undefined;
         inArray = !inArray;
       } else if (code > SPACE && code !== COMMA) {
-        const found = JSON.stringify(/.{1,20}/.exec(piece.slice(at))?.[0]);
-        throw new FileError(
-          file,
-          line,
-          `A document must be a JSON object, and here stands ${found}.`,
-        );
+        throw new FileError(file, line, notAnObjectMessage(chunk.slice(at)));
       }
     }
-    if (ended) onRest?.(piece.slice(at));
-    if (depth > 0) held += piece.slice(start);
-    if (held.length > MAX_ROW_LENGTH) throw new FileError(file, first, TOO_LONG);
+    if (stopped) onRest?.(chunk.slice(at));
+    if (depth > 0) carried += chunk.slice(objectStart);
+    if (carried.length > MAX_ROW_LENGTH) throw new FileError(file, objectLine, TOO_LONG);
   }
   if (depth > 0) {
-    throw new FileError(file, first, "This object never closes. The file may be cut short.");
+    throw new FileError(file, objectLine, "This object never closes. The file may be cut short.");
   }
   if (inArray) {
     throw new FileError(file, line, "The array never closes. The file may be cut short.");
   }
+}
+
+function notAnObjectMessage(text: string): string {
+  const excerpt = /.{1,20}/.exec(text)?.[0];
+  return `A document must be a JSON object, and here stands ${JSON.stringify(excerpt)}.`;
 }

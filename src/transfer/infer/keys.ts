@@ -1,12 +1,20 @@
-/** Finds the ids of each table, and the columns that point at them: names propose, and all the values must agree. */
-import pluralize from "pluralize";
+/**
+ * Finds each table's id column, and the foreign keys between tables.
+ *
+ * Names propose the candidates (`key-names.ts`), and all the values must confirm them: a key has no
+ * duplicates, and each value of a foreign key is in the key that it refers to. These inclusion
+ * dependencies are checked together by sorting, as in the SPIDER algorithm. The values of each
+ * table's possible keys, and of the columns that may refer to it, go into one external sort. A run
+ * of equal values then shows which columns hold that value, and rules out the keys that lack it.
+ */
 import { ExternalSorter } from "../../storage/sort/external-sort.js";
 import { idKey, integerKey, integerOf, keyEnd } from "../../values/keys.js";
+import { findIdColumn, guessTarget, isNamedAsKeyOf, splitKeyName } from "./key-names.js";
 import { wordsOf } from "./naming.js";
 import type { TableProfile } from "./tables.js";
 import type { ValueProfile } from "./value-profile.js";
 
-/** The values of `from` are all among those of `to`, which has none twice. */
+/** A foreign key. Every value of `from` is in `to`, which is the id or another key of `target`. */
 export interface Join {
   readonly from: ValueProfile;
   readonly target: TableProfile;
@@ -14,202 +22,185 @@ export interface Join {
 }
 
 export interface InferredKeys {
+  /** The id column of each table that has one. */
   readonly ids: ReadonlyMap<TableProfile, ValueProfile>;
+  /** The foreign keys, by their `from`. */
   readonly joins: ReadonlyMap<ValueProfile, Join>;
-  /** Columns whose name points at a table, with a value that is not there. */
-  readonly broken: ReadonlyMap<ValueProfile, TableProfile>;
+  /** The columns that seem to hold a table's ids but have a value that is none, with that table. */
+  readonly dangling: ReadonlyMap<ValueProfile, TableProfile>;
 }
 
-const KEY_WORDS = ["id", "code", "number", "no", "key", "sku", "name"];
-const ABOVE = /^(?:reportsto|manager|supervisor|boss|mentor|parent)$/;
-const ROLE =
-  /(?:rep|owner|author|manager|assignee|creator|(?:created|updated|approved)by|assignedto)$/;
-const PEOPLE = /^(?:employee|user|person|staff|member)$/;
-
-/** `billing_address_id` is `billing address` and `id`. */
-function splitKey(name: string): { stem: string[]; suffix: string } {
-  const words = wordsOf(name.replace(/(?<=[a-z]{3})(ids?)$/, " $1"));
-  const last = words.at(-1) === "ids" ? "id" : (words.at(-1) ?? "");
-  return KEY_WORDS.includes(last)
-    ? { stem: words.slice(0, -1), suffix: last }
-    : { stem: words, suffix: "" };
-}
-
-interface Watched {
+/** A column, or a value nested in one, that has held something that could be an id. */
+interface Candidate {
   readonly profile: ValueProfile;
   readonly table: TableProfile;
-  readonly number: number;
-  /** The table that it may be a key of. */
+  /** Its index among the candidates, which follows each of its values in the sort. */
+  readonly index: number;
+  /** Its own table, if it may be a key of that. */
   readonly keyOf: TableProfile | undefined;
+  /** The table that it may refer to. */
   readonly target: TableProfile | undefined;
   hasDuplicates: boolean;
-  /** The keys of `target` that have held each of its values so far. */
-  within: Watched[] | undefined;
+  /** The possible keys of `target` that hold all its values so far. Undefined before the first. */
+  includedIn: Candidate[] | undefined;
 }
 
+/** The candidates that hold one value, among those that were sorted for one table. */
+interface Run {
+  readonly table: TableProfile;
+  readonly value: string;
+  readonly holders: Set<Candidate>;
+}
+
+/** Call `add` while the tables are profiled, then `finish` once, and always `close`. */
 export class KeyFinder {
   readonly #tables: readonly TableProfile[];
   readonly #sorter: ExternalSorter<TableProfile>;
-  readonly #watched = new Map<ValueProfile, Watched>();
+  readonly #candidates = new Map<ValueProfile, Candidate>();
 
-  /** `folder` takes the values that do not fit in memory. */
+  /** The sort spills to `folder`. */
   constructor(tables: readonly TableProfile[], folder: string) {
     this.#tables = tables;
     this.#sorter = new ExternalSorter(folder);
   }
 
+  /** Records a value of `profile`. `collection` is the one that a reference from Fauna names. */
   add(table: TableProfile, profile: ValueProfile, id: string, collection?: string): void {
-    const { keyOf, target, number } =
-      this.#watched.get(profile) ?? this.#watch(table, profile, collection);
-    if (keyOf) this.#sorter.add(keyOf, idKey(id) + integerKey(number));
-    if (target && target !== keyOf) this.#sorter.add(target, idKey(id) + integerKey(number));
+    const { keyOf, target, index } =
+      this.#candidates.get(profile) ?? this.#addCandidate(table, profile, collection);
+    if (keyOf) this.#sorter.add(keyOf, idKey(id) + integerKey(index));
+    if (target && target !== keyOf) this.#sorter.add(target, idKey(id) + integerKey(index));
   }
 
   finish(): InferredKeys {
-    const all = [...this.#watched.values()];
-    this.#compare(all);
-    const isKey = ({ profile, hasDuplicates, keyOf }: Watched): boolean =>
-      profile.holdsIds && !hasDuplicates && profile.count === keyOf?.rows;
-    const ids = new Map<TableProfile, ValueProfile>();
-    for (const table of this.#tables) {
-      const id = idColumn(
-        table,
-        (profile) =>
-          table.rows === 0 || all.some((watched) => watched.profile === profile && isKey(watched)),
-      );
-      if (id) ids.set(table, id);
-    }
-
+    const candidates = [...this.#candidates.values()];
+    this.#compareValues(candidates);
+    const ids = this.#findIds();
+    const idColumns = new Set(ids.values());
     const joins = new Map<ValueProfile, Join>();
-    const broken = new Map<ValueProfile, TableProfile>();
-    for (const { profile: from, target, within = [] } of all) {
-      if (!target || !from.holdsIds || [...ids.values()].includes(from)) continue;
-      const { suffix } = splitKey(from.name);
-      const agrees = (key: Watched): boolean =>
-        isKey(key) &&
-        key.profile.type === from.type &&
-        ["", splitKey(key.profile.name).suffix].includes(suffix);
-      const byId = within.find(
-        ({ profile }) => profile === ids.get(target) && (suffix !== "name" || from.type === "ID"),
-      );
-      const to = (byId ?? within.find(agrees))?.profile;
+    const dangling = new Map<ValueProfile, TableProfile>();
+    for (const { profile: from, target, includedIn = [] } of candidates) {
+      if (!target || !from.holdsIds || idColumns.has(from)) continue;
+      const to = chooseKey(from, includedIn, ids.get(target));
       if (to) joins.set(from, { from, target, to });
-      else if (suffix === "id" || from.type === "ID") broken.set(from, target);
+      else if (splitKeyName(from.name).suffix === "id" || from.type === "ID") {
+        dangling.set(from, target);
+      }
     }
-    for (const watched of all) {
-      if (isFigure(watched, all, joins)) joins.delete(watched.profile);
+    for (const candidate of candidates) {
+      if (isAggregate(candidate, candidates, joins)) joins.delete(candidate.profile);
     }
-    return { ids, joins, broken };
+    return { ids, joins, dangling };
   }
 
   close(): void {
     this.#sorter.close();
   }
 
-  /** Equal values come out side by side, so each run says which columns hold one value. */
-  #compare(all: readonly Watched[]): void {
-    let run: { table: TableProfile; value: string; holders: Set<Watched> } | undefined;
-    const endRun = (): void => {
-      if (!run) return;
-      const { table, holders } = run;
-      for (const watched of holders) {
-        if (watched.target !== table) continue;
-        watched.within = (watched.within ?? [...holders]).filter(
-          (key) => key !== watched && key.keyOf === table && holders.has(key),
-        );
-      }
+  #addCandidate(
+    table: TableProfile,
+    profile: ValueProfile,
+    collection: string | undefined,
+  ): Candidate {
+    const tables = this.#tables;
+    const isNamedAsKey = isNamedAsKeyOf(table, profile);
+    // A key other than the id matters only if there is another table to refer to it.
+    const mayBeKey =
+      isNamedAsKey && (splitKeyName(profile.name).suffix === "id" || tables.length > 1);
+    let target = tables.find(({ names }) => collection !== undefined && names.has(collection));
+    if (!isNamedAsKey) target ??= guessTarget(tables, table, profile);
+    const candidate: Candidate = {
+      profile,
+      table,
+      index: this.#candidates.size,
+      keyOf: mayBeKey ? table : undefined,
+      target,
+      hasDuplicates: false,
+      includedIn: undefined,
     };
+    this.#candidates.set(profile, candidate);
+    return candidate;
+  }
+
+  /** Sets each candidate's `hasDuplicates` and `includedIn`, in one pass over the sorted values. */
+  #compareValues(candidates: readonly Candidate[]): void {
+    let run: Run | undefined;
     this.#sorter.drain((table, key) => {
       const value = key.slice(0, keyEnd(key, 0));
       if (run?.table !== table || run.value !== value) {
-        endRun();
+        if (run) narrowInclusions(run);
         run = { table, value, holders: new Set() };
       }
-      const watched = all[Number(integerOf(key.slice(value.length)))];
-      if (!watched) return;
-      watched.hasDuplicates ||= run.holders.has(watched);
-      run.holders.add(watched);
+      const candidate = candidates[Number(integerOf(key.slice(value.length)))];
+      if (!candidate) return;
+      candidate.hasDuplicates ||= run.holders.has(candidate);
+      run.holders.add(candidate);
     });
-    endRun();
+    if (run) narrowInclusions(run);
   }
 
-  #watch(table: TableProfile, profile: ValueProfile, collection: string | undefined): Watched {
-    const { stem, suffix } = splitKey(profile.name);
-    const isOwn =
-      !profile.parent &&
-      (stem.length === 0 ||
-        stem.join("") === table.one.join("") ||
-        stem.join("") === table.many.join(""));
-    const named = this.#tables.find(
-      ({ subjects }) => collection !== undefined && subjects.has(collection),
-    );
-    const watched: Watched = {
-      profile,
-      table,
-      number: this.#watched.size,
-      keyOf: isOwn && (suffix === "id" || this.#tables.length > 1) ? table : undefined,
-      target: isOwn ? named : (named ?? this.#targetOf(table, profile, stem, suffix)),
-      hasDuplicates: false,
-      within: undefined,
-    };
-    this.#watched.set(profile, watched);
-    return watched;
-  }
-
-  #targetOf(
-    table: TableProfile,
-    profile: ValueProfile,
-    words: readonly string[],
-    suffix: string,
-  ): TableProfile | undefined {
-    // A list of ids is named in the plural, but a lone value so named is a count.
-    const last = words.at(-1) ?? "";
-    const stem =
-      profile.parent?.element === profile || suffix === "id"
-        ? [...words.slice(0, -1), pluralize.singular(last)]
-        : words;
-    for (let from = 0; from < (suffix === "id" ? stem.length : 1); from++) {
-      const found = this.#tables.find(({ one }) =>
-        [stem, words].some((each) => one.join("") === each.slice(from).join("")),
-      );
-      if (found) return found;
+  #findIds(): Map<TableProfile, ValueProfile> {
+    const ids = new Map<TableProfile, ValueProfile>();
+    for (const table of this.#tables) {
+      const id = findIdColumn(table, (profile) => {
+        const candidate = this.#candidates.get(profile);
+        return table.rowCount === 0 || (candidate !== undefined && isKey(candidate));
+      });
+      if (id) ids.set(table, id);
     }
-    if (suffix !== "id" && suffix !== "") return undefined;
-    const name = stem.join("");
-    const [people, others] = this.#tables.filter(({ one }) => PEOPLE.test(one.join("")));
-    if (ROLE.test(name) && people && !others) return people;
-    return ABOVE.test(words.join("")) ? table : undefined;
+    return ids;
   }
 }
 
-/** A movie's `rating` sums up the ratings that point at the movie, and is the id of one only by chance. */
-function isFigure(
-  { profile, table, target }: Watched,
-  all: readonly Watched[],
+/** For each column that refers to the run's value, rules out the keys that lack that value. */
+function narrowInclusions({ table, holders }: Run): void {
+  for (const candidate of holders) {
+    if (candidate.target !== table) continue;
+    const keys = candidate.includedIn ?? [...holders];
+    candidate.includedIn = keys.filter(
+      (key) => key !== candidate && key.keyOf === table && holders.has(key),
+    );
+  }
+}
+
+/** Whether a possible key has proved to have a different value in every row of its table. */
+const isKey = ({ profile, hasDuplicates, keyOf }: Candidate): boolean =>
+  profile.holdsIds && !hasDuplicates && profile.count === keyOf?.rowCount;
+
+/**
+ * Chooses what `from` refers to among the `keys` that hold all its values. The target's `id` is
+ * preferred. Another key must have the same type, and the same suffix if `from` has one.
+ */
+function chooseKey(
+  from: ValueProfile,
+  keys: readonly Candidate[],
+  id: ValueProfile | undefined,
+): ValueProfile | undefined {
+  const { suffix } = splitKeyName(from.name);
+  // `artist_name` holds names, even if they happen to be ids too.
+  const isInId = keys.some(({ profile }) => profile === id);
+  if (isInId && (suffix !== "name" || from.type === "ID")) return id;
+  const agrees = ({ type, name }: ValueProfile): boolean =>
+    type === from.type && (suffix === "" || suffix === splitKeyName(name).suffix);
+  return keys.find((key) => isKey(key) && agrees(key.profile))?.profile;
+}
+
+/**
+ * Whether an Int column is named after a table that refers back to its own, and so is probably an
+ * aggregate. A movie's `rating` sums up the ratings that point at the movie, and equals the id of
+ * one only by chance.
+ */
+function isAggregate(
+  { profile, table, target }: Candidate,
+  candidates: readonly Candidate[],
   joins: InferredKeys["joins"],
 ): boolean {
-  if (
-    target === table ||
-    profile.type !== "Int" ||
-    wordsOf(profile.name).join("") !== target?.one.join("")
-  ) {
-    return false;
-  }
-  return all.some(
-    (back) =>
-      back.table === target &&
-      joins.get(back.profile)?.target === table &&
-      splitKey(back.profile.name).suffix === "id",
+  if (target === table || profile.type !== "Int") return false;
+  if (wordsOf(profile.name).join("") !== target?.singular.join("")) return false;
+  return candidates.some(
+    (inverse) =>
+      inverse.table === target &&
+      joins.get(inverse.profile)?.target === table &&
+      splitKeyName(inverse.profile.name).suffix === "id",
   );
-}
-
-/** A column named `id` is the id whatever it holds, so that a duplicate is reported. `<Type>Id` must be fit to be one. */
-function idColumn(
-  { columns, one, many }: TableProfile,
-  isKey: (profile: ValueProfile) => boolean,
-): ValueProfile | undefined {
-  const named = (...names: string[]): ValueProfile[] =>
-    [...columns.values()].filter(({ name }) => names.includes(wordsOf(name).join("")));
-  const plain = columns.get("id") ?? named("id").find((profile) => profile.holdsIds);
-  return plain ?? named(`${one.join("")}id`, `${many.join("")}id`).find(isKey);
 }

@@ -1,45 +1,62 @@
-/** GraphQL names for files and columns. */
+/** Makes valid and distinct GraphQL names from the names of files and columns. */
 import pluralize from "pluralize";
 import { checkSchema } from "../../database/schema-change.js";
 import { pluralOf, SUFFIXES, singularOf, upperFirst } from "../../model/names.js";
 import { SortieError } from "../../values/errors.js";
 import { fold } from "../../values/text.js";
 
-/** The Latin words of a name, in lower case: `US Gross` and `USGross` give `us` and `gross`. */
+/** Where a word starts in camel case: `us|Gross`, `US|Gross`. The plural `IDs` is one word. */
+const WORD_BOUNDARY = /(?<=[\p{Ll}\d])(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}(?!s(?!\p{Ll}))\p{Ll})/gu;
+
+/** Returns a name's Latin words in lower case: `US Gross` and `USGross` give `us` and `gross`. */
 export function wordsOf(name: string): string[] {
   const spaced = name
     .replace(/['’]/g, "")
     .replace(/%/g, " percent ")
     .replace(/#/g, " number ")
-    .replace(/(?<=[\p{Ll}\d])(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}(?!s(?!\p{Ll}))\p{Ll})/gu, " ");
+    .replace(WORD_BOUNDARY, " ");
   return fold(spaced).match(/[a-z\d]+/g) ?? [];
 }
 
-export const camel = (words: readonly string[]): string =>
+export const camelCase = (words: readonly string[]): string =>
   words.map((word, at) => (at > 0 ? upperFirst(word) : word)).join("");
 
-/** `Worldwide Gross` gives `worldwideGross`. Empty if the column has no Latin letter or digit. */
+/** `Worldwide Gross` gives `worldwideGross`. A column with no Latin letter or digit gives "". */
 export function fieldNameOf(column: string): string {
-  const name = /^[a-z][A-Za-z\d]*$/.test(column) ? column : camel(wordsOf(column));
+  const name = /^[a-z][A-Za-z\d]*$/.test(column) ? column : camelCase(wordsOf(column));
   return /^\d/.test(name) ? `_${name}` : name;
 }
 
-/** The words for one row of a file, and for them all: `2024-sales` gives `sale 2024` and `sales 2024`. */
-export function nounsOf(subject: string): { one: string[]; many: string[] } {
-  const all = wordsOf(subject);
-  const start = Math.max(
-    all.findIndex((word) => /^[a-z]/.test(word)),
-    0,
-  );
-  const words = [...all.slice(start), ...all.slice(0, start)];
-  if (!/^[a-z]/.test(words[0] ?? "")) words.unshift("record");
-  const at = words.findLastIndex((word) => /^[a-z]/.test(word));
-  const noun = words[at] ?? "";
-  const one = noun.length < 3 || noun === "data" ? noun : pluralize.singular(noun);
-  return { one: words.with(at, one), many: words.with(at, pluralize.plural(one)) };
+/** Names a reference after its ids: `artistId` gives `artist`, and `labelIds` gives `labels`. */
+export function referenceFieldName(name: string, isList: boolean): string {
+  const stem = name.replace(/(?<=.)I[dD]s?$|(?<=[a-z]{3})ids?$/, "");
+  return isList && stem !== name ? camelCase(nounsOf(stem).plural) : stem;
 }
 
-/** Hands out names, none twice. */
+const startsWithLetter = (word: string): boolean => /^[a-z]/.test(word);
+
+/**
+ * Returns the words of `name` with its last noun in the singular, and in the plural. A type cannot
+ * start with a digit, so leading numbers move to the end: `2024-sales` gives `sale 2024` and
+ * `sales 2024`. A name that has no noun gets `record`.
+ */
+export function nounsOf(name: string): { singular: string[]; plural: string[] } {
+  const original = wordsOf(name);
+  const firstNoun = original.findIndex(startsWithLetter);
+  const words =
+    firstNoun >= 0
+      ? [...original.slice(firstNoun), ...original.slice(0, firstNoun)]
+      : ["record", ...original];
+  const lastNoun = words.findLastIndex(startsWithLetter);
+  const noun = words[lastNoun] ?? "";
+  const singular = noun.length < 3 || noun === "data" ? noun : pluralize.singular(noun);
+  return {
+    singular: words.with(lastNoun, singular),
+    plural: words.with(lastNoun, pluralize.plural(singular)),
+  };
+}
+
+/** Allocates the names of one namespace, so that none is used twice. */
 export class NameAllocator {
   readonly #taken: Set<string>;
 
@@ -47,15 +64,18 @@ export class NameAllocator {
     this.#taken = new Set(reserved);
   }
 
-  /** The first of `name`, `name + suffix`, `name2`... all of whose `uses` are free. Undefined rules a name out. */
+  /**
+   * Returns the first of `name`, `name + suffix`, `name2`, `name3`... that is free. `namesUsedBy`
+   * gives all the names that a candidate would take, or undefined to rule it out.
+   */
   claim(
     name: string,
     suffix: string,
-    uses: (name: string) => string[] | undefined = (own) => [own],
+    namesUsedBy: (candidate: string) => string[] | undefined,
   ): string {
     for (let attempt = 0; ; attempt++) {
       const candidate = [name, name + suffix][attempt] ?? `${name}${attempt}`;
-      const names = uses(candidate);
+      const names = namesUsedBy(candidate);
       if (!names || names.some((used) => this.#taken.has(used))) continue;
       for (const used of names) this.#taken.add(used);
       return candidate;
@@ -63,27 +83,32 @@ export class NameAllocator {
   }
 }
 
-/** The words of filters and of GraphQL, and what every JavaScript object seems to have already. */
+/** Whether `name` is a word of filters or GraphQL, or a property that every object inherits. */
 export const isReservedField = (name: string): boolean =>
   /^(?:and|or|not|true|false|null)$/.test(name) || name in Object.prototype;
 
-/** The names that a type takes in the API. Undefined if one of them is built in. */
-export function namesOfType(
+/**
+ * Returns the names that a type would take in the API, for itself and its generated types and
+ * queries. Returns undefined if one of them is built in.
+ */
+export function namesUsedByType(
   name: string,
   kind: "Collection" | "Embedded",
   plural?: string,
 ): string[] | undefined {
   const singular = singularOf(name);
+  if (!isValidTypeName(name) || singular in Object.prototype) return undefined;
+  const types = [name, ...SUFFIXES[kind].map((suffix) => name + suffix)];
+  return kind === "Collection" ? [...types, singular, plural ?? pluralOf(singular)] : types;
+}
+
+/** Checks a schema of one type, so that the built-in names need not be listed again here. */
+function isValidTypeName(name: string): boolean {
   try {
     checkSchema([{ name, text: `type ${name} @collection { a: Int }` }]);
+    return true;
   } catch (error) {
-    if (error instanceof SortieError) return undefined;
+    if (error instanceof SortieError) return false;
     throw error;
   }
-  if (singular in Object.prototype) return undefined;
-  return [
-    name,
-    ...SUFFIXES[kind].map((suffix) => name + suffix),
-    ...(kind === "Collection" ? [singular, plural ?? pluralOf(singular)] : []),
-  ];
 }

@@ -1,30 +1,18 @@
-export interface DraftField {
-  readonly name: string;
-  type: string;
-  directives: string[];
-  readonly description?: string;
-}
-
-export interface DraftType {
-  readonly name: string;
-  /** These two are set on a collection. */
-  readonly plural?: string;
-  readonly directive?: string;
-  readonly description?: string;
-  readonly fields: DraftField[];
-}
+/** Prints drafted types as the text of a schema. */
+import type { DraftType } from "./draft.js";
 
 export const printSchema = (types: readonly DraftType[]): string => types.map(printType).join("\n");
 
 function printType({ name, directive, description, fields }: DraftType): string {
-  const lines = fields.flatMap((field) => [
-    ...described(field.description),
+  const opening = ["type", name, directive, "{"].filter(Boolean).join(" ");
+  const body = fields.flatMap((field) => [
+    ...descriptionLines(field.description),
     [`${field.name}: ${field.type}`, ...field.directives].join(" "),
   ]);
-  const start = ["type", name, directive, "{"].filter(Boolean).join(" ");
-  return [...described(description), start, ...lines.map((line) => `  ${line}`), "}\n"].join("\n");
+  const indented = body.map((line) => `  ${line}`);
+  return [...descriptionLines(description), opening, ...indented, "}\n"].join("\n");
 }
 
-/** A JSON string is a GraphQL string. */
-const described = (description: string | undefined): string[] =>
+/** A JSON string without lone surrogates is also a GraphQL string. */
+const descriptionLines = (description: string | undefined): string[] =>
   description ? [JSON.stringify(description.toWellFormed())] : [];

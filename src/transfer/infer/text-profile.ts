@@ -1,144 +1,163 @@
-/** The scalar that all the texts of a column fit without loss. */
+/**
+ * Infers the narrowest scalar type that holds all the texts of a column without loss.
+ *
+ * The types form a lattice with String at the top, and a column's type is the least upper bound of
+ * its values' types. A number's or a date's type depends on the column's convention, which may not
+ * be known until the last row, so a bound is kept for each convention that is still possible.
+ */
 import { parseDateTime } from "../../values/time.js";
 import {
   type ConventionChoice,
   dateOrderChoice,
   decimalMarkChoice,
 } from "../coerce/conventions.js";
-import { hasShortYear } from "../coerce/dates.js";
-import { fitsFloat } from "../coerce/numbers.js";
+import { DATE_LENGTH, hasShortYear } from "../coerce/dates.js";
+import { fitsFloat, SAFE_DIGITS } from "../coerce/numbers.js";
 import { BOOLEAN_WORDS } from "../coerce/values.js";
-import type { RowSource } from "../formats/source.js";
+import type { RowSource } from "../formats/rows.js";
 import type { ReadOptions } from "../options.js";
 
 export type TextType = "String" | "Boolean" | "Int" | "Long" | "Float" | "Date" | "DateTime";
 
-/** A Long is a Float too while it is `Safe`: within 2^53. */
+/** `Safe` is a Long within 2^53, which a Float holds too. */
 export type InferredType = TextType | "Safe";
 
-/** What holds the values of both, if anything but text does. */
-export function widest(
+/** In each chain, a type holds the values of all those before it. */
+const WIDENING_CHAINS: readonly (readonly InferredType[])[] = [
+  ["Int", "Safe", "Long"],
+  ["Int", "Safe", "Float"],
+  ["Date", "DateTime"],
+];
+
+/** Returns the narrowest type that holds the values of both. Undefined stands for no values. */
+export function widen(
   a: InferredType | undefined,
   b: InferredType | undefined,
 ): InferredType | undefined {
   if (a === undefined || b === undefined || a === b) return a ?? b;
-  const order = [
-    ["Int", "Safe", "Long"],
-    ["Int", "Safe", "Float"],
-    ["Date", "DateTime"],
-  ].find((kinds) => kinds.includes(a) && kinds.includes(b));
-  if (!order) return "String";
-  return order.indexOf(a) > order.indexOf(b) ? a : b;
+  const chain = WIDENING_CHAINS.find((types) => types.includes(a) && types.includes(b));
+  if (!chain) return "String";
+  return chain.indexOf(a) > chain.indexOf(b) ? a : b;
 }
 
+/** Returns the narrowest type for an integer, which is String beyond 64 bits. */
 export function integerType(integer: number | bigint): InferredType {
   if (integer >= -(2 ** 31) && integer < 2 ** 31) return "Int";
   if (Number.isSafeInteger(Number(integer))) return "Safe";
   return BigInt.asIntN(64, BigInt(integer)) === integer ? "Long" : "String";
 }
 
-/** `00501`, `+4930123`, `555 123 456`, `(1)` and `12E3` are codes, whose spelling matters. */
+/** `(1)`, `00501`, `+4930123`, `555 123 456` and `12E3` are codes, whose spelling matters. */
 const CODE = /^\(\d+\)$|^[-\u2212]?0\d|^\+\d{7,}$|^\d+(?: \d{3}){2,}$|^\d+e\d+$/i;
-/** Norway, and an IP address. A column of nothing else is text. */
+/** Norway's `NO` reads as a Boolean, and an IP address may read as a number. */
 const LOOKALIKE = /^NO$|^(?:(?:25[0-5]|2[0-4]\d|1?\d?\d)(?:\.(?!$)|$)){4}$/;
 /** `100.200.300` may be a code, and `4.00638E+12` a barcode that a spreadsheet has rounded. */
-const DOUBTFUL = /^\d{3}(?:[.,]\d{3}){2,}$|^\d[.,]\d{1,5}E\+1[1-9]$/;
+const POSSIBLE_CODE = /^\d{3}(?:[.,]\d{3}){2,}$|^\d[.,]\d{1,5}E\+1[1-9]$/;
 
-function fitOfNumber(text: string, number: string): InferredType {
+/** Returns the type of a value, given its text as it was written and in standard notation. */
+type Classifier = (text: string, standard: string) => InferredType;
+
+function classifyNumber(text: string, number: string): InferredType {
   if (CODE.test(text)) return "String";
   if (/^-?\d+$/.test(number)) {
-    return integerType(number.length < 16 ? Number(number) : BigInt(number));
+    return integerType(number.length > SAFE_DIGITS ? BigInt(number) : Number(number));
   }
   return fitsFloat(number) ? "Float" : "String";
 }
 
-function fitOfDate(_: string, date: string): InferredType {
-  if (date.length === 10) return "Date";
+function classifyDate(_text: string, date: string): InferredType {
+  if (date.length === DATE_LENGTH) return "Date";
   return parseDateTime(date) === undefined ? "String" : "DateTime";
 }
 
-/** Tries both forms of a spelling on the texts of one file. */
-class Trial<Form extends string> {
-  readonly #spelling: ConventionChoice<Form>;
-  readonly #fitOf: (text: string, reading: string) => InferredType;
-  /** The forms that have read every text so far. */
-  readonly #fits = new Map<Form, InferredType | undefined>();
+/** Reads a column's texts as numbers, or as dates, in every convention that is still possible. */
+class ConventionTrial<Convention extends string> {
+  readonly #choice: ConventionChoice<Convention>;
+  readonly #classify: Classifier;
+  /** The column's type in each convention that has read every text so far. */
+  readonly #types = new Map<Convention, InferredType | undefined>();
+  /** The first text to which the conventions gave different values, or "". */
   #ambiguous = "";
-  #usual: Form | undefined;
+  #fallback: Convention | undefined;
 
-  constructor(
-    spelling: ConventionChoice<Form>,
-    fitOf: (text: string, reading: string) => InferredType,
-  ) {
-    this.#spelling = spelling;
-    this.#fitOf = fitOf;
-    for (const form of spelling.given ? [spelling.given] : spelling.forms) {
-      this.#fits.set(form, undefined);
-    }
+  constructor(choice: ConventionChoice<Convention>, classify: Classifier) {
+    this.#choice = choice;
+    this.#classify = classify;
+    const conventions = choice.given ? [choice.given] : choice.conventions;
+    for (const convention of conventions) this.#types.set(convention, undefined);
   }
 
-  /** False once no form reads them all. */
+  /** Returns whether some convention has read this text and all those before it. */
   add(text: string): boolean {
-    let first: string | undefined;
-    for (const [form, fit] of this.#fits) {
-      const reading = this.#spelling.read(text, form);
-      if (reading === undefined) this.#fits.delete(form);
-      else this.#fits.set(form, widest(fit, this.#fitOf(text, reading)));
-      if (first && reading && first !== reading) this.#ambiguous ||= text;
-      first = reading;
+    let previous: string | undefined;
+    for (const [convention, type] of this.#types) {
+      const standard = this.#choice.read(text, convention);
+      if (standard === undefined) this.#types.delete(convention);
+      else this.#types.set(convention, widen(type, this.#classify(text, standard)));
+      if (previous && standard && previous !== standard) this.#ambiguous ||= text;
+      previous = standard;
     }
-    return this.#fits.size > 0;
+    return this.#types.size > 0;
   }
 
-  /** To be read after the last text. Where the form stays open, this is the wider type, and the import asks for the form. */
-  get fit(): InferredType | undefined {
-    if (this.#fits.size > 1 && this.#ambiguous) {
-      this.#usual ??= this.#spelling.usual(this.#ambiguous);
+  /**
+   * The column's type, or undefined if no convention reads it. Read it only after the last `add`.
+   * If the column is ambiguous and no fallback rule applies, this is the wider of its two types,
+   * and the import will ask for the convention.
+   */
+  get type(): InferredType | undefined {
+    if (this.#types.size > 1 && this.#ambiguous) {
+      this.#fallback ??= this.#choice.fallback(this.#ambiguous);
     }
-    return this.#usual
-      ? this.#fits.get(this.#usual)
-      : [...this.#fits.values()].reduce(widest, undefined);
+    if (this.#fallback) return this.#types.get(this.#fallback);
+    return [...this.#types.values()].reduce(widen, undefined);
   }
 }
 
-/** The texts of one column of one file, which share a form. */
+/** Profiles the texts that one column has in one file, which share a convention. */
 export class TextProfile {
   readonly source: RowSource;
-  readonly #numbers: Trial<string> | undefined;
-  readonly #dates: Trial<string>;
-  #booleans: boolean;
-  #onlyLookalikes = true;
-  /** Whether they can be nothing but text. */
-  isText = false;
-  /** The text that showed it, if others before it were numbers or dates, or it is a date but for its short year. */
-  spoiler: string | undefined;
-  /** A text that reads as a number, and may have been meant as none. */
-  doubtful: string | undefined;
+  /** Whether the texts are not all numbers, all dates or all Booleans. `add` then does nothing. */
+  isString = false;
+  /**
+   * The text that made the column a String, if that may surprise the user: two or more texts
+   * before it had another type, or it is a date with a two-digit year.
+   */
+  counterexample: string | undefined;
+  /** The first text that reads as a number, but may have been meant as a code. */
+  possibleCode: string | undefined;
+  readonly #numbers: ConventionTrial<string> | undefined;
+  readonly #dates: ConventionTrial<string>;
+  #allBooleans: boolean;
+  #allLookalikes = true;
   #count = 0;
 
-  /** A string in JSON is never a number or a Boolean. */
+  /** Only CSV cells can be numbers or Booleans. A string in JSON can only be a date. */
   constructor(source: RowSource, options: ReadOptions, areCells: boolean) {
     this.source = source;
     this.#numbers = areCells
-      ? new Trial(decimalMarkChoice(options, source), fitOfNumber)
+      ? new ConventionTrial(decimalMarkChoice(options, source), classifyNumber)
       : undefined;
-    this.#dates = new Trial(dateOrderChoice(options), fitOfDate);
-    this.#booleans = areCells;
+    this.#dates = new ConventionTrial(dateOrderChoice(options), classifyDate);
+    this.#allBooleans = areCells;
   }
 
   add(text: string): void {
-    if (this.isText) return;
-    this.#booleans &&= BOOLEAN_WORDS.has(text.toLowerCase());
-    this.#onlyLookalikes &&= LOOKALIKE.test(text);
-    if (DOUBTFUL.test(text)) this.doubtful ??= text;
-    const fits = [this.#numbers?.add(text), this.#dates.add(text), this.#booleans];
-    this.isText = !fits.includes(true);
-    if (this.isText && (this.#count > 1 || hasShortYear(text))) this.spoiler = text;
+    if (this.isString) return;
+    this.#allBooleans &&= BOOLEAN_WORDS.has(text.toLowerCase());
+    this.#allLookalikes &&= LOOKALIKE.test(text);
+    if (POSSIBLE_CODE.test(text)) this.possibleCode ??= text;
+    const allNumbers = this.#numbers?.add(text);
+    const allDates = this.#dates.add(text);
+    this.isString = !allNumbers && !allDates && !this.#allBooleans;
+    if (this.isString && (this.#count > 1 || hasShortYear(text))) this.counterexample = text;
     this.#count++;
   }
 
-  get fit(): InferredType {
-    if (this.isText || this.#onlyLookalikes) return "String";
-    return this.#booleans ? "Boolean" : (this.#numbers?.fit ?? this.#dates.fit ?? "String");
+  /** Read it only after the last `add`. */
+  get type(): InferredType {
+    if (this.isString || this.#allLookalikes) return "String";
+    if (this.#allBooleans) return "Boolean";
+    return this.#numbers?.type ?? this.#dates.type ?? "String";
   }
 }
