@@ -8,7 +8,7 @@ import { readSchemaFiles } from "./model/sdl/files.js";
 import { makeGateway } from "./server/http/gateway.js";
 import {
   checkDatabaseOptions,
-  checkOptions,
+  checkGatewayOptions,
   type DatabaseOptions,
   type Gateway,
   type GatewayOptions,
@@ -75,7 +75,7 @@ async function open(options: DatabaseOptions): Promise<Database> {
 export function createGateway(database: Database, options: GatewayOptions = {}): Gateway {
   const engine = engines.get(database);
   if (!engine) refuse("createGateway takes a database from openDatabase. Await that first.");
-  const service = new Service(engine, checkOptions(options));
-  service.accept(engine.model);
+  const service = new Service(engine, checkGatewayOptions(options));
+  service.prepare(engine.model);
   return makeGateway(service);
 }

@@ -8,12 +8,12 @@ import { Executor } from "../../dist/graphql/execution/executor.js";
 import { readParams } from "../../dist/server/http/body.js";
 
 const engine = await Engine.open(process.argv[2]);
-const executor = new Executor({ onDefect: console.error });
+const executor = new Executor({ onInternalError: console.error });
 const plugin = {
   onRequestParse: ({ request, serverContext, setRequestParser }) =>
     setRequestParser(() => readParams(request, serverContext.req, UNLIMITED)),
   onParams: ({ setParamsHandler }) =>
-    setParamsHandler(({ params }) => executor.answer(new Session(engine), params)),
+    setParamsHandler(({ params }) => executor.execute(new Session(engine), params)),
 };
 const server = createServer(
   createYoga({ plugins: [plugin], cors: false, logging: false, maxRequestBodySize: false }),

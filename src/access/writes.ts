@@ -40,5 +40,5 @@ export function* authorizeWrite(
  */
 export function needsRecheckAfterUpdate(permissions: Permissions, collection: Collection): boolean {
   const conditions = conditionsOf(permissions.allowed("UPDATE", collection));
-  return conditions.some(({ kind }) => kind !== "within" && kind !== "text");
+  return conditions.some(({ kind }) => kind !== "range" && kind !== "text");
 }

@@ -25,7 +25,7 @@ export async function withProgress<T>(
   const interval = output.isTTY ? BAR_INTERVAL : LINE_INTERVAL;
   let shown = { step: "", time: 0 };
 
-  function onProgress({ step, share }: Progress): void {
+  function onProgress({ step, fraction: share }: Progress): void {
     const isSameStep = step === shown.step;
     if (isSameStep && Date.now() - shown.time < interval) return;
     if (output.isTTY) {

@@ -120,14 +120,14 @@ export class ClusterMember implements ClusterEndpoints {
   }
 
   /** Why this node should receive no requests at the moment. Undefined if it is ready. */
-  get unready(): string | undefined {
+  get notReadyReason(): string | undefined {
     const { failure, isLagging, lag } = this.#follower;
     if (failure) return failure.message;
     return isLagging ? `This node is ${lag.bytes} bytes behind the log.` : undefined;
   }
 
   /** Adds the cluster's gauges to `metrics`. */
-  measure(metrics: Metrics): void {
+  registerMetrics(metrics: Metrics): void {
     const follower = this.#follower;
     metrics.gauge(
       "cluster_writable",

@@ -75,7 +75,7 @@ export function startMaintenance(
 
   function purge(): Promise<boolean> | boolean {
     // The reader slot of a killed process would keep LMDB from reusing pages.
-    store.forgetDeadReaders();
+    store.clearStaleReaders();
     if (!store.read((snapshot) => hasPurgeWork(snapshot, cutoff()))) return false;
     return store.write((commit) => purgeStep(commit, cutoff(), CHANGES_PER_PURGE_STEP));
   }

@@ -35,7 +35,7 @@ export function changeSchema(
 ): boolean {
   if (hasSchema(commit.snapshot, files)) return false;
   const stored = commit.model.layout;
-  const model = buildModel(files, { stored, now: commit.time, check: checkRules });
+  const model = buildModel(files, { storedLayout: stored, now: commit.time, check: checkRules });
   migrate(commit, model, (loss) => {
     if (!allowDataLoss) refuse(`${loss} ${DATA_LOSS_REMEDY}`);
   });

@@ -145,7 +145,7 @@ export interface Link {
   readonly many: boolean;
   readonly required: boolean;
   /** True for a reference, whose target is guaranteed to exist, and false for a relation. */
-  readonly stored: boolean;
+  readonly isReference: boolean;
   readonly node: Declaration;
 }
 

@@ -92,7 +92,11 @@ class PlanFormatter {
     for (const condition of conditionsOf(filter)) {
       if (condition.kind !== "related" || !semijoinOf(this.#reader, condition)) continue;
       const { name, target } = condition.link;
-      const { columns, residual } = yield* openScan(this.#reader, target, condition.filter);
+      const { columnFilter: columns, residual } = yield* openScan(
+        this.#reader,
+        target,
+        condition.filter,
+      );
       const using = this.#useColumns(target, pathsOf(columns));
       const fetching =
         residual === ALWAYS ? "" : `, and fetching them to check ${formatFields(residual)}`;
@@ -102,7 +106,7 @@ class PlanFormatter {
     }
   }
 
-  #describeColumnFilter({ collection, columns }: CollectionScan): void {
+  #describeColumnFilter({ collection, columnFilter: columns }: CollectionScan): void {
     if (columns === ALWAYS) return;
     const using = this.#useColumns(collection, pathsOf(columns));
     this.steps.push(`Find the ${collection.plural} that match${using}.`);
@@ -121,7 +125,10 @@ class PlanFormatter {
   }
 
   /** The residual filter comes before a sort on documents, and after a sort on columns. */
-  #describeSort({ collection, columns, residual }: CollectionScan, order: Order): void {
+  #describeSort(
+    { collection, columnFilter: columns, residual }: CollectionScan,
+    order: Order,
+  ): void {
     const columnTerms = termsOnColumns(this.#reader.snapshot, collection, order);
     if (columnTerms === 0) {
       this.#describeResidual(residual);

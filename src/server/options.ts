@@ -115,7 +115,7 @@ function validate<Options extends object>(
   return { ...options };
 }
 
-export const checkOptions = (options: GatewayOptions): GatewayOptions =>
+export const checkGatewayOptions = (options: GatewayOptions): GatewayOptions =>
   validate(options, GATEWAY_OPTIONS);
 
 export const checkDatabaseOptions = (options: DatabaseOptions): DatabaseOptions =>

@@ -44,14 +44,14 @@ export interface Observer {
    * Called for each operation. `session` is undefined if its token was rejected. A subscription is
    * reported once it has started, with an empty `result`.
    */
-  answered(
+  onResponse(
     request: ServiceRequest,
     session: Session | undefined,
     result: ExecutionResult,
     milliseconds: number,
   ): void;
   /** Called with each internal error, whose details are hidden from the client. */
-  defect(error: unknown): void;
+  onInternalError(error: unknown): void;
 }
 
 /** What a schema's access rules imply for admission, cached because every request needs it. */
@@ -61,14 +61,17 @@ interface AdmissionPolicy {
   readonly admitsAnyone: boolean;
 }
 
-const DEFAULT_OBSERVER: Observer = { answered() {}, defect: (error) => console.error(error) };
+const DEFAULT_OBSERVER: Observer = {
+  onResponse() {},
+  onInternalError: (error) => console.error(error),
+};
 
 const RULES_NEED_AUTHENTICATION =
   "The schema has @allow rules, which an open server cannot keep. " +
   "Set SORTIEDB_ADMIN_KEY, SORTIEDB_JWT_SECRET or --jwks-url.";
 
 /** Throws if an open server would serve access rules, which its callers would all bypass. */
-export function refuseOpenRules(model: Model, locked: boolean): void {
+export function requireAuthenticationForRules(model: Model, locked: boolean): void {
   if (hasRules(model) && !locked) refuse(RULES_NEED_AUTHENTICATION);
 }
 
@@ -93,15 +96,18 @@ export class Service {
       strict,
       limits: limitsFrom((name) => options[name] ?? LIMITS[name].value),
     };
-    this.executor = new Executor({ extend, onDefect: (error) => observer.defect(error) });
+    this.executor = new Executor({
+      extend,
+      onInternalError: (error) => observer.onInternalError(error),
+    });
     this.authenticator = new Authenticator(options);
     this.subscribers = new Subscribers(this.settings.limits);
     this.#observer = observer;
   }
 
   /** Builds the API for a schema in advance, and throws if this server could not serve it. */
-  accept(model: Model): void {
-    refuseOpenRules(model, this.authenticator.locked);
+  prepare(model: Model): void {
+    requireAuthenticationForRules(model, this.authenticator.locked);
     this.executor.apiOf(model);
   }
 
@@ -109,18 +115,18 @@ export class Service {
    * Executes one operation. It never throws or rejects: a failure becomes a result with errors. It
    * returns a promise only if the operation has to wait.
    */
-  answer(request: ServiceRequest): MaybePromise<ExecutorResult> {
+  execute(request: ServiceRequest): MaybePromise<ExecutorResult> {
     const start = performance.now();
     let session: Session | undefined;
 
     const finish = (result: ExecutorResult): ExecutorResult => {
       const observed = result instanceof ResponseStream ? {} : result;
-      this.#observer.answered(request, session, observed, performance.now() - start);
+      this.#observer.onResponse(request, session, observed, performance.now() - start);
       return result;
     };
     const fail = (error: unknown): ExecutorResult => {
       session?.close();
-      return finish(this.executor.failure(error));
+      return finish(this.executor.errorResponse(error));
     };
     const execute = (caller: Caller): MaybePromise<ExecutorResult> => {
       const { params, httpRequest, address, abandoned, batch } = request;
@@ -131,7 +137,7 @@ export class Service {
         session.budget.check(performance.now());
       }
       this.admit(caller, session.model);
-      return andThen(this.executor.answer(session, params, httpRequest), (result) => {
+      return andThen(this.executor.execute(session, params, httpRequest), (result) => {
         if (result instanceof ResponseStream) this.subscribers.add(result, caller, address);
         return finish(result);
       });

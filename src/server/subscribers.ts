@@ -6,7 +6,7 @@ import type { Caller } from "../access/caller.js";
 import { type Limits, limitExceeded } from "../database/limits/limits.js";
 import type { ResponseStream } from "../graphql/execution/stream.js";
 import { SortieError } from "../values/errors.js";
-import { LONGEST_TIMER } from "../values/time.js";
+import { MAX_TIMER_MS } from "../values/time.js";
 import { expiryOf, unauthenticated } from "./tokens.js";
 
 /** A client is identified by its token's subject, or by its address if it has no subject. */
@@ -52,7 +52,7 @@ export class Subscribers {
       if (remaining <= 0) {
         stream.end(unauthenticated("The token has expired."));
       } else if (Number.isFinite(remaining)) {
-        expiryTimer = setTimeout(checkExpiry, Math.min(remaining, LONGEST_TIMER)).unref();
+        expiryTimer = setTimeout(checkExpiry, Math.min(remaining, MAX_TIMER_MS)).unref();
       }
     };
     checkExpiry();

@@ -132,8 +132,8 @@ function serveProtocol(sockets: WebSocketServer, service: Service): void {
         // cannot pile up responses.
         const isOverLimit = Object.keys(subscriptions).length > limits.maxSubscriptions;
         const result = isOverLimit
-          ? executor.failure(limitExceeded(limits, "maxSubscriptions"))
-          : await service.answer(request);
+          ? executor.errorResponse(limitExceeded(limits, "maxSubscriptions"))
+          : await service.execute(request);
         if (result instanceof ResponseStream) operation.stream = result;
         if (request.abandoned()) return operation.return().then(neverSettle);
         // The protocol has a separate message for an operation that fails without any data.

@@ -55,7 +55,7 @@ export async function openFolder(folder: string, create: boolean): Promise<Table
  * Checks every tree page of the database in `folder`, if there is one, and throws on corruption
  * that could crash LMDB. Opening a database checks only the tops of its trees.
  */
-export function requireSoundPages(folder: string): void {
+export function verifyPages(folder: string): void {
   const file = join(folder, DATA_FILE);
   try {
     if (existsSync(file)) requireNoCorruption(file, { thorough: true });

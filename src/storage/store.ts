@@ -26,7 +26,7 @@ import { FORMAT, formatOf, openFolder } from "./folder.js";
 import type { Tables } from "./lmdb/tables.js";
 import { CATALOG_KEY, catalogDigest, NO_MODEL, readCatalog } from "./mvcc/catalog.js";
 import { Commit } from "./mvcc/commit.js";
-import { syncColumns } from "./mvcc/context.js";
+import { writeBufferedColumns } from "./mvcc/context.js";
 import { DocumentCache } from "./mvcc/document-cache.js";
 import { Snapshot } from "./mvcc/snapshot.js";
 import { type AppliedPosition, parseState, STATE_KEY, type State } from "./mvcc/state.js";
@@ -171,7 +171,7 @@ export class Store {
   }
 
   /** Frees the reader slots of dead processes, which would keep the file from reusing pages. */
-  forgetDeadReaders(): void {
+  clearStaleReaders(): void {
     this.#requireOpen().root.readerCheck();
   }
 
@@ -225,7 +225,7 @@ export class Store {
     const commit = new Commit(context, time, this.folder);
     try {
       const result = work(commit);
-      syncColumns(commit);
+      writeBufferedColumns(commit);
       const newJson = JSON.stringify(state);
       if (newJson !== json) this.#tables.meta.putSync(STATE_KEY, newJson);
       return result;

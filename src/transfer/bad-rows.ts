@@ -9,7 +9,7 @@
 import type { Collection } from "../model/model.js";
 import { ExternalSorter } from "../storage/sort/external-sort.js";
 import { refuse } from "../values/errors.js";
-import { integerKey, integerOf, type Key, keyEnd } from "../values/keys.js";
+import { integerKey, integerOfKey, type Key, keyEnd } from "../values/keys.js";
 import { fieldFor } from "./coerce/matching.js";
 import { inColumn } from "./coerce/row-coercer.js";
 import { formatLocation } from "./errors.js";
@@ -154,8 +154,8 @@ function decodeError(key: Key): { rowNumber: number; field: number; reason: stri
   const fieldStart = keyEnd(key, sequenceStart);
   const reasonStart = keyEnd(key, fieldStart);
   return {
-    rowNumber: Number(integerOf(key)),
-    field: Number(integerOf(key.slice(fieldStart))),
+    rowNumber: Number(integerOfKey(key)),
+    field: Number(integerOfKey(key.slice(fieldStart))),
     reason: Buffer.from(key.slice(reasonStart), "latin1").toString(),
   };
 }

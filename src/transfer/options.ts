@@ -45,7 +45,7 @@ export interface Progress {
   /** What is being done, such as `Reading products.csv`. */
   readonly step: string;
   /** The fraction of the step that is done, from 0 to 1, if that is known. */
-  readonly share?: number;
+  readonly fraction?: number;
 }
 
 export interface ImportSummary {

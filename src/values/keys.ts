@@ -85,7 +85,7 @@ export function valueOfKey(type: ScalarType, key: Key): Value | undefined {
     case ARRAY:
       return undefined;
   }
-  const integer = integerOf(key);
+  const integer = integerOfKey(key);
   switch (type.kind) {
     case "ID":
       return String(integer);
@@ -156,7 +156,7 @@ export function integerKey(integer: number | bigint): Key {
 }
 
 /** Decodes the integer at the start of `key`: a number if it is a safe integer, else a bigint. */
-export function integerOf(key: Key): number | bigint {
+export function integerOfKey(key: Key): number | bigint {
   const signedLength = key.charCodeAt(0) - ZERO;
   const mask = signedLength < 0 ? 0xff : 0;
   let magnitude: number | bigint = 0;
@@ -195,7 +195,7 @@ export function idKey(id: string): Key {
 
 /** The inverse of `idKey`. */
 export function idOfKey(key: Key): string {
-  return key[0] === TEXT_ID ? decodeText(key.slice(1, -1)) : String(integerOf(key));
+  return key[0] === TEXT_ID ? decodeText(key.slice(1, -1)) : String(integerOfKey(key));
 }
 
 /** Scratch space for converting between a float and its bytes. */

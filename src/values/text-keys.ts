@@ -92,6 +92,6 @@ export function decodeText(bytes: ByteString): string {
  * Returns the key prefix shared by all texts whose fold starts with `folded` or, if `exact`, whose
  * fold equals it.
  */
-export function foldKey(folded: string, exact: boolean): ByteString {
+export function foldKeyPrefix(folded: string, exact: boolean): ByteString {
   return `${TEXT_TAG}${encodeText(folded)}${exact ? "\0" : ""}`;
 }

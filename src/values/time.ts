@@ -64,4 +64,4 @@ export function nowMicros(): number {
 }
 
 /** The longest delay that a timer accepts, in milliseconds. Node fires a longer one at once. */
-export const LONGEST_TIMER = 2 ** 31 - 1;
+export const MAX_TIMER_MS = 2 ** 31 - 1;

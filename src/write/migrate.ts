@@ -8,9 +8,9 @@
 import { missingTargetError, targetsOf } from "../model/documents/constraints.js";
 import { describeDocument } from "../model/documents/plain.js";
 import {
+  counterpartIn,
   incompatibilitiesIn,
   needsValidation,
-  successorOf,
 } from "../model/migration/compatibility.js";
 import { type Collection, ID, type Model, type Reference } from "../model/model.js";
 import { writeCatalog } from "../storage/mvcc/catalog.js";
@@ -29,11 +29,11 @@ export type OnDataLoss = (description: string) => void;
 export function migrate(commit: Commit, model: Model, onDataLoss: OnDataLoss): void {
   const oldModel = commit.model;
   for (const before of oldModel.collections) {
-    checkDocumentsFit(commit.snapshot, before, successorOf(model, before), onDataLoss);
+    checkDocumentsFit(commit.snapshot, before, counterpartIn(model, before), onDataLoss);
   }
   writeCatalog(commit, model);
   for (const after of model.collections) {
-    checkNewReferences(commit.snapshot, successorOf(oldModel, after), after);
+    checkNewReferences(commit.snapshot, counterpartIn(oldModel, after), after);
   }
 }
 
@@ -53,7 +53,7 @@ function checkDocumentsFit(
   }
   if (!needsValidation(before, after)) return;
   for (const document of snapshot.documents(before)) {
-    for (const { loss, reason } of incompatibilitiesIn(before, after, document)) {
+    for (const { isDataLoss: loss, reason } of incompatibilitiesIn(before, after, document)) {
       const name = describeDocument(before, document[ID]);
       const problem = `The new schema does not fit: ${name} ${reason}.`;
       if (loss) {

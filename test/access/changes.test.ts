@@ -6,7 +6,7 @@ import { openBlog } from "./blog.js";
 /** Subscribes as Ann. Returns the function that gives the next change. */
 async function follow(db, field) {
   const query = `subscription { change: ${field} { kind id node { id } cursor } }`;
-  const stream = await db.executor.answer(db.session(callerFromClaims({ sub: "ann" })), { query });
+  const stream = await db.executor.execute(db.session(callerFromClaims({ sub: "ann" })), { query });
   atEnd(() => stream.end());
   return async () => (await stream.next()).value.data.change;
 }

@@ -105,7 +105,7 @@ test("an owner's page costs what the same page does through an index", async () 
   async function costOf(caller, where, fields) {
     const session = db.session(caller);
     const query = `{ notes(where: ${where}, orderBy: [{rank: DESC}], first: 10) { nodes { ${fields} } } }`;
-    expect((await db.executor.answer(session, { query })).data.notes.nodes).toHaveLength(10);
+    expect((await db.executor.execute(session, { query })).data.notes.nodes).toHaveLength(10);
     return { ...session.cost };
   }
   for (const [fields, documentReads] of Object.entries({ rank: 0, text: 10 })) {

@@ -15,7 +15,7 @@ import { ROOT, run } from "../support/program.js";
 import { PAGES } from "./pages.js";
 
 const seeded = join(folderWith(), "db");
-const executor = new Executor({ onDefect: console.error });
+const executor = new Executor({ onInternalError: console.error });
 
 beforeAll(() => {
   const { status, stderr } = run(["import", "schema/seed", "--db", seeded], { cwd: ROOT });
@@ -49,7 +49,7 @@ describe.each(pages)("$path", ({ blocks }) => {
       expect(validate(executor.apiOf(engine.model).schema, document)).toEqual([]);
       for (const { kind, operation, name } of document.definitions) {
         if (kind !== Kind.OPERATION_DEFINITION || operation === "subscription") continue;
-        const answer = await executor.answer(new Session(engine), {
+        const answer = await executor.execute(new Session(engine), {
           query: code,
           operationName: name?.value,
         });

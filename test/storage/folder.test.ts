@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { open } from "lmdb";
 import { beforeAll, expect, test } from "vitest";
 import { Engine } from "../../src/database/engine.js";
-import { requireSoundPages } from "../../src/storage/folder.js";
+import { verifyPages } from "../../src/storage/folder.js";
 import { SortieError } from "../../src/values/errors.js";
 import { openWith, schemaFiles } from "../support/database.js";
 import { folderWith } from "../support/folders.js";
@@ -130,7 +130,7 @@ test("garbled pages are refused, reported or harmless, and never end the process
     const folder = folderWith({ "data.mdb": bytes });
     let engine;
     try {
-      requireSoundPages(folder);
+      verifyPages(folder);
       engine = await Engine.open(folder);
       outcomes.add(findingsOf({ engine }).damage.length > 0 ? "reported" : "harmless");
     } catch (error) {

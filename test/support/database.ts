@@ -48,7 +48,7 @@ export async function openWith(
   const engine = await Engine.open(folder, { files: schemaFiles(schema) }, { sizes, cacheSize });
   atEnd(() => engine.close());
   const executor = new Executor({
-    onDefect(error) {
+    onInternalError(error) {
       throw error;
     },
     ...options,
@@ -57,7 +57,7 @@ export async function openWith(
     new Session(engine, caller, { ...DEFAULT_SETTINGS, ...options });
   const as = (caller) =>
     clientOf(async (query, variables) =>
-      JSON.parse(JSON.stringify(await executor.answer(session(caller), { query, variables }))),
+      JSON.parse(JSON.stringify(await executor.execute(session(caller), { query, variables }))),
     );
 
   await session().transact((transaction) => {

@@ -151,7 +151,7 @@ test("a transaction larger than an etcd request appears whole, while another nod
   await expectEqualCopies([one, two]);
 });
 
-test("a turn whose holder has died is taken away", async () => {
+test("a write lock whose holder has died is revoked", async () => {
   await etcd.client.put("sortiedb/notes/live/turns/dead").value("");
   await eventually(async () => {
     await one.data(CREATE, { inputs: { text: "next" } });

@@ -46,7 +46,7 @@ test("under rules, where a reference may be null, a deleted target is", async ()
 test("an event shows the required targets that were deleted before it was read", async () => {
   const db = await openWith(schema(), DOCUMENTS);
   const query = "subscription { lineChanged { kind node { order { customer { name } } } } }";
-  const responses = await db.executor.answer(db.session(), { query });
+  const responses = await db.executor.execute(db.session(), { query });
   await db.ask('mutation { updateLine(id: "1", set: {count: 2}) { id } }');
   await db.ask('mutation { deleteCustomer(id: "1") { id } }');
   expect(await take(responses, 2)).toEqual([

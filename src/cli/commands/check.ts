@@ -1,6 +1,6 @@
 /** `sortiedb check` verifies the database's integrity, and fails if it finds corruption. */
-import { REINDEX } from "../../storage/columns/records.js";
-import { requireSoundPages } from "../../storage/folder.js";
+import { REINDEX_ADVICE } from "../../storage/columns/records.js";
+import { verifyPages } from "../../storage/folder.js";
 import { checkDatabase, MAX_FINDINGS } from "../../storage/integrity/check.js";
 import { pendingBuilds } from "../../storage/maintenance/build-index.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
@@ -14,7 +14,7 @@ export const command = defineCommand(
   "verify documents, indexes, history, references and constraints against each other",
 ).action((flags: DatabaseFlags) => {
   // A corrupt page could crash LMDB, so the file is verified before it is opened.
-  requireSoundPages(flags.db);
+  verifyPages(flags.db);
   return withEngine(flags, ({ store }) =>
     store.read((snapshot) => checkAndReport(snapshot, flags.db)),
   );
@@ -30,7 +30,7 @@ function checkAndReport(snapshot: Snapshot, folder: string): void {
   for (const finding of damage) console.log(finding);
   const atLeast = damage.length === MAX_FINDINGS ? "at least " : "";
   const places = formatCount(damage.length, "place");
-  const remedy = damage.every((finding) => finding.endsWith(REINDEX))
+  const remedy = damage.every((finding) => finding.endsWith(REINDEX_ADVICE))
     ? "The documents are whole, so sortiedb reindex mends it."
     : "Restore a backup into a new folder.";
   throw unavailable(`The database in ${folder} is damaged in ${atLeast}${places}. ${remedy}`);

@@ -4,7 +4,7 @@ import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { Collection } from "../../model/model.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
-import { collectionNamed } from "../../transfer/coerce/matching.js";
+import { requireCollection } from "../../transfer/coerce/matching.js";
 import { exportFiles, exportText, FORMATS, type Format } from "../../transfer/export.js";
 import { refuse, SortieError } from "../../values/errors.js";
 import { withEngine } from "../engine.js";
@@ -39,7 +39,7 @@ export const command = defineCommand(
       const format = flags.format ?? (/\.csv$/i.test(out ?? "") ? "csv" : "jsonl");
       // Closing the engine releases the snapshot.
       const snapshot = engine.store.snapshot();
-      const collection = name === undefined ? undefined : collectionNamed(snapshot.model, name);
+      const collection = name === undefined ? undefined : requireCollection(snapshot.model, name);
       if (collection && (out === undefined || out === "-")) {
         await writeToStdout(exportText(snapshot, collection, format));
       } else {

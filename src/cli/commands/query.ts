@@ -40,11 +40,11 @@ export const command = defineCommand(
     const { variables, pageSize, strict = false } = flags;
     const executor = new Executor({
       extend: await loadExtend(flags.extend),
-      onDefect: console.error,
+      onInternalError: console.error,
     });
     const response = await withEngine(flags, (engine) => {
       const session = new Session(engine, ADMIN, { ...DEFAULT_SETTINGS, pageSize, strict });
-      return executor.answer(session, { query, variables });
+      return executor.execute(session, { query, variables });
     });
     if (response instanceof ResponseStream) {
       return refuse("A subscription needs a server. Start one with serve.");

@@ -15,12 +15,12 @@ import { checkSchema } from "../../database/schema-change.js";
 import { defineSchema } from "../../graphql/schema/schema.js";
 import type { SchemaFile } from "../../model/model.js";
 import { makeGateway } from "../../server/http/gateway.js";
-import { tabsIn } from "../../server/http/graphiql.js";
+import { tabsFromMarkdown } from "../../server/http/graphiql.js";
 import { type Address, bind, listen, urlOf } from "../../server/http/listener.js";
 import { isLoopback } from "../../server/http/origins.js";
-import { type Log, logging, openLog } from "../../server/monitoring/log.js";
+import { type Log, logObserver, openLog } from "../../server/monitoring/log.js";
 import { Metrics } from "../../server/monitoring/metrics.js";
-import { refuseOpenRules, Service } from "../../server/service.js";
+import { requireAuthenticationForRules, Service } from "../../server/service.js";
 import { Authenticator } from "../../server/tokens.js";
 import { shareMetrics, startWorkers, workerPort } from "../../server/workers.js";
 import { Store } from "../../storage/store.js";
@@ -75,7 +75,7 @@ async function startPrimary(flags: ServeFlags, log: Log, defer: Defer): Promise<
   const extend = await loadExtend(flags.extend);
   const validateSchema = (files: readonly SchemaFile[]): void => {
     const model = checkSchema(files);
-    refuseOpenRules(model, locked);
+    requireAuthenticationForRules(model, locked);
     if (extend) defineSchema(model, extend);
   };
   validateSchema(schema.files);
@@ -110,7 +110,7 @@ async function startPrimary(flags: ServeFlags, log: Log, defer: Defer): Promise<
 
   let address: Address = { host, port };
   if (workers > 1) {
-    const { stop } = await startWorkers(workers, port, log, () => store.forgetDeadReaders());
+    const { stop } = await startWorkers(workers, port, log, () => store.clearStaleReaders());
     defer(stop);
   } else {
     address = await startServer(engine, member, { ...flags, port }, log, defer);
@@ -168,28 +168,28 @@ async function startServer(
   defer: Defer,
 ): Promise<Address> {
   const metrics = new Metrics();
-  const logger = logging(log, flags);
+  const logger = logObserver(log, flags);
   const options = { ...flags, extend: await loadExtend(flags.extend) };
   const service = new Service(engine, options, {
-    answered(...event) {
-      metrics.answered(...event);
-      logger.answered(...event);
+    onResponse(...event) {
+      metrics.onResponse(...event);
+      logger.onResponse(...event);
     },
-    defect: logger.defect,
+    onInternalError: logger.onInternalError,
   });
   // An unhandled rejection in one request must not end all the others.
-  process.on("unhandledRejection", (error) => logger.defect(error));
-  service.accept(engine.model);
-  metrics.watch(service);
-  member?.measure(metrics);
+  process.on("unhandledRejection", (error) => logger.onInternalError(error));
+  service.prepare(engine.model);
+  metrics.registerCollectors(service);
+  member?.registerMetrics(metrics);
 
   const tabsFile = join(flags.schema, "tabs.md");
   const gateway = makeGateway(service, {
-    tabs: () => (existsSync(tabsFile) ? tabsIn(readFileSync(tabsFile, "utf8")) : []),
+    tabs: () => (existsSync(tabsFile) ? tabsFromMarkdown(readFileSync(tabsFile, "utf8")) : []),
     plugins: member ? [member.plugin] : [],
   });
   const healthChecks = {
-    unready: () => member?.unready,
+    notReadyReason: () => member?.notReadyReason,
     metrics: isWorker() ? shareMetrics(metrics.registry) : () => metrics.registry.metrics(),
   };
   const { port, drain } = await listen(flags, service, gateway, healthChecks);

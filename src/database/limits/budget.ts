@@ -124,7 +124,7 @@ export class Budget {
   }
 
   /** Resets the counts of the response, before the operation is executed again. */
-  discardAnswer(): void {
+  discardResponse(): void {
     this.#documents = 0;
     this.#reservedObjects = 0;
     this.#reservedValues = 0;

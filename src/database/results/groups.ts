@@ -73,7 +73,7 @@ export class GroupConnection extends Connection implements Grouping {
     const rows = this.keys.map((key) =>
       Row.ofDocument(reader, selection.collection, decodeGroupKey(by, key)),
     );
-    return { rows, more: found.length > paging.size };
+    return { rows, hasMore: found.length > paging.size };
   }
 }
 

@@ -56,7 +56,7 @@ export function viewOfPlain(shape: Shape, plain: unknown, reader: Reader): Objec
 }
 
 /** Throws if `row` was made by `viewOfPlain` from an object that lacks `field`. */
-export function requireGiven(row: Row, field: Field | undefined): void {
+export function requireSuppliedField(row: Row, field: Field | undefined): void {
   if (!field || !givenRows.has(row) || row.document[field.number] !== undefined) return;
   refuse(
     `This object was given without its ${field.apiName}, which is needed here. ` +
@@ -135,7 +135,7 @@ function checkRequired(row: Row, field: Field, value: Value): Value {
       ? field.required
       : field.elementsRequired && isList(value) && value.includes(null);
   if (!hasForbiddenNull) return value;
-  requireGiven(row, field);
+  requireSuppliedField(row, field);
   return refuseNull(field.name);
 }
 
@@ -165,7 +165,7 @@ export function rowOf(view: ObjectView): Row {
 }
 
 /** Returns the value of an embedded field of type `shape`: a view, a list of views, or null. */
-export function embeddedIn(
+export function embeddedView(
   view: ObjectView,
   field: Field,
   shape: Shape,

@@ -66,9 +66,12 @@ function listOrderHint(message: string, { collections, embedded }: Model): strin
 /**
  * Converts anything thrown into an error that is safe to send. If its root cause is a `SortieError`
  * or a `GraphQLError`, it keeps its message and code. Any other cause is an internal error, which
- * is passed to `onDefect` and masked.
+ * is passed to `onInternalError` and masked.
  */
-export function toClientError(thrown: unknown, onDefect: (error: unknown) => void): GraphQLError {
+export function toClientError(
+  thrown: unknown,
+  onInternalError: (error: unknown) => void,
+): GraphQLError {
   const error = thrown instanceof GraphQLError ? thrown : new GraphQLError("");
   let cause = thrown;
   while (cause instanceof GraphQLError && cause.originalError) cause = cause.originalError;
@@ -83,7 +86,7 @@ export function toClientError(thrown: unknown, onDefect: (error: unknown) => voi
   if (cause instanceof GraphQLError) {
     return rewriteError(error, error.message, { code: "BAD_USER_INPUT", ...error.extensions });
   }
-  onDefect(cause);
+  onInternalError(cause);
   return rewriteError(error, "Unexpected error.", {
     code: "INTERNAL_SERVER_ERROR",
     unexpected: true,

@@ -29,7 +29,7 @@ export type ExecutorResult = ExecutionResult | ResponseStream;
 
 export interface ExecutorOptions extends ApiOptions {
   /** Receives each internal error, which the response masks. */
-  readonly onDefect: (error: unknown) => void;
+  readonly onInternalError: (error: unknown) => void;
 }
 
 /** Execution errors beyond this many are dropped, since they mostly repeat the earlier ones. */
@@ -57,7 +57,11 @@ export class Executor {
    * Executes a request. It never throws: any failure becomes a response with errors. It closes
    * `session` once the response is complete, or once the subscription has started.
    */
-  answer(session: Session, params: RequestParams, request?: Request): MaybePromise<ExecutorResult> {
+  execute(
+    session: Session,
+    params: RequestParams,
+    request?: Request,
+  ): MaybePromise<ExecutorResult> {
     try {
       const prepared = this.#prepare(session, params, request);
       if ("errors" in prepared) return this.#finish(session, prepared);
@@ -67,13 +71,13 @@ export class Executor {
       }
       return this.#run(operation, invocation);
     } catch (error) {
-      return this.#finish(session, this.failure(error));
+      return this.#finish(session, this.errorResponse(error));
     }
   }
 
   /** Returns the response to a request that failed as a whole. An internal error is masked. */
-  failure(error: unknown): ExecutionResult {
-    return { errors: [toClientError(error, this.#options.onDefect)] };
+  errorResponse(error: unknown): ExecutionResult {
+    return { errors: [toClientError(error, this.#options.onInternalError)] };
   }
 
   /** Returns what to execute, or the request errors. Throws if the request is over a limit. */
@@ -109,7 +113,7 @@ export class Executor {
     };
     const result = operation.run(invocation);
     return result instanceof Promise
-      ? result.then(finish, (error) => finish(this.failure(error)))
+      ? result.then(finish, (error) => finish(this.errorResponse(error)))
       : finish(result);
   }
 
@@ -119,7 +123,7 @@ export class Executor {
     const { session, ...invocation } = initial;
     const source = await operation
       .createSourceStream(initial)
-      .catch((error) => this.failure(error));
+      .catch((error) => this.errorResponse(error));
     if (!(Symbol.asyncIterator in source)) {
       const failure = variableErrors(initial) ?? {
         errors: this.#clientErrors(source.errors ?? []),
@@ -137,13 +141,15 @@ export class Executor {
           event,
           tracer: undefined,
         }),
-      errorResponse: (error) => this.failure(error),
+      errorResponse: (error) => this.errorResponse(error),
       limits: settings.limits,
     });
   }
 
   #clientErrors(errors: readonly GraphQLError[]): GraphQLError[] {
-    return errors.slice(0, MAX_ERRORS).map((error) => toClientError(error, this.#options.onDefect));
+    return errors
+      .slice(0, MAX_ERRORS)
+      .map((error) => toClientError(error, this.#options.onInternalError));
   }
 
   /**
@@ -156,7 +162,7 @@ export class Executor {
     budget.checkResponseSize(result.data);
     let response = result;
     if (budget.failure) {
-      response = { ...this.failure(budget.failure), data: null };
+      response = { ...this.errorResponse(budget.failure), data: null };
     } else if (result.errors && "data" in result) {
       response = { errors: this.#clientErrors(result.errors), data: result.data };
     }

@@ -99,7 +99,7 @@ export class Operation {
     if (!compiled || !coerced) return execute(this.#executionArgs(invocation));
 
     const fallBack = (): MaybePromise<ExecutionResult> => {
-      session.budget.discardAnswer();
+      session.budget.discardResponse();
       // The executor reports the failure of the budget, so there is nothing to execute again.
       if (session.budget.failure) return { data: null };
       return execute(this.#executionArgs(invocation));

@@ -8,7 +8,7 @@
 import type { ExecutionResult } from "graphql";
 import { type Limits, limitExceeded } from "../../database/limits/limits.js";
 import type { MaybePromise } from "../../runtime/promises.js";
-import { LONGEST_TIMER } from "../../values/time.js";
+import { MAX_TIMER_MS } from "../../values/time.js";
 
 export interface SubscriptionSource {
   /** The source stream. */
@@ -92,7 +92,7 @@ export class ResponseStream implements AsyncIterableIterator<ExecutionResult> {
     const endIfStalled = (): void => {
       if (this.#awaitingReader) this.end(limitExceeded(limits, "maxStall"));
     };
-    this.#stallTimer = setTimeout(endIfStalled, Math.min(limits.maxStall, LONGEST_TIMER)).unref();
+    this.#stallTimer = setTimeout(endIfStalled, Math.min(limits.maxStall, MAX_TIMER_MS)).unref();
   }
 
   /** Waits for the next event, or until `end` is called. */

@@ -9,8 +9,8 @@
  */
 import { type GraphQLResolveInfo, getArgumentValues, locatedError } from "graphql";
 import { collectFields } from "graphql/execution/collectFields.js";
+import { committedRow } from "../../database/results/committed-row.js";
 import { viewOfRow } from "../../database/results/view.js";
-import { committedRow } from "../../database/results/written.js";
 import { convertDocument } from "../../model/migration/conversion.js";
 import type { Collection, Document } from "../../model/model.js";
 import { mutationNames } from "../../model/names.js";

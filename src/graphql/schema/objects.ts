@@ -2,10 +2,10 @@
 import type { InterfaceRef } from "@pothos/core";
 import { hasRules } from "../../access/rules.js";
 import {
-  embeddedIn,
+  embeddedView,
   type ObjectView,
   refuseNull,
-  requireGiven,
+  requireSuppliedField,
   rowOf,
 } from "../../database/results/view.js";
 import { isForeignEntity } from "../../model/federation.js";
@@ -60,7 +60,7 @@ function storedField(builder: ApiBuilder, shape: Shape, field: Field): FieldSpec
   return {
     ...spec,
     type: objectType(builder, type),
-    resolve: (view) => embeddedIn(view, field, type),
+    resolve: (view) => embeddedView(view, field, type),
   };
 }
 
@@ -71,7 +71,7 @@ function storedField(builder: ApiBuilder, shape: Shape, field: Field): FieldSpec
 function joinKeyReader(shape: Shape, link: Link): (row: Row) => Key[] {
   const joinField = isForeignEntity(shape) ? link.from.fields[0] : undefined;
   return (row) => {
-    requireGiven(row, joinField);
+    requireSuppliedField(row, joinField);
     return joinKeysOf(row, link);
   };
 }

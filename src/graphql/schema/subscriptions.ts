@@ -1,7 +1,7 @@
 /** The root fields of Subscription: one stream of changes for each collection. */
 import { type ChangeEvent, ChangeStream } from "../../database/changes/subscription.js";
+import { committedRow } from "../../database/results/committed-row.js";
 import { viewOfRow } from "../../database/results/view.js";
-import { committedRow } from "../../database/results/written.js";
 import type { Collection } from "../../model/model.js";
 import { subscriptionName } from "../../model/names.js";
 import { printScalar } from "../../values/scalars.js";

@@ -19,13 +19,13 @@ import { convertDocument, counterpartOf, typeNeedsConversion } from "./conversio
 /** A reason why a document does not fit the new schema. */
 export interface Incompatibility {
   /** True if the change only discards data, and so can go ahead if the user allows data loss. */
-  readonly loss: boolean;
+  readonly isDataLoss: boolean;
   /** A phrase to follow the document's name: "has no value for ...". */
   readonly reason: string;
 }
 
 /** Finds a collection of an older model in `model`. Returns undefined if it has been removed. */
-export function successorOf(model: Model, old: Collection): Collection | undefined {
+export function counterpartIn(model: Model, old: Collection): Collection | undefined {
   return model.collections.find((collection) => collection.number === old.number);
 }
 
@@ -83,19 +83,19 @@ function* compareDocuments(
     if (newField) {
       yield* compareValues(name, oldField, newField, value, converted[oldField.number] ?? null);
     } else if (isRedeclared(oldField, oldShape, newShape)) {
-      yield { loss: false, reason: `has a value in ${name}, which its new type cannot hold` };
+      yield { isDataLoss: false, reason: `has a value in ${name}, which its new type cannot hold` };
     } else {
-      yield { loss: true, reason: `has a value in ${name}, which is removed` };
+      yield { isDataLoss: true, reason: `has a value in ${name}, which is removed` };
     }
   }
   for (const field of newShape.fields) {
     const value = converted[field.number] ?? null;
     const name = `${newShape.name}.${field.name}`;
     if (field.required && value === null) {
-      yield { loss: false, reason: `has no value for ${name}, which is required` };
+      yield { isDataLoss: false, reason: `has no value for ${name}, which is required` };
     }
     if (field.elementsRequired && isList(value) && value.includes(null)) {
-      yield { loss: false, reason: `has a null in the list ${name}` };
+      yield { isDataLoss: false, reason: `has a null in the list ${name}` };
     }
   }
 }
@@ -127,12 +127,15 @@ function* compareValues(
       if (isList(before) && isList(after)) yield* compareDocuments(from, to, before, after);
     } else if (typeNeedsConversion(from, to)) {
       if (after === null) {
-        yield { loss: false, reason: `has ${quote(before)} in ${name}, which is no ${to.name}` };
+        yield {
+          isDataLoss: false,
+          reason: `has ${quote(before)} in ${name}, which is no ${to.name}`,
+        };
       }
     } else if (isEnum(from) && isEnum(to)) {
       const number = from.numbers[from.values.indexOf(String(before))] ?? -1;
       if (!to.numbers.includes(number)) {
-        yield { loss: true, reason: `has ${before} in ${name}, which is removed` };
+        yield { isDataLoss: true, reason: `has ${before} in ${name}, which is removed` };
       }
     }
   }

@@ -29,7 +29,7 @@ import {
 
 export interface BuildOptions {
   /** The layout whose numbers to keep. With its own layout, a schema gives the same model again. */
-  readonly stored?: Layout | undefined;
+  readonly storedLayout?: Layout | undefined;
   /** The missing value of a new field that has `@default(now: true)`, in microseconds. */
   readonly now?: number;
   /** Adds the diagnostics that only a higher layer can find, such as those of access rules. */
@@ -39,7 +39,7 @@ export interface BuildOptions {
 /** Checks a schema and numbers it. Throws one error that lists every diagnostic. */
 export function buildModel(
   files: readonly SchemaFile[],
-  { stored, now = nowMicros(), check }: BuildOptions = {},
+  { storedLayout: stored, now = nowMicros(), check }: BuildOptions = {},
 ): Model {
   const diagnostics = new Diagnostics();
   const definitions = parseDefinitions(files, diagnostics);

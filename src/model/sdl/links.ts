@@ -26,7 +26,7 @@ export function referenceLink(field: Field): Link | undefined {
   const { name, target, list, required, node } = field;
   if (!target || !node) return undefined;
   const from = pathOf(field);
-  return { name, from, target, to: target.id, many: list, required, stored: true, node };
+  return { name, from, target, to: target.id, many: list, required, isReference: true, node };
 }
 
 /**
@@ -79,7 +79,7 @@ export function buildRelation(
     );
   }
   const name = node.name.value;
-  return { name, from, target, to, many: list, required: false, stored: false, node };
+  return { name, from, target, to, many: list, required: false, isReference: false, node };
 }
 
 /** Explains why two paths cannot be joined, or returns undefined if they can. */
@@ -117,7 +117,7 @@ function collectionIdentifiedBy(shape: Shape, path: Path): Collection | undefine
  */
 export function checkCardinality(link: Link, diagnostics: Diagnostics): void {
   const { target, to } = link;
-  if (link.many || link.stored || to.name === "id") return;
+  if (link.many || link.isReference || to.name === "id") return;
   if (target.uniques.some(({ paths }) => paths.length === 1 && paths[0]?.name === to.name)) return;
   diagnostics.add(
     link.node.name,

@@ -10,7 +10,7 @@
 import type { Path } from "../../model/model.js";
 import type { Column } from "../../storage/columns/column.js";
 import { SortieError } from "../../values/errors.js";
-import { canonicalValueOf, integerOf, type Key, valueOfKey } from "../../values/keys.js";
+import { canonicalValueOf, integerOfKey, type Key, valueOfKey } from "../../values/keys.js";
 import { scalar, type Value } from "../../values/scalars.js";
 import type { SelectionVector } from "../vector/registers.js";
 import type { GroupColumn } from "./blocks.js";
@@ -86,9 +86,9 @@ const NUMBER = scalar("Int");
 const numbersOf = (column: Column): Float64Array =>
   decodeColumn(column, (key) => Number(valueOfKey(NUMBER, key)));
 const highHalvesOf = (column: Column): Float64Array =>
-  decodeColumn(column, (key) => Number(BigInt(integerOf(key)) >> 32n));
+  decodeColumn(column, (key) => Number(BigInt(integerOfKey(key)) >> 32n));
 const lowHalvesOf = (column: Column): Float64Array =>
-  decodeColumn(column, (key) => Number(BigInt(integerOf(key)) & 0xffffffffn));
+  decodeColumn(column, (key) => Number(BigInt(integerOfKey(key)) & 0xffffffffn));
 
 /** Computes `sum` or `avg`. */
 class SumAccumulator implements Accumulator {

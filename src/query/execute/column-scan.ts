@@ -89,7 +89,7 @@ export function* columnScan(scan: CollectionScan, query: Query): RowStream {
     const hasLargeGroups = duplicatesInPass > LARGE_GROUP * emittedInPass;
     passSize = hasLargeGroups ? SHORT_PASS_SIZE : Math.min(PASS_GROWTH * passSize, MAX_PASS_SIZE);
     if (!residualFirst && rejected > MAX_REJECTED_PER_ROW * emitted) {
-      const candidates = yield* scan.size();
+      const candidates = yield* scan.maxMatches();
       if (rejected > MAX_REJECTED_FRACTION * candidates) {
         residualFirst = true;
         // From here on a pass holds only matches, so it need not allow for rejected rows.

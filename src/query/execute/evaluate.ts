@@ -56,7 +56,7 @@ export function* evaluate(rows: RowBatch, filter: Filter): Task<RowBatch> {
     }
     case "not":
       return except(rows, yield* evaluate(rows, filter.filter));
-    case "within":
+    case "range":
       return rows.filter((row) => matchesRanges(row, filter));
     case "text":
       return rows.filter((row) => matchesText(row.value(filter.path), filter));

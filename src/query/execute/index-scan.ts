@@ -25,7 +25,7 @@ export function* indexScan(
 ): Generator<RowBatch, Query | undefined, void> {
   const { collection } = query;
   const { index, reverse, residual } = plan;
-  const hint = { fetches: false };
+  const hint = { needsDocuments: false };
   let batchSize = Math.min(query.limitHint, BATCH_SIZE);
   let lastRow: Row | undefined;
   for (let range of plan.ranges) {

@@ -19,7 +19,7 @@ export interface Page {
   /** In the selection's order, also for a backward page. */
   readonly rows: readonly Row[];
   /** Whether more rows lie between the cursors, in the direction of paging. */
-  readonly more: boolean;
+  readonly hasMore: boolean;
 }
 
 export function* readPage(reader: Reader, selection: Selection, paging: Paging): Task<Page> {
@@ -43,7 +43,7 @@ export function* readPage(reader: Reader, selection: Selection, paging: Paging):
     yield PAUSE;
   }
   for (const row of rows) reader.retain(row);
-  return { rows: paging.backward ? rows.reverse() : rows, more };
+  return { rows: paging.backward ? rows.reverse() : rows, hasMore: more };
 }
 
 /** Returns the query for a page's rows. Its caller applies the offset, the size and `until`. */
@@ -97,7 +97,7 @@ export function* hasRowsBehind(
   const { from, backward, offset } = paging;
   if (offset > 0) {
     const emptyPage = yield* readPage(reader, selection, { ...paging, offset: 0, size: 0 });
-    if (emptyPage.more) return true;
+    if (emptyPage.hasMore) return true;
   }
   if (!from) return false;
   const query = directedQuery(selection, !backward, { position: from, inclusive: true }, 1);

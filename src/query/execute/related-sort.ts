@@ -52,7 +52,7 @@ export function* firstSliceSize(
   if (!snapshot.hasColumn(scan.collection, from)) return undefined;
   if (!snapshot.hasColumn(target, targetPath)) return undefined;
 
-  const rows = yield* scan.size();
+  const rows = yield* scan.maxMatches();
   const targets = Math.ceil((limitHint * snapshot.stateOf(target).count) / rows);
   return rows > MIN_GAIN * Math.max(limitHint, targets) ? Math.max(targets, 1) : undefined;
 }
@@ -166,7 +166,7 @@ function mayBeNull(reader: Reader, term: SortTerm): Filter {
 
   // An unguarded reference that is not null is sure to have a target, so that is not looked for.
   const { link, guard } = step;
-  const isTargetCertain = link.stored && meetsSchema && guard === ALWAYS;
+  const isTargetCertain = link.isReference && meetsSchema && guard === ALWAYS;
   const hasNoTarget = isTargetCertain ? isNull : not(related(link, guard));
   const targetMayBeNull = related(link, mayBeNull(reader, { ...term, via: laterSteps }));
   return or([hasNoTarget, targetMayBeNull]);

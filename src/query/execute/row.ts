@@ -65,7 +65,7 @@ export interface CoveringIndex {
    * Shared by the rows of one query. `fetches` is set once a row of the result has needed its
    * document. The others will too, so they read their values from theirs and skip the index.
    */
-  readonly hint: { fetches: boolean };
+  readonly hint: { needsDocuments: boolean };
 }
 
 /**
@@ -125,7 +125,7 @@ export class Row {
   /** The row's document, fetched on first use. If it is missing, the database is corrupt. */
   get document(): Document {
     if (this.#document) return this.#document;
-    if (this.#index && this.retained) this.#index.hint.fetches = true;
+    if (this.#index && this.retained) this.#index.hint.needsDocuments = true;
     this.#document = this.reader.document(this.collection, this.id, this.retained);
     if (this.#document) return this.#document;
     const name = describeDocument(this.collection, idOfKey(this.id));
@@ -148,7 +148,7 @@ export class Row {
 
   /** Returns the value at a path on which only the last field may be a list. */
   value(path: Path): Value {
-    const prefersDocument = this.#document || (this.retained && this.#index?.hint.fetches);
+    const prefersDocument = this.#document || (this.retained && this.#index?.hint.needsDocuments);
     const key = prefersDocument ? undefined : this.#coveredKey(path);
     // Even a covered key may not give the value back, as that of a JSON object does not.
     const value = key === undefined ? undefined : valueOfKey(path.type, key);

@@ -21,7 +21,7 @@ import type { Key } from "../../values/keys.js";
 import { ALWAYS, conjunctsOf, isRangeOn } from "../logical/filter.js";
 import { compareByTerm, type Order, type SortPosition, type SortTerm } from "../logical/order.js";
 import type { Query } from "../logical/query.js";
-import { CodeCursor, firstKeyIn, firstKeyOf } from "../vector/code-ranges.js";
+import { CodeCursor, rangesBound, zoneMapBound } from "../vector/code-ranges.js";
 import type { Predicate } from "../vector/predicate.js";
 import { Pruner } from "../vector/prune.js";
 import type { CollectionScan, SegmentScan } from "../vector/scan.js";
@@ -143,7 +143,7 @@ function termsBeforeJoin(order: Order): Order {
 }
 
 /** Whether the scan's column filter is absent, or is a single range of the term's field. */
-function isOneRangeOn({ columns }: CollectionScan, { path }: SortTerm): boolean {
+function isOneRangeOn({ columnFilter: columns }: CollectionScan, { path }: SortTerm): boolean {
   return columns === ALWAYS || (isRangeOn(columns, path) && columns.ranges.length === 1);
 }
 
@@ -152,7 +152,7 @@ const compareOn = (term: SortTerm | undefined, a: Key, b: Key): number =>
   term ? compareByTerm(term, a, b) : 0;
 
 function secondKeyOf(entry: QueueEntry, term: SortTerm | undefined): Key {
-  entry.secondKey ??= term ? firstKeyOf(entry.segment.column(term.path), term) : "";
+  entry.secondKey ??= term ? zoneMapBound(entry.segment.column(term.path), term) : "";
   return entry.secondKey;
 }
 
@@ -161,18 +161,20 @@ function secondKeyOf(entry: QueueEntry, term: SortTerm | undefined): Key {
  * the segment's zone map, of the filter's ranges on the term's field, and `startKey`.
  */
 function queueEntriesOf(
-  { segments, columns }: CollectionScan,
+  { segments, columnFilter: columns }: CollectionScan,
   term: SortTerm | undefined,
   startKey: Key | undefined,
 ): QueueEntry[] {
   let floor = startKey;
   for (const conjunct of conjunctsOf(columns)) {
     if (!term || !isRangeOn(conjunct, term.path)) continue;
-    const key = firstKeyIn(conjunct.ranges, term);
+    const key = rangesBound(conjunct.ranges, term);
     if (key !== undefined) floor = laterKey(term, key, floor);
   }
   return segments.map((segment) => {
-    const firstKey = term ? laterKey(term, firstKeyOf(segment.column(term.path), term), floor) : "";
+    const firstKey = term
+      ? laterKey(term, zoneMapBound(segment.column(term.path), term), floor)
+      : "";
     return { segment, firstKey, secondKey: undefined, cursor: undefined };
   });
 }

@@ -33,7 +33,7 @@ export type Filter =
 
 /** The key of a value at `path` lies in `ranges`. Every comparison operator becomes this. */
 export interface RangeCondition {
-  readonly kind: "within";
+  readonly kind: "range";
   readonly path: Path;
   readonly ranges: KeyRanges;
 }
@@ -82,7 +82,7 @@ export function inRanges(path: Path, ranges: KeyRanges): Filter {
   const [first] = ranges;
   if (!first) return NEVER;
   const coversAllKeys = first.low === "" && first.high === ALL_KEYS[0]?.high;
-  return coversAllKeys ? ALWAYS : { kind: "within", path, ranges };
+  return coversAllKeys ? ALWAYS : { kind: "range", path, ranges };
 }
 
 export const equals = (path: Path, key: Key): Filter => inRanges(path, [prefixRange(key)]);
@@ -121,7 +121,7 @@ function normalizeOperands(filters: readonly Filter[], kind: "and" | "or"): Filt
   const others: Filter[] = [];
   for (const operand of operands) {
     // Two conditions on a list may be met by different elements, so an `and` keeps them apart.
-    if (operand.kind !== "within" || (kind === "and" && operand.path.many)) {
+    if (operand.kind !== "range" || (kind === "and" && operand.path.many)) {
       others.push(operand);
       continue;
     }
@@ -145,14 +145,14 @@ export function not(filter: Filter): Filter {
   if (filter.kind === "or") return and(filter.filters.map(not));
   if (filter.kind === "not") return filter.filter;
   // A list can have elements both inside and outside the ranges, so its `not` has to stay.
-  if (filter.kind === "within" && !filter.path.many) {
+  if (filter.kind === "range" && !filter.path.many) {
     return inRanges(filter.path, complement(filter.ranges));
   }
   return { kind: "not", filter };
 }
 
 export const isRangeOn = (filter: Filter, path: Path): filter is RangeCondition =>
-  filter.kind === "within" && filter.path.name === path.name;
+  filter.kind === "range" && filter.path.name === path.name;
 
 /**
  * Replaces each condition under the `and`, `or` and `not` of `filter`. A subtree in which nothing

@@ -12,7 +12,7 @@ import { type Key, keyOf, MAX_KEY, NULL_KEY } from "../../values/keys.js";
 import { NOT_NULL, ONLY_NULL, prefixRange, unionOf } from "../../values/ranges.js";
 import { scalar, type Value } from "../../values/scalars.js";
 import { fold, foldPrefix } from "../../values/text.js";
-import { foldKey } from "../../values/text-keys.js";
+import { foldKeyPrefix } from "../../values/text-keys.js";
 import type { TextMatch } from "../logical/filter.js";
 import { ALWAYS, and, equals, type Filter, inRanges, not, oneOf, some } from "../logical/filter.js";
 import {
@@ -113,7 +113,9 @@ function parseOneOf(
   context: WhereContext,
 ): Filter {
   const keys = inputs.map((input) =>
-    folded ? foldKey(fold(parseText(path, input, context)), true) : parseKey(path, input, context),
+    folded
+      ? foldKeyPrefix(fold(parseText(path, input, context)), true)
+      : parseKey(path, input, context),
   );
   return oneOf(path, keys);
 }
@@ -125,7 +127,7 @@ const between = (path: Path, low: Key, high: Key): Filter =>
 /** A case-sensitive prefix is the range of its fold, and a text match that checks the spelling. */
 function startsWith(path: Path, prefix: string, folded: boolean): Filter {
   const foldedPrefix = folded ? fold(prefix) : foldPrefix(prefix);
-  const range = inRanges(path, [prefixRange(foldKey(foldedPrefix, false))]);
+  const range = inRanges(path, [prefixRange(foldKeyPrefix(foldedPrefix, false))]);
   return folded ? range : and([range, textMatch(path, "startsWith", prefix, false)]);
 }
 

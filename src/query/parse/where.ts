@@ -91,7 +91,7 @@ function parseFieldFilter(
   // indexes serve them. The object must also exist, which any comparison that rejects null implies.
   const filter = parseObjectFilter(type, route, input, context);
   const impliesObject = conjunctsOf(filter).some(
-    (conjunct) => conjunct.kind === "within" && !rangesContain(conjunct.ranges, NULL_KEY),
+    (conjunct) => conjunct.kind === "range" && !rangesContain(conjunct.ranges, NULL_KEY),
   );
   return impliesObject ? filter : and([some(route, ALWAYS), filter]);
 }

@@ -88,7 +88,7 @@ function requiredComparisons(filter: Filter, outer?: Route): (RangeCondition | T
     if (conjunct.kind === "some") {
       return requiredComparisons(conjunct.filter, nestedIn(outer, conjunct.route));
     }
-    if (conjunct.kind !== "within" && conjunct.kind !== "text") return [];
+    if (conjunct.kind !== "range" && conjunct.kind !== "text") return [];
     return { ...conjunct, path: nestedIn(outer, conjunct.path) };
   });
 }
@@ -136,7 +136,7 @@ function filterAdvice(collection: Collection, filter: Filter): string[] {
 
 function orderAdvice({ collection, filter, order }: QueryOutline): string[] {
   const equalities = requiredComparisons(filter).filter(
-    (condition) => condition.kind === "within" && singleKeyOf(condition.ranges) !== undefined,
+    (condition) => condition.kind === "range" && singleKeyOf(condition.ranges) !== undefined,
   );
   // A term sorts only rows that tie on these paths: the filter's equalities and the earlier terms.
   const fixed = new Set(equalities.map(({ path }) => path.name));

@@ -68,7 +68,7 @@ export function planIndexScan(snapshot: Snapshot, query: Query): IndexScan | und
 function columnsCanHelp(snapshot: Snapshot, collection: Collection, residual: Filter): boolean {
   if (residual === ALWAYS) return false;
   if (conditionsOf(residual).some(({ kind }) => kind === "related")) return true;
-  return splitFilter(snapshot, collection, residual).columns !== ALWAYS;
+  return splitFilter(snapshot, collection, residual).columnFilter !== ALWAYS;
 }
 
 /** Plans a scan of `index`. Returns undefined if it cannot serve the query's order and start. */

@@ -14,7 +14,7 @@ import type { Query } from "../logical/query.js";
 
 export interface FilterSplit {
   /** Has only comparisons and text matches on paths with a column. Every match passes it. */
-  readonly columns: Filter;
+  readonly columnFilter: Filter;
   /** The conjuncts that columns cannot decide exactly. `ALWAYS` if there are none. */
   readonly residual: Filter;
 }
@@ -25,7 +25,7 @@ export function splitFilter(
   filter: Filter,
 ): FilterSplit {
   const hasColumn = (condition: Filter): boolean =>
-    (condition.kind === "within" || condition.kind === "text") &&
+    (condition.kind === "range" || condition.kind === "text") &&
     snapshot.hasColumn(collection, condition.path);
   const isExact = (part: Filter): boolean => conditionsOf(part).every(hasColumn);
 
@@ -41,7 +41,7 @@ export function splitFilter(
         return or(part.filters.map((operand) => relax(operand, outer)));
       case "some":
         return relax(part.filter, nestedIn(outer, part.route));
-      case "within":
+      case "range":
       case "text": {
         const condition = outer ? { ...part, path: nestedIn(outer, part.path) } : part;
         return hasColumn(condition) ? condition : ALWAYS;
@@ -53,9 +53,9 @@ export function splitFilter(
     }
   }
 
-  if (isExact(filter)) return { columns: filter, residual: ALWAYS };
+  if (isExact(filter)) return { columnFilter: filter, residual: ALWAYS };
   return {
-    columns: relax(filter, undefined),
+    columnFilter: relax(filter, undefined),
     residual: and(conjunctsOf(filter).filter((conjunct) => !isExact(conjunct))),
   };
 }

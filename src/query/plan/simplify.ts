@@ -13,7 +13,7 @@ import type { Query, StartBound } from "../logical/query.js";
 export function simplify(query: Query): Query {
   let simplified = query;
   for (const condition of conjunctsOf(query.filter)) {
-    if (condition.kind !== "within") continue;
+    if (condition.kind !== "range") continue;
     const termIndex = simplified.order.findIndex((term) => sortsByPath(term, condition.path));
     if (termIndex < 0) continue;
     const key = singleKeyOf(condition.ranges);

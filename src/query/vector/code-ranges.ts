@@ -137,7 +137,7 @@ export class CodeCursor {
 }
 
 /** Returns a key that no row of the column sorts before. It needs only the zone map. */
-export function firstKeyOf(
+export function zoneMapBound(
   { values, size, low, high }: Column,
   { descending, nullsFirst }: SortTerm,
 ): Key {
@@ -147,7 +147,7 @@ export function firstKeyOf(
 }
 
 /** Returns a key that nothing in `ranges` sorts before, or undefined if there is no such bound. */
-export function firstKeyIn(
+export function rangesBound(
   ranges: KeyRanges,
   { descending, nullsFirst }: SortTerm,
 ): Key | undefined {

@@ -51,11 +51,11 @@ export class CollectionScan implements FilterSplit {
   readonly reader: Reader;
   readonly collection: Collection;
   readonly filter: Filter;
-  readonly columns: Filter;
+  readonly columnFilter: Filter;
   readonly residual: Filter;
   readonly segments: readonly SegmentScan[];
   /** The `CoveringIndex.hint` that all its segments share. */
-  readonly hint = { fetches: false };
+  readonly hint = { needsDocuments: false };
 
   constructor(reader: Reader, collection: Collection, filter: Filter) {
     this.reader = reader;
@@ -63,13 +63,13 @@ export class CollectionScan implements FilterSplit {
     this.filter = filter;
     const segments = reader.memoize(segmentsOf, collection);
     this.segments = segments.map((segment) => new SegmentScan(this, segment));
-    const { columns, residual } = splitFilter(reader.snapshot, collection, filter);
-    this.columns = columns;
+    const { columnFilter: columns, residual } = splitFilter(reader.snapshot, collection, filter);
+    this.columnFilter = columns;
     this.residual = residual;
   }
 
   /** An upper bound on the number of matches, from the sizes of the predicates. */
-  *size(): Task<number> {
+  *maxMatches(): Task<number> {
     let size = 0;
     for (const segment of this.segments) {
       const predicate = yield* segment.predicate();
@@ -124,7 +124,7 @@ export class SegmentScan extends PredicateEvaluator implements CoveringIndex {
   /** The predicate for the visible rows that pass what columns can decide of the filter. */
   *predicate(): Task<Predicate> {
     if (this.#predicate) return this.#predicate;
-    let predicate = yield* this.bind(this.scan.columns);
+    let predicate = yield* this.bind(this.scan.columnFilter);
     const { hidden } = this.segment;
     if (hidden) {
       const isVisible = this.not({ kind: "rows", ...hidden, size: hidden.rows.length });
@@ -212,10 +212,10 @@ export class SegmentScan extends PredicateEvaluator implements CoveringIndex {
       }
       return filter.kind === "and" ? this.and(parts) : this.or(parts);
     }
-    if (filter.kind !== "within" && filter.kind !== "text") {
+    if (filter.kind !== "range" && filter.kind !== "text") {
       throw new Error(`No column settles ${filter.kind}`);
     }
-    const isCheap = filter.kind === "within" && filter.ranges.length === 1 && !filter.path.many;
+    const isCheap = filter.kind === "range" && filter.ranges.length === 1 && !filter.path.many;
     if (isCheap) return this.#bindCondition(filter);
 
     // Each parent in a join has a scan of its own. They share what is costly to bind.

@@ -92,13 +92,13 @@ function* isSemijoinCheaper(
 ): Task<boolean> {
   const { reader } = near;
   const far = yield* openScan(reader, link.target, filter);
-  const farSize = yield* far.size();
+  const farSize = yield* far.maxMatches();
   const semijoinCost = far.residual === ALWAYS ? farSize : FETCH_COST * farSize;
   if (semijoinCost <= TRIVIAL_COST) return true;
 
   // Near rows are assumed to match as often as targets do. The count is the present's, so it can be
   // 0 in a read of the past, and then every row is assumed to match.
-  const nearSize = yield* near.size();
+  const nearSize = yield* near.maxMatches();
   const targetCount = reader.snapshot.stateOf(link.target).count;
   const rowsUntilLimit = (limit * targetCount) / farSize || limit;
   const lookupCost = link.to.name === "id" ? FETCH_COST : QUERY_COST;

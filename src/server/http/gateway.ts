@@ -100,7 +100,7 @@ function servicePlugin(service: Service): Plugin<object, ServerContext> {
       abandoned: () => signal.aborted,
     };
     const run = (): MaybePromise<ExecutorResult> =>
-      andThen(service.answer(request), (result) => {
+      andThen(service.execute(request), (result) => {
         if (!(result instanceof ResponseStream)) return result;
         return asEventStream(result, httpRequest, batch !== undefined);
       });

@@ -7,7 +7,7 @@ const MAX_EXAMPLE_TABS = 6;
 const MAX_EXAMPLE_FIELDS = 12;
 
 /** Returns the text of each `graphql` code block in a Markdown page. */
-export function tabsIn(markdown: string): string[] {
+export function tabsFromMarkdown(markdown: string): string[] {
   const blocks = markdown.replaceAll("\r\n", "\n").matchAll(/^```graphql\n(.*?)^```/gms);
   return Array.from(blocks, ([, text = ""]) => text);
 }

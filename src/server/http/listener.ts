@@ -8,7 +8,7 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, SortieError } from "../../values/errors.js";
-import { LONGEST_TIMER } from "../../values/time.js";
+import { MAX_TIMER_MS } from "../../values/time.js";
 import type { Gateway } from "../options.js";
 import type { Service } from "../service.js";
 import { serveWebSockets, UpgradeFilteringRequest } from "../websocket.js";
@@ -59,7 +59,8 @@ export async function listen(
   let draining = false;
   const checks: HealthChecks = {
     ...healthChecks,
-    unready: () => (draining ? "The server is shutting down." : healthChecks.unready()),
+    notReadyReason: () =>
+      draining ? "The server is shutting down." : healthChecks.notReadyReason(),
   };
 
   function onRequest(request: IncomingMessage, response: ServerResponse): void {
@@ -109,7 +110,7 @@ export async function listen(
       // This runs after the sockets are polled, so one whose request has arrived is not idle.
       setImmediate(closeIdleConnections);
     }, DRAIN_INTERVAL);
-    const timedOut = sleep(Math.min(timeout, LONGEST_TIMER), undefined, { ref: false });
+    const timedOut = sleep(Math.min(timeout, MAX_TIMER_MS), undefined, { ref: false });
     await Promise.race([closed, timedOut]);
     clearInterval(sweep);
     closeWebSockets();

@@ -8,7 +8,7 @@ import { originRejection, requestOriginOf } from "./origins.js";
 /** The sources of `/ready` and `/metrics`. */
 export interface HealthChecks {
   /** Returns why this server should receive no requests at the moment, or undefined if ready. */
-  unready(): string | undefined;
+  notReadyReason(): string | undefined;
   /** Resolves to the metrics in Prometheus's text format. */
   metrics(): Promise<string>;
 }
@@ -46,7 +46,7 @@ async function replyTo(
   // The health checks skip the origin check, since a load balancer calls them from elsewhere.
   if (path === "/health") return { status: 200, text: "ok" };
   if (path === "/ready") {
-    const reason = checks.unready();
+    const reason = checks.notReadyReason();
     return reason === undefined ? { status: 200, text: "ready" } : { status: 503, text: reason };
   }
 

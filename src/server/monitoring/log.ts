@@ -30,9 +30,9 @@ export function openLog(level: string): Log {
 }
 
 /** Returns an observer that writes a service's events to `log`. */
-export function logging(log: Log, { logRequests, slowQuery }: LogOptions): Observer {
+export function logObserver(log: Log, { logRequests, slowQuery }: LogOptions): Observer {
   return {
-    answered({ id }, session, { errors = [] }, milliseconds) {
+    onResponse({ id }, session, { errors = [] }, milliseconds) {
       const isSlow = milliseconds >= slowQuery;
       const codes = errors.map(({ extensions }) => extensions.code);
       const hasInternalError = codes.includes("INTERNAL_SERVER_ERROR");
@@ -49,7 +49,7 @@ export function logging(log: Log, { logRequests, slowQuery }: LogOptions): Obser
       else if (hasInternalError) log.error(fields, "request");
       else log.info(fields, "request");
     },
-    defect: (error) => log.error({ err: error }, "unexpected error"),
+    onInternalError: (error) => log.error({ err: error }, "unexpected error"),
   };
 }
 

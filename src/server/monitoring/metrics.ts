@@ -20,7 +20,7 @@ const COST_METRICS = {
   indexWrites: "index_writes",
 } as const;
 
-export class Metrics implements Pick<Observer, "answered"> {
+export class Metrics implements Pick<Observer, "onResponse"> {
   readonly registry = new Registry();
   readonly #duration = new Histogram({
     name: "sortiedb_request_duration_seconds",
@@ -37,7 +37,7 @@ export class Metrics implements Pick<Observer, "answered"> {
   readonly #totalCost = new Cost();
   #requests = 0;
 
-  answered(
+  onResponse(
     _request: ServiceRequest,
     session: Session | undefined,
     { errors }: ExecutionResult,
@@ -57,7 +57,7 @@ export class Metrics implements Pick<Observer, "answered"> {
   }
 
   /** Registers the metrics that are computed on each scrape, including Node's. Call it once. */
-  watch({ engine: { store }, subscribers }: Service): void {
+  registerCollectors({ engine: { store }, subscribers }: Service): void {
     collectDefaultMetrics({ register: this.registry });
     this.#counter("requests", "Operations answered.", () => this.#requests);
     for (const name of Object.keys(COST_METRICS) as (keyof Cost)[]) {

@@ -67,7 +67,7 @@ export function upgradeInPlace(
   segmentSets: SegmentSets,
   onProgress?: OnProgress,
 ): void {
-  const { root, whole } = tables;
+  const { root, withPrefix: whole } = tables;
   root.transactionSync(() => {
     if (formatOf(tables) === FORMAT) return;
     const upgrade = recordUpgradeOf(tables);
@@ -85,7 +85,7 @@ export function upgradeInPlace(
           if (upgraded) appender.putSync(key, upgraded);
           const isReportDue = done % RECORDS_BETWEEN_REPORTS === 0;
           done++;
-          if (isReportDue) onProgress?.({ step, share: done / total });
+          if (isReportDue) onProgress?.({ step, fraction: done / total });
         }
       }
     } finally {

@@ -134,7 +134,7 @@ function appendLifetimes(input: StoredSegment, { starts, ends }: Lifetimes): voi
     starts.push(start);
     ends.push(LIVE);
   }
-  const pairs = input.ends();
+  const pairs = input.endPairs();
   for (let at = 0; at < pairs.length; at += 2) {
     ends[firstRow + (pairs[at] ?? 0)] = pairs[at + 1] ?? 0;
   }

@@ -47,13 +47,13 @@ export const partKey = (prefix: Key, column: number, part: string): Key =>
   prefix + integerKey(column) + part;
 
 /** The advice that ends each message about corruption that rebuilding the columns repairs. */
-export const REINDEX = "Run sortiedb reindex, which rebuilds columns from the documents.";
+export const REINDEX_ADVICE = "Run sortiedb reindex, which rebuilds columns from the documents.";
 
 /** The error for a missing or corrupt record. `field` names its column, if it belongs to one. */
-export function damagedColumn({ name }: Collection, field?: string): SortieError {
+export function corruptColumnError({ name }: Collection, field?: string): SortieError {
   const subject =
     field === undefined ? `The columns of ${name} are` : `The column ${quote(field)} of ${name} is`;
-  return unavailable(`${subject} damaged. ${REINDEX}`);
+  return unavailable(`${subject} damaged. ${REINDEX_ADVICE}`);
 }
 
 export function bytesRecord(key: Key, bytes: Uint8Array): ColumnRecord {
@@ -105,7 +105,7 @@ export function putRecords(table: Table, records: Iterable<ColumnRecord>): void 
   for (const [key, value] of records) table.putSync(key, value);
 }
 
-/** Deletes the records whose keys start with `prefix`. `table` must be one of `Tables.whole`. */
+/** Deletes the records whose keys start with `prefix`. `table` must be one of `Tables.withPrefix`. */
 export function removeRecords(table: Table, prefix: Key): void {
   const keys = [...table.getKeys({ start: prefix, end: prefix + MAX_KEY })];
   for (const key of keys) table.removeSync(key);

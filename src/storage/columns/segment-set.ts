@@ -89,7 +89,7 @@ export class SegmentSet {
   }
 
   /** The manifest's segments, in order, to be read through `txn`. */
-  stored(txn: LmdbTransaction, collection: Collection): StoredSegment[] {
+  storedSegments(txn: LmdbTransaction, collection: Collection): StoredSegment[] {
     return this.manifest.segments.flatMap((info, index) => {
       const cached = this.cached[index];
       return cached ? new StoredSegment(txn, collection, info, cached) : [];
@@ -116,7 +116,7 @@ export class SegmentSet {
     readTime: number,
     slots: ColumnSlots,
   ): Segment[] {
-    const stored = this.stored(txn, collection);
+    const stored = this.storedSegments(txn, collection);
     this.#catchUp(txn, collection, state, stored);
     // Stop short of the first replayed change that `state` lacks. If its transaction was aborted,
     // later commits may have passed its time, so `readTime` alone would not hide it.

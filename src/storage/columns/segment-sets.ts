@@ -8,7 +8,7 @@ import type { Collection } from "../../model/model.js";
 import type { LmdbTransaction } from "../lmdb/tables.js";
 import { ColumnCache } from "./cache.js";
 import { type ColumnState, type Manifest, NO_MANIFEST, type SegmentSizes } from "./manifest.js";
-import { damagedColumn, manifestKey, readObject } from "./records.js";
+import { corruptColumnError, manifestKey, readObject } from "./records.js";
 import { CachedSegment } from "./segment.js";
 import { type ColumnSlots, type Segment, SegmentSet } from "./segment-set.js";
 
@@ -36,7 +36,7 @@ export class SegmentSets {
     const loaded = sets.get(token);
     if (loaded) return loaded;
     const manifest = token === 0 ? NO_MANIFEST : readObject<Manifest>(txn, manifestKey(collection));
-    if (!manifest) throw damagedColumn(collection);
+    if (!manifest) throw corruptColumnError(collection);
 
     const before = cachedSegmentsOf(sets);
     const cached = manifest.segments.map((info) => {

@@ -13,7 +13,7 @@ import { Column, type ColumnSummary, IDENTITY, MAX_ROWS } from "./column.js";
 import { Dictionary } from "./dictionary.js";
 import type { SegmentInfo } from "./manifest.js";
 import {
-  damagedColumn,
+  corruptColumnError,
   END_PAIR_BYTES,
   NO_COLUMN,
   PART,
@@ -91,7 +91,7 @@ export class StoredSegment {
     const { columns, prefix } = this.cached;
     if (!columns[number]) {
       const summary = readObject<StoredSummary>(this.txn, partKey(prefix, number, PART.summary));
-      if (!summary) throw damagedColumn(this.collection, field);
+      if (!summary) throw corruptColumnError(this.collection, field);
       columns[number] = { summary, group: new Map() };
     }
     return new StoredColumn(this, number, field, columns[number]);
@@ -109,14 +109,14 @@ export class StoredSegment {
   }
 
   /** The stored end pairs, in the order they were appended in. They grow, so are never cached. */
-  ends(): Float64Array {
+  endPairs(): Float64Array {
     return new Float64Array(this.read(NO_COLUMN, PART.ends, END_PAIR_BYTES * this.info.ended));
   }
 
   /** Reads an array of `length` bytes, bypassing the cache. `field` names the column in errors. */
   read(column: number, part: string, length: number, field?: string): ArrayBuffer {
     const buffer = readArray(this.txn, partKey(this.cached.prefix, column, part), length);
-    if (!buffer) throw damagedColumn(this.collection, field);
+    if (!buffer) throw corruptColumnError(this.collection, field);
     return buffer;
   }
 }

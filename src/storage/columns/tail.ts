@@ -16,7 +16,7 @@ import { LIVE, type Lifetimes } from "./lifetimes.js";
 import { ID_COLUMN, isFullyEnded } from "./manifest.js";
 import {
   type ColumnRecord,
-  damagedColumn,
+  corruptColumnError,
   objectRecord,
   readObject,
   tailPrefix,
@@ -86,7 +86,7 @@ export function readTailChange(
   index: number,
 ): MarkedTailChange {
   const stored = readObject<StoredChange>(txn, tailPrefix(collection) + integerKey(index));
-  if (!stored) throw damagedColumn(collection);
+  if (!stored) throw corruptColumnError(collection);
   const [mark, time, id, replaces, cells] = stored;
   return { mark, time, id, replaces, cells };
 }
@@ -177,7 +177,7 @@ export class Tail implements Lifetimes {
   #endedFlagsOf(segment: StoredSegment, index: number): Uint8Array {
     if (!this.#endedFlags[index]) {
       const flags = new Uint8Array(segment.info.ended > 0 ? segment.info.rows : 0);
-      const pairs = segment.ends();
+      const pairs = segment.endPairs();
       for (let at = 0; at < pairs.length; at += 2) flags[pairs[at] ?? 0] = 1;
       this.#endedFlags[index] = flags;
     }

@@ -85,7 +85,7 @@ export class RowVisibility {
   /** It reads the stored end and start times only if some of them can hide a row at `time`. */
   #compute(segment: StoredSegment, tailEnds: readonly number[], time: number): RowSet | undefined {
     const { rows, lastStart, firstEnd } = segment.info;
-    if (time >= firstEnd) this.#storedEnds ??= segment.ends();
+    if (time >= firstEnd) this.#storedEnds ??= segment.endPairs();
     return collectRows(rows, (add) => {
       for (const pairs of [this.#storedEnds ?? [], tailEnds]) {
         for (let at = 0; at < pairs.length; at += 2) {

@@ -82,10 +82,10 @@ export class ColumnWriter {
   /** The segments of that manifest, in order. */
   get segments(): StoredSegment[] {
     const set = this.#segmentSets.get(this.#txn, this.collection, this.#state);
-    return set.stored(this.#txn, this.collection);
+    return set.storedSegments(this.#txn, this.collection);
   }
 
-  /** Buffers a change, and flushes if that fills a segment. Call `sync` before committing. */
+  /** Buffers a change, and flushes if that fills a segment. Call `writeBuffered` last. */
   add(change: TailChange, documentBytes: number): void {
     const { segmentRows, segmentBytes, tailRows, tailBytes } = this.#segmentSets.sizes;
     const retainedBytes = Math.floor(documentBytes * RETAINED_FRACTION);
@@ -97,7 +97,7 @@ export class ColumnWriter {
   }
 
   /** Stores the buffered changes: in the tail if they fit, and otherwise by a flush. */
-  sync(): void {
+  writeBuffered(): void {
     if (this.#openFlush) this.flush();
     const state = this.#state;
     for (const change of this.#pending) {
@@ -120,7 +120,7 @@ export class ColumnWriter {
     const older = segments.map((segment, index) => {
       const endPairs = tail.storedEnds[index];
       if (!endPairs) return segment.info;
-      return this.store(appendEnds(collection, segment.info, segment.ends(), endPairs));
+      return this.store(appendEnds(collection, segment.info, segment.endPairs(), endPairs));
     });
     const drafts = runToEnd(builder.finish(tail));
     const newer = draftsIn(drafts).map((draft) => this.store(draft));
@@ -253,7 +253,7 @@ export class ColumnWriter {
   }
 
   #removeAll(prefix: Key): void {
-    removeRecords(this.#txn.tables.whole.columns, prefix);
+    removeRecords(this.#txn.tables.withPrefix.columns, prefix);
   }
 }
 
@@ -268,7 +268,7 @@ function lateEndsOf({ inputs, live }: Merge, currentInputs: readonly StoredSegme
   const lateEnds: number[] = [];
   let firstRow = 0;
   for (const [index, segment] of currentInputs.entries()) {
-    const pairs = segment.ends();
+    const pairs = segment.endPairs();
     const seen = inputs[index]?.ended ?? 0;
     for (let at = 2 * seen; at < pairs.length; at += 2) {
       const row = live?.rowMap[firstRow + (pairs[at] ?? 0)] ?? 0;

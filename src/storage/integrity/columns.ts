@@ -16,7 +16,13 @@ import type { Column } from "../columns/column.js";
 import type { Cell } from "../columns/column-builder.js";
 import { LIVE } from "../columns/lifetimes.js";
 import type { Manifest } from "../columns/manifest.js";
-import { damagedColumn, manifestKey, REINDEX, readObject, tailPrefix } from "../columns/records.js";
+import {
+  corruptColumnError,
+  manifestKey,
+  REINDEX_ADVICE,
+  readObject,
+  tailPrefix,
+} from "../columns/records.js";
 import { CachedSegment, StoredSegment } from "../columns/segment.js";
 import { cellsOf, countKeysNotIn, readTailChange, Tail } from "../columns/tail.js";
 import { contextOf } from "../mvcc/context.js";
@@ -38,7 +44,7 @@ interface RowVersion {
 /** Yields a sentence for each finding. A column that cannot be read is the last finding. */
 export function* checkColumns(snapshot: Snapshot, collection: Collection): Iterable<string> {
   try {
-    for (const finding of findingsIn(snapshot, collection)) yield `${finding} ${REINDEX}`;
+    for (const finding of findingsIn(snapshot, collection)) yield `${finding} ${REINDEX_ADVICE}`;
   } catch (error) {
     if (!(error instanceof SortieError)) throw error;
     yield error.message;
@@ -49,7 +55,7 @@ function* findingsIn(snapshot: Snapshot, collection: Collection): Iterable<strin
   // Nothing is taken from this process's cache, which may be older than the corruption.
   const context = contextOf(snapshot);
   const manifest = readObject<Manifest>(context, manifestKey(collection));
-  if (!manifest) throw damagedColumn(collection);
+  if (!manifest) throw corruptColumnError(collection);
   const cache = new ColumnCache(CACHE_SIZE);
   const segments = manifest.segments.map(
     (info) =>
@@ -130,7 +136,7 @@ function rowsOf(
     end: LIVE,
   }));
   // These are pairs of a row's number and its end.
-  const ends = [...segment.ends(), ...tailEnds];
+  const ends = [...segment.endPairs(), ...tailEnds];
   for (let at = 0; at < ends.length; at += 2) {
     const row = rows[ends[at] ?? 0];
     if (row) row.end = ends[at + 1] ?? LIVE;
@@ -139,7 +145,7 @@ function rowsOf(
     const path = collection.columns[slot];
     if (!path || !info.columns.includes(number)) continue;
     const keys = keysByRow(segment.column(number, path.name), info.rows, path.many);
-    if (!keys) throw damagedColumn(collection, path.name);
+    if (!keys) throw corruptColumnError(collection, path.name);
     rows.forEach(({ cells }, row) => {
       cells[slot] = path.many ? (keys[row] ?? []) : (keys[row]?.[0] ?? "");
     });

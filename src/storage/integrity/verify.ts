@@ -4,7 +4,7 @@
  * past states as well as the present. The tables are streamed, a batch of records at a time.
  */
 import type { Collection, Document } from "../../model/model.js";
-import { integerKey, integerOf, type Key, MAX_KEY } from "../../values/keys.js";
+import { integerKey, integerOfKey, type Key, MAX_KEY } from "../../values/keys.js";
 import { LIVE } from "../columns/lifetimes.js";
 import { TABLE_NAMES } from "../lmdb/tables.js";
 import { changePositionOf, logKey } from "../mvcc/change-log.js";
@@ -77,7 +77,7 @@ function* checkPrefixes(snapshot: Snapshot): Iterable<string> {
     const expected = new Set([...owners[name], ...state.dropped].map(integerKey));
     for (const prefix of scanPrefixes(snapshot, name)) {
       if (expected.has(prefix)) continue;
-      yield `The table ${name} has keys under the number ${integerOf(prefix)}, which nothing has.`;
+      yield `The table ${name} has keys under the number ${integerOfKey(prefix)}, which nothing has.`;
     }
   }
 }

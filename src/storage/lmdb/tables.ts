@@ -9,7 +9,7 @@ import { type Key, keyEnd, keyFromBytes } from "../../values/keys.js";
 
 /**
  * A table whose keys start with a prefix: the number of a collection or an index. Keys are passed
- * to it whole, but a range returns them without the prefix, except through `Tables.whole`.
+ * to it whole, but a range returns them without the prefix, except through `Tables.withPrefix`.
  */
 export type Table = Database<Buffer, Key>;
 
@@ -34,7 +34,7 @@ export interface Tables {
   /** The manifests, tails and segments of the column store. */
   readonly columns: Table;
   /** The same tables, whose ranges return keys with their prefix. */
-  readonly whole: Readonly<Record<TableName, Table>>;
+  readonly withPrefix: Readonly<Record<TableName, Table>>;
 }
 
 /** The tables as one LMDB transaction sees them. */
@@ -157,5 +157,5 @@ export function openTables(
     columns: openTable("columns", keyEncoder),
   });
   const whole = openAll(wholeKeys);
-  return { root, meta, ...openAll(unprefixedKeys), whole };
+  return { root, meta, ...openAll(unprefixedKeys), withPrefix: whole };
 }

@@ -20,7 +20,7 @@ import type { StoredSegment } from "../columns/segment.js";
 import { columnRecords } from "../columns/segment-builder.js";
 import type { ColumnWriter } from "../columns/writer.js";
 import type { Commit } from "../mvcc/commit.js";
-import { contextOf, storedColumnsOf, syncColumns } from "../mvcc/context.js";
+import { contextOf, storedColumnsOf, writeBufferedColumns } from "../mvcc/context.js";
 import { encodeTime } from "../mvcc/records.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import { columnInstaller, type MaintenanceJob } from "./job.js";
@@ -184,7 +184,7 @@ function putEntries(
  * `limit` documents of a B-tree. Returns false if there was nothing to do.
  */
 export function buildStep(commit: Commit, limit: number): boolean {
-  syncColumns(commit);
+  writeBufferedColumns(commit);
   const job = nextColumnBuild(commit.snapshot);
   if (!job) return buildBTreeStep(commit, limit);
   const install = runToEnd(job);

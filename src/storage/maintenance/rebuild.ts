@@ -38,7 +38,7 @@ export function rebuildColumns(
   const { segmentRows, segmentBytes } = segmentSets.sizes;
   const state = writableStateOf(commit, collection);
   Object.assign(state, NO_COLUMNS);
-  removeRecords(tables.whole.columns, prefix);
+  removeRecords(tables.withPrefix.columns, prefix);
 
   const writer = columnWriterOf(commit, collection);
   const columns = collection.columns.map((path, slot) => ({
@@ -59,7 +59,7 @@ export function rebuildColumns(
     for (const draft of draftsIn(drafts)) segments.push(writer.store(draft));
     rowsDone += pending.starts.length;
     pending = newSegment();
-    onProgress?.({ step: `Indexing ${collection.name}`, share: rowsDone / (state.count || 1) });
+    onProgress?.({ step: `Indexing ${collection.name}`, fraction: rowsDone / (state.count || 1) });
   }
 
   function storeRows(versions: Iterable<Version>): void {

@@ -6,7 +6,7 @@
  * ones as dropped, and the jobs in maintenance/ then do the work in steps.
  */
 import { createHash } from "node:crypto";
-import { successorOf } from "../../model/migration/compatibility.js";
+import { counterpartIn } from "../../model/migration/compatibility.js";
 import { needsConversion } from "../../model/migration/conversion.js";
 import type { Layout } from "../../model/migration/layout.js";
 import type { Collection, Model, SchemaFile } from "../../model/model.js";
@@ -14,7 +14,7 @@ import { buildModel } from "../../model/sdl/build.js";
 import { integerKey, MAX_KEY } from "../../values/keys.js";
 import { TABLE_NAMES } from "../lmdb/tables.js";
 import type { Commit } from "./commit.js";
-import { columnWriterOf, contextOf, syncColumns, writableStateOf } from "./context.js";
+import { columnWriterOf, contextOf, writableStateOf, writeBufferedColumns } from "./context.js";
 import { rewriteDocuments } from "./rewrite.js";
 import { Snapshot } from "./snapshot.js";
 import type { State } from "./state.js";
@@ -52,7 +52,7 @@ export function readCatalog(json: string): Model {
   const { files, layout }: Catalog = JSON.parse(json);
   // Under another version of Unicode, the model gives the text indexes new numbers, so the stored
   // ones are not read. It keeps the stored layout, whose `unicode` reveals the mismatch.
-  return { ...buildModel(files, { stored: layout }), layout };
+  return { ...buildModel(files, { storedLayout: layout }), layout };
 }
 
 /**
@@ -61,7 +61,7 @@ export function readCatalog(json: string): Model {
  */
 export function writeCatalog(commit: Commit, model: Model): void {
   const { state, tables } = contextOf(commit);
-  syncColumns(commit);
+  writeBufferedColumns(commit);
   const json = JSON.stringify({ files: model.files, layout: model.layout } satisfies Catalog);
   tables.meta.putSync(CATALOG_KEY, json);
   state.catalog = catalogDigest(json);
@@ -72,14 +72,14 @@ export function writeCatalog(commit: Commit, model: Model): void {
   for (const collection of model.collections) {
     startBTrees(commit, collection);
     // The writer's tail still has the columns of the collection under the old schema.
-    const previous = successorOf(commit.model, collection) ?? collection;
+    const previous = counterpartIn(commit.model, collection) ?? collection;
     columnWriterOf(commit, previous).changeColumns(collection);
   }
   for (const before of commit.model.collections) {
-    const after = successorOf(model, before);
+    const after = counterpartIn(model, before);
     if (after && needsConversion(before, after)) rewriteDocuments(commit, before, after);
   }
-  syncColumns(commit);
+  writeBufferedColumns(commit);
   commit.snapshot.release();
   commit.snapshot = new Snapshot({ ...contextOf(commit), model, released: false });
 }

@@ -4,7 +4,7 @@
  * it changes it. Subscriptions follow the log, and the purge consumes it from its oldest end.
  */
 import type { Collection, Document } from "../../model/model.js";
-import { integerKey, integerOf, type Key, keyEnd, MAX_KEY } from "../../values/keys.js";
+import { integerKey, integerOfKey, type Key, keyEnd, MAX_KEY } from "../../values/keys.js";
 import { openContextOf } from "./context.js";
 import type { Snapshot } from "./snapshot.js";
 import type { ChangePosition } from "./state.js";
@@ -25,8 +25,8 @@ export const logKey = (collection: Collection, [time, number]: ChangePosition): 
 
 /** The inverse of `logKey`, for a key without its collection's prefix. */
 export const changePositionOf = (key: Key): ChangePosition => [
-  Number(integerOf(key)),
-  Number(integerOf(key.slice(keyEnd(key, 0)))),
+  Number(integerOfKey(key)),
+  Number(integerOfKey(key.slice(keyEnd(key, 0)))),
 ];
 
 /** Returns the first `limit` changes after a position, in commit order, up to the last commit. */

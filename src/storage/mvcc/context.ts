@@ -48,7 +48,10 @@ export function storedColumnsOf(
   const context = contextOf(snapshot);
   const state = context.state.collections[collection.number] ?? NEW_COLLECTION;
   const segmentSet = context.segmentSets.get(context, collection, state);
-  return { manifest: segmentSet.manifest, segments: segmentSet.stored(context, collection) };
+  return {
+    manifest: segmentSet.manifest,
+    segments: segmentSet.storedSegments(context, collection),
+  };
 }
 
 /** Returns a collection's part of a commit's state, to change in place. Creates it if it is new. */
@@ -70,9 +73,9 @@ export function columnWriterOf(commit: HasContext, collection: Collection): Colu
 }
 
 /** Writes a commit's buffered column changes into its transaction. It does not sync the disk. */
-export function syncColumns(commit: HasContext): void {
+export function writeBufferedColumns(commit: HasContext): void {
   const { writers } = contextOf(commit);
   if (!writers) return;
-  for (const writer of writers.values()) writer.sync();
+  for (const writer of writers.values()) writer.writeBuffered();
   writers.clear();
 }

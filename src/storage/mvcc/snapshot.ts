@@ -157,7 +157,7 @@ export class Snapshot {
     const { segmentSets, writers } = this.#context;
     this.requireHistory(collection);
     // A commit must see the changes that it has buffered.
-    writers?.get(collection.number)?.sync();
+    writers?.get(collection.number)?.writeBuffered();
     const state = this.stateOf(collection);
     const time = this.#timeIfPast(collection) ?? state.changedAt;
     const slots = this.#slotsOf(collection);

@@ -47,7 +47,7 @@ function readBatch(snapshot: Snapshot, name: TableName, prefix: Key, start: Key)
   const range = prefix ? { start, end: prefix + MAX_KEY, transaction } : { start, transaction };
   const batch: StoredRecord[] = [];
   let bytes = 0;
-  for (const { key, value } of tables.whole[name].getRange(range)) {
+  for (const { key, value } of tables.withPrefix[name].getRange(range)) {
     batch.push({ key: key.slice(prefix.length), value });
     bytes += value.length;
     if (batch.length === BATCH.records || bytes > BATCH.bytes) break;
@@ -66,7 +66,7 @@ export function* scanPrefixes(snapshot: Snapshot, name: TableName): Iterable<Key
   const { tables, transaction } = openContextOf(snapshot);
   let start = "\0";
   for (;;) {
-    const [key] = tables.whole[name].getKeys({ start, limit: 1, transaction });
+    const [key] = tables.withPrefix[name].getKeys({ start, limit: 1, transaction });
     // Only in a corrupt file does a seek land before the key that was sought.
     if (key === undefined || key < start) return;
     const prefix = key.slice(0, keyEnd(key, 0));

@@ -51,7 +51,7 @@ function findCollection({ collections }: Model, name: string): Collection | unde
 }
 
 /** Returns the collection that `name` matches, in the singular or plural. Throws if none does. */
-export function collectionNamed(model: Model, name: string): Collection {
+export function requireCollection(model: Model, name: string): Collection {
   const collection = findCollection(model, name);
   if (collection) return collection;
   const names = model.collections.map((each) => each.name);
@@ -64,7 +64,7 @@ export function collectionFor(
   input: InputFile,
   given: string | undefined,
 ): Collection {
-  if (given) return collectionNamed(model, given);
+  if (given) return requireCollection(model, given);
   const name = collectionNameOf(input, given);
   const collection =
     findCollection(model, name) ?? findCollection(model, name.replace(NUMERIC_SUFFIX, ""));

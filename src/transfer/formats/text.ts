@@ -31,7 +31,7 @@ export function openText(input: InputFile, options: ReadOptions): TextFile {
   }
   const chunks = (step?: string): Iterable<string> =>
     decodeBlocks(input, encoding, (bytesRead) => {
-      if (step) options.onProgress?.({ step, share: bytesRead / input.size });
+      if (step) options.onProgress?.({ step, fraction: bytesRead / input.size });
     });
   return { input, sample: takeSample(chunks()), notes, chunks };
 }

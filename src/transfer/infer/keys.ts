@@ -8,7 +8,7 @@
  * of equal values then shows which columns hold that value, and rules out the keys that lack it.
  */
 import { ExternalSorter } from "../../storage/sort/external-sort.js";
-import { idKey, integerKey, integerOf, keyEnd } from "../../values/keys.js";
+import { idKey, integerKey, integerOfKey, keyEnd } from "../../values/keys.js";
 import { findIdColumn, guessTarget, isNamedAsKeyOf, splitKeyName } from "./key-names.js";
 import { wordsOf } from "./naming.js";
 import type { TableProfile } from "./tables.js";
@@ -131,7 +131,7 @@ export class KeyFinder {
         if (run) narrowInclusions(run);
         run = { table, value, holders: new Set() };
       }
-      const candidate = candidates[Number(integerOf(key.slice(value.length)))];
+      const candidate = candidates[Number(integerOfKey(key.slice(value.length)))];
       if (!candidate) return;
       candidate.hasDuplicates ||= run.holders.has(candidate);
       run.holders.add(candidate);

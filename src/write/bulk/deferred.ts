@@ -4,7 +4,7 @@
  * The layout is the key, the row number, the document's id, and then the key's length in two
  * bytes. Encoded checks therefore sort by key, and then by row.
  */
-import { integerKey, integerOf, type Key, keyEnd } from "../../values/keys.js";
+import { integerKey, integerOfKey, type Key, keyEnd } from "../../values/keys.js";
 
 export interface DeferredCheck {
   /** The value to check: the id of a reference's target, or the values of a unique constraint. */
@@ -23,7 +23,7 @@ export function decodeDeferred(encoded: Key): DeferredCheck {
   const keyLength = (encoded.charCodeAt(idEnd) << 8) | encoded.charCodeAt(idEnd + 1);
   return {
     key: encoded.slice(0, keyLength),
-    row: Number(integerOf(encoded.slice(keyLength))),
+    row: Number(integerOfKey(encoded.slice(keyLength))),
     id: encoded.slice(keyEnd(encoded, keyLength), idEnd),
   };
 }

@@ -85,7 +85,7 @@ test.each([
 ])("progress, where isTTY is %s", async (isTTY, expected) => {
   let written = "";
   const work = async (onProgress) => {
-    onProgress({ step: "Reading a\x1b", share: 0.25 });
+    onProgress({ step: "Reading a\x1b", fraction: 0.25 });
     onProgress({ step: "Committing" });
   };
   await withProgress(work, {

@@ -1,4 +1,4 @@
-/** Rehearsals and replays on real stores. The log is a list here, since nothing but its order matters to them. */
+/** Captures and replays of write sets on real stores. The log is a list here, since nothing but its order matters to them. */
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
@@ -41,7 +41,7 @@ const contentOf = (store) =>
     ),
   }));
 
-/** Rehearses a batch of `works`. Resolves to how many ran, the time of each, and the function that applies their entry. */
+/** Captures a batch of `works`. Resolves to how many ran, the time of each, and the function that applies their entry. */
 async function entryOf(store, works) {
   const [times, spool] = [[], new Spool(store.folder)];
   atEnd(() => spool.close());
@@ -84,7 +84,7 @@ const work = fc.oneof(
   { weight: 1, arbitrary: fc.constantFrom(OLD, NEW).map(toSchema) },
 );
 
-test("a replay leaves the same bytes as the transactions would have, and a rehearsal leaves none", async () => {
+test("a replay leaves the same bytes as the transactions would have, and a capture leaves none", async () => {
   const [writer, follower, direct] = await Promise.all([newStore(), newStore(), newStore()]);
   for (const works of [
     [toSchema(OLD)],

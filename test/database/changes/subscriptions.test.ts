@@ -14,7 +14,7 @@ const FOLLOW = `subscription ($where: ItemWhere, $after: String) {
 }`;
 const NAMES = ["apple", "Apfel", "Éclair", null];
 
-const follow = (db, variables) => db.executor.answer(db.session(), { query: FOLLOW, variables });
+const follow = (db, variables) => db.executor.execute(db.session(), { query: FOLLOW, variables });
 
 function filterOf(random, depth = 0) {
   const { below, pick } = random;
@@ -127,7 +127,7 @@ test("a long backlog is read a stretch at a time, and lets other work run", asyn
   let immediate = setImmediate(turn);
   expect(await take(responses, 1000)).toHaveLength(1000);
   clearImmediate(immediate);
-  // Of its sixteen stretches, the poll may start some, between two turns.
+  // Of its sixteen batches, the poll may start some, between two turns.
   expect(turns).toBeGreaterThanOrEqual(7);
 });
 

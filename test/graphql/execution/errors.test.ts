@@ -51,7 +51,7 @@ test("a defect is reported in full to the operator, and masked for the client", 
   const broken = await openWith(
     SCHEMA,
     {},
-    { extend, onDefect: (error) => defects.push(error.message) },
+    { extend, onInternalError: (error) => defects.push(error.message) },
   );
   const { data, errors } = await broken.send("{ broken items { totalCount } }");
   expect(data).toEqual({ broken: null, items: { totalCount: 0 } });

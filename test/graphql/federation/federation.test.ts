@@ -136,7 +136,7 @@ test("a router that asks gets a trace of each field, with errors in their places
   });
   const query =
     '{ top: products(first: 2) { nodes { sku } } product(id: "1", at: "2999-01-01T00:00:00Z") { id } }';
-  const { extensions } = await db.executor.answer(db.session(), { query }, request);
+  const { extensions } = await db.executor.execute(db.session(), { query }, request);
   const { root, durationNs, startTime } = Trace.decode(Buffer.from(extensions.ftv1, "base64"));
   const [top, product] = root.child;
   expect(top).toMatchObject({

@@ -65,7 +65,7 @@ const WRONG = [
   A("name: String", '@key(fields: "id")'),
 ];
 
-test("each mistake is placed, and says the way out", async () => {
+test("each diagnostic has its location and a remedy", async () => {
   const reports = WRONG.map((text) => [text, mistakesIn(text)]);
   for (const [text, report] of reports) {
     expect(report, text).toMatch(/^(a\.graphql:\d+:\d+ {2}\S.*[.?\])]\n?)+$/);
@@ -75,7 +75,7 @@ test("each mistake is placed, and says the way out", async () => {
   );
 });
 
-test("mistakes are reported together, in the order of their files and lines", () => {
+test("diagnostics are reported together, in the order of their files and lines", () => {
   const first = 'type A @collection @index(values: ["prise"]) {\n  price: Int\n  b: Bb\n}';
   expect(mistakesIn(first, "\ntype B @collection {\n  name: String @uniqe\n}").split("\n")).toEqual(
     [

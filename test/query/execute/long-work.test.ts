@@ -68,7 +68,7 @@ test("a scan stops once it is abandoned", async () => {
     DEFAULT_SETTINGS,
     () => session.cost.documentReads > 1000,
   );
-  const { errors } = await db.executor.answer(session, { query: SCAN });
+  const { errors } = await db.executor.execute(session, { query: SCAN });
   expect(errors.map(({ message }) => message)).toEqual([
     "The client has gone, so the request was stopped.",
   ]);

@@ -158,7 +158,7 @@ test("a snapshot sees no later tail, flush or merge, whenever it first reads", a
     await merge(db.engine.store);
   }
   for (const [session, , ids] of sessions.reverse()) {
-    const { data } = await db.executor.answer(session, {
+    const { data } = await db.executor.execute(session, {
       query: "{ rows(orderBy: {n: DESC}) { nodes { id } } }",
     });
     expect(data.rows.nodes.map(({ id }) => Number(id))).toEqual(ids);

@@ -6,8 +6,8 @@ import { withChecksum } from "../../../src/storage/lmdb/checksum.js";
 import {
   columnWriterOf,
   contextOf,
-  syncColumns,
   writableStateOf,
+  writeBufferedColumns,
 } from "../../../src/storage/mvcc/context.js";
 import { historyKey } from "../../../src/storage/mvcc/history.js";
 import { encodeTime, packDocument } from "../../../src/storage/mvcc/records.js";
@@ -58,7 +58,7 @@ function damageAfter(plant) {
       );
     };
     plant({ ...tables, commit, state, rows, own, byN, keysOf, rewrite });
-    syncColumns(commit);
+    writeBufferedColumns(commit);
     damage = checkDatabase(snapshot).damage;
     throw undo;
   };
