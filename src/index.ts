@@ -14,6 +14,7 @@ import {
   type GatewayOptions,
 } from "./server/options.js";
 import { Service } from "./server/service.js";
+import { DEFAULT_FOLDER } from "./storage/folder.js";
 import { refuse } from "./values/errors.js";
 
 export type * from "./database/library/types.js";
@@ -46,7 +47,7 @@ export function openDatabase(options: DatabaseOptions = {}): Promise<Database> {
 
 async function open(options: DatabaseOptions): Promise<Database> {
   const {
-    path = ".sortiedb",
+    path = DEFAULT_FOLDER,
     schema,
     allowDataLoss,
     cacheSize,

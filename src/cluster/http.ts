@@ -8,10 +8,9 @@
 import type { Readable } from "node:stream";
 import type { Plugin } from "graphql-yoga";
 import { httpError } from "../graphql/execution/errors.js";
+import { POSITION_HEADER } from "../server/http/headers.js";
 import { messageOf, quote, refuse, SortieError } from "../values/errors.js";
 import { COPY_HEADER } from "./replication/state-transfer.js";
-
-const POSITION_HEADER = "sortiedb-position";
 
 /** What the plugin needs from `ClusterMember`, which documents each of these. */
 export interface ClusterEndpoints {

@@ -8,6 +8,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Plugin } from "graphql-yoga";
 import type { Engine } from "../database/engine.js";
 import type { SchemaChange } from "../database/schema-change.js";
+import { hasCurrentUnicode } from "../model/indexes.js";
 import type { Metrics } from "../server/monitoring/metrics.js";
 import { schemaStatus } from "../storage/replication/former-schemas.js";
 import { refuse, SortieError, unavailable } from "../values/errors.js";
@@ -183,7 +184,7 @@ export class ClusterMember implements ClusterEndpoints {
       );
     }
     // Under a new Unicode version, applying the current schema again rebuilds the text indexes.
-    return model.layout.unicode === UNICODE_VERSION ? undefined : { files: model.files };
+    return hasCurrentUnicode(model) ? undefined : { files: model.files };
   }
 
   /** Publishes the URL at which other nodes can fetch a copy from this one. */

@@ -1,11 +1,11 @@
 /** Validates schema files, including their access rules, and applies them to a database. */
 import { checkRules } from "../access/rules.js";
+import { hasCurrentUnicode } from "../model/indexes.js";
 import type { Model, SchemaFile } from "../model/model.js";
 import { buildModel } from "../model/sdl/build.js";
 import type { Commit } from "../storage/mvcc/commit.js";
 import type { Snapshot } from "../storage/mvcc/snapshot.js";
 import { refuse } from "../values/errors.js";
-import { UNICODE_VERSION } from "../values/text.js";
 import { migrate } from "../write/migrate.js";
 
 export interface SchemaChange {
@@ -50,5 +50,5 @@ export function hasSchema({ model }: Snapshot, files: readonly SchemaFile[]): bo
   const sameText =
     model.files.length === files.length &&
     files.every(({ text }, index) => text === model.files[index]?.text);
-  return sameText && model.layout.unicode === UNICODE_VERSION;
+  return sameText && hasCurrentUnicode(model);
 }

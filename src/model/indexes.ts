@@ -1,6 +1,9 @@
 /** The key width of an index, and the signature that tells whether its stored keys are valid. */
+
+import type { Key } from "../values/keys.js";
 import { integerKey } from "../values/keys.js";
 import { UNICODE_VERSION } from "../values/text.js";
+import type { Collection, Model } from "./model.js";
 import { type Index, isEnum, type Path } from "./model.js";
 
 /**
@@ -37,3 +40,13 @@ function encodingOf(type: Path["type"]): string {
   if (isEnum(type)) return `enum ${type.number};${type.numbers.join(";")}`;
   return type.kind;
 }
+
+/**
+ * Whether this process folds text as the one that applied the schema did. If not, it would compute
+ * other keys than those in the indexes, so it must neither write nor maintain them.
+ */
+export const hasCurrentUnicode = (model: Model): boolean =>
+  model.layout.unicode === UNICODE_VERSION;
+
+/** The key of a document in the primary index. It is unique across collections. */
+export const documentKey = (collection: Collection, id: Key): Key => collection.primary.prefix + id;

@@ -196,3 +196,9 @@ export interface Unique {
 export function isEnum(type: Field["type"]): type is Enum {
   return type.kind === "Enum";
 }
+
+/** The collections, and then the embedded types. */
+export const shapesOf = ({ collections, embedded }: Model): Shape[] => [
+  ...collections,
+  ...embedded,
+];

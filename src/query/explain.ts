@@ -10,7 +10,7 @@ import { firstSliceSize } from "./execute/related-sort.js";
 import type { Reader } from "./execute/row.js";
 import { openScanFor } from "./execute/select.js";
 import { ALWAYS, conditionsOf, type Filter, NEVER } from "./logical/filter.js";
-import { type Order, type SortTerm, sortsByPath, termName } from "./logical/order.js";
+import { localPathOf, type Order, type SortTerm, sortsByPath, termName } from "./logical/order.js";
 import type { Query } from "./logical/query.js";
 import { adviceFor } from "./plan/advice.js";
 import { type IndexScan, planIndexScan } from "./plan/index-scan.js";
@@ -141,7 +141,7 @@ class PlanFormatter {
     }
     const onColumns = order.slice(0, columnTerms);
     const onDocuments = order.slice(columnTerms);
-    const paths = onColumns.map(({ via, path }) => via[0]?.link.from ?? path);
+    const paths = onColumns.map(localPathOf);
     const using = this.#useColumns(collection, paths);
     this.steps.push(
       `Take the first by ${formatOrder(collection, onColumns)}${using}, until the page is full.`,

@@ -20,6 +20,8 @@ import { EMPTY_STATE, STATE_KEY } from "./mvcc/state.js";
 /** The storage format that this release writes. docs/internals/storage-format.md defines it. */
 export const FORMAT = 2;
 export const DATA_FILE = "data.mdb";
+/** Where the database is, unless the user names a folder. */
+export const DEFAULT_FOLDER = ".sortiedb";
 
 /** Returns the format of an open database. It is below `FORMAT` until it has been upgraded. */
 export const formatOf = ({ meta }: Tables): number => Number(meta.get("format"));

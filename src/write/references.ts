@@ -15,6 +15,7 @@ import {
   targetsOf,
 } from "../model/documents/constraints.js";
 import { describeDocument } from "../model/documents/plain.js";
+import { documentKey } from "../model/indexes.js";
 import { type Collection, type Document, type Field, ID, type Reference } from "../model/model.js";
 import { argumentName } from "../model/names.js";
 import type { Reader } from "../query/execute/row.js";
@@ -40,8 +41,7 @@ interface Deletion {
   readonly references: readonly IncomingReference[];
 }
 
-const storedKey = (collection: Collection, id: string): Key =>
-  collection.primary.prefix + idKey(id);
+const storedKey = (collection: Collection, id: string): Key => documentKey(collection, idKey(id));
 
 /** The deferred reference checks of one transaction. */
 export class ReferenceCheck {

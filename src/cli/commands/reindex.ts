@@ -1,10 +1,11 @@
 /** `sortiedb reindex` rebuilds the columns of indexes from the documents, in one transaction. */
+
+import { hasCurrentUnicode } from "../../model/indexes.js";
 import { findCollection } from "../../model/paths.js";
 import { rebuildColumns } from "../../storage/maintenance/rebuild.js";
 import type { Commit } from "../../storage/mvcc/commit.js";
 import type { OnProgress } from "../../storage/progress.js";
 import { refuse } from "../../values/errors.js";
-import { UNICODE_VERSION } from "../../values/text.js";
 import { withEngine } from "../engine.js";
 import { type DatabaseFlags, defineCommand } from "../flags/common.js";
 import { withProgress } from "../progress.js";
@@ -28,7 +29,7 @@ export const command = defineCommand(
 /** Rebuilds the named collections, or all if none is named. Returns a line to print for each. */
 function reindex(commit: Commit, names: readonly string[], onProgress: OnProgress): string[] {
   const { model } = commit;
-  if (model.layout.unicode !== UNICODE_VERSION) {
+  if (!hasCurrentUnicode(model)) {
     refuse("Another version of Node has built the text indexes. Run reindex on that version.");
   }
   const named = new Set(names.map((name) => findCollection(model, name)));

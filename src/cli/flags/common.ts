@@ -7,6 +7,7 @@ import type { SchemaChange } from "../../database/schema-change.js";
 import { DEFAULT_SETTINGS } from "../../database/session.js";
 import { readSchemaFiles } from "../../model/sdl/files.js";
 import { MAX_PAGE_SIZE } from "../../query/parse/paging.js";
+import { DEFAULT_FOLDER } from "../../storage/folder.js";
 import { wholeNumber } from "./parsers.js";
 
 /** Defines a flag and its environment variable. `syntax` is Commander's, such as `--db <dir>`. */
@@ -30,7 +31,7 @@ export function defineCommand(
   options: readonly Option[] = [],
 ): Command {
   const command = new Command(name).description(description);
-  command.addOption(flag("--db <dir>", "the database folder").default(".sortiedb"));
+  command.addOption(flag("--db <dir>", "the database folder").default(DEFAULT_FOLDER));
   for (const option of options) command.addOption(option);
   return command.hook("preAction", parseBooleanVariables);
 }

@@ -7,6 +7,7 @@
  */
 import { hasRules } from "../../access/rules.js";
 import { targetsOf } from "../../model/documents/constraints.js";
+import { documentKey } from "../../model/indexes.js";
 import type { Collection, Document } from "../../model/model.js";
 import { Row } from "../../query/execute/row.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
@@ -59,7 +60,7 @@ function deletedTargets(
       if (snapshot.stateOf(collection).changedAt < time) continue;
       for (const id of targetsOf(holder.document, reference)) {
         const key = idKey(id);
-        const storedKey = collection.primary.prefix + key;
+        const storedKey = documentKey(collection, key);
         if (found.has(storedKey) || exists(snapshot, collection, id)) continue;
         // If the commit itself deleted the target, its last version is from just before.
         const document =

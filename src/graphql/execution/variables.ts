@@ -7,6 +7,7 @@ import {
   valueFromASTUntyped,
 } from "graphql";
 import type { Model } from "../../model/model.js";
+import { shapesOf } from "../../model/model.js";
 import type { Arguments } from "../../query/parse/arguments.js";
 import { isRecord } from "../../values/scalars.js";
 
@@ -65,7 +66,7 @@ export class Variables {
  * the variables into objects that have no prototype. Otherwise it returns them as they are.
  */
 export function variableNormalizer(model: Model): (variables: Arguments) => Arguments {
-  const shapes = [...model.collections, ...model.embedded];
+  const shapes = shapesOf(model);
   const members = shapes.flatMap(({ fields, links }) => [...fields, ...links]);
   const hasInheritedName = members.some(({ name }) => name in Object.prototype);
   return hasInheritedName ? withoutPrototypes : (variables) => variables;

@@ -24,6 +24,7 @@ import {
 } from "graphql";
 import { type ObjectView, ROW, viewOfPlain } from "../../database/results/view.js";
 import type { Shape } from "../../model/model.js";
+import { shapesOf } from "../../model/model.js";
 import { messageOf, quote, refuse, SortieError, suggest } from "../../values/errors.js";
 import type { ResolverContext } from "../execution/context.js";
 import { asGiven } from "../schema/as-given.js";
@@ -43,7 +44,7 @@ export function withCustomResolvers(
   extend: Extend,
   buildSchema: () => GraphQLSchema,
 ): () => GraphQLSchema {
-  const shapes = [...builder.model.collections, ...builder.model.embedded];
+  const shapes = shapesOf(builder.model);
   const types = objectTypesOf(builder, shapes);
   try {
     // `Extend` describes the same objects by their public types.

@@ -2,6 +2,7 @@
 import type { GraphQLSchema } from "graphql";
 import { federationLink } from "../../model/federation.js";
 import type { Model } from "../../model/model.js";
+import { shapesOf } from "../../model/model.js";
 import { withCustomResolvers } from "../extend/resolvers.js";
 import type { Extend } from "../extend/types.js";
 import { entityFields } from "../federation/entities.js";
@@ -36,7 +37,7 @@ export function defineSchema(model: Model, extend?: Extend): () => GraphQLSchema
   }
   if (federationLink(model)) builder.root("query", "", () => entityFields(builder));
   // Every collection and embedded type is in the API, even if no field leads to it.
-  for (const shape of [...model.collections, ...model.embedded]) objectType(builder, shape);
+  for (const shape of shapesOf(model)) objectType(builder, shape);
   const buildSchema = (): GraphQLSchema => builder.pothos.toSchema({ sortSchema: false });
   return extend ? withCustomResolvers(builder, extend, buildSchema) : buildSchema;
 }

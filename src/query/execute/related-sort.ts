@@ -22,7 +22,7 @@ import {
   unionOf,
 } from "../../values/ranges.js";
 import { ALWAYS, and, type Filter, inRanges, NEVER, not, or, related } from "../logical/filter.js";
-import { type JoinStep, type SortTerm, totalOrder } from "../logical/order.js";
+import { type JoinStep, localPathOf, type SortTerm, totalOrder } from "../logical/order.js";
 import { type Query, queryOf } from "../logical/query.js";
 import type { CollectionScan } from "../vector/scan.js";
 import { openScan } from "../vector/semijoin.js";
@@ -159,7 +159,7 @@ function hasValueIn({ via, path }: SortTerm, ranges: KeyRanges): Filter {
 /** Returns a filter that every row passes whose key for the term is null. Others may pass too. */
 function mayBeNull(reader: Reader, term: SortTerm): Filter {
   const [step, ...laterSteps] = term.via;
-  const path = step?.link.from ?? term.path;
+  const path = localPathOf(term);
   const { meetsSchema } = reader.snapshot;
   const isNull = path.required && meetsSchema ? NEVER : inRanges(path, ONLY_NULL);
   if (!step) return isNull;

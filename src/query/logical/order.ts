@@ -78,3 +78,9 @@ export function totalOrder(collection: Collection, terms: Order): Order {
   }
   return [...order, sortTerm(collection.id)];
 }
+
+/**
+ * The field of the sorted document that determines a term's key: the term's own field, or the one
+ * that its first join starts from.
+ */
+export const localPathOf = ({ via, path }: SortTerm): Path => via[0]?.link.from ?? path;

@@ -10,6 +10,7 @@ import { nestedIn } from "../../model/paths.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { ALWAYS, and, conditionsOf, conjunctsOf, type Filter, or } from "../logical/filter.js";
 import type { Order } from "../logical/order.js";
+import { localPathOf } from "../logical/order.js";
 import type { Query } from "../logical/query.js";
 
 export interface FilterSplit {
@@ -66,7 +67,7 @@ export function splitFilter(
  */
 export function termsOnColumns(snapshot: Snapshot, collection: Collection, order: Order): number {
   const firstWithout = order.findIndex(
-    ({ via, path }) => !snapshot.hasColumn(collection, via[0]?.link.from ?? path),
+    (term) => !snapshot.hasColumn(collection, localPathOf(term)),
   );
   return firstWithout < 0 ? order.length : firstWithout;
 }

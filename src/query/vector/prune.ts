@@ -18,6 +18,7 @@ import { PAUSE, type Task } from "../../runtime/tasks.js";
 import type { Column } from "../../storage/columns/column.js";
 import { partitionPoint } from "../../values/binary-search.js";
 import type { Order, SortPosition } from "../logical/order.js";
+import { localPathOf } from "../logical/order.js";
 import type { StartBound } from "../logical/query.js";
 import { type CodeRange, codeRangesOf } from "./code-ranges.js";
 import type { CodeRuns } from "./codes.js";
@@ -79,7 +80,7 @@ export class Pruner {
     }
 
     const [join] = term.via;
-    const column = segment.column(join?.link.from ?? term.path);
+    const column = segment.column(localPathOf(term));
     const startKey = start?.position[level];
     const boundKey = bound?.[level];
     const groups = join

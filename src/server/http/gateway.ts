@@ -14,6 +14,7 @@ import type { Gateway } from "../options.js";
 import type { Service, ServiceRequest } from "../service.js";
 import { readParams, readQueryString } from "./body.js";
 import { exampleTabs, graphiqlOptions, renderPage } from "./graphiql.js";
+import { POSITION_HEADER, REQUEST_ID_HEADER } from "./headers.js";
 import { allowsOrigin, type OriginOptions, originRejection } from "./origins.js";
 import { PersistedQueries } from "./persisted.js";
 
@@ -74,7 +75,7 @@ function corsPolicyFor(request: Request, options: OriginOptions): CorsPolicy | f
   return {
     // An empty list makes Yoga echo the request's origin.
     origin: [],
-    exposedHeaders: ["x-request-id", "sortiedb-position"],
+    exposedHeaders: [REQUEST_ID_HEADER, POSITION_HEADER],
     maxAge: PREFLIGHT_CACHE_SECONDS,
   };
 }

@@ -12,6 +12,7 @@ import { MAX_TIMER_MS } from "../../values/time.js";
 import type { Gateway } from "../options.js";
 import type { Service } from "../service.js";
 import { serveWebSockets, UpgradeFilteringRequest } from "../websocket.js";
+import { REQUEST_ID_HEADER } from "./headers.js";
 import { type HealthChecks, route } from "./routes.js";
 
 export interface Address {
@@ -66,7 +67,7 @@ export async function listen(
   function onRequest(request: IncomingMessage, response: ServerResponse): void {
     const { url = "/", headers } = request;
     const requestId = requestIdOf(request);
-    response.setHeader("x-request-id", requestId);
+    response.setHeader(REQUEST_ID_HEADER, requestId);
     if (draining) response.setHeader("connection", "close");
     const path = pathOf(url);
     // Yoga would respond to a malformed host with a stack trace.
@@ -122,7 +123,7 @@ export async function listen(
 
 /** Returns the client's request id if that is short and safe to log, and otherwise a new one. */
 function requestIdOf({ headers }: IncomingMessage): string {
-  const given = headers["x-request-id"];
+  const given = headers[REQUEST_ID_HEADER];
   return typeof given === "string" && /^[\w.:=-]{1,128}$/.test(given) ? given : randomUUID();
 }
 

@@ -184,3 +184,7 @@ export class Tail implements Lifetimes {
     return this.#endedFlags[index];
   }
 }
+
+/** Whether two cells have the same keys, in any order. */
+export const areEqualCells = (a: Cell, b: Cell): boolean =>
+  countKeysNotIn(a, b) + countKeysNotIn(b, a) === 0;

@@ -7,10 +7,11 @@
  * those of the documents' versions, then none is missing. Counts would not do, since a row outlasts
  * the updates that change no indexed value.
  */
+
+import { hasCurrentUnicode } from "../../model/indexes.js";
 import { type Collection, TS } from "../../model/model.js";
 import { quote, SortieError } from "../../values/errors.js";
 import { integerKey, type Key, keyEnd } from "../../values/keys.js";
-import { UNICODE_VERSION } from "../../values/text.js";
 import { ColumnCache } from "../columns/cache.js";
 import type { Column } from "../columns/column.js";
 import type { Cell } from "../columns/column-builder.js";
@@ -24,7 +25,7 @@ import {
   tailPrefix,
 } from "../columns/records.js";
 import { CachedSegment, StoredSegment } from "../columns/segment.js";
-import { cellsOf, countKeysNotIn, readTailChange, Tail } from "../columns/tail.js";
+import { areEqualCells, cellsOf, readTailChange, Tail } from "../columns/tail.js";
 import { contextOf } from "../mvcc/context.js";
 import type { Snapshot } from "../mvcc/snapshot.js";
 import { scanTable } from "../mvcc/table-scan.js";
@@ -181,7 +182,7 @@ function checkRow(
   row: RowVersion,
 ): string | undefined {
   // Under another version of Unicode, this process would compute different keys.
-  if (snapshot.model.layout.unicode !== UNICODE_VERSION) return undefined;
+  if (!hasCurrentUnicode(snapshot.model)) return undefined;
   const { changedAt, purged } = snapshot.stateOf(collection);
   const id = String(row.cells[0]);
   const version = (): string => describeVersion(collection, id, row.end);
@@ -194,7 +195,7 @@ function checkRow(
       const readyAt = manifest.columns[slot]?.readyAt ?? LIVE;
       if (readyAt > time) continue;
       const actual = row.cells[slot] ?? [];
-      if (countKeysNotIn(expected, actual) + countKeysNotIn(actual, expected) === 0) continue;
+      if (areEqualCells(expected, actual)) continue;
       const column = quote(collection.columns[slot]?.name);
       return `The column ${column} of ${collection.name} is wrong about ${version()}.`;
     }

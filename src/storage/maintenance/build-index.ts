@@ -7,11 +7,12 @@
  * maintain the entries of the documents that they change meanwhile. Neither is built for past
  * versions, so an index serves only the states from the end of its build on.
  */
+
+import { hasCurrentUnicode } from "../../model/indexes.js";
 import { type Collection, type Index, TS } from "../../model/model.js";
 import { keysAt } from "../../model/paths.js";
 import { PAUSE, runToEnd } from "../../runtime/tasks.js";
 import { type Key, MAX_KEY } from "../../values/keys.js";
-import { UNICODE_VERSION } from "../../values/text.js";
 import { entriesOf } from "../btree/entries.js";
 import { ColumnBuilder } from "../columns/column-builder.js";
 import { ID_COLUMN, type Manifest, missingColumns, newToken } from "../columns/manifest.js";
@@ -76,7 +77,7 @@ function pendingBuildsOf(snapshot: Snapshot, collection: Collection): IndexBuild
 /** Returns a job that gives one segment the columns that it lacks, or undefined if none does. */
 export function nextColumnBuild(snapshot: Snapshot): MaintenanceJob | undefined {
   // Under another version of Unicode, this process would compute different keys.
-  if (snapshot.model.layout.unicode !== UNICODE_VERSION) return undefined;
+  if (!hasCurrentUnicode(snapshot.model)) return undefined;
   for (const collection of snapshot.model.collections) {
     const { manifest, segments } = storedColumnsOf(snapshot, collection);
     const segment = segments.find(({ info }) => missingColumns(manifest, info).length > 0);

@@ -2,8 +2,9 @@
  * Schedules the merges of column segments, which keep segments few and take the values of expired
  * versions off the disk. columns/merge.ts has the policy and the merge itself.
  */
+
+import { hasCurrentUnicode } from "../../model/indexes.js";
 import type { Collection } from "../../model/model.js";
-import { UNICODE_VERSION } from "../../values/text.js";
 import type { SegmentInfo } from "../columns/manifest.js";
 import { chooseMerge, mergeSegments } from "../columns/merge.js";
 import { readTailChange } from "../columns/tail.js";
@@ -20,7 +21,7 @@ export const GRACE = DAY / 24;
  * `cutoff` is as for `expiryTimeOf`.
  */
 export function nextMerge(snapshot: Snapshot, cutoff: number): MaintenanceJob | undefined {
-  if (snapshot.model.layout.unicode !== UNICODE_VERSION) return undefined;
+  if (!hasCurrentUnicode(snapshot.model)) return undefined;
   const context = contextOf(snapshot);
   for (const collection of snapshot.model.collections) {
     const { purged, tail } = snapshot.stateOf(collection);

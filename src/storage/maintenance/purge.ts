@@ -7,8 +7,9 @@
  * scanned. The collection's `purged` position then marks the earlier states as unreadable.
  * Expired rows of columns are left to merges.
  */
+
+import { documentKey, hasCurrentUnicode } from "../../model/indexes.js";
 import type { Collection } from "../../model/model.js";
-import { UNICODE_VERSION } from "../../values/text.js";
 import { entriesOf } from "../btree/entries.js";
 import { dropStep } from "../mvcc/catalog.js";
 import { changesAfter, type LoggedChange, logKey } from "../mvcc/change-log.js";
@@ -65,7 +66,7 @@ function expiredChanges(
   limit: number,
 ): LoggedChange[] {
   // Under another version of Unicode, this process cannot compute the entries to delete.
-  if (snapshot.model.layout.unicode !== UNICODE_VERSION) return [];
+  if (!hasCurrentUnicode(snapshot.model)) return [];
   const expiryTime = expiryTimeOf(collection, cutoff);
   const { purged } = snapshot.stateOf(collection);
   const [oldest] = changesAfter(snapshot, collection, purged, 1);
@@ -78,7 +79,7 @@ function expiredChanges(
 function purgeChange(commit: Commit, collection: Collection, { position, id }: LoggedChange): void {
   const { history, changes } = contextOf(commit).tables;
   const [time] = position;
-  const key = historyKey(collection.primary.prefix + id, time);
+  const key = historyKey(documentKey(collection, id), time);
   const value = history.getBinary(key);
   // A change that created its document replaced nothing.
   if (value) {

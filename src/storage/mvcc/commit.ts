@@ -11,6 +11,8 @@
  * All of a commit's versions start at its time, so readers of any state see all of them or none.
  * history.ts explains versions, and store.ts how the transaction becomes durable.
  */
+
+import { documentKey, hasCurrentUnicode } from "../../model/indexes.js";
 import {
   type Collection,
   type Document,
@@ -21,7 +23,6 @@ import {
 } from "../../model/model.js";
 import { unavailable } from "../../values/errors.js";
 import { idKey, integerKey, type Key } from "../../values/keys.js";
-import { UNICODE_VERSION } from "../../values/text.js";
 import { entriesOf } from "../btree/entries.js";
 import type { Cell } from "../columns/column-builder.js";
 import { cellsOf, countKeysNotIn } from "../columns/tail.js";
@@ -108,7 +109,7 @@ export class Commit {
 
   /** Whether there is a document with this id. Unlike `Snapshot.has`, it counts as no read. */
   has(collection: Collection, id: Key): boolean {
-    const key = collection.primary.prefix + id;
+    const key = documentKey(collection, id);
     if (this.#bulk?.documents.isPastEnd(key)) return false;
     return this.#tables.documents.getBinaryFast(key) !== undefined;
   }
@@ -120,14 +121,14 @@ export class Commit {
   change(collection: Collection, id: string, values: Document): Document;
   change(collection: Collection, id: string, values: Document | undefined): Document | undefined;
   change(collection: Collection, id: string, values: Document | undefined): Document | undefined {
-    if (this.model.layout.unicode !== UNICODE_VERSION) {
+    if (!hasCurrentUnicode(this.model)) {
       throw unavailable(
         "Another version of Node has rebuilt the text indexes. Run every process on one version.",
       );
     }
     const { documents, changes } = this.#bulk ?? this.#tables;
     const encodedId = idKey(id);
-    const key = collection.primary.prefix + encodedId;
+    const key = documentKey(collection, encodedId);
     const isPastEnd = this.#bulk?.documents.isPastEnd(key);
     const oldValue = isPastEnd ? undefined : this.#tables.documents.getBinary(key);
     if (!oldValue && !values) return undefined;

@@ -6,12 +6,12 @@
  * that value's old key, and would disagree with the document. So its `readyAt` moves to the end of
  * that version, and it stops serving earlier states.
  */
-import { keySignatureOf } from "../../model/indexes.js";
+import { documentKey, keySignatureOf } from "../../model/indexes.js";
 import { convertDocument } from "../../model/migration/conversion.js";
 import type { Collection, Document } from "../../model/model.js";
 import { entriesOf } from "../btree/entries.js";
 import { LIVE } from "../columns/lifetimes.js";
-import { cellsOf, countKeysNotIn } from "../columns/tail.js";
+import { areEqualCells, cellsOf } from "../columns/tail.js";
 import type { Commit } from "./commit.js";
 import { columnWriterOf, contextOf } from "./context.js";
 import { historyKey } from "./history.js";
@@ -40,7 +40,7 @@ export function rewriteDocuments(commit: Commit, before: Collection, after: Coll
     const converted = convertDocument(before, after, original);
     const value = packDocument(after, id, converted, start);
     if (value.equals(version.value)) continue;
-    const key = after.primary.prefix + id;
+    const key = documentKey(after, id);
     if (end === LIVE) {
       documents.putSync(key, value);
       continue;
@@ -55,7 +55,7 @@ export function rewriteDocuments(commit: Commit, before: Collection, after: Coll
     const oldCells = cellsOf(before, id, original);
     cellsOf(after, id, converted).forEach((cell, slot) => {
       const oldCell = oldCells[oldSlots[slot] ?? -1];
-      if (oldCell && countKeysNotIn(oldCell, cell) + countKeysNotIn(cell, oldCell) > 0) {
+      if (oldCell && !areEqualCells(oldCell, cell)) {
         staleUntil[slot] = Math.max(staleUntil[slot] ?? 0, end);
       }
     });

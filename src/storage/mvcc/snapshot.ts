@@ -7,6 +7,7 @@
  * alone, as fast as the present. Every state is read with the transaction's current schema.
  */
 import type { RangeOptions } from "lmdb";
+import { documentKey } from "../../model/indexes.js";
 import type { Collection, Document, Index, Model, Path } from "../../model/model.js";
 import { SortieError } from "../../values/errors.js";
 import { type Key, MAX_KEY } from "../../values/keys.js";
@@ -264,7 +265,7 @@ export class Snapshot {
   /** Returns the bytes of a document's visible version, which are valid until the next read. */
   #storedDocument(collection: Collection, id: Key): Uint8Array | undefined {
     const { transaction, tables } = this.#context;
-    const key = collection.primary.prefix + id;
+    const key = documentKey(collection, id);
     const pastTime = this.#timeIfPast(collection);
     const live = readFast(this.#context, "documents", key);
     if (pastTime === undefined) return live;

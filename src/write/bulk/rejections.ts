@@ -10,6 +10,7 @@
  */
 import { describeSharedValues, referencesInto } from "../../model/documents/constraints.js";
 import { describeDocument } from "../../model/documents/plain.js";
+import { documentKey } from "../../model/indexes.js";
 import { type Collection, type Document, TS, type Unique } from "../../model/model.js";
 import { argumentName } from "../../model/names.js";
 import { equals } from "../../query/logical/filter.js";
@@ -57,7 +58,7 @@ export class Rejections {
   writtenDocument(collection: Collection, id: Key): Document | undefined {
     const document = this.#commit.snapshot.document(collection, id);
     if (!document || Number(document[TS]) !== this.#commit.time) return undefined;
-    return this.#restored.has(collection.primary.prefix + id) ? undefined : document;
+    return this.#restored.has(documentKey(collection, id)) ? undefined : document;
   }
 
   /** Describes how `document` violates `unique`. Returns undefined if it does not. */
@@ -85,7 +86,7 @@ export class Rejections {
         ? this.#conflictingWrites(undone.collection, undone.before)
         : this.#referringWrites(undone.collection, undone.id);
       for (const dependent of dependents) {
-        this.cascaded.set(dependent.collection.primary.prefix + dependent.id, dependent);
+        this.cascaded.set(documentKey(dependent.collection, dependent.id), dependent);
         worklist.push(this.#undo(dependent.collection, dependent.id));
       }
     }
@@ -95,7 +96,7 @@ export class Rejections {
     const commit = this.#commit;
     const before = commit.snapshot.asOf(commit.time - 1).document(collection, id);
     commit.change(collection, idOfKey(id), before);
-    if (before) this.#restored.add(collection.primary.prefix + id);
+    if (before) this.#restored.add(documentKey(collection, id));
     this.#onUndo(collection, before !== undefined);
     return { collection, id, before };
   }

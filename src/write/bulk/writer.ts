@@ -8,6 +8,7 @@
  * check is then undone (see `rejections.ts`).
  */
 import { applyDefaults, describeDocument } from "../../model/documents/plain.js";
+import { documentKey } from "../../model/indexes.js";
 import {
   type Collection,
   type Document,
@@ -277,7 +278,7 @@ export class BulkWriter {
     if (cascaded.size === 0) return;
     this.#rowNumbers.drain(({ collection }, encoded) => {
       const { row, id } = decodeDeferred(encoded);
-      const violation = cascaded.get(collection.primary.prefix + id);
+      const violation = cascaded.get(documentKey(collection, id));
       if (violation) this.#options.onBadRow(row, violation.reason, violation.field);
     });
   }
