@@ -105,7 +105,7 @@ export function putRecords(table: Table, records: Iterable<ColumnRecord>): void 
   for (const [key, value] of records) table.putSync(key, value);
 }
 
-/** Deletes the records whose keys start with `prefix`. `table` must be one of `Tables.withPrefix`. */
+/** Deletes the records whose keys start with `prefix`. `table` must be in `Tables.withPrefix`. */
 export function removeRecords(table: Table, prefix: Key): void {
   const keys = [...table.getKeys({ start: prefix, end: prefix + MAX_KEY })];
   for (const key of keys) table.removeSync(key);

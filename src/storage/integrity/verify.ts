@@ -77,7 +77,8 @@ function* checkPrefixes(snapshot: Snapshot): Iterable<string> {
     const expected = new Set([...owners[name], ...state.dropped].map(integerKey));
     for (const prefix of scanPrefixes(snapshot, name)) {
       if (expected.has(prefix)) continue;
-      yield `The table ${name} has keys under the number ${integerOfKey(prefix)}, which nothing has.`;
+      const number = integerOfKey(prefix);
+      yield `The table ${name} has keys under the number ${number}, which nothing has.`;
     }
   }
 }
