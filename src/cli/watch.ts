@@ -46,7 +46,7 @@ export function watchSchema(
 
   function logFailure(error: unknown): void {
     const diagnostics = messageOf(error).split("\n");
-    log.error({ diagnostics }, "the new schema is refused, and the old one stays");
+    log.error({ mistakes: diagnostics }, "the new schema is refused, and the old one stays");
   }
 
   const timer = setInterval(() => poll().catch(logFailure), POLL_INTERVAL);

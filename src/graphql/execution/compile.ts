@@ -102,10 +102,13 @@ function guardContinuation(result: unknown): unknown {
 }
 
 /**
- * Returns the names of the variables that are arguments of directives, such as `@skip` and
- * `@include`. An operation is compiled for particular values of these.
+ * Returns the names of those variables of `operation` that are arguments of directives, such as
+ * `@skip` and `@include`. An operation is compiled for particular values of these.
  */
-export function conditionVariablesOf(document: DocumentNode): string[] {
+export function conditionVariablesOf(
+  document: DocumentNode,
+  operation: OperationDefinitionNode,
+): string[] {
   const names = new Set<string>();
   visit(document, {
     Directive(node) {
@@ -114,7 +117,8 @@ export function conditionVariablesOf(document: DocumentNode): string[] {
       }
     },
   });
-  return [...names];
+  const defined = operation.variableDefinitions?.map(({ variable }) => variable.name.value) ?? [];
+  return defined.filter((name) => names.has(name));
 }
 
 /**

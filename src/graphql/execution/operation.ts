@@ -162,11 +162,10 @@ export class Operation {
    */
   #compiledFor(variables: Variables): CompiledOperation | undefined {
     const { compilable } = this.#schemas;
-    this.#conditionNames ??= conditionVariablesOf(this.#document);
-    const conditions = this.#conditionNames.map((name) => {
-      const value = variables.peek(name);
-      return [name, typeof value === "boolean" ? value : undefined] as const;
-    });
+    this.#conditionNames ??= conditionVariablesOf(this.#document, this.node);
+    const conditions = this.#conditionNames.map((name) => [name, variables.peek(name)] as const);
+    // A request that is about to fail must not use up one of the variants.
+    if (conditions.some(([, value]) => typeof value !== "boolean")) return undefined;
     const variant = conditions.map(([, value]) => value).join();
     if (compilable && !this.#variants.has(variant) && this.#variants.size < MAX_VARIANTS) {
       const values = Object.fromEntries(conditions);

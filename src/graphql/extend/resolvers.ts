@@ -1,9 +1,9 @@
 /**
  * Runs the user's `extend` function, and adapts its custom resolvers to the generated ones.
  *
- * Generated resolvers work with views of rows and with parsed scalars, while custom resolvers work
- * with plain objects and with inputs as the client sent them. So each custom resolver is wrapped:
- * its parent and arguments are converted on the way in, and its result and errors on the way out.
+ * Generated resolvers work with views of rows, while custom resolvers work with plain objects. So
+ * each custom resolver is wrapped: its parent is converted on the way in, and its result and errors
+ * on the way out.
  */
 import {
   assertValidSchema,
@@ -11,23 +11,18 @@ import {
   GraphQLError,
   type GraphQLField,
   type GraphQLOutputType,
-  type GraphQLResolveInfo,
-  type GraphQLScalarType,
   type GraphQLSchema,
   getNullableType,
   isAbstractType,
   isIntrospectionType,
   isListType,
   isObjectType,
-  isScalarType,
-  isSpecifiedScalarType,
 } from "graphql";
 import { type ObjectView, ROW, viewOfPlain } from "../../database/results/view.js";
 import type { Shape } from "../../model/model.js";
 import { shapesOf } from "../../model/model.js";
 import { messageOf, quote, refuse, SortieError, suggest } from "../../values/errors.js";
 import type { ResolverContext } from "../execution/context.js";
-import { asGiven } from "../schema/as-given.js";
 import type { ApiBuilder, ObjectType } from "../schema/builder.js";
 import { objectType } from "../schema/objects.js";
 import type { Extend } from "./types.js";
@@ -59,7 +54,7 @@ export function withCustomResolvers(
     refuse(`The extend function does not fit the schema: ${messageOf(error)}`);
   }
   const shapesByName = new Map(shapes.map((shape) => [shape.name, shape]));
-  return () => wrapCustomCode(buildSchema(), shapesByName);
+  return () => wrapCustomResolvers(buildSchema(), shapesByName);
 }
 
 /**
@@ -82,10 +77,9 @@ function objectTypesOf(
   });
 }
 
-/** Wraps the custom resolvers and the custom scalars of `schema` in place, and returns it. */
-function wrapCustomCode(schema: GraphQLSchema, shapes: ShapesByName): GraphQLSchema {
+/** Wraps the custom resolvers of `schema` in place, and returns it. */
+function wrapCustomResolvers(schema: GraphQLSchema, shapes: ShapesByName): GraphQLSchema {
   for (const type of Object.values(schema.getTypeMap())) {
-    if (isScalarType(type) && !isSpecifiedScalarType(type)) wrapLiteralParser(type);
     if (!isObjectType(type) || isIntrospectionType(type)) continue;
     const isMutation = type === schema.getMutationType();
     for (const field of Object.values(type.getFields())) {
@@ -100,15 +94,11 @@ function wrapResolver(
   isMutation: boolean,
   shapes: ShapesByName,
 ): void {
-  const { resolve = defaultFieldResolver, subscribe } = field;
-  if (subscribe) {
-    field.subscribe = (source, args, context, info) =>
-      subscribe(source, asGiven(args), context, infoAsGiven(info));
-  }
+  const { resolve = defaultFieldResolver } = field;
   field.resolve = async (source, args, context, info) => {
     try {
       if (isMutation) context.mutating = true;
-      const result = await resolve(spreadable(source), asGiven(args), context, infoAsGiven(info));
+      const result = await resolve(spreadable(source), args, context, info);
       return toViews(result, field.type, shapes, context);
     } catch (error) {
       throw normalizeError(error);
@@ -116,17 +106,6 @@ function wrapResolver(
       if (isMutation) context.mutating = false;
     }
   };
-}
-
-function infoAsGiven(info: GraphQLResolveInfo): GraphQLResolveInfo {
-  const variableValues = asGiven(info.variableValues);
-  return variableValues === info.variableValues ? info : { ...info, variableValues };
-}
-
-/** The literal of a custom scalar may contain variables of any type. They reach it as given. */
-function wrapLiteralParser(type: GraphQLScalarType): void {
-  const { parseLiteral } = type;
-  type.parseLiteral = (node, variables) => parseLiteral(node, asGiven(variables));
 }
 
 /**

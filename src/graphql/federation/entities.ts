@@ -3,7 +3,6 @@
  * compose. `_entities` turns representations, each a `__typename` and the fields of a key, into
  * the objects that they identify.
  */
-import { valueFromASTUntyped } from "graphql";
 import { findFirst } from "../../access/reads.js";
 import { type ObjectView, viewOfPlain, viewOfRow } from "../../database/results/view.js";
 import { type EntityKey, entityKeysOf, isForeignEntity } from "../../model/federation.js";
@@ -13,9 +12,9 @@ import { formatList, quote, refuse, suggest } from "../../values/errors.js";
 import { keyOf, NULL_KEY } from "../../values/keys.js";
 import { isRecord, parseScalar } from "../../values/scalars.js";
 import type { ResolverContext } from "../execution/context.js";
-import { asGiven } from "../schema/as-given.js";
 import type { ApiBuilder, FieldSpec, FieldSpecs } from "../schema/builder.js";
 import { objectType } from "../schema/objects.js";
+import { UNTYPED_COERCION } from "../schema/scalars.js";
 import { subgraphSdl } from "./subgraph.js";
 
 /** A collection or a foreign entity, with the keys by which a router may identify it. */
@@ -66,8 +65,7 @@ function entitiesField(builder: ApiBuilder): FieldSpec<unknown> {
       representations: {
         type: builder.scalar("_Any", {
           description: "The `__typename` of an entity, and the fields of one of its keys.",
-          parseValue: (value) => value,
-          parseLiteral: (node, variables) => valueFromASTUntyped(node, asGiven(variables)),
+          ...UNTYPED_COERCION,
         }),
         list: true,
         required: true,

@@ -2,7 +2,7 @@
  * Builds GraphQL types from plain field specifications, on top of Pothos.
  *
  * Pothos's static types expect a schema that is known at compile time, and this one is known only
- * at run time. The casts that bridge the two are confined to this file.
+ * at run time. The casts that bridge the two are here, apart from one in extend/resolvers.ts.
  */
 import SchemaBuilder, {
   type EnumRef,
@@ -75,11 +75,14 @@ export type FieldSpecs<Source> = Readonly<Record<string, FieldSpec<Source> | und
  */
 export class ApiBuilder {
   readonly model: Model;
+  /** Whether the user adds to this API with `extend`. */
+  readonly hasCustomCode: boolean;
   readonly pothos: PothosBuilder = new SchemaBuilder<{ Context: ResolverContext }>({});
   readonly #types = new Map<string, unknown>();
 
-  constructor(model: Model) {
+  constructor(model: Model, hasCustomCode: boolean) {
     this.model = model;
+    this.hasCustomCode = hasCustomCode;
   }
 
   /**

@@ -1,14 +1,14 @@
 /**
  * The leaf types of the generated API: its scalars and enums.
  *
- * `Long`, `Date` and `DateTime` reach resolvers as `ParsedScalar`s, so each input is parsed once.
- * The other types need no parsing beyond GraphQL's input coercion.
+ * `Long`, `Date` and `DateTime` are parsed in order to validate them, and reach resolvers as
+ * `ParsedScalar`s, so that the engine need not parse them again. An API with custom code passes on
+ * the inputs instead: that code can see any argument or variable, and expects what the client sent.
  */
 import { GraphQLError, Kind, type ValueNode, valueFromASTUntyped } from "graphql";
 import { type Enum, isEnum } from "../../model/model.js";
 import { SortieError } from "../../values/errors.js";
 import { isRecord, ParsedScalar, type ScalarName, type ScalarType } from "../../values/scalars.js";
-import { asGiven } from "./as-given.js";
 import type { ApiBuilder, InputCoercion, LeafType } from "./builder.js";
 import { describe } from "./descriptions.js";
 
@@ -37,7 +37,8 @@ export function leafType(builder: ApiBuilder, type: ScalarType | ScalarName): Le
     case "Enum":
       throw new TypeError("An enum must be one of the model");
     default: {
-      const coercion = name === "JSON" ? JSON_COERCION : parsingCoercion(name);
+      const coercion =
+        name === "JSON" ? UNTYPED_COERCION : parsingCoercion(name, builder.hasCustomCode);
       return builder.scalar(name, { description: CUSTOM_SCALAR_DESCRIPTIONS[name], ...coercion });
     }
   }
@@ -53,41 +54,45 @@ function enumType(builder: ApiBuilder, { name, node, valueNodes }: Enum): LeafTy
 }
 
 /**
- * Accepts any value. A JSON literal may contain variables, whose values are unknown during
- * validation, so the engine checks the value when it is used.
+ * Accepts any value. A literal may contain variables, whose values are unknown during validation,
+ * so the engine checks the value when it is used.
  */
-const JSON_COERCION: InputCoercion = {
+export const UNTYPED_COERCION: InputCoercion = {
   parseValue: (input) => input,
-  parseLiteral: (node, variables) => omitUndefined(valueFromASTUntyped(node, asGiven(variables))),
+  parseLiteral: (node, variables) => toPlainJson(valueFromASTUntyped(node, variables)),
 };
 
-/** Coerces the inputs of a scalar to `ParsedScalar`s. */
-function parsingCoercion(name: ScalarName): InputCoercion {
-  // A literal is parsed when its operation is validated, and every execution reuses the result.
-  const literals = new WeakMap<ValueNode, ParsedScalar>();
-  return {
-    parseValue: (input) => parse(name, input),
-    parseLiteral(node) {
-      const cached = literals.get(node);
-      if (cached) return cached;
-      // A Long is parsed from its digits, since a JavaScript number would round a large one.
-      const isDigits = name === "Long" && node.kind === Kind.INT;
-      const parsed = parse(name, isDigits ? node.value : valueFromASTUntyped(node));
-      literals.set(node, parsed);
-      return parsed;
-    },
-  };
-}
-
 /**
- * Treats variables that have no value as input coercion does: an object omits the key, and a list
- * has null for the item.
+ * Finishes a literal into which variables have been substituted. A parsed one becomes its input
+ * again. One without a value is omitted from an object and null in a list, as in input coercion.
  */
-function omitUndefined(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map((item) => omitUndefined(item) ?? null);
+function toPlainJson(value: unknown): unknown {
+  if (value instanceof ParsedScalar) return value.input;
+  if (Array.isArray(value)) return value.map((item) => toPlainJson(item) ?? null);
   if (!isRecord(value)) return value;
   const defined = Object.entries(value).filter(([, inner]) => inner !== undefined);
-  return Object.fromEntries(defined.map(([key, inner]) => [key, omitUndefined(inner)]));
+  return Object.fromEntries(defined.map(([key, inner]) => [key, toPlainJson(inner)]));
+}
+
+/** Validates the inputs of a scalar, and coerces them to `ParsedScalar`s unless `keepsInput`. */
+function parsingCoercion(name: ScalarName, keepsInput: boolean): InputCoercion {
+  const coerce = (input: unknown): unknown => {
+    const parsed = parse(name, input);
+    return keepsInput ? input : parsed;
+  };
+  // A literal is coerced when its operation is validated, and every execution reuses the result.
+  const literals = new WeakMap<ValueNode, unknown>();
+  return {
+    parseValue: coerce,
+    parseLiteral(node) {
+      // A Long is parsed from its digits, since a JavaScript number would round a large one.
+      const isDigits = name === "Long" && node.kind === Kind.INT;
+      const coerced =
+        literals.get(node) ?? coerce(isDigits ? node.value : valueFromASTUntyped(node));
+      literals.set(node, coerced);
+      return coerced;
+    },
+  };
 }
 
 /** Throws a `GraphQLError` for an invalid input, so that graphql-js keeps its message and code. */

@@ -18,7 +18,7 @@ import { subscriptionFields } from "./subscriptions.js";
  * Throws if `extend` fails or makes the schema invalid.
  */
 export function defineSchema(model: Model, extend?: Extend): () => GraphQLSchema {
-  const builder = new ApiBuilder(model);
+  const builder = new ApiBuilder(model, extend !== undefined);
   for (const collection of model.collections) {
     builder.root("query", "What can be read. One request sees one state.", () =>
       queryFields(builder, collection),

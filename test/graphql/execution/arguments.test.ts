@@ -1,8 +1,11 @@
+import { getArgumentValues } from "graphql";
+import { compileQuery } from "graphql-jit";
 import { beforeEach, expect, test, vi } from "vitest";
 import { parseDateTime } from "../../../src/values/time.js";
 import { openWith } from "../../support/database.js";
 
 vi.mock("../../../src/values/time.js", { spy: true });
+vi.mock("graphql-jit", { spy: true });
 
 const SCHEMA = "type Event @collection { at: DateTime @index  big: Long  detail: JSON }";
 const TIME = "2024-03-01T13:00:00+01:00";
@@ -18,18 +21,23 @@ function extend({ builder }) {
         where: t.arg({ type: "EventWhere" }),
         anything: t.arg({ type: "Anything" }),
       },
-      resolve: (_, args, __, info) => ({ args, variables: info.variableValues }),
+      resolve(_, args, __, { parentType, fieldNodes, variableValues }) {
+        const again = getArgumentValues(parentType.getFields().echo, fieldNodes[0], variableValues);
+        expect(again).toEqual(args);
+        return { args, variables: variableValues };
+      },
     }),
   );
 }
 
-const db = await openWith(SCHEMA, {}, { extend });
+const db = await openWith(SCHEMA);
+const extended = await openWith(SCHEMA, {}, { extend });
 const parses = () => vi.mocked(parseDateTime).mock.calls.length;
 beforeEach(() => void vi.mocked(parseDateTime).mockClear());
 
 test.each([
   "query($at: DateTime) { events(where: {at: {gte: $at, lte: $at}}) { totalCount } }",
-  "query($at: DateTime) { events(where: {at: {eq: $at}}) { totalCount } echo }",
+  "query($at: DateTime) { events(where: {at: {eq: $at}}) { totalCount } __schema { description } }",
   "mutation($at: DateTime) { a: createEvent(input: {at: $at}) { id } b: createEvent(input: {at: $at}) { id } }",
 ])("a variable is parsed once for each request, compiled or not: %s", async (query) => {
   for (const requests of [1, 2, 3]) {
@@ -50,7 +58,7 @@ test("a custom resolver gets its arguments and variables as they were sent", asy
   const query = `query($at: DateTime!, $big: Long) {
     echo(big: $big, where: {or: [{at: {in: [$at, "${TIME}"]}}]}, anything: {at: [$at]})
   }`;
-  expect(await db.ask(query, { at: TIME, big: 7 })).toEqual({
+  expect(await extended.ask(query, { at: TIME, big: 7 })).toEqual({
     args: { big: 7, where: { or: [{ at: { in: [TIME, TIME] } }] }, anything: { at: [TIME] } },
     variables: { at: TIME, big: 7 },
   });
@@ -81,4 +89,15 @@ test("invalid variables get the same answer before and after a query is compiled
       { message: expect.stringMatching(/^Variable "\$a/), extensions: { code: "BAD_USER_INPUT" } },
     ]);
   }
+});
+
+test("requests with invalid conditions do not keep a query from being compiled", async () => {
+  const query =
+    "query($a: Boolean!, $b: Boolean!) { a: __typename @skip(if: $a) b: __typename @skip(if: $b) }";
+  vi.mocked(compileQuery).mockClear();
+  for (const variables of [{}, {}, { a: true }, { a: false }, { b: true }, { a: 1, b: false }]) {
+    expect(await db.refusal(query, variables)).toMatch(/^BAD_USER_INPUT/);
+  }
+  expect(await db.data(query, { a: true, b: false })).toEqual({ b: "Query" });
+  expect(compileQuery).toHaveBeenCalledTimes(1);
 });
