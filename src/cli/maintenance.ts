@@ -100,9 +100,9 @@ async function warnOfDuplicates(
 /** Returns a callback that logs each step of an upgrade when it starts, and then periodically. */
 export function logUpgrade(log: Log): OnProgress {
   let logged = { step: "", time: 0 };
-  return ({ step, fraction: share = 0 }) => {
+  return ({ step, fraction = 0 }) => {
     if (step === logged.step && performance.now() - logged.time < LOG_INTERVAL) return;
     logged = { step, time: performance.now() };
-    log.info({ step, percent: Math.floor(100 * Math.min(share, 1)) }, "upgrading the database");
+    log.info({ step, percent: Math.floor(100 * Math.min(fraction, 1)) }, "upgrading the database");
   };
 }

@@ -25,15 +25,15 @@ export async function withProgress<T>(
   const interval = output.isTTY ? BAR_INTERVAL : LINE_INTERVAL;
   let shown = { step: "", time: 0 };
 
-  function onProgress({ step, fraction: share }: Progress): void {
+  function onProgress({ step, fraction }: Progress): void {
     const isSameStep = step === shown.step;
     if (isSameStep && Date.now() - shown.time < interval) return;
     if (output.isTTY) {
-      const line = (share === undefined ? "" : formatBar(share)) + printable(step);
+      const line = (fraction === undefined ? "" : formatBar(fraction)) + printable(step);
       // A line that wrapped could not be erased.
       output.write(CLEAR_LINE + line.slice(0, (output.columns || DEFAULT_COLUMNS) - 1));
     } else {
-      const percent = isSameStep && share !== undefined ? ` ${formatPercent(share)}` : "";
+      const percent = isSameStep && fraction !== undefined ? ` ${formatPercent(fraction)}` : "";
       output.write(`${printable(step)}${percent}\n`);
     }
     shown = { step, time: Date.now() };
@@ -46,9 +46,9 @@ export async function withProgress<T>(
   }
 }
 
-const formatPercent = (share: number): string => `${Math.floor(Math.min(share, 1) * 100)}%`;
+const formatPercent = (fraction: number): string => `${Math.floor(Math.min(fraction, 1) * 100)}%`;
 
-function formatBar(share: number): string {
-  const filled = "#".repeat(Math.min(share, 1) * BAR_WIDTH);
-  return `[${filled.padEnd(BAR_WIDTH, "-")}] ${formatPercent(share).padStart(4)} `;
+function formatBar(fraction: number): string {
+  const filled = "#".repeat(Math.min(fraction, 1) * BAR_WIDTH);
+  return `[${filled.padEnd(BAR_WIDTH, "-")}] ${formatPercent(fraction).padStart(4)} `;
 }

@@ -34,8 +34,8 @@ export function changeSchema(
   { files, allowDataLoss = false }: SchemaChange,
 ): boolean {
   if (hasSchema(commit.snapshot, files)) return false;
-  const stored = commit.model.layout;
-  const model = buildModel(files, { storedLayout: stored, now: commit.time, check: checkRules });
+  const storedLayout = commit.model.layout;
+  const model = buildModel(files, { storedLayout, now: commit.time, check: checkRules });
   migrate(commit, model, (loss) => {
     if (!allowDataLoss) refuse(`${loss} ${DATA_LOSS_REMEDY}`);
   });

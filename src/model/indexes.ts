@@ -1,10 +1,8 @@
 /** The key width of an index, and the signature that tells whether its stored keys are valid. */
 
-import type { Key } from "../values/keys.js";
-import { integerKey } from "../values/keys.js";
+import { integerKey, type Key } from "../values/keys.js";
 import { UNICODE_VERSION } from "../values/text.js";
-import type { Collection, Model } from "./model.js";
-import { type Index, isEnum, type Path } from "./model.js";
+import { type Collection, type Index, isEnum, type Model, type Path } from "./model.js";
 
 /**
  * The space for all parts of a B-tree entry: LMDB's key limit of 1,978 bytes, less the index's

@@ -1,7 +1,7 @@
 /**
  * The model: a schema after it has been checked and numbered. `sdl/build.ts` builds it, and the
  * layers above treat it as immutable. Types, fields, enum values and indexes are stored under
- * numbers and not names, so renaming one rewrites no data.
+ * numbers and not names, so renaming a type or a field rewrites no data.
  */
 import type { ConstDirectiveNode, NameNode, StringValueNode } from "graphql";
 import type { Key } from "../values/keys.js";

@@ -53,10 +53,10 @@ function checkDocumentsFit(
   }
   if (!needsValidation(before, after)) return;
   for (const document of snapshot.documents(before)) {
-    for (const { isDataLoss: loss, reason } of incompatibilitiesIn(before, after, document)) {
+    for (const { isDataLoss, reason } of incompatibilitiesIn(before, after, document)) {
       const name = describeDocument(before, document[ID]);
       const problem = `The new schema does not fit: ${name} ${reason}.`;
-      if (loss) {
+      if (isDataLoss) {
         onDataLoss(problem);
       } else {
         refuse(

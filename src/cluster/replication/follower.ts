@@ -5,8 +5,8 @@
  * transaction, or one large entry in a thread. If the next entry has been trimmed, the step is a
  * state transfer instead.
  *
- * Every process that shares a database folder has a follower. They need no coordination: the first
- * to reach an entry applies it, and `replay` skips it in the others.
+ * Each member of the cluster has a follower, several may share a database folder. They need no
+ * coordination: the first to reach an entry applies it, and `replay` skips it in the others.
  */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Engine } from "../../database/engine.js";

@@ -47,7 +47,7 @@ export function collectionReader(
   findById: (id: Key) => Promise<Row | undefined>,
 ): CollectionReader {
   // The row is attached as a hidden property. If a custom resolver returns the document, its
-  // relations are then read from the same state as it was.
+  // relations are then read from the snapshot that the document came from.
   const toPlain = (row: Row): PlainDocument =>
     Object.defineProperty(plainDocument(collection, row.document), ROW, { value: row });
   return {

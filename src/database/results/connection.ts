@@ -140,7 +140,7 @@ export class Connection {
   /** Whether there is a next page or, if `backward`, a previous one. */
   hasMore(backward: boolean): MaybePromise<boolean> {
     // Reading the page looks one row ahead. The opposite direction needs a query of its own.
-    if (backward === this.paging.backward) return andThen(this.page(), ({ hasMore: more }) => more);
+    if (backward === this.paging.backward) return andThen(this.page(), (page) => page.hasMore);
     return this.run(hasRowsBehind(this.reader, this.selection, this.paging));
   }
 

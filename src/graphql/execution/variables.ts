@@ -6,8 +6,7 @@ import {
   type OperationDefinitionNode,
   valueFromASTUntyped,
 } from "graphql";
-import type { Model } from "../../model/model.js";
-import { shapesOf } from "../../model/model.js";
+import { type Model, shapesOf } from "../../model/model.js";
 import type { Arguments } from "../../query/parse/arguments.js";
 import { isRecord } from "../../values/scalars.js";
 

@@ -19,8 +19,7 @@ import {
   isObjectType,
 } from "graphql";
 import { type ObjectView, ROW, viewOfPlain } from "../../database/results/view.js";
-import type { Shape } from "../../model/model.js";
-import { shapesOf } from "../../model/model.js";
+import { type Shape, shapesOf } from "../../model/model.js";
 import { messageOf, quote, refuse, SortieError, suggest } from "../../values/errors.js";
 import type { ResolverContext } from "../execution/context.js";
 import type { ApiBuilder, ObjectType } from "../schema/builder.js";

@@ -1,8 +1,7 @@
 /** Generates the GraphQL schema of a model, starting from its three root operation types. */
 import type { GraphQLSchema } from "graphql";
 import { federationLink } from "../../model/federation.js";
-import type { Model } from "../../model/model.js";
-import { shapesOf } from "../../model/model.js";
+import { type Model, shapesOf } from "../../model/model.js";
 import { withCustomResolvers } from "../extend/resolvers.js";
 import type { Extend } from "../extend/types.js";
 import { entityFields } from "../federation/entities.js";

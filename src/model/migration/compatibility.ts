@@ -24,7 +24,9 @@ export interface Incompatibility {
   readonly reason: string;
 }
 
-/** Finds a collection of an older model in `model`. Returns undefined if it has been removed. */
+/**
+ * Finds a collection in an older or a newer `model`, by its number. Undefined if it is not there.
+ */
 export function counterpartIn(model: Model, old: Collection): Collection | undefined {
   return model.collections.find((collection) => collection.number === old.number);
 }

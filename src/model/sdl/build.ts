@@ -39,11 +39,11 @@ export interface BuildOptions {
 /** Checks a schema and numbers it. Throws one error that lists every diagnostic. */
 export function buildModel(
   files: readonly SchemaFile[],
-  { storedLayout: stored, now = nowMicros(), check }: BuildOptions = {},
+  { storedLayout, now = nowMicros(), check }: BuildOptions = {},
 ): Model {
   const diagnostics = new Diagnostics();
   const definitions = parseDefinitions(files, diagnostics);
-  const numbering = new Numbering(stored);
+  const numbering = new Numbering(storedLayout);
   const globalIds = directivesNamed(definitions, "globalIds").length > 0;
   const types = new Map<string, Shape | Enum>();
   const context: BuildContext = { types, diagnostics, globalIds };

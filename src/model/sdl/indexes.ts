@@ -1,7 +1,7 @@
 /**
  * Derives a collection's indexes and unique constraints. Besides those that `@index` and `@unique`
- * declare, both sides of a reference are indexed, and so is the target path of every relation.
- * Declarations with the same paths share one index.
+ * declare, every reference is indexed, and so is the target path of every relation. Declarations
+ * with the same paths share one index.
  */
 import type { ConstDirectiveNode } from "graphql";
 import { quote } from "../../values/errors.js";

@@ -13,8 +13,17 @@ import { NOT_NULL, ONLY_NULL, prefixRange, unionOf } from "../../values/ranges.j
 import { scalar, type Value } from "../../values/scalars.js";
 import { fold, foldPrefix } from "../../values/text.js";
 import { foldKeyPrefix } from "../../values/text-keys.js";
-import type { TextMatch } from "../logical/filter.js";
-import { ALWAYS, and, equals, type Filter, inRanges, not, oneOf, some } from "../logical/filter.js";
+import {
+  ALWAYS,
+  and,
+  equals,
+  type Filter,
+  inRanges,
+  not,
+  oneOf,
+  some,
+  type TextMatch,
+} from "../logical/filter.js";
 import {
   parseConditions,
   parseOperand,

@@ -9,8 +9,7 @@ import type { Collection, Route } from "../../model/model.js";
 import { nestedIn } from "../../model/paths.js";
 import type { Snapshot } from "../../storage/mvcc/snapshot.js";
 import { ALWAYS, and, conditionsOf, conjunctsOf, type Filter, or } from "../logical/filter.js";
-import type { Order } from "../logical/order.js";
-import { localPathOf } from "../logical/order.js";
+import { localPathOf, type Order } from "../logical/order.js";
 import type { Query } from "../logical/query.js";
 
 export interface FilterSplit {

@@ -17,8 +17,7 @@
 import { PAUSE, type Task } from "../../runtime/tasks.js";
 import type { Column } from "../../storage/columns/column.js";
 import { partitionPoint } from "../../values/binary-search.js";
-import type { Order, SortPosition } from "../logical/order.js";
-import { localPathOf } from "../logical/order.js";
+import { localPathOf, type Order, type SortPosition } from "../logical/order.js";
 import type { StartBound } from "../logical/query.js";
 import { type CodeRange, codeRangesOf } from "./code-ranges.js";
 import type { CodeRuns } from "./codes.js";

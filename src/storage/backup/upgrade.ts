@@ -67,7 +67,7 @@ export function upgradeInPlace(
   segmentSets: SegmentSets,
   onProgress?: OnProgress,
 ): void {
-  const { root, withPrefix: whole } = tables;
+  const { root, withPrefix } = tables;
   root.transactionSync(() => {
     if (formatOf(tables) === FORMAT) return;
     const upgrade = recordUpgradeOf(tables);
@@ -76,11 +76,11 @@ export function upgradeInPlace(
     try {
       for (const name of ["documents", "entries", "history"] as const) {
         const step = `Upgrading the ${name} to format ${FORMAT}`;
-        const total = whole[name].getKeysCount({ start: "\0" });
+        const total = withPrefix[name].getKeysCount({ start: "\0" });
         const appender = new Appender(tables[name]);
         let done = 0;
         tables[name].clearSync();
-        for (const { key, value } of whole[name].getRange({ start: "\0", transaction })) {
+        for (const { key, value } of withPrefix[name].getRange({ start: "\0", transaction })) {
           const upgraded = upgrade(name, key, value);
           if (upgraded) appender.putSync(key, upgraded);
           const isReportDue = done % RECORDS_BETWEEN_REPORTS === 0;

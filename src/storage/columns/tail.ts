@@ -110,7 +110,7 @@ export class Tail implements Lifetimes {
   readonly ends: number[] = [];
   /** The end pairs of stored rows, by their segment's index in the manifest. See `resolve`. */
   readonly storedEnds: (number[] | undefined)[] = [];
-  /** Each id's latest row in the tail, once `#unmappedIds` has been entered. */
+  /** Each id's latest row in the tail, except for the rows still in `#unmappedIds`. */
   readonly #rowById = new Map<Key, number>();
   /** The ids of the newest rows. An import replaces no row, and so never pays for the map. */
   readonly #unmappedIds: Key[] = [];

@@ -43,7 +43,7 @@ export function dataFileCorruption(file: string, thorough = false): string | und
 
 function corruptionIn(descriptor: number, thorough: boolean): string | undefined {
   if (fstatSync(descriptor).size === 0) return "is empty";
-  const first = readAt(descriptor, 0, META_BYTES);
+  const first = readZeroPadded(descriptor, 0, META_BYTES);
   const pageSize = first.readUInt32LE(META.pageSize);
   const isLmdb =
     first.readUInt32LE(META.magic) === MAGIC && first.readUInt16LE(META.version) === DATA_VERSION;
@@ -54,7 +54,7 @@ function corruptionIn(descriptor: number, thorough: boolean): string | undefined
   const meta = currentMeta(descriptor, pageSize);
   const stored = Math.floor(fstatSync(descriptor).size / pageSize);
   if (stored < META_PAGES) return "is cut short";
-  const second = readAt(descriptor, pageSize, META_BYTES);
+  const second = readZeroPadded(descriptor, pageSize, META_BYTES);
   const metasAgree =
     second.readUInt32LE(META.magic) === MAGIC && second.readUInt32LE(META.pageSize) === pageSize;
   if (!metasAgree) return "is damaged";
@@ -63,8 +63,8 @@ function corruptionIn(descriptor: number, thorough: boolean): string | undefined
   const pages: PageFile = {
     stored,
     used,
-    commit: transactionIdOf(meta),
-    read: (page) => readAt(descriptor, page * pageSize, pageSize),
+    transactionId: transactionIdOf(meta),
+    read: (page) => readZeroPadded(descriptor, page * pageSize, pageSize),
   };
   const roots = {
     free: Number(meta.readBigInt64LE(META.freeRoot)),
@@ -75,18 +75,18 @@ function corruptionIn(descriptor: number, thorough: boolean): string | undefined
   const limit = thorough || stored < used ? stored : QUICK_CHECK_PAGES;
   const corruption = treeCorruption(pages, roots, limit);
   // A commit by another process invalidates the traversal, and shows that the file is usable.
-  const isUnchanged = transactionIdOf(currentMeta(descriptor, pageSize)) === pages.commit;
+  const isUnchanged = transactionIdOf(currentMeta(descriptor, pageSize)) === pages.transactionId;
   return isUnchanged ? corruption : undefined;
 }
 
 function currentMeta(descriptor: number, pageSize: number): Buffer {
-  const first = readAt(descriptor, 0, META_BYTES);
-  const second = readAt(descriptor, pageSize, META_BYTES);
+  const first = readZeroPadded(descriptor, 0, META_BYTES);
+  const second = readZeroPadded(descriptor, pageSize, META_BYTES);
   return transactionIdOf(second) > transactionIdOf(first) ? second : first;
 }
 
 /** Bytes past the end of the file read as zeros. */
-function readAt(descriptor: number, position: number, length: number): Buffer {
+function readZeroPadded(descriptor: number, position: number, length: number): Buffer {
   const bytes = Buffer.alloc(length);
   readSync(descriptor, bytes, 0, length, position);
   return bytes;

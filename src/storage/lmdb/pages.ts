@@ -34,7 +34,7 @@ export interface PageFile {
   /** The number of pages that LMDB has allocated. */
   readonly used: number;
   /** The id of the last committed LMDB transaction. */
-  readonly commit: bigint;
+  readonly transactionId: bigint;
   read(page: number): Buffer;
 }
 
@@ -96,7 +96,7 @@ function claimPages(file: PageFile, seen: Uint8Array, page: number, count: numbe
   seen.fill(1, page, end);
   const bytes = file.read(page);
   if (Number(bytes.readBigUInt64LE(PAGE.number)) !== page) damagedAt(page);
-  if (bytes.readBigUInt64LE(PAGE.transactionId) > file.commit) damagedAt(page);
+  if (bytes.readBigUInt64LE(PAGE.transactionId) > file.transactionId) damagedAt(page);
   return bytes;
 }
 

@@ -156,6 +156,6 @@ export function openTables(
     changes: openTable("changes", keyEncoder),
     columns: openTable("columns", keyEncoder),
   });
-  const whole = openAll(wholeKeys);
-  return { root, meta, ...openAll(unprefixedKeys), withPrefix: whole };
+  const withPrefix = openAll(wholeKeys);
+  return { root, meta, ...openAll(unprefixedKeys), withPrefix };
 }

@@ -1,7 +1,7 @@
 /** Reads numbers as people write them: with a decimal point or comma, and with grouped digits. */
 import type { DecimalMark } from "../options.js";
 
-/** A number holds any integer of this many digits exactly. */
+/** A double holds any integer of this many digits exactly. */
 export const SAFE_DIGITS = 15;
 
 /** Longer text is not tried as a number. */

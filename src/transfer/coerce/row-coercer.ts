@@ -71,7 +71,8 @@ export class RowCoercer {
 
   /**
    * Returns the row's values by field number, with holes for the fields that it leaves out. For a
-   * bad row, it calls `onError` with each error and returns undefined. A `FileError` is thrown.
+   * bad row, it calls `onError` with each error and returns undefined. A `FileError` is not a row's
+   * error, and propagates.
    */
   coerce(row: SourceRow, onError: (message: string) => void): Value[] | undefined {
     if (row.error) {

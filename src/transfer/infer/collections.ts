@@ -3,7 +3,7 @@ import { pluralOf, singularOf, upperFirst } from "../../model/names.js";
 import { quote } from "../../values/errors.js";
 import { importedFrom, matchesAny, normalizeName } from "../coerce/matching.js";
 import type { DraftType, SchemaDraft } from "./draft.js";
-import { addFields } from "./fields.js";
+import { addInferredFields } from "./fields.js";
 import { camelCase, NameAllocator, namesUsedByType } from "./naming.js";
 import type { TableProfile } from "./tables.js";
 import type { ValueProfile } from "./value-profile.js";
@@ -21,7 +21,7 @@ export function addCollections(draft: SchemaDraft, tables: readonly TableProfile
     addIdField(draft, collection, id ? spellingsOf(id) : []);
     const columns = [...table.columns.values()].filter((profile) => profile !== id);
     const scope = { type: collection, collection, path: [], inList: false };
-    addFields(draft, scope, columns, table.rowCount, spellingsOf);
+    addInferredFields(draft, scope, columns, table.rowCount, spellingsOf);
   }
 }
 

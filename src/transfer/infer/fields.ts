@@ -49,7 +49,7 @@ const ID_NAMES: FieldNames = { name: "id", apiName: "id" };
  * Adds a field for each of `profiles` to the type of `scope`. A field is required if it has a value
  * in all `objectCount` rows or objects. `spellingsOf` gives the names that a column has in files.
  */
-export function addFields(
+export function addInferredFields(
   draft: SchemaDraft,
   scope: Scope,
   profiles: readonly ValueProfile[],
@@ -132,7 +132,7 @@ function draftElementType(
     path: [...scope.path, name],
     inList: scope.inList || isList,
   };
-  addFields(draft, innerScope, [...element.properties.values()], element.count);
+  addInferredFields(draft, innerScope, [...element.properties.values()], element.count);
   return typeName;
 }
 
