@@ -1,5 +1,4 @@
-/** The key width of an index, and the signature that tells whether its stored keys are valid. */
-
+/** Index keys: their width and prefix, and whether the stored ones are still valid. */
 import { integerKey, type Key } from "../values/keys.js";
 import { UNICODE_VERSION } from "../values/text.js";
 import { type Collection, type Index, isEnum, type Model, type Path } from "./model.js";

@@ -92,12 +92,8 @@ class PlanFormatter {
     for (const condition of conditionsOf(filter)) {
       if (condition.kind !== "related" || !semijoinOf(this.#reader, condition)) continue;
       const { name, target } = condition.link;
-      const { columnFilter: columns, residual } = yield* openScan(
-        this.#reader,
-        target,
-        condition.filter,
-      );
-      const using = this.#useColumns(target, pathsOf(columns));
+      const { columnFilter, residual } = yield* openScan(this.#reader, target, condition.filter);
+      const using = this.#useColumns(target, pathsOf(columnFilter));
       const fetching =
         residual === ALWAYS ? "" : `, and fetching them to check ${formatFields(residual)}`;
       this.steps.push(
@@ -106,9 +102,9 @@ class PlanFormatter {
     }
   }
 
-  #describeColumnFilter({ collection, columnFilter: columns }: CollectionScan): void {
-    if (columns === ALWAYS) return;
-    const using = this.#useColumns(collection, pathsOf(columns));
+  #describeColumnFilter({ collection, columnFilter }: CollectionScan): void {
+    if (columnFilter === ALWAYS) return;
+    const using = this.#useColumns(collection, pathsOf(columnFilter));
     this.steps.push(`Find the ${collection.plural} that match${using}.`);
   }
 
@@ -125,14 +121,11 @@ class PlanFormatter {
   }
 
   /** The residual filter comes before a sort on documents, and after a sort on columns. */
-  #describeSort(
-    { collection, columnFilter: columns, residual }: CollectionScan,
-    order: Order,
-  ): void {
+  #describeSort({ collection, columnFilter, residual }: CollectionScan, order: Order): void {
     const columnTerms = termsOnColumns(this.#reader.snapshot, collection, order);
     if (columnTerms === 0) {
       this.#describeResidual(residual);
-      const warning = columns === ALWAYS ? ` ${FULL_SCAN_WARNING}` : "";
+      const warning = columnFilter === ALWAYS ? ` ${FULL_SCAN_WARNING}` : "";
       this.steps.push(
         `Fetch each document to sort by ${formatOrder(collection, order)}, ` +
           `holding only enough for the page.${warning}`,

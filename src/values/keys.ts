@@ -59,7 +59,10 @@ export function keyOf(type: ScalarType, value: Value): Key {
       return integerKey(type.values.indexOf(String(value)));
     case "JSON":
       return jsonKey(value);
-    default:
+    case "Int":
+    case "Long":
+    case "Boolean":
+    case "DateTime":
       return integerKey(typeof value === "bigint" ? value : Number(value));
   }
 }
@@ -99,8 +102,13 @@ export function valueOfKey(type: ScalarType, key: Key): Value | undefined {
       return String(integer)
         .padStart(8, "0")
         .replace(/(..)(..)$/, "-$1-$2");
-    default:
+    case "Long":
+    case "DateTime":
       return BigInt(integer);
+    case "String":
+    case "Float":
+    case "JSON":
+      throw new Error(`A key of type ${type.kind} cannot be an integer.`);
   }
 }
 

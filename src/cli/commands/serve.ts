@@ -147,7 +147,7 @@ async function joinOrLeaveCluster(
     defer(() => member.close());
     return member;
   }
-  const isReplica = engine.store.read((snapshot) => snapshot.appliedPosition);
+  const isReplica = engine.store.read((snapshot) => snapshot.appliedPosition !== undefined);
   if (!isReplica) return undefined;
   if (!flags.leaveCluster) {
     refuse(

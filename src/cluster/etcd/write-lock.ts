@@ -7,7 +7,8 @@
  * transaction, a heartbeat thread keeps rewriting the key to prevent that.
  *
  * The lock only prevents starvation and wasted work. Correctness rests on the optimistic append
- * alone, so the lock can be revoked at any moment, and an uncontended writer does not take it.
+ * alone, so the lock can be revoked at any moment. A writer takes it only under contention, or for
+ * a long transaction.
  */
 import { once } from "node:events";
 import { Worker } from "node:worker_threads";

@@ -166,8 +166,8 @@ function newEntry(base: AppliedPosition, spool: Spool): LogEntry {
  * Sends the transaction that appends `entry`, and resolves to whether the entry is in the log.
  *
  * The client retries when a response is lost. That is safe: if the first attempt succeeded, the
- * head has moved and the retry fails its condition. A failed attempt therefore reads the entry at
- * this position, whose id tells who won.
+ * head has moved and the retry fails its condition. When the condition fails, the transaction
+ * therefore reads the entry at this position, whose id tells who won.
  */
 async function commitEntry(
   etcdState: EtcdState,

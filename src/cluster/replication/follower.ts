@@ -5,7 +5,7 @@
  * transaction, or one large entry in a thread. If the next entry has been trimmed, the step is a
  * state transfer instead.
  *
- * Each member of the cluster has a follower, several may share a database folder. They need no
+ * Each member of the cluster has a follower, and several may share a database folder. They need no
  * coordination: the first to reach an entry applies it, and `replay` skips it in the others.
  */
 import { setTimeout as sleep } from "node:timers/promises";

@@ -1,7 +1,7 @@
 /**
  * A cluster's write path: commits one process's transactions through the log, a batch at a time.
  *
- * 1. Catch up with the log, and take the write lock if there is contention.
+ * 1. Catch up with the log, and take the write lock if there is contention or the batch is long.
  * 2. Capture the write sets of a batch from the front of the queue.
  * 3. Append them optimistically. On a conflict the transactions stay queued, and run again.
  * 4. Apply the entry to the replica, and only then respond to the callers.

@@ -78,7 +78,7 @@ const expiredCursorError = (pin: number): SortieError =>
 
 /**
  * Runs `task`, and reports expired history as an expired cursor. A filter or an order can join a
- * collection whose history has expired although that of the connection's own has not.
+ * collection whose history has expired, even if the connection's own collection still has it.
  */
 function* withCursorExpiry<T>(pin: number, task: Task<T>): Task<T> {
   try {

@@ -64,7 +64,7 @@ export function requireSuppliedField(row: Row, field: Field | undefined): void {
   );
 }
 
-/** Copies `plain` with only the writable fields of `shape`, and so for its embedded objects. */
+/** Copies the writable fields of `shape` from `plain`, recursing into embedded objects. */
 function pickWritableFields(shape: Shape, plain: unknown): unknown {
   if (plain === null || plain === undefined) return plain;
   if (Array.isArray(plain)) return plain.map((element) => pickWritableFields(shape, element));

@@ -24,11 +24,9 @@ export interface Incompatibility {
   readonly reason: string;
 }
 
-/**
- * Finds a collection in an older or a newer `model`, by its number. Undefined if it is not there.
- */
-export function counterpartIn(model: Model, old: Collection): Collection | undefined {
-  return model.collections.find((collection) => collection.number === old.number);
+/** Finds a collection by its number in an older or a newer `model`, if it is there. */
+export function counterpartIn(model: Model, { number }: Collection): Collection | undefined {
+  return model.collections.find((collection) => collection.number === number);
 }
 
 /**

@@ -79,7 +79,7 @@ function decodeColumn(column: Column, numberOf: (key: Key) => number): Float64Ar
   return numbers;
 }
 
-/** The key of a Float carries its type, so this type decodes both Ints and Floats. */
+/** `valueOfKey` recognizes a Float by its key's tag, so this type decodes Ints and Floats. */
 const NUMBER = scalar("Int");
 
 // `Column.derived` caches the result of each of these under the function's identity.

@@ -27,7 +27,7 @@ export function* readPage(reader: Reader, selection: Selection, paging: Paging):
   const { query, offset } = yield* skipOffset(reader, pageQuery(selection, paging), paging.offset);
   const rows: Row[] = [];
   let skipped = 0;
-  let more = false;
+  let hasMore = false;
   reading: for (const batch of reader.select(query)) {
     for (const row of batch) {
       if (until && compareRow(row, query.order, until) >= 0) break reading;
@@ -36,14 +36,14 @@ export function* readPage(reader: Reader, selection: Selection, paging: Paging):
       } else if (rows.length < size) {
         rows.push(row);
       } else {
-        more = true;
+        hasMore = true;
         break reading;
       }
     }
     yield PAUSE;
   }
   for (const row of rows) reader.retain(row);
-  return { rows: paging.backward ? rows.reverse() : rows, hasMore: more };
+  return { rows: paging.backward ? rows.reverse() : rows, hasMore };
 }
 
 /** Returns the query for a page's rows. Its caller applies the offset, the size and `until`. */
@@ -62,8 +62,9 @@ export function pageQuery(selection: Selection, paging: Paging): Query {
 }
 
 /**
- * Returns the query that reads a selection in one direction, from `start` or else from its end.
- * Under `distinct`, only those terms are reversed, so both directions keep the same documents.
+ * Returns the query that reads a selection in one direction, from `start` or else from the
+ * selection's own bound in that direction. Under `distinct`, only those terms are reversed, so both
+ * directions keep the same documents.
  */
 function directedQuery(
   { collection, filter, order, distinct, first, last }: Selection,
@@ -71,7 +72,7 @@ function directedQuery(
   start: StartBound | undefined,
   limitHint: number,
 ): Query {
-  const end = backward ? last : first;
+  const bound = backward ? last : first;
   const directedOrder = backward
     ? order.map((term, index) => (index < distinct ? reverseTerm(term) : term))
     : order;
@@ -80,7 +81,7 @@ function directedQuery(
     filter,
     order: directedOrder,
     distinct,
-    start: start ?? (end?.length ? { position: end, inclusive: true } : undefined),
+    start: start ?? (bound?.length ? { position: bound, inclusive: true } : undefined),
     limitHint,
   };
 }

@@ -110,7 +110,8 @@ function* sortSlice(
 ): RowStream {
   if (filter === NEVER) return;
   const sliceScan = yield* openScan(scan.reader, scan.collection, and([scan.filter, filter]));
-  // Expect as many rows as the page lacks or, once it is exceeded, as many as it is exceeded by.
+  // Ask for the rows that the hint still lacks. Past the hint, ask for as many as the overshoot, so
+  // that the requests grow.
   const limitHint = Math.max(Math.abs(query.limitHint - progress.emitted), 1);
   for (const batch of columnScan(sliceScan, { ...query, limitHint })) {
     // Duplicates that are older than a @unique give a row several targets. It passes the filter of

@@ -62,8 +62,8 @@ export interface CoveringIndex {
   /** Returns undefined if the index does not hold that key whole. It always holds the id. */
   key(path: Path, row: number): Key | undefined;
   /**
-   * Shared by the rows of one query. `fetches` is set once a row of the result has needed its
-   * document. The others will too, so they read their values from theirs and skip the index.
+   * Shared by the rows of one query. `needsDocuments` is set once a row of the result has needed
+   * its document. The others will too, so they read their values from theirs and skip the index.
    */
   readonly hint: { needsDocuments: boolean };
 }

@@ -17,7 +17,7 @@ const MAX_SCANNED = 4096;
 /** The cache limit for documents that a join looks up, which are likely to be looked up again. */
 const MAX_LOOKED_UP = 65_536;
 const NO_LIMIT = Number.POSITIVE_INFINITY;
-/** A limit also allows only this many bytes a document, so large documents reach it sooner. */
+/** Caching also stops once the snapshot has read this many bytes for each document of a limit. */
 const BYTES_PER_DOCUMENT = 4096;
 
 /** Returns the filter for the documents of a collection that a caller may read. */

@@ -143,8 +143,10 @@ function termsBeforeJoin(order: Order): Order {
 }
 
 /** Whether the scan's column filter is absent, or is a single range of the term's field. */
-function isOneRangeOn({ columnFilter: columns }: CollectionScan, { path }: SortTerm): boolean {
-  return columns === ALWAYS || (isRangeOn(columns, path) && columns.ranges.length === 1);
+function isOneRangeOn({ columnFilter }: CollectionScan, { path }: SortTerm): boolean {
+  return (
+    columnFilter === ALWAYS || (isRangeOn(columnFilter, path) && columnFilter.ranges.length === 1)
+  );
 }
 
 /** Without a term, all keys tie. */
@@ -161,12 +163,12 @@ function secondKeyOf(entry: QueueEntry, term: SortTerm | undefined): Key {
  * the segment's zone map, of the filter's ranges on the term's field, and `startKey`.
  */
 function queueEntriesOf(
-  { segments, columnFilter: columns }: CollectionScan,
+  { segments, columnFilter }: CollectionScan,
   term: SortTerm | undefined,
   startKey: Key | undefined,
 ): QueueEntry[] {
   let floor = startKey;
-  for (const conjunct of conjunctsOf(columns)) {
+  for (const conjunct of conjunctsOf(columnFilter)) {
     if (!term || !isRangeOn(conjunct, term.path)) continue;
     const key = rangesBound(conjunct.ranges, term);
     if (key !== undefined) floor = laterKey(term, key, floor);

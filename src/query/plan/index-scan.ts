@@ -105,7 +105,8 @@ function fitIndex(query: Query, index: Index): IndexScan | undefined {
 
   const fixesAllParts = fixedParts === index.parts.length;
   if (fixesAllParts && singleKeyOf(valueRanges) !== undefined) {
-    // The id is fixed too. One document at most is in any order, but may lie before a start bound.
+    // The id is fixed too, so at most one document matches and any order is satisfied. This plan
+    // cannot apply a start bound.
     return start ? undefined : { index, prefix, ranges, reverse: false, residual, isLookup: true };
   }
 

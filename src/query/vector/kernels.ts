@@ -148,7 +148,10 @@ export function union(lists: readonly Uint16Array[]): SelectionVector {
   return distinct;
 }
 
-/** Appends the unmarked rows to the `outputLength` in `OUTPUT`, and marks them. */
+/**
+ * Appends the unmarked rows to `OUTPUT`, which already holds `outputLength` rows, and marks them.
+ * Returns the new length.
+ */
 function unionLoop(length: number, outputLength: number): number {
   let count = outputLength;
   for (let at = 0; at < length; at++) {

@@ -4,9 +4,9 @@
  *
  * It takes the first term's codes in order, in slices that grow geometrically. Each slice is just
  * one more condition, so the predicate's evaluator starts from the slice or from the filter,
- * whichever is smaller. If a slice has more matches than are needed, a selection finds the code of
- * the k-th. The rows before that code are kept. The rows that have it are a tie, which the next
- * term breaks, recursively.
+ * whichever is smaller. If a slice has more matches than are needed, a radix select (`nthCode`)
+ * finds the code of the k-th. The rows before that code are kept. The rows that have it are a tie,
+ * which the next term breaks, recursively.
  *
  * The search may be limited by a start, such as a page's cursor, and by a bound, which is the k-th
  * row found so far in other segments. The rows that share a term's key with either are a tie too,
@@ -31,8 +31,8 @@ import type { SegmentScan } from "./scan.js";
 const MAX_SURPLUS = 2;
 /** Each slice may have this many times the rows of the one before. */
 const SLICE_GROWTH = 4;
-/** The passes over its rows that a selection is charged for. */
-const SELECTION_PASSES = 3;
+/** The passes over its rows that a radix select is charged for. */
+const RADIX_SELECT_PASSES = 3;
 
 export class Pruner {
   /**
@@ -150,7 +150,7 @@ export class Pruner {
       this.found.push(rows);
       return rows.length;
     }
-    if (this.segment.charge(SELECTION_PASSES * rows.length)) yield PAUSE;
+    if (this.segment.charge(RADIX_SELECT_PASSES * rows.length)) yield PAUSE;
     const { codes, size } = column;
     // The code of the last row that is needed.
     const cutoff = nthCode(rows, codes, descending ? rows.length - limit : limit - 1);

@@ -63,8 +63,8 @@ export class CollectionScan implements FilterSplit {
     this.filter = filter;
     const segments = reader.memoize(segmentsOf, collection);
     this.segments = segments.map((segment) => new SegmentScan(this, segment));
-    const { columnFilter: columns, residual } = splitFilter(reader.snapshot, collection, filter);
-    this.columnFilter = columns;
+    const { columnFilter, residual } = splitFilter(reader.snapshot, collection, filter);
+    this.columnFilter = columnFilter;
     this.residual = residual;
   }
 

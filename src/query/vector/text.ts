@@ -180,7 +180,7 @@ function searchLoop(count: number, length: number, flags: number): number {
       to = flags & FOLDED ? foldEnd : lastByte;
       from = flags & FOLDED ? from : foldEnd + 2;
     }
-    // `LOWER_CASE` has the bytes compared as they are.
+    // These bytes need no capitalizing, which is what `LOWER_CASE` tells `hasNeedleAt`.
     if (flags & FOLDED || spelling === 0) spelling = LOWER_CASE;
     const scanFrom = flags & AT_END ? Math.max(from, to - length) : from;
     const scanTo = flags & AT_START ? Math.min(to, from + length) : to;

@@ -2,8 +2,9 @@
  * The catalog is the stored schema. It lives in the same transaction as the data, so a snapshot
  * always has the model that its documents were written for.
  *
- * A schema change does at once only what cannot wait. It marks new indexes as building and removed
- * ones as dropped, and the jobs in maintenance/ then do the work in steps.
+ * A schema change rewrites documents at once if their stored form changes (rewrite.ts). Indexes it
+ * only marks, new ones as building and removed ones as dropped, and the jobs in maintenance/ then
+ * do that work in steps.
  */
 import { createHash } from "node:crypto";
 import { counterpartIn } from "../../model/migration/compatibility.js";
@@ -71,7 +72,8 @@ export function writeCatalog(commit: Commit, model: Model): void {
   markDropped(state, model);
   for (const collection of model.collections) {
     startBTrees(commit, collection);
-    // The writer's tail still has the columns of the collection under the old schema.
+    // `changeColumns` first flushes the tail, whose cells follow the old schema, so the writer
+    // needs the old collection.
     const previous = counterpartIn(commit.model, collection) ?? collection;
     columnWriterOf(commit, previous).changeColumns(collection);
   }

@@ -138,7 +138,7 @@ function headerByShape(rows: readonly CsvRecord[]): number {
   return 0;
 }
 
-/** At least half the rows below a header are as wide as it, and it starts with no number. */
+/** Whether `names` does not start with a number, and half the rows below are at least as wide. */
 function couldBeHeader(names: readonly string[], below: readonly CsvRecord[]): boolean {
   const wideEnough = below.filter(({ cells }) => cells.length >= names.length);
   if (wideEnough.length * 2 < below.length) return false;

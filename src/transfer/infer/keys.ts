@@ -26,7 +26,10 @@ export interface InferredKeys {
   readonly ids: ReadonlyMap<TableProfile, ValueProfile>;
   /** The foreign keys, by their `from`. */
   readonly joins: ReadonlyMap<ValueProfile, Join>;
-  /** The columns that seem to hold a table's ids but have a value that is none, with that table. */
+  /**
+   * Maps each column that seems to refer to a table, but has a value that is not one of its ids, to
+   * that table.
+   */
   readonly dangling: ReadonlyMap<ValueProfile, TableProfile>;
 }
 

@@ -132,7 +132,7 @@ export class TextProfile {
   #allLookalikes = true;
   #count = 0;
 
-  /** Only CSV cells can be numbers or Booleans. A string in JSON can only be a date. */
+  /** Only CSV cells can be numbers or Booleans. A JSON string is a date or a String. */
   constructor(source: RowSource, options: ReadOptions, areCells: boolean) {
     this.source = source;
     this.#numbers = areCells

@@ -53,7 +53,7 @@ test("--watch applies a new schema live, and keeps the old API when it is wrong 
   );
 
   for (const [text, reason] of [
-    ["type Note @collection { text: Strin }", /Did you mean/],
+    ["type Note @collection { text: Strin }", /"mistakes":.*Did you mean/],
     ["type Note @collection { stars: Int }", /--allow-data-loss/],
   ]) {
     writeFileSync(server.schemaPath, text);
