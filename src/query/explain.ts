@@ -6,6 +6,8 @@
 import type { Collection, Index, Path } from "../model/model.js";
 import type { Task } from "../runtime/tasks.js";
 import { formatList } from "../values/errors.js";
+import type { CollectionScan } from "./columnar/scan.js";
+import { openScan, semijoinOf } from "./columnar/semijoin.js";
 import { firstSliceSize } from "./execute/related-sort.js";
 import type { Reader } from "./execute/row.js";
 import { openScanFor } from "./execute/select.js";
@@ -14,10 +16,8 @@ import { localPathOf, type Order, type SortTerm, sortsByPath, termName } from ".
 import type { Query } from "./logical/query.js";
 import { adviceFor } from "./plan/advice.js";
 import { type IndexScan, planIndexScan } from "./plan/index-scan.js";
-import { termsOnColumns } from "./plan/residual.js";
+import { termsOnColumns } from "./plan/pushdown.js";
 import { simplify } from "./plan/simplify.js";
-import type { CollectionScan } from "./vector/scan.js";
-import { openScan, semijoinOf } from "./vector/semijoin.js";
 
 export interface Explanation {
   /** A sentence for each step of the plan, in order. */

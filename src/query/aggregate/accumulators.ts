@@ -12,7 +12,7 @@ import type { Column } from "../../storage/columns/column.js";
 import { SortieError } from "../../values/errors.js";
 import { canonicalValueOf, integerOfKey, type Key, valueOfKey } from "../../values/keys.js";
 import { scalar, type Value } from "../../values/scalars.js";
-import type { SelectionVector } from "../vector/registers.js";
+import type { SelectionVector } from "../columnar/registers.js";
 import type { GroupColumn } from "./blocks.js";
 import { extremeCodes, roundingError, totalsOf } from "./kernels.js";
 

@@ -9,11 +9,11 @@ import { type Column, IDENTITY, MAX_ROWS } from "../../storage/columns/column.js
 import { columnOf } from "../../storage/columns/column-builder.js";
 import { partitionPoint } from "../../values/binary-search.js";
 import type { Key } from "../../values/keys.js";
+import { sortByCode } from "../columnar/kernels.js";
+import type { SelectionVector } from "../columnar/registers.js";
+import { openScan } from "../columnar/semijoin.js";
 import type { Reader, RowBatch } from "../execute/row.js";
 import type { Selection } from "../logical/selection.js";
-import { sortByCode } from "../vector/kernels.js";
-import type { SelectionVector } from "../vector/registers.js";
-import { openScan } from "../vector/semijoin.js";
 
 export interface Block {
   readonly rows: SelectionVector;

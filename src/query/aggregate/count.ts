@@ -4,9 +4,9 @@
  */
 import { PAUSE, type Task } from "../../runtime/tasks.js";
 import type { Key } from "../../values/keys.js";
+import { openScan } from "../columnar/semijoin.js";
 import type { Reader } from "../execute/row.js";
 import type { Selection } from "../logical/selection.js";
-import { openScan } from "../vector/semijoin.js";
 import { readGroups } from "./groups.js";
 
 /** The most groups that one pass over the selection counts, which bounds the memory. */

@@ -9,9 +9,9 @@
 import type { Path } from "../../model/model.js";
 import { PAUSE, type Task } from "../../runtime/tasks.js";
 import { type Key, MAX_KEY } from "../../values/keys.js";
+import { countByCode } from "../columnar/kernels.js";
 import type { Reader } from "../execute/row.js";
 import type { Selection } from "../logical/selection.js";
-import { countByCode } from "../vector/kernels.js";
 import { blocksOf, groupColumnOf } from "./blocks.js";
 
 export interface Group {

@@ -1,9 +1,9 @@
 /**
- * The hot loops of aggregates. They work on registers, for the reasons in vector/registers.ts. A
+ * The hot loops of aggregates. They work on registers, for the reasons in columnar/registers.ts. A
  * kernel returns its registers themselves, so a result is valid only until the next kernel runs.
  */
 import { type Column, MAX_ROWS } from "../../storage/columns/column.js";
-import { loadRegister, runKernel, type SelectionVector } from "../vector/registers.js";
+import { loadRegister, runKernel, type SelectionVector } from "../columnar/registers.js";
 
 // Inputs: the selection vector, each row's group code and value code, and each value code's number.
 const ROWS = new Uint16Array(MAX_ROWS);

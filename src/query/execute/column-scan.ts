@@ -14,10 +14,10 @@
  * group are adjacent, so it is enough to compare each row with the last one that was emitted.
  */
 import { BATCH_SIZE, type Task } from "../../runtime/tasks.js";
+import type { CollectionScan } from "../columnar/scan.js";
 import { ALWAYS, type Filter } from "../logical/filter.js";
 import type { Query } from "../logical/query.js";
-import { termsOnColumns } from "../plan/residual.js";
-import type { CollectionScan } from "../vector/scan.js";
+import { termsOnColumns } from "../plan/pushdown.js";
 import { evaluate } from "./evaluate.js";
 import type { RowStream } from "./row.js";
 import { topK } from "./top-k.js";

@@ -1,11 +1,12 @@
 /**
  * Evaluates a filter row by row. Scans use it for their residual filter, which is what neither a
- * B-tree (plan/index-scan.ts) nor columns (plan/residual.ts, vector/scan.ts) can decide. Access
+ * B-tree (plan/index-scan.ts) nor columns (plan/pushdown.ts, columnar/scan.ts) can decide. Access
  * rules and subscriptions use it to test single documents. It handles every kind of filter.
  *
  * It takes a batch at a time, and short-circuits: each operand of an `and` or an `or` sees only the
  * rows that are still undecided. A condition through a relation is a nested-loop join, whose result
- * is cached for each join key. vector/semijoin.ts replaces it where the other direction is cheaper.
+ * is cached for each join key. columnar/semijoin.ts replaces it where the other direction is
+ * cheaper.
  */
 import type { Link } from "../../model/model.js";
 import { joinKeyOfValue, valueAt } from "../../model/paths.js";

@@ -12,16 +12,16 @@
  * so the expected work is linear in the number of matches.
  */
 import type { Task } from "../../runtime/tasks.js";
+import { difference } from "../columnar/kernels.js";
+import type { Predicate } from "../columnar/predicate.js";
+import type { SelectionVector } from "../columnar/registers.js";
+import type { CollectionScan, SegmentScan } from "../columnar/scan.js";
+import { openScan } from "../columnar/semijoin.js";
 import { ALWAYS, type Filter, NEVER, not } from "../logical/filter.js";
 import { comparePositions, type Order, reverseTerm, type SortPosition } from "../logical/order.js";
 import type { Query } from "../logical/query.js";
 import { atOrAfter } from "../logical/selection.js";
-import { isOnColumns } from "../plan/residual.js";
-import { difference } from "../vector/kernels.js";
-import type { Predicate } from "../vector/predicate.js";
-import type { SelectionVector } from "../vector/registers.js";
-import type { CollectionScan, SegmentScan } from "../vector/scan.js";
-import { openScan } from "../vector/semijoin.js";
+import { isOnColumns } from "../plan/pushdown.js";
 import type { Reader } from "./row.js";
 import { sortPositionOf } from "./sort-keys.js";
 

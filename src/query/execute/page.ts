@@ -9,7 +9,7 @@ import { reverseTerm } from "../logical/order.js";
 import type { Query, StartBound } from "../logical/query.js";
 import { rangesFrom, type Selection } from "../logical/selection.js";
 import type { Paging } from "../parse/paging.js";
-import { isOnColumns } from "../plan/residual.js";
+import { isOnColumns } from "../plan/pushdown.js";
 import { matches } from "./evaluate.js";
 import { skipOffset } from "./offset.js";
 import { type Reader, type Row, take } from "./row.js";

@@ -5,7 +5,7 @@
  * It drives the join from the other side. It takes the targets in the field's order, and cuts the
  * field's values into consecutive ranges, or slices, that cover more and more targets. "The
  * target's value is in this slice" is a filter through the relation, which a semijoin can answer on
- * columns (vector/semijoin.ts). Only the rows of that slice are then sorted, by a column scan.
+ * columns (columnar/semijoin.ts). Only the rows of that slice are then sorted, by a column scan.
  *
  * The slices are disjoint and in order, and a value is never split between two, so their rows need
  * only be concatenated. Rows with no target or a null value make one more slice, first or last. The
@@ -21,11 +21,11 @@ import {
   rangesContain,
   unionOf,
 } from "../../values/ranges.js";
+import type { CollectionScan } from "../columnar/scan.js";
+import { openScan } from "../columnar/semijoin.js";
 import { ALWAYS, and, type Filter, inRanges, NEVER, not, or, related } from "../logical/filter.js";
 import { type JoinStep, localPathOf, type SortTerm, totalOrder } from "../logical/order.js";
 import { type Query, queryOf } from "../logical/query.js";
-import type { CollectionScan } from "../vector/scan.js";
-import { openScan } from "../vector/semijoin.js";
 import { columnScan } from "./column-scan.js";
 import type { Reader, RowStream } from "./row.js";
 import { sortKeyOf } from "./sort-keys.js";

@@ -11,14 +11,14 @@
  */
 import type { Collection } from "../../model/model.js";
 import { BATCH_SIZE, type Task } from "../../runtime/tasks.js";
+import type { CollectionScan } from "../columnar/scan.js";
+import { openScan } from "../columnar/semijoin.js";
 import { type Filter, NEVER } from "../logical/filter.js";
 import { sortTerm } from "../logical/order.js";
 import { type Query, queryOf } from "../logical/query.js";
 import { planIndexScan } from "../plan/index-scan.js";
-import { termsOnColumns } from "../plan/residual.js";
+import { termsOnColumns } from "../plan/pushdown.js";
 import { simplify } from "../plan/simplify.js";
-import type { CollectionScan } from "../vector/scan.js";
-import { openScan } from "../vector/semijoin.js";
 import { columnScan } from "./column-scan.js";
 import { indexScan } from "./index-scan.js";
 import { firstSliceSize, sortByRelated } from "./related-sort.js";

@@ -9,8 +9,8 @@
  *
  * A segment at the head of the queue is handled in one of two ways:
  *
- * - Pruning. vector/prune.ts finds, by codes alone, the few of its rows that can be among the first
- *   k, and the segment is done.
+ * - Pruning. columnar/prune.ts finds, by codes alone, the few of its rows that can be among the
+ * first k, and the segment is done.
  * - Merging, if the column filter is at most one range of the first sort field. The segment gives
  *   only the rows of its next code, and goes back into the queue. This is a k-way merge of the
  *   segments' postings, which looks at no row beyond the k-th row's key.
@@ -18,13 +18,13 @@
 import { BATCH_SIZE, PAUSE, type Task } from "../../runtime/tasks.js";
 import { partitionPoint } from "../../values/binary-search.js";
 import type { Key } from "../../values/keys.js";
+import { CodeCursor, rangesBound, zoneMapBound } from "../columnar/code-ranges.js";
+import type { Predicate } from "../columnar/predicate.js";
+import { Pruner } from "../columnar/prune.js";
+import type { CollectionScan, SegmentScan } from "../columnar/scan.js";
 import { ALWAYS, conjunctsOf, isRangeOn } from "../logical/filter.js";
 import { compareByTerm, type Order, type SortPosition, type SortTerm } from "../logical/order.js";
 import type { Query } from "../logical/query.js";
-import { CodeCursor, rangesBound, zoneMapBound } from "../vector/code-ranges.js";
-import type { Predicate } from "../vector/predicate.js";
-import { Pruner } from "../vector/prune.js";
-import type { CollectionScan, SegmentScan } from "../vector/scan.js";
 import { type RankedRow, TopKBuffer } from "./top-k-buffer.js";
 
 /** In a merge, up to this many rows with one code are cheaper to compare by key than to prune. */

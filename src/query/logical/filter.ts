@@ -4,9 +4,9 @@
  *
  * 1. parse/where.ts parses a `where` argument into one.
  * 2. access/reads.ts adds the caller's access rules, which are filters too.
- * 3. plan/index-scan.ts matches it against the B-trees. If none fits, plan/residual.ts splits it
+ * 3. plan/index-scan.ts matches it against the B-trees. If none fits, plan/pushdown.ts splits it
  *    into what columns can decide and a residual filter.
- * 4. vector/scan.ts evaluates the first part on columns, and execute/evaluate.ts evaluates the
+ * 4. columnar/scan.ts evaluates the first part on columns, and execute/evaluate.ts evaluates the
  *    residual filter row by row.
  *
  * The constructors here keep a normal form that the planner relies on. Nested `and`s and `or`s are

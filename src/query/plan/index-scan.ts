@@ -1,6 +1,6 @@
 /**
  * Chooses the access path: a scan of the B-tree that fits a query, which execute/index-scan.ts
- * runs, or else a column scan, which residual.ts plans. It goes by rules, and needs no statistics.
+ * runs, or else a column scan, which pushdown.ts plans. It goes by rules, and needs no statistics.
  *
  * A B-tree's entries are sorted by its parts and then by the id. The primary index is the B-tree
  * with no parts. Equalities on leading parts give a key prefix, and a comparison on the next part
@@ -34,7 +34,7 @@ import {
 } from "../logical/filter.js";
 import { type Order, sortsByPath } from "../logical/order.js";
 import type { Query, StartBound } from "../logical/query.js";
-import { splitFilter } from "./residual.js";
+import { splitFilter } from "./pushdown.js";
 
 /** A plan that reads the entries in `ranges`, and evaluates `residual` on each. */
 export interface IndexScan {

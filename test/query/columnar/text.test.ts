@@ -1,7 +1,7 @@
 /** Text is searched in the bytes of its keys. That must find what JavaScript's own methods find. */
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { codesMatching } from "../../../src/query/vector/text.js";
+import { codesMatching } from "../../../src/query/columnar/text.js";
 import { columnOf } from "../../../src/storage/columns/column-builder.js";
 import { fold } from "../../../src/values/text.js";
 import { textKey, textOfKey } from "../../../src/values/text-keys.js";

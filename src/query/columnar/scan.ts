@@ -17,7 +17,7 @@ import type { Key } from "../../values/keys.js";
 import { evaluate } from "../execute/evaluate.js";
 import { type CoveringIndex, type Reader, Row, type RowStream } from "../execute/row.js";
 import { ALWAYS, type Filter, type RangeCondition, type TextMatch } from "../logical/filter.js";
-import { type FilterSplit, splitFilter } from "../plan/residual.js";
+import { type FilterSplit, splitFilter } from "../plan/pushdown.js";
 import { codesInRanges } from "./codes.js";
 import { conjunctsIn, NO_MATCH, type Predicate, PredicateEvaluator } from "./predicate.js";
 import type { SelectionVector } from "./registers.js";

@@ -1,7 +1,7 @@
 /**
  * Plans a column scan: decides how much of a filter and of an order the columns can serve.
  *
- * A filter is split in two. The column filter is evaluated on whole segments, in vector/scan.ts.
+ * A filter is split in two. The column filter is evaluated on whole segments, in columnar/scan.ts.
  * The residual filter is evaluated row by row on what passes, in execute/evaluate.ts, and may fetch
  * documents. A row matches exactly if it passes both.
  */
