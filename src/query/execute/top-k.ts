@@ -10,7 +10,7 @@
  * A segment at the head of the queue is handled in one of two ways:
  *
  * - Pruning. columnar/prune.ts finds, by codes alone, the few of its rows that can be among the
- * first k, and the segment is done.
+ *   first k, and the segment is done.
  * - Merging, if the column filter is at most one range of the first sort field. The segment gives
  *   only the rows of its next code, and goes back into the queue. This is a k-way merge of the
  *   segments' postings, which looks at no row beyond the k-th row's key.
