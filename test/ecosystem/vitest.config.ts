@@ -7,5 +7,12 @@ export default defineConfig({
   resolve: {
     alias: [{ find: /^graphql$/, replacement: createRequire(import.meta.url).resolve("graphql") }],
   },
-  test: { include: ["*.test.ts"], testTimeout: 300_000, hookTimeout: 300_000 },
+  test: {
+    include: ["*.test.ts"],
+    setupFiles: ["../support/setup.ts"],
+    testTimeout: 300_000,
+    hookTimeout: 300_000,
+    // One file spends minutes on installing, and the others run beside it.
+    maxWorkers: 2,
+  },
 });

@@ -1,4 +1,4 @@
-import { afterEach, expect } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { checkDatabase } from "../../src/storage/integrity/check.js";
 import { purgeStep } from "../../src/storage/maintenance/purge.js";
 import { scanTable } from "../../src/storage/mvcc/table-scan.js";
@@ -14,16 +14,9 @@ export async function purge({ engine }, cutoff = Date.now() * 1000 + 1000) {
   await merge(engine.store, { cutoff });
 }
 
-let opened = [];
-afterEach(() => {
-  const databases = opened;
-  opened = [];
-  for (const db of databases) expect(findingsOf(db).damage).toEqual([]);
-});
-
 /** As `openWith`. The test fails if it leaves the database damaged. */
 export async function openChecked(...args) {
   const db = await openWith(...args);
-  opened.push(db);
+  onTestFinished(() => expect(findingsOf(db).damage).toEqual([]));
   return db;
 }
