@@ -10,8 +10,8 @@ export default defineConfig({
   test: {
     include: ["*.test.ts"],
     setupFiles: ["../support/setup.ts"],
-    testTimeout: 300_000,
-    hookTimeout: 300_000,
+    testTimeout: 600_000,
+    hookTimeout: 600_000,
     // One file spends minutes on installing, and the others run beside it.
     maxWorkers: 2,
   },
