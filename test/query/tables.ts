@@ -55,16 +55,23 @@ export function randomSort(random, rows) {
   };
 }
 
+const CURSOR = `query($id: ID, $orderBy: [RowOrder!]) {
+  rows(where: { id: { eq: $id } }, orderBy: $orderBy) { pageInfo { endCursor } }
+}`;
+
+/**
+ * It asks for no cursor, so that its cost is exact. A cursor reads its keys from the columns or from
+ * the document, depending on whether a time slice ended before the document was fetched.
+ */
 const PAGE = `query($where: RowWhere, $orderBy: [RowOrder!], $first: Int, $after: String) {
   rows(where: $where, orderBy: $orderBy, first: $first, after: $after) {
-    nodes { id note } pageInfo { hasNextPage hasPreviousPage endCursor }
+    nodes { id note } pageInfo { hasNextPage hasPreviousPage }
   }
 }`;
 
 /** The ids of a page of `first`, and its cost. */
 export async function measure(db, { where, orderBy, afterId }, first) {
-  const after =
-    afterId && (await db.ask(PAGE, { where: { id: { eq: afterId } }, orderBy })).pageInfo.endCursor;
+  const after = afterId && (await db.ask(CURSOR, { id: afterId, orderBy })).pageInfo.endCursor;
   const { data, errors, extensions } = await db.send(PAGE, { where, orderBy, first, after });
   expect(errors).toBeUndefined();
   return { ids: data.rows.nodes.map(({ id }) => id), ...extensions.cost };
